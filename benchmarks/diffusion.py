@@ -12,12 +12,12 @@ from ovito.modifiers import DiffusionModifier
 from ovito.pipeline import Pipeline, PipelineSourceInterface, PythonSource
 
 from ovito_plugin import MeanSquareDisplacementModifier, from_arrays
-from ovito_plugin.core import msd
+from ovito_plugin.analyses import msd
 from ovito_plugin.core.cell import Cell
-from ovito_plugin.core.following import Cast, Snapshot
-from ovito_plugin.core.lags import Recording
 from ovito_plugin.core.species import Species
 from ovito_plugin.core.steps import run
+from ovito_plugin.engines.time.identity import Cast, Snapshot
+from ovito_plugin.engines.time.recording import Recording
 
 warnings.filterwarnings("ignore", "The motion")  # The replica does not unwrap like the liquid it is made of.
 

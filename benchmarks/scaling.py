@@ -31,7 +31,7 @@ def measure(name, count):
     from ovito.pipeline import ModifierInterface, Pipeline, StaticSource
 
     from ovito_plugin import from_arrays
-    from ovito_plugin.modifiers.base import COMMANDS
+    from ovito_plugin.host.base import COMMANDS
 
     class EightFrames(ModifierInterface):
         def compute_trajectory_length(self, **kwargs):

@@ -1,9 +1,9 @@
 """Correlation functions for OVITO. The names here are the public interface; the subpackages are private."""
 
-from .batch.loading import load
 from .core.errors import CorrelationWarning, InputError
+from .files.loading import load
+from .host.array_input import from_arrays
 from .modifiers.bond_order import LayerBondOrderModifier
-from .modifiers.building import from_arrays
 from .modifiers.density import DensityHistogramModifier
 from .modifiers.msd import MeanSquareDisplacementModifier
 from .modifiers.nematic import NematicOrderModifier

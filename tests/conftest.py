@@ -2,8 +2,8 @@ import ovito  # noqa: F401  (before anything that might load Qt)
 import pytest
 from hypothesis import HealthCheck, settings
 
+from ovito_plugin.analyses import spatial
 from ovito_plugin.batch.command import main
-from ovito_plugin.core import spatial
 
 settings.register_profile(
     "seeded", derandomize=True, max_examples=25, deadline=None, database=None, suppress_health_check=list(HealthCheck)

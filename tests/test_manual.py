@@ -8,7 +8,7 @@ import sys
 import pytest
 from systems import ROOT
 
-from ovito_plugin.modifiers.base import COMMANDS
+from ovito_plugin.host.base import COMMANDS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PRINTS = {

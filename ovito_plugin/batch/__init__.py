@@ -1,1 +1,1 @@
-"""The command `ovito-correlate`: options, file reading, workers, writers and plots. Private."""
+"""The command `ovito-correlate`: options, routes, workers and checkpoints. Private."""

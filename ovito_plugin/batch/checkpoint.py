@@ -9,9 +9,9 @@ import numpy as np
 
 from ..core.averaging import Average
 from ..core.errors import InputError
-from .atomic import replacing
+from ..output.atomic import replacing
+from ..output.time_series import Row
 from .job import Job
-from .time_series import Row
 
 FORMAT_VERSION = 1
 

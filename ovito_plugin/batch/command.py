@@ -11,10 +11,10 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..core.errors import CorrelationWarning, InputError, warn
+from ..output.folder import Folder, print_results
 from . import options
 from .info import describe
 from .job import Job
-from .output import Folder, print_results
 from .sweep import analyse
 
 

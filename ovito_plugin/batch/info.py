@@ -3,7 +3,7 @@
 import numpy as np
 from ovito.pipeline import Pipeline
 
-from ..modifiers.reading import component_names, particles_of, type_names, values_of
+from ..host.reading import component_names, particles_of, type_names, values_of
 
 
 def describe(pipeline: Pipeline) -> str:

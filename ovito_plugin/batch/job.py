@@ -11,8 +11,8 @@ from ovito.data import DataCollection
 from ..core.frame import Frame
 from ..core.steps import run
 from ..core.sums import Sample
-from ..modifiers.base import Modifier
-from ..modifiers.framewise import FramewiseModifier
+from ..host.base import Modifier
+from ..host.framewise import FramewiseModifier
 from .source import Source
 
 

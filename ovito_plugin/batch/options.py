@@ -13,8 +13,8 @@ from traits.api import TraitError
 from ..core.bins import TIE, Bins
 from ..core.errors import InputError, did_you_mean
 from ..core.limits import MAX_BINS
-from ..modifiers.base import COMMANDS, Modifier
-from .files import expand
+from ..files.opening import expand
+from ..host.base import COMMANDS, Modifier
 from .source import Source
 
 

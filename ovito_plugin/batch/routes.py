@@ -1,4 +1,4 @@
-"""Spreading frames over local processes or a dask cluster. Both hand chunks of frames to `relay.ask`."""
+"""Spreading frames over local processes or a dask cluster. Both hand chunks of frames to `child_process.ask`."""
 
 import logging
 import pickle
@@ -12,7 +12,7 @@ from typing import Any
 from ..core.errors import InputError
 from ..core.steps import thread_count
 from ..core.sums import Sample
-from . import relay
+from . import child_process
 from .job import Job
 from .worker import Request, identity
 
@@ -35,12 +35,12 @@ def in_processes(job: Job, analysis: Any, frames: Sequence[int], deliver: Delive
             analysis,
             frames,
             deliver,
-            lambda request: pool.submit(relay.ask, request, threads, children).result,
+            lambda request: pool.submit(child_process.ask, request, threads, children).result,
             lambda: jobs,
         )
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-        relay.dismiss(children)
+        child_process.dismiss(children)
         pool.shutdown()
 
 
@@ -51,7 +51,7 @@ def on_cluster(job: Job, analysis: Any, frames: Sequence[int], deliver: Deliver,
     except ImportError:
         raise InputError("--scheduler needs dask.distributed. Install this package with the extra [cluster].") from None
     # Sent as code, so that neither the scheduler nor a worker's own process imports OVITO.
-    cloudpickle.register_pickle_by_value(relay)
+    cloudpickle.register_pickle_by_value(child_process)
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -62,7 +62,7 @@ def on_cluster(job: Job, analysis: Any, frames: Sequence[int], deliver: Deliver,
         return sum(client.nthreads().values())
 
     def submit(request: bytes) -> Callable[[], bytes]:
-        future = client.submit(relay.ask, request, pure=False)
+        future = client.submit(child_process.ask, request, pure=False)
 
         def answer() -> bytes:
             last_seen = time.monotonic()

@@ -9,8 +9,8 @@ import numpy as np
 from ovito.modifiers import ExpressionSelectionModifier
 from ovito.pipeline import Pipeline
 
-from .cells import CellChange
-from .files import open_files
+from ..files.cells import CellChange
+from ..files.opening import open_files
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from ..core.errors import warn
 from ..core.results import Results
 from ..core.steps import run
 from ..core.sums import Sample
-from ..modifiers.framewise import FramewiseModifier
+from ..host.framewise import FramewiseModifier
+from ..output.folder import Folder
+from ..output.time_series import Row, time_series
 from . import checkpoint, routes
 from .job import Job
-from .output import Folder
-from .time_series import Row, time_series
 
 _CHECKPOINT_SECONDS = 2.0
 

@@ -15,7 +15,7 @@ from typing import Any
 
 from ..core.errors import CorrelationWarning, InputError
 from ..core.sums import Sample
-from ..modifiers.base import Modifier
+from ..host.base import Modifier
 from .job import Job, versions
 from .source import Source
 

@@ -1,1 +1,1 @@
-"""The numerics: arrays in, small dataclasses out. Nothing here imports OVITO. Private."""
+"""The vocabulary: cell, frame, bins, species, results, averaging, errors, limits, steps. Private."""

@@ -1,1 +1,1 @@
-"""The OVITO side: traits, reading a frame, publishing results. Import the classes from `ovito_plugin`."""
+"""One thin OVITO class per analysis. Import them from `ovito_plugin`."""

@@ -10,10 +10,10 @@ from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.limits import MAX_RANK
 from ..core.sums import Sample
-from . import oriented
-from . import parameters as p
-from .framewise import FramewiseModifier
-from .publishing import publish, publish_property
+from ..host import parameters as p
+from ..host import particle_axes
+from ..host.framewise import FramewiseModifier
+from ..host.publishing import publish, publish_property
 
 
 class LayerBondOrderModifier(FramewiseModifier):
@@ -26,7 +26,7 @@ class LayerBondOrderModifier(FramewiseModifier):
     layering_point = p.triple(
         (0, 0, 0), "Layering point", "Layers", "a body-frame offset that decides a particle's layer"
     )
-    focal_point = oriented.focal_point()
+    focal_point = particle_axes.focal_point()
 
     def _convert(self, name: str, value: Any) -> Any:
         if name == "ranks" and not isinstance(value, str):
@@ -34,10 +34,10 @@ class LayerBondOrderModifier(FramewiseModifier):
         return super()._convert(name, value)
 
     def _read(self, data: DataCollection) -> Frame:
-        return oriented.OrientedReader(data, self).with_layering_points().frame()
+        return particle_axes.OrientedReader(data, self).with_layering_points().frame()
 
     def _analysis(self, first: Frame) -> Any:
-        from ..core.bond_order import LayerBondOrder
+        from ..analyses.bond_order import LayerBondOrder
 
         words = re.split(r"[,\s]+", self.ranks.strip(", "))
         if not all(word.isdecimal() and 1 <= int(word) <= MAX_RANK for word in words):

@@ -7,10 +7,10 @@ from ..core.errors import naming_frame
 from ..core.frame import Frame
 from ..core.results import Attribute
 from ..core.steps import Steps
-from . import oriented
-from . import parameters as p
-from .base import Trajectory
-from .framewise import FramewiseModifier
+from ..host import parameters as p
+from ..host import particle_axes
+from ..host.base import Trajectory
+from ..host.framewise import FramewiseModifier
 
 
 class DensityHistogramModifier(FramewiseModifier):
@@ -22,20 +22,20 @@ class DensityHistogramModifier(FramewiseModifier):
     tracker_wavenumbers = p.triple(
         (0, 0, 0), "Wavenumbers", "Tracker", "periods of the wave to follow along each cell vector; 0 0 0 is off"
     )
-    weight = oriented.weight("Tracker")
-    axis = oriented.axis()
-    direction_property = oriented.direction_property()
-    focal_point = oriented.focal_point()
+    weight = particle_axes.weight("Tracker")
+    axis = particle_axes.axis()
+    direction_property = particle_axes.direction_property()
+    focal_point = particle_axes.focal_point()
 
     def _needs_order(self) -> bool:
         return any(self.tracker_wavenumbers)
 
     def _read(self, data: DataCollection) -> Frame:
-        reader = oriented.OrientedReader(data, self)
+        reader = particle_axes.OrientedReader(data, self)
         return (reader.with_weight() if self._needs_order() else reader).frame()
 
     def _analysis(self, first: Frame) -> Any:
-        from ..core.density import DensityHistogram
+        from ..analyses.density import DensityHistogram
 
         shape, wavenumbers = p.whole_numbers(self, "bins", low=1), p.whole_numbers(self, "tracker_wavenumbers", low=0)
         return DensityHistogram(shape, wavenumbers, first.cell, np.zeros(3))
@@ -44,7 +44,7 @@ class DensityHistogramModifier(FramewiseModifier):
         analysis.origin = np.array(previous["Tracker.Origin"])
 
     def _lead_up(self, analysis: Any, trajectory: Trajectory, frame: int, memo: dict[str, Any]) -> Steps[None]:
-        from ..core.tracker import track
+        from ..engines.fourier.tracker import track
 
         origins = memo.setdefault("origins", [np.zeros(3)])  # The one before each frame.
         for number in range(len(origins) - 1, frame):

@@ -5,9 +5,9 @@ from ovito.data import Particles
 from ..core.arrays import Array
 from ..core.results import Results
 from ..core.steps import Steps
-from . import parameters as p
-from .reading import values_of
-from .temporal import TemporalModifier
+from ..host import parameters as p
+from ..host.reading import values_of
+from ..host.temporal import TemporalModifier
 
 _FRACTION: dict[str, Any] = {"high": 1.0, "exclude_low": False, "ovito_unit": "percent", **p.PRESENTATION}
 
@@ -26,7 +26,7 @@ class MeanSquareDisplacementModifier(TemporalModifier):
         return values_of(particles.positions)
 
     def _correlate(self, recording: Any) -> Steps[Any]:
-        from ..core.msd import measure
+        from ..analyses.msd import measure
 
         return measure(recording, self.remove_drift, self.coordinates)
 

@@ -3,8 +3,8 @@ from typing import Any
 from ovito.data import DataCollection
 
 from ..core.frame import Frame
-from . import oriented
-from .framewise import FramewiseModifier
+from ..host import particle_axes
+from ..host.framewise import FramewiseModifier
 
 
 class NematicOrderModifier(FramewiseModifier):
@@ -12,13 +12,13 @@ class NematicOrderModifier(FramewiseModifier):
 
     _command, _time_series = "nematic", True
 
-    axis = oriented.axis()
-    direction_property = oriented.direction_property()
+    axis = particle_axes.axis()
+    direction_property = particle_axes.direction_property()
 
     def _read(self, data: DataCollection) -> Frame:
-        return oriented.OrientedReader(data, self).with_axes().frame(focal=False)
+        return particle_axes.OrientedReader(data, self).with_axes().frame(focal=False)
 
     def _analysis(self, first: Frame) -> Any:
-        from ..core.nematic import NematicOrder, order_tensor, principal
+        from ..analyses.nematic import NematicOrder, order_tensor, principal
 
         return NematicOrder(principal(order_tensor(first))[1] if self.average_frames else None)

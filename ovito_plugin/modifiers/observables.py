@@ -3,13 +3,13 @@ from typing import Any
 
 from ovito.data import DataCollection
 
+from ..analyses.observables import SystemObservables
 from ..core.errors import InputError, suggest
 from ..core.frame import Frame
-from ..core.observables import SystemObservables
-from . import parameters as p
-from .framewise import FramewiseModifier
-from .reading import find_property, particles_of, read_frame, read_property, read_scalar
-from .shapes import read_shapes
+from ..host import parameters as p
+from ..host.framewise import FramewiseModifier
+from ..host.reading import find_property, particles_of, read_frame, read_property, read_scalar
+from ..host.shapes import read_shapes
 
 _ENERGY = "Potential Energy"
 

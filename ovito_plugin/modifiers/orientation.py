@@ -8,9 +8,9 @@ from ..core.bins import Bins
 from ..core.frame import Frame
 from ..core.results import Results
 from ..core.sums import Sums
-from . import oriented
-from . import parameters as p
-from .framewise import FramewiseModifier
+from ..host import parameters as p
+from ..host import particle_axes
+from ..host.framewise import FramewiseModifier
 
 
 class OrientationCorrelationModifier(FramewiseModifier):
@@ -24,9 +24,9 @@ class OrientationCorrelationModifier(FramewiseModifier):
         "Input",
         "a.b, its second Legendre polynomial, or acos|a.b| in degrees",
     )
-    axis = oriented.axis()
-    direction_property = oriented.direction_property()
-    focal_point = oriented.focal_point()
+    axis = particle_axes.axis()
+    direction_property = particle_axes.direction_property()
+    focal_point = particle_axes.focal_point()
 
     cutoff = p.cutoff()
     bins = p.bin_count()
@@ -45,7 +45,7 @@ class OrientationCorrelationModifier(FramewiseModifier):
     )
 
     def _read(self, data: DataCollection) -> Frame:
-        frame = oriented.OrientedReader(data, self).with_axes().frame()
+        frame = particle_axes.OrientedReader(data, self).with_axes().frame()
         if frame.cell.dim == 2 and np.abs(frame.fields["axes"][:, :2]).max() < 1e-6:
             frame.warnings.append(
                 "All axes are perpendicular to the 2D cell. Particles that turn in it need axis 'x' or 'y'."
@@ -53,7 +53,7 @@ class OrientationCorrelationModifier(FramewiseModifier):
         return frame
 
     def _analysis(self, first: Frame) -> Any:
-        from ..core.orientation import FUNCTIONS, OrientationCorrelation
+        from ..analyses.orientation import FUNCTIONS, OrientationCorrelation
 
         low, high = self.value_range if any(self.value_range) else FUNCTIONS[self.function][1:]
         return OrientationCorrelation(

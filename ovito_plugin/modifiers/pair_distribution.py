@@ -6,9 +6,9 @@ from ..core.bins import Bins
 from ..core.frame import Frame
 from ..core.limits import MAX_TYPES
 from ..core.species import Species
-from . import parameters as p
-from .framewise import FramewiseModifier
-from .reading import read_typed_frame
+from ..host import parameters as p
+from ..host.framewise import FramewiseModifier
+from ..host.reading import read_typed_frame
 
 
 class PairDistributionModifier(FramewiseModifier):
@@ -38,7 +38,7 @@ class PairDistributionModifier(FramewiseModifier):
         return read_typed_frame(data, self.type_property if self.partial else None, self.only_selected)
 
     def _analysis(self, first: Frame) -> Any:
-        from ..core.pair_distribution import PairDistribution
+        from ..analyses.pair_distribution import PairDistribution
 
         return PairDistribution(
             bins=Bins.checked(self.r_min, self.cutoff, self.bins, ("r_min", "cutoff")),

@@ -4,9 +4,9 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ..core.frame import Frame
-from . import oriented
-from . import parameters as p
-from .framewise import FramewiseModifier
+from ..host import parameters as p
+from ..host import particle_axes
+from ..host.framewise import FramewiseModifier
 
 
 class SmecticOrderModifier(FramewiseModifier):
@@ -15,18 +15,18 @@ class SmecticOrderModifier(FramewiseModifier):
     _command, _time_series = "smectic", True
 
     max_hkl = p.triple((6, 6, 6), "Highest (h k l)", "Layers", "highest indices to try; one number sets all three")
-    weight = oriented.weight("Layers")
-    axis = oriented.axis()
-    direction_property = oriented.direction_property()
-    focal_point = oriented.focal_point()
+    weight = particle_axes.weight("Layers")
+    axis = particle_axes.axis()
+    direction_property = particle_axes.direction_property()
+    focal_point = particle_axes.focal_point()
 
     def _convert(self, name: str, value: Any) -> Any:
         return (value,) * 3 if name == "max_hkl" and np.ndim(value) == 0 else super()._convert(name, value)
 
     def _read(self, data: DataCollection) -> Frame:
-        return oriented.OrientedReader(data, self).with_weight().frame()
+        return particle_axes.OrientedReader(data, self).with_weight().frame()
 
     def _analysis(self, first: Frame) -> Any:
-        from ..core.smectic import SmecticOrder
+        from ..analyses.smectic import SmecticOrder
 
         return SmecticOrder(p.whole_numbers(self, "max_hkl", low=0))

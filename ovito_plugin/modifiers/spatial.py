@@ -3,14 +3,14 @@ from typing import Any
 import ovito.modifiers
 from ovito.data import DataCollection
 
-from ..core import spatial_tables
+from ..analyses import spatial_tables
 from ..core.bins import Bins
 from ..core.frame import Frame
 from ..core.results import Results
 from ..core.sums import Sums
-from . import parameters as p
-from .framewise import FramewiseModifier
-from .reading import particles_of, read_frame, read_property_pair
+from ..host import parameters as p
+from ..host.framewise import FramewiseModifier
+from ..host.reading import particles_of, read_frame, read_property_pair
 
 
 class SpatialCorrelationFunctionModifier(FramewiseModifier):
@@ -61,7 +61,7 @@ class SpatialCorrelationFunctionModifier(FramewiseModifier):
         return read_frame(data, fields, self.only_selected)
 
     def _analysis(self, first: Frame) -> Any:
-        from ..core.spatial import SpatialCorrelation
+        from ..analyses.spatial import SpatialCorrelation
 
         neighbor_bins = None
         if self.direct_summation:

@@ -5,9 +5,9 @@ from ovito.data import DataCollection
 from ..core.bins import Bins
 from ..core.frame import Frame
 from ..core.species import Species
-from . import parameters as p
-from .framewise import FramewiseModifier
-from .reading import read_typed_frame
+from ..host import parameters as p
+from ..host.framewise import FramewiseModifier
+from ..host.reading import read_typed_frame
 
 
 class StaticStructureFactorModifier(FramewiseModifier):
@@ -34,7 +34,7 @@ class StaticStructureFactorModifier(FramewiseModifier):
         return read_typed_frame(data, types, self.only_selected, required=weighted)
 
     def _analysis(self, first: Frame) -> Any:
-        from ..core.structure_factor import StructureFactor
+        from ..analyses.structure_factor import StructureFactor
 
         return StructureFactor(
             bins=Bins.checked(self.q_min, self.q_max, self.bins, ("q_min", "q_max")),

@@ -7,9 +7,9 @@ from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.results import Results
 from ..core.steps import Steps
-from . import parameters as p
-from .reading import read_property_pair
-from .temporal import TemporalModifier
+from ..host import parameters as p
+from ..host.reading import read_property_pair
+from ..host.temporal import TemporalModifier
 
 
 class TimeCorrelationModifier(TemporalModifier):
@@ -46,7 +46,7 @@ class TimeCorrelationModifier(TemporalModifier):
         return masses if self.mass_weighted else None
 
     def _correlate(self, recording: Any) -> Steps[Any]:
-        from ..core.time_correlation import measure
+        from ..analyses.time_correlation import measure
 
         velocities = self.property1.partition(".")[0] == "Velocity" and not self._is_cross()
         return measure(recording, self._is_cross(), self.subtract_mean, velocities)

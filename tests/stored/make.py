@@ -14,7 +14,7 @@ from ovito.pipeline import Pipeline, StaticSource
 from ovito_plugin import from_arrays
 from ovito_plugin.batch.command import main
 from ovito_plugin.core.averaging import Average
-from ovito_plugin.modifiers.base import COMMANDS
+from ovito_plugin.host.base import COMMANDS
 
 ROOT = Path(__file__).resolve().parents[2]
 RUNS = {

@@ -1,0 +1,1 @@
+"""One file per analysis: arrays in, `Results` out. Private."""

@@ -1,0 +1,63 @@
+"""The number density over fractional coordinates."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.bins import TIE, Bins
+from ..core.cell import Cell
+from ..core.errors import InputError
+from ..core.frame import Frame
+from ..core.limits import MAX_TABLE_ENTRIES
+from ..core.results import Grid, Results, Table, attribute
+from ..core.steps import Steps
+from ..core.sums import Sums
+from ..engines.fourier.tracker import track
+from ..engines.pairs.layers import Indices
+
+_IDENTIFIER, _TITLE, _NAME = "density-histogram", "Density histogram", "Density"
+
+
+@dataclass
+class DensityHistogram:
+    shape: Indices
+    wavenumbers: Indices
+    first_cell: Cell
+    origin: Array  # The tracker's, in the frame that was sampled last.
+
+    def __post_init__(self) -> None:
+        if any(n > 1 for n in self.shape[self.first_cell.dim :]):
+            raise InputError(f"bins is {self.shape}, but the cell is 2D. Set the last count to 1.")
+        if not 1 < math.prod(self.shape) <= MAX_TABLE_ENTRIES:
+            raise InputError(f"bins is {self.shape}. Give counts whose product is from 2 to {MAX_TABLE_ENTRIES:,}.")
+
+    def sample(self, frame: Frame) -> Steps[Sums]:
+        cell, sums = frame.cell, {}
+        if any(self.wavenumbers):
+            sums["origin"] = self.origin = track(frame, self.wavenumbers, self.origin)
+        places = np.zeros(frame.count, np.int64)
+        for axis, count in enumerate(self.shape):
+            yield axis / 3
+            if count > 1:
+                index = np.floor((cell.fractional(frame.positions, axis) - self.origin[axis]) * count + TIE).astype(
+                    np.int64
+                )
+                places = places * count + (index % count if cell.periodic[axis] else index.clip(0, count - 1))
+        size = math.prod(self.shape)
+        return sums | {"density": np.bincount(places, minlength=size) * (size / cell.volume)}
+
+    def finish(self, means: Sums) -> Results:
+        results = Results()
+        if "origin" in means:
+            results.attributes["Tracker.Origin"] = attribute(means["origin"])
+        axes = [axis for axis in range(3) if self.shape[axis] > 1]
+        labels = tuple(f"Fractional coordinate {'abc'[axis]}" for axis in axes)
+        bins = tuple(Bins(0.0, 1.0, self.shape[axis]) for axis in axes)
+        values = means["density"].reshape([self.shape[axis] for axis in axes])
+        if len(axes) == 1:
+            results.tables.append(Table(_IDENTIFIER, _TITLE, labels[0], bins[0], _NAME, values))
+        else:
+            results.grids.append(Grid(_IDENTIFIER, _TITLE, labels, bins, _NAME, values, self.first_cell, self.shape))
+        return results

@@ -1,0 +1,78 @@
+"""Scalars of the whole system: density, size, packing, energy, state, and the health of quaternions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import InputError
+from ..core.frame import Frame
+from ..core.results import Results
+from ..core.steps import Steps
+from ..core.sums import Sums
+
+ELLIPSOID, BOX, CYLINDER, SPHEROCYLINDER, UNKNOWN = range(5)
+
+
+@dataclass(frozen=True)
+class SystemObservables:
+    """Reads what the frame has of the fields "energy", "quaternions", "kind" with "size", and the numbers T, p."""
+
+    boltzmann_constant: float
+
+    def sample(self, frame: Frame) -> Steps[Sums]:
+        yield 0.0
+        cell, fields = frame.cell, frame.fields
+        values = {"rho": frame.count / cell.volume}
+        values |= {f"L_{name}": distance for name, distance in zip("XYZ", cell.face_distances, strict=False)}
+        if "size" in fields:
+            volumes = body_volumes(fields["kind"], fields["size"], cell.dim)
+            if (volumes > 0).all():
+                values["packing_fraction"] = volumes.sum() / cell.volume
+            elif fields["size"].any():
+                frame.warnings.append(
+                    f"The packing fraction is left out: {np.count_nonzero(volumes <= 0)} particle(s) have no size, "
+                    "or are meshes or superquadrics. Give each a radius or a supported shape."
+                )
+        if "energy" in fields:
+            values |= {"E": fields["energy"].mean(), "varE": fields["energy"].var()}
+        values |= frame.numbers
+        if "T" in values and "p" in values:
+            if values["T"] <= 0:
+                raise InputError(f"The temperature is {values['T']:g}. Give a positive one, or none.")
+            values["Z"] = values["p"] / (values["rho"] * self.boltzmann_constant * values["T"])
+        if "quaternions" in fields:
+            values |= _orientation_drift(frame)
+        return {name: np.array([value, 1.0]) for name, value in values.items()}
+
+    def finish(self, means: Sums) -> Results:
+        return Results(
+            attributes={f"System.{name}": float(total / share) for name, (total, share) in means.items() if share}
+        )
+
+
+def body_volumes(kinds: Array, sizes: Array, dim: int) -> Array:
+    """Sizes are OVITO's: three semi-axes, or for the two cylinders the radius, (unused), and the shaft's length."""
+    a, b, c = sizes.T
+    if dim == 3:
+        options = [4 / 3 * np.pi * a * b * c, 8 * a * b * c, np.pi * a**2 * c, np.pi * a**2 * (c + 4 / 3 * a)]
+    else:
+        options = [np.pi * a * b, 4 * a * b, 2 * a * c, 2 * a * c + np.pi * a**2]
+    return np.choose(kinds, [*options, 0.0])
+
+
+def _orientation_drift(frame: Frame) -> dict[str, float]:
+    """v → q v q* is |q|² times a rotation, so ‖RᵀR − 1‖² = 3(|q|⁴ − 1)²."""
+    norms = np.einsum("ij,ij->i", frame.fields["quaternions"], frame.fields["quaternions"])
+    if not norms.all():
+        frame.warnings.append(
+            f"Left out {np.count_nonzero(norms == 0)} particle(s) with an all-zero quaternion from the drift."
+        )
+    drift = 3 * (norms[norms > 0] ** 2 - 1) ** 2
+    if not len(drift):
+        return {}
+    return {
+        "orientation_drift": drift.mean(),
+        "orientation_drift.min": drift.min(),
+        "orientation_drift.max": drift.max(),
+    }

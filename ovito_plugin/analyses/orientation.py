@@ -1,0 +1,48 @@
+"""How the axes of two particles relate at distance r: the mean of a function, and its distribution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import ratio
+from ..core.bins import Bins
+from ..core.frame import Frame
+from ..core.results import Grid, Results, Table
+from ..core.steps import Steps
+from ..core.sums import Sums
+from ..engines.pairs.layers import Indices, Neighbourhood
+
+# Each function's label and full range, in the order of the pair kernel's function numbers.
+FUNCTIONS = {"s110": ("S110", -1.0, 1.0), "p2": ("P2", -0.5, 1.0), "axes_angle": ("Axes angle (degrees)", 0.0, 90.0)}
+
+
+@dataclass(frozen=True)
+class OrientationCorrelation:
+    """Reads the frame's field "axes"."""
+
+    function: str
+    bins: Bins
+    value_bins: Bins
+    hkl: Indices
+
+    def sample(self, frame: Frame) -> Steps[Sums]:
+        pairs = Neighbourhood(frame, self.bins, self.hkl).pairs
+        function = list(FUNCTIONS).index(self.function)
+        totals, counts = yield from pairs.of_axes(frame.fields["axes"], function, self.value_bins)
+        scale = frame.cell.volume / frame.count**2
+        return {"totals": scale * totals, "distribution": scale * counts, "counts": counts}
+
+    def finish(self, means: Sums, normalization: str) -> Results:
+        label = FUNCTIONS[self.function][0]
+        pairs, total = means["totals"]
+        table = Table("pair-average", "Pair average", "Distance r", self.bins, label, ratio(total, pairs))
+        if normalization == "counts":
+            values = means["counts"]
+        else:
+            shares = ratio(means["distribution"], np.sum(means["distribution"], axis=1, keepdims=True))
+            values = shares / self.value_bins.width if normalization == "pdf" else shares * self.value_bins.count
+        name = "Pairs" if normalization == "counts" else "Probability"
+        grid = Grid(
+            "pair-probability", "Pair probability", ("Distance r", label), (self.bins, self.value_bins), name, values
+        )
+        return Results([table], grids=[grid])

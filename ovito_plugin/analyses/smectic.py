@@ -1,0 +1,66 @@
+"""The strongest density wave among the cell's wave vectors."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array, project
+from ..core.errors import InputError
+from ..core.frame import Frame
+from ..core.limits import MAX_WAVE_VECTORS
+from ..core.results import Results, attribute
+from ..core.steps import Steps
+from ..core.sums import Sums
+from ..engines.fourier.exact import Box, fourier_sums
+from ..engines.pairs.layers import Indices
+
+_HKL = "hkl "
+# Perfect layers are as strong at every harmonic. Of waves this close to the strongest, the longest wins.
+_TIE = 1e-7
+
+
+@dataclass(frozen=True)
+class SmecticOrder:
+    """Reads the frame's field "weight", if it has one."""
+
+    max_hkl: Indices
+
+    def sample(self, frame: Frame) -> Steps[Sums]:
+        highest = self.max_hkl[: frame.cell.dim]
+        if not 1 < math.prod(2 * m + 1 for m in highest) <= MAX_WAVE_VECTORS:
+            raise InputError(f"max_hkl is {self.max_hkl}. Give indices up to 499, at least one of them above zero.")
+        weights = frame.fields.get("weight", np.ones(frame.count))
+        slack = _TIE * np.abs(weights).sum()
+        if slack == 0:
+            raise InputError("The weight is zero for every particle. Choose another weight.")
+        contenders: list[Array] = []
+
+        def use(modes: Array, box: Box) -> None:
+            strengths, corner = np.abs(modes[0]), np.array([indices.start for indices in box])
+            if all(0 in indices for indices in box):
+                strengths[tuple(-corner)] = -np.inf
+            best = strengths >= strengths.max() - slack
+            contenders.append(np.column_stack([strengths[best], np.argwhere(best) + corner]))
+
+        yield from fourier_sums(frame, [weights], highest, use)
+        rows = np.concatenate(contenders)
+        indices = rows[rows[:, 0] >= rows[:, 0].max() - slack, 1:].astype(int)
+        indices *= np.sign(indices[np.arange(len(indices)), (indices != 0).argmax(axis=1)])[:, None]
+        lengths = np.linalg.norm(indices @ frame.cell.reciprocal, axis=1)
+        hkl = max(indices[lengths <= lengths.min() * (1 + 1e-9)].tolist())
+        k = 2 * np.pi * np.array(hkl) @ frame.cell.reciprocal
+        tau = abs((weights * np.exp(1j * project(frame.positions, k))).mean())
+        return {"tau": tau, _HKL + ".".join(map(str, hkl)): np.array([1, tau, *k])}
+
+    def finish(self, means: Sums) -> Results:
+        """Of several frames: the mean of their τ, the indices that won most often, and their mean k."""
+        winner = max((name for name in means if name.startswith(_HKL)), key=lambda name: tuple(means[name][:2]))
+        k = means[winner][2:] / means[winner][0]
+        return Results(
+            attributes={
+                "Smectic.tau": float(means["tau"]),
+                "Smectic.hkl": winner.removeprefix(_HKL),
+                "Smectic.k": attribute(k),
+            }
+        )

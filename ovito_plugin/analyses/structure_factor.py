@@ -1,0 +1,95 @@
+"""S(q) from every reciprocal-lattice vector in range: weighted total, and partials in two conventions."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, ratio
+from ..core.bins import Bins
+from ..core.frame import Frame
+from ..core.limits import require_table_size
+from ..core.results import Results, Table
+from ..core.species import Species, key, labels_in, pair_names
+from ..core.steps import Steps
+from ..core.sums import Sums
+from ..engines.fourier.exact import binned_products, require_affordable
+from ..engines.fourier.window import window_weights
+
+# Form factors are interpolated linearly between nodes this far apart (in 1/Å), which is good to 1e-7.
+_NODE_SPACING = 5e-4
+
+
+@dataclass(frozen=True)
+class StructureFactor:
+    bins: Bins
+    partial: bool
+    weighting: str
+    window: bool
+    edge_correction: bool
+    first_labels: tuple[str, ...]
+
+    def sample(self, frame: Frame) -> Steps[Sums]:
+        require_affordable(frame.cell, self.bins.stop)
+        species = Species.of(frame)
+        labels = species.labels if self.partial else ()
+        pairs = list(itertools.combinations_with_replacement(range(len(labels)), 2))
+        require_table_size(len(labels) ** 2, self.bins.count)
+        windowed = self.window and bool(frame.cell.open_axes)
+        members = _Members(species, window_weights(frame) if windowed else 1.0)
+        vectors, *products, total = yield from binned_products(
+            frame, members, pairs, self.bins, windowed and self.edge_correction, self._factors(species)
+        )
+        reached = vectors > 0
+        sums: Sums = {"total": np.array([ratio(total, vectors, 0.0), reached])}
+        sums |= {key("type", label): 1.0 for label in labels}
+        for (a, b), product in zip(pairs, products, strict=True):
+            members_mean = np.sqrt(float(species.counts[a]) * species.counts[b])
+            ashcroft = ratio(product, vectors * members_mean, 0.0)
+            faber = reached * (1 + (ashcroft - (a == b)) * frame.count / members_mean)
+            sums[key("pair", *sorted([labels[a], labels[b]]))] = np.array([ashcroft, faber, reached])
+        return sums
+
+    def _factors(self, species: Species) -> Array:
+        """f_A(q)/√(Σ_j f_j(q)²), by node and type."""
+        factors = np.ones((2, len(species.counts)))
+        if self.weighting != "none":
+            from ..engines.fourier.scattering import amplitudes
+
+            start, stop = self.bins.start, self.bins.stop
+            nodes = 2 + int(min(stop - start, 100) / _NODE_SPACING) if self.weighting == "xray" else 2
+            factors = np.column_stack([amplitudes(name, self.weighting, start, stop, nodes) for name in species.labels])
+        return factors / np.sqrt((factors**2 * species.counts).sum(axis=1, keepdims=True))
+
+    def finish(self, means: Sums) -> Results:
+        labels = labels_in(means, self.first_labels) if self.partial else []
+        pairs = list(itertools.combinations_with_replacement(labels, 2))
+        absent = np.zeros((3, self.bins.count))
+        sums = np.array([means.get(key("pair", *sorted(pair)), absent) for pair in pairs]).reshape(-1, *absent.shape)
+        ashcroft, faber = ratio(sums[:, :2], sums[:, 2:]).transpose(1, 2, 0)
+        names, x = pair_names(pairs), ("Wavevector q", self.bins)
+        y = np.column_stack([ratio(*means["total"]), ashcroft])
+        tables = [Table("static-structure-factor", "Static structure factor", *x, "S(q)", y, ("Total", *names))]
+        if pairs:
+            tables.append(Table("faber-ziman", "Faber-Ziman partial structure factors", *x, "S(q)", faber, names))
+        results = Results(tables)
+        if not means["total"][1].any():
+            results.warnings.append(
+                "No wave vector of this cell lies between q_min and q_max. Raise q_max, and check the length unit."
+            )
+        return results
+
+
+class _Members(Sequence[Array]):
+    """Per type, the weight of its members and zero for the others; made one at a time to save memory."""
+
+    def __init__(self, species: Species, weights: Array | float) -> None:
+        self._species, self._weights = species, weights
+
+    def __len__(self) -> int:
+        return len(self._species.counts)
+
+    def __getitem__(self, index: Any) -> Any:
+        return (self._species.classes == range(len(self))[index]) * self._weights

@@ -1,0 +1,1 @@
+"""Particle axes, from quaternions or direction vectors."""

@@ -1,0 +1,1 @@
+"""Fourier sums, on a grid and from the true positions."""

@@ -1,0 +1,129 @@
+"""Fourier sums F(q) = Σ w exp(−i q·r) over the reciprocal lattice, from the true positions."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import finufft
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.bins import TIE, Bins
+from ...core.cell import Cell
+from ...core.errors import InputError
+from ...core.frame import Frame
+from ...core.limits import MAX_WAVE_VECTORS, nearest_fitting, usable_memory
+from ...core.steps import Steps, in_threads, run, spans, thread_count
+from .exact_kernels import bin_products
+from .window import window_modes
+
+_TOLERANCE = 1e-9
+_MODES_PER_TILE = 2**24
+
+Box = list[range]  # Wave indices along the three directions.
+
+
+def fourier_sums(
+    frame: Frame, weights: Sequence[Array], highest: Sequence[int], use: Callable[[Array, Box], None]
+) -> Steps[None]:
+    """Call `use(modes, box)` until all indices up to `highest` whose first is not negative are covered.
+
+    `modes` has the shape (len(weights), *box), with phases measured from the cell's origin. The weights
+    are real, so the other half of the lattice holds the complex conjugates. Tiles bound the memory.
+    """
+    cell = frame.cell
+    phases = [2 * np.pi * (cell.fractional(frame.positions, axis) % 1.0) for axis in range(cell.dim)]
+    box = [range(0 if axis == 0 else -m, m + 1) for axis, m in enumerate([*highest, 0][:3])]
+    tiles = _tiles(box, min(_MODES_PER_TILE, usable_memory() / 1024) / len(weights))
+    for done, tile in enumerate(tiles):
+        modes = np.empty((len(weights), *map(len, tile)), complex)
+        for channel, values in enumerate(weights):
+            modes[channel] = _transform(phases, values, tile)
+            yield (done + (channel + 1) / len(weights)) / len(tiles)
+        use(modes, tile)
+
+
+def _tiles(box: Box, size: float) -> list[Box]:
+    if math.prod(map(len, box)) <= size:
+        return [box]
+    axis = max(range(3), key=lambda a: len(box[a]))
+    middle = len(box[axis]) // 2
+    halves = box[axis][:middle], box[axis][middle:]
+    return [tile for half in halves for tile in _tiles([*box[:axis], half, *box[axis + 1 :]], size)]
+
+
+def _transform(phases: list[Array], weights: Array, box: Box) -> Array:
+    if not weights.all():
+        present = np.flatnonzero(weights)
+        phases, weights = [phase[present] for phase in phases], weights[present]
+    shape = tuple(map(len, box))
+    # The library centres its modes on zero; a phase on each particle moves them to the box.
+    shift = sum((indices[len(indices) // 2] * phase for indices, phase in zip(box, phases, strict=False)), 0.0)
+    strengths = weights * np.exp(-1j * shift)
+    axes = [axis for axis in range(len(phases)) if shape[axis] > 1]
+    if not axes or not len(weights):
+        return np.full(shape, strengths.sum())
+    plan = finufft.Plan(
+        1,
+        tuple(shape[axis] for axis in axes),
+        eps=_TOLERANCE,
+        isign=-1,
+        upsampfac=2.0 if len(weights) > math.prod(shape) else 1.5,  # Spreading or the FFT, whichever costs more.
+        nthreads=thread_count() if len(weights) + math.prod(shape) > 20_000 else 1,
+        showwarn=0,
+    )
+    plan.setpts(*(phases[axis] for axis in axes))
+    return plan.execute(strengths).reshape(shape)
+
+
+def highest_indices(cell: Cell, q_max: float) -> list[int]:
+    """The largest index along each direction that a wave vector up to `q_max` can have."""
+    return [int(min(q_max * length / (2 * np.pi), 1e30)) for length in cell.lengths.tolist()]
+
+
+def require_affordable(cell: Cell, q_max: float) -> None:
+    def fits(q: float) -> bool:
+        return math.prod(2 * m + 1 for m in highest_indices(cell.reduced, q)) <= MAX_WAVE_VECTORS
+
+    if not fits(q_max):
+        raise InputError(
+            f"q_max = {q_max:g} is too large for this cell: the limit is {MAX_WAVE_VECTORS:.0e} wave vectors. "
+            f"Use {nearest_fitting(fits, q_max):g} or less, and check the length unit."
+        )
+
+
+def binned_products(
+    frame: Frame,
+    weights: Sequence[Array],
+    pairs: Sequence[tuple[int, int]],
+    bins: Bins,
+    subtract_window: bool,
+    factors: Array | None = None,
+) -> Steps[Array]:
+    """Rows of sums per bin: the number of wave vectors, Re(F_a F_b*) for each pair, and |Σ_a f_a(q) F_a|².
+
+    `factors` tabulates f (columns) at equal steps from the first edge to the last. `subtract_window`
+    removes the uniform density from weights that carry the window; without one it has no amplitude here.
+    """
+    cell = frame.cell.reduced  # The same wave vectors, in a smaller box of indices.
+    basis = cell.reciprocal * (2 * np.pi / bins.width)
+    pair_table = np.array(pairs, np.int64).reshape(-1, 2)
+    factor_table = np.zeros((0, len(weights))) if factors is None else np.ascontiguousarray(factors)
+    shift = TIE - bins.start / bins.width
+    total = np.zeros((bins.count, len(pairs) + 2))
+
+    def use(modes: Array, box: Box) -> None:
+        for indices, amplitude, power in window_modes(cell.open_axes if subtract_window else ()):
+            if all(index in span for index, span in zip(indices, box, strict=True)):
+                mode = modes[:, indices[0] - box[0].start, indices[1] - box[1].start, indices[2] - box[2].start]
+                mode[:] = (mode - amplitude * np.array([w.sum() for w in weights])) / math.sqrt(power)
+
+        def gather(part: slice) -> Array:
+            sums = np.zeros_like(total)
+            corner = np.array([box[0][part.start], box[1].start, box[2].start])
+            bin_products(np.ascontiguousarray(modes[:, part]), corner, basis, shift, pair_table, factor_table, sums)
+            return sums
+
+        total[:] += run(in_threads(gather, spans(len(box[0]), max(2**17, total.size) / modes[0, 0].size)))
+
+    yield from fourier_sums(Frame(cell, frame.positions), weights, highest_indices(cell, bins.stop), use)
+    return total.T

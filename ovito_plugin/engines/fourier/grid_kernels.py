@@ -1,0 +1,86 @@
+"""Particles onto a grid, and a grid into radial bins."""
+
+import math
+
+import numpy as np
+
+from ...core.arrays import Array
+from ..compiling import helper, kernel
+
+
+@helper
+def _interval(x: float, count: int, periodic: bool) -> int:
+    index = math.floor(x)
+    if 0 <= index < count:
+        return index
+    return index % count if periodic else max(0, min(index, count - 1))
+
+
+@kernel
+def locate(
+    positions: Array, axes: Array, offset: Array, shape: Array, periodic: Array, strides: Array, places: Array
+) -> None:
+    """Each particle's flat index, from its grid coordinates axes·r − offset."""
+    for i in range(len(positions)):
+        x, y, z = positions[i, 0], positions[i, 1], positions[i, 2]
+        place = 0
+        for a in range(3):
+            along = axes[a, 0] * x + axes[a, 1] * y + axes[a, 2] * z - offset[a]
+            place += strides[a] * _interval(along, shape[a], periodic[a])
+        places[i] = place
+
+
+@kernel
+def deposit(places: Array, values: Array, grid: Array) -> None:
+    """Add each value to its place; an empty `values` stands for ones."""
+    if len(values):
+        for i in range(len(places)):
+            grid[places[i]] += values[i]
+    else:
+        for i in range(len(places)):
+            grid[places[i]] += 1.0
+
+
+@kernel
+def add_power(first: Array, second: Array, power: Array, start: int, fresh: bool) -> None:
+    """Add Re(first·second*) to power[:, start:], or overwrite it if `fresh`."""
+    for i in range(first.shape[0]):
+        for j in range(first.shape[1]):
+            a, b, row = first[i, j], second[i, j], power[i, start + j]
+            for k in range(len(row)):
+                row[k] = (0.0 if fresh else row[k]) + a[k].real * b[k].real + a[k].imag * b[k].imag
+
+
+@helper
+def _row(basis: Array, i: float, j: float) -> tuple[float, float, float]:
+    return (i * basis[0, 0] + j * basis[1, 0], i * basis[0, 1] + j * basis[1, 1], i * basis[0, 2] + j * basis[1, 2])
+
+
+@kernel
+def bin_radially(
+    values: Array, first: Array, second: Array, third: Array, basis: Array, limit: float, tie: float, sums: Array
+) -> None:
+    """Add grid values to sums[bin, 0] and their reference weights to sums[bin, 1].
+
+    Each axis has a table with a row per index: signed index, its alias, multiplicity, reference weight.
+    A point lies at indices·basis, in bins. One whose aliases differ from its indices (at the Nyquist
+    index) counts half at either place. The origin and points from `limit` on are left out.
+    """
+    sx, sy, sz = basis[2, 0], basis[2, 1], basis[2, 2]
+    limit_squared, top = (limit - tie) ** 2, len(sums) - 1
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            row = values[i, j]
+            row_aliased = first[i, 0] != first[i, 1] or second[j, 0] != second[j, 1]
+            multiplicity, reference = first[i, 2] * second[j, 2], first[i, 3] * second[j, 3]
+            for version in range(2):
+                x, y, z = _row(basis, first[i, version], second[j, version])
+                # Along the last axis only the final index can have an alias.
+                for k in range(len(row) - 1 if version and not row_aliased else 0, len(row)):
+                    m = third[k, version]
+                    squared = (x + m * sx) ** 2 + (y + m * sy) ** 2 + (z + m * sz) ** 2
+                    if 0 < squared < limit_squared:
+                        weight = multiplicity * third[k, 2] * (0.5 if row_aliased or k == len(row) - 1 else 1.0)
+                        slot = np.uint64(min(int(math.sqrt(squared) + tie), top))
+                        sums[slot, 0] += weight * row[k]
+                        sums[slot, 1] += weight * reference * third[k, 3]

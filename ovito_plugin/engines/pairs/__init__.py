@@ -1,0 +1,1 @@
+"""Sums over neighbours, and the volumes that normalise them."""

@@ -1,0 +1,456 @@
+"""The neighbour traversal: sort particles into rows, then walk over all pairs once.
+
+Lengths are in units of the bin width. The periodic lattice is lower-triangular, so the rectangular brick
+on its diagonal tiles space at any tilt. The brick is cut into rows along x, and each row into short
+stretches; a particle's key numbers its stretch. Sorted by key, any x range of a row is one contiguous run.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from ...core.arrays import Array
+from ..compiling import helper, kernel
+
+# What to tally for each pair.
+PRODUCTS, CLASSES, AXES = range(3)
+
+LANES = 8
+DOUBTFUL = 2**32 - 1
+# Candidates are handled in batches of this many, which bounds the buffers and keeps them in cache.
+BATCH = 1024
+# For each 8-bit mask, the numbers of its set bits, packed to the front.
+SET_BITS = np.array(
+    [sorted(range(LANES), key=lambda bit: not mask >> bit & 1) for mask in range(256)], dtype=np.uint16
+).ravel()
+
+
+class Brick(NamedTuple):
+    axes: Array  # Rows: x = axes[0]·r − offset[0], and so on.
+    offset: Array
+    lattice: Array  # Lower-triangular. Along open axes, the particles' extent.
+    periodic: int  # This many axes, the first ones, are periodic.
+    shape: Array  # Stretches per row, rows along y, rows along z.
+    group: int  # Particles within this many stretches share one list of candidates.
+
+
+class Tally(NamedTuple):
+    kind: int
+    reach: float
+    shift: float  # A pair's slot is ⌊distance + shift⌋, or 0 if that is negative.
+    slots: int
+    # PRODUCTS: value column c is multiplied with column c + parameter of the partner, cyclically.
+    # CLASSES: the number of classes.
+    # AXES: the function of two axes; 0 is their dot product, 1 its P2, 2 their angle in degrees.
+    parameter: int
+    # AXES: a value's bin is ⌊value × scale + shift⌋; the last bin includes its upper edge.
+    value_scale: float = 0.0
+    value_shift: float = 0.0
+    value_bins: int = 0
+
+
+class Scratch(NamedTuple):
+    candidates: Array  # (3 + value columns, BATCH + LANES)
+    nearby: Array  # Their coordinates in single precision, from the group's first particle.
+    squares: Array  # Their squared distances from one particle.
+    hits: Array  # The candidates in reach.
+    slots: Array  # By hit.
+    products: Array  # By hit.
+    set_bits: Array
+
+
+def scratch(columns: int) -> Scratch:
+    size = BATCH + LANES
+    return Scratch(
+        np.zeros((columns, size)),
+        np.empty((3, size), np.float32),
+        np.zeros(size, np.float32),
+        np.zeros(size, np.uint16),
+        np.empty(size, np.uint32),
+        np.empty(size),
+        SET_BITS,
+    )
+
+
+@helper
+def _in_brick(position: Array, brick: Brick) -> tuple[float, float, float]:
+    axes, lattice = brick.axes, brick.lattice
+    x = axes[0, 0] * position[0] + axes[0, 1] * position[1] + axes[0, 2] * position[2] - brick.offset[0]
+    y = axes[1, 0] * position[0] + axes[1, 1] * position[1] + axes[1, 2] * position[2] - brick.offset[1]
+    z = axes[2, 0] * position[0] + axes[2, 1] * position[1] + axes[2, 2] * position[2] - brick.offset[2]
+    if brick.periodic > 2 and not 0 <= z < lattice[2, 2]:
+        turns = np.floor(z / lattice[2, 2])
+        x, y, z = x - turns * lattice[2, 0], y - turns * lattice[2, 1], z - turns * lattice[2, 2]
+    if brick.periodic > 1 and not 0 <= y < lattice[1, 1]:
+        turns = np.floor(y / lattice[1, 1])
+        x, y = x - turns * lattice[1, 0], y - turns * lattice[1, 1]
+    if brick.periodic > 0 and not 0 <= x < lattice[0, 0]:
+        x -= np.floor(x / lattice[0, 0]) * lattice[0, 0]
+    return x, y, z
+
+
+@kernel
+def find_keys(positions: Array, brick: Brick, keys: Array) -> None:
+    nx, ny, nz = brick.shape[0], brick.shape[1], brick.shape[2]
+    per_x, per_y, per_z = nx / brick.lattice[0, 0], ny / brick.lattice[1, 1], nz / brick.lattice[2, 2]
+    for i in range(len(positions)):
+        x, y, z = _in_brick(positions[i], brick)
+        row = max(0, min(int(z * per_z), nz - 1)) * ny + max(0, min(int(y * per_y), ny - 1))
+        keys[i] = row * nx + max(0, min(int(x * per_x), nx - 1))
+
+
+@kernel
+def counting_sort(keys: Array, starts: Array, order: Array) -> None:
+    """Fill `order`, and `starts` (zeros, two longer than the number of keys) with each key's first index."""
+    for key in keys:
+        starts[np.uint64(key + 2)] += 1
+    total = 0
+    for k in range(len(starts)):
+        total += starts[k]
+        starts[k] = total
+    for i in range(len(keys)):
+        place = np.uint64(keys[i] + 1)
+        order[np.uint64(starts[place])] = i
+        starts[place] += 1
+
+
+@kernel
+def arrange(positions: Array, brick: Brick, order: Array, first: int, last: int, table: Array) -> None:
+    """Write the sorted brick coordinates to the first three rows of `table`."""
+    for i in range(first, last):
+        table[0, i], table[1, i], table[2, i] = _in_brick(positions[order[i]], brick)
+
+
+@kernel
+def crowding(keys: Array) -> float:
+    """The mean number of particles that have the same key as a given one."""
+    total, run = 0, 0
+    for i in range(len(keys)):
+        run = run + 1 if i and keys[i] == keys[i - 1] else 1
+        total += 2 * run - 1
+    return total / len(keys)
+
+
+# No compiler vectorises the next four by itself. They are portable LLVM vector code, not tied to a CPU.
+
+_INT16, _INT32, _INT64 = ir.IntType(16), ir.IntType(32), ir.IntType(64)
+
+
+def _vector_at(context: Any, builder: Any, kind: Any, value: Any, index: Any, lanes: int = LANES) -> Any:
+    """A pointer to `lanes` elements of a contiguous array."""
+    array = context.make_array(kind)(context, builder, value)
+    if context.enable_boundscheck:
+        for end in index, builder.add(index, _INT64(lanes - 1)):
+            cgutils.do_boundscheck(context, builder, end, array.nitems)
+    vector = ir.VectorType(context.get_data_type(kind.dtype), lanes)
+    return builder.bitcast(builder.gep(array.data, [index]), vector.as_pointer())
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    one = builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, _INT32(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(_INT32, LANES)(None))
+
+
+def _bits(builder: Any, flags: Any) -> Any:
+    return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), _INT64)
+
+
+@intrinsic
+def _screen(_: Any, arrays: Any, numbers: Any, j: Any, count: Any) -> Any:
+    """Square the distances of eight candidates from `j` on, and append those in reach to hits[count:].
+
+    arrays = (x, y, z, squares, hits, set_bits); numbers = (x, y, z, reach²). Returns the new count.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        *columns, squares, hits, set_bits = zip(arrays, cgutils.unpack_tuple(builder, args[0]), strict=True)
+        *centre, limit = (_spread(builder, number) for number in cgutils.unpack_tuple(builder, args[1]))
+        index, found = args[2:]
+        total = None
+        for column, own in zip(columns, centre, strict=True):
+            delta = builder.fsub(builder.load(_vector_at(context, builder, *column, index), align=4), own)
+            square = builder.fmul(delta, delta, flags=["contract"])
+            total = square if total is None else builder.fadd(total, square, flags=["contract"])
+        builder.store(total, _vector_at(context, builder, *squares, index), align=4)
+        mask = _bits(builder, builder.fcmp_ordered("<", total, limit))
+        offsets = builder.load(_vector_at(context, builder, *set_bits, builder.mul(mask, _INT64(LANES))), align=2)
+        indices = builder.add(offsets, _spread(builder, builder.trunc(index, _INT16)))
+        builder.store(indices, _vector_at(context, builder, *hits, found), align=2)
+        return builder.add(found, builder.ctpop(mask))
+
+    return types.int64(arrays, numbers, types.int64, types.int64), generate
+
+
+@intrinsic
+def _find_slots(_: Any, squares: Any, numbers: Any, slots: Any, k: Any) -> Any:
+    """slots[k : k + 8] from a tuple of squared distances; DOUBTFUL within the margin of a bin edge.
+
+    numbers = (shift − margin, 2 margin, top slot). Returns non-zero if any is doubtful.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        shift, margin, top = (_spread(builder, number) for number in cgutils.unpack_tuple(builder, args[1]))
+        floats, integers = top.type, ir.VectorType(_INT32, LANES)
+        values = floats(ir.Undefined)
+        for lane, value in enumerate(cgutils.unpack_tuple(builder, args[0])):
+            values = builder.insert_element(values, value, _INT32(lane))
+        sqrt = cgutils.get_or_insert_function(builder.module, ir.FunctionType(floats, [floats]), "llvm.sqrt.v8f32")
+        place = builder.fadd(builder.call(sqrt, [values]), shift)
+        place = builder.select(builder.fcmp_ordered("<", place, top), place, top)
+        place = builder.select(builder.fcmp_ordered(">", place, floats(None)), place, floats(None))
+        lower, upper = builder.fptosi(place, integers), builder.fptosi(builder.fadd(place, margin), integers)
+        doubtful = builder.icmp_signed(">", upper, lower)
+        found = builder.or_(lower, builder.sext(doubtful, integers))
+        builder.store(found, _vector_at(context, builder, slots, *args[2:]), align=4)
+        return _bits(builder, doubtful)
+
+    return types.int64(squares, numbers, slots, types.int64), generate
+
+
+@intrinsic
+def _copy_lanes(_: Any, source: Any, start: Any, target: Any, place: Any, shift: Any) -> Any:
+    """target.flat[place : place + 8] = source.flat[start : start + 8] + shift"""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        values = builder.load(_vector_at(context, builder, source, args[0], args[1]), align=8)
+        shifted = builder.fadd(values, _spread(builder, args[4]))
+        builder.store(shifted, _vector_at(context, builder, target, args[2], args[3]), align=8)
+
+    return types.void(source, types.int64, target, types.int64, types.float64), generate
+
+
+@intrinsic
+def _count_and_add(_: Any, sums: Any, slot: Any, value: Any) -> Any:
+    """sums[2 slot : 2 slot + 2] += 1, value"""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        both = _vector_at(context, builder, sums, args[0], builder.add(args[1], args[1]), lanes=2)
+        step = builder.insert_element(ir.VectorType(ir.DoubleType(), 2)([1.0, 1.0]), args[2], _INT32(1))
+        builder.store(builder.fadd(builder.load(both, align=8), step), both, align=8)
+
+    return types.void(sums, types.int64, types.float64), generate
+
+
+@helper
+def _tally_products(table: Array, i: int, count: int, tally: Tally, work: Scratch, sums: Array) -> None:
+    """sums[2 slot] counts pairs, sums[2 slot + 1] adds their products."""
+    columns = len(table) - 3
+    hits, slots, candidates = work.hits, work.slots, work.candidates
+    if columns == 0:
+        for k in range(count):
+            _count_and_add(sums, slots[k], 1.0)
+    elif columns == 1:
+        own, other = table[3, i], candidates[3]
+        for k in range(count):
+            _count_and_add(sums, slots[k], own * other[hits[k]])
+    elif columns == 2:
+        own, own2 = table[3 + tally.parameter, i], table[4 - tally.parameter, i]
+        other, other2 = candidates[3], candidates[4]
+        for k in range(count):
+            j = hits[k]
+            _count_and_add(sums, slots[k], own * other[j] + own2 * other2[j])
+    else:
+        _dot_products(table, i, count, tally.parameter, work)
+        for k in range(count):
+            _count_and_add(sums, slots[k], work.products[k])
+
+
+@helper
+def _dot_products(table: Array, i: int, count: int, turn: int, work: Scratch) -> None:
+    columns, hits, products = len(table) - 3, work.hits, work.products
+    for k in range(count):
+        products[k] = 0.0
+    for column in range(columns):
+        partner = column + turn - columns * (column + turn >= columns)
+        own, other = table[3 + column, i], work.candidates[3 + partner]
+        for k in range(count):
+            products[k] += own * other[hits[k]]
+
+
+@helper
+def _tally_classes(table: Array, i: int, count: int, tally: Tally, work: Scratch, sums: Array) -> None:
+    """sums[class of i, class of j, slot] counts pairs. The value column holds class × slots."""
+    own, other = sums[int(table[3, i]) * tally.parameter :], work.candidates[3]
+    hits, slots = work.hits, work.slots
+    for k in range(count):
+        j = hits[k]
+        own[np.uint64(np.int64(other[j]) + slots[k])] += 1.0
+
+
+@helper
+def _tally_axes(table: Array, i: int, count: int, tally: Tally, work: Scratch, sums: Array) -> None:
+    """As for products, with the function's value; then counts of pairs by [slot, bin of the value]."""
+    values, slots, counts = work.products, work.slots, sums[2 * tally.slots :]
+    _dot_products(table, i, count, 0, work)
+    for k in range(count):
+        value = max(-1.0, min(values[k], 1.0))
+        if tally.parameter == 1:
+            value = 1.5 * value * value - 0.5
+        elif tally.parameter == 2:
+            value = math.degrees(math.acos(abs(value)))
+        _count_and_add(sums, slots[k], value)
+        place = value * tally.value_scale + tally.value_shift
+        if 0 <= place <= tally.value_bins + 1e-8:
+            counts[np.uint64(slots[k] * tally.value_bins + min(int(place), tally.value_bins - 1))] += 1.0
+
+
+@helper
+def _flush(table: Array, first: int, last: int, done: int, size: int, tally: Tally, work: Scratch, sums: Array) -> None:
+    """Pair the particles first..last with a batch of `size` candidates, after `done` earlier ones.
+
+    The candidates begin with the particles themselves, and each takes only those after it. Single
+    precision decides the slot where it safely can, and double precision near an edge, so the result is
+    that of double precision throughout.
+    """
+    candidates, nearby, slots, top = work.candidates, work.nearby, work.slots, tally.slots - 1
+    for axis in range(3):
+        exact, rough, origin = candidates[axis], nearby[axis], table[axis, first]
+        for j in range(size):
+            rough[j] = exact[j] - origin
+        for j in range(size, size + LANES):
+            rough[j] = np.inf
+    s, h, single = work.squares, work.hits, np.float32
+    arrays = (nearby[0], nearby[1], nearby[2], s, h, work.set_bits)
+    for i in range(first, last):
+        x, y, z = table[0, i] - table[0, first], table[1, i] - table[1, first], table[2, i] - table[2, first]
+        # Nine roundings, each of 6e-8 times the largest length, bound the error of a distance.
+        margin = 6e-7 * (tally.reach + 2 + max(abs(x), abs(y), abs(z)))
+        sphere = (single(x), single(y), single(z), single((tally.reach + margin) ** 2))
+        count = 0
+        for j in range(max(0, i - first + 1 - done), size, LANES):
+            count = _screen(arrays, sphere, j, count)
+        numbers = (single(tally.shift - margin), single(min(2 * margin, 2.0)), single(top))
+        doubt = 0
+        for start in range(0, count, LANES):
+            n = np.uint64(start)
+            low = (s[h[n]], s[h[n + np.uint64(1)]], s[h[n + np.uint64(2)]], s[h[n + np.uint64(3)]])
+            n += np.uint64(4)
+            high = (s[h[n]], s[h[n + np.uint64(1)]], s[h[n + np.uint64(2)]], s[h[n + np.uint64(3)]])
+            doubt |= _find_slots(low + high, numbers, slots, start)
+        for k in range(count if doubt else 0):
+            if slots[k] == DOUBTFUL:
+                squared = 0.0
+                for axis in range(3):
+                    squared += (candidates[axis, h[k]] - table[axis, i]) ** 2
+                slots[k] = int(max(0.0, min(math.sqrt(squared) + tally.shift, top)))
+        if tally.kind == PRODUCTS:
+            _tally_products(table, i, count, tally, work, sums)
+        elif tally.kind == CLASSES:
+            _tally_classes(table, i, count, tally, work, sums)
+        else:
+            _tally_axes(table, i, count, tally, work, sums)
+
+
+@helper
+def _start(keys: Array, starts: Array, key: int) -> int:
+    """The index of the first particle with at least this key. Sparse systems have no `starts`."""
+    if len(starts):
+        return starts[key]
+    low, high = 0, len(keys)
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if keys[middle] < key else (low, middle)
+    return low
+
+
+@helper
+def _image(index: int, count: int) -> int:
+    """⌊index / count⌋, sparing the division in the usual case."""
+    return 0 if 0 <= index < count else index // count
+
+
+@helper
+def _covered(low: float, high: float, per_length: float, count: int, periodic: bool) -> tuple[int, int]:
+    """The first and last index of the intervals that low..high touches."""
+    first, last = low * per_length, high * per_length
+    if not periodic:
+        first, last = max(0.0, min(first, count - 1.0)), min(last, count - 1.0)
+    return math.floor(first), math.floor(last)
+
+
+@helper
+def _range(values: Array, first: int, last: int) -> tuple[float, float]:
+    low = high = values[first]
+    for i in range(first + 1, last):
+        low, high = min(low, values[i]), max(high, values[i])
+    return low, high
+
+
+@helper
+def _gather(table: Array, start: int, count: int, shift: tuple[float, ...], candidates: Array, place: int) -> None:
+    """Copy in whole vectors; both arrays have room for the overshoot."""
+    source_row, target_row = table.shape[1], candidates.shape[1]
+    for k in range(0, count, LANES):
+        for axis in range(3):
+            _copy_lanes(table, axis * source_row + start + k, candidates, axis * target_row + place + k, shift[axis])
+        for row in range(3, len(table)):
+            _copy_lanes(table, row * source_row + start + k, candidates, row * target_row + place + k, 0.0)
+
+
+@kernel
+def walk(
+    begin: int,
+    end: int,
+    table: Array,
+    keys: Array,
+    starts: Array,
+    brick: Brick,
+    tally: Tally,
+    work: Scratch,
+    sums: Array,
+) -> None:
+    """Tally each pair of a sorted particle in begin..end with a later particle or image, once.
+
+    "Later" is a higher layer of rows, else a higher row, else further along the same row.
+    """
+    lattice, periodic, reach, candidates = brick.lattice, brick.periodic, tally.reach, work.candidates
+    nx, ny, nz = brick.shape[0], brick.shape[1], brick.shape[2]
+    per_x, per_y, per_z = nx / lattice[0, 0], ny / lattice[1, 1], nz / lattice[2, 2]
+    width_y, width_z = lattice[1, 1] / ny, lattice[2, 2] / nz
+    last = begin
+    while last < end:
+        first = last
+        home = keys[first] // nx
+        home_z = home // ny
+        home_y = home - home_z * ny
+        stop_key = min(keys[first] + brick.group, (home + 1) * nx)
+        while last < end and keys[last] < stop_key:
+            last += 1
+        x_low, x_high = _range(table[0], first, last)
+        y_low, y_high = _range(table[1], first, last)
+        z_high = _range(table[2], first, last)[1]
+
+        done = size = 0
+        for uz in range(home_z, _covered(0.0, z_high + reach, per_z, nz, periodic > 2)[1] + 1):
+            kz = _image(uz, nz)
+            left_z = max(0.0, reach**2 - max(0.0, uz * width_z - z_high) ** 2)
+            reach_y, y_offset = math.sqrt(left_z), kz * lattice[2, 1]
+            y_first, y_last = _covered(y_low - reach_y - y_offset, y_high + reach_y - y_offset, per_y, ny, periodic > 1)
+            for uy in range(home_y if uz == home_z else y_first, y_last + 1):
+                ky = _image(uy, ny)
+                row_y = uy * width_y + y_offset
+                gap_y = max(0.0, row_y - y_high, y_low - row_y - width_y)
+                reach_x = math.sqrt(max(0.0, left_z - gap_y**2))
+                x_offset = kz * lattice[2, 0] + ky * lattice[1, 0]
+                x_first, x_last = _covered(
+                    x_low - reach_x - x_offset, x_high + reach_x - x_offset, per_x, nx, periodic > 0
+                )
+                row = ((uz - kz * nz) * ny + uy - ky * ny) * nx
+                at_home = uz == home_z and uy == home_y
+                for kx in range(0 if at_home else _image(x_first, nx), _image(x_last, nx) + 1):
+                    j = first if at_home and kx == 0 else _start(keys, starts, row + max(x_first - kx * nx, 0))
+                    stop = _start(keys, starts, row + min(x_last - kx * nx + 1, nx))
+                    shift = (x_offset + kx * lattice[0, 0], y_offset + ky * lattice[1, 1], kz * lattice[2, 2])
+                    while j < stop:
+                        n = min(stop - j, BATCH - size)
+                        _gather(table, j, n, shift, candidates, size)
+                        j, size = j + n, size + n
+                        if size == BATCH:
+                            _flush(table, first, last, done, size, tally, work, sums)
+                            done, size = done + size, 0
+        _flush(table, first, last, done, size, tally, work, sums)

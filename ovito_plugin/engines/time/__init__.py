@@ -1,0 +1,1 @@
+"""Following particles from frame to frame, and sums over time origins."""

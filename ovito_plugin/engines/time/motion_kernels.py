@@ -1,0 +1,122 @@
+"""Steps of particles from frame to frame."""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ..compiling import helper, kernel
+
+# What `survey` counts, in steps of one particle along one periodic direction.
+JUMPS, LONG, AMBIGUOUS, SQUARED_STEPS, SQUARED_BREATHING = range(5)
+
+
+# Vectors and matrices are tuples here: the compiler keeps those in registers, but would reload an array
+# after every store.
+Vector = tuple[float, float, float]
+Matrix = tuple[Vector, Vector, Vector]
+
+
+@helper
+def _matrix(rows: Array) -> Matrix:
+    return (
+        (rows[0, 0], rows[0, 1], rows[0, 2]),
+        (rows[1, 0], rows[1, 1], rows[1, 2]),
+        (rows[2, 0], rows[2, 1], rows[2, 2]),
+    )
+
+
+@helper
+def _times(rows: Matrix, x: float, y: float, z: float) -> Vector:
+    a, b, c = rows
+    return a[0] * x + a[1] * y + a[2] * z, b[0] * x + b[1] * y + b[2] * z, c[0] * x + c[1] * y + c[2] * z
+
+
+@helper
+def _lattice_vector(vectors: Array, fractional: Vector) -> Vector:
+    """The one nearest to a step."""
+    return _times(_matrix(vectors.T), np.rint(fractional[0]), np.rint(fractional[1]), np.rint(fractional[2]))
+
+
+@kernel
+def survey(
+    before: Array,
+    after: Array,
+    shares: Array,
+    geometry: Array,
+    offset: Array,
+    growth: Array,
+    reach: Array,
+    counts: Array,
+    drift: Array,
+) -> None:
+    """Gather the evidence on how the coordinates are stored, from one frame to the next.
+
+    `geometry` holds the cell vectors and the reciprocal ones (zero for open directions); `growth` is the
+    squared change of each cell vector. `reach` keeps each particle's lowest and highest fractional
+    coordinate. `drift` gets the centre of mass's step, as stored and by nearest images.
+    """
+    reciprocal, breathing = _matrix(geometry[1]), growth[0] + growth[1] + growth[2] > 0
+    sum_x = sum_y = sum_z = squares = 0.0
+    for i in range(len(after)):
+        x, y, z = after[i, 0] - before[i, 0], after[i, 1] - before[i, 1], after[i, 2] - before[i, 2]
+        sum_x, sum_y, sum_z = sum_x + shares[i] * x, sum_y + shares[i] * y, sum_z + shares[i] * z
+        squares += x * x + y * y + z * z
+        place, step = _times(reciprocal, after[i, 0], after[i, 1], after[i, 2]), _times(reciprocal, x, y, z)
+        for axis in range(3):
+            s, low, high = place[axis] - offset[axis], reach[i, axis, 0], reach[i, axis, 1]
+            reach[i, axis, 0], reach[i, axis, 1] = s if s < low else low, s if s > high else high
+            if breathing and not -0.1 < s < 1.1:
+                counts[SQUARED_BREATHING] += np.floor(s) ** 2 * growth[axis]
+        if step[0] * step[0] + step[1] * step[1] + step[2] * step[2] > 0.35**2:
+            wrap = _lattice_vector(geometry[0], step)
+            for axis in range(3):
+                shortest = abs(step[axis] - np.rint(step[axis]))
+                counts[JUMPS] += abs(step[axis]) > 0.5
+                counts[LONG] += shortest > 0.35
+                counts[AMBIGUOUS] += shortest > 0.45
+                drift[1, axis] -= shares[i] * wrap[axis]
+    counts[SQUARED_STEPS] += squares
+    for axis, total in enumerate((sum_x, sum_y, sum_z)):
+        drift[0, axis] += total
+        drift[1, axis] += total
+
+
+@kernel
+def paths(positions: Array, geometries: Array, drift: Array, out: Array, squares: Array) -> None:
+    """From (frames, particles, 3) to out[direction, particle // 2, frame, particle % 2]: unwrapped
+    if there are `geometries`, less the drift, and about each path's mean, which keeps the transform exact
+    far from the origin. Adds the squares to squares[direction, frame].
+    """
+    frames = len(positions)
+    for i in range(positions.shape[1]):
+        r, pair, half = positions[:, i], i // 2, i % 2
+        origin_x, origin_y, origin_z = r[0, 0], r[0, 1], r[0, 2]
+        wraps_x = wraps_y = wraps_z = sum_x = sum_y = sum_z = 0.0
+        for t in range(frames):
+            if t and len(geometries):
+                step = _times(
+                    _matrix(geometries[t, 1]), r[t, 0] - r[t - 1, 0], r[t, 1] - r[t - 1, 1], r[t, 2] - r[t - 1, 2]
+                )
+                if step[0] * step[0] + step[1] * step[1] + step[2] * step[2] > 0.25:
+                    wrap = _lattice_vector(geometries[t, 0], step)
+                    wraps_x, wraps_y, wraps_z = wraps_x + wrap[0], wraps_y + wrap[1], wraps_z + wrap[2]
+            x = r[t, 0] - origin_x - wraps_x - drift[t, 0]
+            y = r[t, 1] - origin_y - wraps_y - drift[t, 1]
+            z = r[t, 2] - origin_z - wraps_z - drift[t, 2]
+            out[0, pair, t, half], out[1, pair, t, half], out[2, pair, t, half] = x, y, z
+            sum_x, sum_y, sum_z = sum_x + x, sum_y + y, sum_z + z
+        for axis, total in enumerate((sum_x, sum_y, sum_z)):
+            path, summed, mean = out[axis, pair, :, half], squares[axis], total / frames
+            for t in range(frames):
+                path[t] -= mean
+                summed[t] += path[t] * path[t]
+
+
+@kernel
+def add_squared_moduli(spectra: Array, power: Array) -> None:
+    """power[direction] += Σ_particles |spectra[direction, particle]|²"""
+    for axis in range(len(spectra)):
+        total = power[axis]
+        for i in range(spectra.shape[1]):
+            row = spectra[axis, i]
+            for k in range(len(row)):
+                total[k] += row[k].real * row[k].real + row[k].imag * row[k].imag

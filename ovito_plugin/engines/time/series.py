@@ -1,0 +1,90 @@
+"""Every particle's values over time, in memory or, beyond the budget, in a temporary file."""
+
+import itertools
+import shutil
+import tempfile
+import threading
+from typing import IO
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.steps import thread_count
+
+# Transforming a series takes up to this many times its own size: the piece, its padded copy, spectra, sums.
+_WORKSPACE = 12
+_TILE_BYTES = 2**20
+
+
+class Series:
+    """Written frame by frame, read particle by particle. Half the budget holds values, half is workspace.
+
+    Particles are kept in tiles, so that neither writing nor reading jumps about much. The file is a row of
+    such buffers, each a chunk of frames. It has no name, so it goes even if the process is killed.
+    """
+
+    def __init__(self, frames: int, particles: int, components: int, budget: float) -> None:
+        self.particles, self.components, self.length = particles, components, 0
+        self._series_bytes = 8 * frames * components
+        needed = 2 * max(_WORKSPACE * self._series_bytes, 8 * particles * components)
+        if needed > budget:
+            raise InputError(
+                f"memory_budget is too small for one frame, or for one particle's {frames} frames. "
+                f"Raise it to {np.ceil(needed / 1e6):.0f} MB or more."
+            )
+        self._room = budget / 2 / _WORKSPACE / self._series_bytes  # Particles in work at one time.
+        self._tile = max(
+            1, int(min(max(16, _TILE_BYTES / self._series_bytes), -(-particles // 4), self._room / thread_count()))
+        )
+        tiles = -(-particles // self._tile)
+        self._chunk = max(1, min(frames, int(budget / 2 / (8 * tiles * self._tile * components))))
+        self._file: IO[bytes] | None = None
+        if self._chunk < frames:
+            self._check_disk(particles * self._series_bytes)
+            self._file = tempfile.TemporaryFile(prefix="ovito-correlation-")  # noqa: SIM115  (see close)
+        self._buffer = np.empty((tiles, self._chunk, self._tile * components))
+        self._lock = threading.Lock()
+
+    @staticmethod
+    def _check_disk(size: float) -> None:
+        folder = tempfile.gettempdir()
+        if size > shutil.disk_usage(folder).free:
+            raise InputError(
+                f"The trajectory needs {size / 1e9:.3g} GB of temporary space, more than is free in '{folder}'. "
+                "Point TMPDIR at a larger disk, or use fewer frames or particles."
+            )
+
+    def append(self, values: Array) -> None:
+        if self._file is not None and self.length and self.length % self._chunk == 0:
+            self._file.write(self._buffer.data)
+        frame, flat = self._buffer[:, self.length % self._chunk], values.ravel()
+        whole, rest = divmod(len(flat), frame.shape[1])
+        frame[:whole] = flat[: len(flat) - rest].reshape(whole, -1)
+        frame[whole:, :rest] = flat[len(flat) - rest :]
+        self.length += 1
+
+    def read(self, part: slice) -> Array:
+        """Shape (frames, particles, components), for particles of one tile. Threads may call this."""
+        tile, first = divmod(part.start, self._tile)
+        values = self._buffer[tile, : self.length]
+        if self._file is not None:
+            values = np.empty((self.length, self._buffer.shape[2]))
+            written = (self.length - 1) // self._chunk * self._chunk  # The last chunk is still in the buffer.
+            values[written:] = self._buffer[tile, : self.length - written]
+            for number, start in enumerate(range(0, written, self._chunk)):
+                chunk = values[start : start + self._chunk]
+                with self._lock:
+                    self._file.seek((number * len(self._buffer) + tile) * chunk.nbytes)
+                    if self._file.readinto(chunk.data) != chunk.nbytes:  # type: ignore[attr-defined]
+                        raise OSError("The temporary file was cut short. Check the disk that TMPDIR is on.")
+        return values.reshape(self.length, self._tile, -1)[:, first : first + part.stop - part.start]
+
+    def pieces(self, start: int, stop: int) -> tuple[list[slice], int]:
+        """These particles, cut at the tiles' borders, and how many pieces may be worked on at once."""
+        cuts = [start, *range((start // self._tile + 1) * self._tile, stop, self._tile), stop]
+        return list(itertools.starmap(slice, itertools.pairwise(cuts))), max(1, int(self._room / self._tile))
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()

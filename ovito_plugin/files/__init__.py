@@ -1,0 +1,1 @@
+"""Paths in, a trustworthy pipeline out. Each format's quirks are mended here. Private."""

@@ -1,0 +1,1 @@
+"""Results as text, JSON and pictures. Nothing here or below imports OVITO. Private."""

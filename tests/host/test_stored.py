@@ -1,0 +1,81 @@
+"""What earlier releases stored keeps opening, and what OVITO needs to find us stays in place."""
+
+import importlib.metadata
+import json
+import shutil
+
+import numpy as np
+import ovito
+import ovito.traits
+import pytest
+import traits.api
+from systems import ROOT, assert_has_attributes, assert_same_folders, compute, gas, quaternions, refused, trajectory
+
+import ovito_plugin
+from ovito_plugin.host.base import COMMANDS
+
+STORED = ROOT / "tests" / "stored"
+ENTRY_POINTS = importlib.metadata.distribution("ovito-correlation").entry_points.select(group="OVITO.Modifier")
+# The plain trait types for which OVITO Pro builds a widget. Subclasses, tuples and unions are avoided.
+WIDGETS = {getattr(traits.api, name) for name in ("Bool", "Int", "Float", "Range", "Str", "Enum")} | {
+    getattr(ovito.traits, name) for name in ("PropertyReference", "Vector2", "Vector3")
+}
+
+
+def test_every_modifier_has_an_entry_point_a_command_and_a_public_name():
+    public = {getattr(ovito_plugin, name) for name in ovito_plugin.__all__ if name.endswith("Modifier")}
+    assert {point.load() for point in ENTRY_POINTS} == set(COMMANDS.values()) == public
+    assert len(public) == 11
+
+
+@pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")
+@pytest.mark.parametrize("point", ENTRY_POINTS, ids=lambda point: point.attr)
+def test_each_trait_has_a_widget_and_the_defaults_give_a_result(point):
+    cls = point.load()
+    assert cls.__module__ == "ovito_plugin"
+    for name in cls.class_visible_traits():
+        trait = cls.class_traits()[name]
+        assert type(trait.trait_type) in WIDGETS, name
+        assert all([trait.label, trait.ovito_group, trait.desc]), name
+    paths = gas(0, 60, (8, 8, 8)).positions + 0.01 * np.arange(4)[:, None, None]
+    result = compute(trajectory(paths, 8, Velocity=paths, Orientation=[quaternions(0, 60)] * 4), cls())
+    assert len(result.tables) + len(result.grids) + len(result.attributes) > 0
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*/modifiers.ovito")), ids=lambda path: path.parent.name)
+def test_session_files(path):
+    ovito.scene.load(str(path))
+    pipeline = ovito.scene.pipelines[0]
+    with refused("first_frame is 3"):  # Our code runs. OVITO 3.12 restores a modifier only when it is evaluated.
+        pipeline.compute()
+    loaded = {type(modifier.delegate).__name__: modifier.delegate for modifier in pipeline.modifiers}
+    pipeline.remove_from_scene()
+    expected = json.loads(path.with_suffix(".json").read_text())
+    assert list(loaded) == list(expected)
+    for name, settings in expected.items():
+        for trait, value in settings.items():
+            value = tuple(value) if isinstance(value, list) else value
+            assert getattr(loaded[name], trait) == value != getattr(type(loaded[name])(), trait)
+
+
+@pytest.mark.parametrize(
+    "folder", sorted(p.parent for p in STORED.glob("*/*/results.json")), ids=lambda p: f"{p.parent.name}-{p.name}"
+)
+def test_results_and_checkpoints(folder, command, tmp_path):
+    """The stored record is enough to repeat its run, and the stored checkpoint resumes to the same result."""
+    stored = json.loads((folder / "results.json").read_text())
+    arguments = [stored["analysis"], *(ROOT / name for name in stored["input"]["files"])]
+    for name, value in stored["settings"].items():
+        flag = name.replace("_", "-")
+        arguments += (
+            [f"--{'' if value else 'no-'}{flag}"] if isinstance(value, bool) else [f"--{flag}", *np.ravel(value)]
+        )
+    shutil.copytree(folder, tmp_path / "resumed")
+    command(*arguments, "-o", tmp_path / "resumed", "--resume", "--overwrite")
+    command(*arguments, "-o", tmp_path / "fresh")
+    assert_same_folders(tmp_path / "resumed", tmp_path / "fresh", 1e-8)
+
+    fresh = json.loads((tmp_path / "fresh" / "results.json").read_text())
+    assert stored.keys() <= fresh.keys()
+    assert set(stored["files"]) <= set(fresh["files"])
+    assert_has_attributes(fresh, stored, 1e-8)
