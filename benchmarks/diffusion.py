@@ -32,7 +32,7 @@ def from_memory():
     recording = Recording(
         range(SIZE), Snapshot(paths[0], ids, cell), lambda t: Snapshot(paths[t], ids, cell), cast, 1e9, 1.0
     )
-    return run(msd.measure(recording, False, "auto"))
+    return run(msd.MeanSquareDisplacement(False, "auto", 0.2, 0.8).correlate(recording))
 
 
 compare("MSD, 4,000 particles x 4,000 frames in memory", from_memory, {"freud": lambda: freud.msd.MSD().compute(paths)})

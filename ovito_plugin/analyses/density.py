@@ -11,7 +11,7 @@ from ..core.cell import Cell
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.limits import MAX_TABLE_ENTRIES
-from ..core.results import Grid, Results, Table, attribute
+from ..core.results import Attribute, Grid, Results, Table, attribute
 from ..core.steps import Steps
 from ..core.sums import Sums
 from ..engines.fourier.tracker import track
@@ -23,9 +23,7 @@ _IDENTIFIER, _TITLE, _NAME = "density-histogram", "Density histogram", "Density"
 @dataclass
 class DensityHistogram:
     shape: Indices
-    wavenumbers: Indices
     first_cell: Cell
-    origin: Array  # The tracker's, in the frame that was sampled last.
 
     def __post_init__(self) -> None:
         if any(n > 1 for n in self.shape[self.first_cell.dim :]):
@@ -34,24 +32,21 @@ class DensityHistogram:
             raise InputError(f"bins is {self.shape}. Give counts whose product is from 2 to {MAX_TABLE_ENTRIES:,}.")
 
     def sample(self, frame: Frame) -> Steps[Sums]:
-        cell, sums = frame.cell, {}
-        if any(self.wavenumbers):
-            sums["origin"] = self.origin = track(frame, self.wavenumbers, self.origin)
+        return self._histogram(frame, np.zeros(3))
+
+    def _histogram(self, frame: Frame, origin: Array) -> Steps[Sums]:
+        cell = frame.cell
         places = np.zeros(frame.count, np.int64)
         for axis, count in enumerate(self.shape):
             yield axis / 3
             if count > 1:
-                index = np.floor((cell.fractional(frame.positions, axis) - self.origin[axis]) * count + TIE).astype(
-                    np.int64
-                )
+                index = np.floor((cell.fractional(frame.positions, axis) - origin[axis]) * count + TIE).astype(np.int64)
                 places = places * count + (index % count if cell.periodic[axis] else index.clip(0, count - 1))
         size = math.prod(self.shape)
-        return sums | {"density": np.bincount(places, minlength=size) * (size / cell.volume)}
+        return {"density": np.bincount(places, minlength=size) * (size / cell.volume)}
 
     def finish(self, means: Sums) -> Results:
         results = Results()
-        if "origin" in means:
-            results.attributes["Tracker.Origin"] = attribute(means["origin"])
         axes = [axis for axis in range(3) if self.shape[axis] > 1]
         labels = tuple(f"Fractional coordinate {'abc'[axis]}" for axis in axes)
         bins = tuple(Bins(0.0, 1.0, self.shape[axis]) for axis in axes)
@@ -60,4 +55,27 @@ class DensityHistogram:
             results.tables.append(Table(_IDENTIFIER, _TITLE, labels[0], bins[0], _NAME, values))
         else:
             results.grids.append(Grid(_IDENTIFIER, _TITLE, labels, bins, _NAME, values, self.first_cell, self.shape))
+        return results
+
+
+@dataclass
+class TrackedDensityHistogram(DensityHistogram):
+    """The same, measured from a crest of a density wave that is followed from frame to frame."""
+
+    wavenumbers: Indices
+    state: Array  # The origin in the frame that was sampled last.
+
+    def state_after(self, frame: Frame, before: Array) -> Array:
+        return track(frame, self.wavenumbers, before)
+
+    def state_in(self, attributes: dict[str, Attribute]) -> Array:
+        return np.array(attributes["Tracker.Origin"])
+
+    def sample(self, frame: Frame) -> Steps[Sums]:
+        self.state = self.state_after(frame, self.state)
+        return {"origin": self.state} | (yield from self._histogram(frame, self.state))
+
+    def finish(self, means: Sums) -> Results:
+        results = super().finish(means)
+        results.attributes["Tracker.Origin"] = attribute(means["origin"])
         return results

@@ -1,6 +1,7 @@
 """Scalars of the whole system: density, size, packing, energy, state, and the health of quaternions."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,13 @@ from ..core.steps import Steps
 from ..core.sums import Sums
 
 ELLIPSOID, BOX, CYLINDER, SPHEROCYLINDER, UNKNOWN = range(5)
+
+
+class _Observed(NamedTuple):
+    """The sum of an observable, which not every frame needs to have."""
+
+    value: float
+    weight: float
 
 
 @dataclass(frozen=True)
@@ -43,12 +51,11 @@ class SystemObservables:
             values["Z"] = values["p"] / (values["rho"] * self.boltzmann_constant * values["T"])
         if "quaternions" in fields:
             values |= _orientation_drift(frame)
-        return {name: np.array([value, 1.0]) for name, value in values.items()}
+        return {name: np.array(_Observed(value, weight=1.0)) for name, value in values.items()}
 
     def finish(self, means: Sums) -> Results:
-        return Results(
-            attributes={f"System.{name}": float(total / share) for name, (total, share) in means.items() if share}
-        )
+        observed = {f"System.{name}": _Observed(*sums) for name, sums in means.items()}
+        return Results(attributes={name: float(o.value / o.weight) for name, o in observed.items() if o.weight})
 
 
 def body_volumes(kinds: Array, sizes: Array, dim: int) -> Array:

@@ -1,10 +1,11 @@
 """How the axes of two particles relate at distance r: the mean of a function, and its distribution."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import ratio
+from ..core.arrays import Array, ratio
 from ..core.bins import Bins
 from ..core.frame import Frame
 from ..core.results import Grid, Results, Table
@@ -16,6 +17,13 @@ from ..engines.pairs.layers import Indices, Neighbourhood
 FUNCTIONS = {"s110": ("S110", -1.0, 1.0), "p2": ("P2", -0.5, 1.0), "axes_angle": ("Axes angle (degrees)", 0.0, 90.0)}
 
 
+class _Totals(NamedTuple):
+    """The rows of the sum "totals", by bin."""
+
+    pairs: Array
+    function: Array
+
+
 @dataclass(frozen=True)
 class OrientationCorrelation:
     """Reads the frame's field "axes"."""
@@ -24,24 +32,28 @@ class OrientationCorrelation:
     bins: Bins
     value_bins: Bins
     hkl: Indices
+    normalization: str
 
     def sample(self, frame: Frame) -> Steps[Sums]:
         pairs = Neighbourhood(frame, self.bins, self.hkl).pairs
         function = list(FUNCTIONS).index(self.function)
-        totals, counts = yield from pairs.of_axes(frame.fields["axes"], function, self.value_bins)
+        pair_counts, function_sums, counts = yield from pairs.of_axes(frame.fields["axes"], function, self.value_bins)
         scale = frame.cell.volume / frame.count**2
-        return {"totals": scale * totals, "distribution": scale * counts, "counts": counts}
+        totals = _Totals(pairs=scale * pair_counts, function=scale * function_sums)
+        return {"totals": np.array(totals), "distribution": scale * counts, "counts": counts}
 
-    def finish(self, means: Sums, normalization: str) -> Results:
+    def finish(self, means: Sums) -> Results:
         label = FUNCTIONS[self.function][0]
-        pairs, total = means["totals"]
-        table = Table("pair-average", "Pair average", "Distance r", self.bins, label, ratio(total, pairs))
-        if normalization == "counts":
+        totals = _Totals(*means["totals"])
+        table = Table(
+            "pair-average", "Pair average", "Distance r", self.bins, label, ratio(totals.function, totals.pairs)
+        )
+        if self.normalization == "counts":
             values = means["counts"]
         else:
             shares = ratio(means["distribution"], np.sum(means["distribution"], axis=1, keepdims=True))
-            values = shares / self.value_bins.width if normalization == "pdf" else shares * self.value_bins.count
-        name = "Pairs" if normalization == "counts" else "Probability"
+            values = shares / self.value_bins.width if self.normalization == "pdf" else shares * self.value_bins.count
+        name = "Pairs" if self.normalization == "counts" else "Probability"
         grid = Grid(
             "pair-probability", "Pair probability", ("Distance r", label), (self.bins, self.value_bins), name, values
         )

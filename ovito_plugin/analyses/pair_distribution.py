@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,30 @@ from ..core.sums import Sums
 from ..engines.pairs.layers import Indices, Neighbourhood
 
 _DISTANCE = "Distance r"
+
+
+# The sums of a frame, row by row as checkpoints hold them. A weight is 1 where the frame has the value, else 0.
+
+
+class _Curves(NamedTuple):
+    """The sum "total", and that of each ordered pair of types."""
+
+    g: Array
+    g_weight: Array
+    density: Array
+    coordination: Array
+
+
+class _CentreWeights(NamedTuple):
+    """The sum "centres", and that of each type. A frame without B still counts for the B around an A."""
+
+    density: Array
+    coordination: Array
+
+
+class _ByDepth(NamedTuple):
+    density: Array
+    weight: Array
 
 
 @dataclass(frozen=True)
@@ -38,78 +63,68 @@ class PairDistribution:
         share = 1.0 if slabs is None else 0.5
         pairs = yield from between(0, share, around.pairs.by_class(species.classes, len(species.counts)))
 
-        def curves(counts: Array, centres: int, partners: int, alike: bool) -> Array:
-            """g(r) and its weight, the pair density, and the coordination number."""
-            density = ratio(counts[1:], centres * volumes, 0.0)
-            mean_density = (partners - (alike and self.finite_size_correction)) / frame.cell.volume
-            weight = (volumes > 0) & (mean_density > 0)
-            return np.array([ratio(density, mean_density, 0.0), weight, density, np.cumsum(counts)[1:] / centres])
-
-        # The weights of the last two curves. A frame without B still counts for the B around an A.
-        centre_weights = np.array([volumes > 0, np.ones(self.bins.count)])
-        sums = {"total": curves(pairs.sum(axis=(0, 1)), frame.count, frame.count, True), "centres": centre_weights}
+        centre_weights = np.array(_CentreWeights(density=volumes > 0, coordination=np.ones(self.bins.count)))
+        total = self._curves(frame, volumes, pairs.sum(axis=(0, 1)), frame.count, frame.count, True)
+        sums = {"total": np.array(total), "centres": centre_weights}
         for a, centre in enumerate(species.labels):
             sums[key("type", centre)] = centre_weights
             for b, partner in enumerate(species.labels):
-                sums[key("pair", centre, partner)] = curves(pairs[a, b], species.counts[a], species.counts[b], a == b)
+                curves = self._curves(frame, volumes, pairs[a, b], species.counts[a], species.counts[b], a == b)
+                sums[key("pair", centre, partner)] = np.array(curves)
         if slabs is not None:
             pairs = yield from between(share, 1, around.pairs.by_class(slabs, self.depth_bins))
             # The neighbours that are missing near the surface are what this table is to show.
             volumes = around.volumes(tuple(axis for axis in corrected if axis != self.depth_axis))
             room = np.outer(np.bincount(slabs, minlength=self.depth_bins), volumes)
-            sums["depth"] = np.array([ratio(pairs.sum(axis=1)[:, 1:], room, 0.0), room > 0])
+            sums["depth"] = np.array(_ByDepth(ratio(pairs.sum(axis=1)[:, 1:], room, 0.0), room > 0))
         return sums
+
+    def _curves(self, frame: Frame, volumes: Array, counts: Array, centres: int, partners: int, alike: bool) -> _Curves:
+        """ρ(r) = pairs / (centres · shell volume), and g(r) = ρ(r)/ρ. `counts` begin with the pairs below r_min."""
+        density = ratio(counts[1:], centres * volumes, 0.0)
+        mean_density = (partners - (alike and self.finite_size_correction)) / frame.cell.volume
+        return _Curves(
+            g=ratio(density, mean_density, 0.0),
+            g_weight=(volumes > 0) & (mean_density > 0),
+            density=density,
+            coordination=np.cumsum(counts)[1:] / centres,
+        )
 
     def finish(self, means: Sums) -> Results:
         labels = labels_in(means, self.first_labels)
         ordered = list(itertools.product(labels, repeat=2))
         absent = np.zeros_like(means["total"])
-        sums = np.array([means["total"], *(means.get(key("pair", *pair), absent) for pair in ordered)])
-        weights = np.array([means["centres"], *(means[key("type", centre)] for centre, _ in ordered)])
-        g = ratio(sums[:, 0], sums[:, 1])
-        density, coordination = ratio(sums[:, 2:], weights).transpose(1, 2, 0)
+        # Each field has one column for the total, and one for each ordered pair.
+        sums = _Curves(*np.stack([means["total"], *(means.get(key("pair", *pair), absent) for pair in ordered)], -1))
+        weights = _CentreWeights(*np.stack([means["centres"], *(means[key("type", a)] for a, _ in ordered)], -1))
+        g, density = ratio(sums.g, sums.g_weight), ratio(sums.density, weights.density)
+        coordination = ratio(sums.coordination, weights.coordination)
 
         names = ("Total", *pair_names(ordered))
         once = [0, *(n for n, (a, b) in enumerate(ordered, start=1) if labels.index(a) <= labels.index(b))]
-        bins = self.bins
+        r, upper_edges = (_DISTANCE, self.bins), (_DISTANCE, self.bins.edges[1:])
+        running = ("coordination-number", "Running coordination number")
         tables = [
-            Table(
-                "pair-distribution",
-                "Pair distribution",
-                _DISTANCE,
-                bins,
-                "g(r)",
-                g[once].T,
-                tuple(names[n] for n in once),
-            ),
-            Table("pair-density", "Pair density", _DISTANCE, bins, "Pair density", density, names),
-            Table(
-                "coordination-number",
-                "Running coordination number",
-                _DISTANCE,
-                bins.edges[1:],
-                "Coordination number",
-                coordination,
-                names,
-            ),
+            Table("pair-distribution", "Pair distribution", *r, "g(r)", g[:, once], tuple(names[n] for n in once)),
+            Table("pair-density", "Pair density", *r, "Pair density", density, names),
+            Table(*running, *upper_edges, "Coordination number", coordination, names),
         ]
         if "depth" in means:
-            slabs = tuple(f"Layer {n + 1}" for n in range(self.depth_bins))
-            by_depth = ratio(*means["depth"]).T
-            tables.append(
-                Table(
-                    "pair-density-by-depth", "Pair density by depth", _DISTANCE, bins, "Pair density", by_depth, slabs
-                )
-            )
+            depth, slabs = _ByDepth(*means["depth"]), tuple(f"Layer {n + 1}" for n in range(self.depth_bins))
+            by_depth = ratio(depth.density, depth.weight).T
+            tables.append(Table("pair-density-by-depth", "Pair density by depth", *r, "Pair density", by_depth, slabs))
 
         attributes: dict[str, Attribute] = {}
         for n, name in enumerate(names):
-            peak, minimum = first_shell(g[n])
-            found = {"first_peak": (bins.centres, peak), "first_minimum": (bins.centres, minimum)} if n in once else {}
-            for kind, (values, row) in (found | {"coordination": (coordination[:, n], minimum)}).items():
-                suffix = f".{name}" if n else ""
-                attributes[f"PairDistribution.{kind}{suffix}"] = np.nan if row is None else float(values[row])
+            for kind, value in self._first_shell(g[:, n], coordination[:, n], n in once).items():
+                attributes[f"PairDistribution.{kind}{f'.{name}' if n else ''}"] = value
         return Results(tables, attributes)
+
+    def _first_shell(self, g: Array, coordination: Array, with_distances: bool) -> dict[str, float]:
+        peak, minimum = first_shell(g)
+        found = {"first_peak": (self.bins.centres, peak), "first_minimum": (self.bins.centres, minimum)}
+        found = (found if with_distances else {}) | {"coordination": (coordination, minimum)}
+        return {kind: np.nan if row is None else float(values[row]) for kind, (values, row) in found.items()}
 
 
 def _slabs(frame: Frame, axis: int, count: int) -> Array:

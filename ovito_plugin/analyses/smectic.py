@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,16 @@ from ..engines.pairs.layers import Indices
 _HKL = "hkl "
 # Perfect layers are as strong at every harmonic. Of waves this close to the strongest, the longest wins.
 _TIE = 1e-7
+
+
+class _Win(NamedTuple):
+    """The sum that a frame adds under the name of its strongest wave."""
+
+    share: float
+    tau: float
+    kx: float
+    ky: float
+    kz: float
 
 
 @dataclass(frozen=True)
@@ -51,12 +62,13 @@ class SmecticOrder:
         hkl = max(indices[lengths <= lengths.min() * (1 + 1e-9)].tolist())
         k = 2 * np.pi * np.array(hkl) @ frame.cell.reciprocal
         tau = abs((weights * np.exp(1j * project(frame.positions, k))).mean())
-        return {"tau": tau, _HKL + ".".join(map(str, hkl)): np.array([1, tau, *k])}
+        return {"tau": tau, _HKL + ".".join(map(str, hkl)): np.array(_Win(1, tau, *k))}
 
     def finish(self, means: Sums) -> Results:
         """Of several frames: the mean of their τ, the indices that won most often, and their mean k."""
-        winner = max((name for name in means if name.startswith(_HKL)), key=lambda name: tuple(means[name][:2]))
-        k = means[winner][2:] / means[winner][0]
+        wins = {name: _Win(*sums) for name, sums in means.items() if name.startswith(_HKL)}
+        winner, win = max(wins.items(), key=lambda item: (item[1].share, item[1].tau))
+        k = np.array([win.kx, win.ky, win.kz]) / win.share
         return Results(
             attributes={
                 "Smectic.tau": float(means["tau"]),

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +12,34 @@ from ..core.cell import Cell
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.limits import three_digits
+from ..core.results import Results, Table, attribute
 from ..core.steps import Steps, between
 from ..core.sums import Sums
 from ..engines.fourier import grid
-from ..engines.fourier.window import window_weights
+from ..engines.fourier.fields import ByDistance, FieldCorrelation
 from ..engines.pairs.histograms import Pairs
 from ..engines.pairs.shells import shell_volumes
 
-FieldPairs = list[tuple[grid.Field, grid.Field]]
+_DISTANCE, _WAVE_NUMBER = "Distance r", "Wavevector q"
+
+
+# The sums of a frame, row by row as checkpoints hold them. "real" and "neighbor" are `ByDistance`.
+
+
+class _ByWaveNumber(NamedTuple):
+    """The sum "reciprocal"."""
+
+    correlation: Array
+    structure_factor: Array
+    reached: Array
+
+
+class _Moments(NamedTuple):
+    """The sum "moments": ⟨P1²⟩, ⟨P2²⟩ and ⟨P1·P2⟩."""
+
+    square1: float
+    square2: float
+    covariance: float
 
 
 @dataclass(frozen=True)
@@ -33,6 +54,10 @@ class SpatialCorrelation:
     autocorrelation: bool
     neighbor_bins: Bins | None
     first_cell: Cell  # Fixes the bins of the grid's tables.
+    difference: bool
+    by_rdf: bool
+    by_covariance: bool
+    reciprocal_by_covariance: bool
 
     @property
     def half_width(self) -> float:
@@ -61,11 +86,7 @@ class SpatialCorrelation:
         if layout is not None:
             sums |= yield from between(0, share, self._on_grid(frame, layout, first, second))
         if pairs is not None and self.neighbor_bins is not None:
-            counts, products = yield from between(share, 1, pairs.products(first, second))
-            corrected = frame.cell.open_axes if self.edge_correction else ()
-            volumes = shell_volumes(frame.cell, self.neighbor_bins, corrected)
-            scale = ratio(frame.cell.volume / frame.count**2, volumes, 0.0)
-            sums["neighbor"] = np.array([scale * products, scale * counts, volumes > 0])
+            sums |= yield from between(share, 1, self._direct(frame, pairs, self.neighbor_bins, first, second))
         return sums
 
     def _layout(self, frame: Frame) -> grid.Layout | None:
@@ -89,75 +110,97 @@ class SpatialCorrelation:
         centred = values - values.mean(axis=0)
         return centred - centred.mean(axis=0)  # The second pass makes a constant exactly zero.
 
+    def _direct(self, frame: Frame, pairs: Pairs, bins: Bins, first: Array | None, second: Array | None) -> Steps[Sums]:
+        """C(r) = V/N² · Σ P1_i·P2_j / (the shell's volume), over the pairs in each shell."""
+        counts, products = yield from pairs.products(first, second)
+        volumes = shell_volumes(frame.cell, bins, frame.cell.open_axes if self.edge_correction else ())
+        scale = ratio(frame.cell.volume / frame.count**2, volumes, 0.0)
+        return {"neighbor": np.array(ByDistance(correlation=scale * products, rdf=scale * counts, reached=volumes > 0))}
+
     def _on_grid(self, frame: Frame, layout: grid.Layout, first: Array | None, second: Array | None) -> Steps[Sums]:
-        cell, count = frame.cell, frame.count
-        windowed = self.window and bool(cell.open_axes)
-        corrected = self.edge_correction and bool(cell.open_axes)
-        window = window_weights(frame) if windowed else None
-        weight = float(window.sum()) if corrected and window is not None else count
-        fields = _field_pairs(first, second, window)
+        """S(q) = ⟨Re F1·F2*⟩/N over the wave vectors in each shell, and C(q) = S(q)/ρ."""
+        fields = FieldCorrelation(frame, layout, first, second, self.edge_correction)
+        real = yield from between(0, 0.8, fields.by_distance(self.distance_bins))
+        spectrum = fields.exact_power if self.exact else fields.power_on_grid
+        power, vectors = yield from between(0.8, 1, spectrum(self.wave_bins))
+        structure = ratio(power, frame.count * vectors, 0.0)
+        reciprocal = _ByWaveNumber(structure * (frame.cell.volume / frame.count), structure, vectors > 0)
+        return {"real": np.array(real), "reciprocal": np.array(reciprocal)}
 
-        spectrum = grid.Spectrum(frame, layout)
-        yield from between(0, 0.2, spectrum.compute([(window, window)]))
-        pair_counts, uniform = yield from between(0.2, 0.3, spectrum.by_distance(self.distance_bins))
-        # Rounding leaves 1e-17 where there is no pair, which a division by g(r) would blow up.
-        noise = spectrum.rounding_noise() * uniform * math.prod(layout.padded)
-        has_pairs = pair_counts > np.minimum(noise, 0.5)
-        products = pair_counts
-        if first is not None or second is not None:
-            yield from between(0.3, 0.7, spectrum.compute(fields))
-            products, _ = yield from between(0.7, 0.8, spectrum.by_distance(self.distance_bins))
-        scale = has_pairs * ratio(1.0, weight**2 * uniform, 0.0)
-
-        if self.exact:
-            del spectrum
-            power, vectors = yield from between(0.8, 1, self._exact(frame, fields, windowed and corrected))
-        else:
-            if corrected:
-                del spectrum
-                spectrum = grid.Spectrum(frame, grid.layout(cell, self.spacing, False, self.window))
-                yield from between(0.8, 0.95, spectrum.compute(fields, subtract_uniform=True))
-            power, vectors = yield from between(0.95, 1, spectrum.by_wave_number(self.wave_bins))
-        structure = ratio(power, count * vectors, 0.0)
-        return {
-            "real": np.array([scale * products, scale * pair_counts, uniform > 0]),
-            "reciprocal": np.array([structure * (cell.volume / count), structure, vectors > 0]),
+    def finish(self, means: Sums) -> Results:
+        moments = _Moments(*means["moments"].tolist())
+        is_zero = abs(moments.covariance) <= 1e-14 * math.sqrt(moments.square1) * math.sqrt(moments.square2)
+        if is_zero and (self.by_covariance or self.reciprocal_by_covariance):
+            switch = "normalize_by_covariance" if self.by_covariance else "normalize_reciprocal"
+            raise InputError(f"The covariance <P1 P2> is zero, so nothing can be divided by it. Turn {switch} off.")
+        tables = []
+        if "real" in means:
+            tables += self._distance_tables("Real-space", "", self.distance_bins, ByDistance(*means["real"]), moments)
+            tables += self._wave_tables(_ByWaveNumber(*means["reciprocal"]), moments)
+        if self.neighbor_bins is not None:
+            sums = ByDistance(*means["neighbor"])
+            direct = self._distance_tables("Neighbor", "Neighbor ", self.neighbor_bins, sums, moments)
+            tables += [*direct, _overview(tables[0], direct[0])] if tables else direct
+        attributes = {
+            "mean1": attribute(means["mean1"]),
+            "mean2": attribute(means["mean2"]),
+            "variance1": moments.square1,
+            "variance2": moments.square2,
+            "covariance": moments.covariance,
         }
+        return Results(tables, {f"CorrelationFunction.{name}": value for name, value in attributes.items()})
 
-    def _exact(self, frame: Frame, fields: FieldPairs, subtract_window: bool) -> Steps[tuple[Array, Array]]:
-        from ..engines.fourier.exact import binned_products
+    def _distance_tables(self, title: str, prefix: str, bins: Bins, sums: ByDistance, moments: _Moments) -> list[Table]:
+        identifier, reached = f"correlation-{title.lower()}", sums.reached > 0
+        correlation, rdf = ratio([sums.correlation, sums.rdf], sums.reached, 0.0)
+        if self.by_rdf:
+            correlation = ratio(correlation, rdf)
+        if self.difference:
+            correlation = np.where(reached, (moments.square1 + moments.square2) / 2 - correlation, np.nan)
+        if self.by_covariance:
+            correlation = correlation / moments.covariance
+        return [
+            Table(identifier, f"{title} correlation", _DISTANCE, bins, f"{prefix}C(r)", correlation, filled=reached),
+            Table(f"{identifier}-rdf", f"{title} RDF", _DISTANCE, bins, f"{prefix}g(r)", rdf, filled=reached),
+        ]
 
-        weights: list[Array] = []
-        pairs = []
-        for first, second in fields:
-            start = len(weights)
-            for values in [first] if first is second else [first, second]:
-                weights.append(np.ones(frame.count) if values is None else values)
-            pairs.append((start, len(weights) - 1))
-        sums = yield from binned_products(frame, weights, pairs, self.wave_bins, subtract_window)
-        return sums[1:-1].sum(axis=0), sums[0]
-
-
-def _field_pairs(first: Array | None, second: Array | None, window: Array | None) -> FieldPairs:
-    """The windowed components, side by side."""
-
-    def components(values: Array | None) -> list[grid.Field]:
-        if values is None:
-            return [window]
-        return [column if window is None else column * window for column in values.T]
-
-    left = components(first)
-    return list(zip(left, left if second is first else components(second), strict=True))
+    def _wave_tables(self, sums: _ByWaveNumber, moments: _Moments) -> list[Table]:
+        divisor = moments.covariance if self.reciprocal_by_covariance else 1.0
+        correlation, structure = ratio([sums.correlation, sums.structure_factor], sums.reached, 0.0) / divisor
+        x, filled = (_WAVE_NUMBER, self.wave_bins), sums.reached > 0
+        return [
+            Table(
+                "correlation-reciprocal-space", "Reciprocal-space correlation", *x, "C(q)", correlation, filled=filled
+            ),
+            Table("correlation-structure-factor", "Structure factor", *x, "S(q)", structure, filled=filled),
+        ]
 
 
 def _moments(first: Array | None, second: Array | None) -> Sums:
-    def mean(values: Array | None) -> Array:
-        return np.ones(1) if values is None else np.einsum("ij->j", values) / len(values)
+    moments = _Moments(_mean_product(first, first), _mean_product(second, second), _mean_product(first, second))
+    return {"mean1": _mean(first), "mean2": _mean(second), "moments": np.array(moments)}
 
-    def mean_product(a: Array | None, b: Array | None) -> float:
-        if a is None or b is None:
-            return float(mean(b if a is None else a)[0])
-        return float(np.einsum("ij,ij->", a, b)) / len(a)
 
-    products = [mean_product(a, b) for a, b in ((first, first), (second, second), (first, second))]
-    return {"mean1": mean(first), "mean2": mean(second), "moments": np.array(products)}
+def _mean(values: Array | None) -> Array:
+    return np.ones(1) if values is None else np.einsum("ij->j", values) / len(values)
+
+
+def _mean_product(a: Array | None, b: Array | None) -> float:
+    if a is None or b is None:
+        return float(_mean(b if a is None else a)[0])
+    return float(np.einsum("ij,ij->", a, b)) / len(a)
+
+
+def _overview(fft: Table, direct: Table) -> Table:
+    """A table has one x column, so each curve is drawn on through the other's bin centres."""
+    x = np.sort(np.concatenate([fft.x_values, direct.x_values]))
+    x = x[np.diff(x, prepend=-np.inf) > 1e-9 * x[-1]]
+    curves = []
+    for table in fft, direct:
+        centres = table.x_values
+        # Snapped, so that a centre shared with the other curve is not lost to rounding.
+        nearest = centres[np.searchsorted(centres, x - 1e-9 * x[-1]).clip(max=len(centres) - 1)]
+        points = np.where(np.abs(nearest - x) <= 1e-9 * x[-1], nearest, x)
+        curves.append(np.interp(points, centres, table.measured, left=np.nan, right=np.nan))
+    title = "Correlation by FFT and by direct summation"
+    return Table("correlation-overview", title, _DISTANCE, x, "C(r)", np.column_stack(curves), ("FFT", "Direct"))

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,21 @@ from ..engines.fourier.window import window_weights
 
 # Form factors are interpolated linearly between nodes this far apart (in 1/Å), which is good to 1e-7.
 _NODE_SPACING = 5e-4
+
+
+class _Total(NamedTuple):
+    """The rows of the sum "total", by bin."""
+
+    structure_factor: Array
+    reached: Array
+
+
+class _Partial(NamedTuple):
+    """The rows of a pair's sum, in the two conventions."""
+
+    ashcroft_langreth: Array
+    faber_ziman: Array
+    reached: Array
 
 
 @dataclass(frozen=True)
@@ -39,17 +54,17 @@ class StructureFactor:
         require_table_size(len(labels) ** 2, self.bins.count)
         windowed = self.window and bool(frame.cell.open_axes)
         members = _Members(species, window_weights(frame) if windowed else 1.0)
-        vectors, *products, total = yield from binned_products(
+        vectors, products, total = yield from binned_products(
             frame, members, pairs, self.bins, windowed and self.edge_correction, self._factors(species)
         )
         reached = vectors > 0
-        sums: Sums = {"total": np.array([ratio(total, vectors, 0.0), reached])}
+        sums: Sums = {"total": np.array(_Total(ratio(total, vectors, 0.0), reached))}
         sums |= {key("type", label): 1.0 for label in labels}
         for (a, b), product in zip(pairs, products, strict=True):
             members_mean = np.sqrt(float(species.counts[a]) * species.counts[b])
             ashcroft = ratio(product, vectors * members_mean, 0.0)
             faber = reached * (1 + (ashcroft - (a == b)) * frame.count / members_mean)
-            sums[key("pair", *sorted([labels[a], labels[b]]))] = np.array([ashcroft, faber, reached])
+            sums[key("pair", *sorted([labels[a], labels[b]]))] = np.array(_Partial(ashcroft, faber, reached))
         return sums
 
     def _factors(self, species: Species) -> Array:
@@ -66,16 +81,17 @@ class StructureFactor:
     def finish(self, means: Sums) -> Results:
         labels = labels_in(means, self.first_labels) if self.partial else []
         pairs = list(itertools.combinations_with_replacement(labels, 2))
-        absent = np.zeros((3, self.bins.count))
-        sums = np.array([means.get(key("pair", *sorted(pair)), absent) for pair in pairs]).reshape(-1, *absent.shape)
-        ashcroft, faber = ratio(sums[:, :2], sums[:, 2:]).transpose(1, 2, 0)
+        absent, total = np.zeros((len(_Partial._fields), self.bins.count)), _Total(*means["total"])
+        partials = [_Partial(*means.get(key("pair", *sorted(pair)), absent)) for pair in pairs]
+        ashcroft = [ratio(partial.ashcroft_langreth, partial.reached) for partial in partials]
         names, x = pair_names(pairs), ("Wavevector q", self.bins)
-        y = np.column_stack([ratio(*means["total"]), ashcroft])
+        y = np.column_stack([ratio(total.structure_factor, total.reached), *ashcroft])
         tables = [Table("static-structure-factor", "Static structure factor", *x, "S(q)", y, ("Total", *names))]
         if pairs:
+            faber = np.column_stack([ratio(partial.faber_ziman, partial.reached) for partial in partials])
             tables.append(Table("faber-ziman", "Faber-Ziman partial structure factors", *x, "S(q)", faber, names))
         results = Results(tables)
-        if not means["total"][1].any():
+        if not total.reached.any():
             results.warnings.append(
                 "No wave vector of this cell lies between q_min and q_max. Raise q_max, and check the length unit."
             )

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.averaging import Average
+from ..core.averaging import Average, Progress
 from ..core.errors import InputError
+from ..host.base import settings_of
 from ..output.atomic import replacing
-from ..output.time_series import Row
 from .job import Job
 
 FORMAT_VERSION = 1
@@ -19,13 +19,14 @@ FORMAT_VERSION = 1
 class Checkpoint:
     def __init__(self, path: Path, job: Job) -> None:
         self._path = path
-        run = {"analysis": job.modifier._command, "input files": job.source.digest(), **job.source.changes()}
+        run = {"analysis": job.driver.command, "input files": job.source.digest(), **job.source.changes()}
         # Through JSON and back, so that it compares equal to what was stored.
         self._run, self._settings, self._defaults = json.loads(
-            json.dumps([run, job.modifier._settings(), type(job.modifier)()._settings()])
+            json.dumps([run, job.settings, settings_of(type(job.modifier)())])
         )
 
-    def save(self, average: Average, rows: list[Row]) -> None:
+    def save(self, progress: Progress) -> None:
+        average = progress.average
         header = {
             "format_version": FORMAT_VERSION,
             "run": self._run,
@@ -34,7 +35,7 @@ class Checkpoint:
             "sizes": average.sizes,
             "shapes": [{name: np.shape(value) for name, value in block.items()} for block in average.blocks],
             "warnings": average.warnings,
-            "time_series": rows[: average.count],  # An interrupt may have left one more.
+            "time_series": progress.rows[: average.count],  # An interrupt may have left one more.
         }
         arrays: dict[str, Any] = {
             f"block{n}": np.concatenate([np.zeros(0), *map(np.ravel, block.values())])
@@ -43,14 +44,15 @@ class Checkpoint:
         with replacing([self._path]) as (temporary,), temporary.open("wb") as file:
             np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
-    def load(self) -> tuple[Average, list[Row]]:
+    def load(self) -> Progress:
         try:
             with self._path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 header = json.loads(archive["header"].tobytes())
                 self._check(header)
                 blocks = tuple(_unpack(archive[f"block{n}"], shapes) for n, shapes in enumerate(header["shapes"]))
                 warnings = {kind: tuple(entry) for kind, entry in header["warnings"].items()}
-                return Average(header["total"], blocks, tuple(header["sizes"]), warnings), header["time_series"]
+                average = Average(header["total"], blocks, tuple(header["sizes"]), warnings)
+                return Progress(average, header["time_series"])
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):

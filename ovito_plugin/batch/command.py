@@ -11,7 +11,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..core.errors import CorrelationWarning, InputError, warn
-from ..output.folder import Folder, print_results
+from ..output.folder import Folder
+from ..output.text import print_results
 from . import options
 from .info import describe
 from .job import Job

@@ -14,7 +14,7 @@ from ..core.bins import TIE, Bins
 from ..core.errors import InputError, did_you_mean
 from ..core.limits import MAX_BINS
 from ..files.opening import expand
-from ..host.base import COMMANDS, Modifier
+from ..host.base import COMMANDS, Modifier, settings_of
 from .source import Source
 
 
@@ -83,7 +83,7 @@ def _add_traits(command: argparse.ArgumentParser, cls: type[Modifier], groups: d
 
 
 def _defaults(cls: type[Modifier]) -> dict[str, Any]:
-    settings = cls()._settings()
+    settings = settings_of(cls())
     return settings | {"average_frames": True} if "average_frames" in settings else settings
 
 

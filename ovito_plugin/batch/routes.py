@@ -9,14 +9,13 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.errors import InputError
-from ..core.steps import thread_count
-from ..core.sums import Sample
+from ..core.steps import Steps, thread_count
+from ..host.drivers import Deliver
 from . import child_process
 from .job import Job
 from .worker import Request, identity
-
-Deliver = Callable[[Sample], None]
 
 # A chunk should outweigh its messages, yet lose little to an interrupt and keep its answer small.
 _CHUNK_SECONDS = 0.5
@@ -25,12 +24,14 @@ _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 600
 
 
-def in_processes(job: Job, analysis: Any, frames: Sequence[int], deliver: Deliver, jobs: int) -> None:
+def in_processes(
+    job: Job, jobs: int, analysis: FramewiseAnalysis, frames: Sequence[int], deliver: Deliver
+) -> Steps[None]:
     threads = max(1, thread_count() // jobs)
     children: list[Any] = []
     pool = ThreadPoolExecutor(jobs)
     try:
-        _in_order(
+        yield from _in_order(
             job,
             analysis,
             frames,
@@ -44,7 +45,9 @@ def in_processes(job: Job, analysis: Any, frames: Sequence[int], deliver: Delive
         pool.shutdown()
 
 
-def on_cluster(job: Job, analysis: Any, frames: Sequence[int], deliver: Deliver, address: str) -> None:
+def on_cluster(
+    job: Job, address: str, analysis: FramewiseAnalysis, frames: Sequence[int], deliver: Deliver
+) -> Steps[None]:
     try:
         import cloudpickle
         import distributed
@@ -80,21 +83,21 @@ def on_cluster(job: Job, analysis: Any, frames: Sequence[int], deliver: Deliver,
         return answer
 
     with client:
-        _in_order(job, analysis, frames, deliver, submit, workers)
+        yield from _in_order(job, analysis, frames, deliver, submit, workers)
 
 
 def _in_order(
     job: Job,
-    analysis: Any,
+    analysis: FramewiseAnalysis,
     frames: Sequence[int],
     deliver: Deliver,
     submit: Callable[[bytes], Callable[[], bytes]],
     workers: Callable[[], int],
-) -> None:
+) -> Steps[None]:
     """Keep a few chunks per worker under way. The chunks grow to suit the cost of a frame."""
-    task = (uuid.uuid4().hex, type(job.modifier), job.modifier._settings(), job.source, identity(job), analysis)
+    task = (uuid.uuid4().hex, type(job.modifier), job.settings, job.source, identity(job), analysis)
     pending: deque[Callable[[], bytes]] = deque()
-    size = 1
+    size, done, total = 1, 0, len(frames)
     while frames or pending:
         slots = 3 * max(1, workers())
         while frames and len(pending) < slots:
@@ -107,4 +110,6 @@ def _in_order(
             deliver(sample)
         if answer.error is not None:
             raise answer.error
+        done += len(answer.samples)
+        yield done / total
         size = int(len(answer.samples) * min(_CHUNK_SECONDS / answer.seconds, _CHUNK_BYTES / len(message), 8))

@@ -13,9 +13,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.errors import CorrelationWarning, InputError
+from ..core.steps import run
 from ..core.sums import Sample
 from ..host.base import Modifier
+from ..host.drivers import FramewiseDriver
 from .job import Job, versions
 from .source import Source
 
@@ -29,7 +32,7 @@ class Request:
     settings: dict[str, Any]
     source: Source
     identity: object
-    analysis: Any
+    analysis: FramewiseAnalysis
     frames: Sequence[int]
 
 
@@ -74,8 +77,9 @@ def _answer(request: Request, jobs: dict[str, Job]) -> Answer:
         if request.run not in jobs:
             jobs.clear()
             jobs[request.run] = _open(request)
-        start = time.perf_counter()
-        jobs[request.run].sweep(request.analysis, request.frames, answer.samples.append)
+        job, start = jobs[request.run], time.perf_counter()
+        assert isinstance(job.driver, FramewiseDriver)
+        run(job.driver.sample(request.analysis, job.read, request.frames, answer.samples.append))
         answer.seconds = time.perf_counter() - start
     except Exception as error:  # Raised again by the command.
         answer.error = error

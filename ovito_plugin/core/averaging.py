@@ -9,7 +9,7 @@ import numpy as np
 
 from .arrays import Array, ratio
 from .errors import InputError
-from .results import Results, attribute
+from .results import Attribute, Results, attribute
 from .sums import Sample, Sums, merge
 
 # Few, long blocks stay independent when the frames are not. Eight give the error itself to about a quarter.
@@ -96,6 +96,14 @@ class Average:
             name: ratio(np.maximum(squares - ratio(total**2, frames, 0.0), 0), frames * np.maximum(count - 1, 0))
             for name, (count, frames, total, squares) in moments.items()
         }
+
+
+@dataclass
+class Progress:
+    """How far an average has come: all that a checkpoint holds."""
+
+    average: Average
+    rows: list[dict[str, Attribute]] = field(default_factory=list)  # Each frame's attributes, for a time series.
 
 
 def _quantities(results: Results) -> dict[str, Array]:

@@ -1,6 +1,6 @@
 """What all our modifiers share: strict names, a lasting stored path, caching and publishing."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,24 +8,22 @@ from ovito.data import DataCollection
 from ovito.pipeline import ModifierInterface
 from traits.api import Bool, Str
 
+from ..core.arrays import Array
 from ..core.averaging import frame_range
 from ..core.errors import InputError, suggest
-from ..core.results import Results
-from ..core.steps import Steps
+from .drivers import Driver, Run
 from .parameters import integer, switch
 from .publishing import publish
 
 _OPTIONAL_HOOKS = ("input_caching_hints", "compute_trajectory_length")
 _MANY = 2**31 - 1
 
-Trajectory = Callable[[int], DataCollection]
-
 # Each analysis of the command line, by the `_command` that its class sets.
 COMMANDS: dict[str, type["Modifier"]] = {}
 
 
 class Modifier(ModifierInterface):
-    """A subclass gives `_measure`, the costly part, which is cached, and `_present`, the cheap rest."""
+    """A subclass gives `_driver`. Methods are private because the classes are public; see `driver_of`."""
 
     only_selected = switch(False, "Use only selected particles", "Input", "leave out unselected particles")
     first_frame = integer(0, "First frame", "Frames", "start of the frame range", -_MANY, _MANY)
@@ -59,7 +57,7 @@ class Modifier(ModifierInterface):
         raise AttributeError(name) if name.startswith("_") or name in _OPTIONAL_HOOKS else self._unknown(name)
 
     def _unknown(self, name: str) -> AttributeError:
-        return AttributeError(f"{type(self).__name__} has no parameter '{name}'. {suggest(name, self._settings())}")
+        return AttributeError(f"{type(self).__name__} has no parameter '{name}'. {suggest(name, settings_of(self))}")
 
     def _convert(self, name: str, value: Any) -> Any:
         """Other spellings of a value. This is not left to trait subclasses: the panel may not know them."""
@@ -68,42 +66,36 @@ class Modifier(ModifierInterface):
             raise InputError(f"{name} cannot be {value!r}. It takes {len(current)} numbers.")
         return value
 
-    def _settings(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.class_visible_traits()}
-
     def modify(
         self, data: DataCollection, *, frame: int, input_slots: Any, data_cache: DataCollection, **kwargs: Any
     ) -> Iterator[float]:
         if not self.enabled:
             return
-        upstream = input_slots["upstream"]
+        upstream, driver = input_slots["upstream"], self._driver()
         # OVITO empties the cache when the input or a trait changes, but not when the frame does.
-        frames = self._scope(frame, upstream.num_frames)
+        frames = driver.scope(frame, upstream.num_frames)
         cache = data_cache.attributes.setdefault("cache", _Cache())
         if cache.frames != frames:
-            cache.measured = yield from self._measure(
-                lambda n: data if n == frame else upstream.compute(n), frames, cache.memo
+            cache.measured = yield from driver.measure(
+                lambda n: data if n == frame else upstream.compute(n), frames, Run(states=cache.states)
             )
             cache.frames = frames
-        publish(data, self._present(cache.measured))
+        publish(data, driver.present(cache.measured))
 
     def _frame_range(self, frame_count: int) -> Sequence[int]:
         return frame_range(self.first_frame, self.last_frame, self.frame_step, frame_count)
 
-    def _scope(self, frame: int, frame_count: int) -> Sequence[int]:
-        """The frames on which the result at `frame` rests."""
-        return self._frame_range(frame_count)
-
-    def _needs_order(self) -> bool:
-        """Whether a frame's part depends on earlier frames, so that workers cannot share them."""
-        return True
-
-    def _measure(self, trajectory: Trajectory, frames: Sequence[int], memo: dict[str, Any]) -> Steps[Any]:
-        """`memo` is for what is worth keeping from one frame's evaluation to another's."""
+    def _driver(self) -> Driver[Any]:
         raise NotImplementedError
 
-    def _present(self, measured: Any) -> Results:
-        raise NotImplementedError
+
+def driver_of(modifier: Modifier) -> Driver[Any]:
+    """What runs the modifier's analysis, with its present settings."""
+    return modifier._driver()
+
+
+def settings_of(modifier: Modifier) -> dict[str, Any]:
+    return {name: getattr(modifier, name) for name in modifier.class_visible_traits()}
 
 
 class _Cache:
@@ -111,5 +103,5 @@ class _Cache:
 
     def __init__(self) -> None:
         self.frames: Sequence[int] | None = None
-        self.measured: Any = None
-        self.memo: dict[str, Any] = {}
+        self.measured: object = None
+        self.states: dict[int, Array] = {}

@@ -1,33 +1,28 @@
 """Modifiers that correlate frames with each other."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from ovito.data import DataCollection, Particles
 
+from ..analyses.lifecycle import TemporalAnalysis
 from ..core.arrays import Array
-from ..core.errors import InputError
-from ..core.results import Results
 from ..core.species import Species
-from ..core.steps import Steps
 from ..engines.time.identity import Cast, Snapshot
 from . import parameters as p
-from .base import Modifier, Trajectory
+from .base import Modifier
+from .drivers import TemporalDriver, Trajectory
 from .reading import TYPE_PROPERTY, particles_of, read_cell, read_selection, read_types, values_of
+
+if TYPE_CHECKING:
+    from ..engines.time.recording import Recording
 
 _CLOCKS = ("Timestep", "Time")
 
 
-@dataclass
-class _Measured:
-    curves: Any
-    stored_interval: float | None  # By the file's own clock.
-
-
 class TemporalModifier(Modifier):
-    """A subclass gives `_values`, `_masses`, `_correlate` and `_results`."""
+    """A subclass gives `_values` and `_analysis`."""
 
     partial = p.partial_switch()
     time_step = p.number(1.0, "Time step", "Time", "time between two stored frames", **p.PRESENTATION)
@@ -45,11 +40,13 @@ class TemporalModifier(Modifier):
         """Those to weight with, given the ones that the data has."""
         return masses
 
-    def _correlate(self, recording: Any) -> Steps[Any]:
+    def _analysis(self) -> TemporalAnalysis[Any]:
         raise NotImplementedError
 
-    def _results(self, curves: Any, interval: float) -> Results:
-        raise NotImplementedError
+    def _driver(self) -> TemporalDriver:
+        return TemporalDriver(
+            self._command, self._frame_range, self._record, self._analysis, self.time_step, self.frame_step
+        )
 
     def _snapshot(self, data: DataCollection) -> Snapshot:
         particles = particles_of(data)
@@ -72,11 +69,11 @@ class TemporalModifier(Modifier):
         species = Species.from_ids(None if ids is None else ids[rows], names, count)
         return Cast(selected, species, self._masses(_read_masses(particles, rows)))
 
-    def _measure(self, trajectory: Trajectory, frames: Sequence[int], memo: dict[str, Any]) -> Steps[_Measured]:
+    def _record(self, trajectory: Trajectory, frames: Sequence[int]) -> "Recording":
         from ..engines.time.recording import Recording
 
         data = trajectory(frames[0])
-        recording = Recording(
+        return Recording(
             frames,
             self._snapshot(data),
             lambda number: self._snapshot(trajectory(number)),
@@ -84,20 +81,6 @@ class TemporalModifier(Modifier):
             self.memory_budget * 1e6,
             self.max_lag_fraction,
         )
-        curves = yield from self._correlate(recording)
-        return _Measured(curves, recording.follower.intervals.get("Time"))
-
-    def _present(self, measured: _Measured) -> Results:
-        if not np.isfinite(self.time_step):
-            raise InputError(f"time_step is {self.time_step}. Give the time between two stored frames.")
-        results = self._results(measured.curves, self.time_step * self.frame_step)
-        stored = (measured.stored_interval or 0) / self.frame_step
-        if self.time_step == 1 and stored and abs(stored - 1) > 0.05:
-            results.warnings.append(
-                f"The file's times are {stored:g} apart, but time_step is 1, so times are in frames. "
-                f"Set time_step to {stored:g} for the file's unit."
-            )
-        return results
 
 
 def _read_masses(particles: Particles, rows: Array | slice) -> Array | None:

@@ -1,19 +1,20 @@
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from ovito.data import DataCollection
 
-from ..core.averaging import Average
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.limits import MAX_RANK
-from ..core.sums import Sample
 from ..host import parameters as p
 from ..host import particle_axes
 from ..host.framewise import FramewiseModifier
 from ..host.publishing import publish, publish_property
+
+if TYPE_CHECKING:
+    from ..analyses.bond_order import LayerBondOrder
 
 
 class LayerBondOrderModifier(FramewiseModifier):
@@ -36,7 +37,7 @@ class LayerBondOrderModifier(FramewiseModifier):
     def _read(self, data: DataCollection) -> Frame:
         return particle_axes.OrientedReader(data, self).with_layering_points().frame()
 
-    def _analysis(self, first: Frame) -> Any:
+    def _analysis(self, first: Frame) -> "LayerBondOrder":
         from ..analyses.bond_order import LayerBondOrder
 
         words = re.split(r"[,\s]+", self.ranks.strip(", "))
@@ -54,6 +55,8 @@ class LayerBondOrderModifier(FramewiseModifier):
         analysis = self._analysis(current)
         psi, sums = yield from analysis.measure(current)
         if not self.average_frames:
-            publish(data, self._present((analysis, Average(1).added(Sample(frame, sums, current.warnings)))))
+            results = analysis.finish(sums)
+            results.warnings += current.warnings
+            publish(data, results)
         for rank, values in zip(analysis.ranks, psi, strict=True):
             publish_property(data, f"Psi{rank}", values.view(float).reshape(-1, 2), ("Re", "Im"), current.kept)

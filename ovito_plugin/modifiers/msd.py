@@ -2,9 +2,8 @@ from typing import Any
 
 from ovito.data import Particles
 
+from ..analyses.lifecycle import TemporalAnalysis
 from ..core.arrays import Array
-from ..core.results import Results
-from ..core.steps import Steps
 from ..host import parameters as p
 from ..host.reading import values_of
 from ..host.temporal import TemporalModifier
@@ -25,10 +24,7 @@ class MeanSquareDisplacementModifier(TemporalModifier):
     def _values(self, particles: Particles) -> Array:
         return values_of(particles.positions)
 
-    def _correlate(self, recording: Any) -> Steps[Any]:
-        from ..analyses.msd import measure
+    def _analysis(self) -> TemporalAnalysis[Any]:
+        from ..analyses.msd import MeanSquareDisplacement
 
-        return measure(recording, self.remove_drift, self.coordinates)
-
-    def _results(self, curves: Any, interval: float) -> Results:
-        return curves.results(interval, self.fit_start, self.fit_end)
+        return MeanSquareDisplacement(self.remove_drift, self.coordinates, self.fit_start, self.fit_end)

@@ -1,7 +1,6 @@
-from typing import Any
-
 from ovito.data import DataCollection
 
+from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.frame import Frame
 from ..host import particle_axes
 from ..host.framewise import FramewiseModifier
@@ -18,7 +17,7 @@ class NematicOrderModifier(FramewiseModifier):
     def _read(self, data: DataCollection) -> Frame:
         return particle_axes.OrientedReader(data, self).with_axes().frame(focal=False)
 
-    def _analysis(self, first: Frame) -> Any:
+    def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.nematic import NematicOrder, order_tensor, principal
 
         return NematicOrder(principal(order_tensor(first))[1] if self.average_frames else None)

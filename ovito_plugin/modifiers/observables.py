@@ -3,6 +3,7 @@ from typing import Any
 
 from ovito.data import DataCollection
 
+from ..analyses.lifecycle import FramewiseAnalysis
 from ..analyses.observables import SystemObservables
 from ..core.errors import InputError, suggest
 from ..core.frame import Frame
@@ -44,7 +45,7 @@ class SystemObservablesModifier(FramewiseModifier):
                 _read_number(data, frame, symbol, trait, text)
         return frame
 
-    def _analysis(self, first: Frame) -> Any:
+    def _analysis(self, first: Frame) -> FramewiseAnalysis:
         return SystemObservables(self.boltzmann_constant)
 
 

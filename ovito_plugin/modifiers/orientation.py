@@ -4,10 +4,9 @@ import numpy as np
 from ovito.data import DataCollection
 from ovito.traits import Vector2
 
+from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.bins import Bins
 from ..core.frame import Frame
-from ..core.results import Results
-from ..core.sums import Sums
 from ..host import parameters as p
 from ..host import particle_axes
 from ..host.framewise import FramewiseModifier
@@ -52,7 +51,7 @@ class OrientationCorrelationModifier(FramewiseModifier):
             )
         return frame
 
-    def _analysis(self, first: Frame) -> Any:
+    def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.orientation import FUNCTIONS, OrientationCorrelation
 
         low, high = self.value_range if any(self.value_range) else FUNCTIONS[self.function][1:]
@@ -61,7 +60,8 @@ class OrientationCorrelationModifier(FramewiseModifier):
             bins=Bins.checked(0.0, self.cutoff, self.bins, ("", "cutoff")),
             value_bins=Bins.checked(low, high, self.value_bins, ("its start", "The end of value_range")),
             hkl=p.whole_numbers(self, "layers_hkl"),
+            **self._presentation(),
         )
 
-    def _finish(self, analysis: Any, means: Sums) -> Results:
-        return analysis.finish(means, self.probability_normalization)
+    def _presentation(self) -> dict[str, Any]:
+        return {"normalization": self.probability_normalization}

@@ -1,7 +1,6 @@
-from typing import Any
-
 from ovito.data import DataCollection
 
+from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.bins import Bins
 from ..core.frame import Frame
 from ..core.limits import MAX_TYPES
@@ -37,7 +36,7 @@ class PairDistributionModifier(FramewiseModifier):
     def _read(self, data: DataCollection) -> Frame:
         return read_typed_frame(data, self.type_property if self.partial else None, self.only_selected)
 
-    def _analysis(self, first: Frame) -> Any:
+    def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.pair_distribution import PairDistribution
 
         return PairDistribution(

@@ -3,6 +3,7 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
+from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.frame import Frame
 from ..host import parameters as p
 from ..host import particle_axes
@@ -26,7 +27,7 @@ class SmecticOrderModifier(FramewiseModifier):
     def _read(self, data: DataCollection) -> Frame:
         return particle_axes.OrientedReader(data, self).with_weight().frame()
 
-    def _analysis(self, first: Frame) -> Any:
+    def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.smectic import SmecticOrder
 
         return SmecticOrder(p.whole_numbers(self, "max_hkl", low=0))

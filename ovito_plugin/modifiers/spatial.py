@@ -3,11 +3,9 @@ from typing import Any
 import ovito.modifiers
 from ovito.data import DataCollection
 
-from ..analyses import spatial_tables
+from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.bins import Bins
 from ..core.frame import Frame
-from ..core.results import Results
-from ..core.sums import Sums
 from ..host import parameters as p
 from ..host.framewise import FramewiseModifier
 from ..host.reading import particles_of, read_frame, read_property_pair
@@ -60,7 +58,7 @@ class SpatialCorrelationFunctionModifier(FramewiseModifier):
         fields = read_property_pair(particles_of(data), self.property1, self.property2)
         return read_frame(data, fields, self.only_selected)
 
-    def _analysis(self, first: Frame) -> Any:
+    def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.spatial import SpatialCorrelation
 
         neighbor_bins = None
@@ -75,13 +73,13 @@ class SpatialCorrelationFunctionModifier(FramewiseModifier):
             autocorrelation=self.property2 in ("", self.property1),
             neighbor_bins=neighbor_bins,
             first_cell=first.cell,
+            **self._presentation(),
         )
 
-    def _finish(self, analysis: Any, means: Sums) -> Results:
-        normalization = spatial_tables.Normalization(
-            difference=self.correlation_type == "difference",
-            by_rdf=self.normalize_by_rdf,
-            by_covariance=self.normalize_by_covariance,
-            reciprocal=self.normalize_reciprocal,
-        )
-        return spatial_tables.finish(analysis, means, normalization)
+    def _presentation(self) -> dict[str, Any]:
+        return {
+            "difference": self.correlation_type == "difference",
+            "by_rdf": self.normalize_by_rdf,
+            "by_covariance": self.normalize_by_covariance,
+            "reciprocal_by_covariance": self.normalize_reciprocal,
+        }

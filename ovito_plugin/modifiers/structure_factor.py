@@ -1,7 +1,6 @@
-from typing import Any
-
 from ovito.data import DataCollection
 
+from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.bins import Bins
 from ..core.frame import Frame
 from ..core.species import Species
@@ -33,7 +32,7 @@ class StaticStructureFactorModifier(FramewiseModifier):
         types = self.type_property if self.partial or weighted else None
         return read_typed_frame(data, types, self.only_selected, required=weighted)
 
-    def _analysis(self, first: Frame) -> Any:
+    def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.structure_factor import StructureFactor
 
         return StructureFactor(

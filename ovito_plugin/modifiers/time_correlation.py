@@ -3,10 +3,9 @@ from typing import Any
 import numpy as np
 from ovito.data import Particles
 
+from ..analyses.lifecycle import TemporalAnalysis
 from ..core.arrays import Array
 from ..core.errors import InputError
-from ..core.results import Results
-from ..core.steps import Steps
 from ..host import parameters as p
 from ..host.reading import read_property_pair
 from ..host.temporal import TemporalModifier
@@ -45,11 +44,8 @@ class TimeCorrelationModifier(TemporalModifier):
             )
         return masses if self.mass_weighted else None
 
-    def _correlate(self, recording: Any) -> Steps[Any]:
-        from ..analyses.time_correlation import measure
+    def _analysis(self) -> TemporalAnalysis[Any]:
+        from ..analyses.time_correlation import TimeCorrelation
 
         velocities = self.property1.partition(".")[0] == "Velocity" and not self._is_cross()
-        return measure(recording, self._is_cross(), self.subtract_mean, velocities)
-
-    def _results(self, curves: Any, interval: float) -> Results:
-        return curves.results(interval, self.normalize)
+        return TimeCorrelation(self._is_cross(), self.subtract_mean, velocities, self.normalize)

@@ -1,19 +1,16 @@
-"""Results as text, JSON and pictures."""
+"""The output folder: tables, pictures and results.json."""
 
 import contextlib
 import json
 import math
 import os
-import re
-import sys
 from pathlib import Path
-from typing import Any, TextIO
-
-import numpy as np
+from typing import Any
 
 from ..core.errors import InputError
-from ..core.results import Output, Results, Table
+from ..core.results import Results
 from .atomic import replacing
+from .text import write_rows
 
 FORMAT_VERSION = 1
 
@@ -57,38 +54,6 @@ class Folder:
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             return set(json.loads(self._index.read_text(encoding="utf-8"))["files"])
         return set()
-
-
-def write_rows(output: Output, file: TextIO) -> None:
-    """Coordinates, then values, then errors. A grid has a row for each bin; its last coordinate runs fastest."""
-    if isinstance(output, Table):
-        header, columns, components = [output.x_label], [output.x_values], output.components
-    else:
-        centres = np.meshgrid(*(bins.centres for bins in output.bins), indexing="ij")
-        header, columns, components = list(output.labels), [axis.ravel() for axis in centres], ()
-    header += components or [output.y_label]
-    columns.append(output.y.reshape(len(columns[0]), -1))
-    if output.error is not None:
-        header += [f"Error({name})" for name in components] or ["Error"]
-        columns.append(output.error.reshape(len(columns[0]), -1))
-    quoted = (json.dumps(name, ensure_ascii=False) if re.search(r'[\s"]', name) else name for name in header)
-    np.savetxt(file, np.column_stack(columns), fmt="%.15g", delimiter="\t", header="\t".join(quoted))
-
-
-def print_results(results: Results, with_tables: bool) -> None:
-    """With tables, the attributes are comments, and two blank lines part gnuplot's data sets."""
-
-    def shown(value: Any, digits: int) -> str:
-        return value if isinstance(value, str) else " ".join(f"{x:.{digits}g}" for x in np.atleast_1d(value))
-
-    prefix = "# " if with_tables and results.outputs else ""
-    for name, value in results.attributes.items():
-        error = f" +- {shown(results.errors[name], 2)}" if name in results.errors else ""
-        print(f"{prefix}{name} = {shown(value, 8)}{error}")
-    for n, output in enumerate(results.outputs if with_tables else []):
-        print("\n\n" * (n > 0) + f"# {output.identifier}")
-        write_rows(output, sys.stdout)
-    sys.stdout.flush()
 
 
 def _without_nan(value: Any) -> Any:

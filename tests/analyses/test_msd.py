@@ -33,6 +33,8 @@ from ovito_plugin import CorrelationWarning, from_arrays
 from ovito_plugin import MeanSquareDisplacementModifier as Msd
 from ovito_plugin import TimeCorrelationModifier as Time
 from ovito_plugin.engines.time import series
+from ovito_plugin.host.base import driver_of
+from ovito_plugin.host.drivers import Run
 
 SIDE = 10.0
 # For tests of the curve itself, on trajectories too short to be diffusive.
@@ -349,7 +351,7 @@ def test_the_temporary_file_goes_after_an_error_or_a_cancel(spilled):
     with refused("unevenly"):
         compute(frames, Msd(memory_budget=0.1))
     for stop in 0.5, 0.9:
-        work = Msd(memory_budget=0.1)._measure(frames.__getitem__, range(39), {})
+        work = driver_of(Msd(memory_budget=0.1)).measure(frames.__getitem__, range(39), Run())
         while next(work) < stop:
             assert not spilled[-1].closed
         work.close()

@@ -15,6 +15,8 @@ from ovito_plugin import SpatialCorrelationFunctionModifier as Spatial
 from ovito_plugin.core.averaging import Average
 from ovito_plugin.core.results import Results, Table
 from ovito_plugin.core.sums import Sample
+from ovito_plugin.host.base import driver_of
+from ovito_plugin.host.drivers import Run
 
 REAL, NEIGHBOR = "correlation-real-space", "correlation-neighbor"
 SETTINGS = {"property1": "A", "direct_summation": True, "neighbor_cutoff": 3, "neighbor_bins": 6, "grid_spacing": 1.0}
@@ -148,7 +150,7 @@ def test_mistakes(settings, message):
 
 
 def test_cancelling_a_sweep_stops_it(samples):
-    work = Spatial(average_frames=True, **SETTINGS)._measure(frame, range(1000), {})
+    work = driver_of(Spatial(average_frames=True, **SETTINGS)).measure(frame, range(1000), Run())
     while next(work) < 0.005:
         pass
     work.close()

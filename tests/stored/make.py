@@ -14,7 +14,7 @@ from ovito.pipeline import Pipeline, StaticSource
 from ovito_plugin import from_arrays
 from ovito_plugin.batch.command import main
 from ovito_plugin.core.averaging import Average
-from ovito_plugin.host.base import COMMANDS
+from ovito_plugin.host.base import COMMANDS, settings_of
 
 ROOT = Path(__file__).resolve().parents[2]
 RUNS = {
@@ -54,7 +54,7 @@ def write_state(folder):
     pipeline = Pipeline(source=StaticSource(data=from_arrays(np.eye(3), 9)))
     settings = {}
     for cls in COMMANDS.values():
-        settings[cls.__name__] = {name: another(v, cls.class_traits()[name]) for name, v in cls()._settings().items()}
+        settings[cls.__name__] = {name: another(v, cls.class_traits()[name]) for name, v in settings_of(cls()).items()}
         pipeline.modifiers.append(cls(**settings[cls.__name__]))
     pipeline.add_to_scene()
     ovito.scene.save(str(folder / "modifiers.ovito"))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import finufft
 import numpy as np
@@ -20,6 +21,14 @@ _TOLERANCE = 1e-9
 _MODES_PER_TILE = 2**24
 
 Box = list[range]  # Wave indices along the three directions.
+
+
+class Products(NamedTuple):
+    """Sums by bin."""
+
+    vectors: Array  # The number of wave vectors.
+    by_pair: Array  # Re(F_a F_b*), one row for each pair.
+    weighted: Array  # |Σ_a f_a(q) F_a|²
 
 
 def fourier_sums(
@@ -98,8 +107,8 @@ def binned_products(
     bins: Bins,
     subtract_window: bool,
     factors: Array | None = None,
-) -> Steps[Array]:
-    """Rows of sums per bin: the number of wave vectors, Re(F_a F_b*) for each pair, and |Σ_a f_a(q) F_a|².
+) -> Steps[Products]:
+    """Products of the weights' Fourier sums, added up over the wave vectors of each bin.
 
     `factors` tabulates f (columns) at equal steps from the first edge to the last. `subtract_window`
     removes the uniform density from weights that carry the window; without one it has no amplitude here.
@@ -126,4 +135,4 @@ def binned_products(
         total[:] += run(in_threads(gather, spans(len(box[0]), max(2**17, total.size) / modes[0, 0].size)))
 
     yield from fourier_sums(Frame(cell, frame.positions), weights, highest_indices(cell, bins.stop), use)
-    return total.T
+    return Products(vectors=total[:, 0], by_pair=total[:, 1:-1].T, weighted=total[:, -1])

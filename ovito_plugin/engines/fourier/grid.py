@@ -36,6 +36,10 @@ class Layout:
     windowed: bool
 
     @cached_property
+    def unpadded(self) -> "Layout":
+        return Layout(self.cell, self.shape, self.shape, self.windowed)
+
+    @cached_property
     def order(self) -> list[int]:
         return _axis_order(self.cell)
 

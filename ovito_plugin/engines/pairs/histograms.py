@@ -2,24 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
-from ...core.arrays import Array, project
+from ...core.arrays import Array
 from ...core.bins import TIE, Bins
-from ...core.cell import Cell
 from ...core.errors import InputError
 from ...core.frame import Frame
 from ...core.limits import MAX_IMAGES, MAX_PAIRS, nearest_fitting, require_table_size
 from ...core.steps import Steps, between, in_threads, spans
 from . import histogram_kernels as kernels
+from . import sorting_kernels
+from .sorting import Region, sort
 
-# Tuned on liquids: larger groups share the cost of gathering candidates, smaller ones test fewer.
-_GROUP_SIZE = 10
-_STRETCHES_PER_GROUP = 4
 _PAIRS_PER_TASK = 4e6
-_PARTICLES_PER_TASK = 2**16
 
 
 class Pairs:
@@ -29,13 +25,7 @@ class Pairs:
         """`spaced_by_cutoff`: the frame holds separated layers, which a shorter cutoff would bring closer."""
         self._spaced_by_cutoff = spaced_by_cutoff
         self._frame, self._bins, self._cutoff_name = frame, bins, cutoff_name
-        self._axes, lattice, self._periodic = _triangular(frame.cell)
-        self._lattice, self._offset = lattice.copy(), self._axes @ frame.cell.origin
-        for axis in range(self._periodic, 3):
-            heights = project(frame.positions, self._axes[axis])
-            self._offset[axis] = heights.min()
-            self._lattice[axis, axis] = max(heights.max() - self._offset[axis], 1e-6 * bins.stop)
-        self._sides = self._lattice.diagonal().tolist()
+        self._region = Region(frame, bins.stop)
         if not self._fits(bins.stop):
             raise InputError(
                 f"{cutoff_name} = {bins.stop:g} is too large for this system: the limits are "
@@ -56,7 +46,7 @@ class Pairs:
             elif not same:
                 columns.append(np.ones(self._frame.count))
         sums = yield from self._walk(kernels.PRODUCTS, 0 if same else len(columns) // 2, columns, 2)
-        counts, products = sums.reshape(-1, 2)[1:-1].T
+        counts, products = _counts_and_values(sums)
         return 2 * counts, (2 * products if same else products)
 
     def by_class(self, classes: Array, count: int) -> Steps[Array]:
@@ -67,64 +57,28 @@ class Pairs:
         half = sums.reshape(count, count, slots)[..., :-1]
         return half + half.transpose(1, 0, 2)
 
-    def of_axes(self, axes: Array, function: int, values: Bins) -> Steps[tuple[Array, Array]]:
+    def of_axes(self, axes: Array, function: int, values: Bins) -> Steps[tuple[Array, Array, Array]]:
         """For unordered pairs: their number and their function's sum per bin, and counts by [bin, value bin]."""
         require_table_size(values.count, self._bins.count)
         binning = (1 / values.width, TIE - values.start / values.width, values.count)
         sums = yield from self._walk(kernels.AXES, function, list(axes.T), 2 + values.count, binning)
         totals, counts = np.split(sums, [2 * (self._bins.count + 2)])
-        return totals.reshape(-1, 2)[1:-1].T, counts.reshape(-1, values.count)[1:-1]
+        return *_counts_and_values(totals), counts.reshape(-1, values.count)[1:-1]
 
     def _neighbours(self, cutoff: float) -> float:
         """Around one particle, if they were spread evenly."""
-        shares = [min(2 * cutoff / side, 1e50) for side in self._sides]
-        share = math.prod(s if axis < self._periodic else min(s, 1.0) for axis, s in enumerate(shares))
+        shares = [min(2 * cutoff / side, 1e50) for side in self._region.sides]
+        share = math.prod(s if axis < self._region.periodic else min(s, 1.0) for axis, s in enumerate(shares))
         return self._frame.count * share * math.pi / 6
 
     def _images(self, cutoff: float) -> float:
-        return math.prod(1 + min(2 * cutoff / side, 1e50) for side in self._sides[: self._periodic])
+        return math.prod(1 + min(2 * cutoff / side, 1e50) for side in self._region.sides[: self._region.periodic])
 
     def _fits(self, cutoff: float) -> bool:
         denser = self._bins.stop / cutoff if self._spaced_by_cutoff else 1.0
         images = self._images(cutoff) * denser
         pairs = self._frame.count * max(self._neighbours(cutoff) * denser, images / 8) / 2
         return pairs <= MAX_PAIRS and images <= MAX_IMAGES
-
-    def _brick(self) -> kernels.Brick:
-        count, cutoff, unit = self._frame.count, self._bins.stop, self._bins.width
-        # The side of a cube that holds one group; where the system is thinner, of a plate or a rod.
-        longest = sorted(self._sides, reverse=True)
-        side = max((_GROUP_SIZE / count * math.prod(longest[:d])) ** (1 / d) for d in (1, 2, 3))
-        width = cutoff / max(1, round(cutoff / side))
-        shape = [max(1, int(min(length / width, 2**19))) for length in self._sides]
-        group = max(1, min(_STRETCHES_PER_GROUP, 4 * count // math.prod(shape)))
-        shape[0] *= group
-        return kernels.Brick(
-            self._axes / unit, self._offset / unit, self._lattice / unit, self._periodic, np.array(shape), group
-        )
-
-    def _sorted(self, brick: kernels.Brick, columns: Sequence[Array]) -> Steps[tuple[Array, Array, Array]]:
-        """The table of coordinates and values, the keys, and each key's first index, in sorted order."""
-        positions, count = self._frame.positions, self._frame.count
-        parts = spans(count, _PARTICLES_PER_TASK)
-        keys = np.empty(count, np.int64)
-        yield from between(0, 0.3, in_threads(lambda p: kernels.find_keys(positions[p], brick, keys[p]), parts))
-        stretches = int(brick.shape.prod())
-        if stretches <= 4 * count + 4096:
-            starts, order = np.zeros(stretches + 2, np.int64), np.empty(count, np.int64)
-            kernels.counting_sort(keys, starts, order)
-        else:  # Mostly empty space: look keys up by bisection instead of keeping a table of them.
-            starts, order = np.zeros(0, np.int64), np.argsort(keys, kind="stable")
-        table, sorted_keys = np.zeros((3 + len(columns), count + kernels.LANES)), np.empty_like(keys)
-
-        def arrange(part: slice) -> None:
-            kernels.arrange(positions, brick, order, part.start, part.stop, table)
-            sorted_keys[part] = keys[order[part]]
-            for row, column in zip(table[3:], columns, strict=True):
-                row[part] = column[order[part]]
-
-        yield from between(0.5, 1, in_threads(arrange, parts))
-        return table, sorted_keys, starts
 
     def _walk(
         self,
@@ -135,9 +89,9 @@ class Pairs:
         binning: tuple[float, float, int] = (0.0, 0.0, 0),
     ) -> Steps[Array]:
         bins, count = self._bins, self._frame.count
-        brick = self._brick()
-        table, keys, starts = yield from between(0, 0.1, self._sorted(brick, columns))
-        crowding = kernels.crowding(keys)
+        brick = self._region.brick(bins.width)
+        table, keys, starts = yield from between(0, 0.1, sort(self._frame.positions, brick, columns, kernels.LANES))
+        crowding = sorting_kernels.crowding(keys)
         if count * crowding / 2 > MAX_PAIRS:
             raise InputError(
                 f"The particles are so crowded that more than {MAX_PAIRS:.0e} pairs lie within "
@@ -162,13 +116,6 @@ class Pairs:
         return (yield from between(0.1, 1, in_threads(walk, spans(count, size), histograms)))
 
 
-@lru_cache(maxsize=4)
-def _triangular(cell: Cell) -> tuple[Array, Array, int]:
-    """Orthonormal axes in which a short basis of the periodic lattice is lower-triangular; that basis."""
-    basis = sorted(cell.reduced.vectors[np.flatnonzero(cell.periodic)], key=lambda vector: vector @ vector)
-    rows = np.array([*basis, *cell.vectors[list(cell.open_axes)]])
-    q, r = np.linalg.qr(rows[:, : cell.dim].T)
-    axes, lattice = np.zeros((3, 3)), np.zeros((3, 3))
-    axes[: cell.dim, : cell.dim] = (q * np.sign(r.diagonal())).T
-    lattice[: len(basis)] = np.tril(rows[: len(basis)] @ axes.T)
-    return axes, lattice, len(basis)
+def _counts_and_values(sums: Array) -> tuple[Array, Array]:
+    """The kernel keeps the two side by side in each slot. The first and the last slot lie outside the bins."""
+    return sums[2:-2:2], sums[3:-2:2]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -12,6 +13,12 @@ from ...core.errors import InputError, naming_frame
 from ...core.steps import Steps
 from .identity import Cast, Follower, Snapshot
 from .series import Series
+
+
+class Lags(NamedTuple):
+    number: int
+    size: int  # Of a transform in which they do not wrap around.
+    origins: Array  # By lag.
 
 
 @dataclass
@@ -47,7 +54,6 @@ class Recording:
             yield (done + 1) / len(self.frames)
         self.follower.finish(series.length)
 
-    def lags(self, length: int) -> tuple[int, int, Array]:
-        """The number of lags, a transform size at which they do not wrap around, and the origins per lag."""
+    def lags(self, length: int) -> Lags:
         count = 1 + max(1, whole(self.max_lag_fraction * (length - 1)))
-        return count, scipy.fft.next_fast_len(length + count - 1, real=True), length - np.arange(count)
+        return Lags(count, scipy.fft.next_fast_len(length + count - 1, real=True), length - np.arange(count))

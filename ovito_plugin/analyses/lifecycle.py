@@ -1,0 +1,52 @@
+"""What an analysis provides. `host/drivers.py` calls these, for the pipeline and for the command alike.
+
+An analysis is a dataclass of settings. It can be pickled, and knows nothing of OVITO, files or workers.
+"""
+
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeVar, runtime_checkable
+
+from ..core.arrays import Array
+from ..core.frame import Frame
+from ..core.results import Attribute, Results
+from ..core.steps import Steps
+from ..core.sums import Sums
+
+if TYPE_CHECKING:
+    from ..engines.time.recording import Recording
+
+Curves = TypeVar("Curves")
+
+
+class FramewiseAnalysis(Protocol):
+    """frame → sample → merge → finish. The first frame has fixed its bins."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def sample(self, frame: Frame) -> Steps[Sums]:
+        """One frame's sums. This is the costly part, and may run in another thread or process."""
+
+    def finish(self, means: Sums) -> Results:
+        """Normalise the mean sums of any number of frames. Runs again for each block, to give the errors."""
+
+
+@runtime_checkable
+class Sequential(Protocol):
+    """A frame-wise analysis in which each sample starts from the one before, so workers cannot share the frames."""
+
+    state: Array
+
+    def state_after(self, frame: Frame, before: Array) -> Array:
+        """What `sample` would leave behind, without the rest of its work."""
+
+    def state_in(self, attributes: dict[str, Attribute]) -> Array:
+        """What the frame with these results left behind."""
+
+
+class TemporalAnalysis(Protocol[Curves]):
+    """frames → correlate → finish."""
+
+    def correlate(self, recording: "Recording") -> Steps[Curves]:
+        """Curves by lag. This is the costly part."""
+
+    def finish(self, curves: Curves, interval: float) -> Results:
+        """Fit and normalise, for frames that are `interval` apart."""
