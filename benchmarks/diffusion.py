@@ -14,10 +14,9 @@ from ovito.pipeline import Pipeline, PipelineSourceInterface, PythonSource
 from ovito_plugin import MeanSquareDisplacementModifier, from_arrays
 from ovito_plugin.analyses import msd
 from ovito_plugin.core.cell import Cell
-from ovito_plugin.core.species import Species
 from ovito_plugin.core.steps import run
-from ovito_plugin.engines.time.identity import Cast, Snapshot
 from ovito_plugin.engines.time.recording import Recording
+from ovito_plugin.engines.time.snapshot import Snapshot
 
 warnings.filterwarnings("ignore", "The motion")  # The replica does not unwrap like the liquid it is made of.
 
@@ -28,10 +27,7 @@ cell, ids = Cell.of(20 * np.eye(3), np.zeros(3), (True,) * 3), np.arange(SIZE)
 
 def from_memory():
     """Array in, curve out, like freud: all lags, with all checks of the input, but without OVITO's pipeline."""
-    cast = Cast(None, Species.from_ids(None, {}, SIZE), None)
-    recording = Recording(
-        range(SIZE), Snapshot(paths[0], ids, cell), lambda t: Snapshot(paths[t], ids, cell), cast, 1e9, 1.0
-    )
+    recording = Recording(range(SIZE), lambda t: Snapshot(paths[t], paths[t], ids, cell), 1e9, 1.0)
     return run(msd.MeanSquareDisplacement(False, "auto", 0.2, 0.8).correlate(recording))
 
 

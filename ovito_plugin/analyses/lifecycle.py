@@ -48,5 +48,5 @@ class TemporalAnalysis(Protocol[Curves]):
     def correlate(self, recording: "Recording") -> Steps[Curves]:
         """Curves by lag. This is the costly part."""
 
-    def finish(self, curves: Curves, interval: float) -> Results:
-        """Fit and normalise, for frames that are `interval` apart."""
+    def finish(self, curves: Curves, time_step: float) -> Results:
+        """Fit and normalise. `time_step` is the time of the shortest interval between stored frames."""

@@ -1,18 +1,17 @@
 """The mean square displacement over all time origins, and the diffusion coefficient from its slope."""
 
-import math
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..core.arrays import Array, ratio
-from ..core.bins import TIE, whole
 from ..core.errors import InputError
 from ..core.results import Attribute, Results, Table
 from ..core.species import Species
 from ..core.steps import Steps, between
 from ..engines.time.displacements import SquaredDisplacements
+from ..engines.time.identity import Follower
 from ..engines.time.recording import Recording
 from ..engines.time.unwrapping import Unwrapper
 
@@ -24,15 +23,16 @@ _DIFFUSIVE = (0.8, 1.2)
 
 @dataclass
 class Displacements:
-    """Curves by lag."""
+    """Curves by lag. They are NaN where no pair of frames holds a particle."""
 
+    lags: Array  # In units of the time step.
     labels: tuple[str, ...]
     by_type: Array
     by_direction: Array
     scatter: Array  # Per group, its share of the total's deviation from the mean.
-    drift: Array | None  # That of the centre of mass, unless it was removed.
-    particles: int
-    warnings: list[str]
+    drift: Array | None = None  # That of the centre of mass, unless it was removed.
+    particles: float = 0  # In a frame, on average.
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -45,80 +45,94 @@ class MeanSquareDisplacement:
     fit_end: float
 
     def correlate(self, recording: Recording) -> Steps[Displacements]:
-        species, warnings = recording.cast.species, recording.warnings
-        particles = int(species.counts.sum())
-        masses = np.ones(particles) if recording.follower.masses is None else recording.follower.masses
-        with closing(recording.new_series()) as series:
-            unwrapper = Unwrapper(len(recording.frames), masses / masses.sum(), self.coordinates)
-            yield from between(0, 0.8, recording.play(series, unwrapper.add))
-            geometries, centre = unwrapper.finish(warnings)
-            lags, dim = recording.lags(series.length), _dimensions(recording, centre)
-            squares = SquaredDisplacements(series, lags, dim, geometries, centre * self.remove_drift)
-            by_type, by_direction, scatter = yield from between(0.8, 1, _means(squares, species, dim, lags.number))
-            drift = None if self.remove_drift else squares.of_path(centre).sum(axis=0)
-        if self.remove_drift and particles < 20:
-            warnings.append(
-                f"remove_drift takes out the centre of only {particles} particle(s), and with it 1/{particles} of "
-                "their diffusion. Follow more particles, or turn it off."
+        take, lags = yield from between(0, 0.8, recording.play(self._unwrapper, least_sightings=2, even=False))
+        follower, warnings = take.follower, recording.warnings
+        with closing(take):
+            geometries, centre = take.recorder.finish(warnings)
+            # Without a cell, a system whose z never varies is 2D.
+            lowest, highest = take.recorder.heights
+            dim = 2 + bool(lowest < highest) if take.first.cell is None else take.first.cell.dim
+            squares = SquaredDisplacements(
+                take.series, lags, dim, not follower.missing, geometries, centre * self.remove_drift
             )
-        return Displacements(species.labels, by_type, by_direction, scatter, drift, particles, warnings)
+            curves = yield from between(0.8, 1, _means(squares, follower.species))
+            if not self.remove_drift:
+                drift = squares.of_path(centre)
+                curves.drift = ratio(drift.by_direction.sum(axis=0), drift.pairs)
+        curves.particles, curves.warnings = follower.count - follower.missing / len(take.frames), warnings
+        if self.remove_drift and curves.particles < 20:
+            warnings.append(
+                f"remove_drift takes out the centre of only {curves.particles:.0f} particle(s), and with it "
+                f"1/{curves.particles:.0f} of their diffusion. Follow more particles, or turn it off."
+            )
+        return curves
 
-    def finish(self, curves: Displacements, interval: float) -> Results:
-        fit_start, fit_end = self.fit_start, self.fit_end
-        if not fit_start < fit_end:
-            raise InputError(f"fit_start ({fit_start:g}) must be less than fit_end ({fit_end:g}).")
-        dim, last = len(curves.by_direction), curves.by_direction.shape[1] - 1
-        time = interval * np.arange(last + 1)
-        by_name = np.vstack([curves.by_direction.sum(axis=0), curves.by_type[: len(curves.labels)]])
+    def _unwrapper(self, follower: Follower, frames: int, components: int) -> Unwrapper:
+        masses = np.ones(follower.count) if follower.masses is None else follower.masses
+        return Unwrapper(frames, masses, self.coordinates)
+
+    def finish(self, curves: Displacements, time_step: float) -> Results:
+        if not self.fit_start < self.fit_end:
+            raise InputError(f"fit_start ({self.fit_start:g}) must be less than fit_end ({self.fit_end:g}).")
+        dim, time, title = len(curves.by_direction), time_step * curves.lags, "Mean square displacement"
+        msd = np.vstack([curves.by_direction.sum(axis=0), curves.by_type[: len(curves.labels)]])
+        directions = curves.by_direction.T, tuple("XYZ"[:dim])
         tables = [
-            Table("msd", "Mean square displacement", "Time", time, "MSD", by_name.T, ("Total", *curves.labels)),
-            Table(
-                "msd-by-direction",
-                "Mean square displacement by direction",
-                "Time",
-                time,
-                "MSD",
-                curves.by_direction.T,
-                tuple("XYZ"[:dim]),
-            ),
+            Table("msd", title, "Time", time, "MSD", msd.T, ("Total", *curves.labels)),
+            Table("msd-by-direction", f"{title} by direction", "Time", time, "MSD", *directions),
         ]
-        fit = np.arange(max(1, math.ceil(fit_start * last - TIE)), whole(fit_end * last) + 1)
-        coefficients = _slopes(time[fit], by_name[:, fit]) / (2 * dim)
-        exponents = _slopes(np.log(time[fit]), np.log(np.where(by_name > 0, by_name, np.nan)[:, fit]))
+        share = curves.lags / curves.lags[-1]
+        in_range = (share > 0) & (share >= self.fit_start - 1e-12) & (share <= self.fit_end + 1e-12)
+        fit = np.flatnonzero(in_range & np.isfinite(msd[0]))
+        coefficients = _slopes(time[fit], msd[:, fit]) / (2 * dim)
+        exponents = _slopes(np.log(time[fit]), np.log(np.where(msd > 0, msd, np.nan)[:, fit]))
         scatter = _slopes(time[fit], curves.scatter[:, fit]) / (2 * dim)
         error = np.sqrt(ratio(len(scatter) * (scatter**2).sum(), len(scatter) - 1))
 
         attributes: dict[str, Attribute] = {"MSD.D": float(coefficients[0])}
         attributes |= {f"MSD.D.{label}": float(d) for label, d in zip(curves.labels, coefficients[1:], strict=True)}
         attributes["MSD.exponent"] = float(exponents[0])
-        return Results(tables, attributes, {"MSD.D": float(error)}, curves.warnings + _doubts(curves, fit, exponents))
+        doubts = _doubts(curves, fit, coefficients, exponents)
+        return Results(tables, attributes, {"MSD.D": float(error)}, curves.warnings + doubts)
 
 
-def _means(squares: SquaredDisplacements, species: Species, dim: int, lags: int) -> Steps[tuple[Array, Array, Array]]:
-    """The fields `by_type`, `by_direction` and `scatter` of `Displacements`."""
-    particles, groups = int(species.counts.sum()), min(_GROUPS, int(species.counts.max()))
-    by_type, by_direction = np.zeros((len(species.counts), lags)), np.zeros((dim, lags))
-    scatter, start = np.zeros((groups, lags)), 0
+def _means(squares: SquaredDisplacements, species: Species) -> Steps[Displacements]:
+    """Each lag is the mean over all pairs of a particle and an origin. The curves end at the last lag that has one."""
+    particles, groups, lags = int(species.counts.sum()), min(_GROUPS, int(species.counts.max())), squares.lags
+    by_type, by_direction = np.zeros((len(species.counts), lags.count)), np.zeros((squares.dim, lags.count))
+    scatter, pairs, start = np.zeros((groups, lags.count)), np.zeros(lags.count), 0
     for kind, members in enumerate(species.counts.tolist()):
         sizes = np.diff(members * np.arange(groups + 1) // groups)
+        group_sums, group_pairs = np.zeros((2, groups, lags.count))
         for group in np.flatnonzero(sizes):
             stop = start + int(sizes[group])
-            curves = yield from between(start / particles, stop / particles, squares.summed(start, stop))
-            by_direction += curves / particles
-            by_type[kind] += curves.sum(axis=0) / members
-            scatter[group] += curves.sum(axis=0) / particles
-            start = stop
-        scatter -= np.outer(sizes / particles, by_type[kind])
-    return by_type, by_direction, scatter
+            sums = yield from between(start / particles, stop / particles, squares.summed(start, stop))
+            by_direction += sums.by_direction
+            group_sums[group], group_pairs[group], start = sums.by_direction.sum(axis=0), sums.pairs, stop
+        by_type[kind] = ratio(group_sums.sum(axis=0), group_pairs.sum(axis=0))
+        scatter += group_sums - group_pairs * np.nan_to_num(by_type[kind])
+        pairs += group_pairs.sum(axis=0)
+    end = np.flatnonzero(pairs)[-1] + 1
+    if end < 2:
+        raise InputError("No particle is in two frames that are within the longest lag. Check the identifiers.")
+    return Displacements(
+        lags.unit * lags.values[:end],
+        species.labels,
+        by_type[:, :end],
+        ratio(by_direction, pairs)[:, :end],
+        ratio(scatter, pairs)[:, :end],
+    )
 
 
-def _doubts(curves: Displacements, fit: Array, exponents: Array) -> list[str]:
+def _doubts(curves: Displacements, fit: Array, coefficients: Array, exponents: Array) -> list[str]:
     if len(fit) < 2:
         return ["The fit range holds fewer than two lags, so D is NaN. Use more frames, or widen the fit range."]
     doubts = []
     names = ["", *(f" of type '{label}'" for label in curves.labels if len(curves.labels) > 1)]
-    for name, exponent in zip(names, np.nan_to_num(exponents), strict=False):
-        if not _DIFFUSIVE[0] <= exponent <= _DIFFUSIVE[1]:
+    for name, coefficient, exponent in zip(names, coefficients, np.nan_to_num(exponents), strict=False):
+        if np.isnan(coefficient):
+            doubts.append(f"The tracks{name} end before the fit range, so their D is NaN. Lower max_lag_fraction.")
+        elif not _DIFFUSIVE[0] <= exponent <= _DIFFUSIVE[1]:
             like = "ballistic flight or drift" if exponent > 1 else "a solid's plateau or caging"
             doubts.append(
                 f"The motion{name} is not diffusive in the fit range: the MSD grows as t^{exponent:.2f}, "
@@ -128,7 +142,7 @@ def _doubts(curves: Displacements, fit: Array, exponents: Array) -> list[str]:
                 break
     total = curves.by_direction[:, fit[-1]].sum()
     # Independent particles move their centre by 1/N of their own MSD.
-    if curves.drift is not None and curves.drift[fit[-1]] > max(0.02, 10 / curves.particles) * total:
+    if curves.drift is not None and curves.drift[fit[-1]] > max(0.02, 10 / curves.particles) * total > 0:
         doubts.append(
             f"The drift of the centre of mass makes up {curves.drift[fit[-1]] / total:.0%} of the MSD at the end of "
             "the fit range. Turn remove_drift on."
@@ -137,14 +151,8 @@ def _doubts(curves: Displacements, fit: Array, exponents: Array) -> list[str]:
 
 
 def _slopes(x: Array, rows: Array) -> Array:
-    if len(x) < 2:
-        return np.full(len(rows), np.nan)
-    centred = x - x.mean()
-    return rows @ centred / (centred @ centred)
-
-
-def _dimensions(recording: Recording, centre: Array) -> int:
-    """Without a cell, a system whose z never varies is 2D."""
-    if recording.first.cell is not None:
-        return recording.first.cell.dim
-    return 3 if np.ptp(recording.first.values[:, 2]) > 0 or centre[:, 2].any() else 2
+    """Of a straight line through the finite values of each row; NaN if there are fewer than two."""
+    known = np.isfinite(rows)
+    centred = known * (x - ratio(known @ x, known.sum(axis=1), 0.0)[:, None])
+    slopes = ratio((np.where(known, rows, 0) * centred).sum(axis=1), (centred**2).sum(axis=1))
+    return np.where(known.sum(axis=1) > 1, slopes, np.nan)

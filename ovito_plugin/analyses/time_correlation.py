@@ -11,7 +11,8 @@ from ..core.errors import InputError
 from ..core.results import Results, Table
 from ..core.species import Species
 from ..core.steps import Steps, between
-from ..engines.time.products import Products, Screening
+from ..engines.time.identity import Follower
+from ..engines.time.products import Products, Screening, Weighted
 from ..engines.time.recording import Recording
 
 
@@ -19,40 +20,49 @@ from ..engines.time.recording import Recording
 class Correlations:
     names: tuple[str, ...]
     curves: Array  # (names, lags)
+    spacing: float  # Of the lags, in units of the time step.
     components: int
     warnings: list[str]
 
 
 @dataclass(frozen=True)
 class TimeCorrelation:
-    """A snapshot's values are P1's components, followed by P2's if `cross`. Masses, if given, are weights."""
+    """A snapshot's values are P1's components, followed by P2's if `cross`."""
 
     cross: bool
     subtract_mean: bool
+    mass_weighted: bool
     velocities: bool
     normalize: bool
 
     def correlate(self, recording: Recording) -> Steps[Correlations]:
-        species, warnings = recording.cast.species, recording.warnings
-        with closing(recording.new_series()) as series:
-            screening = Screening(series.particles, series.components)
-            yield from between(0, 0.8, recording.play(series, screening.add))
-            weights = _weights(screening.usable, recording.follower.masses, warnings)
-            mean = np.einsum("i,ic->c", weights, screening.totals) / (weights.sum() * series.length)
-            width = series.components // (1 + self.cross)
-            products = Products(series, recording.lags(series.length), width, weights, mean * self.subtract_mean)
-            names = ("Total", *species.labels)
-            curves = (yield from between(0.8, 1, _means(products, species)))[: len(names)]
+        take, lags = yield from between(0, 0.8, recording.play(self._screening, least_sightings=1, even=True))
+        follower, screening, warnings = take.follower, take.recorder, recording.warnings
+        with closing(take):
+            weights = _weights(screening.usable, follower.masses if self.mass_weighted else None, warnings)
+            mean = np.einsum("i,ic->c", weights, screening.totals) / (weights * screening.frames).sum()
+            width = take.series.components // (1 + self.cross)
+            products = Products(take.series, lags, not follower.missing, width, weights, mean * self.subtract_mean)
+            names = ("Total", *follower.species.labels)
+            curves = (yield from between(0.8, 1, _means(products, follower.species)))[: len(names)]
         if self.subtract_mean and abs(curves[0, 0]) <= 1e-26 * abs(mean[:width] @ mean[-width:]):
             curves = 0 * curves  # A constant, of which only rounding is left.
-        cell = recording.first.cell
+        cell = take.first.cell
         flat = width == 3 and (cell is None or cell.dim == 2) and not screening.used[2::3].any()
         if self.velocities:
             drift = 0.0 if self.subtract_mean else mean @ mean
             warnings += _velocity_doubts(curves[0], drift, int(screening.usable.sum()))
-        return Correlations(names, curves, 2 if flat else width, warnings)
+        return Correlations(names, curves, lags.unit, 2 if flat else width, warnings)
 
-    def finish(self, correlations: Correlations, interval: float) -> Results:
+    def _screening(self, follower: Follower, frames: int, components: int) -> Screening:
+        if self.mass_weighted and follower.masses is None:
+            raise InputError(
+                "mass_weighted is on, but there are no masses. Give the types masses, or add a Mass property."
+            )
+        return Screening(follower.count, components)
+
+    def finish(self, correlations: Correlations, time_step: float) -> Results:
+        interval = time_step * correlations.spacing
         curves, names, last = correlations.curves, correlations.names, correlations.curves.shape[1] - 1
         if self.normalize and curves[0, 0] == 0:
             raise InputError("The correlation is zero at t = 0, so nothing can be divided by it. Turn normalize off.")
@@ -84,13 +94,16 @@ def _weights(usable: Array, masses: Array | None, warnings: list[str]) -> Array:
 
 
 def _means(products: Products, species: Species) -> Steps[Array]:
-    """The weighted mean over all particles, then over each type."""
-    sums, shares, start, particles = [], [], 0, len(products.weights)
+    """The weighted mean over all particles, then over each type. The curves end before a lag that nobody spans."""
+    by_type, start, particles = [], 0, len(products.weights)
     for stop in np.cumsum(species.counts).tolist():
-        sums.append((yield from between(start / particles, stop / particles, products.summed(start, stop))))
-        shares.append(products.weights[start:stop].sum())
+        by_type.append((yield from between(start / particles, stop / particles, products.summed(start, stop))))
         start = stop
-    return ratio([np.sum(sums, axis=0), *sums], np.array([sum(shares), *shares])[:, None])
+    total = Weighted(*np.sum(by_type, axis=0))
+    end = int(np.argmin(np.append(total.weights, 0) > 0))
+    if end < 2:
+        raise InputError("No particle is in two frames in a row. Check the identifiers.")
+    return np.array([ratio(sums.products, sums.weights)[:end] for sums in (total, *by_type)])
 
 
 def _velocity_doubts(curve: Array, squared_drift: float, particles: int) -> list[str]:

@@ -33,9 +33,10 @@ class Checkpoint:
             "settings": self._settings,
             "total": average.total,
             "sizes": average.sizes,
+            "skipped": average.skipped,
             "shapes": [{name: np.shape(value) for name, value in block.items()} for block in average.blocks],
             "warnings": average.warnings,
-            "time_series": progress.rows[: average.count],  # An interrupt may have left one more.
+            "time_series": progress.rows[: average.done],  # An interrupt may have left one more.
         }
         arrays: dict[str, Any] = {
             f"block{n}": np.concatenate([np.zeros(0), *map(np.ravel, block.values())])
@@ -51,7 +52,7 @@ class Checkpoint:
                 self._check(header)
                 blocks = tuple(_unpack(archive[f"block{n}"], shapes) for n, shapes in enumerate(header["shapes"]))
                 warnings = {kind: tuple(entry) for kind, entry in header["warnings"].items()}
-                average = Average(header["total"], blocks, tuple(header["sizes"]), warnings)
+                average = Average(header["total"], blocks, tuple(header["sizes"]), warnings, header.get("skipped", 0))
                 return Progress(average, header["time_series"])
         except InputError:
             raise

@@ -26,7 +26,7 @@ def analyse(job: Job, folder: Folder | None, jobs: int, scheduler: str | None) -
         run.on_progress = saver.save_if_due
     if scheduler is not None:
         run.route = partial(routes.on_cluster, job, scheduler)
-    elif min(jobs, len(job.frames) - (run.resumed.average.count if run.resumed else 0)) > 1:
+    elif min(jobs, len(job.frames) - (run.resumed.average.done if run.resumed else 0)) > 1:
         run.route = partial(routes.in_processes, job, jobs)
     try:
         with tqdm(total=len(job.frames), unit="frame", disable=None, leave=False) as bar:
@@ -35,7 +35,7 @@ def analyse(job: Job, folder: Folder | None, jobs: int, scheduler: str | None) -
     except KeyboardInterrupt:
         if saver is None or saver.latest is None:
             raise
-        done = saver.latest.average.count
+        done = saver.latest.average.done
         raise KeyboardInterrupt(f"{done} of {len(job.frames)} frames are done. Continue with --resume.") from None
     finally:
         if saver is not None and saver.latest is not None:

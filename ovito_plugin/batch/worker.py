@@ -18,7 +18,7 @@ from ..core.errors import CorrelationWarning, InputError
 from ..core.steps import run
 from ..core.sums import Sample
 from ..host.base import Modifier
-from ..host.drivers import FramewiseDriver
+from ..host.framewise_driver import FramewiseDriver
 from .job import Job, versions
 from .source import Source
 

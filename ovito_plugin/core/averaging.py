@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -31,26 +31,32 @@ class Average:
     sizes: tuple[int, ...] = ()
     # One entry per kind of warning: its first wording, the frame of that, and how many frames gave it.
     warnings: dict[str, tuple[str, int, int]] = field(default_factory=dict)
+    skipped: int = 0
 
     @property
     def count(self) -> int:
         return sum(self.sizes)
 
+    @property
+    def done(self) -> int:
+        return self.count + self.skipped
+
     def added(self, sample: Sample) -> "Average":
         blocks, sizes = list(self.blocks), list(self.sizes)
-        if not blocks:
-            small = sum(np.size(value) for value in sample.sums.values()) < _SMALL
-            count = min(self.total, BLOCKS * (_SUBDIVISION if small and self.total >= BLOCKS * _SUBDIVISION else 1))
-            blocks, sizes = [{}] * count, [0] * count
-        index = self.count * len(blocks) // self.total
-        blocks[index] = merge([blocks[index], sample.sums])
-        sizes[index] += 1
+        if sample.sums is not None:
+            if not blocks:
+                small = sum(np.size(value) for value in sample.sums.values()) < _SMALL
+                count = min(self.total, BLOCKS * (_SUBDIVISION if small and self.total >= BLOCKS * _SUBDIVISION else 1))
+                blocks, sizes = [{}] * count, [0] * count
+            index = self.done * len(blocks) // self.total
+            blocks[index] = merge([blocks[index], sample.sums])
+            sizes[index] += 1
         warnings = dict(self.warnings)
         for message in sample.warnings:
             kind = re.sub(r"\d[\d.e+-]*", "#", message)
             wording, first, frames = warnings.get(kind, (message, sample.frame, 0))
             warnings[kind] = (wording, first, frames + 1)
-        return replace(self, blocks=tuple(blocks), sizes=tuple(sizes), warnings=warnings)
+        return Average(self.total, tuple(blocks), tuple(sizes), warnings, self.skipped + (sample.sums is None))
 
     def results(self, finish: Finish, with_errors: bool) -> Results:
         whole = merge(self.blocks)
@@ -82,6 +88,8 @@ class Average:
         moments = {name: np.zeros((4, *value.shape)) for name, value in values.items()}
         for start in range(0, len(self.blocks), group):
             size = sum(self.sizes[start : start + group])
+            if not size:
+                continue
             sums = zeros | merge(self.blocks[start : start + group])
             try:
                 block = _quantities(finish({name: value / size for name, value in sums.items()}))

@@ -71,6 +71,11 @@ class Cell:
         """The coordinate along one cell vector: from 0 to 1 inside the cell, not wrapped."""
         return project(positions, self.reciprocal[axis]) - self.origin @ self.reciprocal[axis]
 
+    def nearest_images(self, steps: Array) -> Array:
+        """The steps, less the lattice vectors nearest to them."""
+        periodic = np.flatnonzero(self.periodic)
+        return steps - np.rint(steps @ self.reduced.reciprocal[periodic].T) @ self.reduced.vectors[periodic]
+
     def holding(self, positions: Array) -> "Cell":
         """This cell, widened along its open directions until it holds all positions."""
         if not self.open_axes:

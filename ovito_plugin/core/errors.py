@@ -13,6 +13,21 @@ class InputError(ValueError, RuntimeError):
     """
 
 
+class MissingPropertyError(InputError):
+    """The particles lack a property that the analysis needs."""
+
+
+class PartialFrameError(InputError):
+    """The frame was written without what the analysis needs, as GROMACS does between two full ones."""
+
+    def __init__(self, lacking: str) -> None:
+        super().__init__(lacking)
+        self.lacking = lacking
+
+    def __str__(self) -> str:
+        return f"The frame was written without {self.lacking}. Choose frames that have them."
+
+
 class CorrelationWarning(UserWarning):
     """A result was given, but something about the input affects how to read it."""
 

@@ -9,6 +9,12 @@ from .arrays import Array, frozen
 from .cell import Cell
 from .errors import InputError
 
+FLAT_IN_3D = (
+    "All particles lie in one plane of a 3D cell, and the results are those of a 3D system. For a 2D simulation, "
+    "mark the cell as 2D (--2d, or dimensions=2 in load)."
+)
+_MANY = 10
+
 
 @dataclass
 class Frame:
@@ -29,7 +35,7 @@ class Frame:
         cls, positions: Array, cell: Cell | None, fields: dict[str, Array], selected: Array | None = None
     ) -> "Frame":
         """Leave out unselected particles and those with non-finite values, and fit the cell to the rest."""
-        warnings = []
+        warnings = [FLAT_IN_3D] if lies_in_one_plane(cell, positions) else []
         kept = selected
         finite = finite_rows(*fields.values())
         if finite is not None:
@@ -44,6 +50,15 @@ class Frame:
             fields = {name: values[kept] for name, values in fields.items()}
         require_finite_positions(positions)
         return cls(_fitted(cell, positions, warnings), frozen(positions), fields, warnings, kept)
+
+
+def lies_in_one_plane(cell: Cell | None, positions: Array) -> bool:
+    """Whether many particles, and all that there are, lie in one plane parallel to a face of a 3D cell."""
+    if cell is None or cell.dim == 2 or len(positions) < _MANY:
+        return False
+    with np.errstate(invalid="ignore"):
+        axes = np.flatnonzero(np.abs(cell.reciprocal @ (positions[-1] - positions[0])) < 1e-6)
+        return sum(np.ptp(cell.fractional(positions, axis)) < 1e-6 for axis in axes.tolist()) == 1
 
 
 def finite_rows(*arrays: Array) -> Array | None:

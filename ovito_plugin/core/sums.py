@@ -15,7 +15,7 @@ class Sample:
     """What one frame contributes."""
 
     frame: int
-    sums: Sums
+    sums: Sums | None  # None for a frame that is left out.
     warnings: list[str]
 
 

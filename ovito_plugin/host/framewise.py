@@ -7,7 +7,7 @@ from ovito.data import DataCollection
 from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.frame import Frame
 from .base import Modifier
-from .drivers import FramewiseDriver
+from .framewise_driver import FramewiseDriver
 from .parameters import switch
 
 

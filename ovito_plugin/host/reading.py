@@ -1,16 +1,27 @@
 """From an OVITO data collection to arrays."""
 
+import itertools
 import re
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from ovito.data import DataCollection, Particles, Property, SimulationCell
 
 from ..core.arrays import Array, frozen
 from ..core.cell import Cell
-from ..core.errors import InputError, suggest
+from ..core.errors import InputError, MissingPropertyError, PartialFrameError, suggest
 from ..core.frame import Frame
 
 TYPE_PROPERTY = "Particle Type"
+# Attributes with which `load` marks a frame.
+LACKING = "Input.lacking"  # What other frames of the file have and this one has not, in words.
+MATCHED_BY_ROW = "Input.matched_by_row"  # The identifiers are a topology's, given to the rows in their order.
+
+_VELOCITY_NAMES = ("velocity", "velocities", "velo", "vel", "vels", "veloc", "v")
+_MOMENTUM_NAMES = ("momenta", "momentum")
+
+T = TypeVar("T")
 
 
 def values_of(item: Property | SimulationCell) -> Array:
@@ -18,28 +29,40 @@ def values_of(item: Property | SimulationCell) -> Array:
     return np.asarray(item[...])
 
 
-def particles_of(data: DataCollection) -> Particles:
+def read_unless_partial(read: Callable[[DataCollection], T], data: DataCollection) -> T:
+    """Tell a frame that lacks something by design from one that is at fault."""
+    try:
+        return read(data)
+    except MissingPropertyError:
+        if LACKING not in data.attributes:
+            raise
+        raise PartialFrameError(data.attributes[LACKING]) from None
+
+
+def particles_of(data: DataCollection, placed: bool = True) -> Particles:
     particles = data.particles
     if particles is None or particles.count == 0:
         raise InputError("The input has no particles. Load particle data, or check the modifiers before this one.")
-    if particles.positions is None:
-        raise InputError("The particles have no Position property. Check which file columns are the coordinates.")
+    if placed and particles.positions is None:
+        raise MissingPropertyError(
+            "The particles have no Position property. Check which file columns are the coordinates."
+        )
     return particles
 
 
 def read_cell(data: DataCollection) -> Cell | None:
+    """None also for a cell of zeros, which is how XTC, DCD and ASE files say that they have none."""
     cell = data.cell
-    if cell is None:
+    if cell is None or not (matrix := values_of(cell))[:, :3].any():
         return None
-    matrix = values_of(cell)
     return Cell.of(matrix[:, :3].T, matrix[:, 3], tuple(cell.pbc)[: 2 if cell.is2D else 3])
 
 
-def read_selection(particles: Particles) -> Array:
+def read_selection(particles: Particles, may_be_empty: bool = False) -> Array:
     if particles.selection is None:
         raise InputError("only_selected is on, but the input has no selection. Select particles first, or turn it off.")
     selected = values_of(particles.selection) != 0
-    if not selected.any():
+    if not (may_be_empty or selected.any()):
         raise InputError("No particles are selected. Select some, or turn only_selected off.")
     return selected
 
@@ -67,30 +90,88 @@ def find_property(particles: Particles, name: str) -> Property | None:
     return next((prop for prop in particles.properties if prop.name == name), None)
 
 
+def is_text(prop: Property) -> bool:
+    return getattr(getattr(prop, "dtype", None), "kind", "") in ("T", "U", "S", "O")
+
+
 def read_property(particles: Particles, reference: str) -> Array:
     """The values of `Charge`, `Velocity.X` or `Velocity`, with shape (N, components)."""
-    prop = find_property(particles, reference)
-    if prop is not None:
-        return frozen(values_of(prop).reshape(particles.count, -1))
     name, _, component = reference.rpartition(".")
-    prop = find_property(particles, name)
-    if prop is None and find_property(particles, stored_name(reference)) is not None:
-        return read_property(particles, stored_name(reference))
-    if prop is None:
+    if (whole := _numbers(particles, reference)) is not None:
+        return frozen(whole.values)
+    if (vector := _numbers(particles, name)) is None:
+        # A table's column may be stored under another spelling.
+        for spelling in stored_name(reference), stored_name(reference).lower():
+            if (whole := _numbers(particles, spelling)) is not None:
+                return frozen(whole.values)
         known = list(particles.keys())
-        raise InputError(f"There is no particle property '{reference}'. {suggest(name or reference, known)}")
-    names = component_names(prop)
-    for index, candidate in enumerate(names):
+        raise MissingPropertyError(f"There is no particle property '{reference}'. {suggest(name or reference, known)}")
+    for index, candidate in enumerate(vector.components):
         if candidate.lower() == component.lower():
-            return frozen(values_of(prop).reshape(particles.count, -1)[:, index : index + 1])
-    known = [name, *(f"{name}.{candidate}" for candidate in names)]
+            return frozen(vector.values[:, index : index + 1])
+    known = [name, *(f"{name}.{candidate}" for candidate in vector.components)]
     raise InputError(f"The property '{name}' has no component '{component}'. {suggest(reference, known)}")
+
+
+class _Numbers(NamedTuple):
+    values: Array  # (N, components)
+    components: list[str]
+
+
+def _numbers(particles: Particles, name: str) -> _Numbers | None:
+    prop = find_property(particles, name)
+    if prop is None:
+        source = velocity_source(particles) if name == "Velocity" else None
+        return None if source is None else _Numbers(read_velocities(particles, source), list("XYZ"))
+    if is_text(prop):
+        raise InputError(f"'{name}' holds text, not numbers. It can serve only as a type_property.")
+    return _Numbers(values_of(prop).reshape(particles.count, -1), component_names(prop))
+
+
+def velocity_source(particles: Particles) -> tuple[str, ...] | None:
+    """What stands for `Velocity` where there is none: a vector under a usual name, or its separate components."""
+    found = {prop.name.lower(): prop for prop in particles.properties}
+    for name in _VELOCITY_NAMES + _MOMENTUM_NAMES:
+        if name in found and found[name].component_count in (2, 3):
+            return (found[name].name,)
+    for stem, joint in itertools.product(_VELOCITY_NAMES, ("", "_", " ")):
+        parts = tuple(found[name].name for axis in "xyz" if (name := stem + joint + axis) in found)
+        if {stem + joint + "x", stem + joint + "y"} <= found.keys():
+            return parts
+    return None
+
+
+def read_velocities(particles: Particles, source: tuple[str, ...]) -> Array:
+    given = np.hstack([read_property(particles, name) for name in source])
+    values = np.zeros((particles.count, 3))
+    values[:, : given.shape[1]] = given
+    if source[0].lower() in _MOMENTUM_NAMES:
+        masses = read_masses(particles)
+        if masses is None or not (masses > 0).all():
+            raise InputError(
+                f"The input has '{source[0]}', but not the masses that would make velocities of them. Write the "
+                "masses too, or name the types by their elements (--types)."
+            )
+        values /= masses[:, None]
+    return values
+
+
+def read_masses(particles: Particles) -> Array | None:
+    """From a property, or else from the types. NaN where a type has none."""
+    for name in "Mass", "masses":
+        if (prop := find_property(particles, name)) is not None:
+            return values_of(prop).astype(float)
+    if (types := particles.particle_types) is None:
+        return None
+    by_id = {kind.id: kind.mass for kind in types.types}
+    ids, places = np.unique(values_of(types), return_inverse=True)
+    return np.array([by_id.get(number) or np.nan for number in ids.tolist()])[places]
 
 
 def read_scalar(particles: Particles, reference: str) -> Array:
     values = read_property(particles, reference)
     if values.shape[1] != 1:
-        example = component_names(find_property(particles, reference))[0]
+        example = (_numbers(particles, reference) or _Numbers(values, ["1"])).components[0]
         raise InputError(f"'{reference}' is a vector. Name one component, such as '{reference}.{example}'.")
     return values[:, 0]
 
@@ -116,10 +197,19 @@ def read_types(particles: Particles, name: str | None, required: bool = False) -
     prop = find_property(particles, name)
     if prop is None and name == TYPE_PROPERTY and not required:
         return None, {}
+    if prop is not None and is_text(prop):
+        return numbered(prop[...])
     ids = read_property(particles, name) if prop is None else values_of(prop).reshape(particles.count, -1)
     if ids.shape[1] != 1 or (ids.dtype.kind == "f" and not (np.isfinite(ids) & (ids == np.round(ids))).all()):
         raise InputError(f"'{name}' does not hold one whole number per particle. Choose another type_property.")
     return ids[:, 0].astype(np.int64), {} if prop is None else type_names(prop)
+
+
+def numbered(texts: Iterable[str]) -> tuple[Array, dict[int, str]]:
+    """Texts as types, numbered from 1 as they first occur."""
+    numbers: dict[str, int] = {}
+    ids = np.array([numbers.setdefault(text, len(numbers) + 1) for text in texts], np.int32)
+    return ids, {number: str(text) for text, number in numbers.items()}
 
 
 def type_names(prop: Property) -> dict[int, str]:

@@ -1,11 +1,11 @@
 from typing import Any
 
-from ovito.data import Particles
+from ovito.data import DataCollection
 
 from ..analyses.lifecycle import TemporalAnalysis
 from ..core.arrays import Array
 from ..host import parameters as p
-from ..host.reading import values_of
+from ..host.reading import particles_of, values_of
 from ..host.temporal import TemporalModifier
 
 _FRACTION: dict[str, Any] = {"high": 1.0, "exclude_low": False, "ovito_unit": "percent", **p.PRESENTATION}
@@ -21,8 +21,8 @@ class MeanSquareDisplacementModifier(TemporalModifier):
     fit_start = p.number(0.2, "Start", "Fit", "start of the fit, as a fraction of the longest lag", **_FRACTION)
     fit_end = p.number(0.8, "End", "Fit", "end of the fit, as a fraction of the longest lag", **_FRACTION)
 
-    def _values(self, particles: Particles) -> Array:
-        return values_of(particles.positions)
+    def _values(self, data: DataCollection) -> Array:
+        return values_of(particles_of(data).positions)
 
     def _analysis(self) -> TemporalAnalysis[Any]:
         from ..analyses.msd import MeanSquareDisplacement

@@ -1,13 +1,13 @@
 from typing import Any
 
 import numpy as np
-from ovito.data import Particles
+from ovito.data import DataCollection
 
 from ..analyses.lifecycle import TemporalAnalysis
 from ..core.arrays import Array
-from ..core.errors import InputError
+from ..core.errors import MissingPropertyError
 from ..host import parameters as p
-from ..host.reading import read_property_pair
+from ..host.reading import particles_of, read_property_pair, velocity_source
 from ..host.temporal import TemporalModifier
 
 
@@ -27,9 +27,10 @@ class TimeCorrelationModifier(TemporalModifier):
     def _is_cross(self) -> bool:
         return self.property2 not in ("", self.property1)
 
-    def _values(self, particles: Particles) -> Array:
-        if self.property1 == "Velocity" and particles.velocities is None:
-            raise InputError(
+    def _values(self, data: DataCollection) -> Array:
+        particles = particles_of(data, placed=False)
+        if self.property1 == "Velocity" and particles.velocities is None and velocity_source(particles) is None:
+            raise MissingPropertyError(
                 "The input has no velocities (property 'Velocity'). Write them to the trajectory, choose another "
                 "property1, or take D from the mean square displacement."
             )
@@ -37,15 +38,8 @@ class TimeCorrelationModifier(TemporalModifier):
         roles = ("first", "second")[: 1 + self._is_cross()]
         return np.hstack([fields[role] if role in fields else np.ones((particles.count, 1)) for role in roles])
 
-    def _masses(self, masses: Array | None) -> Array | None:
-        if self.mass_weighted and masses is None:
-            raise InputError(
-                "mass_weighted is on, but there are no masses. Give the types masses, or add a Mass property."
-            )
-        return masses if self.mass_weighted else None
-
     def _analysis(self) -> TemporalAnalysis[Any]:
         from ..analyses.time_correlation import TimeCorrelation
 
         velocities = self.property1.partition(".")[0] == "Velocity" and not self._is_cross()
-        return TimeCorrelation(self._is_cross(), self.subtract_mean, velocities, self.normalize)
+        return TimeCorrelation(self._is_cross(), self.subtract_mean, self.mass_weighted, velocities, self.normalize)

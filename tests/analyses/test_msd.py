@@ -3,6 +3,7 @@
 import os
 import tempfile
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -28,6 +29,7 @@ from systems import (
     trajectory,
     x_of,
 )
+from walks import SIDE, assert_msd_of, double_loop, short, walk
 
 from ovito_plugin import CorrelationWarning, from_arrays
 from ovito_plugin import MeanSquareDisplacementModifier as Msd
@@ -35,27 +37,6 @@ from ovito_plugin import TimeCorrelationModifier as Time
 from ovito_plugin.engines.time import series
 from ovito_plugin.host.base import driver_of
 from ovito_plugin.host.drivers import Run
-
-SIDE = 10.0
-# For tests of the curve itself, on trajectories too short to be diffusive.
-short = pytest.mark.filterwarnings("ignore:The motion", "ignore:The fit range", "ignore:The drift")
-
-
-def walk(seed=0, frames=40, count=200, step=0.3, dim=3):
-    rng = np.random.default_rng(seed)
-    return SIDE * rng.random((count, dim)) + np.cumsum(rng.normal(0, step, (frames, count, dim)), axis=0)
-
-
-def double_loop(paths, lags):
-    """By lag and direction."""
-    return np.array(
-        [np.mean([(paths[t + k] - paths[t]) ** 2 for t in range(len(paths) - k)], axis=(0, 1)) for k in range(lags)]
-    )
-
-
-def assert_msd_of(paths, result, component="Total"):
-    curve = column(result, "msd", component)
-    assert_allclose(curve, double_loop(paths, len(curve)).sum(axis=1), rtol=1e-9)
 
 
 @short
@@ -222,49 +203,6 @@ def test_wrapped_coordinates_without_their_cell():
     assert flat.attributes["MSD.D"] == pytest.approx(0.045, rel=0.15)
 
 
-def test_no_identifiers():
-    paths, rng = walk(), np.random.default_rng(0)
-    with pytest.warns(CorrelationWarning, match="no identifiers"):
-        assert_msd_of(paths, compute([from_arrays(p % SIDE, SIDE) for p in paths], Msd()))
-    with refused("change order without identifiers"):
-        compute([from_arrays(rng.permutation(p) % SIDE, SIDE) for p in paths], Msd())
-    with refused("Frame 1: The number of particles changes from 200 to 199"):
-        compute([from_arrays(paths[0], SIDE), from_arrays(paths[1, 1:], SIDE)], Msd())
-
-
-def test_particles_that_appear_or_vanish():
-    paths = walk()
-    selection = np.arange(200) < 100
-
-    def frames(count_from_frame_5):
-        counts = [150] * 5 + [count_from_frame_5] * 35
-        return [
-            from_arrays(p[:n], SIDE, Particle_Identifier=np.arange(n), Selection=np.roll(selection, t)[:n])
-            for t, (p, n) in enumerate(zip(paths, counts, strict=True))
-        ]
-
-    with refused("Frame 5: 10 particle.*vanished, such as id 140"):
-        compute(frames(140), Msd())
-    with refused("Frame 5: 10 particle.*appeared"):
-        compute(frames(160), Msd())
-    for count in 140, 160:  # The selection moves on; the first frame's is followed.
-        assert_msd_of(paths[:, :100], compute(frames(count), Msd(only_selected=True)))
-    with refused("identifier 7 occurs twice"):
-        compute([from_arrays(p, SIDE, Particle_Identifier=np.full(200, 7)) for p in paths], Msd())
-
-
-def test_timesteps():
-    paths, steps = walk(), 100 * np.arange(40)
-    restarted = np.sort([*range(40), 10, 25])
-    with pytest.warns(CorrelationWarning, match="Skipped 2 repeated"):
-        assert_msd_of(paths, compute(trajectory(paths[restarted], steps=steps[restarted]), Msd()))
-    with pytest.warns(CorrelationWarning, match="same timestep"):
-        assert_msd_of(paths, compute(trajectory(paths, steps=0 * steps), Msd()))
-    for shift, message in (50, "unevenly spaced: 1900 is followed by 2050"), (-100, "repeats"), (-500, "backwards"):
-        with refused(f"Frame 20: The timestep .*{message}"):
-            compute(trajectory(paths, steps=steps + shift * (steps >= 2000)), Msd())
-
-
 def test_frame_range_and_the_files_own_times():
     paths = walk()
     frames = trajectory(paths)
@@ -305,9 +243,10 @@ def test_too_little_to_work_with():
 def spilled(monkeypatch, tmp_path):
     """The temporary files that were opened."""
     files, opener = [], tempfile.TemporaryFile
-    monkeypatch.setattr(
-        series.tempfile, "TemporaryFile", lambda **kw: files.append(opener(dir=tmp_path, **kw)) or files[-1]
+    watched = SimpleNamespace(
+        TemporaryFile=lambda **kw: files.append(opener(dir=tmp_path, **kw)) or files[-1], gettempdir=tempfile.gettempdir
     )
+    monkeypatch.setattr(series, "tempfile", watched)
     yield files
     assert all(file.closed for file in files)
     assert not os.listdir(tmp_path)
@@ -349,7 +288,7 @@ def test_memory_stays_within_the_budget_and_each_frame_is_read_once(kind, spille
 def test_the_temporary_file_goes_after_an_error_or_a_cancel(spilled):
     frames = trajectory(walk(), steps=[*range(39), 99])
     with refused("unevenly"):
-        compute(frames, Msd(memory_budget=0.1))
+        compute(frames, Time(property1="Position", memory_budget=0.1))
     for stop in 0.5, 0.9:
         work = driver_of(Msd(memory_budget=0.1)).measure(frames.__getitem__, range(39), Run())
         while next(work) < stop:

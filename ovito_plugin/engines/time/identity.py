@@ -1,122 +1,121 @@
-"""Following the first frame's particles through a trajectory with a steady clock."""
-
-from dataclasses import dataclass, field
+"""Who is who: the particles of a trajectory, and their rows in each frame."""
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.cell import Cell
 from ...core.errors import InputError
 from ...core.species import Species
+from .snapshot import Lineup, Snapshot
 
 
-@dataclass
-class Snapshot:
-    """One frame, in the order in which it was stored."""
+class Roster:
+    """Everyone seen so far, by ascending identifier. Selection, type and mass are those at first sight."""
 
-    values: Array  # (N, components)
-    ids: Array | None = None
-    cell: Cell | None = None
-    images: Array | None = None
-    clocks: dict[str, float] = field(default_factory=dict)  # Such as the timestep, by name.
+    def __init__(self) -> None:
+        self.ids, self.sightings = np.zeros(0, np.int64), np.zeros(0, np.int64)
+        self.selected, self.types, self.masses = np.zeros(0, bool), np.zeros(0, np.int64), np.zeros(0)
+        self.type_names: dict[int, str] = {}
+        self.typed = self.identified = False
+        self._last_ids: Array | None = None
+        self._last_places, self._repeats = np.zeros(0, np.int64), 0
 
+    def places(self, snapshot: Snapshot) -> Array:
+        """Of the snapshot's rows in `ids`. It is the same object as last time if the rows are the same."""
+        ids = self._identifiers(snapshot)
+        if self._last_ids is None or not np.array_equal(ids, self._last_ids):
+            self.count_sightings()
+            order = np.argsort(ids)
+            ascending = ids[order]
+            places = np.empty_like(order)
+            places[order] = np.arange(len(ids)) if np.array_equal(ascending, self.ids) else self._admit(snapshot, order)
+            self._last_ids, self._last_places = ids, places
+        self._repeats += 1
+        return self._last_places
 
-@dataclass
-class Cast:
-    """Who is followed, as the first frame has it."""
+    def count_sightings(self) -> None:
+        """Bring `sightings` up to date."""
+        self.sightings[self._last_places] += self._repeats
+        self._repeats = 0
 
-    selected: Array | None  # Of the first snapshot's rows.
-    species: Species  # This and the masses are for the selected ones.
-    masses: Array | None
+    def _identifiers(self, snapshot: Snapshot) -> Array:
+        count = len(snapshot.values)
+        if not len(self.ids):
+            self.identified = snapshot.ids is not None
+        elif self.identified != (snapshot.ids is not None):
+            raise InputError("Only some frames have particle identifiers. Write them in every frame.")
+        elif not self.identified and count != len(self.ids):
+            raise InputError(
+                f"The number of particles changes from {len(self.ids)} to {count}, and they have no identifiers. "
+                "Write the ids, or end the range before this frame."
+            )
+        return np.arange(count) if snapshot.ids is None else snapshot.ids
+
+    def _admit(self, snapshot: Snapshot, order: Array) -> Array:
+        """Enter the newcomers. Returns the places of the rows in this order, which is by identifier."""
+        ids = order if snapshot.ids is None else snapshot.ids[order]
+        if (twice := ids[1:] == ids[:-1]).any():
+            raise InputError(f"The particle identifier {ids[1:][twice][0]} occurs twice. Make the ids unique.")
+        places = np.searchsorted(self.ids, ids)
+        new = places == np.searchsorted(self.ids, ids, side="right")
+        if not new.any():
+            return places
+        cast, rows, at = snapshot.cast(), order[new], places[new]
+        self.typed |= cast.types is not None
+        types = 0 if cast.types is None else self._numbered(cast.types[rows], cast.type_names)
+        self.ids, self.types = np.insert(self.ids, at, ids[new]), np.insert(self.types, at, types)
+        self.selected = np.insert(self.selected, at, True if cast.selected is None else cast.selected[rows])
+        self.masses = np.insert(self.masses, at, np.nan if cast.masses is None else cast.masses[rows])
+        self.sightings = np.insert(self.sightings, at, 0)
+        return places + np.cumsum(new) - new
+
+    def _numbered(self, types: Array, names: dict[int, str]) -> Array:
+        """A reader may number the types anew in each frame, so later ones go by their names."""
+        if not len(self.ids):
+            self.type_names = {n: names.get(n) or str(n) for n in {*names, *np.unique(types).tolist()}}
+            return types
+        known = {name: number for number, name in self.type_names.items()}
+        present, places = np.unique(types, return_inverse=True)
+        numbers = []
+        for number in present.tolist():
+            name = names.get(number) or str(number)
+            free = max(self.type_names) + 1 if number in self.type_names else number
+            numbers.append(known.setdefault(name, free))
+            self.type_names[numbers[-1]] = name
+        return np.array(numbers)[places]
 
 
 class Follower:
-    """Puts each snapshot's rows into one order: by type, then by identifier."""
+    """Puts the rows of each snapshot into one order: by type, then by identifier."""
 
-    def __init__(self, first: Snapshot, cast: Cast, warnings: list[str]) -> None:
-        self._warnings, self._count, self._all = warnings, len(first.values), cast.selected is None
-        rows = np.arange(self._count) if cast.selected is None else np.flatnonzero(cast.selected)
-        order = np.lexsort((rows if first.ids is None else first.ids[rows], cast.species.classes))
-        self._rows, self.masses = rows[order], None if cast.masses is None else cast.masses[order]
-        self._ids = None if first.ids is None else first.ids[self._rows]
-        self._stored_ids: Array | None = None
-        self._previous: Snapshot | None = None
-        self.intervals: dict[str, float] = {}
-        self._repeats, self._in_order = 0, False
-        if first.ids is None:
-            warnings.append(
-                "The particles have no identifiers, so their order is taken to be the same in every frame. "
-                "If the simulation sorts its particles, write their ids."
+    def __init__(self, roster: Roster, least_sightings: int = 0) -> None:
+        followed = np.flatnonzero(roster.selected & (roster.sightings >= least_sightings))
+        if not len(followed):
+            raise InputError("No particle is in more than one frame. Check the identifiers, and the selection.")
+        types = roster.types[followed] if roster.typed else None
+        self.species = Species.from_ids(types, roster.type_names, len(followed))
+        followed = followed[np.argsort(self.species.classes, kind="stable")]
+        masses = roster.masses[followed]
+        self.masses = masses if np.isfinite(masses).all() and masses.min() >= 0 and masses.any() else None
+        self.count, self.known = len(followed), len(roster.ids)
+        self.missing = 0  # Pairs of a particle and a frame.
+        self._slots = np.full(self.known, -1)
+        self._slots[followed] = np.arange(self.count)
+        self._places: Array | None = None
+        self._rows: Array | None = None  # None if they are in order already.
+        self._present: Array | None = None
+
+    def line_up(self, snapshot: Snapshot, places: Array) -> Lineup:
+        if places is not self._places:
+            rows = np.full(self.count + 1, -1)  # The last slot takes those who are not followed.
+            rows[self._slots[places]] = np.arange(len(places))
+            present = np.flatnonzero(rows[:-1] >= 0)
+            self._places, self._present = places, None if len(present) == self.count else present
+            self._rows = None if np.array_equal(rows[present], np.arange(len(places))) else rows[present]
+        values, images = snapshot.values, snapshot.images
+        if self._rows is not None:
+            values, images = (
+                values.take(self._rows, axis=0),
+                None if images is None else images.take(self._rows, axis=0),
             )
-
-    def next(self, snapshot: Snapshot) -> Snapshot | None:
-        """The snapshot in the common order, or None if it only repeats the last one."""
-        rows = self._find(snapshot)
-        ordered = snapshot
-        if not self._in_order:
-            images = None if snapshot.images is None else snapshot.images.take(rows, axis=0)
-            ordered = Snapshot(snapshot.values.take(rows, axis=0), None, snapshot.cell, images, snapshot.clocks)
-        if self._previous is not None and not self._advances(self._previous, ordered):
-            self._repeats += 1
-            return None
-        self._previous = ordered
-        return ordered
-
-    def finish(self, length: int) -> None:
-        if length < 2:
-            raise InputError("All frames repeat the same timestep, so no time passes. Load a trajectory.")
-        if self._repeats:
-            self._warnings.append(f"Skipped {self._repeats} repeated timestep(s), as a restarted run writes them.")
-        if self.intervals and not any(self.intervals.values()):
-            self._warnings.append("All frames carry the same timestep. They are taken to be evenly spaced.")
-
-    def _find(self, snapshot: Snapshot) -> Array:
-        ids, count = snapshot.ids, len(snapshot.values)
-        if (ids is None) != (self._ids is None):
-            raise InputError("Only some frames have particle identifiers. Write them in every frame.")
-        if ids is None or self._ids is None:
-            if count != self._count:
-                raise InputError(
-                    f"The number of particles changes from {self._count} to {count}, and they have no identifiers. "
-                    "Write the ids, or end the range before this frame."
-                )
-            return self._rows
-        if self._stored_ids is not None and ids.shape == self._stored_ids.shape and (ids == self._stored_ids).all():
-            return self._rows
-        order = np.argsort(ids)
-        ascending = ids[order]
-        if (twice := ascending[1:] == ascending[:-1]).any():
-            raise InputError(f"The particle identifier {ascending[1:][twice][0]} occurs twice. Make the ids unique.")
-        rows = order[np.searchsorted(ascending, self._ids).clip(max=count - 1)]
-        remedy = "Follow only particles that exist throughout (only_selected), or end the range before this frame."
-        if (gone := ids[rows] != self._ids).any():
-            raise InputError(f"{gone.sum()} particle(s) have vanished, such as id {self._ids[gone][0]}. {remedy}")
-        if self._all and count > self._count:
-            raise InputError(f"{count - self._count} particle(s) have appeared since the first frame. {remedy}")
-        self._stored_ids, self._rows, self._in_order = ids, rows, np.array_equal(rows, np.arange(count))
-        return rows
-
-    def _advances(self, previous: Snapshot, current: Snapshot) -> bool:
-        steps = {name: now - previous.clocks[name] for name, now in current.clocks.items() if name in previous.clocks}
-        if steps and not any(steps.values()) and _alike(previous.values, current.values):
-            return False
-        for name, step in steps.items():
-            interval = self.intervals.setdefault(name, step)
-            # Timesteps are whole numbers; times may have been rounded when they were written.
-            slack = 0 if name == "Timestep" else 0.05 * interval + 2e-7 * abs(current.clocks[name])
-            if step < 0 or abs(step - interval) > slack:
-                fault = "goes backwards" if step < 0 else "repeats" if step == 0 else "is unevenly spaced"
-                raise InputError(
-                    f"The {name.lower()} {fault}: {previous.clocks[name]:.12g} is followed by "
-                    f"{current.clocks[name]:.12g}, and the first step was {interval:.12g}. Choose evenly spaced frames "
-                    "with first_frame, last_frame and frame_step, or remove the overlap of restarted runs."
-                )
-        return True
-
-
-def _alike(one: Array, other: Array) -> bool:
-    """A restart may round the values, and wrap a few particles."""
-    close = np.isclose(
-        one, other, rtol=1e-5, atol=1e-6 * np.abs(np.nan_to_num(one, posinf=0, neginf=0)).mean(), equal_nan=True
-    )
-    return bool(close.all(axis=1).mean() > 0.9)
+        self.missing += self.count - len(values)
+        return Lineup(values, snapshot.cell, images, self._present)

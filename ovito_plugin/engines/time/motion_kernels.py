@@ -1,5 +1,7 @@
 """Steps of particles from frame to frame."""
 
+import math
+
 import numpy as np
 
 from ...core.arrays import Array
@@ -50,17 +52,17 @@ def survey(
 ) -> None:
     """Gather the evidence on how the coordinates are stored, from one frame to the next.
 
-    `geometry` holds the cell vectors and the reciprocal ones (zero for open directions); `growth` is the
+    `geometry` holds short cell vectors, their reciprocal ones, and those of the cell as stored. `growth` is the
     squared change of each cell vector. `reach` keeps each particle's lowest and highest fractional
     coordinate. `drift` gets the centre of mass's step, as stored and by nearest images.
     """
-    reciprocal, breathing = _matrix(geometry[1]), growth[0] + growth[1] + growth[2] > 0
+    reciprocal, as_stored, breathing = _matrix(geometry[1]), _matrix(geometry[2]), growth[0] + growth[1] + growth[2] > 0
     sum_x = sum_y = sum_z = squares = 0.0
     for i in range(len(after)):
         x, y, z = after[i, 0] - before[i, 0], after[i, 1] - before[i, 1], after[i, 2] - before[i, 2]
         sum_x, sum_y, sum_z = sum_x + shares[i] * x, sum_y + shares[i] * y, sum_z + shares[i] * z
         squares += x * x + y * y + z * z
-        place, step = _times(reciprocal, after[i, 0], after[i, 1], after[i, 2]), _times(reciprocal, x, y, z)
+        place, step = _times(as_stored, after[i, 0], after[i, 1], after[i, 2]), _times(reciprocal, x, y, z)
         for axis in range(3):
             s, low, high = place[axis] - offset[axis], reach[i, axis, 0], reach[i, axis, 1]
             reach[i, axis, 0], reach[i, axis, 1] = s if s < low else low, s if s > high else high
@@ -120,3 +122,89 @@ def add_squared_moduli(spectra: Array, power: Array) -> None:
             row = spectra[axis, i]
             for k in range(len(row)):
                 total[k] += row[k].real * row[k].real + row[k].imag * row[k].imag
+
+
+@kernel
+def paths_with_gaps(positions: Array, geometries: Array, drift: Array, out: Array) -> None:
+    """From (frames, particles, 3) to out[particle, direction, frame], unwrapped and less the drift as in `paths`.
+
+    A particle that is NaN in a frame stays so, and steps on from where it was last seen. Paths start at zero.
+    """
+    for i in range(positions.shape[1]):
+        r, last = positions[:, i], -1
+        for t in range(len(positions)):
+            if math.isnan(r[t, 0]):
+                out[i, 0, t] = out[i, 1, t] = out[i, 2, t] = np.nan
+                continue
+            step, wrap = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+            if last >= 0:
+                step = (r[t, 0] - r[last, 0], r[t, 1] - r[last, 1], r[t, 2] - r[last, 2])
+                if len(geometries):
+                    wrap = _lattice_vector(
+                        geometries[t, 0], _times(_matrix(geometries[t, 1]), step[0], step[1], step[2])
+                    )
+            for axis in range(3):
+                moved = step[axis] - wrap[axis] - drift[t, axis] + drift[last, axis]
+                out[i, axis, t] = out[i, axis, last] + moved if last >= 0 else 0.0
+            last = t
+
+
+@kernel
+def add_pairs_of_frames(paths: Array, ticks: Array, lags: Array, sums: Array) -> None:
+    """For paths[frame, direction, particle], add the squared steps between frames that are a lag apart.
+
+    They go to sums[direction, lag], and their number to sums[3, lag].
+    """
+    for k in range(len(lags)):
+        end = 0
+        for start in range(len(ticks)):
+            while end < len(ticks) and ticks[end] < ticks[start] + lags[k]:
+                end += 1
+            if end == len(ticks):
+                break
+            if ticks[end] == ticks[start] + lags[k]:
+                for i in range(paths.shape[2]):
+                    if not math.isnan(paths[end, 0, i] - paths[start, 0, i]):
+                        sums[3, k] += 1
+                        for axis in range(3):
+                            sums[axis, k] += (paths[end, axis, i] - paths[start, axis, i]) ** 2
+
+
+@helper
+def _nearest_image(vectors: Matrix, reciprocal: Matrix, x: float, y: float, z: float) -> tuple[float, float]:
+    """Its squared length, and its largest fractional coordinate. `vectors` holds them in columns."""
+    a, b, c = _times(reciprocal, x, y, z)
+    turns = (np.rint(a), np.rint(b), np.rint(c))
+    wrap = _times(vectors, turns[0], turns[1], turns[2])
+    square = (x - wrap[0]) ** 2 + (y - wrap[1]) ** 2 + (z - wrap[2]) ** 2
+    return square, max(abs(a - turns[0]), abs(b - turns[1]), abs(c - turns[2]))
+
+
+@kernel
+def find_leaps(
+    old: Array, new: Array, vectors: Array, reciprocal: Array, share: float, length: float, squares: Array, leaps: Array
+) -> int:
+    """Each row's squared step, and whether it exceeds both this share of the cell and this length. Counts those."""
+    columns, rows, count = _matrix(vectors.T), _matrix(reciprocal), 0
+    for i in range(len(new)):
+        x, y, z = new[i, 0] - old[i, 0], new[i, 1] - old[i, 1], new[i, 2] - old[i, 2]
+        squares[i], fraction = _nearest_image(columns, rows, x, y, z)
+        leaps[i] = fraction > share and squares[i] > length * length
+        count += leaps[i]
+    return count
+
+
+@kernel
+def find_nearest(old: Array, points: Array, vectors: Array, reciprocal: Array, nearest: Array, squares: Array) -> None:
+    """For each point, the nearest row of `old`, and the squared distances to that and to the next."""
+    columns, rows = _matrix(vectors.T), _matrix(reciprocal)
+    for k in range(len(points)):
+        best, second, nearest[k] = np.inf, np.inf, 0
+        for i in range(len(old)):
+            x, y, z = points[k, 0] - old[i, 0], points[k, 1] - old[i, 1], points[k, 2] - old[i, 2]
+            square = _nearest_image(columns, rows, x, y, z)[0]
+            if square < best:
+                best, second, nearest[k] = square, best, i
+            elif square < second:
+                second = square
+        squares[k, 0], squares[k, 1] = best, second

@@ -1,56 +1,71 @@
-"""Products of a property at two times, over all time origins, by FFT."""
+"""Products of a property at two times, summed over particles and time origins, by FFT."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from ...core.arrays import Array
 from ...core.frame import finite_rows
 from ...core.steps import Steps, in_threads
-from .identity import Snapshot
-from .recording import Lags
+from .lags import Lags
 from .series import Series
+from .snapshot import Lineup
 
 
 class Screening:
     """Sees the values of every frame once, and notes what the sums need to know beforehand."""
 
     def __init__(self, particles: int, components: int) -> None:
-        self.usable = np.ones(particles, bool)  # Finite in every frame.
-        self.totals = np.zeros((particles, components))  # Over the frames.
+        self.usable = np.ones(particles, bool)  # Finite in every frame that holds the particle.
+        self.totals, self.frames = np.zeros((particles, components)), np.zeros(particles)
         self.used = np.zeros(components, bool)  # Not always zero.
 
-    def add(self, snapshot: Snapshot) -> Array:
-        """The values to store."""
-        values = snapshot.values
+    def add(self, lineup: Lineup) -> Array:
+        values, rows = lineup.values, slice(None) if lineup.present is None else lineup.present
         if (finite := finite_rows(values)) is not None:
-            self.usable[~finite], values = False, np.where(finite[:, None], values, 0.0)
-        self.totals += values
+            self.usable[rows] &= finite
+            values = np.where(finite[:, None], values, 0.0)
+        self.totals[rows] += values
+        self.frames[rows] += 1
         if not self.used.all():
             self.used |= values.any(axis=0)
         return values
 
 
+class Weighted(NamedTuple):
+    """Sums by lag."""
+
+    products: Array
+    weights: Array
+
+
 @dataclass
 class Products:
-    """w ⟨(P1(t) − offset)·(P2(t + k) − offset)⟩ by lag. P1 is the first `width` components, and P2 the last."""
+    """w (P1(t) − offset)·(P2(t + k) − offset). P1 is the first `width` components, and P2 the last."""
 
     series: Series
     lags: Lags
+    complete: bool  # Every particle is in every frame.
     width: int
     weights: Array
     offset: Array
 
-    def summed(self, start: int, stop: int) -> Steps[Array]:
+    def summed(self, start: int, stop: int) -> Steps[Weighted]:
         """Over these particles."""
-        power = yield from in_threads(self._cross_power, *self.series.pieces(start, stop))
-        return scipy.fft.irfft(power, self.lags.size)[: self.lags.number] / self.lags.origins
+        sums = self.lags.by_lag((yield from in_threads(self._spectra, *self.series.pieces(start, stop))))
+        if self.complete:
+            return Weighted(sums[0], self.weights[start:stop].sum() * self.lags.origins)
+        products, weights, pairs = sums
+        return Weighted(products * (pairs > 0.5), weights * (pairs > 0.5))
 
-    def _cross_power(self, part: slice) -> Array:
-        values = self.series.read(part).transpose(1, 2, 0)
-        padded = np.zeros((*values.shape[:2], self.lags.size))
-        np.subtract(values, self.offset[:, None], out=padded[..., : self.series.length])
-        padded *= np.sqrt(self.weights[part])[:, None, None]
-        spectra = scipy.fft.rfft(padded)
-        return np.einsum("ick,ick->k", spectra[:, : self.width].conj(), spectra[:, -self.width :])
+    def _spectra(self, part: slice) -> Array:
+        """That of the products; if particles are missing, also those of the pairs' weights and of their number."""
+        weights = self.weights[part]
+        values = (self.series.read(part).transpose(1, 2, 0) - self.offset[:, None]) * np.sqrt(weights)[:, None, None]
+        more = []
+        if not self.complete:
+            pairs = np.abs(self.lags.spectra(~np.isnan(values[:, 0]))) ** 2
+            values, more = np.nan_to_num(values, copy=False), [weights @ pairs, (weights > 0) @ pairs]
+        spectra = self.lags.spectra(values)
+        return np.array([np.einsum("ick,ick->k", spectra[:, : self.width].conj(), spectra[:, -self.width :]), *more])

@@ -5,12 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...core.arrays import Array, frozen
+from ...core.arrays import Array, frozen, ratio
 from ...core.cell import Cell
 from ...core.errors import InputError
 from ...core.frame import require_finite_positions
 from . import motion_kernels as kernels
-from .identity import Snapshot
+from .image_flags import ImageFlags, Rows, flip_between
+from .snapshot import Lineup
 
 # How many cell lengths one particle's wrapped coordinate can span: a little over one between two neighbour
 # list builds, and up to three if molecules are kept whole or a tilted cell is wrapped as a brick.
@@ -18,68 +19,95 @@ _WRAPPED_SPAN, _LOOSELY_WRAPPED_SPAN = 1.25, 3.0
 
 
 @lru_cache(maxsize=2)
-def _geometry(cell: Cell | None) -> tuple[Array, Array, Array]:
-    """The cell and reciprocal vectors (zero along open directions), the origin's coordinates, the periodic flags."""
-    geometry, periodic = np.zeros((2, 3, 3)), np.zeros(3, bool)
+def _geometry(cell: Cell | None) -> tuple[Array, Array]:
+    """The kernels' `geometry`, and the origin's coordinates. Reciprocal vectors are zero along open directions."""
     if cell is None:
-        return geometry, np.zeros(3), periodic
-    periodic[: cell.dim] = cell.periodic
-    geometry[:] = cell.vectors, cell.reciprocal * periodic[:, None]
-    return geometry, geometry[1] @ cell.origin, periodic
+        return np.zeros((3, 3, 3)), np.zeros(3)
+    periodic = np.array([*cell.periodic, False][:3])[:, None]
+    geometry = np.array([cell.reduced.vectors, cell.reduced.reciprocal * periodic, cell.reciprocal * periodic])
+    return geometry, geometry[2] @ cell.origin
 
 
 class Unwrapper:
     """Sees every frame once. Image flags are applied at once; the rest is decided when all is known."""
 
-    def __init__(self, frames: int, shares: Array, coordinates: str) -> None:
-        self._shares, self._coordinates, self._length = frozen(shares), coordinates, 0
+    def __init__(self, frames: int, masses: Array, coordinates: str) -> None:
+        self._shares, self._coordinates, self._length = frozen(masses / masses.sum()), coordinates, 0
         self._geometries = np.zeros((frames, 2, 3, 3))
         self._drift = np.zeros((frames, 2, 3))
-        self._reach = np.tile([np.inf, -np.inf], (len(shares), 3, 1))
+        self._reach = np.tile([np.inf, -np.inf], (len(masses), 3, 1))
         self._counts = np.zeros(5)
-        self._periodic_steps = 0
-        self._flags_apply: bool | None = None  # Unknown until a flag is not zero.
-        self._flags_changed = self._leaps_in_open_direction = False
+        self._periodic_steps = self._frames_with_jumps = 0
+        self._leaps_in_open_direction = False
+        self._flags: ImageFlags | None = None
+        self._cell: Cell | None = None
+        self._stored = frozen(np.empty((0, 3)))  # Where each particle was last seen.
+        self._last_seen: Array | None = None  # In which frame, or -1; None as long as nobody was missing.
+        self.heights = [np.inf, -np.inf]  # The range of z in frames without a cell.
 
-    def add(self, snapshot: Snapshot) -> Array:
+    def add(self, lineup: Lineup) -> Array:
         """The positions to store."""
-        cell, first = snapshot.cell, not self._length
-        if first:
-            self._last, self._stored = snapshot, frozen(snapshot.values)
-        if (snapshot.images is None) != (self._last.images is None):
-            raise InputError("Only some frames have image flags. Write them in every frame, or in none.")
-        geometry, offset, periodic = _geometry(cell)
-        self._geometries[self._length] = geometry
+        cell, rows = lineup.cell, slice(None) if lineup.present is None else lineup.present
+        self._check_like_the_first(lineup)
+        new, shares = self._attendance(lineup, rows)
+        before, after = self._stored[rows] if self._length else lineup.values, lineup.values
+        if new is not None:
+            before = np.where(new[:, None], after, before)
+        if self._flags is not None and lineup.images is not None and cell is not None:
+            steps = self._flags.steps(rows, new, after, lineup.images, cell)
+            after = after if steps is None else before + steps
+        before, after = frozen(before), frozen(after)
+        self._survey(cell, rows, before, after, shares)
+        if lineup.present is None:
+            self._stored = after
+        else:
+            self._stored = self._stored.copy() if self._length else np.zeros((len(self._shares), 3))
+            self._stored[rows] = after
+        self._cell, self._length = cell, self._length + 1
+        return after
+
+    def _check_like_the_first(self, lineup: Lineup) -> None:
+        flagged = lineup.images is not None and self._coordinates == "auto"
+        if not self._length:
+            self._flags = ImageFlags(len(self._shares)) if flagged else None
+        elif flagged != (self._flags is not None):
+            raise InputError(
+                "Only some frames have image flags. Write them in every frame, or set coordinates to 'wrapped'."
+            )
+        elif (lineup.cell is None) != (self._cell is None):
+            raise InputError("Only some frames have a simulation cell. Give one for all of them (--cell, or load).")
+
+    def _attendance(self, lineup: Lineup, rows: Rows) -> tuple[Array | None, Array]:
+        """Who is new, and the shares in the step of the centre of mass, to which only those in both frames add."""
+        if lineup.present is None and self._last_seen is None:
+            return None if self._length else np.ones(len(self._shares), bool), self._shares
+        if self._last_seen is None:
+            self._last_seen = np.full(len(self._shares), self._length - 1)
+        last_seen = self._last_seen[rows].copy()
+        self._last_seen[rows] = self._length
+        shares = self._shares[rows] * (last_seen == self._length - 1)
+        return last_seen < 0, frozen(ratio(shares, shares.sum(), 0.0))
+
+    def _survey(self, cell: Cell | None, rows: Rows, before: Array, after: Array, shares: Array) -> None:
+        geometry, offset = _geometry(cell)
+        self._geometries[self._length] = geometry[:2]
         growth = np.zeros(3)
-        if cell is not self._last.cell:
-            growth = ((geometry[0] - self._geometries[self._length - 1, 0]) ** 2).sum(axis=1)
-        before, after = self._stored, frozen(self._with_flags(snapshot, cell, periodic))
-        drift = self._drift[self._length]
-        kernels.survey(before, after, self._shares, geometry, offset, growth, self._reach, self._counts, drift)
+        if cell is not self._cell and cell is not None and self._cell is not None:
+            flip = flip_between(self._cell, cell)
+            growth = ((cell.vectors - (self._cell.vectors if flip is None else flip @ self._cell.vectors)) ** 2).sum(1)
+        jumps, reach = self._counts[kernels.JUMPS], self._reach[rows]
+        kernels.survey(before, after, shares, geometry, offset, growth, reach, self._counts, self._drift[self._length])
+        if not isinstance(rows, slice):
+            self._reach[rows] = reach
+        self._frames_with_jumps += bool(self._counts[kernels.JUMPS] > jumps)
         if not math.isfinite(self._counts[kernels.SQUARED_STEPS]):
             require_finite_positions(after)
         directions = 0 if cell is None else sum(cell.periodic)
+        self._periodic_steps += len(after) * directions if self._length else 0
         if not directions:
             self._look_for_leaps(before, after)
-        self._periodic_steps += 0 if first else len(after) * directions
-        self._last, self._stored, self._length = snapshot, after, self._length + 1
-        return after
-
-    def _with_flags(self, snapshot: Snapshot, cell: Cell | None, periodic: Array) -> Array:
-        if snapshot.images is None or self._last.images is None or cell is None or self._coordinates == "unwrapped":
-            return snapshot.values
-        flags = snapshot.images * periodic
-        if self._flags_apply is None and flags.any():
-            # Some files hold unwrapped positions and flags too. The flags then name the cell each one is in.
-            centred = ((snapshot.values - cell.origin) @ cell.reciprocal.T - 0.5)[flags != 0]
-            away = np.abs(centred - flags[flags != 0])
-            self._flags_apply = bool(away.max() > 0.75 or away.mean() > np.abs(centred).mean())
-        crossings = flags - self._last.images * periodic
-        self._flags_changed |= bool(crossings.any())
-        if not (self._flags_apply and self._flags_changed):
-            return snapshot.values
-        # Adding flags × cell to the position instead would turn the cell's breathing into motion.
-        return self._stored + (snapshot.values - self._last.values + crossings @ cell.vectors)
+        if cell is None and len(after) and self.heights[0] >= self.heights[1]:
+            self.heights = [min(self.heights[0], after[:, 2].min()), max(self.heights[1], after[:, 2].max())]
 
     def _look_for_leaps(self, before: Array, after: Array) -> None:
         if len(after) >= 20 and not self._leaps_in_open_direction:
@@ -89,35 +117,69 @@ class Unwrapper:
 
     def finish(self, warnings: list[str]) -> tuple[Array, Array]:
         """The cell of each frame if the steps need unwrapping (else none), and the centre of mass's path."""
-        wrapped = self._is_wrapped(warnings)
+        by_flags = self._flags is not None and self._flags.in_use
+        wrapped = self._flags_are_wrong(warnings) if by_flags else self._is_wrapped(warnings)
         counts = self._counts
         if self._leaps_in_open_direction and self._coordinates != "unwrapped":
             warnings.append(
                 "Particles leap across the whole sample, as wrapped coordinates do, but there is no periodic cell "
                 "to unwrap them with. D is then wrong. Give the cell and its periodic directions."
             )
-        by_flags = self._flags_apply and self._flags_changed
         if not wrapped and not by_flags and counts[kernels.SQUARED_BREATHING] > 0.01 * counts[kernels.SQUARED_STEPS]:
             warnings.append(
-                "The coordinates are unwrapped and the cell changes size. If they were unwrapped with the current "
-                "cell, as LAMMPS's xu are, its fluctuation is counted as motion. "
+                "The coordinates are unwrapped and the cell changes size or shape. If they were unwrapped with the "
+                "current cell, as LAMMPS's xu are, its change is counted as motion. "
                 "Prefer wrapped coordinates or image flags."
             )
         path = np.cumsum(self._drift[: self._length, int(wrapped)], axis=0)
         return self._geometries[: self._length * wrapped], path
 
+    @property
+    def _span(self) -> float:
+        """The most cell lengths over which a particle ranges."""
+        return float(np.diff(self._reach).max())
+
+    @property
+    def _like_wrapping(self) -> bool:
+        """There are jumps, and they are whole cell vectors and little else."""
+        jumps, long = self._counts[[kernels.JUMPS, kernels.LONG]]
+        return bool(jumps and long <= 0.01 * jumps)
+
+    @property
+    def _jumps_are_rare(self) -> bool:
+        """As when runs are joined, unlike a fast particle that crosses the cell in every step."""
+        return self._frames_with_jumps <= 0.1 * self._length
+
+    def _flags_are_wrong(self, warnings: list[str]) -> bool:
+        """Check the flags against the positions: what they leave should be a path without jumps."""
+        assert self._flags is not None
+        wrong = self._like_wrapping and (self._jumps_are_rare or self._span < _WRAPPED_SPAN + self._length / 4)
+        if self._flags.resets:
+            warnings.append(
+                f"The image flags were reset {self._flags.resets} time(s), as between two runs. The paths are joined "
+                "there by the positions."
+            )
+        elif wrong:
+            warnings.append(
+                f"The image flags disagree with the positions in {self._frames_with_jumps} frame(s): they add whole "
+                "cell vectors to steps that are otherwise short. They were reset or not kept up, and are ignored."
+            )
+        return wrong
+
     def _is_wrapped(self, warnings: list[str]) -> bool:
         jumps, long, ambiguous = self._counts[[kernels.JUMPS, kernels.LONG, kernels.AMBIGUOUS]]
-        if self._coordinates == "unwrapped" or self._flags_changed or not jumps:
+        if self._coordinates == "unwrapped" or not jumps:
             return False
-        span = np.diff(self._reach).max()
-        if self._coordinates == "auto" and span > _WRAPPED_SPAN:
-            like_wrapping = long <= 0.01 * jumps  # The jumps are whole cell vectors, and little else.
-            wrapped = bool(like_wrapping and span <= _LOOSELY_WRAPPED_SPAN)
-            if like_wrapping or span <= _LOOSELY_WRAPPED_SPAN:
+        if self._flags is not None and self._flags.changed and not self._like_wrapping:
+            return False  # The flags name the cells that the unwrapped positions are in.
+        if self._coordinates == "auto" and self._span > _WRAPPED_SPAN:
+            near = self._span <= _LOOSELY_WRAPPED_SPAN
+            wrapped = self._like_wrapping and (near or self._jumps_are_rare)
+            if self._like_wrapping or near:
                 taken, other = ("wrapped", "unwrapped") if wrapped else ("unwrapped", "wrapped")
                 warnings.append(
-                    "Particles leave the cell and also move by more than half of it between frames. The coordinates "
+                    "Particles leave the cell and also jump by more than half of it between frames, as when molecules "
+                    "are kept whole or image flags were reset. The coordinates "
                     f"were taken as {taken}. Set coordinates to '{taken}' to confirm that, or to '{other}'."
                 )
             return wrapped

@@ -1,0 +1,77 @@
+"""Turning wrapped positions with image flags into continuous paths."""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.cell import Cell
+
+Rows = Array | slice
+
+
+class ImageFlags:
+    """A step is the change of position, plus the change of flags times the current cell.
+
+    Adding flags × cell to the position instead would turn the cell's breathing into motion.
+    """
+
+    def __init__(self, particles: int) -> None:
+        self._positions, self._flags = np.zeros((particles, 3)), np.zeros((particles, 3))
+        self._cell: Cell | None = None
+        self._apply: bool | None = None  # Unknown until a flag is not zero.
+        self._squares = self._steps = 0.0  # Of the steps so far.
+        self.changed = False
+        self.resets = 0
+
+    @property
+    def in_use(self) -> bool:
+        return bool(self._apply) and self.changed
+
+    def steps(self, rows: Rows, new: Array | None, positions: Array, images: Array, cell: Cell) -> Array | None:
+        """Since each row was last seen, or None as long as the flags say nothing. `new` rows were never seen."""
+        flags = images * np.array([*cell.periodic, False][:3], float)
+        if self._apply is None and flags.any():
+            # Some files hold unwrapped positions and flags too. The flags then name the cell each one is in.
+            centred = ((positions - cell.origin) @ cell.reciprocal.T - 0.5)[flags != 0]
+            away = np.abs(centred - flags[flags != 0])
+            self._apply = bool(away.max() > 0.75 or away.mean() > np.abs(centred).mean())
+        moves, crossings = positions - self._positions[rows], flags - self._flags[rows]
+        seen = slice(None) if new is None else ~new
+        if new is not None:
+            moves[new] = crossings[new] = 0
+        self.changed |= bool(crossings.any())
+        steps = None
+        if self.in_use:
+            steps = moves + crossings @ cell.vectors
+            if (flip := flip_between(self._cell, cell)) is not None:
+                turned = self._flags @ np.rint(np.linalg.inv(flip))
+                other = moves[seen] + (flags - turned[rows])[seen] @ cell.vectors
+                if _squares(other) < _squares(steps):
+                    steps[seen], self._flags = other, turned
+            steps[seen] = self._unless_reset(steps[seen], moves[seen], flags[seen], cell)
+        self._positions[rows], self._flags[rows], self._cell = positions, flags, cell
+        return steps
+
+    def _unless_reset(self, steps: Array, moves: Array, flags: Array, cell: Cell) -> Array:
+        """A new run may count its flags from zero. The steps are then far shorter if they are read that way."""
+        squares = _squares(steps)
+        if steps.size and squares * self._steps >= 1.5 * self._squares * steps.size:
+            afresh = moves + flags @ cell.vectors if flags.any() else cell.nearest_images(moves)
+            # Nearest images are always shorter, so they count only if many flags fell to zero together.
+            plausible = flags.any() or np.count_nonzero(np.abs(steps - moves).sum(axis=1)) >= 10 + len(steps) / 4
+            if plausible and squares > _squares(afresh) * np.exp(min(30 / steps.size, 700)):  # Likelier by e^15.
+                steps, squares, self.resets = afresh, _squares(afresh), self.resets + 1
+        self._squares, self._steps = self._squares + squares, self._steps + steps.size
+        return steps
+
+
+def _squares(steps: Array) -> float:
+    return float(np.einsum("ij,ij->", steps, steps))
+
+
+def flip_between(old: Cell | None, new: Cell | None) -> Array | None:
+    """The whole-numbered M with new vectors ≈ M × old ones, if a sheared cell was flipped back in between."""
+    if old is None or new is None or old is new or old.dim != new.dim:
+        return None
+    flip = np.eye(3)
+    flip[: new.dim, : new.dim] = np.rint(new.vectors @ old.reciprocal.T)[: new.dim, : new.dim]
+    return flip if (flip != np.eye(3)).any() and round(abs(np.linalg.det(flip))) == 1 else None

@@ -1,0 +1,40 @@
+"""One frame as the time correlations see it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from ...core.arrays import Array
+from ...core.cell import Cell
+
+
+@dataclass
+class Cast:
+    """Who the particles of a frame are. Each field has one entry per row."""
+
+    selected: Array | None = None
+    types: Array | None = None
+    type_names: dict[int, str] = field(default_factory=dict)
+    masses: Array | None = None  # NaN where unknown.
+
+
+@dataclass
+class Snapshot:
+    """In the order in which it was stored."""
+
+    values: Array  # (N, components)
+    positions: Array | None = None
+    ids: Array | None = None
+    cell: Cell | None = None
+    images: Array | None = None
+    clocks: dict[str, float] = field(default_factory=dict)  # By their names in the file.
+    cast: Callable[[], Cast] = Cast  # Asked only of a frame in which somebody is new.
+
+
+@dataclass
+class Lineup:
+    """The followed particles that a frame holds, in their common order."""
+
+    values: Array
+    cell: Cell | None
+    images: Array | None
+    present: Array | None  # Their places among all who are followed; None if nobody is missing.

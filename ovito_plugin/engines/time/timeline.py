@@ -1,0 +1,192 @@
+"""From the clocks of the stored frames to one run: which frames count, and how far apart they are."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import InputError
+from .clock_names import kind_of
+from .seams import Seam, judge
+from .snapshot import Snapshot
+
+_JITTER = 0.05  # Of an interval: how far a written time may be off.
+
+
+@dataclass
+class Timeline:
+    frames: list[int]
+    ticks: Array  # Whole numbers from 0, one for each frame.
+    clock: str = "frame number"
+    tick: float = 1.0  # On that clock.
+    time_per_tick: float | None = None  # If the file has a time.
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def shortest(self) -> int:
+        return int(np.diff(self.ticks).min())
+
+    @property
+    def is_even(self) -> bool:
+        return bool(self.ticks[-1] == self.shortest * (len(self.ticks) - 1))
+
+
+def timeline(frames: Sequence[int], clocks: Sequence[dict[str, float]], read: Callable[[int], Snapshot]) -> Timeline:
+    """`read` is called only around frames at which the clock does not advance."""
+    names = [name for name in clocks[0] if all(name in reading for reading in clocks)]
+    readings = {name: np.array([reading[name] for reading in clocks], float) for name in names}
+    readings = {name: values for name, values in readings.items() if np.isfinite(values).all() and np.ptp(values)}
+    erratic = []
+    while readings:
+        name = min(readings, key=lambda name: ["step", "time", "frame"].index(kind_of(name) or "frame"))
+        time = next((other for other in readings if kind_of(other) == "time"), name)
+        run = _Splicer(frames, np.column_stack([readings[name], readings[time]]), name, read)
+        if run.splice():
+            return _spaced(run, name, time, readings[time])
+        erratic.append(name)
+        del readings[name]
+    ticks = np.array(frames) - frames[0]
+    line = Timeline(list(frames), ticks // np.gcd.reduce(ticks))
+    if erratic:
+        line.warnings.append(
+            f"'{erratic[0]}' keeps stalling or going back, so it is not used as a clock. The frames are taken as "
+            "evenly spaced, in their stored order."
+        )
+    return line
+
+
+class _Splicer:
+    """Joins the runs of a restarted simulation. Column 0 of `readings` leads; column 1 follows it."""
+
+    def __init__(self, frames: Sequence[int], readings: Array, name: str, read: Callable[[int], Snapshot]) -> None:
+        self._frames, self._readings, self._name, self._read = frames, readings, name, read
+        self.kept, self.intervals = [0], [np.zeros(2)]  # Each interval leads up to its frame.
+        self._shown = [readings[0]]  # What the present run's clock showed at each kept frame,
+        self._run_start = 0  # from this one on.
+        self._found: dict[Seam, list[int]] = {seam: [] for seam in Seam}
+        self._replaced = 0
+
+    @property
+    def frames(self) -> list[int]:
+        return [self._frames[n] for n in self.kept]
+
+    def splice(self) -> bool:
+        """False if this is no clock after all."""
+        intervals = np.diff(self._readings, axis=0)
+        forward = intervals[intervals[:, 0] > 0]
+        if len(forward) == len(intervals):
+            self.kept, self.intervals = list(range(len(self._frames))), [np.zeros(2), *intervals]
+            return True
+        if not len(forward):
+            return False
+        for n, reading in enumerate(self._readings[1:], start=1):
+            if reading[0] > self._shown[-1][0]:
+                self._keep(n, reading - self._shown[-1])
+                continue
+            self._join(n, self.intervals[-1] if len(self.kept) > 1 else forward[0])
+            if len(self._found[Seam.RESET]) + len(self._found[Seam.OVERLAP]) > max(3, 0.4 * len(intervals)):
+                return False
+        return len(self.kept) > 1
+
+    def _keep(self, n: int, interval: Array) -> None:
+        self.kept.append(n)
+        self.intervals.append(interval)
+        self._shown.append(self._readings[n])
+
+    def _join(self, n: int, usual: Array) -> None:
+        reading = self._readings[n]
+        shown = np.array([row[0] for row in self._shown[self._run_start :]])
+        target = self._run_start + int(np.searchsorted(shown, reading[0] - 1e-7 * abs(reading[0])))
+        same_moment = bool(np.isclose(self._shown[target][0], reading[0], rtol=1e-7, atol=0))
+        earlier = [self._frames[self.kept[place]] for place in range(max(0, target - 1), target + 1)]
+        latest = [self._frames[place] for place in self.kept[-2:]]
+        seam = judge(self._read, self._frames[n], latest, earlier, from_start=bool(reading[0] <= shown[0] + usual[0]))
+        if seam is Seam.BROKEN:
+            raise InputError(
+                f"Frame {self._frames[n]}: '{self._name}' goes back from {shown[-1]:.12g} to {reading[0]:.12g}, and "
+                "the positions neither go on from the frame before nor return to an earlier one. Put the files in "
+                'order (quote a pattern such as "dump.*"), or analyse separate runs one by one.'
+            )
+        if seam is Seam.REPEAT and not (same_moment and target == len(self.kept) - 1):
+            self._found[Seam.RESET_ON_REPEAT].append(n)
+            self._shown[-1], self._run_start = reading, len(self.kept) - 1
+        elif seam is Seam.RESET:
+            self._found[seam].append(n)
+            self._keep(n, usual)
+            self._run_start = len(self.kept) - 1
+        elif seam is Seam.REPEAT:
+            self._found[seam].append(n)
+        else:
+            self._found[Seam.OVERLAP].append(n)
+            self._replaced += len(self.kept) - target
+            self._go_back(n, target, keep_target=seam is Seam.RETURN and same_moment)
+
+    def _go_back(self, n: int, target: int, keep_target: bool) -> None:
+        """Of two equal frames the older stays: image flags that the new run has reset count from there."""
+        interval = self.intervals[target] + self._readings[n] - self._shown[target]
+        stop = target + keep_target
+        del self.kept[stop:], self.intervals[stop:], self._shown[stop:]
+        if not keep_target:
+            self._keep(n, interval if interval[0] > 0 else np.maximum(interval - self._readings[n], 0))
+
+    def warnings(self) -> list[str]:
+        found, messages = self._found, []
+        if found[Seam.REPEAT]:
+            messages.append(f"Skipped {len(found[Seam.REPEAT])} repeated frame(s), as a restarted run writes them.")
+        if overlaps := found[Seam.OVERLAP]:
+            messages.append(
+                f"'{self._name}' goes back {len(overlaps)} time(s), first at frame {self._frames[overlaps[0]]}, and so "
+                f"do the positions: a restart ran an earlier stretch again. It replaces {self._replaced} frame(s)."
+            )
+        if resets := sorted(found[Seam.RESET] + found[Seam.RESET_ON_REPEAT]):
+            repeats = len(found[Seam.RESET_ON_REPEAT])
+            messages.append(
+                f"'{self._name}' was reset {len(resets)} time(s), first at frame {self._frames[resets[0]]}, while the "
+                "positions go on. The runs are joined into one"
+                + (f", without {repeats} repeated frame(s)." if repeats else ", one usual interval apart.")
+            )
+        return messages
+
+
+def _spaced(run: _Splicer, name: str, time_name: str, times: Array) -> Timeline:
+    """Steps are exact, so they count unless the time shows that they are not all equally long."""
+    leading, durations = np.array(run.intervals[1:]).T
+    rounding = 2.4e-7 * np.abs(times).max() + _last_digit(times, durations)  # A time may be single precision.
+    has_time = kind_of(time_name) == "time" and durations.sum() > 0
+    if name != time_name:
+        expected = leading * durations.sum() / leading.sum()
+        if has_time and durations.min() > 0 and (np.abs(durations - expected) > _JITTER * expected + rounding).any():
+            name, leading = time_name, durations
+    if kind_of(name) != "time" and (leading == np.round(leading)).all():
+        counts = leading.astype(np.int64)
+    else:
+        counts = _in_whole_units(leading, rounding)
+    ticks = np.concatenate([[0], np.cumsum(counts // np.gcd.reduce(counts))])
+    time_per_tick = durations.sum() / ticks[-1] if has_time else None
+    return Timeline(run.frames, ticks, name, leading.sum() / ticks[-1], time_per_tick, run.warnings())
+
+
+def _last_digit(times: Array, intervals: Array) -> float:
+    """The unit to which evenly spaced times were rounded (0.25 written as 0.2, 0.5, 0.8), or else zero."""
+    unit, mean = np.ptp(intervals), intervals.mean()
+    if not 0 < unit < 0.45 * mean or abs(np.log10(unit) - np.round(np.log10(unit))) > 1e-3:
+        return 0.0
+    drift = np.ptp(np.cumsum(intervals - mean))
+    return float(unit) if drift <= 1.5 * unit and np.allclose(times / unit, np.round(times / unit), 0, 0.05) else 0.0
+
+
+def _in_whole_units(intervals: Array, rounding: float) -> Array:
+    """The intervals as multiples of the longest unit that fits them all."""
+    if (np.abs(intervals - intervals.mean()) <= _JITTER * intervals.mean() + rounding).all():
+        return np.ones(len(intervals), np.int64)
+    shortest = intervals.min()
+    for parts in range(1, 101):
+        unit = shortest / parts
+        for reach in 1.3 * shortest * 2.0 ** np.arange(np.log2(intervals.max() / shortest) + 1):
+            near = intervals[intervals <= reach]  # Ever longer intervals pin the unit down ever better.
+            unit = near.sum() / np.round(near / unit).sum()
+        counts = np.round(intervals / unit)
+        if (np.abs(intervals - counts * unit) <= (_JITTER if parts == 1 else 0.01) * unit + rounding).all():
+            break
+    return counts.astype(np.int64)
