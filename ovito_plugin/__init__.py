@@ -1,7 +1,8 @@
-"""Correlation functions for OVITO. The names here are the public interface; the subpackages are private."""
+"""Correlation functions for OVITO. The names in `__all__` are the public interface; the subpackages are private."""
 
 from .core.errors import CorrelationWarning, InputError
 from .files.loading import load
+from .files.mending import _Mending  # noqa: F401  (a .ovito file finds it here)
 from .host.array_input import from_arrays
 from .modifiers.bond_order import LayerBondOrderModifier
 from .modifiers.density import DensityHistogramModifier

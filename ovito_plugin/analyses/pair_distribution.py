@@ -121,7 +121,7 @@ class PairDistribution:
         return Results(tables, attributes)
 
     def _first_shell(self, g: Array, coordination: Array, with_distances: bool) -> dict[str, float]:
-        peak, minimum = first_shell(g)
+        peak, minimum = first_shell(g, coordination)
         found = {"first_peak": (self.bins.centres, peak), "first_minimum": (self.bins.centres, minimum)}
         found = (found if with_distances else {}) | {"coordination": (coordination, minimum)}
         return {kind: np.nan if row is None else float(values[row]) for kind, (values, row) in found.items()}

@@ -1,5 +1,6 @@
 """The state of an unfinished run, as a NumPy .npz archive: one JSON header, and one array of numbers per block."""
 
+import contextlib
 import json
 import zipfile
 from pathlib import Path
@@ -8,29 +9,41 @@ from typing import Any
 import numpy as np
 
 from ..core.averaging import Average, Progress
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..host.base import settings_of
-from ..output.atomic import replacing
+from ..output.folder import Folder
 from .job import Job
+from .source import Extent
 
 FORMAT_VERSION = 1
+_DAMAGE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
+
+
+def extent_of(path: Path) -> Extent | None:
+    """How much of its input a run began with. None if the checkpoint does not say; `load` reports any damage."""
+    with contextlib.suppress(*_DAMAGE), path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        sizes, frames = json.loads(archive["header"].tobytes())["extent"]
+        return Extent(tuple(sizes), frames)
+    return None
 
 
 class Checkpoint:
-    def __init__(self, path: Path, job: Job) -> None:
-        self._path = path
-        run = {"analysis": job.driver.command, "input files": job.source.digest(), **job.source.changes()}
+    def __init__(self, folder: Folder, job: Job) -> None:
+        self._folder, self._path, self._job = folder, folder.checkpoint, job
+        run = {"analysis": job.driver.command, **job.source.digests(), **job.source.changes()}
         # Through JSON and back, so that it compares equal to what was stored.
         self._run, self._settings, self._defaults = json.loads(
             json.dumps([run, job.settings, settings_of(type(job.modifier)())])
         )
 
-    def save(self, progress: Progress) -> None:
+    def save(self, progress: Progress) -> bool:
+        """False if the folder has become another run's."""
         average = progress.average
         header = {
             "format_version": FORMAT_VERSION,
             "run": self._run,
             "settings": self._settings,
+            "extent": self._job.extent,
             "total": average.total,
             "sizes": average.sizes,
             "skipped": average.skipped,
@@ -42,21 +55,26 @@ class Checkpoint:
             f"block{n}": np.concatenate([np.zeros(0), *map(np.ravel, block.values())])
             for n, block in enumerate(average.blocks)
         }
-        with replacing([self._path]) as (temporary,), temporary.open("wb") as file:
-            np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+        arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
+        return self._folder.save_checkpoint(lambda file: np.savez(file, **arrays))
 
-    def load(self) -> Progress:
+    def load(self) -> Progress | None:
+        """None if its sums rest on another reading of the input than today's."""
         try:
             with self._path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 header = json.loads(archive["header"].tobytes())
                 self._check(header)
+                # Version 0.1.0 stored no extent, and misread what is mended now.
+                if header["total"] != len(self._job.frames) or ("extent" not in header and self._job.is_mended):
+                    warn("The checkpoint is from a release that read this input differently. The run starts again.")
+                    return None
                 blocks = tuple(_unpack(archive[f"block{n}"], shapes) for n, shapes in enumerate(header["shapes"]))
                 warnings = {kind: tuple(entry) for kind, entry in header["warnings"].items()}
                 average = Average(header["total"], blocks, tuple(header["sizes"]), warnings, header.get("skipped", 0))
                 return Progress(average, header["time_series"])
         except InputError:
             raise
-        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        except _DAMAGE:
             raise InputError(
                 f"'{self._path}' is damaged or is not a checkpoint. Start again with --overwrite instead of --resume."
             ) from None
@@ -71,7 +89,7 @@ class Checkpoint:
         stored = self._defaults | header["settings"] | header["run"]
         for name, value in (self._run | self._settings).items():
             if stored.get(name) != value:
-                difference = "" if name == "input files" else f" ({stored.get(name)!r}, now {value!r})"
+                difference = "" if name in ("input files", "topology") else f" ({stored.get(name)!r}, now {value!r})"
                 raise InputError(
                     f"The checkpoint was made with other {name}{difference}. Repeat the original command, or start "
                     "again with --overwrite instead of --resume."

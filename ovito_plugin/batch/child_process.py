@@ -13,6 +13,9 @@ import sys
 import threading
 from typing import Any
 
+# Python puts the working folder first on the path, where a user's random.py would hide the standard library's.
+_PROGRAM = "import sys; sys.path[:] = filter(None, sys.path); from ovito_plugin.batch.worker import serve; serve()"
+
 
 def ask(request: bytes, threads: int | None = None, children: list[Any] | None = None) -> bytes:
     """The worker's answer. New processes are listed in `children`, for `dismiss`."""
@@ -24,7 +27,7 @@ def ask(request: bytes, threads: int | None = None, children: list[Any] | None =
                 break
             count = str(threads or os.environ.get("OVITO_THREAD_COUNT") or 1)
             state["ovito_worker"] = subprocess.Popen(
-                [sys.executable, "-c", "from ovito_plugin.batch.worker import serve; serve()"],
+                [sys.executable, "-c", _PROGRAM],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | {"OVITO_THREAD_COUNT": count, "OPENBLAS_NUM_THREADS": "1"},

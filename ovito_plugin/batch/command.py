@@ -1,32 +1,35 @@
 """The entry point: run what was asked, and turn a user's mistake into one line."""
 
 import io
+import os
 import signal
 import sys
 import threading
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from ..core.errors import CorrelationWarning, InputError, warn
+from ..core.errors import CorrelationWarning, InputError, printable, warn
 from ..output.folder import Folder
 from ..output.text import print_results
 from . import options
+from .checkpoint import extent_of
 from .info import describe
 from .job import Job
 from .sweep import analyse
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    has_stdout = _replace_closed_streams()
     if isinstance(sys.stdout, io.TextIOWrapper):  # A type's name may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with _terminate_like_interrupt(), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", CorrelationWarning)
             try:
-                _run(options.parse(argv), caught)
+                _run(options.parse(argv), caught, has_stdout)
             finally:
                 for message in dict.fromkeys(str(warning.message) for warning in caught):
                     _say(f"warning: {message}")
@@ -34,21 +37,27 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say(f"interrupted. {interrupt}")
         return 130
     except BrokenPipeError:  # The reader of our output, such as `head`, has seen enough.
-        sys.stdout = None
+        _discard_stdout()
         return 1
     except MemoryError:
         _say("error: Out of memory. Use fewer bins, a coarser grid or fewer --jobs.")
         return 1
     except (RuntimeError, OSError) as error:  # Ours, OVITO's and the file system's.
         _say(f"error: {error}")
+        try:
+            sys.stdout.flush()
+        except OSError:  # Python would try again as it ends, and print a traceback.
+            _discard_stdout()
         return 2 if isinstance(error, InputError) else 1
     return 0
 
 
-def _run(arguments: Namespace, caught: list[warnings.WarningMessage]) -> None:
+def _run(arguments: Namespace, caught: list[warnings.WarningMessage], has_stdout: bool) -> None:
     source = options.source(arguments)
+    if not has_stdout and getattr(arguments, "output", None) is None:
+        raise InputError("The standard output is closed, so the results would be lost. Redirect it, or use --output.")
     if arguments.analysis == "info":
-        print(describe(source.open()))
+        print(describe(source.open()), flush=True)
         return
     modifier = options.modifier(arguments)
     folder = None
@@ -56,6 +65,8 @@ def _run(arguments: Namespace, caught: list[warnings.WarningMessage]) -> None:
         folder = Folder(arguments.output, arguments.overwrite, arguments.resume)
     elif arguments.resume:
         raise InputError("--resume needs the --output folder of the interrupted run.")
+    if folder is not None and folder.resuming and (extent := extent_of(folder.checkpoint)) is not None:
+        source = source.within(extent)
     job = Job(modifier, source)
     results = analyse(job, folder, arguments.jobs, arguments.scheduler)
     for message in results.warnings:
@@ -66,7 +77,27 @@ def _run(arguments: Namespace, caught: list[warnings.WarningMessage]) -> None:
 
 
 def _say(message: str) -> None:
-    print("ovito-correlate:", *message.split(), file=sys.stderr)
+    with suppress(OSError):
+        print("ovito-correlate:", *printable(message, 2000).split(), file=sys.stderr, flush=True)
+
+
+def _replace_closed_streams() -> bool:
+    """Returns whether there is a standard output. The first file that we open would take a closed one's place."""
+    has_stdout = sys.stdout is not None and not sys.stdout.closed
+    for number, name in (0, "stdin"), (1, "stdout"), (2, "stderr"):
+        try:
+            os.fstat(number)
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_RDWR), number)
+            os.set_inheritable(number, True)
+        if number and (getattr(sys, name) is None or getattr(sys, name).closed):
+            setattr(sys, name, io.StringIO())
+    return has_stdout
+
+
+def _discard_stdout() -> None:
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @contextmanager

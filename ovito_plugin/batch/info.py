@@ -1,18 +1,22 @@
 """The `info` command."""
 
 import numpy as np
-from ovito.pipeline import Pipeline
 
+from ..core.errors import printable
+from ..files.cells import has_cell
+from ..files.opening import Opened
 from ..host.reading import component_names, particles_of, type_names, values_of
 
 
-def describe(pipeline: Pipeline) -> str:
+def describe(opened: Opened) -> str:
+    pipeline = opened.pipeline
     data = pipeline.compute(0)
-    particles = particles_of(data)
-    lines = [f"Frames: {pipeline.num_frames}", f"Particles in the first frame: {particles.count}"]
+    particles = particles_of(data, placed=False)
+    lines = [f"Format: {opened.format}", f"Units: {opened.units}", f"Mended: {'; '.join(opened.notes) or 'nothing'}"]
+    lines += [f"Frames: {pipeline.num_frames}", f"Particles in the first frame: {particles.count}"]
     if particles.selection is not None:
         lines.append(f"Selected: {np.count_nonzero(values_of(particles.selection))}")
-    if data.cell is None:
+    if not has_cell(data):
         lines.append("Cell: none")
     else:
         dim, matrix = 2 if data.cell.is2D else 3, values_of(data.cell)
@@ -24,10 +28,12 @@ def describe(pipeline: Pipeline) -> str:
         names = type_names(types)
         lines.append("Types:")
         for number, count in zip(*np.unique(values_of(types), return_counts=True), strict=True):
-            lines.append(f"  {number} {names.get(number, '')}".rstrip() + f": {count}")
+            lines.append(f"  {number} {printable(names.get(number, ''), 60)}".rstrip() + f": {count}")
+    if particles.bonds is not None and particles.bonds.count:
+        lines.append(f"Bonds: {particles.bonds.count}")
     lines.append("Properties:")
     for prop in particles.properties:
         components = component_names(prop)
         lines.append(f"  {prop.name}" + (f" ({', '.join(components)})" if components else ""))
     lines.append(f"Attributes: {', '.join(data.attributes) or 'none'}")
-    return "\n".join(lines)
+    return "\n".join(printable(line, 1000) for line in lines)

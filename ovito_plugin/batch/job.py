@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import platform
+import sys
 from typing import Any
 
 import ovito
@@ -9,14 +10,16 @@ from ovito.data import DataCollection
 
 from ..host.base import Modifier, driver_of, settings_of
 from ..host.framewise import FramewiseModifier
-from .source import Source
+from .source import Extent, Source
 
 
 class Job:
     def __init__(self, modifier: Modifier, source: Source) -> None:
         self.modifier, self.source = modifier, source
-        self._pipeline = source.open()
-        self.frame_count = self._pipeline.num_frames
+        opened = source.open()
+        self._pipeline, self.is_mended = opened.pipeline, opened.is_mended
+        self.frame_count = min(self._pipeline.num_frames, source.extent.frames or sys.maxsize)
+        self.extent = Extent(source.extent.sizes, self.frame_count)
         self.frames = driver_of(modifier).frame_range(self.frame_count)
         if isinstance(modifier, FramewiseModifier) and (len(self.frames) == 1 or not modifier.average_frames):
             self.frames, modifier.average_frames = self.frames[:1], False
@@ -27,11 +30,12 @@ class Job:
 
     def record(self) -> dict[str, Any]:
         """What was asked and what did it, for results.json."""
+        files, topology = [str(path) for path in self.source.files], self.source.topology and str(self.source.topology)
         frames = {"first": self.frames[0], "last": self.frames[-1], "count": len(self.frames)}
         return {
             "analysis": self.driver.command,
             "settings": self.settings,
-            "input": {"files": [str(path) for path in self.source.files], **self.source.changes(), "frames": frames},
+            "input": {"files": files, "topology": topology, **self.source.changes(), "frames": frames},
             "versions": versions(),
         }
 

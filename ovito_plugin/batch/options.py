@@ -13,9 +13,9 @@ from traits.api import TraitError
 from ..core.bins import TIE, Bins
 from ..core.errors import InputError, did_you_mean
 from ..core.limits import MAX_BINS
-from ..files.opening import expand
+from ..files.paths import expand, one_file
 from ..host.base import COMMANDS, Modifier, settings_of
-from .source import Source
+from .source import Extent, Source
 
 
 class _Parser(argparse.ArgumentParser):
@@ -51,7 +51,12 @@ def _add_input_options(command: argparse.ArgumentParser) -> Any:
     group.add_argument("--select", metavar="EXPRESSION", help="use only the particles for which this is true")
     group.add_argument("--cell", metavar="L", nargs="+", help="replace the cell: edge lengths, or vector after vector")
     group.add_argument("--pbc", metavar="AXES", nargs="+", help="the periodic directions: xyz, xy, none, or 1 1 0")
-    group.add_argument("--2d", dest="flat", action="store_true", help="treat the system as 2D, ignoring z")
+    group.add_argument("--topology", metavar="FILE", help="types, masses, charges and bonds for a bare trajectory")
+    group.add_argument("--types", metavar="1=O,2=H", action="append", help="rename types, by id or by present name")
+    group.add_argument("--atom-style", metavar="STYLE", help="of a LAMMPS data file that does not name it")
+    space = group.add_mutually_exclusive_group()
+    space.add_argument("--2d", dest="dimensions", action="store_const", const=2, help="treat it as 2D, ignoring z")
+    space.add_argument("--3d", dest="dimensions", action="store_const", const=3, help="treat it as 3D, even if flat")
     return group
 
 
@@ -143,7 +148,25 @@ def source(arguments: argparse.Namespace) -> Source:
                 f"--cell has {len(cell)} numbers. Give 1, 2 or 3 edge lengths, or the cell vectors as 4 or 9 numbers."
             )
     pbc = None if arguments.pbc is None else _periodic_flags(" ".join(arguments.pbc))
-    return Source(tuple(expand(arguments.files)), arguments.select, cell, pbc, arguments.flat)
+    files = tuple(expand(arguments.files))
+    return Source(
+        files=files,
+        extent=Extent(tuple(path.stat().st_size for path in files)),
+        select=arguments.select,
+        cell=cell,
+        pbc=pbc,
+        dimensions=arguments.dimensions,
+        topology=None if arguments.topology is None else one_file(arguments.topology),
+        types=_type_names(",".join(arguments.types)) if arguments.types else {},
+        atom_style=arguments.atom_style,
+    )
+
+
+def _type_names(text: str) -> dict[str, str]:
+    pairs = [[word.strip() for word in entry.split("=")] for entry in text.strip(", ").split(",")]
+    if not all(len(pair) == 2 and all(pair) for pair in pairs) or len({pair[0] for pair in pairs}) < len(pairs):
+        raise InputError(f"--types cannot be '{text}'. Give each type one new name, as in 1=O,2=H.")
+    return dict(pairs)
 
 
 def _periodic_flags(text: str) -> tuple[bool, ...]:

@@ -1,27 +1,23 @@
 """Spreading frames over local processes or a dask cluster. Both hand chunks of frames to `child_process.ask`."""
 
-import logging
 import pickle
-import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from typing import Any
 
 from ..analyses.lifecycle import FramewiseAnalysis
-from ..core.errors import InputError
 from ..core.steps import Steps, thread_count
 from ..host.drivers import Deliver
 from . import child_process
-from .job import Job
-from .worker import Request, identity
+from .job import Job, versions
+from .worker import Request
 
 # A chunk should outweigh its messages, yet lose little to an interrupt and keep its answer small.
 _CHUNK_SECONDS = 0.5
 _CHUNK_BYTES = 2**23
-_CONNECT_SECONDS = 10
-_WORKER_WAIT_SECONDS = 600
 
 
 def in_processes(
@@ -48,42 +44,10 @@ def in_processes(
 def on_cluster(
     job: Job, address: str, analysis: FramewiseAnalysis, frames: Sequence[int], deliver: Deliver
 ) -> Steps[None]:
-    try:
-        import cloudpickle
-        import distributed
-    except ImportError:
-        raise InputError("--scheduler needs dask.distributed. Install this package with the extra [cluster].") from None
-    # Sent as code, so that neither the scheduler nor a worker's own process imports OVITO.
-    cloudpickle.register_pickle_by_value(child_process)
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"No dask scheduler answers at '{address}' ({error}). Check the address.") from None
+    from .cluster import Cluster
 
-    def workers() -> int:
-        return sum(client.nthreads().values())
-
-    def submit(request: bytes) -> Callable[[], bytes]:
-        future = client.submit(child_process.ask, request, pure=False)
-
-        def answer() -> bytes:
-            last_seen = time.monotonic()
-            while True:
-                try:
-                    return future.result(timeout=5)
-                except distributed.TimeoutError:
-                    if workers():
-                        last_seen = time.monotonic()
-                    elif time.monotonic() - last_seen > _WORKER_WAIT_SECONDS:
-                        raise RuntimeError("The cluster has no workers. Start some, and use --resume.") from None
-                except Exception as error:  # dask's failures share no base class.
-                    raise RuntimeError(f"The cluster failed: {error!r}. Mend it, and use --resume.") from error
-
-        return answer
-
-    with client:
-        yield from _in_order(job, analysis, frames, deliver, submit, workers)
+    with closing(Cluster(address)) as cluster:
+        yield from _in_order(job, analysis, frames, deliver, cluster.submit, cluster.workers)
 
 
 def _in_order(
@@ -95,7 +59,8 @@ def _in_order(
     workers: Callable[[], int],
 ) -> Steps[None]:
     """Keep a few chunks per worker under way. The chunks grow to suit the cost of a frame."""
-    task = (uuid.uuid4().hex, type(job.modifier), job.settings, job.source, identity(job), analysis)
+    source, version = job.source.within(job.extent), versions()["ovito-correlation"]
+    task = (uuid.uuid4().hex, type(job.modifier), job.settings, source, version, analysis)
     pending: deque[Callable[[], bytes]] = deque()
     size, done, total = 1, 0, len(frames)
     while frames or pending:

@@ -1,43 +1,74 @@
-"""What to read: files, and the changes to their cell and selection. Small enough to send to a worker."""
+"""What to read: files, and what the user says about them. Small enough to send to a worker."""
 
 import hashlib
-from dataclasses import dataclass
+import operator
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from ovito.modifiers import ExpressionSelectionModifier
-from ovito.pipeline import Pipeline
 
-from ..files.cells import CellChange
-from ..files.opening import open_files
+from ..files.input_file import InputFile
+from ..files.opening import Opened, Reading, open_files
+
+
+class Extent(NamedTuple):
+    """How much there was at the start of the run. What a simulation appends later is not part of it."""
+
+    sizes: tuple[int, ...]
+    frames: int | None = None
 
 
 @dataclass(frozen=True)
 class Source:
     files: tuple[Path, ...]
+    extent: Extent
     select: str | None
     cell: tuple[float, ...] | None
     pbc: tuple[bool, ...] | None
-    flat: bool
+    dimensions: int | None
+    topology: Path | None
+    types: dict[str, str]
+    atom_style: str | None
 
-    def open(self) -> Pipeline:
+    def open(self) -> Opened:
         cell = (
             None if self.cell is None else np.reshape(self.cell, {1: (), 4: (2, 2), 9: (3, 3)}.get(len(self.cell), -1))
         )
-        pipeline = open_files(self.files, CellChange(cell, self.pbc, self.flat))
+        reading = Reading(cell, self.pbc, self.dimensions, self.topology, self.types, self.atom_style)
+        opened = open_files(self.files, reading, dict(zip(self.files, self.extent.sizes, strict=True)))
         if self.select is not None:
-            pipeline.modifiers.append(ExpressionSelectionModifier(expression=self.select))
-        return pipeline
+            opened.pipeline.modifiers.append(ExpressionSelectionModifier(expression=self.select))
+        return opened
+
+    def within(self, extent: Extent) -> "Source":
+        """The same files as an earlier run saw them, if they can have grown from that."""
+        now = [path.stat().st_size for path in self.files]
+        fits = len(now) == len(extent.sizes) and all(map(operator.ge, now, extent.sizes))
+        return replace(self, extent=extent) if fits else self
 
     def changes(self) -> dict[str, Any]:
-        return {"select": self.select, "cell": self.cell, "pbc": self.pbc, "2d": self.flat}
+        """None stands for an option that was not given, and that an older record therefore need not have."""
+        return {
+            "select": self.select,
+            "cell": self.cell,
+            "pbc": self.pbc,
+            "2d": self.dimensions == 2,
+            "3d": self.dimensions == 3 or None,
+            "types": self.types or None,
+            "atom_style": self.atom_style,
+        }
 
-    def digest(self) -> str:
+    def digests(self) -> dict[str, str | None]:
         """Of the contents, so that the files may be moved or copied between two parts of a run."""
-        digest = hashlib.sha256()
-        for path in self.files:
-            with path.open("rb") as file:
-                while chunk := file.read(2**20):
-                    digest.update(chunk)
-        return digest.hexdigest()
+        topology = None if self.topology is None else _digest([(self.topology, self.topology.stat().st_size)])
+        return {"input files": _digest(list(zip(self.files, self.extent.sizes, strict=True))), "topology": topology}
+
+
+def _digest(files: list[tuple[Path, int]]) -> str:
+    digest = hashlib.sha256()
+    for path, size in files:
+        for chunk in InputFile(path, path.name, size).stored_chunks():
+            digest.update(chunk)
+    return digest.hexdigest()

@@ -20,7 +20,7 @@ _CHECKPOINT_SECONDS = 2.0
 def analyse(job: Job, folder: Folder | None, jobs: int, scheduler: str | None) -> Results:
     run, saver = Run(time_series=True), None
     if folder is not None and job.driver.resumable and (len(job.frames) > 1 or folder.resuming):
-        checkpoint = Checkpoint(folder.checkpoint, job)
+        checkpoint = Checkpoint(folder, job)
         run.resumed = checkpoint.load() if folder.resuming else None
         saver = _Saver(checkpoint, run.resumed)
         run.on_progress = saver.save_if_due
@@ -33,13 +33,16 @@ def analyse(job: Job, folder: Folder | None, jobs: int, scheduler: str | None) -
             measuring = job.driver.measure(job.read, job.frames, run)
             measured = steps.run(measuring, lambda fraction: bar.update(int(fraction * bar.total) - bar.n))
     except KeyboardInterrupt:
-        if saver is None or saver.latest is None:
+        if saver is None or not saver.save() or saver.latest is None:
             raise
         done = saver.latest.average.done
         raise KeyboardInterrupt(f"{done} of {len(job.frames)} frames are done. Continue with --resume.") from None
-    finally:
-        if saver is not None and saver.latest is not None:
-            saver.checkpoint.save(saver.latest)
+    except BaseException:
+        if saver is not None:
+            saver.save()
+        raise
+    if saver is not None:
+        saver.save()
     return job.driver.present(measured)
 
 
@@ -47,10 +50,14 @@ class _Saver:
     """Keeps the checkpoint fresh, with at most a twentieth of the run's time."""
 
     def __init__(self, checkpoint: Checkpoint, latest: Progress | None) -> None:
-        self.checkpoint, self.latest, self._due = checkpoint, latest, 0.0
+        self._checkpoint, self.latest, self._due = checkpoint, latest, 0.0
+
+    def save(self) -> bool:
+        """Whether there is now a checkpoint of this run."""
+        return self.latest is not None and self._checkpoint.save(self.latest)
 
     def save_if_due(self, progress: Progress) -> None:
         self.latest = progress
         if (start := time.monotonic()) >= self._due:
-            self.checkpoint.save(progress)
+            self.save()
             self._due = start + max(_CHECKPOINT_SECONDS, 20 * (time.monotonic() - start))

@@ -31,7 +31,7 @@ class Request:
     modifier: type[Modifier]
     settings: dict[str, Any]
     source: Source
-    identity: object
+    version: str
     analysis: FramewiseAnalysis
     frames: Sequence[int]
 
@@ -41,11 +41,6 @@ class Answer:
     samples: list[Sample]
     seconds: float = 1.0
     error: Exception | None = None  # What stopped the chunk after these samples.
-
-
-def identity(job: Job) -> object:
-    """What must be equal on two machines that share a run."""
-    return versions()["ovito-correlation"], job.frame_count, [path.stat().st_size for path in job.source.files]
 
 
 def serve() -> None:
@@ -87,13 +82,16 @@ def _answer(request: Request, jobs: dict[str, Job]) -> Answer:
 
 
 def _open(request: Request) -> Job:
-    for path in request.source.files:
+    source = request.source
+    for path in filter(None, [*source.files, source.topology]):
         if not path.exists():
             raise InputError(f"A worker cannot see '{path}'. Put the input on a file system that all workers share.")
-    job = Job(request.modifier(**request.settings), request.source)
-    if identity(job) != request.identity:
-        raise InputError(
-            "A worker sees different files, or has another version of ovito-correlation. Give all machines the "
-            "same version and input, and do not change the input during a run."
-        )
-    return job
+    is_shorter = any(path.stat().st_size < size for path, size in zip(source.files, source.extent.sizes, strict=True))
+    if not is_shorter and versions()["ovito-correlation"] == request.version:
+        job = Job(request.modifier(**request.settings), source)
+        if job.extent == source.extent:
+            return job
+    raise InputError(
+        "A worker sees different files, or has another version of ovito-correlation. Give all machines the "
+        "same version and input. During a run, the input may grow but not change."
+    )

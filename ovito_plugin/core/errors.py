@@ -36,6 +36,16 @@ def warn(message: str) -> None:
     warnings.warn(message, CorrelationWarning, stacklevel=2)
 
 
+def printable(text: str, longest: int = 300) -> str:
+    """Text from a file, fit for a message: short, and without bytes that would upset a terminal."""
+    shown = "".join(map(_shown, text[: longest + 1]))
+    return shown if len(shown) <= longest else shown[:longest] + "..."
+
+
+def _shown(character: str) -> str:
+    return " " if character in "\t\n\r" else character if character.isprintable() and character != "\ufffd" else "?"
+
+
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence with the nearest name and a space after it, or nothing."""
     by_case = {candidate.lower(): candidate for candidate in known}
@@ -45,7 +55,7 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
 
 def suggest(name: str, known: Collection[str]) -> str:
     """The sentences that follow "there is no such name": the nearest one, and all that exist."""
-    return f"{did_you_mean(name, known)}Available: {', '.join(known) or 'none'}."
+    return f"{did_you_mean(name, known)}Available: {printable(', '.join(known), 600) or 'none'}."
 
 
 @contextmanager

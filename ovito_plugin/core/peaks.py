@@ -5,13 +5,13 @@ import numpy as np
 from .arrays import Array
 
 
-def first_shell(g: Array) -> tuple[int | None, int | None]:
+def first_shell(g: Array, coordination: Array) -> tuple[int | None, int | None]:
     """The bins of the first peak and of the first minimum; None for one that the range does not show.
 
     To pass over ripples, a peak must exceed 1 and then fall by a fifth, and to 1 or half its height. A
     minimum must be followed by a rise of a tenth of that fall. A gap without pairs has it in its middle.
     """
-    g = _without_noise(np.nan_to_num(g))
+    g = _without_noise(_without_strays(np.nan_to_num(g), np.nan_to_num(coordination)))
     highest = np.maximum.accumulate(g)
     fallen = np.flatnonzero((highest > 1) & (g < np.minimum(0.8 * highest, np.maximum(1, highest / 2))))
     if not len(fallen):
@@ -24,6 +24,19 @@ def first_shell(g: Array) -> tuple[int | None, int | None]:
     trough = after[: risen[0]] if len(risen) else after
     bottom = np.flatnonzero(trough == trough.min())
     return peak, int(fallen[0] + bottom[len(bottom) // 2])
+
+
+def _without_strays(g: Array, coordination: Array) -> Array:
+    """A few pairs far too close give a tall peak, because their shell is tiny. They are no shell of neighbours.
+
+    They are set off by empty bins, make up less than a tenth of a neighbour, and are followed by a peak that
+    soon holds fifty times as many.
+    """
+    ends = np.flatnonzero((g[:-1] > 0) & (g[1:] == 0) & (coordination[:-1] < 0.1)) + 1
+    tenfold = np.searchsorted(np.maximum.accumulate(coordination), 10 * coordination[ends])
+    soon_after = np.minimum(1.3 * tenfold + 1, len(g) - 1).astype(int)
+    strays = ends[(tenfold > 1.1 * ends) & (coordination[soon_after] > 50 * coordination[ends])]
+    return np.where(np.arange(len(g)) < strays[-1], 0, g) if len(strays) else g
 
 
 def _without_noise(g: Array) -> Array:

@@ -1,119 +1,133 @@
-"""Where the frames of a LAMMPS dump or an XYZ file begin and end.
+"""Where the frames of a text trajectory begin and end.
 
 When OVITO meets a stray line it drops the frame before it and all after it, and a number that is cut off it
 reads as a shorter one. So these files are walked through first.
 """
 
-import itertools
 import re
-from collections import deque
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import BinaryIO
+from dataclasses import dataclass, field
 
 from ..core.errors import InputError
-from .text import TextFile, is_blank
+from .copies import Piece, assembled, copy_of
+from .format import Hints, Prepared
+from .input_file import InputFile
+from .lines import Lines, is_blank
 
-_HEADER_LINES = 100
-_LINES_PER_WRITE = 2**14
+_TOO_LARGE_TO_COPY = 2**28  # Bytes. Such a file is copied only if OVITO cannot find its complete frames.
+
+
+class Framer:
+    """Knows one format's headers."""
+
+    is_regular = True  # OVITO understands the headers as they are.
+    replacement: bytes | None = None  # For the last header, in a copy.
+
+    def header(self, lines: Lines) -> int | None:
+        """Pass it, and return the number of lines that follow. None if the file ends; ValueError if it is none."""
+        raise NotImplementedError
+
+    def begins_blank(self, following: bytes) -> bool:
+        """Whether a blank line belongs to a header, given the line after it."""
+        return False
+
+    def rows(self, tail: list[bytes]) -> list[bytes]:
+        """Out of a frame's last lines, those that should all look alike, the last one included."""
+        return tail
 
 
 @dataclass
-class Survey:
+class _Survey:
     frames: int = 0
+    pieces: list[Piece] = field(default_factory=list)  # The complete frames.
     stray_lines: bool = False
     cut_off: bool = False  # The rest, after the complete frames.
     may_be_cut_off: bool = False  # The very last number.
 
-
-# Reads a frame's header, given its first line. Returns its lines and the number of particles (None if the file ends).
-HeaderReader = Callable[[bytes, Iterator[bytes]], tuple[list[bytes], int | None]]
-
-
-def header_reader(head: str) -> HeaderReader | None:
-    """For the two formats that this module knows."""
-    if re.match(r"\s*ITEM:", head):
-        return _dump_header if "ITEM: NUMBER OF ATOMS" in head else None
-    return _xyz_header if re.match(r"\s*\d+[ \t]*\n.*\n[ \t]*\S+[ \t]+\S+[ \t]+\S+", head) else None
+    def add(self, piece: Piece) -> None:
+        last = self.pieces[-1] if self.pieces else None
+        if isinstance(last, range) and isinstance(piece, range) and last.stop == piece.start:
+            self.pieces[-1] = range(last.start, piece.stop)
+        else:
+            self.pieces.append(piece)
 
 
-def _dump_header(first: bytes, lines: Iterator[bytes]) -> tuple[list[bytes], int | None]:
-    if not b"ITEM:".startswith(first.lstrip()[:5]):
-        raise ValueError
-    header, count = [first], None
-    for line in itertools.islice(lines, _HEADER_LINES):
-        if b"NUMBER OF ATOMS" in header[-1]:
-            count = int(line)
-        header.append(line)
-        if line.lstrip().startswith(b"ITEM: ATOMS") and count is not None:
-            return header, count
-    if len(header) > _HEADER_LINES:
-        raise ValueError
-    return header, None
+def complete_frames(file: InputFile, framer: Framer, hints: Hints) -> tuple[InputFile, Prepared]:
+    """The file, or a copy that holds nothing but its complete frames."""
+    found = _survey(file, framer)
+    prepared = Prepared(file.path, found.frames, is_exact=not (found.cut_off or file.has_grown))
+    if found.stray_lines:
+        prepared.notes.append("skipped blank lines")
+    if found.cut_off:
+        prepared.cut_off(file.name)
+    elif found.may_be_cut_off:
+        prepared.warnings.append(
+            f"'{file.name}' ends without a line break. If it was cut off, its very last number is wrong."
+        )
+    shortened = found.cut_off and file.size < _TOO_LARGE_TO_COPY
+    if hints.copy or file.needs_copy or found.stray_lines or shortened or not framer.is_regular:
+        file = copy_of(file, assembled(file, found.pieces))
+        prepared.path, prepared.is_exact = file.path, True
+    return file, prepared
 
 
-def _xyz_header(first: bytes, lines: Iterator[bytes]) -> tuple[list[bytes], int | None]:
-    count, comment = int(first), next(lines, None)
-    return ([first], None) if comment is None else ([first, comment], count)
-
-
-def survey(text: TextFile, read_header: HeaderReader, copy: BinaryIO | None = None) -> Survey:
-    """Count the complete frames, and write just those to `copy` if it is given."""
-    found, number, complete = Survey(), 0, 0
-    with text.lines() as lines:
-        for first in lines:
-            if is_blank(first):
-                found.stray_lines, number = True, number + 1
-                continue
-            try:
-                header, count = read_header(first, lines)
-                if count is not None and count < 0:
-                    raise ValueError
-            except ValueError:
-                raise InputError(
-                    f"'{text.path}' is damaged near line {number + 1}: a frame should begin there, after "
-                    f"{found.frames} that looked complete. Check the particle count of the frame before it."
-                ) from None
-            tail: deque[bytes] = deque(maxlen=20)
-            missing = count or 0
-            if copy is not None:
-                copy.writelines(header)
-            while missing and (rows := list(itertools.islice(lines, min(missing, _LINES_PER_WRITE)))):
-                missing -= len(rows)
-                tail.extend(rows[-20:])
-                if copy is not None:
-                    copy.writelines(rows)
-            if count is None or missing or _ends_early(tail, found):
-                found.cut_off = True
-                if any(not is_blank(line) for line in lines) or any(b"ITEM:" in line for line in tail):
-                    raise InputError(
-                        f"'{text.path}' is damaged: the frame at line {number + 1} has fewer rows than it declares. "
-                        "Mend or remove that frame."
-                    )
+def _survey(file: InputFile, framer: Framer) -> _Survey:
+    found, lines = _Survey(), Lines(file.chunks())
+    while True:
+        first, following = lines.peek(2)
+        if is_blank(first) and not framer.begins_blank(following):
+            if not lines.read():
                 break
-            found.frames, number = found.frames + 1, number + len(header) + count
-            complete = 0 if copy is None else copy.tell()
-    if copy is not None:
-        copy.truncate(complete)
-    found.cut_off |= text.cut_off
+            found.stray_lines = True
+            continue
+        start, number = lines.offset, lines.number + 1
+        try:
+            count = framer.header(lines)
+            if count is not None and count < 0:
+                raise ValueError
+        except ValueError:
+            raise InputError(
+                f"'{file.path}' is damaged near line {number}: a frame should begin there, after "
+                f"{found.frames} that looked complete. Check the number of rows in the frame before it."
+            ) from None
+        body, header_end = lines.offset, lines.number
+        if count is None or lines.skip(count) or (count and _ends_early(lines, count, framer, found)):
+            if count and any(b"ITEM:" in line for line in lines.recent(min(20, lines.number - header_end))):
+                raise _too_short(file, number)
+            while line := lines.read():
+                if not is_blank(line):
+                    raise _too_short(file, number)
+            found.cut_off = True
+            break
+        if framer.replacement is not None:
+            found.add(framer.replacement)
+        found.add(range(start if framer.replacement is None else body, lines.offset))
+        found.frames += 1
+    found.cut_off |= file.cut_off
     return found
 
 
-def _ends_early(tail: deque[bytes], found: Survey) -> bool:
+def _too_short(file: InputFile, line: int) -> InputError:
+    return InputError(
+        f"'{file.path}' is damaged: the frame at line {line} has fewer rows than it declares. Mend or remove it."
+    )
+
+
+def _ends_early(lines: Lines, count: int, framer: Framer, found: _Survey) -> bool:
     """Whether a frame that has all its lines stops within the last one."""
-    if not tail or (tail[-1].endswith(b"\n") and not is_blank(tail[-1])):
+    ending = lines.recent(1)
+    if not ending or (ending[0].endswith(b"\n") and not is_blank(ending[0])):
         return False
-    *earlier, last = (line.split() for line in tail)
+    *earlier, last = (line.strip(b"\0\x1a").split() for line in framer.rows(lines.recent(min(count, 20))))
     if not last or any(len(last) < len(words) for words in earlier):
         return True
+    verdict = is_cut_number(last[-1], [words[-1] for words in earlier if words] if found.frames else [])
+    found.may_be_cut_off = verdict is None and found.frames > 0
+    return bool(verdict)
 
-    def ending(word: bytes) -> int:
-        return len(word.partition(b".")[2])
 
-    endings = {ending(words[-1]) for words in earlier if words}
-    if re.fullmatch(rb"[+-]|[+-]?[\d.]+[eE][+-]?", last[-1]):
+def is_cut_number(word: bytes, others: list[bytes]) -> bool | None:
+    """Judged by the others of its column. None unless a program wrote them with a fixed number of decimals."""
+    if re.fullmatch(rb"[+-]|[+-]?[\d.]+[eE][+-]?", word):
         return True
-    if len(endings) == 1 and found.frames:  # A program wrote it, with a fixed number of decimals.
-        return ending(last[-1]) < endings.pop()
-    found.may_be_cut_off = found.frames > 0
-    return False
+    decimals = {len(other.partition(b".")[2]) for other in others}
+    return len(word.partition(b".")[2]) < decimals.pop() if len(decimals) == 1 else None

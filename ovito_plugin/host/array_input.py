@@ -1,6 +1,9 @@
 """From plain arrays to an OVITO data collection."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +11,7 @@ from ovito.data import DataCollection, Particles, ParticleType
 
 from ..core.arrays import Array
 from ..core.errors import InputError
-from .reading import find_property, stored_name
+from .reading import numbered, stored_name, values_of
 
 # Standard properties, so that "Particle Type" can be written as the keyword Particle_Type.
 _STANDARD_NAMES = (
@@ -31,6 +34,14 @@ _STANDARD_NAMES = (
 )
 _SPELLINGS = {name.replace(" ", "_"): name for name in _STANDARD_NAMES}
 _VECTORS = ("Dipole Orientation", "Force", "Periodic Image", "Velocity")
+_MANY_TYPES = 1000
+
+
+class Named(NamedTuple):
+    """A typed property whose numbering is given."""
+
+    ids: Array
+    names: dict[int, str]
 
 
 def from_arrays(
@@ -49,7 +60,10 @@ def from_arrays(
 
 
 def build(
-    positions: ArrayLike, cell: ArrayLike | None, pbc: bool | Sequence[bool], properties: Mapping[str, ArrayLike]
+    positions: ArrayLike,
+    cell: ArrayLike | None,
+    pbc: bool | Sequence[bool],
+    properties: Mapping[str, ArrayLike | Named],
 ) -> DataCollection:
     """`from_arrays` for properties of any name, "cell" included."""
     points = np.asarray(positions, dtype=float)
@@ -61,8 +75,12 @@ def build(
         data.create_cell(matrix, periodic_flags(pbc, dim)).is2D = dim == 2
     particles = data.create_particles(count=len(points))
     particles.create_property("Position", data=_three_columns(points))
-    for name, values in properties.items():
-        _add_property(particles, _SPELLINGS.get(name, stored_name(name)), np.asarray(values))
+    taken = {"Position"}
+    for key, values in properties.items():
+        if (name := _SPELLINGS.get(key, stored_name(key))) in taken:
+            raise InputError(f"Two properties would be called '{name}'. Rename one.")
+        taken.add(name)
+        _add_property(particles, name, *(values if isinstance(values, Named) else _typed(name, np.asarray(values))))
     return data
 
 
@@ -95,39 +113,76 @@ def _three_columns(vectors: Array) -> Array:
     return np.pad(vectors, ((0, 0), (0, 1))) if vectors.shape[1:] == (2,) else vectors
 
 
-def _add_property(particles: Particles, name: str, values: Array) -> None:
-    if values.ndim not in (1, 2) or len(values) != particles.count:
-        raise InputError(
-            f"The property '{name}' has the shape {values.shape}. Give one value or one row for each of the "
-            f"{particles.count} particles."
-        )
-    if find_property(particles, name) is not None:
-        raise InputError(f"Two properties would be called '{name}'. Rename one.")
-    types: dict[int, str] = {}
-    if values.dtype.kind in "USO":
-        names, first, inverse = np.unique(values.astype(str), return_index=True, return_inverse=True)
-        order = np.argsort(first)
-        types = dict(enumerate(names[order].tolist(), start=1))
-        values = (np.argsort(order)[inverse] + 1).astype(np.int32)
-    elif name == "Particle Type":
+def fits_as_scalar(name: str, numbers: Array | None) -> bool:
+    """Whether a property of this name can hold one of these numbers per particle; with None, one named type."""
+    if (standard := _standard_property(name)) is None:
+        return True
+    kind, components, is_typed = standard
+    if numbers is None:
+        return is_typed
+    return components == 1 and (kind == "f" or bool((numbers == np.round(numbers)).all()))
+
+
+@cache
+def _standard_property(name: str) -> tuple[str, int, bool] | None:
+    """Its kind of number, its components, and whether it holds types."""
+    particles = Particles(count=1)
+    if not particles.standard_property_type_id(name):
+        return None
+    prop = particles.create_property(name)
+    return values_of(prop).dtype.kind, prop.component_count, name.endswith(" Type")
+
+
+def _typed(name: str, values: Array) -> Named:
+    """Numbers for texts. Identifiers must agree between frames that are built one by one, so theirs are digests."""
+    if values.dtype.kind == "O" and values.size and all(isinstance(value, int) for value in values.flat):
+        try:
+            values = values.astype(np.int64)
+        except OverflowError:
+            raise _too_large(name) from None
+    if values.dtype.kind in "USOT" and values.ndim == 1:
+        texts = [value.decode() if isinstance(value, bytes) else str(value) for value in values.tolist()]
+        if name != "Particle Identifier":
+            return Named(*numbered(texts))
+        digests = b"".join(hashlib.blake2b(text.encode(), digest_size=8).digest() for text in texts)
+        return Named(np.frombuffer(digests, "<i8") & (2**63 - 1), {})
+    if name == "Particle Type":
         if (values != np.round(values)).any():
             raise InputError("'Particle Type' has fractional values. Give whole numbers or names.")
-        types = dict.fromkeys(np.unique(values).astype(int).tolist(), "")
-    elif name == "Selection":
-        values = values != 0
+        return Named(values, dict.fromkeys(map(int, np.unique(values).tolist()), ""))
+    return Named(values != 0 if name == "Selection" else values, {})
+
+
+def _too_large(name: str) -> InputError:
+    return InputError(f"'{name}' has values that OVITO's integers cannot hold. Number them anew, or give them as text.")
+
+
+def _add_property(particles: Particles, name: str, values: Array, types: dict[int, str]) -> None:
+    if values.ndim not in (1, 2) or len(values) != particles.count or values.dtype.kind not in "biufc":
+        raise InputError(
+            f"The property '{name}' has the shape {values.shape}. Give one value or one row of numbers for each of the "
+            f"{particles.count} particles."
+        )
     if values.dtype.kind == "c":
         if values.ndim != 1:
             raise InputError(f"'{name}' is a complex vector. Give its real and imaginary parts as columns.")
         values = np.column_stack([values.real, values.imag])
     values = _three_columns(values) if name in _VECTORS else values
+    if values.dtype == np.uint64 and values.size and values.max() >= 2**63:
+        raise _too_large(name)
     if values.dtype != np.int32:
         values = values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
     components = None
     if values.ndim == 2 and values.shape[1] in (2, 3) and name not in _STANDARD_NAMES:
         components = list("XYZ"[: values.shape[1]])
     try:
-        prop = particles.create_property(name, data=values, components=components)
+        with np.errstate(invalid="ignore"):
+            prop = particles.create_property(name, data=values, components=components)
     except (ValueError, RuntimeError) as error:
         raise InputError(f"OVITO refuses the property '{name}' of shape {values.shape}: {error}") from error
-    for number, label in types.items():
-        prop.types.append(ParticleType(id=number, name=label))
+    if (stored := values_of(prop)).dtype.kind == "i" and not np.array_equal(stored.ravel(), values.ravel()):
+        is_whole = (values == np.round(values)).all()
+        raise _too_large(name) if is_whole else InputError(f"'{name}' has fractional values. Give whole numbers.")
+    # A column of unique texts has as many names as the whole table has rows.
+    for number in types if len(types) <= _MANY_TYPES else np.unique(values).tolist():
+        prop.types.append(ParticleType(id=number, name=types.get(number, "")))

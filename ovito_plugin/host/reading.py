@@ -10,6 +10,7 @@ from ovito.data import DataCollection, Particles, Property, SimulationCell
 
 from ..core.arrays import Array, frozen
 from ..core.cell import Cell
+from ..core.elements import element_mass
 from ..core.errors import InputError, MissingPropertyError, PartialFrameError, suggest
 from ..core.frame import Frame
 
@@ -146,7 +147,7 @@ def read_velocities(particles: Particles, source: tuple[str, ...]) -> Array:
     values = np.zeros((particles.count, 3))
     values[:, : given.shape[1]] = given
     if source[0].lower() in _MOMENTUM_NAMES:
-        masses = read_masses(particles)
+        masses = read_masses(particles, by_element=True)
         if masses is None or not (masses > 0).all():
             raise InputError(
                 f"The input has '{source[0]}', but not the masses that would make velocities of them. Write the "
@@ -156,14 +157,17 @@ def read_velocities(particles: Particles, source: tuple[str, ...]) -> Array:
     return values
 
 
-def read_masses(particles: Particles) -> Array | None:
-    """From a property, or else from the types. NaN where a type has none."""
+def read_masses(particles: Particles, by_element: bool = False) -> Array | None:
+    """From a property, or else from the types. NaN where a type has none.
+
+    `by_element`: today's standard atomic weights, with which ASE makes momenta. OVITO's are older.
+    """
     for name in "Mass", "masses":
         if (prop := find_property(particles, name)) is not None:
             return values_of(prop).astype(float)
     if (types := particles.particle_types) is None:
         return None
-    by_id = {kind.id: kind.mass for kind in types.types}
+    by_id = {kind.id: (by_element and element_mass(kind.name)) or kind.mass for kind in types.types}
     ids, places = np.unique(values_of(types), return_inverse=True)
     return np.array([by_id.get(number) or np.nan for number in ids.tolist()])[places]
 

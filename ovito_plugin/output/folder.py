@@ -1,58 +1,103 @@
 """The output folder: tables, pictures and results.json."""
 
 import contextlib
+import itertools
 import json
 import math
 import os
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from ..core.errors import InputError
 from ..core.results import Results
-from .atomic import replacing
+from .atomic import flush, locked, parts_for, put_in_place, remove_stale_parts, stamp
 from .text import write_rows
 
 FORMAT_VERSION = 1
+_INDEX, _CHECKPOINT = "results.json", "checkpoint.npz"
 
 
 class Folder:
-    """The output folder. Construction refuses at once what would fail only after the work."""
+    """The output folder. Construction refuses at once what would fail only after the work.
+
+    Another run may use the folder meanwhile. So nothing is replaced but what this run wrote, or was allowed to.
+    """
 
     def __init__(self, path: Path, overwrite: bool, resume: bool) -> None:
-        self._path, self._overwrite = path, overwrite
-        self._index, self.checkpoint = path / "results.json", path / "checkpoint.npz"
-        self.resuming = resume and self.checkpoint.exists()
+        self._path, self._overwrite, self.checkpoint = path, overwrite, path / _CHECKPOINT
         nearest = next(p for p in (path, *path.absolute().parents) if p.exists())
         if not nearest.is_dir() or not os.access(nearest, os.W_OK):
             raise InputError(f"'{nearest}' is not a folder that can be written to. Choose another --output.")
-        if self._index.exists() and not overwrite:
+        self._own_checkpoint = stamp(self.checkpoint)
+        self.resuming = resume and self._own_checkpoint is not None
+        if (path / _INDEX).exists() and not overwrite:
             raise InputError(f"'{path}' already holds results. Add --overwrite, or choose another --output.")
-        if self.checkpoint.exists() and not (resume or overwrite):
-            raise InputError(f"'{path}' holds an unfinished run. Add --resume to continue it, or --overwrite.")
+        if self._own_checkpoint is not None and not (resume or overwrite):
+            raise InputError(
+                f"'{path}' holds an unfinished run, which may still be going. Add --resume to continue it, or "
+                "--overwrite, or choose another --output."
+            )
+
+    def save_checkpoint(self, write: Callable[[BinaryIO], None]) -> bool:
+        """False if the folder has become another run's."""
+        with parts_for(self._path, [_CHECKPOINT]) as parts, contextlib.suppress(FileNotFoundError):
+            with parts[0].open("wb") as file:
+                write(file)
+            flush(parts)
+            with locked(self._path):
+                has_results = not self._overwrite and (self._path / _INDEX).exists()
+                if not has_results and stamp(self.checkpoint) in (None, self._own_checkpoint):
+                    put_in_place(parts, self._path, [_CHECKPOINT])
+                    self._own_checkpoint = stamp(self.checkpoint)
+                    return True
+        return False
 
     def write(self, results: Results, record: dict[str, Any]) -> None:
         from .plots import plot
 
         names = [f"{output.identifier}.{ending}" for output in results.outputs for ending in ("txt", "png")]
-        for name in [] if self._overwrite else names:
-            if (self._path / name).exists():
-                raise InputError(f"'{self._path / name}' already exists. Add --overwrite --resume to replace it.")
-        outdated = self._listed_files() - set(names)
         index = {"format_version": FORMAT_VERSION, **record, "attributes": results.named_values(), "files": names}
-        with replacing([*(self._path / name for name in names), self._index]) as paths:
-            for output, text, picture in zip(results.outputs, paths[0::2], paths[1::2], strict=False):
+        names = [*names, _INDEX]
+        with parts_for(self._path, names) as parts:
+            for output, text, picture in zip(results.outputs, parts[0::2], parts[1::2], strict=False):
                 with text.open("w", encoding="utf-8") as file:
                     write_rows(output, file)
                 plot(output, picture)
-            paths[-1].write_text(json.dumps(_without_nan(index), indent=2) + "\n", encoding="utf-8")
-        for path in self._path.iterdir():
-            if path.name in outdated or path == self.checkpoint:
-                path.unlink()
+            parts[-1].write_text(json.dumps(_without_nan(index), indent=2) + "\n", encoding="utf-8")
+            flush(parts)
+            with locked(self._path):
+                taken = [] if self._overwrite else [name for name in names if (self._path / name).exists()]
+                outdated = set() if taken else self._listed_files() - set(names)
+                target = self._spare_folder() if taken else self._path
+                put_in_place(parts, target, names)
+                if stamp(self.checkpoint) == self._own_checkpoint:
+                    outdated.add(_CHECKPOINT)
+                for path in self._path.iterdir():
+                    if path.name in outdated:
+                        path.unlink()
+                remove_stale_parts(self._path)
+        if taken:
+            cause = ", from a run that finished meanwhile" * (_INDEX in taken)
+            raise InputError(
+                f"'{self._path / taken[-1]}' already exists{cause}. It is kept, and the results of this run are in "
+                f"'{target}' instead."
+            )
+
+    def _spare_folder(self) -> Path:
+        """Beside the folder if that can be, else within it."""
+        own = self._path.resolve()
+        is_free = own.name and os.access(own.parent, os.W_OK) and own.parent.stat().st_dev == own.stat().st_dev
+        for number in itertools.count(2):
+            with contextlib.suppress(FileExistsError):
+                (spare := (own.parent if is_free else own) / f"{own.name or 'results'}.{number}").mkdir()
+                break
+        return spare
 
     def _listed_files(self) -> set[str]:
         """Those of the earlier results, which must not stay to be mistaken for part of the new ones."""
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-            return set(json.loads(self._index.read_text(encoding="utf-8"))["files"])
+            return set(json.loads((self._path / _INDEX).read_text(encoding="utf-8"))["files"])
         return set()
 
 

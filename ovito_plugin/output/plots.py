@@ -8,10 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..core.errors import printable
 from ..core.results import Grid, Output, Table
 
 _COLOURS = {"Direct": "red", "Total": "black"}
-_LONGEST_LEGEND = 22
+_MOST_CURVES = 22
+_LONGEST_NAME = 40
 
 
 def plot(output: Output, path: Path) -> None:
@@ -62,7 +64,7 @@ def _curves(axes: Axes, table: Table) -> None:
     x = table.x_values
     values = table.measured.reshape(len(x), -1)
     lines = []
-    for n, name in enumerate(table.components or [table.y_label]):
+    for n, name in enumerate(table.components[:_MOST_CURVES] or [table.y_label]):
         known = np.isfinite(values[:, n])
         y = values[known, n]
         lines += axes.plot(x[known], y, color=_COLOURS.get(name), linewidth=1.2, marker="." if len(y) < 30 else None)
@@ -70,5 +72,8 @@ def _curves(axes: Axes, table: Table) -> None:
             error = table.error.reshape(values.shape)[known, n]
             axes.fill_between(x[known], y - error, y + error, color=lines[-1].get_color(), alpha=0.3, linewidth=0)
     axes.set(xlabel=table.x_label, ylabel=table.y_label)
-    if 0 < len(table.components) <= _LONGEST_LEGEND:
-        axes.legend(lines, table.components, ncols=1 + len(lines) // 12, fontsize="small")
+    if table.components:
+        names = [printable(name, _LONGEST_NAME) for name in table.components[:_MOST_CURVES]]
+        axes.legend(lines, names, ncols=1 + len(lines) // 12, fontsize="small")
+    if len(table.components) > _MOST_CURVES:
+        axes.set_title(f"The first {_MOST_CURVES} of {len(table.components):,} curves", fontsize="small")

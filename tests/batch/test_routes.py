@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from systems import LIQUID, assert_same_folders, dump_text, gas
 
-from ovito_plugin.batch import routes
+from ovito_plugin.batch import cluster as dask_route
 from ovito_plugin.core.averaging import Average
 
 RUN = (
@@ -108,7 +108,7 @@ def test_a_cluster_that_loses_a_worker(command, serial, cluster, tmp_path, monke
 
 
 def test_no_scheduler(command, monkeypatch):
-    monkeypatch.setattr(routes, "_CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(dask_route, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         printed = command(*RUN, "--scheduler", f"tcp://127.0.0.1:{closed.getsockname()[1]}", status=2)

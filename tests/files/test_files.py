@@ -158,13 +158,13 @@ def test_other_cuts(saved):
     with pytest.warns(CorrelationWarning, match="cut off, so its last frame is left out"):
         assert len(contents(saved("a.csv", CSV[:-12]))) == 2
     with pytest.warns(CorrelationWarning, match="ends without a line break"):
-        assert len(contents(saved("a.xyz", (XYZ + "3\n\nA 0 0 1\nA 0 0 1.25\nA 0 0 2.1")))) == 4
+        assert len(contents(saved("a.xyz", (XYZ + '3\nLattice="5 0 0 0 5 0 0 0 5"\n' + "A 0 0 1\nA 0 0 1.25\nA 0 0 2.1")))) == 4
 
 
 def test_a_cut_in_a_format_that_ovito_alone_reads(saved):
-    frame = "t\n    2\n" + 2 * "    1SOL     OW    1   0.126   0.624   0.679\n" + "   1.8   1.8   1.8\n"
+    frame = "lattice_vector 5 0 0\nlattice_vector 0 5 0\nlattice_vector 0 0 5\natom 0 0 0 Na\natom 1.5 1.5 1.5 Cl\n"
     with pytest.warns(CorrelationWarning, match="last frame.*cut off or damaged. The 2 before"):
-        assert load([saved("a.gro", 2 * frame), saved("b.gro", frame[:-9])]).num_frames == 2
+        assert load([saved("a.in", frame), saved("b.in", frame), saved("c.in", frame[:-9])]).num_frames == 2
 
 
 def test_damage_in_the_middle_is_not_taken_for_the_end(saved):

@@ -1,18 +1,16 @@
 """How strongly an element scatters X-rays and neutrons."""
 
-import re
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import periodictable
 
 from ...core.arrays import Array, frozen
+from ...core.elements import element_named
 from ...core.errors import InputError
 
 # The fits behind the form factors hold up to sin(θ)/λ = 6 per ångström.
 _XRAY_Q_MAX = 24 * np.pi
-_LABEL = re.compile(r"(?P<symbol>[A-Z][a-z]?)(?:(?P<charge>\d?)(?P<sign>[+-])|\d+|_.*)?")
 
 
 @lru_cache(maxsize=128)
@@ -38,15 +36,9 @@ def amplitudes(label: str, radiation: str, q_min: float, q_max: float, nodes: in
 
 
 def _element(label: str, radiation: str) -> tuple[Any, int]:
-    """Case matters: CA is a protein's alpha carbon, not calcium."""
-    if match := _LABEL.fullmatch(label):
-        try:
-            element = periodictable.elements.symbol(match["symbol"])
-        except ValueError:
-            pass
-        else:
-            return element, int(match["sign"] + (match["charge"] or "1")) if match["sign"] else 0
+    if (found := element_named(label)) is not None:
+        return found
     raise InputError(
         f"The type '{label}' names no chemical element, so it has no {radiation} weight. "
-        "Name the types by their symbols (Na, Cl, D, O2-), or use the weighting 'none'."
+        "Name the types by their symbols (Na, Cl, D, O2-) with --types or in load, or use the weighting 'none'."
     )

@@ -1,0 +1,58 @@
+"""What each module in `formats` provides."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ovito.data import DataCollection
+
+from .copies import readable
+from .input_file import InputFile
+
+Mend = tuple[str, Any]  # The name of a function in `mends.py`, and its setting as plain JSON data.
+
+
+@dataclass
+class Prepared:
+    """One file, ready for OVITO."""
+
+    path: Path
+    frames: int | None = None  # The complete ones, if they were counted.
+    is_exact: bool = True  # False if the file goes on after those.
+    options: dict[str, Any] = field(default_factory=dict)  # For `import_file`.
+    mends: list[Mend] = field(default_factory=list)
+    has_cell: list[bool] = field(default_factory=list)  # By frame, in formats where that can vary.
+    units: str | None = None  # If the file names them.
+    notes: list[str] = field(default_factory=list)  # What was mended.
+    warnings: list[str] = field(default_factory=list)
+
+    def cut_off(self, name: str) -> None:
+        self.notes.append("left out an incomplete last frame")
+        self.warnings.append(
+            f"'{name}' is cut off. Its {self.frames} complete frame(s) are used. The run was stopped while writing, "
+            "or is still going."
+        )
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the caller knows."""
+
+    atom_style: str | None = None
+    copy: bool = False  # OVITO miscounted the frames of the file itself.
+
+
+def as_it_is(file: InputFile, hints: Hints) -> Prepared:
+    return Prepared(readable(file).path)
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    units: str  # Those that come out.
+    recognises: Callable[[InputFile], object]
+    prepare: Callable[[InputFile, Hints], Prepared] = as_it_is
+    # Sees the file's first frame as OVITO read it, and may add mends and warnings.
+    review: Callable[[InputFile, DataCollection, Prepared], None] | None = None
+    is_lammps: bool = False

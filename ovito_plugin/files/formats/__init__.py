@@ -1,0 +1,22 @@
+"""One module for each format's quirks."""
+
+from ..format import Format
+from ..input_file import InputFile
+from . import cif, dcd, gro, lammps, netcdf, others, pdb, poscar, topologies, xdatcar, xdr, xyz
+
+TABLE = Format("Table of coordinates", "as written", lambda file: file.suffix in (".csv", ".tsv"))
+OTHER = Format("Other", "as OVITO's manual gives them", lambda file: True)
+
+# The first that recognises a file has it.
+FORMATS = (
+    TABLE,
+    *(dcd.DCD, xdr.XTC, xdr.TRR, netcdf.NETCDF, others.ASE, others.GSD),
+    *(lammps.DUMP, lammps.DATA, lammps.OTHER_DUMP, topologies.PSF, topologies.PRMTOP),
+    *(others.CASTEP, others.HISTORY, others.XSF, others.AIMS, others.ESPRESSO, others.CFG, cif.CIF),
+    *(xdatcar.XDATCAR, poscar.POSCAR, gro.GRO, xyz.XYZ, pdb.PDB),
+    OTHER,
+)
+
+
+def format_of(file: InputFile) -> Format:
+    return next(kind for kind in FORMATS if kind.recognises(file))

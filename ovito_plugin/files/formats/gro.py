@@ -1,0 +1,80 @@
+"""GROMACS's GRO files.
+
+OVITO takes an atom's number as its row, which GROMACS does not, and passes over the title with its clock.
+"""
+
+import itertools
+import re
+from collections.abc import Iterator
+
+from ovito.data import DataCollection
+
+from ...engines.time.clock_names import clocks_in
+from ..copies import copy_of
+from ..elements import review_elements
+from ..format import Format, Hints, Prepared
+from ..framing import Framer, complete_frames
+from ..input_file import InputFile
+from ..lines import Lines
+from .xyz import XYZ
+
+UNITS = "Å (from nm), ps"
+
+
+class _Framer(Framer):
+    def __init__(self) -> None:
+        self.clocks: list[dict[str, float]] = []
+
+    def begins_blank(self, following: bytes) -> bool:
+        return following.strip().isdigit()
+
+    def header(self, lines: Lines) -> int | None:
+        title, count = lines.read(), lines.read()
+        self.clocks.append(clocks_in(title.decode("latin-1")) if b"=" in title else {})
+        return int(count) + 1 if count.strip() else None
+
+    def rows(self, tail: list[bytes]) -> list[bytes]:
+        """The last line is the cell: three or nine numbers, all with the same decimals."""
+        words = tail[-1].split()
+        return [words[0], words[-1]] if len(words) in (3, 9) else [b""]
+
+
+def _prepare(file: InputFile, hints: Hints) -> Prepared:
+    framer = _Framer()
+    file, prepared = complete_frames(file, framer, hints)
+    if not prepared.frames:
+        return prepared
+    lines = file.lines()
+    count = int(next(itertools.islice(lines, 1, 2)))
+    numbers = b"".join(line[15:20] for line in itertools.islice(lines, count))
+    if numbers != b"".join(b"%5d" % (n % 100_000) for n in range(1, count + 1)):
+        prepared.path, prepared.is_exact = copy_of(file, _renumbered(file, prepared.frames)).path, True
+        prepared.notes.append("numbered the atoms in their order")
+    clocks = framer.clocks[: prepared.frames]
+    for word, name in ("t", "Time"), ("step", "Timestep"):
+        if all(word in reading for reading in clocks):
+            prepared.mends.append(("attribute", [name, [reading[word] for reading in clocks]]))
+    return prepared
+
+
+def _renumbered(file: InputFile, frames: int) -> Iterator[bytes]:
+    lines = file.lines()
+    for _ in range(frames):
+        title, count = next(lines), next(lines)
+        yield title + count
+        for n, line in enumerate(itertools.islice(lines, int(count)), start=1):
+            yield b"%b%5d%b" % (line[:15], n % 100_000, line[20:])
+        yield next(lines)
+
+
+def _review(file: InputFile, data: DataCollection, prepared: Prepared) -> None:
+    review_elements(file.name, data, prepared)
+
+
+def _recognises(file: InputFile) -> bool:
+    """An XYZ file whose comment is a number can look the same."""
+    found = re.match(r"(?:[ \t]*\n)*?.*\n[ \t]*\d+[ \t]*\n[ \d-]{4}\d.{15} *-?\d*\.\d+ *-?\d*\.\d", file.head)
+    return bool(found) and (file.suffix == ".gro" or not XYZ.recognises(file))
+
+
+GRO = Format("GRO", UNITS, _recognises, _prepare, _review)

@@ -1,0 +1,137 @@
+"""LAMMPS dumps and data files."""
+
+import itertools
+import re
+from collections.abc import Iterator
+
+from ...core.errors import InputError
+from ..copies import readable
+from ..format import Format, Hints, Prepared
+from ..framing import Framer, complete_frames
+from ..input_file import InputFile
+from ..lines import Lines
+
+_HEADER_LINES = 100
+_UNITS = "those of the run's units command"
+_UNIT_STYLES = {
+    "lj": "reduced",
+    "real": "Å, fs",
+    "metal": "Å, ps",
+    "si": "m, s",
+    "cgs": "cm, s",
+    "electron": "bohr, fs; velocities in atomic units",
+    "micro": "µm, µs",
+    "nano": "nm, ns",
+}
+# The columns of the usual atom styles, before the three optional image flags.
+_STYLES = {
+    "atomic": "id type x y z",
+    "charge": "id type q x y z",
+    "molecular": "id molecule type x y z",
+    "full": "id molecule type q x y z",
+    "sphere": "id type diameter density x y z",
+    "dipole": "id type q x y z x y z",
+}
+_SAMPLE_ROWS = 5000
+
+
+class _Framer(Framer):
+    def header(self, lines: Lines) -> int | None:
+        line, count = lines.read(), None
+        if not b"ITEM:".startswith(line.lstrip()[:5]):
+            raise ValueError
+        for _ in range(_HEADER_LINES):
+            counts, line = b"NUMBER OF ATOMS" in line, lines.read()
+            if not line:
+                return None
+            if counts:
+                count = int(line)
+            elif count is not None and line.lstrip().startswith(b"ITEM: ATOMS"):
+                return count
+        raise ValueError
+
+
+def _named_units(head: str) -> str | None:
+    found = re.search(r"(?:ITEM: UNITS\n|units = |\nunits: )(\w+)", head[:2000])
+    return f"{_UNIT_STYLES[found[1]]} (units {found[1]})" if found and found[1] in _UNIT_STYLES else None
+
+
+def _prepare_dump(file: InputFile, hints: Hints) -> Prepared:
+    prepared = complete_frames(file, _Framer(), hints)[1]
+    prepared.units = _named_units(file.head)
+    return prepared
+
+
+def _prepare_data(file: InputFile, hints: Hints) -> Prepared:
+    prepared = Prepared(readable(file).path, 1, units=_named_units(file.head))
+    style = hints.atom_style
+    if style is None and (fitting := _fitting_styles(file)) is not None:
+        if len(fitting) != 1:
+            which = f"Its columns fit {' and '.join(fitting)}" if fitting else "Its columns fit none of the usual ones"
+            raise InputError(
+                f"'{file.name}' does not name its atom style. {which}. Give it with --atom-style (atom_style in load)."
+            )
+        style = fitting[0]
+        prepared.notes.append(f"took the atom style as {style}, the only usual one that fits the columns")
+    if style is not None:
+        main, *substyles = style.split() or [""]
+        prepared.options = {"atom_style": main} | ({"atom_substyles": tuple(substyles)} if substyles else {})
+    return prepared
+
+
+def _fitting_styles(file: InputFile) -> list[str] | None:
+    """None if the file names its style."""
+    lines: Iterator[bytes] = file.lines()
+    has_masses = False
+    for line in lines:
+        has_masses |= line.lstrip().startswith(b"Masses")
+        if re.match(rb"\s*Atoms\s*(#|$)", line):
+            if re.search(rb"#\s*[a-z]", line):
+                return None
+            break
+    words = (line.partition(b"#")[0].split() for line in lines)
+    rows = list(itertools.takewhile(lambda row: len(row) > 3, itertools.islice(filter(None, words), _SAMPLE_ROWS)))
+    declared = {name: int(number) for number, name in re.findall(r"(?m)^\s*(\d+)\s+(atom types|bonds)", file.head)}
+    types, bonded = declared.get("atom types", 0), declared.get("bonds", 0) > 0
+    fitting = [
+        name
+        for name, columns in _STYLES.items()
+        if rows and all(_fits(row, columns.split(), types) for row in rows)
+        if (not bonded or "molecule" in columns) and not (has_masses and name == "sphere")
+    ]
+    # A charge of 1 looks like a type, and a type like a molecule. The true column uses all types.
+    complete = [name for name in fitting if len({row[_STYLES[name].split().index("type")] for row in rows}) == types]
+    return complete if len(fitting) > 1 and complete else fitting
+
+
+def _fits(row: list[bytes], columns: list[str], types: int) -> bool:
+    flags = row[len(columns) :]
+    if len(row) < len(columns) or len(flags) not in (0, 3) or not all(flag.lstrip(b"+-").isdigit() for flag in flags):
+        return False
+    values = dict(zip(columns, row, strict=False))
+    is_type = 1 <= int(values["type"]) <= types if values["type"].isdigit() else values["type"][:1].isalpha()
+    return is_type and values.get("molecule", b"0").isdigit() and not values.get("diameter", b"").startswith(b"-")
+
+
+DUMP = Format(
+    "LAMMPS dump",
+    _UNITS,
+    lambda file: re.match(r"\s*ITEM:", file.head) and "ITEM: NUMBER OF ATOMS" in file.head,
+    _prepare_dump,
+    is_lammps=True,
+)
+DATA = Format(
+    "LAMMPS data",
+    _UNITS,
+    lambda file: re.search(r"(?m)^[ \t]*\d+[ \t]+atoms\b", file.head) and re.search("xlo +xhi|avec", file.head),
+    _prepare_data,
+    is_lammps=True,
+)
+OTHER_DUMP = Format(
+    "LAMMPS binary or YAML dump",
+    _UNITS,
+    lambda file: (
+        file.head.startswith("---\ncreator: LAMMPS") or (not file.head and file.suffix in (".bin", ".lammpsbin"))
+    ),
+    is_lammps=True,
+)

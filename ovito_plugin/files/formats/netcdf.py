@@ -1,0 +1,149 @@
+"""NetCDF trajectories in the AMBER convention. OVITO ignores a variable's `scale_factor`.
+
+The classic header is read here because SciPy's reader knows neither version 5, which LAMMPS writes, nor a file
+that is cut off.
+"""
+
+import math
+import struct
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from ovito.data import DataCollection
+
+from ...core.errors import InputError
+from ..copies import readable
+from ..elements import symbols
+from ..format import Format, Hints, Prepared
+from ..input_file import InputFile
+
+_TYPES = dict(enumerate([">i1", "S1", ">i2", ">i4", ">f4", ">f8", ">u1", ">u2", ">u4", ">i8", ">u8"], start=1))
+_PROPERTIES = {
+    "coordinates": "Position",
+    "unwrapped_coordinates": "Position",
+    "velocities": "Velocity",
+    "forces": "Force",
+}
+
+
+@dataclass
+class _Contents:
+    frames: int
+    complete_frames: int
+    program: str
+    factors: dict[str, float] = field(default_factory=dict)
+
+
+class _ClassicHeader:
+    def __init__(self, start: bytes) -> None:
+        self._bytes, self._place, self._version = start, 4, start[3]
+
+    def _take(self, size: int) -> bytes:
+        self._place += -(-size // 4) * 4
+        return self._bytes[self._place - -(-size // 4) * 4 :][:size]
+
+    def _integer(self, wide: bool) -> int:
+        return struct.unpack(">q" if wide else ">i", self._take(8 if wide else 4))[0]
+
+    def _count(self) -> int:
+        return self._integer(self._version == 5)
+
+    def _entries(self) -> range:
+        self._integer(False)
+        return range(self._count())
+
+    def _name(self) -> str:
+        return self._take(self._count()).decode("utf-8", "replace")
+
+    def _attributes(self) -> dict[str, Any]:
+        found = {}
+        for _ in self._entries():
+            name, kind = self._name(), np.dtype(_TYPES[self._integer(False)])
+            raw = self._take(self._count() * kind.itemsize)
+            found[name] = raw.decode("utf-8", "replace") if kind.kind == "S" else np.frombuffer(raw, kind)
+        return found
+
+    def contents(self, size: int) -> _Contents:
+        records = self._count()
+        lengths = [(self._name(), self._count())[1] for _ in self._entries()]
+        program, factors = self._attributes().get("program", ""), {}
+        record_size, record_start = 0, math.inf
+        for _ in self._entries():
+            name, dimensions = self._name(), [self._count() for _ in range(self._count())]
+            if "scale_factor" in (attributes := self._attributes()):
+                factors[name] = float(str(attributes["scale_factor"][0]))
+            self._integer(False)
+            length, begin = self._count(), self._integer(self._version > 1)
+            if dimensions and lengths[dimensions[0]] == 0:
+                record_size, record_start = record_size + length, min(record_start, begin)
+        if not record_size:
+            return _Contents(0, 0, program, factors)
+        return _Contents(records, max(0, min(records, int(size - record_start) // record_size)), program, factors)
+
+
+def _hdf5_contents(file: InputFile) -> _Contents | None:
+    """None if it scales nothing, as far as can be told without a library."""
+    try:
+        import netCDF4
+    except ImportError:
+        if b"scale_factor" in file.start:
+            raise InputError(
+                f"'{file.name}' is a NetCDF-4 file with scale factors, which only the netCDF4 package can read. "
+                "Install it."
+            ) from None
+        return None
+    with netCDF4.Dataset(file.path) as dataset:
+        factors = {
+            name: float(v.scale_factor) for name, v in dataset.variables.items() if "scale_factor" in v.ncattrs()
+        }
+        frames = len(dataset.dimensions.get("frame", ()))
+        return _Contents(frames, frames, getattr(dataset, "program", ""), factors)
+
+
+def _contents(file: InputFile) -> _Contents | None:
+    if not file.start.startswith(b"CDF"):
+        return _hdf5_contents(file)
+    try:
+        return _ClassicHeader(file.start).contents(file.size)
+    except (struct.error, KeyError, IndexError, ValueError):
+        raise InputError(f"The NetCDF header of '{file.name}' is damaged or cut off. Use a complete copy.") from None
+
+
+def _prepare(file: InputFile, hints: Hints) -> Prepared:
+    file = readable(file)
+    prepared = Prepared(file.path, is_exact=False)
+    if (contents := _contents(file)) is None:
+        return prepared
+    if contents.frames > 0:
+        prepared.frames = contents.complete_frames
+        if contents.complete_frames < contents.frames:
+            prepared.cut_off(file.name)
+    for name, factor in contents.factors.items():
+        if factor != 1:
+            prepared.mends.append(("scale", [_PROPERTIES.get(name, name), factor]))
+            prepared.notes.append(f"multiplied {name} by its scale_factor, {factor:g}")
+    if contents.program.startswith("ASE"):
+        prepared.units = "Å; velocities in Å per 10.1805 fs (ASE)"
+    elif contents.program.startswith("LAMMPS"):
+        prepared.units = "those of the run's units command"
+    return prepared
+
+
+def _review(file: InputFile, data: DataCollection, prepared: Prepared) -> None:
+    """ASE writes atomic numbers as the types."""
+    types = data.particles.particle_types
+    if "ASE" in (prepared.units or "") and types is not None:
+        names = dict(enumerate(symbols(), start=1))
+        prepared.mends.append(
+            ("type_names", {str(kind.id): names[kind.id] for kind in types.types if kind.id in names})
+        )
+        prepared.notes.append("named the types by their atomic numbers")
+
+
+def _recognises(file: InputFile) -> bool:
+    is_hdf5 = file.start.startswith(b"\x89HDF") and (b"AMBER" in file.start or file.suffix in (".nc", ".ncdf"))
+    return file.start[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05") or is_hdf5
+
+
+NETCDF = Format("AMBER NetCDF", "Å, ps", _recognises, _prepare, _review)

@@ -1,0 +1,124 @@
+"""PDB files.
+
+OVITO reads each model on its own, without the cell at the top of the file. It loses a last model that is not
+closed, and puts the atoms in the order of their chains and residue numbers.
+"""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from ovito.data import DataCollection
+
+from ...host.reading import values_of
+from ..copies import Piece, assembled, copy_of
+from ..elements import review_elements, symbols
+from ..format import Format, Hints, Prepared
+from ..input_file import InputFile
+from ..lines import whole_lines
+from .cif import warn_of_occupancy
+
+_RECORD = re.compile(rb"\n(END|MODEL|CRYST1)[^\n]*")
+
+_ATOM = re.compile(rb"\n(ATOM  |HETATM)")
+
+
+@dataclass
+class _Model:
+    start: int
+    stop: int = 0
+    has_atoms: bool = False
+    has_cell: bool = False
+    length: int = 0  # Of the text from its first atom on.
+    is_closed: bool = False
+
+
+def _models(file: InputFile) -> list[_Model]:
+    models, first_atom, end = [_Model(0)], 0, 0
+    for offset, block in whole_lines(file.chunks()):
+        place = 0
+        for record in [*_RECORD.finditer(block), None]:
+            stop, model = len(block) if record is None else record.start(), models[-1]
+            if not model.has_atoms and (atom := _ATOM.search(block, place, stop)):
+                model.has_atoms, first_atom = True, offset + atom.start() + 1
+            if record is None:
+                break
+            place, here = record.end(), offset + record.start() + 1
+            if record[1] != b"CRYST1" and model.has_atoms:
+                model.stop, model.length, model.is_closed = here, here - first_atom, True
+                models.append(_Model(offset + place + 1 if record[1] == b"END" else here))
+            elif record[1] == b"END":
+                model.start = offset + place + 1
+            model.has_cell |= record[1] == b"CRYST1"
+        end = offset + len(block)
+    models[-1].stop, models[-1].length = end, end - first_atom
+    return [model for model in models if model.has_atoms]
+
+
+def _prepare(file: InputFile, hints: Hints) -> Prepared:
+    models = _models(file)
+    is_open = len(models) > 1 and not models[-1].is_closed
+    is_cut = is_open and models[-1].length < models[-2].length
+    models = models[: len(models) - is_cut]
+    prepared = Prepared(file.path, len(models), not file.has_grown, has_cell=[model.has_cell for model in models])
+    if is_cut or file.cut_off:
+        prepared.cut_off(file.name)
+    if is_open or hints.copy or file.needs_copy:
+        pieces: list[Piece] = [piece for model in models for piece in (range(model.start, model.stop), b"ENDMDL\n")]
+        is_whole = len(models) == 1 and not (is_open or hints.copy)  # Then the bonds, which come last, are kept.
+        prepared.path, prepared.is_exact = (
+            copy_of(file, file.chunks() if is_whole else assembled(file, pieces)).path,
+            True,
+        )
+    group = re.search(r"(?m)^CRYST1.{49}(.{1,11})", file.head)
+    if group and group[1].replace(" ", "") not in ("", "P1", "1"):
+        prepared.warnings.append(
+            f"'{file.name}' has the space group {group[1].strip()}, but a PDB file lists only the asymmetric unit, "
+            "and that is all that is analysed. Fill the cell first."
+        )
+    return prepared
+
+
+def _first_atoms(file: InputFile) -> list[bytes]:
+    atoms = []
+    for line in file.lines():
+        if line.startswith((b"ATOM  ", b"HETATM")):
+            atoms.append(line)
+        elif atoms and line.startswith((b"END", b"MODEL")):
+            break
+    return atoms
+
+
+def _review(file: InputFile, data: DataCollection, prepared: Prepared) -> None:
+    atoms = _first_atoms(file)
+    rows = _rows_in_file(atoms, values_of(data.particles.positions))
+    ids = data.particles.identifiers
+    in_order = np.arange(len(rows)) if ids is None else np.argsort(np.argsort(values_of(ids)))
+    if (in_order != rows).any() or (ids is not None and len(np.unique(values_of(ids))) < len(rows)):
+        prepared.mends.append(("identifiers", (rows + 1).tolist()))
+        prepared.notes.append("numbered the atoms in their order")
+    known = {symbol.upper(): symbol for symbol in (*symbols(), "D")}
+    stated = [known.get(atoms[row][76:78].decode("latin-1").strip().upper(), "") for row in rows.tolist()]
+    if not all(stated):
+        review_elements(file.name, data, prepared, stated if any(stated) else None)
+    warn_of_occupancy(file.name, [line[54:60].decode("latin-1") for line in atoms], prepared)
+
+
+def _rows_in_file(atoms: list[bytes], positions: np.ndarray) -> np.ndarray:
+    """Where each of OVITO's atoms stands in the file, found by its position."""
+    rows = np.arange(len(positions))
+    try:
+        written = np.array([(line[30:38], line[38:46], line[46:54]) for line in atoms]).astype(float)
+    except ValueError:
+        return rows
+    if written.shape == positions.shape:
+        rows[np.lexsort(positions.round(3).T)] = np.lexsort(written.round(3).T)
+    return rows
+
+
+def _recognises(file: InputFile) -> bool:
+    atom = re.search(r"(?m)^(ATOM  |HETATM).{24}[ \d.-]{24}", file.head)
+    return not file.head.lstrip().startswith("data_") and bool(atom or (file.head and file.suffix in (".pdb", ".ent")))
+
+
+PDB = Format("PDB", "Å", _recognises, _prepare, _review)

@@ -1,0 +1,53 @@
+"""XYZ and extended XYZ files."""
+
+import re
+
+from ovito.data import DataCollection
+
+from ..format import Format, Hints, Prepared
+from ..framing import Framer, complete_frames
+from ..input_file import InputFile
+from ..lines import Lines
+
+_CELL = re.compile(rb"(?i)lattice=|lxyz=|boxsize|cell_vec1|%PBC")
+
+
+class _Framer(Framer):
+    def __init__(self) -> None:
+        self.has_cell: list[bool] = []
+
+    def header(self, lines: Lines) -> int | None:
+        count, comment = int(lines.read()), lines.read()
+        self.has_cell.append(b"Lattice=" in comment or bool(_CELL.search(comment)))
+        if b"%PBC" in comment:  # Open Babel puts a blank line and the cell after the atoms.
+            return count + 5
+        return count if comment else None
+
+
+def _prepare(file: InputFile, hints: Hints) -> Prepared:
+    framer = _Framer()
+    prepared = complete_frames(file, framer, hints)[1]
+    prepared.has_cell = framer.has_cell[: prepared.frames]
+    if not all(prepared.has_cell) and any(prepared.has_cell):
+        prepared.warnings.append(
+            f"{prepared.has_cell.count(False)} frame(s) of '{file.name}' have no cell. Each gets the last one given."
+        )
+    if ":momenta:" in file.head.lstrip().split("\n")[1]:
+        prepared.units = "as written; from ASE, Å, and velocities in Å per 10.1805 fs"
+    return prepared
+
+
+def _review(file: InputFile, data: DataCollection, prepared: Prepared) -> None:
+    """The format allows several spellings of `pbc`, of which OVITO knows one."""
+    found = re.search(r"""(?i)\bpbc\s*=\s*["'\[{]([^"'\]}]*)""", file.head.lstrip().split("\n")[1])
+    flags = [word[0] in "Tt1" for word in re.findall(r"\w+", found[1])] if found else []
+    if len(flags) == 3 and data.cell is not None and any(prepared.has_cell) and tuple(flags) != tuple(data.cell.pbc):
+        prepared.mends.append(("periodic", flags))
+        prepared.notes.append("read the periodic directions from pbc")
+
+
+def _recognises(file: InputFile) -> object:
+    return re.match(r"\s*\d+[ \t]*\n.*\n[ \t]*\S+[ \t]+\S+[ \t]+\S+", file.head)
+
+
+XYZ = Format("XYZ", "as written", _recognises, _prepare, _review)

@@ -1,0 +1,136 @@
+"""Handing files of one format to OVITO, and checking that it finds the frames that they hold."""
+
+import itertools
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ovito.io import import_file
+from ovito.pipeline import Pipeline
+
+from ..core.errors import InputError, printable, warn
+from ..host.reading import values_of
+from .cells import has_cell
+from .format import Format, Hints, Prepared
+from .formats import OTHER, TABLE, format_of
+from .input_file import InputFile
+
+
+@dataclass
+class Imported:
+    pipeline: Pipeline
+    format: Format
+    units: str
+    mends: list[list[Any]] = field(default_factory=list)  # As `_Mending` has them.
+    length: int | None = None  # If OVITO finds more frames than are complete.
+    notes: list[str] = field(default_factory=list)
+    is_2d: bool = False  # A table without z.
+
+
+def import_files(files: list[InputFile], atom_style: str | None, as_topology: bool = False) -> Imported:
+    formats = [format_of(file) for file in files]
+    if TABLE not in formats:
+        for file, kind in zip(files, formats, strict=True):
+            if kind.name != formats[0].name:
+                raise InputError(
+                    f"'{files[0].name}' ({formats[0].name}) and '{file.name}' ({kind.name}) are in different formats. "
+                    "Name one topology at most, and then files of one format."
+                )
+        if (imported := _by_ovito(files, formats, Hints(atom_style))) is not None:
+            return imported
+    from .tables.coordinates import table_pipeline
+
+    if as_topology and TABLE not in formats:
+        raise InputError(
+            f"The topology '{files[0].name}' is in no format that can be read. Give a LAMMPS data, GRO, PDB, PSF or "
+            "prmtop file, or any structure that OVITO reads."
+        )
+    pipeline, is_2d = table_pipeline(files)
+    return Imported(pipeline, TABLE, TABLE.units, is_2d=is_2d)
+
+
+def _by_ovito(files: list[InputFile], formats: list[Format], hints: Hints) -> Imported | None:
+    """None if OVITO does not know the format."""
+    everything = [kind.prepare(file, hints) for file, kind in zip(files, formats, strict=True)]
+    parts = [(file, part) for file, part in zip(files, everything, strict=True) if part.frames != 0]
+    if not parts:
+        _warn_of(everything)
+        raise InputError(f"'{files[0].path}' is cut off within its first frame. Use a complete copy.")
+    prepared = [part for _, part in parts]
+    if (pipeline := _import(files[0], prepared, formats[0])) is None:
+        return None
+    imported = Imported(pipeline, formats[0], prepared[0].units or formats[0].units)
+    counts = [part.frames for part in prepared if part.frames is not None]
+    if len(counts) < len(prepared):
+        imported.length = _without_a_broken_end(pipeline, files[-1].name)
+        imported.mends = [[*mend, 0, None] for mend in prepared[0].mends]
+    else:
+        found, expected = pipeline.num_frames, sum(counts)
+        # What a running simulation has added to the last file is left out.
+        may_go_on = not prepared[-1].is_exact or parts[-1][0].has_grown
+        if found > expected and may_go_on and not any(part.warnings for part in prepared[:-1]):
+            imported.length = expected
+        elif found != expected and not hints.copy:
+            return _by_ovito(files, formats, replace(hints, copy=True))
+        elif found != expected:
+            raise InputError(
+                f"'{files[0].path}' holds {expected} frames, but OVITO finds {found}. Check for a damaged frame there."
+            )
+        for (file, part), end in zip(parts, itertools.accumulate(counts), strict=True):
+            first = end - (part.frames or 0)
+            if formats[0].review is not None:
+                formats[0].review(file, pipeline.compute(first), part)
+            imported.mends += [[*mend, first, end] for mend in part.mends]
+        _lend_cells(imported, [flag for part in prepared for flag in part.has_cell])
+    imported.notes += dict.fromkeys(note for part in everything for note in part.notes)
+    _warn_of(everything)
+    return imported
+
+
+def _import(first: InputFile, prepared: list[Prepared], kind: Format) -> Pipeline | None:
+    paths = [str(part.path) for part in prepared]
+    try:
+        try:
+            return import_file(paths, multiple_frames=True, **prepared[0].options)
+        except KeyError as error:  # Readers that are written in Python always look for all frames.
+            if "multiple_frames" not in str(error):
+                raise
+            return import_file(paths, **prepared[0].options)
+    except (RuntimeError, KeyError, ValueError) as error:
+        if kind is OTHER and "detect the" in str(error):
+            return None
+        raise InputError(f"OVITO cannot read '{first.path}': {printable(str(error))}") from None
+
+
+def _warn_of(prepared: list[Prepared]) -> None:
+    """A thousand files with the same flaw get a few warnings, not a thousand."""
+    messages = [message for part in prepared for message in part.warnings]
+    for message in messages[:5]:
+        warn(message)
+    if len(messages) > 5:
+        warn(f"The other files gave {len(messages) - 5} more warning(s) like these.")
+
+
+def _without_a_broken_end(pipeline: Pipeline, name: str) -> int | None:
+    """For formats whose frames are not counted here."""
+    count = pipeline.num_frames
+    try:
+        if count > 1:
+            pipeline.compute(count - 1)
+    except RuntimeError as error:
+        cause = printable(str(error))
+        warn(f"The last frame of '{name}' is cut off or damaged. The {count - 1} before it are used. ({cause})")
+        return count - 1
+    return None
+
+
+def _lend_cells(imported: Imported, flags: list[bool]) -> None:
+    """Frames without a cell get the last one before them; those at the start, the first that there is."""
+    if all(flags) or not any(flags):
+        return
+    start = 0
+    for flag, run in itertools.groupby(flags):
+        end = start + len(list(run))
+        if not flag and has_cell(data := imported.pipeline.compute(start - 1 if start else end)):
+            imported.mends.insert(0, ["borrowed_cell", [values_of(data.cell).tolist(), data.cell.pbc], start, end])
+        start = end
+    imported.notes.append("gave frames without a cell the last one given")

@@ -1,0 +1,31 @@
+"""Finding the files that a user names."""
+
+import glob
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..core.errors import InputError
+
+
+def expand(names: Sequence[str | os.PathLike[str]]) -> list[Path]:
+    """Absolute paths. A pattern's matches come in numerical order: dump.2 before dump.10."""
+    paths: list[Path] = []
+    for name in map(str, names):
+        matches = [name] if os.path.exists(name) else glob.glob(os.path.expanduser(name))
+        if not matches:
+            raise InputError(f"There is no file '{name}'. Check the name and the folder.")
+        matches.sort(key=lambda match: [int(p) if i % 2 else p for i, p in enumerate(re.split(r"(\d+)", match))])
+        paths += (Path(match).absolute() for match in matches)
+    for path in paths:
+        if path.is_dir():
+            raise InputError(f"'{path}' is a folder. Name its files, for example '{path / '*.dump'}'.")
+    return paths
+
+
+def one_file(name: str | os.PathLike[str]) -> Path:
+    first, *others = expand([name])
+    if others:
+        raise InputError(f"'{name}' matches {1 + len(others)} files. Name one.")
+    return first

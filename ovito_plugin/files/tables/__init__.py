@@ -1,0 +1,1 @@
+"""Tables of coordinates, as spreadsheets and particle trackers write them."""

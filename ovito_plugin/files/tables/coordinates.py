@@ -1,0 +1,134 @@
+"""Tables of coordinates as a trajectory, in which a type or an identifier means the same in all frames and files."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from ovito.data import DataCollection
+from ovito.pipeline import Pipeline, PipelineSourceInterface, PythonSource
+
+from ...core.arrays import Array
+from ...core.errors import InputError, printable, warn
+from ...host.array_input import Named, build
+from ..input_file import InputFile
+from .body import Column, read_sheet
+from .roles import LABELS, Table, interpret
+
+
+@dataclass
+class Coordinates:
+    """One file."""
+
+    table: Table
+    properties: dict[str, Array | Named]
+
+    def fill(self, data: DataCollection, frame: int) -> None:
+        rows = self.table.frames[frame]
+        properties = {
+            name: Named(values.ids[rows], values.names) if isinstance(values, Named) else values[rows]
+            for name, values in self.properties.items()
+        }
+        del data.objects[:]
+        for item in build(self.table.positions[rows], None, True, properties).objects:
+            data.objects.append(item)
+        data.attributes.update(self.table.clocks[frame])
+
+
+def read_coordinates(files: Sequence[InputFile]) -> list[Coordinates]:
+    tables = []
+    for file in files:
+        if not file.head or (sheet := read_sheet(file, LABELS)) is None:
+            advice = " A table needs a header that names the columns x and y." if file.head else ""
+            kind = ", and is no table of coordinates" if file.head else ""
+            raise InputError(f"'{file.path}' is in no format that OVITO reads{kind}.{advice or ' Convert it first.'}")
+        tables.append(interpret(sheet))
+    result = [Coordinates(table, dict(table.numbers)) for table in tables]
+    columns = {
+        "Particle Type": [table.types for table in tables],
+        "Particle Identifier": [table.ids for table in tables],
+    }
+    for name in dict.fromkeys(name for table in tables for name in table.texts):
+        columns[name] = [table.texts.get(name) for table in tables]
+    for name, by_file in columns.items():
+        present = [(column, each) for column, each in zip(by_file, result, strict=True) if column is not None]
+        number = _identifiers if name == "Particle Identifier" else _types
+        for values, (_, each) in zip(number([column for column, _ in present]), present, strict=True):
+            each.properties[name] = values
+    if isinstance(types := result[0].properties.get("Particle Type"), Named):
+        _warn_of_spellings(files[0].name, list(types.names.values()))
+    return result
+
+
+def _whole_numbers(words: Sequence[str], bits: int) -> list[int] | None:
+    """None unless all are, and fit. Not by way of floats, which would merge large identifiers."""
+    if not all(re.fullmatch(r"[+-]?\d{1,19}([.,]0*)?", word) for word in words):
+        return None
+    numbers = [int(re.split("[.,]", word)[0]) for word in words]
+    return numbers if all(abs(number) < 2 ** (bits - 1) for number in numbers) else None
+
+
+def _used_words(columns: list[Column]) -> list[str]:
+    """In the order in which they first occur."""
+    used = (column.words[code] for column in columns for code in np.unique(column.codes[column.codes >= 0]).tolist())
+    return list(dict.fromkeys(used))
+
+
+def _coded(column: Column, numbers: dict[str, int], dtype: type) -> Array:
+    """Zero where there is no word."""
+    return np.array([*(numbers.get(word, 0) for word in column.words), 0], dtype)[column.codes]
+
+
+def _types(columns: list[Column]) -> list[Any]:
+    words = _used_words(columns)
+    if (whole := _whole_numbers(words, 32)) is not None:
+        numbers, names = dict(zip(words, whole, strict=True)), dict.fromkeys(sorted(whole), "")
+    else:
+        names = dict(enumerate(words, start=1))
+        numbers = {word: number for number, word in names.items()}
+    return [Named(_coded(column, numbers, np.int32), names) for column in columns]
+
+
+def _identifiers(columns: list[Column]) -> list[Any]:
+    """Texts are numbered in their sorted order. Each row without a track gets a number of its own."""
+    words = sorted(_used_words(columns))
+    numbers = dict(zip(words, _whole_numbers(words, 64) or range(len(words)), strict=True))
+    result, free = [], max(numbers.values(), default=0) + 1
+    for column in columns:
+        ids, lone = _coded(column, numbers, np.int64), np.flatnonzero(column.codes < 0)
+        if len(lone):
+            ids[lone], free = free + np.arange(len(lone)), free + len(lone)
+        result.append(ids)
+    return result
+
+
+def _warn_of_spellings(file: str, names: list[str]) -> None:
+    spellings: dict[str, str] = {}
+    for name in sorted(filter(None, names)):
+        twin = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip(". "), name)
+        if twin != name:
+            both = " and ".join(f"'{printable(each, 40)}'" for each in (twin, name))
+            warn(f"'{file}' has the types {both}. If they are one, spell them alike.")
+
+
+class _TableSource(PipelineSourceInterface):
+    def __init__(self, files: list[Coordinates]) -> None:
+        super().__init__()
+        self._frames = [(file, frame) for file in files for frame in range(len(file.table.frames))]
+
+    def compute_trajectory_length(self, **kwargs: Any) -> int:
+        return len(self._frames)
+
+    def create(self, data: DataCollection, *, frame: int, **kwargs: Any) -> None:
+        file, number = self._frames[frame]
+        file.fill(data, number)
+
+
+def table_pipeline(files: Sequence[InputFile]) -> tuple[Pipeline, bool]:
+    """And whether it is 2D."""
+    coordinates = read_coordinates(files)
+    return Pipeline(source=PythonSource(delegate=_TableSource(coordinates))), coordinates[0].table.positions.shape[
+        1
+    ] == 2

@@ -1,0 +1,96 @@
+"""Giving a topology's types, masses, charges, molecules and bonds to the frames of a trajectory."""
+
+import numpy as np
+from ovito.data import DataCollection, Particles
+
+from ..core.arrays import Array
+from ..core.errors import InputError
+from ..host.reading import MATCHED_BY_ROW, TYPE_PROPERTY, is_text, read_cell, values_of
+from .cells import has_cell
+
+# All else in a topology, such as its velocities and image flags, belongs to its own moment.
+_LASTING = (
+    "Aspherical Shape",
+    "Atom Name",
+    "Charge",
+    "Mass",
+    "masses",
+    "Molecule Identifier",
+    "Molecule Type",
+    "Particle Identifier",
+    "Particle Type",
+    "Radius",
+    "Residue Identifier",
+    "Residue Type",
+)
+
+
+def lasting_part(first_frame: DataCollection) -> DataCollection:
+    """The particles with what does not change, and the cell if there is one."""
+    topology = DataCollection()
+    topology.objects.append(first_frame.particles)
+    if has_cell(first_frame):
+        topology.objects.append(first_frame.cell)
+    particles = topology.particles_
+    for name in set(particles.keys()) - set(_LASTING):
+        del particles[name]
+    if particles.identifiers is None:
+        particles.create_property("Particle Identifier", data=np.arange(1, particles.count + 1))
+    return topology
+
+
+def merge(data: DataCollection, topology: DataCollection, name: str, same_types: bool) -> None:
+    """The rows come out in the topology's order. `same_types`: both files number the types alike."""
+    moving = data.particles
+    data.objects.remove(moving)
+    data.objects.append(topology.particles)
+    particles = data.particles_
+    if moving.identifiers is None:
+        data.attributes[MATCHED_BY_ROW] = 1
+    rows = _rows(particles, moving, name)
+    for prop in moving.properties:
+        is_label = prop.name == "Particle Identifier" or is_text(prop) or len(prop.types) > 0
+        if is_text(prop) or (is_label and prop.name in particles and not (same_types and prop.name == TYPE_PROPERTY)):
+            continue
+        is_new, is_standard = prop.name not in particles, particles.standard_property_type_id(prop.name)
+        components = None if is_standard else list(prop.component_names) or None
+        copy = particles.create_property(prop.name, data=values_of(prop).take(rows, axis=0), components=components)
+        for kind in prop.types if is_new else ():
+            copy.types.append(kind)
+    if topology.cell is not None and not has_cell(data):
+        data.create_cell(values_of(topology.cell), tuple(topology.cell.pbc)).is2D = topology.cell.is2D
+    if particles.bonds is not None and particles.bonds.count and particles.positions is not None:
+        _update_bonds(data)
+
+
+def _rows(particles: Particles, moving: Particles, name: str) -> Array:
+    """Of the frame, for each of the topology's particles. A frame without identifiers is in ascending order of them."""
+    ids = values_of(particles.identifiers)
+    own = np.arange(moving.count) if moving.identifiers is None else values_of(moving.identifiers)
+    if moving.count < particles.count and moving.identifiers is not None and _is_part(own, ids):
+        particles.delete_elements(~np.isin(ids, own))
+        ids = values_of(particles.identifiers)
+    if moving.count != particles.count:
+        raise InputError(
+            f"The topology '{name}' has {particles.count} atoms, and the trajectory has {moving.count}. Give the "
+            "topology of just the atoms that were written."
+        )
+    rows = np.empty(len(ids), np.int64)
+    rows[np.argsort(ids, kind="stable")] = np.argsort(own, kind="stable")
+    return rows
+
+
+def _is_part(own: Array, ids: Array) -> bool:
+    """A dump of a group keeps its identifiers. Other programs number a selection anew from 1, which says nothing."""
+    return bool(np.isin(own, ids).all() and own.max() > len(own))
+
+
+def _update_bonds(data: DataCollection) -> None:
+    """Each bond crosses the cell's faces as the nearest image does."""
+    cell, bonds, positions = read_cell(data), data.particles_.bonds_, values_of(data.particles.positions)
+    ends = values_of(bonds.topology)
+    images = np.zeros((len(ends), 3))
+    if cell is not None:
+        spans = positions.take(ends[:, 0], axis=0) - positions.take(ends[:, 1], axis=0)
+        images = np.rint(spans @ (cell.reciprocal.T * [*cell.periodic, False][:3]))
+    bonds.create_property("Periodic Image", data=images.astype(np.int32))
