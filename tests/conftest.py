@@ -1,3 +1,7 @@
+import lzma
+import shutil
+from pathlib import Path
+
 import ovito  # noqa: F401  (before anything that might load Qt)
 import pytest
 from hypothesis import HealthCheck, settings
@@ -31,3 +35,25 @@ def command(capsys):
         return printed
 
     return run
+
+
+@pytest.fixture(scope="session")
+def cases(tmp_path_factory):
+    """The folder tests/data/cases, unpacked."""
+    folder = tmp_path_factory.mktemp("data") / "cases"
+    shutil.copytree(Path(__file__).parent / "data" / "cases", folder)
+    for packed in folder.rglob("*.xz"):
+        packed.with_suffix("").write_bytes(lzma.decompress(packed.read_bytes()))
+        packed.unlink()
+    return folder
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(name, content):
+        path = tmp_path / "données été" / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save

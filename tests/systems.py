@@ -2,21 +2,24 @@
 
 import itertools
 import json
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import ovito
 import pytest
 from hypothesis import strategies as st
 from ovito.io import import_file
 from ovito.pipeline import Pipeline, PipelineSourceInterface, PythonSource, StaticSource
 from traits.api import Any
 
-from ovito_plugin import InputError, from_arrays
+from ovito_plugin import InputError, from_arrays, load
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "examples" / "data"
 LIQUID = str(DATA / "lj_liquid.dump.gz")
+WATER = [str(DATA / "water.data.gz"), str(DATA / "water.dcd")]
 RODS = str(DATA / "rods.dump.gz")
 
 
@@ -213,3 +216,35 @@ def assert_has_attributes(record, expected, tolerance):
     for name, value in expected["attributes"].items():
         close = value if isinstance(value, str | None) else pytest.approx(value, rel=tolerance, abs=tolerance)
         assert record["attributes"][name] == close
+
+
+def contents(path, **options):
+    """Per frame: the cell, the positions, and the type names."""
+    pipeline, frames = load(path, **options), []
+    for frame in range(pipeline.num_frames):
+        data = pipeline.compute(frame)
+        types = data.particles.particle_types
+        names = None if types is None else [types.type_by_id(n).name or str(n) for n in types[...]]
+        frames.append((None if data.cell is None else np.array(data.cell), np.array(data.particles.positions), names))
+    return frames
+
+
+def assert_same_contents(found, expected, names=True):
+    assert len(found) == len(expected)
+    for one, other in zip(found, expected, strict=True):
+        assert (one[0] is None) == (other[0] is None)
+        if one[0] is not None:
+            np.testing.assert_allclose(one[0], other[0], atol=1e-5)
+        np.testing.assert_allclose(one[1], other[1], atol=1e-5)
+        assert not names or one[2] == other[2]
+
+
+def printed_table(text, identifier):
+    return np.loadtxt(text.split(f"# {identifier}\n")[1].split("\n\n")[0].splitlines())
+
+
+def printed_value(text, name):
+    return float(re.search(rf"(?m)^(?:# )?{re.escape(name)} = (\S+)", text)[1])
+
+
+needs_trr = pytest.mark.skipif(ovito.version < (3, 17), reason="OVITO 3.12 does not read TRR files")

@@ -10,7 +10,7 @@ from ..core.arrays import Array, ratio
 from ..core.bins import TIE, Bins
 from ..core.errors import InputError
 from ..core.frame import Frame
-from ..core.peaks import first_shell
+from ..core.peaks import first_shells
 from ..core.results import Attribute, Results, Table
 from ..core.species import Species, key, labels_in, pair_names
 from ..core.steps import Steps, between
@@ -64,13 +64,12 @@ class PairDistribution:
         pairs = yield from between(0, share, around.pairs.by_class(species.classes, len(species.counts)))
 
         centre_weights = np.array(_CentreWeights(density=volumes > 0, coordination=np.ones(self.bins.count)))
-        total = self._curves(frame, volumes, pairs.sum(axis=(0, 1)), frame.count, frame.count, True)
-        sums = {"total": np.array(total), "centres": centre_weights}
+        (total,) = self._curves(frame, volumes, pairs.sum(axis=(0, 1))[None], frame.count, np.array([frame.count]), 0)
+        sums = {"total": total, "centres": centre_weights}
         for a, centre in enumerate(species.labels):
             sums[key("type", centre)] = centre_weights
-            for b, partner in enumerate(species.labels):
-                curves = self._curves(frame, volumes, pairs[a, b], species.counts[a], species.counts[b], a == b)
-                sums[key("pair", centre, partner)] = np.array(curves)
+            by_partner = self._curves(frame, volumes, pairs[a], species.counts[a], species.counts, a)
+            sums |= {key("pair", centre, b): curves for b, curves in zip(species.labels, by_partner, strict=True)}
         if slabs is not None:
             pairs = yield from between(share, 1, around.pairs.by_class(slabs, self.depth_bins))
             # The neighbours that are missing near the surface are what this table is to show.
@@ -79,16 +78,21 @@ class PairDistribution:
             sums["depth"] = np.array(_ByDepth(ratio(pairs.sum(axis=1)[:, 1:], room, 0.0), room > 0))
         return sums
 
-    def _curves(self, frame: Frame, volumes: Array, counts: Array, centres: int, partners: int, alike: bool) -> _Curves:
-        """ρ(r) = pairs / (centres · shell volume), and g(r) = ρ(r)/ρ. `counts` begin with the pairs below r_min."""
-        density = ratio(counts[1:], centres * volumes, 0.0)
-        mean_density = (partners - (alike and self.finite_size_correction)) / frame.cell.volume
-        return _Curves(
+    def _curves(self, frame: Frame, volumes: Array, counts: Array, centres: int, partners: Array, own: int) -> Array:
+        """`_Curves` for each kind of partner, of which the centres are kind `own`.
+
+        ρ(r) = pairs / (centres · shell volume), and g(r) = ρ(r)/ρ. `counts` begin with the pairs below r_min.
+        """
+        density = ratio(counts[:, 1:], centres * volumes, 0.0)
+        itself = self.finite_size_correction * (np.arange(len(partners)) == own)
+        mean_density = (partners - itself)[:, None] / frame.cell.volume
+        curves = _Curves(
             g=ratio(density, mean_density, 0.0),
             g_weight=(volumes > 0) & (mean_density > 0),
             density=density,
-            coordination=np.cumsum(counts)[1:] / centres,
+            coordination=np.cumsum(counts, axis=1)[:, 1:] / centres,
         )
+        return np.stack(curves, axis=1)
 
     def finish(self, means: Sums) -> Results:
         labels = labels_in(means, self.first_labels)
@@ -114,17 +118,20 @@ class PairDistribution:
             by_depth = ratio(depth.density, depth.weight).T
             tables.append(Table("pair-density-by-depth", "Pair density by depth", *r, "Pair density", by_depth, slabs))
 
+        return Results(tables, self._attributes(g, coordination, names, set(once)))
+
+    def _attributes(
+        self, g: Array, coordination: Array, names: tuple[str, ...], once: set[int]
+    ) -> dict[str, Attribute]:
+        peaks, minima = first_shells(g.T, coordination.T)
+        distances = np.append(self.bins.centres, np.nan)  # Where there is none, the bin is -1.
+        neighbours = np.where(minima < 0, np.nan, coordination[minima, np.arange(len(names))])
         attributes: dict[str, Attribute] = {}
         for n, name in enumerate(names):
-            for kind, value in self._first_shell(g[:, n], coordination[:, n], n in once).items():
-                attributes[f"PairDistribution.{kind}{f'.{name}' if n else ''}"] = value
-        return Results(tables, attributes)
-
-    def _first_shell(self, g: Array, coordination: Array, with_distances: bool) -> dict[str, float]:
-        peak, minimum = first_shell(g, coordination)
-        found = {"first_peak": (self.bins.centres, peak), "first_minimum": (self.bins.centres, minimum)}
-        found = (found if with_distances else {}) | {"coordination": (coordination, minimum)}
-        return {kind: np.nan if row is None else float(values[row]) for kind, (values, row) in found.items()}
+            found = {"first_peak": distances[peaks[n]], "first_minimum": distances[minima[n]]} if n in once else {}
+            for kind, value in (found | {"coordination": neighbours[n]}).items():
+                attributes[f"PairDistribution.{kind}{f'.{name}' if n else ''}"] = float(value)
+        return attributes
 
 
 def _slabs(frame: Frame, axis: int, count: int) -> Array:

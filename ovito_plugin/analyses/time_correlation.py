@@ -14,6 +14,8 @@ from ..core.steps import Steps, between
 from ..engines.time.identity import Follower
 from ..engines.time.products import Products, Screening, Weighted
 from ..engines.time.recording import Recording
+from ..engines.time.seams import common_rows, steps_between
+from ..engines.time.snapshot import Snapshot
 
 
 @dataclass
@@ -23,6 +25,7 @@ class Correlations:
     spacing: float  # Of the lags, in units of the time step.
     components: int
     warnings: list[str]
+    flight_time: float | None  # Between two frames, in the unit of time that the velocities have.
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,8 @@ class TimeCorrelation:
         if self.velocities:
             drift = 0.0 if self.subtract_mean else mean @ mean
             warnings += _velocity_doubts(curves[0], drift, int(screening.usable.sum()))
-        return Correlations(names, curves, lags.unit, 2 if flat else width, warnings)
+        flight_time = _flight_time(take.first, take.second) if self.velocities and width == 3 else None
+        return Correlations(names, curves, lags.unit, 2 if flat else width, warnings, flight_time)
 
     def _screening(self, follower: Follower, frames: int, components: int) -> Screening:
         if self.mass_weighted and follower.masses is None:
@@ -78,9 +82,27 @@ class TimeCorrelation:
             Table("green-kubo", "Green-Kubo integral", "Time", time, "Integral", integral.T, names),
             Table("power-spectrum", "Power spectrum", "Frequency", frequency, "Spectral density", spectrum.T, names),
         ]
-        return Results(
-            tables, {"TimeCorrelation.integral": float(integral[0, -1])}, warnings=list(correlations.warnings)
-        )
+        results = Results(tables, {"TimeCorrelation.integral": float(integral[0, -1])}, {}, list(correlations.warnings))
+        if time_step != 1 and correlations.flight_time and not 0.7 < correlations.flight_time / interval < 1.4:
+            results.warnings.append(
+                "The velocities are in another unit of time than time_step: by them and the positions, stored frames "
+                f"are {correlations.flight_time / correlations.spacing:.3g} apart. The Green-Kubo integral is D only "
+                "if time_step is given in that unit."
+            )
+        return results
+
+
+def _flight_time(first: Snapshot, second: Snapshot | None) -> float | None:
+    """Δr/v, if the frames are so close that the steps follow the velocities."""
+    if second is None or first.positions is None or second.positions is None:
+        return None
+    before, after = common_rows(first, second)
+    steps, velocities = (
+        steps_between(first, second, True).ravel(),
+        (first.values[before] + second.values[after]).ravel(),
+    )
+    along, squares = steps @ velocities, (steps @ steps, velocities @ velocities)
+    return float(2 * along / squares[1]) if len(before) >= 10 and along > 0.97 * np.sqrt(np.prod(squares)) else None
 
 
 def _weights(usable: Array, masses: Array | None, warnings: list[str]) -> Array:

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from .arrays import Array, ratio
 from .errors import InputError
-from .results import Attribute, Results, attribute
+from .results import Attribute, Results
 from .sums import Sample, Sums, merge
 
 # Few, long blocks stay independent when the frames are not. Eight give the error itself to about a quarter.
@@ -18,6 +19,7 @@ BLOCKS = 8
 _SUBDIVISION = 4
 _SMALL = 100_000
 _STILL_GROWING = 3.0  # Ratio of the two variances: 1 for independent frames, 4.4 at most.
+_ATTRIBUTES = "all attributes"
 
 Finish = Callable[[Sums], Results]
 
@@ -67,21 +69,28 @@ class Average:
         ]
         if not with_errors:
             return results
-        values = _quantities(results)
+        widths = {name: np.size(value) for name, value in results.attributes.items() if not isinstance(value, str)}
+        values = _quantities(results, widths)
         subdivided = len(self.blocks) > BLOCKS
-        variances = self._variances(finish, whole, values, _SUBDIVISION if subdivided else 1)
+        variances = self._variances(finish, whole, values, widths, _SUBDIVISION if subdivided else 1)
         for output in results.outputs:
             output.error = np.sqrt(variances[output.identifier])
             output.error[np.isnan(values[output.identifier]) & (output.y == 0)] = 0  # Like the empty bin itself.
-        results.errors = {name: attribute(np.sqrt(variances[name])) for name in results.attributes if name in values}
-        if subdivided and _growth(values, variances, self._variances(finish, whole, values, 1)) > _STILL_GROWING:
+        errors = iter(np.sqrt(variances[_ATTRIBUTES]).tolist())
+        results.errors = {name: tuple(islice(errors, n)) if n > 1 else next(errors) for name, n in widths.items()}
+        if (
+            subdivided
+            and _growth(values, widths, variances, self._variances(finish, whole, values, widths, 1)) > _STILL_GROWING
+        ):
             results.warnings.append(
                 "The error bars are probably too small: the result drifts, or stays correlated for a large part of "
                 "the frame range. Leave out the equilibration with first_frame, or use a longer trajectory."
             )
         return results
 
-    def _variances(self, finish: Finish, whole: Sums, values: dict[str, Array], group: int) -> dict[str, Array]:
+    def _variances(
+        self, finish: Finish, whole: Sums, values: dict[str, Array], widths: dict[str, int], group: int
+    ) -> dict[str, Array]:
         """The variance of the mean, from the scatter of blocks that are `group` stored blocks long."""
         zeros = {name: 0 * value for name, value in whole.items()}
         # Per entry, over the blocks that have a value: their number, frames, and weighted deviations and squares.
@@ -92,7 +101,7 @@ class Average:
                 continue
             sums = zeros | merge(self.blocks[start : start + group])
             try:
-                block = _quantities(finish({name: value / size for name, value in sums.items()}))
+                block = _quantities(finish({name: value / size for name, value in sums.items()}), widths)
             except InputError:  # The whole has a result and this block has none, so it has no say.
                 continue
             for name in block.keys() & values.keys():
@@ -114,22 +123,31 @@ class Progress:
     rows: list[dict[str, Attribute]] = field(default_factory=list)  # Each frame's attributes, for a time series.
 
 
-def _quantities(results: Results) -> dict[str, Array]:
-    numbers: dict[str, Any] = {name: v for name, v in results.attributes.items() if not isinstance(v, str)}
-    return {output.identifier: output.measured for output in results.outputs} | {
-        name: np.atleast_1d(value) for name, value in numbers.items()
-    }
+def _quantities(results: Results, widths: dict[str, int]) -> dict[str, Array]:
+    """Each output, and all these attributes as one array, with NaN for those that are absent."""
+    numbers: list[Any] = []
+    for name, width in widths.items():
+        value = results.attributes.get(name, (np.nan,) * width)
+        numbers += value if isinstance(value, tuple) else [value]
+    return {output.identifier: output.measured for output in results.outputs} | {_ATTRIBUTES: np.array(numbers, float)}
 
 
-def _growth(values: dict[str, Array], long: dict[str, Array], short: dict[str, Array]) -> float:
+def _growth(values: dict[str, Array], widths: dict[str, int], long: dict[str, Array], short: dict[str, Array]) -> float:
     """The typical ratio of the two variances, over the entries that vary by more than rounding."""
     ratios = []
     for name, value in values.items():
-        varies = np.sqrt(short[name]) > 1e-9 * np.nanmax(np.abs(value), initial=0)
+        scale = _largest_of_each(value, widths) if name == _ATTRIBUTES else np.nanmax(np.abs(value), initial=0)
+        varies = np.sqrt(short[name]) > 1e-9 * scale
         ratios.append((long[name][varies] / short[name][varies]).ravel())
     known = np.concatenate([np.zeros(0), *ratios])
     known = known[np.isfinite(known)]
     return float(np.median(known)) if len(known) else 1.0
+
+
+def _largest_of_each(numbers: Array, widths: dict[str, int]) -> Array:
+    """For each number, the magnitude of the attribute that it belongs to."""
+    counts = np.array(list(widths.values()), int)
+    return np.repeat(np.fmax.reduceat(np.abs(numbers), np.cumsum(counts) - counts), counts) if widths else numbers
 
 
 def frame_range(first: int, last: int, step: int, available: int) -> Sequence[int]:

@@ -1,29 +1,35 @@
-"""The first peak of a pair distribution, and the minimum after it."""
+"""The first peak of pair distributions, and the minimum after it. Each row is a curve; there may be thousands."""
 
 import numpy as np
 
 from .arrays import Array
 
 
-def first_shell(g: Array, coordination: Array) -> tuple[int | None, int | None]:
-    """The bins of the first peak and of the first minimum; None for one that the range does not show.
+def first_shells(g: Array, coordination: Array) -> tuple[Array, Array]:
+    """The bins of the first peak and of the first minimum; -1 for one that the range does not show.
 
     To pass over ripples, a peak must exceed 1 and then fall by a fifth, and to 1 or half its height. A
     minimum must be followed by a rise of a tenth of that fall. A gap without pairs has it in its middle.
     """
     g = _without_noise(_without_strays(np.nan_to_num(g), np.nan_to_num(coordination)))
-    highest = np.maximum.accumulate(g)
-    fallen = np.flatnonzero((highest > 1) & (g < np.minimum(0.8 * highest, np.maximum(1, highest / 2))))
-    if not len(fallen):
-        return None, None
-    peak, after = int(np.argmax(g[: fallen[0]])), g[fallen[0] :]
-    lowest = np.minimum.accumulate(after)
-    risen = np.flatnonzero((after > lowest + 0.1 * (g[peak] - lowest)) | ((lowest == 0) & (after > 0)))
-    if not len(risen) and lowest[-1] > 0:
-        return peak, None
-    trough = after[: risen[0]] if len(risen) else after
-    bottom = np.flatnonzero(trough == trough.min())
-    return peak, int(fallen[0] + bottom[len(bottom) // 2])
+    bins, highest = np.arange(g.shape[1]), np.maximum.accumulate(g, axis=1)
+    fall = _first((highest > 1) & (g < np.minimum(0.8 * highest, np.maximum(1, highest / 2))))
+    is_after = bins >= fall
+    peak = np.where(is_after, -np.inf, g).argmax(axis=1)[:, None]
+    lowest = np.minimum.accumulate(np.where(is_after, g, g.max() + 1), axis=1)
+    threshold = lowest + 0.1 * (np.take_along_axis(g, peak, 1) - lowest)
+    rise = _first(is_after & ((g > threshold) | ((lowest == 0) & (g > 0))))
+    trough = np.where(is_after & (bins < rise), g, np.inf)
+    at_bottom = np.cumsum(trough == trough.min(axis=1, keepdims=True), axis=1)
+    minimum = _first(at_bottom > at_bottom[:, -1:] // 2)
+    has_peak = fall < len(bins)
+    has_minimum = has_peak & ((rise < len(bins)) | (lowest[:, -1:] <= 0))
+    return np.where(has_peak, peak, -1)[:, 0], np.where(has_minimum, minimum, -1)[:, 0]
+
+
+def _first(found: Array) -> Array:
+    """As a column; the length of a row in which nothing is."""
+    return np.where(found.any(axis=1), found.argmax(axis=1), found.shape[1])[:, None]
 
 
 def _without_strays(g: Array, coordination: Array) -> Array:
@@ -32,11 +38,17 @@ def _without_strays(g: Array, coordination: Array) -> Array:
     They are set off by empty bins, make up less than a tenth of a neighbour, and are followed by a peak that
     soon holds fifty times as many.
     """
-    ends = np.flatnonzero((g[:-1] > 0) & (g[1:] == 0) & (coordination[:-1] < 0.1)) + 1
-    tenfold = np.searchsorted(np.maximum.accumulate(coordination), 10 * coordination[ends])
-    soon_after = np.minimum(1.3 * tenfold + 1, len(g) - 1).astype(int)
-    strays = ends[(tenfold > 1.1 * ends) & (coordination[soon_after] > 50 * coordination[ends])]
-    return np.where(np.arange(len(g)) < strays[-1], 0, g) if len(strays) else g
+    count = g.shape[1]
+    rows, ends = np.nonzero((g[:, :-1] > 0) & (g[:, 1:] == 0) & (coordination[:, :-1] < 0.1))
+    ends, few = ends + 1, coordination[rows, ends + 1]
+    # Ten times as many are at most 1, so one search serves all rows if they are stacked 2 apart.
+    stacked = np.minimum(np.maximum.accumulate(coordination, axis=1), 1.5) + 2 * np.arange(len(g))[:, None]
+    tenfold = np.searchsorted(stacked.ravel(), 10 * few + 2 * rows) - count * rows
+    soon_after = np.minimum(1.3 * tenfold + 1, count - 1).astype(int)
+    is_stray = (tenfold > 1.1 * ends) & (coordination[rows, soon_after] > 50 * few)
+    starts = np.zeros(len(g), int)
+    np.maximum.at(starts, rows[is_stray], ends[is_stray])
+    return np.where(np.arange(count) < starts[:, None], 0, g)
 
 
 def _without_noise(g: Array) -> Array:
@@ -44,14 +56,17 @@ def _without_noise(g: Array) -> Array:
 
     A crystal's few sharp shells, and a smooth curve, have little curvature in most bins and stay as they are.
     """
-    start = int(np.argmax(g > 0))
-    smooth, reach = g, 1
-    while 12 * reach <= len(near := smooth[start : 2 * start]):
-        if np.median(np.abs(np.diff(near[::reach], 2))) < 0.1:
-            break
-        reach *= 2
-        smooth = g
+    starts = np.argmax(g > 0, axis=1)
+    lengths = np.minimum(starts, g.shape[1] - starts)
+    smooth, reach, rows = g.copy(), 1, np.arange(len(g))
+    while len(rows := rows[12 * reach <= lengths[rows]]):
+        offsets = np.arange(0, lengths[rows].max(), reach)
+        near = smooth[rows[:, None], np.minimum(starts[rows, None] + offsets, g.shape[1] - 1)]
+        curvature = np.abs(np.diff(np.where(offsets < lengths[rows, None], near, np.nan), 2))
+        rows, reach = rows[np.nanmedian(curvature, axis=1) >= 0.1], 2 * reach
+        curves = g[rows]
         for _ in range(2):
-            sums = np.cumsum(np.pad(smooth, (reach // 2 + 1, reach // 2), mode="edge"))
-            smooth = (sums[reach + 1 :] - sums[: -reach - 1]) / (reach + 1)
+            sums = np.cumsum(np.pad(curves, ((0, 0), (reach // 2 + 1, reach // 2)), mode="edge"), axis=1)
+            curves = (sums[:, reach + 1 :] - sums[:, : -reach - 1]) / (reach + 1)
+        smooth[rows] = curves
     return smooth

@@ -53,14 +53,16 @@ def change(
     data.create_cell(matrix, periodic_flags(flags if pbc is None else pbc, dim)).is2D = dim == 2
 
 
-def looks_2d(data: DataCollection) -> bool:
-    """As LAMMPS writes a 2D run: all z are 0, in a thin cell around z = 0."""
+def looks_2d(data: DataCollection, has_origin: bool) -> bool:
+    """As LAMMPS writes a 2D run: all z are 0, in a thin cell around z = 0. Without an origin, z = 0 is a face."""
     particles = data.particles
     if data.cell is None or data.cell.is2D or particles is None or particles.positions is None or particles.count < 2:
         return False
     matrix = values_of(data.cell)
     a_z, b_z, height, low = matrix[2]
-    if a_z or b_z or not low <= 0 < low + height or np.abs(values_of(particles.positions)[:, 2]).max() > 1e-6 * height:
+    heights = values_of(particles.positions)[:, 2] - (0 if has_origin else low)
+    is_around_zero = low <= 0 < low + height or not has_origin
+    if not is_around_zero or max(abs(a_z), abs(b_z), np.abs(heights).max()) > 1e-6 * height:
         return False
     spacing = np.sqrt(abs(np.linalg.det(matrix[:2, :2])) / particles.count)
     return bool(height <= _THIN * spacing or (low, height) == (-0.5, 1))

@@ -24,6 +24,7 @@ class Prepared:
     mends: list[Mend] = field(default_factory=list)
     has_cell: list[bool] = field(default_factory=list)  # By frame, in formats where that can vary.
     units: str | None = None  # If the file names them.
+    by_lammps: bool = False  # In a format that other programs write too.
     notes: list[str] = field(default_factory=list)  # What was mended.
     warnings: list[str] = field(default_factory=list)
 
@@ -55,4 +56,6 @@ class Format:
     prepare: Callable[[InputFile, Hints], Prepared] = as_it_is
     # Sees the file's first frame as OVITO read it, and may add mends and warnings.
     review: Callable[[InputFile, DataCollection, Prepared], None] | None = None
+    reader: str | None = None  # OVITO's, where its own recognition misses files.
     is_lammps: bool = False
+    has_origin: bool = True  # Of its cell.

@@ -20,6 +20,7 @@ class Framer:
     """Knows one format's headers."""
 
     is_regular = True  # OVITO understands the headers as they are.
+    refuses_binary = False
     replacement: bytes | None = None  # For the last header, in a copy.
 
     def header(self, lines: Lines) -> int | None:
@@ -71,10 +72,9 @@ def complete_frames(file: InputFile, framer: Framer, hints: Hints) -> tuple[Inpu
 
 
 def _survey(file: InputFile, framer: Framer) -> _Survey:
-    found, lines = _Survey(), Lines(file.chunks())
+    found, lines, previous = _Survey(), Lines(file.chunks(), framer.refuses_binary), 1
     while True:
-        first, following = lines.peek(2)
-        if is_blank(first) and not framer.begins_blank(following):
+        if is_blank(lines.peek(1)[0]) and not framer.begins_blank(lines.peek(2)[1]):
             if not lines.read():
                 break
             found.stray_lines = True
@@ -86,9 +86,10 @@ def _survey(file: InputFile, framer: Framer) -> _Survey:
                 raise ValueError
         except ValueError:
             raise InputError(
-                f"'{file.path}' is damaged near line {number}: a frame should begin there, after "
-                f"{found.frames} that looked complete. Check the number of rows in the frame before it."
+                f"'{file.path}' is damaged near line {number}: a frame should begin there. Check the number of rows "
+                f"in the frame at line {previous}."
             ) from None
+        previous = number
         body, header_end = lines.offset, lines.number
         if count is None or lines.skip(count) or (count and _ends_early(lines, count, framer, found)):
             if count and any(b"ITEM:" in line for line in lines.recent(min(20, lines.number - header_end))):
@@ -98,6 +99,8 @@ def _survey(file: InputFile, framer: Framer) -> _Survey:
                     raise _too_short(file, number)
             found.cut_off = True
             break
+        if lines.passed_binary(start):
+            raise InputError(f"'{file.path}' is damaged: the frame at line {number} holds binary bytes. Remove it.")
         if framer.replacement is not None:
             found.add(framer.replacement)
         found.add(range(start if framer.replacement is None else body, lines.offset))

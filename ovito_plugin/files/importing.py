@@ -1,6 +1,8 @@
 """Handing files of one format to OVITO, and checking that it finds the frames that they hold."""
 
 import itertools
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,7 +14,11 @@ from ..host.reading import values_of
 from .cells import has_cell
 from .format import Format, Hints, Prepared
 from .formats import OTHER, TABLE, format_of
+from .formats.lammps import DUMP
+from .formats.xyz import XYZ
 from .input_file import InputFile
+
+_LARGE = 2**21  # Bytes.
 
 
 @dataclass
@@ -23,6 +29,7 @@ class Imported:
     mends: list[list[Any]] = field(default_factory=list)  # As `_Mending` has them.
     length: int | None = None  # If OVITO finds more frames than are complete.
     notes: list[str] = field(default_factory=list)
+    is_lammps: bool = False
     is_2d: bool = False  # A table without z.
 
 
@@ -50,15 +57,16 @@ def import_files(files: list[InputFile], atom_style: str | None, as_topology: bo
 
 def _by_ovito(files: list[InputFile], formats: list[Format], hints: Hints) -> Imported | None:
     """None if OVITO does not know the format."""
-    everything = [kind.prepare(file, hints) for file, kind in zip(files, formats, strict=True)]
+    everything, pipeline = _prepared(files, formats, hints)
     parts = [(file, part) for file, part in zip(files, everything, strict=True) if part.frames != 0]
     if not parts:
         _warn_of(everything)
         raise InputError(f"'{files[0].path}' is cut off within its first frame. Use a complete copy.")
     prepared = [part for _, part in parts]
-    if (pipeline := _import(files[0], prepared, formats[0])) is None:
+    if pipeline is None and (pipeline := _import(files[0], prepared, formats[0])) is None:
         return None
     imported = Imported(pipeline, formats[0], prepared[0].units or formats[0].units)
+    imported.is_lammps = formats[0].is_lammps or prepared[0].by_lammps
     counts = [part.frames for part in prepared if part.frames is not None]
     if len(counts) < len(prepared):
         imported.length = _without_a_broken_end(pipeline, files[-1].name)
@@ -86,15 +94,36 @@ def _by_ovito(files: list[InputFile], formats: list[Format], hints: Hints) -> Im
     return imported
 
 
+def _prepared(files: list[InputFile], formats: list[Format], hints: Hints) -> tuple[list[Prepared], Pipeline | None]:
+    """Unpacking is most of the cost of checking a large gzip file. So OVITO has a first try meanwhile."""
+
+    def prepare() -> list[Prepared]:
+        return [kind.prepare(file, hints) for file, kind in zip(files, formats, strict=True)]
+
+    is_packed = all(
+        file.compression and not file.needs_copy and file.head.replace("\n", "").isprintable() for file in files
+    )
+    if hints.copy or not is_packed or formats[0] not in (DUMP, XYZ) or sum(file.size for file in files) < _LARGE:
+        return prepare(), None
+    with ThreadPoolExecutor(1) as pool:
+        checking, pipeline = pool.submit(prepare), None
+        with suppress(InputError):
+            pipeline = _import(files[0], [Prepared(file.path) for file in files], formats[0])
+        prepared = checking.result()
+    is_clean = all(part.path == file.path and part.frames for part, file in zip(prepared, files, strict=True))
+    return prepared, pipeline if is_clean else None
+
+
 def _import(first: InputFile, prepared: list[Prepared], kind: Format) -> Pipeline | None:
+    options = prepared[0].options | ({"input_format": kind.reader} if kind.reader else {})
     paths = [str(part.path) for part in prepared]
     try:
         try:
-            return import_file(paths, multiple_frames=True, **prepared[0].options)
+            return import_file(paths, multiple_frames=True, **options)
         except KeyError as error:  # Readers that are written in Python always look for all frames.
             if "multiple_frames" not in str(error):
                 raise
-            return import_file(paths, **prepared[0].options)
+            return import_file(paths, **options)
     except (RuntimeError, KeyError, ValueError) as error:
         if kind is OTHER and "detect the" in str(error):
             return None

@@ -60,7 +60,7 @@ class InputFile:
         if encoding is None and head.count("\r") > head.count("\r\n") + head.endswith("\r") * ("\n" in head):
             encoding = "utf-8"  # Only the line ends need changing.
         file.encoding, file.head = encoding, head.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-        if not file.head.strip():
+        if not file.head.strip() and len(start) < _HEAD_BYTES:
             raise InputError(f"'{path}' is empty. Check the name, and that the run wrote its output.")
         return file
 

@@ -1,18 +1,21 @@
 """Passing over the lines of a text at the speed of memory."""
 
 import re
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
 
 _HISTORY = 2**13  # Bytes kept behind the place, for `recent`.
+_BINARY = re.compile(rb"[\0-\x08\x0e-\x1f]+")
 
 
 class Lines:
-    def __init__(self, chunks: Iterator[bytes]) -> None:
+    def __init__(self, chunks: Iterator[bytes], watch_for_binary: bool = False) -> None:
         self._chunks, self._buffer, self._place, self._start = chunks, b"", 0, 0
         self._bytes = np.zeros(0, np.uint8)
         self._length = 32.0  # Of a line, lately.
+        self._watching, self._binary = watch_for_binary, deque[int]()
         self.number = 0  # Of the lines that were passed.
 
     @property
@@ -23,11 +26,22 @@ class Lines:
         chunk = next(filter(None, self._chunks), None)
         if chunk is None:
             return False
+        if self._watching:
+            codes = np.frombuffer(chunk, np.uint8)
+            if codes.min() < 9 or (codes - np.uint8(14)).min() < 18:  # All below 32 but white space.
+                end = self._start + len(self._buffer)
+                self._binary.extend(end + found.start() for found in _BINARY.finditer(chunk))
         dropped = max(0, self._place - _HISTORY)
         self._buffer = self._buffer[dropped:] + chunk
         self._bytes = np.frombuffer(self._buffer, np.uint8)
         self._start, self._place = self._start + dropped, self._place - dropped
         return True
+
+    def passed_binary(self, start: int) -> bool:
+        """Whether control characters lay between this offset and here."""
+        while self._binary and self._binary[0] < start:
+            self._binary.popleft()
+        return bool(self._binary) and self._binary[0] < self.offset
 
     def read(self) -> bytes:
         """Empty at the end."""
@@ -53,19 +67,22 @@ class Lines:
         return self._buffer[start : self._place].splitlines(keepends=True)[bool(self._start and not start) :]
 
     def skip(self, count: int) -> int:
-        """Returns how many of them are missing. Line ends are counted in stretches that stop just short."""
+        """Returns how many of them are missing. Line ends are only counted, until the last one is near."""
         start = self.offset
         while count > 8:
             if self._place == len(self._buffer) and not self._fill():
-                return count - (not self._buffer.endswith(b"\n"))
-            ends = self._bytes[self._place : self._place + int(self._length * (0.995 * count - 4)) + 1] == 10
+                return count - (self.offset > start and not self._buffer.endswith(b"\n"))
+            share = 0.995 if count > 1000 else 1.1
+            ends = self._bytes[self._place : self._place + int(self._length * share * count) + 1] == 10
             found, length = int(np.count_nonzero(ends)), len(ends)
             if found >= count:
-                found, length = count, int(np.flatnonzero(ends)[count - 1]) + 1
+                found, length = count, int(ends.nonzero()[0][count - 1]) + 1
             if found > 8:
                 self._length = length / found
             self._place, self.number, count = self._place + length, self.number + found, count - found
-        if count and self.offset > start and self._buffer[self._place - 1] != 10:  # Within a line, which may be the last.
+        if (
+            count and self.offset > start and self._buffer[self._place - 1] != 10
+        ):  # Within a line, which may be the last.
             count -= 1
             self.number += not self.read()
         while count and self.read():

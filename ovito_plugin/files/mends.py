@@ -63,10 +63,13 @@ def _elements(data: DataCollection, stated: list[str] | None, context: Context) 
     key = values_of(particles.particle_types).tobytes()
     if context.memo.get("key") != key:
         elements.set_elements(particles, elements.labels_of(particles, stated))
-        context.memo.update(key=key, kept=data.clone())
+        types = particles.particle_types
+        context.memo.update(key=key, ids=values_of(types).copy(), types=list(types.types))
         return
     del particles[TYPE_PROPERTY]
-    particles.properties.append(context.memo["kept"].particles.particle_types)
+    types = particles.create_property(TYPE_PROPERTY, data=context.memo["ids"])
+    for kind in context.memo["types"]:
+        types.types.append(kind)
 
 
 def _type_names(data: DataCollection, names: dict[str, str], context: Context) -> None:

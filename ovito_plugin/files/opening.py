@@ -12,7 +12,7 @@ from ovito.data import DataCollection
 from ovito.pipeline import Pipeline
 
 from ..core.errors import InputError, suggest, warn
-from ..host.reading import read_velocities, type_names, velocity_source
+from ..host.reading import read_velocities, type_names, values_of, velocity_source
 from . import cells
 from .formats import OTHER, TABLE, format_of, topologies
 from .importing import Imported, import_files
@@ -77,7 +77,7 @@ class _Stage:
 
     def __init__(self, imported: Imported) -> None:
         self.imported, self.pipeline, self.notes = imported, imported.pipeline, list(imported.notes)
-        self.format_name, self.is_lammps = imported.format.name, imported.format.is_lammps
+        self.format_name, self.is_lammps = imported.format.name, imported.is_lammps
         self._mends: list[Any] = list(imported.mends)
         self._modifier: _Mending | None = None
         self._first: DataCollection | None = None
@@ -122,8 +122,15 @@ def _add_topology(stage: _Stage, file: InputFile, reading: Reading, is_implied: 
         warn(
             f"The trajectory has no cell, so all frames get that of '{file.name}'. That holds at constant volume only."
         )
+    elif topology.cell is not None and cells.has_cell(stage.first):
+        sizes = [np.linalg.norm(values_of(each.cell)[:, 0]) for each in (stage.first, topology)]
+        if sizes[1] and not 0.2 < sizes[0] / sizes[1] < 5:
+            warn(
+                f"The trajectory's cell is {sizes[0] / sizes[1]:.3g} times as long as that of '{file.name}'. The "
+                f"trajectory's lengths count, and its units are: {stage.imported.units}."
+            )
     stage.modifier.topology = topology
-    stage.add("topology", {"name": file.name, "same_types": kind.is_lammps and stage.is_lammps})
+    stage.add("topology", {"name": file.name, "same_types": kind.is_lammps and stage.imported.format.is_lammps})
     stage.format_name += f", with a topology ({kind.name})"
     stage.is_lammps |= kind.is_lammps
 
@@ -158,13 +165,13 @@ def _add_velocities(stage: _Stage) -> None:
 
 
 def _add_cell(stage: _Stage, reading: Reading) -> None:
-    dimensions = reading.dimensions
+    dimensions, has_origin = reading.dimensions, stage.imported.format.has_origin
     if dimensions is None and stage.imported.is_2d and reading.cell is not None:
         dimensions = 2
-    elif dimensions is None and stage.is_lammps and cells.looks_2d(stage.first):
+    elif dimensions is None and stage.is_lammps and cells.looks_2d(stage.first, has_origin):
         last = stage.pipeline.num_frames - 1
         # A 3D run may begin flat.
-        if all(cells.looks_2d(stage.pipeline.compute(frame)) for frame in {min(1, last), last}):
+        if all(cells.looks_2d(stage.pipeline.compute(frame), has_origin) for frame in {min(1, last), last}):
             dimensions = 2
             stage.notes.append("read as 2D")
             warn("All z are 0 in a thin cell, so this is read as a 2D run. Say so with --2d, or else give --3d.")

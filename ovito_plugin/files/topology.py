@@ -53,8 +53,9 @@ def merge(data: DataCollection, topology: DataCollection, name: str, same_types:
         if is_text(prop) or (is_label and prop.name in particles and not (same_types and prop.name == TYPE_PROPERTY)):
             continue
         is_new, is_standard = prop.name not in particles, particles.standard_property_type_id(prop.name)
-        components = None if is_standard else list(prop.component_names) or None
-        copy = particles.create_property(prop.name, data=values_of(prop).take(rows, axis=0), components=components)
+        values = values_of(prop).take(rows, axis=0)
+        layout = {} if is_standard else {"dtype": values.dtype.type, "components": list(prop.component_names) or None}
+        copy = particles.create_property(prop.name, data=values, **layout)
         for kind in prop.types if is_new else ():
             copy.types.append(kind)
     if topology.cell is not None and not has_cell(data):

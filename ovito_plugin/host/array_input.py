@@ -173,11 +173,12 @@ def _add_property(particles: Particles, name: str, values: Array, types: dict[in
     if values.dtype != np.int32:
         values = values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
     components = None
-    if values.ndim == 2 and values.shape[1] in (2, 3) and name not in _STANDARD_NAMES:
+    if values.ndim == 2 and values.shape[1] in (2, 3) and not _standard_property(name):
         components = list("XYZ"[: values.shape[1]])
     try:
         with np.errstate(invalid="ignore"):
-            prop = particles.create_property(name, data=values, components=components)
+            dtype = None if _standard_property(name) else values.dtype.type  # OVITO would choose 32 bits.
+            prop = particles.create_property(name, dtype=dtype, data=values, components=components)
     except (ValueError, RuntimeError) as error:
         raise InputError(f"OVITO refuses the property '{name}' of shape {values.shape}: {error}") from error
     if (stored := values_of(prop)).dtype.kind == "i" and not np.array_equal(stored.ravel(), values.ravel()):

@@ -2,6 +2,7 @@
 
 import itertools
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -12,7 +13,7 @@ from ..core.errors import printable
 from ..core.results import Grid, Output, Table
 
 _COLOURS = {"Direct": "red", "Total": "black"}
-_MOST_CURVES = 22
+_MOST_CURVES = 21  # The total, and two rounds of the ten colours.
 _LONGEST_NAME = 40
 
 
@@ -67,7 +68,12 @@ def _curves(axes: Axes, table: Table) -> None:
     for n, name in enumerate(table.components[:_MOST_CURVES] or [table.y_label]):
         known = np.isfinite(values[:, n])
         y = values[known, n]
-        lines += axes.plot(x[known], y, color=_COLOURS.get(name), linewidth=1.2, marker="." if len(y) < 30 else None)
+        style: dict[str, Any] = {
+            "linestyle": "--" if n > 10 else "-",
+            "marker": "." if len(y) < 30 else None,
+            "linewidth": 1.2,
+        }
+        lines += axes.plot(x[known], y, color=_COLOURS.get(name), zorder=2 + (name == "Total"), **style)
         if table.error is not None:
             error = table.error.reshape(values.shape)[known, n]
             axes.fill_between(x[known], y - error, y + error, color=lines[-1].get_color(), alpha=0.3, linewidth=0)

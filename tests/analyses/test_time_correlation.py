@@ -100,3 +100,8 @@ def test_the_command(command):
     printed = command("time", LIQUID, "--time-step", 0.05, "--last-frame", 60).out
     expected = compute(LIQUID, Time(time_step=0.05, last_frame=60)).attributes["TimeCorrelation.integral"]
     assert f"TimeCorrelation.integral = {expected:.8g}" in printed
+
+
+def test_velocities_in_another_unit_than_the_time_step():
+    with pytest.warns(CorrelationWarning, match=r"another unit of time.*0\.05\d* apart"):
+        compute(LIQUID, Time(time_step=0.5, last_frame=20))

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from systems import LIQUID, System, assert_same_folders, column, compute, dump_text, gas, x_of
+from systems import LIQUID, System, assert_same_folders, column, compute, dump_text, gas, printed_table, x_of
 
 from ovito_plugin import SpatialCorrelationFunctionModifier as Spatial
 from ovito_plugin.core.bins import Bins
@@ -18,10 +18,6 @@ from ovito_plugin.host.base import COMMANDS
 from ovito_plugin.output import plots
 
 SHORT = ("spatial", LIQUID, "--last-frame", 3)
-
-
-def printed_table(text, identifier):
-    return np.loadtxt(text.split(f"# {identifier}\n")[1].split("\n\n")[0].splitlines())
 
 
 def test_the_folder_holds_what_the_modifier_gives(command, tmp_path):
@@ -185,3 +181,9 @@ def test_plots_have_labels_and_bands_and_leave_out_empty_bins():
     assert (axes.figure.get_suptitle(), axes.get_xlabel(), axes.get_ylabel()) == ("Title", "r", "g")
     assert_allclose(axes.lines[0].get_xydata(), [[1.5, 1], [3.5, 2]])
     assert_allclose(axes.collections[0].get_paths()[0].get_extents().intervaly, [0.5, 2.5])
+
+
+def test_a_plot_of_very_many_curves_shows_the_first_and_says_so():
+    names = tuple(map(str, range(10_000)))
+    (axes,) = plots.figure_of(Table("t", "", "r", Bins(0, 4, 4), "g", np.ones((4, 10_000)), names)).axes
+    assert (len(axes.lines), axes.get_title()) == (21, "The first 21 of 10,000 curves")

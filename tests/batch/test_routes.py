@@ -10,10 +10,10 @@ import time
 
 import numpy as np
 import pytest
+from interrupting import after_frames, interrupt
 from systems import LIQUID, assert_same_folders, dump_text, gas
 
 from ovito_plugin.batch import cluster as dask_route
-from ovito_plugin.core.averaging import Average
 
 RUN = (
     "spatial",
@@ -39,22 +39,6 @@ def serial(tmp_path_factory):
     return folder
 
 
-def after_frames(monkeypatch, count, action):
-    """Call `action` when the average has `count` frames and is offered the next."""
-    added = Average.added
-
-    def watched(average, sample):
-        if average.count == count:
-            action()
-        return added(average, sample)
-
-    monkeypatch.setattr(Average, "added", watched)
-
-
-def interrupt():
-    raise KeyboardInterrupt
-
-
 def wait_until(condition):
     deadline = time.monotonic() + 120
     while not condition():
@@ -77,7 +61,7 @@ def test_a_mistake_found_by_a_worker_is_one_line(command, tmp_path):
 
 @pytest.fixture
 def cluster(tmp_path):
-    """A scheduler and two workers, as separate programs on 127.0.0.1. Gives a client and the workers."""
+    """A scheduler and two workers, as separate programs on 127.0.0.1. Gives a client and the programs."""
     from distributed import Client
 
     def start(*arguments):
@@ -90,21 +74,29 @@ def cluster(tmp_path):
         wait_until((tmp_path / "scheduler.json").exists)
         with Client(scheduler_file=tmp_path / "scheduler.json", set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
-            yield client, programs[1:]
+            yield client, programs
     finally:
         for program in programs:
             program.kill()
             program.wait()
 
 
-def test_a_cluster_that_loses_a_worker(command, serial, cluster, tmp_path, monkeypatch, samples):
-    client, workers = cluster
+def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(command, serial, cluster, tmp_path, monkeypatch, samples):
+    client, (scheduler, *workers) = cluster
     after_frames(monkeypatch, 12, workers[1].kill)
     command(*RUN, "--scheduler", client.scheduler.address, "-o", tmp_path / "out")
     assert workers[1].wait(5) == -signal.SIGKILL
     assert len(client.nthreads()) == 1
     assert not samples
     assert_same_folders(tmp_path / "out", serial)
+
+    after_frames(monkeypatch, 3, scheduler.kill)
+    monkeypatch.setattr(dask_route, "_CONNECT_SECONDS", 2)
+    address = client.scheduler.address
+    client.close()
+    (line,) = command(*RUN, "--scheduler", address, "-o", tmp_path / "lost", status=1).err.splitlines()
+    assert "connection to the scheduler" in line
+    assert (tmp_path / "lost" / "checkpoint.npz").exists()
 
 
 def test_no_scheduler(command, monkeypatch):

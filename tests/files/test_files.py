@@ -1,14 +1,16 @@
 """Files as people save them: each gives the clean file's result, or a message that names the cause."""
 
+import bz2
 import codecs
 import gzip
 import json
+import lzma
 from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from systems import DATA, LIQUID, column, dump_text, gas, refused
+from systems import DATA, LIQUID, assert_same_contents, column, contents, dump_text, gas, refused
 
 from ovito_plugin import CorrelationWarning, MeanSquareDisplacementModifier, PairDistributionModifier, load
 from ovito_plugin.core.results import Table
@@ -42,40 +44,10 @@ SAVINGS = {
     "trailing spaces": lambda text: text.replace("\n", " \n").encode(),
     "no final line break": lambda text: text.rstrip().encode(),
     "Ctrl-Z": lambda text: text.encode() + b"\x1a",
+    "bzip2": lambda text: bz2.compress(text.encode()),
+    "xz in two streams": lambda text: lzma.compress(text[:99].encode()) + lzma.compress(text[99:].encode()),
     "gzip under the plain name": lambda text: gzip.compress(text.encode("utf-8-sig")),
 }
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(name, content):
-        path = tmp_path / "données été" / name
-        path.parent.mkdir(exist_ok=True)
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return save
-
-
-def contents(path, **options):
-    """Per frame: the cell, the positions, and the type names."""
-    pipeline, frames = load(path, **options), []
-    for frame in range(pipeline.num_frames):
-        data = pipeline.compute(frame)
-        types = data.particles.particle_types
-        names = None if types is None else [types.type_by_id(n).name or str(n) for n in types[...]]
-        frames.append((None if data.cell is None else np.array(data.cell), np.array(data.particles.positions), names))
-    return frames
-
-
-def assert_same_contents(found, expected, names=True):
-    assert len(found) == len(expected)
-    for one, other in zip(found, expected, strict=True):
-        assert (one[0] is None) == (other[0] is None)
-        if one[0] is not None:
-            assert_allclose(one[0], other[0], atol=1e-5)
-        assert_allclose(one[1], other[1], atol=1e-5)
-        assert not names or one[2] == other[2]
 
 
 @pytest.mark.parametrize("name", ["a.dump", "a.xyz", "a.csv"])
@@ -158,7 +130,10 @@ def test_other_cuts(saved):
     with pytest.warns(CorrelationWarning, match="cut off, so its last frame is left out"):
         assert len(contents(saved("a.csv", CSV[:-12]))) == 2
     with pytest.warns(CorrelationWarning, match="ends without a line break"):
-        assert len(contents(saved("a.xyz", (XYZ + '3\nLattice="5 0 0 0 5 0 0 0 5"\n' + "A 0 0 1\nA 0 0 1.25\nA 0 0 2.1")))) == 4
+        assert (
+            len(contents(saved("a.xyz", (XYZ + '3\nLattice="5 0 0 0 5 0 0 0 5"\n' + "A 0 0 1\nA 0 0 1.25\nA 0 0 2.1"))))
+            == 4
+        )
 
 
 def test_a_cut_in_a_format_that_ovito_alone_reads(saved):
@@ -278,3 +253,8 @@ def test_a_file_in_metres(saved):
         pipeline.modifiers.append(PairDistributionModifier(cutoff=5 * unit))
         curves.append(column(pipeline.compute(), "pair-distribution"))
     assert_allclose(*curves)
+
+
+def test_a_large_gzip_file_with_a_flaw_that_ovito_meets_first(saved):
+    packed = Path(LIQUID).read_bytes()
+    assert load(saved("a.dump.gz", packed + gzip.compress(b"\n") + packed)).num_frames == 402

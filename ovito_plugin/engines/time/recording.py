@@ -40,6 +40,7 @@ class Take(Generic[R]):
     series: Series
     first: Snapshot
     last: Snapshot
+    second: Snapshot | None = None
     frames: list[int] = field(default_factory=list)
     reordered: int | None = None  # The first frame whose rows have traded places.
 
@@ -53,7 +54,7 @@ class Take(Generic[R]):
             values[lineup.present] = present
         self.series.append(values)
         self.frames.append(number)
-        self.last = snapshot
+        self.last, self.second = snapshot, snapshot if len(self.frames) == 2 else self.second
 
     def close(self) -> None:
         self.series.close()

@@ -49,7 +49,15 @@ def _points(snapshot: Snapshot) -> Array:
     return snapshot.values if snapshot.positions is None else snapshot.positions
 
 
-def _steps(one: Snapshot, other: Snapshot, nearest_images: bool) -> Array:
+def common_rows(one: Snapshot, other: Snapshot) -> tuple[Array, Array]:
+    """Of the particles that both frames hold, in each."""
+    if one.ids is not None and other.ids is not None:
+        return np.intersect1d(one.ids, other.ids, return_indices=True)[1:]
+    rows = np.arange(len(one.values) if len(one.values) == len(other.values) else 0)
+    return rows, rows
+
+
+def steps_between(one: Snapshot, other: Snapshot, nearest_images: bool) -> Array:
     """Of the particles that both frames hold."""
     old, new, cell = _points(one), _points(other), other.cell
     if old.shape[1] != new.shape[1] or (one.positions is None) != (other.positions is None):
@@ -58,16 +66,14 @@ def _steps(one: Snapshot, other: Snapshot, nearest_images: bool) -> Array:
         cell = None
     elif not nearest_images and one.images is not None and other.images is not None:
         old, new = old + one.images @ cell.vectors, new + other.images @ cell.vectors
-    if one.ids is not None and other.ids is not None:
-        _, old_rows, new_rows = np.intersect1d(one.ids, other.ids, return_indices=True)
-        old, new = old[old_rows], new[new_rows]
-    steps = new - old if len(old) == len(new) else old[:0]
+    old_rows, new_rows = common_rows(one, other)
+    steps = new[new_rows] - old[old_rows]
     return cell.nearest_images(steps) if cell is not None and nearest_images else steps
 
 
 def _distance(one: Snapshot, other: Snapshot, nearest_images: bool) -> float:
     """The mean squared step, without the longest tenth: those may be wrapped into a cell that we do not know."""
-    squares = np.sort(np.nan_to_num(_steps(one, other, nearest_images) ** 2).sum(axis=1))
+    squares = np.sort(np.nan_to_num(steps_between(one, other, nearest_images) ** 2).sum(axis=1))
     return float(squares[: len(squares) - len(squares) // 10].mean()) if len(squares) else np.inf
 
 

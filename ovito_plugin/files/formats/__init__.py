@@ -2,7 +2,7 @@
 
 from ..format import Format
 from ..input_file import InputFile
-from . import cif, dcd, gro, lammps, netcdf, others, pdb, poscar, topologies, xdatcar, xdr, xyz
+from . import cif, dcd, dl_poly, gro, lammps, netcdf, others, pdb, poscar, topologies, xdatcar, xdr, xyz
 
 TABLE = Format("Table of coordinates", "as written", lambda file: file.suffix in (".csv", ".tsv"))
 OTHER = Format("Other", "as OVITO's manual gives them", lambda file: True)
@@ -12,7 +12,7 @@ FORMATS = (
     TABLE,
     *(dcd.DCD, xdr.XTC, xdr.TRR, netcdf.NETCDF, others.ASE, others.GSD),
     *(lammps.DUMP, lammps.DATA, lammps.OTHER_DUMP, topologies.PSF, topologies.PRMTOP),
-    *(others.CASTEP, others.HISTORY, others.XSF, others.AIMS, others.ESPRESSO, others.CFG, cif.CIF),
+    *(others.CASTEP, dl_poly.HISTORY, others.XSF, others.AIMS, others.ESPRESSO, others.CFG, cif.CIF),
     *(xdatcar.XDATCAR, poscar.POSCAR, gro.GRO, xyz.XYZ, pdb.PDB),
     OTHER,
 )

@@ -23,7 +23,7 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
     # Fixed atoms are only in the first frame.
     first, later = (cell + columns * (8 + 4 * count) for count in (atoms, atoms - fixed))
     frames, rest = divmod(file.size - header - first + later, later)
-    prepared = Prepared(file.path, max(0, frames), is_exact=False)
+    prepared = Prepared(file.path, max(0, frames), is_exact=False, by_lammps=b"LAMMPS" in start[:titles_end])
     if frames > 1:
         with file.path.open("rb") as stream:
             stream.seek(file.size - rest - 4)
@@ -46,4 +46,5 @@ DCD = Format(
     "Å and AKMA time (48.888 fs); from LAMMPS, those of the run",
     lambda file: file.start[:8] in (b"T\0\0\0CORD", b"\0\0\0TCORD"),
     _prepare,
+    has_origin=False,
 )

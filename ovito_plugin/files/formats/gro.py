@@ -77,4 +77,4 @@ def _recognises(file: InputFile) -> bool:
     return bool(found) and (file.suffix == ".gro" or not XYZ.recognises(file))
 
 
-GRO = Format("GRO", UNITS, _recognises, _prepare, _review)
+GRO = Format("GRO", UNITS, _recognises, _prepare, _review, reader="gro")

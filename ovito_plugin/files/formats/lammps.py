@@ -36,6 +36,8 @@ _SAMPLE_ROWS = 5000
 
 
 class _Framer(Framer):
+    refuses_binary = True  # OVITO never returns from a row that holds a control character.
+
     def header(self, lines: Lines) -> int | None:
         line, count = lines.read(), None
         if not b"ITEM:".startswith(line.lstrip()[:5]):
@@ -99,6 +101,8 @@ def _fitting_styles(file: InputFile) -> list[str] | None:
         if rows and all(_fits(row, columns.split(), types) for row in rows)
         if (not bonded or "molecule" in columns) and not (has_masses and name == "sphere")
     ]
+    if "charge" in fitting and "dipole" in fitting:  # Three whole numbers at the end are image flags.
+        fitting.remove("dipole")
     # A charge of 1 looks like a type, and a type like a molecule. The true column uses all types.
     complete = [name for name in fitting if len({row[_STYLES[name].split().index("type")] for row in rows}) == types]
     return complete if len(fitting) > 1 and complete else fitting

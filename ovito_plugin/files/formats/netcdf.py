@@ -126,7 +126,7 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
     if contents.program.startswith("ASE"):
         prepared.units = "Å; velocities in Å per 10.1805 fs (ASE)"
     elif contents.program.startswith("LAMMPS"):
-        prepared.units = "those of the run's units command"
+        prepared.units, prepared.by_lammps = "those of the run's units command", True
     return prepared
 
 

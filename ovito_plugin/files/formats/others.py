@@ -4,7 +4,7 @@ import importlib.util
 import re
 
 from ...core.errors import InputError
-from ..copies import copy_of, readable
+from ..copies import copy_of
 from ..format import Format, Hints, Prepared, as_it_is
 from ..input_file import InputFile
 from ..lines import count_lines
@@ -24,30 +24,6 @@ def _castep(file: InputFile, hints: Hints) -> Prepared:
     if "<-- V" in file.head or "<-- T" in file.head:
         prepared.mends.append(("scale", ["Velocity", _ATOMIC_UNIT_OF_VELOCITY]))
         prepared.notes.append("converted the velocities from atomic units")
-    return prepared
-
-
-def _history(file: InputFile, hints: Hints) -> Prepared:
-    """Each frame has as many lines as the next, and OVITO stops silently at one that has not."""
-    records, lines = 0, 2
-    starts: list[int] = []
-    for lines, line in enumerate(file.lines(), start=1):
-        if line.startswith(b"timestep"):
-            _, _, atoms, vectors, boundaries, *_ = *line.split(), b"", b"", b"", b""
-            if starts and lines - starts[-1] != records:
-                raise InputError(
-                    f"'{file.path}' is damaged: the frame at line {starts[-1]} has {lines - starts[-1]} lines instead "
-                    f"of {records}. Mend or remove that frame."
-                )
-            if not starts and atoms.isdigit() and vectors.isdigit():
-                records = 1 + 3 * (boundaries != b"0") + int(atoms) * (2 + int(vectors))
-            starts.append(lines)
-    is_cut = lines + 1 - starts[-1] < records or not line.endswith(b"\n")
-    prepared = Prepared(readable(file).path, len(starts) - is_cut)
-    if is_cut:
-        kept = (line for number, line in enumerate(file.lines(), start=1) if number < starts[-1])
-        prepared.path = copy_of(file, kept).path
-        prepared.cut_off(file.name)
     return prepared
 
 
@@ -93,7 +69,6 @@ ASE = Format("ASE trajectory", "Å; velocities in Å per 10.1805 fs", lambda f: 
 CASTEP = Format(
     "CASTEP md", "Å; velocities in Å/ps", lambda f: "BEGIN header" in f.head[:99] and "<--" in f.head, _castep
 )
-HISTORY = Format("DL_POLY HISTORY", "Å, ps", lambda f: re.match(r".*\n[ \t\d]+\ntimestep ", f.head), _history)
 XSF = Format("Animated XSF", "Å", lambda f: re.match(r"(?:#.*\n)*\s*ANIMSTEPS\s+\d", f.head), _animated_xsf)
 AIMS = Format("FHI-aims log", "Å", lambda f: "Invoking FHI-aims" in f.head[:3000], _aims_log)
 ESPRESSO = Format("Quantum ESPRESSO", "Å", lambda f: "ATOMIC_SPECIES" in f.head and "&" in f.head, _espresso)

@@ -45,7 +45,7 @@ def _models(file: InputFile) -> list[_Model]:
                 break
             place, here = record.end(), offset + record.start() + 1
             if record[1] != b"CRYST1" and model.has_atoms:
-                model.stop, model.length, model.is_closed = here, here - first_atom, True
+                model.stop, model.length, model.is_closed = here, here - first_atom, record[1] == b"END"
                 models.append(_Model(offset + place + 1 if record[1] == b"END" else here))
             elif record[1] == b"END":
                 model.start = offset + place + 1
@@ -63,7 +63,7 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
     prepared = Prepared(file.path, len(models), not file.has_grown, has_cell=[model.has_cell for model in models])
     if is_cut or file.cut_off:
         prepared.cut_off(file.name)
-    if is_open or hints.copy or file.needs_copy:
+    if not all(model.is_closed for model in models[:-1]) or is_open or hints.copy or file.needs_copy:
         pieces: list[Piece] = [piece for model in models for piece in (range(model.start, model.stop), b"ENDMDL\n")]
         is_whole = len(models) == 1 and not (is_open or hints.copy)  # Then the bonds, which come last, are kept.
         prepared.path, prepared.is_exact = (
@@ -121,4 +121,4 @@ def _recognises(file: InputFile) -> bool:
     return not file.head.lstrip().startswith("data_") and bool(atom or (file.head and file.suffix in (".pdb", ".ent")))
 
 
-PDB = Format("PDB", "Å", _recognises, _prepare, _review)
+PDB = Format("PDB", "Å", _recognises, _prepare, _review, reader="pdb")

@@ -71,7 +71,7 @@ def find_header(text: str) -> Header | None:
         selective = modes[0].strip().lower().startswith("s")
         mode = modes[selective].strip().lower()[:1]
         whole = [int(word) for word in _words(counts) if word.isdecimal()]
-        if len(scale) in (1, 3) and all(len(row) == 3 for row in lattice) and whole:
+        if len(scale) in (1, 3) and all(len(row) == 3 for row in lattice) and sum(whole) > 0:
             length = 7 + bool(elements) + selective
             # Without the usual word, only a row of coordinates after it shows that this is VASP's.
             row = _words(rows[length])

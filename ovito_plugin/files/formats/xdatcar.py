@@ -15,13 +15,14 @@ from ..lines import Lines, is_blank
 from .poscar import POSCAR, Header, find_header, leading_numbers
 
 _KIND = re.compile(rb"(?i)\s*(direct|cartesian)\s*(configuration.*)?\s*")
+_VECTOR = re.compile(rb"(?:\s+-?\d+\.\d+){3}\s*")
 
 
 class _Framer(Framer):
     def __init__(self, name: str) -> None:
         self._name, self._top, self._tops = name, b"", set[bytes]()
         self._header: Header | None = None
-        self._bare_frames = False
+        self._bare_frames, self._usual = False, list[bytes]()
 
     def begins_blank(self, following: bytes) -> bool:
         """Early VASP 5 has a blank line in place of "Direct configuration"; and a title may be blank."""
@@ -49,6 +50,11 @@ class _Framer(Framer):
     def _read_header(self, lines: Lines) -> bool:
         """False if the file ends in it."""
         ahead = lines.peek(11)
+        # A cell that changes has a header in every frame, and those differ only in their numbers.
+        if self._header is not None and self._is_usual(ahead):
+            self._top = b"\n".join([*ahead[:7], b""])
+            self._tops |= {self._top} if len(self._tops) < 2 else set()
+            return not lines.skip(8)
         header = find_header(b"\n".join(ahead).decode("utf-8", "replace"))
         if header is None or header.start:
             lines.skip(9)
@@ -61,7 +67,14 @@ class _Framer(Framer):
         if len(self._tops) < 2:
             self._tops.add(self._top)
         self.is_regular &= header.is_regular
+        self._usual = ahead[:7] if header.is_regular and header.length == 8 and not header.cartesian else []
         return True
+
+    def _is_usual(self, ahead: list[bytes]) -> bool:
+        """Like the last header, which was regular, but for its three vectors."""
+        usual = self._usual
+        alike = bool(usual) and ahead[:2] == usual[:2] and ahead[5:7] == usual[5:] and ahead[7].startswith(b"Direct")
+        return alike and all(_VECTOR.fullmatch(line) for line in ahead[2:5])
 
 
 def _recognises(file: InputFile) -> bool:

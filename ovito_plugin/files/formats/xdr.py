@@ -28,10 +28,15 @@ def _xtc_frame(header: bytes) -> _Frame:
     if header[:4] not in (_XTC, _LARGE_XTC):
         raise ValueError
     (atoms,) = struct.unpack_from(">i", header, 4)
+    if (atoms,) != struct.unpack_from(">i", header, 52):
+        raise ValueError
     if atoms <= 9:
         return _Frame(56 + 12 * atoms)
     length = ">q" if header[:4] == _LARGE_XTC else ">i"
-    return _Frame(88 + struct.calcsize(length) + -(-struct.unpack_from(length, header, 88)[0] // 4) * 4)
+    (packed,) = struct.unpack_from(length, header, 88)
+    if not 0 < packed <= 16 * atoms:
+        raise ValueError
+    return _Frame(88 + struct.calcsize(length) + -(-packed // 4) * 4)
 
 
 def _trr_frame(header: bytes) -> _Frame:
@@ -84,6 +89,11 @@ def _prepare_trr(file: InputFile, hints: Hints) -> Prepared:
 
 
 XTC = Format(
-    "XTC", UNITS, lambda file: file.start[:4] in (_XTC, _LARGE_XTC), lambda file, _: _walk(file, _xtc_frame)[1]
+    "XTC",
+    UNITS,
+    lambda file: file.start[:4] in (_XTC, _LARGE_XTC),
+    lambda file, _: _walk(file, _xtc_frame)[1],
+    has_origin=False,
+    reader="xtc",
 )
-TRR = Format("TRR", f"{UNITS}; forces in eV/Å", lambda file: file.start[:4] == _TRR, _prepare_trr)
+TRR = Format("TRR", f"{UNITS}; forces in eV/Å", lambda file: file.start[:4] == _TRR, _prepare_trr, reader="trr")

@@ -47,7 +47,7 @@ class Sheet:
 def read_sheet(file: InputFile, labels: Collection[str]) -> Sheet | None:
     """None if it is no table of coordinates. Columns whose plain name is among `labels` are kept as written."""
     source = Records(file)
-    records = iter(source)
+    records = (record for record in source if record.text.strip())
     top = list(itertools.islice(records, TITLE_RECORDS))
     if (layout := find_layout(top)) is None:
         return None

@@ -1,0 +1,156 @@
+"""Runs in the real world: a shared folder, a growing input, an odd environment."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from interrupting import after_frames, interrupt
+from systems import LIQUID, WATER, assert_same_folders, dump_text, gas
+
+from ovito_plugin.batch.command import main
+from ovito_plugin.files import framing, importing
+from ovito_plugin.output import plots
+
+SHORT = ("pdf", LIQUID, "--last-frame", "5", "--bins", "5")
+FRAMES = [dump_text(gas(n, 50, (8, 8, 8)), n) for n in range(12)]
+
+
+def files_in(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.fixture(autouse=True)
+def without_pictures(monkeypatch):
+    """They take most of a short run's time."""
+    monkeypatch.setattr(plots, "plot", lambda output, path: path.touch())
+
+
+@pytest.mark.parametrize("other", [["observables", LIQUID, "--last-frame", "3"], [*SHORT[:-1], "7"]])
+def test_the_slower_of_two_runs_into_one_folder_replaces_nothing(other, command, tmp_path, monkeypatch):
+    theirs = {}
+
+    def run_the_other():
+        monkeypatch.undo()
+        assert main([*other, "-o", str(tmp_path / "out")]) == 0
+        theirs.update(files_in(tmp_path / "out"))
+
+    command(*SHORT, "-o", tmp_path / "alone")
+    after_frames(monkeypatch, 0, run_the_other)
+    assert "finished meanwhile" in command(*SHORT, "-o", tmp_path / "out", status=2).err
+    assert files_in(tmp_path / "out") == theirs
+    assert_same_folders(tmp_path / "out.2", tmp_path / "alone")
+
+
+def test_a_run_leaves_the_checkpoint_of_another(command, tmp_path, monkeypatch):
+    after_frames(monkeypatch, 0, lambda: (tmp_path / "checkpoint.npz").write_bytes(b"theirs"))
+    command(*SHORT, "-o", tmp_path)
+    assert (tmp_path / "checkpoint.npz").read_bytes() == b"theirs"
+
+
+def test_parts_of_a_killed_run_are_removed(command, tmp_path):
+    for name in (
+        ".checkpoint.npz.1.part",
+        ".pair-density.txt.99999999-ab.part",
+        f".a.txt.{os.getpid()}-ab.part",
+        ".mine.part",
+    ):
+        (tmp_path / name).touch()
+    command(*SHORT, "-o", tmp_path, "--resume")
+    assert {path.name for path in tmp_path.glob(".*")} == {f".a.txt.{os.getpid()}-ab.part", ".mine.part"}
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize("partial, too_large", [(0, False), (300, False), (300, True), (20, True)])
+def test_a_dump_that_is_still_being_written(partial, too_large, jobs, command, tmp_path, monkeypatch):
+    path, rest = tmp_path / "a.dump", "".join(FRAMES[6:])
+    path.write_text("".join(FRAMES[:6]))
+    expected = command("pdf", path).out
+    path.write_text("".join(FRAMES[:6]) + rest[:partial])
+    import_file = importing.import_file
+
+    def after_more_was_written(*arguments, **options):
+        path.write_text("".join(FRAMES[:6]) + rest[:-500])
+        return import_file(*arguments, **options)
+
+    monkeypatch.setattr(importing, "import_file", after_more_was_written)
+    monkeypatch.setattr(framing, "_TOO_LARGE_TO_COPY", 0 if too_large else 10**9)
+    printed = command("pdf", path, "--jobs", jobs if partial == 0 else 1)
+    assert printed.out == expected
+    assert ("still going" in printed.err) == bool(partial)
+
+
+def test_resuming_keeps_to_the_frames_that_the_run_began_with(command, tmp_path, monkeypatch):
+    path = tmp_path / "a.dump"
+    path.write_text("".join(FRAMES[:6]))
+    command("pdf", path, "-o", tmp_path / "whole")
+    with monkeypatch.context() as patch:
+        after_frames(patch, 3, interrupt)
+        command("pdf", path, "-o", tmp_path / "out", status=130)
+    path.write_text("".join(FRAMES))
+    command("pdf", path, "-o", tmp_path / "out", "--resume")
+    assert_same_folders(tmp_path / "out", tmp_path / "whole")
+
+
+def test_a_topology_with_workers_and_a_checkpoint_beside_a_random_py(command, tmp_path, monkeypatch, cases):
+    (tmp_path / "random.py").write_text("raise SystemExit(9)")
+    monkeypatch.chdir(tmp_path)
+    run = ("pdf", WATER[1], "--last-frame", 9, "--bins", 20, "--select", 'ParticleType == "Ow"')
+    options = ("--topology", WATER[0], "--types", "1=Ow")
+    command(*run, *options, "-o", "whole")
+    with monkeypatch.context() as patch:
+        after_frames(patch, 3, interrupt)
+        command(*run, *options, "-o", "out", status=130)
+    assert "other types" in command(*run, *options, "--types", "2=Hw", "-o", "out", "--resume", status=2).err
+    (tmp_path / "other.data.gz").write_bytes((tmp_path / WATER[0]).read_bytes() + b"\0")
+    assert (
+        "other topology"
+        in command(*run, *options[2:], "--topology", "other.data.gz", "-o", "out", "--resume", status=2).err
+    )
+    command(*run, *options, "-o", "out", "--resume", "--jobs", 2)
+    assert_same_folders(tmp_path / "out", tmp_path / "whole")
+    assert json.loads((tmp_path / "out" / "results.json").read_text())["input"]["topology"] == WATER[0]
+
+
+def test_an_old_checkpoint_of_a_misread_file_is_not_mixed_in(command, tmp_path, monkeypatch, cases):
+    run = ("observables", cases / "flat" / "d2_xyz.dump", "-o", tmp_path)
+    with monkeypatch.context() as patch:
+        after_frames(patch, 3, interrupt)
+        command(*run, status=130)
+    with np.load(tmp_path / "checkpoint.npz") as archive:
+        header, blocks = (
+            json.loads(archive["header"].tobytes()),
+            {n: 2 * archive[n] ** 2 for n in archive if n != "header"},
+        )
+    del header["extent"]
+    np.savez(tmp_path / "checkpoint.npz", header=np.frombuffer(json.dumps(header).encode(), np.uint8), **blocks)
+    printed = command(*run, "--resume")
+    assert "starts again" in printed.err
+    assert "System.rho = 0.7 " in printed.out
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a POSIX shell and /dev/full")
+@pytest.mark.parametrize(
+    "ending, status, message",
+    [(">&-", 2, "standard output is closed"), (">/dev/full", 1, "No space left"), ("-o out <&- >&- 2>&-", 0, "")],
+)
+def test_closed_and_full_streams(ending, status, message, tmp_path):
+    line = (
+        f'"{sys.executable}" -m ovito_plugin nematic "{LIQUID}" --direction-property Velocity --last-frame 0 {ending}'
+    )
+    done = subprocess.run(line, shell=True, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, len(done.stderr.splitlines())) == (status, bool(message))
+    assert message in done.stderr
+    assert (tmp_path / "out" / "results.json").exists() == (status == 0)
+
+
+def test_no_binary_bytes_reach_the_terminal(command, saved):
+    for name, text in (
+        ("a.dump", FRAMES[0].replace("\n7 1 ", "\n7 1 \x1b[2J\x07\x9b")),
+        ("a.csv", "x,y\n1,2\n\x1b[2J,3\n"),
+    ):
+        assert command("pdf", saved(name, text), status=2).err.strip().isprintable()
+    assert command("pdf", saved("a.xyz", "1\n\nA 1 \x9b\x7f 1\n"), status=2).err.strip().isprintable()
+    assert command("info", saved("a.csv", "x,y,type\n1,2,\x1b[2J\n")).out.replace("\n", "").isprintable()
