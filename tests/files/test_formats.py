@@ -443,7 +443,7 @@ def test_small_quirks(saved, tmp_path):
             assert_same_contents(contents(saved("b.axsf", text)), contents(tmp_path / "a.axsf"))
 
     cards = "ATOMIC_SPECIES\nSi 28 a\nATOMIC_POSITIONS crystal\nSi 0 0 0\nCELL_PARAMETERS\n2 0 0\n0 2 0\n0 0 2\n"
-    for constant, side in ("", 2 * 0.529177), (" a = 3,", 6):
+    for constant, side in [("", 2 * 0.529177), (" a = 3,", 6)] * (ovito.version >= (3, 17)):  # 3.12 refuses both.
         text = f"&system\n ibrav = 0, nat = 1, ntyp = 1,{constant}\n/\n{cards}"
         assert load(saved("a.pwi", text)).compute().cell[0, 0] == pytest.approx(side, rel=1e-5)
 
