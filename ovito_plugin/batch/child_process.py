@@ -13,12 +13,22 @@ import sys
 import threading
 from typing import Any
 
-# Python puts the working folder first on the path, where a user's random.py would hide the standard library's.
-_PROGRAM = "import sys; sys.path[:] = filter(None, sys.path); from ovito_plugin.batch.worker import serve; serve()"
+# What must be done before any library is imported.
+_PROGRAM = """
+import sys
+sys.path[:] = filter(None, sys.path)  # In the working folder, a user's random.py would hide the standard library's.
+import os, signal
+signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command decides what Ctrl-C means.
+incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # Libraries look at the standard input as they load,
+os.dup2(2, 1)  # and what they print must not get into the answers.
+from ovito_plugin.batch.worker import serve
+serve(incoming, outgoing)
+"""
 
 
-def ask(request: bytes, threads: int | None = None, children: list[Any] | None = None) -> bytes:
-    """The worker's answer. New processes are listed in `children`, for `dismiss`."""
+def ask(request: bytes, threads: int | None = None, children: list[Any] | None = None, folder: str = "") -> bytes:
+    """The worker's answer. New processes are listed in `children`, and keep their temporary files in `folder`."""
     state = vars(threading.current_thread())  # Module globals do not last from one dask task to the next.
     status = None
     for _ in range(2):  # The process may have left for lack of work, or been killed.
@@ -30,7 +40,9 @@ def ask(request: bytes, threads: int | None = None, children: list[Any] | None =
                 [sys.executable, "-c", _PROGRAM],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | {"OVITO_THREAD_COUNT": count, "OPENBLAS_NUM_THREADS": "1"},
+                env=os.environ
+                | {"OVITO_THREAD_COUNT": count, "OPENBLAS_NUM_THREADS": "1"}
+                | ({"TMPDIR": folder} if folder else {}),
             )
             if children is not None:
                 children.append(state["ovito_worker"])

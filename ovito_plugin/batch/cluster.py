@@ -22,7 +22,7 @@ class Cluster:
             raise InputError(
                 "--scheduler needs dask.distributed. Install this package with the extra [cluster]."
             ) from None
-        # Sent as code, so that neither the scheduler nor a worker's own process imports OVITO.
+        # Sent as code, so that the scheduler and a worker's own process need neither this package nor OVITO.
         cloudpickle.register_pickle_by_value(child_process)
         for name in "distributed", "tornado", "asyncio":  # They would log the tracebacks of what we report.
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)
@@ -52,7 +52,8 @@ class Cluster:
 
     def submit(self, request: bytes) -> Callable[[], bytes]:
         with self._reporting():
-            future = self._client.submit(child_process.ask, request, pure=False)
+            # dask sends a module's function by its name in any case, but a lambda as code, defaults included.
+            future = self._client.submit(lambda request, ask=child_process.ask: ask(request), request, pure=False)
 
         def answer() -> bytes:
             last_seen = time.monotonic()

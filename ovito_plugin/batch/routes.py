@@ -1,15 +1,17 @@
 """Spreading frames over local processes or a dask cluster. Both hand chunks of frames to `child_process.ask`."""
 
 import pickle
+import tempfile
 import uuid
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 from ..analyses.lifecycle import FramewiseAnalysis
-from ..core.steps import Steps, thread_count
+from ..core.steps import Steps, result_of, thread_count
 from ..host.drivers import Deliver
 from . import child_process
 from .job import Job, versions
@@ -25,20 +27,19 @@ def in_processes(
 ) -> Steps[None]:
     threads = max(1, thread_count() // jobs)
     children: list[Any] = []
-    pool = ThreadPoolExecutor(jobs)
-    try:
-        yield from _in_order(
-            job,
-            analysis,
-            frames,
-            deliver,
-            lambda request: pool.submit(child_process.ask, request, threads, children).result,
-            lambda: jobs,
-        )
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-        child_process.dismiss(children)
-        pool.shutdown()
+    # The workers' temporary files are ours to remove: on Windows, a process that is ended gets no last word.
+    with tempfile.TemporaryDirectory(prefix="ovito-correlation-", ignore_cleanup_errors=True) as folder:
+        pool = ThreadPoolExecutor(jobs)
+
+        def submit(request: bytes) -> Callable[[], bytes]:
+            return partial(result_of, pool.submit(child_process.ask, request, threads, children, folder))
+
+        try:
+            yield from _in_order(job, analysis, frames, deliver, submit, lambda: jobs)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+            child_process.dismiss(children)
+            pool.shutdown()
 
 
 def on_cluster(

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import pickle
-import queue
 import signal
 import sys
 import threading
@@ -11,12 +10,13 @@ import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, BinaryIO
 
 from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.errors import CorrelationWarning, InputError
 from ..core.steps import run
 from ..core.sums import Sample
+from ..files.copies import remove_copies
 from ..host.base import Modifier
 from ..host.framewise_driver import FramewiseDriver
 from .job import Job, versions
@@ -43,27 +43,32 @@ class Answer:
     error: Exception | None = None  # What stopped the chunk after these samples.
 
 
-def serve() -> None:
-    """Answer requests on standard input until it closes."""
-    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # Whatever a library prints must not get into the answers.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command decides what Ctrl-C means.
+def serve(incoming: BinaryIO, outgoing: BinaryIO) -> None:
+    """Answer requests until their pipe closes.
+
+    The pipe is read only between requests. On Windows, a thread that waits on it would block one that loads SciPy.
+    """
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # Exit in order, removing temporary files.
     warnings.simplefilter("ignore", CorrelationWarning)  # Those about the files: the command has given them.
-    requests: queue.Queue[bytes | None] = queue.Queue()
-
-    def listen() -> None:
-        with contextlib.suppress(EOFError, pickle.UnpicklingError):
-            while True:
-                requests.put(pickle.load(incoming))
-        requests.put(None)
-
-    threading.Thread(target=listen, daemon=True).start()
     jobs: dict[str, Job] = {}
-    with contextlib.suppress(queue.Empty, BrokenPipeError), outgoing:
-        while (message := requests.get(timeout=_IDLE_SECONDS)) is not None:
+    # Windows reports a closed pipe as an invalid argument.
+    with contextlib.suppress(EOFError, pickle.UnpicklingError, OSError), incoming, outgoing:
+        while True:
+            idle = threading.Timer(_IDLE_SECONDS, _leave)
+            idle.daemon = True
+            idle.start()
+            try:
+                message = pickle.load(incoming)
+            finally:
+                idle.cancel()
             pickle.dump(pickle.dumps(_answer(pickle.loads(message), jobs)), outgoing)
             outgoing.flush()
+
+
+def _leave() -> None:
+    """From another thread, while the main one waits on the pipe."""
+    remove_copies()
+    os._exit(0)
 
 
 def _answer(request: Request, jobs: dict[str, Job]) -> Answer:

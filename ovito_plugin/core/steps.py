@@ -59,6 +59,13 @@ def spans(count: int, size: float) -> list[slice]:
     return [slice(count * i // parts, count * (i + 1) // parts) for i in range(parts)]
 
 
+def result_of(future: Future[T]) -> T:
+    """On Windows, Ctrl-C does not end a wait that has no timeout."""
+    while not wait([future], timeout=0.2).done:
+        pass
+    return future.result()
+
+
 def in_threads(work: Callable[[T], Any], tasks: Sequence[T], most: float = math.inf) -> Steps[Any]:
     """Run `work` on every task, at `most` so many at a time, and return the sum of what it returns (or None).
 
@@ -74,7 +81,7 @@ def in_threads(work: Callable[[T], Any], tasks: Sequence[T], most: float = math.
         for done in range(len(tasks)):
             while len(pending) < min(most, 3 * threads, len(tasks) - done):
                 pending.append(pool.submit(work, tasks[done + len(pending)]))
-            part = pending.popleft().result()
+            part = result_of(pending.popleft())
             total = part if total is None else total + part
             yield (done + 1) / len(tasks)
     finally:

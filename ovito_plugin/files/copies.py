@@ -1,6 +1,7 @@
 """Files that OVITO would refuse or misread get a cleaned temporary copy. The original is never touched."""
 
 import atexit
+import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -43,6 +44,11 @@ def assembled(file: InputFile, pieces: Iterable[Piece]) -> Iterator[bytes]:
 @cache
 def _folder() -> str:
     """A pipeline reads its file again at any time, so the copies last as long as the process."""
-    folder = tempfile.mkdtemp(prefix="ovito-correlation-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
+    atexit.register(remove_copies, os.getpid())
+    return tempfile.mkdtemp(prefix="ovito-correlation-")
+
+
+def remove_copies(owner: int | None = None) -> None:
+    """Not from a forked child, which inherits the exit handler."""
+    if _folder.cache_info().currsize and owner in (None, os.getpid()):
+        shutil.rmtree(_folder(), ignore_errors=True)

@@ -14,6 +14,8 @@ def expand(names: Sequence[str | os.PathLike[str]]) -> list[Path]:
     paths: list[Path] = []
     for name in map(str, names):
         matches = [name] if os.path.exists(name) else glob.glob(os.path.expanduser(name))
+        # Brackets, as in "D:/runs [old]/*.dump", may be part of a name.
+        matches = matches or glob.glob(os.path.expanduser(name).replace("[", "[[]"))
         if not matches:
             raise InputError(f"There is no file '{name}'. Check the name and the folder.")
         matches.sort(key=lambda match: [int(p) if i % 2 else p for i, p in enumerate(re.split(r"(\d+)", match))])

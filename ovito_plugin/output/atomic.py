@@ -12,6 +12,7 @@ from pathlib import Path
 _PART = re.compile(r"\..+?\.(\d+)(-\w+)?\.part")
 _LOCK_SECONDS = 5  # A lock is held for a few renames. One that is older was left by a run that was killed.
 _PART_SECONDS = 3600
+_TRIES = 30
 
 Stamp = tuple[int, int, int] | None
 
@@ -20,7 +21,7 @@ def stamp(path: Path) -> Stamp:
     """Changes whenever the file is replaced. None if there is none."""
     try:
         status = path.stat()
-    except FileNotFoundError:
+    except (FileNotFoundError, PermissionError):
         return None
     return status.st_ino, status.st_mtime_ns, status.st_size
 
@@ -46,7 +47,14 @@ def flush(parts: Sequence[Path]) -> None:
 
 def put_in_place(parts: Sequence[Path], folder: Path, names: Sequence[str]) -> None:
     for part, name in zip(parts, names, strict=True):
-        part.replace(folder / name)
+        # Windows refuses while a virus scanner or a viewer has the old file open, which is mostly for a moment.
+        for _ in range(_TRIES):
+            with suppress(PermissionError):
+                part.replace(folder / name)
+                break
+            time.sleep(0.1)
+        else:
+            part.replace(folder / name)
 
 
 @contextmanager
@@ -54,7 +62,7 @@ def locked(folder: Path) -> Iterator[None]:
     """Creating a file is atomic on network file systems too, where file locks may do nothing."""
     lock, seen, since = folder / ".ovito-correlate.lock", None, time.monotonic()
     while time.monotonic() - since < _LOCK_SECONDS:
-        with suppress(FileExistsError):
+        with suppress(FileExistsError, PermissionError):  # The second is Windows's, while it is being removed.
             lock.touch(exist_ok=False)
             break
         if (now := stamp(lock)) != seen:

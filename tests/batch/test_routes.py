@@ -1,12 +1,14 @@
 """Processes, a real dask cluster and checkpoints all give the serial result."""
 
 import json
+import os
 import shutil
 import signal
 import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -59,17 +61,31 @@ def test_a_mistake_found_by_a_worker_is_one_line(command, tmp_path):
     assert "Frame 3: There is no particle property 'a'" in line
 
 
+def without_ovito(folder):
+    """An environment for `python -S` that has all our packages but OVITO and this one."""
+    folder.mkdir()
+    for path in Path(np.__file__).parents[1].iterdir():
+        if "ovito" not in path.name.lower():
+            (folder / path.name).symlink_to(path)
+    environment = os.environ | {"PYTHONPATH": str(folder)}
+    probe = "import importlib.util as u; assert not (u.find_spec('ovito') or u.find_spec('ovito_plugin'))"
+    subprocess.run([sys.executable, "-S", "-c", probe], env=environment, cwd=folder, check=True)
+    return environment
+
+
 @pytest.fixture
 def cluster(tmp_path):
-    """A scheduler and two workers, as separate programs on 127.0.0.1. Gives a client and the programs."""
+    """A bare scheduler and two workers, as separate programs on 127.0.0.1. Gives a client and the programs."""
     from distributed import Client
 
-    def start(*arguments):
-        program = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+    def start(*arguments, python=(sys.executable,), **options):
+        program = [*python, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
         program += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", tmp_path / "scheduler.json"]
-        return subprocess.Popen(program, stderr=subprocess.DEVNULL, cwd=tmp_path)
+        return subprocess.Popen(program, stderr=subprocess.DEVNULL, cwd=tmp_path, **options)
 
-    programs = [start("scheduler", "--port", "0")] + [start("worker", "--no-nanny", "--nthreads", n) for n in "12"]
+    bare = {"python": (sys.executable, "-S"), "env": without_ovito(tmp_path / "site")}
+    programs = [start("scheduler", "--port", "0", **bare)]
+    programs += [start("worker", "--no-nanny", "--nthreads", n) for n in "12"]
     try:
         wait_until((tmp_path / "scheduler.json").exists)
         with Client(scheduler_file=tmp_path / "scheduler.json", set_as_default=False) as client:

@@ -1,15 +1,21 @@
 """Runs in the real world: a shared folder, a growing input, an odd environment."""
 
+import io
+import itertools
 import json
 import os
+import pickle
 import subprocess
 import sys
+import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
 from interrupting import after_frames, interrupt
 from systems import LIQUID, WATER, assert_same_folders, dump_text, gas
 
+from ovito_plugin.batch import worker
 from ovito_plugin.batch.command import main
 from ovito_plugin.files import framing, importing
 from ovito_plugin.output import plots
@@ -154,3 +160,35 @@ def test_no_binary_bytes_reach_the_terminal(command, saved):
         assert command("pdf", saved(name, text), status=2).err.strip().isprintable()
     assert command("pdf", saved("a.xyz", "1\n\nA 1 \x9b\x7f 1\n"), status=2).err.strip().isprintable()
     assert command("info", saved("a.csv", "x,y,type\n1,2,\x1b[2J\n")).out.replace("\n", "").isprintable()
+
+
+def test_a_worker_does_not_wait_on_its_pipe_while_it_works(monkeypatch):
+    """On Windows that wait would block the loading of SciPy."""
+    events = []
+
+    class Pipe(io.BytesIO):
+        def read(self, *size):
+            events.append(("read", threading.get_ident()))
+            return super().read(*size)
+
+    monkeypatch.setattr(worker, "_answer", lambda *_: events.append(("work", threading.get_ident())))
+    monkeypatch.setattr(worker.signal, "signal", lambda *_: None)
+    worker.serve(Pipe(2 * pickle.dumps(pickle.dumps("request"))), io.BytesIO())
+    assert [kind for kind, _ in itertools.groupby(kind for kind, _ in events)] == ["read", "work"] * 2 + ["read"]
+    assert {thread for _, thread in events} == {threading.get_ident()}
+
+
+def test_a_file_that_is_busy_for_a_moment_and_brackets_in_a_pattern(command, tmp_path, monkeypatch):
+    refusals, replace = [PermissionError()] * 2, Path.replace
+
+    def busy_at_first(path, target):
+        if refusals:
+            raise refusals.pop()
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", busy_at_first)
+    (tmp_path / "runs [old]").mkdir()
+    (tmp_path / "runs [old]" / "a.dump").write_text(FRAMES[0])
+    command("pdf", tmp_path / "runs [old]" / "*.dump", "-o", tmp_path / "out")
+    assert not refusals
+    assert (tmp_path / "out" / "pair-distribution.txt").exists()

@@ -50,11 +50,11 @@ class Layout:
     @cached_property
     def locator(self) -> tuple[Array, ...]:
         """The arguments of `locate`. Particles go straight into the buffer that will hold their spectrum."""
-        shape = np.array(self.shape)
+        shape = np.array(self.shape, np.int64)
         axes = self.cell.reciprocal[self.order] * shape[:, None]
         row = 2 * (self.padded[2] // 2 + 1)
         periodic = np.array([axis not in self.open_axes for axis in range(3)])
-        return axes, axes @ self.cell.origin - TIE, shape, periodic, np.array([self.padded[1] * row, row, 1])
+        return axes, axes @ self.cell.origin - TIE, shape, periodic, np.array([self.padded[1] * row, row, 1], np.int64)
 
     @cached_property
     def profiles(self) -> list[Array]:

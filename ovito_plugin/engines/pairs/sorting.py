@@ -53,7 +53,12 @@ class Region:
         group = max(1, min(_STRETCHES_PER_GROUP, 4 * self._count // math.prod(shape)))
         shape[0] *= group
         return kernels.Brick(
-            self._axes / unit, self._offset / unit, self._lattice / unit, self.periodic, np.array(shape), group
+            self._axes / unit,
+            self._offset / unit,
+            self._lattice / unit,
+            self.periodic,
+            np.array(shape, np.int64),
+            group,
         )
 
 
