@@ -3,7 +3,10 @@
 from .core.errors import CorrelationWarning, InputError
 from .files.loading import load
 from .files.mending import _Mending  # noqa: F401  (a .ovito file finds it here)
+from .files.table_reader import CoordinateTableReader
 from .host.array_input import from_arrays
+from .host.overlay import PlotOverlay
+from .host.plotting import plot
 from .modifiers.bond_order import LayerBondOrderModifier
 from .modifiers.density import DensityHistogramModifier
 from .modifiers.msd import MeanSquareDisplacementModifier
@@ -17,6 +20,7 @@ from .modifiers.structure_factor import StaticStructureFactorModifier
 from .modifiers.time_correlation import TimeCorrelationModifier
 
 __all__ = [
+    "CoordinateTableReader",
     "CorrelationWarning",
     "DensityHistogramModifier",
     "InputError",
@@ -25,6 +29,7 @@ __all__ = [
     "NematicOrderModifier",
     "OrientationCorrelationModifier",
     "PairDistributionModifier",
+    "PlotOverlay",
     "SmecticOrderModifier",
     "SpatialCorrelationFunctionModifier",
     "StaticStructureFactorModifier",
@@ -32,4 +37,5 @@ __all__ = [
     "TimeCorrelationModifier",
     "from_arrays",
     "load",
+    "plot",
 ]

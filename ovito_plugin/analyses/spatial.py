@@ -12,6 +12,7 @@ from ..core.cell import Cell
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.limits import three_digits
+from ..core.overview import overview
 from ..core.results import Results, Table, attribute
 from ..core.steps import Steps, between
 from ..core.sums import Sums
@@ -140,7 +141,7 @@ class SpatialCorrelation:
         if self.neighbor_bins is not None:
             sums = ByDistance(*means["neighbor"])
             direct = self._distance_tables("Neighbor", "Neighbor ", self.neighbor_bins, sums, moments)
-            tables += [*direct, _overview(tables[0], direct[0])] if tables else direct
+            tables += [*direct, overview(tables[0], direct[0])] if tables else direct
         attributes = {
             "mean1": attribute(means["mean1"]),
             "mean2": attribute(means["mean2"]),
@@ -189,18 +190,3 @@ def _mean_product(a: Array | None, b: Array | None) -> float:
     if a is None or b is None:
         return float(_mean(b if a is None else a)[0])
     return float(np.einsum("ij,ij->", a, b)) / len(a)
-
-
-def _overview(fft: Table, direct: Table) -> Table:
-    """A table has one x column, so each curve is drawn on through the other's bin centres."""
-    x = np.sort(np.concatenate([fft.x_values, direct.x_values]))
-    x = x[np.diff(x, prepend=-np.inf) > 1e-9 * x[-1]]
-    curves = []
-    for table in fft, direct:
-        centres = table.x_values
-        # Snapped, so that a centre shared with the other curve is not lost to rounding.
-        nearest = centres[np.searchsorted(centres, x - 1e-9 * x[-1]).clip(max=len(centres) - 1)]
-        points = np.where(np.abs(nearest - x) <= 1e-9 * x[-1], nearest, x)
-        curves.append(np.interp(points, centres, table.measured, left=np.nan, right=np.nan))
-    title = "Correlation by FFT and by direct summation"
-    return Table("correlation-overview", title, _DISTANCE, x, "C(r)", np.column_stack(curves), ("FFT", "Direct"))

@@ -1,6 +1,7 @@
 """Handing files of one format to OVITO, and checking that it finds the frames that they hold."""
 
 import itertools
+import json
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -17,6 +18,8 @@ from .formats import OTHER, TABLE, format_of
 from .formats.lammps import DUMP
 from .formats.xyz import XYZ
 from .input_file import InputFile
+from .table_reader import CoordinateTableReader, shelf_of
+from .tables.detection import has_header
 
 _LARGE = 2**21  # Bytes.
 
@@ -35,7 +38,8 @@ class Imported:
 
 def import_files(files: list[InputFile], atom_style: str | None, as_topology: bool = False) -> Imported:
     formats = [format_of(file) for file in files]
-    if TABLE not in formats:
+    is_table = TABLE in formats or (formats[0] is OTHER and has_header(files[0]))
+    if not is_table:
         for file, kind in zip(files, formats, strict=True):
             if kind.name != formats[0].name:
                 raise InputError(
@@ -44,15 +48,15 @@ def import_files(files: list[InputFile], atom_style: str | None, as_topology: bo
                 )
         if (imported := _by_ovito(files, formats, Hints(atom_style))) is not None:
             return imported
-    from .tables.coordinates import table_pipeline
-
-    if as_topology and TABLE not in formats:
+    if as_topology and not is_table:
         raise InputError(
             f"The topology '{files[0].name}' is in no format that can be read. Give a LAMMPS data, GRO, PDB, PSF or "
             "prmtop file, or any structure that OVITO reads."
         )
-    pipeline, is_2d = table_pipeline(files)
-    return Imported(pipeline, TABLE, TABLE.units, is_2d=is_2d)
+    paths = [str(file.path) for file in files]
+    reader = CoordinateTableReader(together=json.dumps(paths))
+    is_2d = shelf_of(reader).stock(files)[0].table.positions.shape[1] == 2
+    return Imported(import_file(paths, input_format=reader), TABLE, TABLE.units, is_2d=is_2d)
 
 
 def _by_ovito(files: list[InputFile], formats: list[Format], hints: Hints) -> Imported | None:

@@ -144,13 +144,18 @@ def _typed(name: str, values: Array) -> Named:
         texts = [value.decode() if isinstance(value, bytes) else str(value) for value in values.tolist()]
         if name != "Particle Identifier":
             return Named(*numbered(texts))
-        digests = b"".join(hashlib.blake2b(text.encode(), digest_size=8).digest() for text in texts)
-        return Named(np.frombuffer(digests, "<i8") & (2**63 - 1), {})
+        return Named(digests(texts), {})
     if name == "Particle Type":
         if (values != np.round(values)).any():
             raise InputError("'Particle Type' has fractional values. Give whole numbers or names.")
         return Named(values, dict.fromkeys(map(int, np.unique(values).tolist()), ""))
     return Named(values != 0 if name == "Selection" else values, {})
+
+
+def digests(texts: Sequence[str]) -> Array:
+    """A positive 63-bit number for each."""
+    joined = b"".join(hashlib.blake2b(text.encode(errors="replace"), digest_size=8).digest() for text in texts)
+    return np.frombuffer(joined, "<i8") & (2**63 - 1)
 
 
 def _too_large(name: str) -> InputError:

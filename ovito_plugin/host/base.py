@@ -1,6 +1,7 @@
 """What all our modifiers share: strict names, a lasting stored path, caching and publishing."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from traits.api import Bool, Str
 from ..core.arrays import Array
 from ..core.averaging import frame_range
 from ..core.errors import InputError, suggest
+from ..core.steps import Steps
 from .drivers import Driver, Run
 from .parameters import integer, switch
 from .publishing import publish
@@ -24,6 +26,8 @@ COMMANDS: dict[str, type["Modifier"]] = {}
 
 class Modifier(ModifierInterface):
     """A subclass gives `_driver`. Methods are private because the classes are public; see `driver_of`."""
+
+    _outputs: tuple[str, ...] = ()  # How the identifiers of its tables and grids begin. `plot` knows ours by these.
 
     only_selected = switch(False, "Use only selected particles", "Input", "leave out unselected particles")
     first_frame = integer(0, "First frame", "Frames", "start of the frame range", -_MANY, _MANY)
@@ -75,12 +79,16 @@ class Modifier(ModifierInterface):
         # OVITO empties the cache when the input or a trait changes, but not when the frame does.
         frames = driver.scope(frame, upstream.num_frames)
         cache = data_cache.attributes.setdefault("cache", _Cache())
+        measured = cache.measured
         if cache.frames != frames:
-            cache.measured = yield from driver.measure(
-                lambda n: data if n == frame else upstream.compute(n), frames, Run(states=cache.states)
-            )
-            cache.frames = frames
-        publish(data, driver.present(cache.measured))
+            run = Run(states=cache.states)
+            measuring = driver.measure(lambda n: data if n == frame else upstream.compute(n), frames, run)
+            measured = yield from cache.filled(frames, measuring)
+        publish(data, driver.present(measured), self._grid_vis())
+
+    def _grid_vis(self) -> Any:
+        """The visual element of the modifier's grids, if it has any."""
+        return None
 
     def _frame_range(self, frame_count: int) -> Sequence[int]:
         return frame_range(self.first_frame, self.last_frame, self.frame_step, frame_count)
@@ -94,14 +102,34 @@ def driver_of(modifier: Modifier) -> Driver[Any]:
     return modifier._driver()
 
 
+def is_our_output(identifier: str) -> bool:
+    return any(identifier.startswith(cls._outputs) for cls in COMMANDS.values())
+
+
 def settings_of(modifier: Modifier) -> dict[str, Any]:
     return {name: getattr(modifier, name) for name in modifier.class_visible_traits()}
 
 
 class _Cache:
-    """Opaque to OVITO, which would convert a tuple or an array."""
+    """Opaque to OVITO, which would convert a tuple or an array.
+
+    While `modify` waits for a frame or yields, OVITO may enter it again for another. So whatever is kept here is
+    written in one go when it is complete, and is right whichever call wrote it.
+    """
 
     def __init__(self) -> None:
         self.frames: Sequence[int] | None = None
         self.measured: object = None
         self.states: dict[int, Array] = {}
+
+    def filled(self, frames: Sequence[int], measuring: Steps[object]) -> Steps[object]:
+        """The measurement, unless another call finishes the same one first."""
+        with closing(measuring):
+            while self.frames != frames:
+                try:
+                    fraction = next(measuring)
+                except StopIteration as end:
+                    self.frames, self.measured = frames, end.value
+                else:
+                    yield fraction
+        return self.measured

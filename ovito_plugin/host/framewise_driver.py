@@ -68,6 +68,8 @@ class FramewiseDriver(Driver[Sampled]):
             yield from between(start, 1, route(analysis, remaining, add))
         elif remaining:
             yield from between(start, 1, self.sample(analysis, trajectory, remaining, add, loaded))
+        if isinstance(analysis, Sequential) and not self.averaged and run.states is not None:
+            run.states[frames[0]] = analysis.state  # The next frame then needs no other.
         return Sampled(analysis, frames, progress)
 
     def sample(

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ovito.traits import PropertyReference, Vector3
+from ovito.traits import OvitoObject, PropertyReference, Vector3
+from ovito.vis import VoxelGridVis
 from traits.api import Bool, Enum, Range, Str
 
 from ..core.errors import InputError
@@ -29,10 +30,6 @@ def integer(default: int, label: str, group: str, desc: str, low: int = 1, high:
 def number(default: float, label: str, group: str, desc: str, high: float | None = None, **more: Any) -> Any:
     """Positive, or also zero with `exclude_low=False`."""
     return Range(0.0, high, default, label=label, ovito_group=group, desc=desc, **{"exclude_low": True, **more})
-
-
-def length(default: float, label: str, group: str, desc: str, **more: Any) -> Any:
-    return number(default, label, group, desc, ovito_unit="distance", **more)
 
 
 def particle_property(default: str, label: str, group: str, desc: str, mode: str = "PropertiesAndComponents") -> Any:
@@ -69,7 +66,7 @@ def type_property() -> Any:
 
 
 def cutoff() -> Any:
-    return length(5.0, "Cutoff", "Bins", "end of the last bin")
+    return number(5.0, "Cutoff", "Bins", "end of the last bin")
 
 
 def bin_count() -> Any:
@@ -86,3 +83,28 @@ def window_switch(group: str) -> Any:
 
 def edge_switch(group: str) -> Any:
     return switch(True, "Edge correction", group, "correct for the missing surroundings along open directions")
+
+
+def grid_vis() -> Any:
+    """It starts switched off, because an opaque block would hide the particles."""
+    trait = OvitoObject(VoxelGridVis, enabled=False)
+    trait._metadata |= {"visible": False, **PRESENTATION}  # It has its own place in the pipeline editor.
+    return trait
+
+
+# The panel's property picker loses its empty entry after the first choice. These traits take that entry's place.
+
+
+def first_factor() -> Any:
+    return choice(("property", "constant"), "P1 is", "Input", "the first property, or the constant 1")
+
+
+def second_factor() -> Any:
+    options = ("property", "same", "constant")
+    return choice(options, "P2 is", "Input", "the second property, the same as P1, or the constant 1")
+
+
+def factors(modifier: Any) -> tuple[str, str]:
+    """P1 and P2, as a script would spell them in `property1` and `property2`."""
+    first = "1" if modifier.factor1 == "constant" else modifier.property1
+    return first, {"same": "", "constant": "1"}.get(modifier.factor2, modifier.property2)

@@ -27,6 +27,10 @@ def direction_property() -> Any:
     return p.particle_property("", "Direction property", "Particle axis", desc, "Properties")
 
 
+def direction_switch() -> Any:
+    return p.switch(True, "Use direction property", "Particle axis", "off goes back to the body axis")
+
+
 def focal_point() -> Any:
     return p.triple(_CENTRE, "Focal point", "Particle axis", "a body-frame offset that stands in for the position")
 
@@ -89,7 +93,7 @@ class OrientedReader:
         from ..engines.axes.vectors import unit_vectors
 
         name = self._modifier.direction_property
-        if not name:
+        if not (name and self._modifier.use_direction_property):
             return self._turned(np.eye(3)["xyz".index(self._modifier.axis)].tolist(), "set direction_property")
         vectors = read_property(self._particles, name)
         if vectors.shape[1] not in (2, 3):

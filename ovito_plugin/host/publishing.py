@@ -6,23 +6,27 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import ovito
 from ovito.data import DataCollection, DataTable, SimulationCell, VoxelGrid
+from ovito.vis import VoxelGridVis
 
 from ..core.arrays import Array
 from ..core.bins import Bins
 from ..core.errors import warn
+from ..core.plottable import without_gaps
 from ..core.results import Grid, Results, Table
 
 
-def publish(data: DataCollection, results: Results) -> None:
+def publish(data: DataCollection, results: Results, grid_vis: VoxelGridVis | None = None) -> None:
+    """`grid_vis` is the modifier's own visual element, which keeps the user's settings from run to run."""
     taken = set(data.tables)
     for table in results.tables:
-        _publish_table(data, table, table.identifier + _free_suffix([table.identifier], taken))
+        shown = without_gaps(table) if in_desktop() else table
+        _publish_table(data, shown, table.identifier + _free_suffix([table.identifier], taken))
     for grid in results.grids:
-        _publish_grid(data, grid, grid.identifier + _free_suffix([grid.identifier], set(data.grids)))
+        _publish_grid(data, grid, grid.identifier + _free_suffix([grid.identifier], set(data.grids)), grid_vis)
     suffix = _free_suffix(results.attributes, set(data.attributes))
     data.attributes.update(results.named_values(suffix))
     for message in results.warnings:
-        _publish_warning(message)
+        publish_warning(message)
 
 
 def publish_property(
@@ -38,8 +42,12 @@ def publish_property(
     data.particles_.create_property(name, data=values, components=list(components))
 
 
-def _publish_warning(message: str) -> None:
-    if getattr(ovito, "gui_mode", False):
+def in_desktop() -> bool:
+    return bool(getattr(ovito, "gui_mode", False))
+
+
+def publish_warning(message: str) -> None:
+    if in_desktop():
         # The panel's log shows printed text and is cleared at each run, while Python warns only once.
         print(f"Warning: {message}")
     else:
@@ -70,7 +78,7 @@ def _publish_table(data: DataCollection, table: Table, identifier: str) -> None:
     data.objects.append(output)
 
 
-def _publish_grid(data: DataCollection, grid: Grid, identifier: str) -> None:
+def _publish_grid(data: DataCollection, grid: Grid, identifier: str, vis: VoxelGridVis | None) -> None:
     if grid.cell is None:  # The domain spans the two coordinates themselves.
         x, y = grid.bins
         matrix = np.array([[x.stop - x.start, 0, 0, x.start], [0, y.stop - y.start, 0, y.start], [0, 0, 1, 0]])
@@ -82,7 +90,7 @@ def _publish_grid(data: DataCollection, grid: Grid, identifier: str) -> None:
     domain = SimulationCell(pbc=(*periodic, False)[:3], is2D=len(periodic) == 2)
     domain[...] = matrix
     output = VoxelGrid(identifier=identifier, title=grid.title, shape=tuple(shape), domain=domain)
-    output.vis.enabled = False  # An opaque block would hide the particles.
+    output.vis = vis
     for name, values in (grid.y_label, grid.y), ("Error", grid.error):
         if values is not None:
             output.create_property(name, data=values.ravel(order="F"))  # OVITO's first index runs fastest.

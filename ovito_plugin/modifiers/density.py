@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 from ovito.data import DataCollection
 
@@ -12,6 +14,7 @@ class DensityHistogramModifier(FramewiseModifier):
     """The number density over fractional coordinates in 1D, 2D or 3D, with a tracker that cancels drift."""
 
     _command, _time_series = "density", True
+    _outputs = ("density-histogram",)
 
     bins = p.triple((50, 50, 1), "Bins", "Bins", "bins along the three cell vectors; 1 turns a direction off")
     tracker_wavenumbers = p.triple(
@@ -20,7 +23,13 @@ class DensityHistogramModifier(FramewiseModifier):
     weight = particle_axes.weight("Tracker")
     axis = particle_axes.axis()
     direction_property = particle_axes.direction_property()
+    use_direction_property = particle_axes.direction_switch()
     focal_point = particle_axes.focal_point()
+
+    grid_vis = p.grid_vis()
+
+    def _grid_vis(self) -> Any:
+        return self.grid_vis
 
     def _read(self, data: DataCollection) -> Frame:
         reader = particle_axes.OrientedReader(data, self)

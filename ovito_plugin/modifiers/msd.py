@@ -15,6 +15,7 @@ class MeanSquareDisplacementModifier(TemporalModifier):
     """The mean square displacement over all time origins, and the diffusion coefficient."""
 
     _command = "msd"
+    _outputs = ("msd",)
 
     coordinates = p.choice(("auto", "wrapped", "unwrapped"), "Coordinates", "Input", "how the positions are stored")
     remove_drift = p.switch(False, "Remove drift", "Input", "measure from the followed particles' center of mass")

@@ -13,6 +13,7 @@ class NematicOrderModifier(FramewiseModifier):
 
     axis = particle_axes.axis()
     direction_property = particle_axes.direction_property()
+    use_direction_property = particle_axes.direction_switch()
 
     def _read(self, data: DataCollection) -> Frame:
         return particle_axes.OrientedReader(data, self).with_axes().frame(focal=False)

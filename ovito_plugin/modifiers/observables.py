@@ -23,6 +23,7 @@ class SystemObservablesModifier(FramewiseModifier):
     energy_property = p.particle_property(
         _ENERGY, "Energy property", "Input", "the energy of each particle", "Components"
     )
+    use_energy_property = p.switch(True, "Use energy property", "Input", "off leaves the energy out")
     temperature = p.text("Temperature", "State", "a number, or the name of an attribute", "none")
     pressure = p.text("Pressure", "State", "a number, or the name of an attribute", "none")
     boltzmann_constant = p.number(1.0, "Boltzmann constant", "State", "in the units of pressure x volume / temperature")
@@ -35,8 +36,9 @@ class SystemObservablesModifier(FramewiseModifier):
     def _read(self, data: DataCollection) -> Frame:
         particles = particles_of(data)
         fields = read_shapes(particles)
-        if self.energy_property and (self.energy_property != _ENERGY or find_property(particles, _ENERGY) is not None):
-            fields["energy"] = read_scalar(particles, self.energy_property)
+        energy = self.energy_property if self.use_energy_property else ""
+        if energy and (energy != _ENERGY or find_property(particles, _ENERGY) is not None):
+            fields["energy"] = read_scalar(particles, energy)
         if particles.orientations is not None:
             fields["quaternions"] = read_property(particles, "Orientation")
         frame = read_frame(data, fields, self.only_selected)

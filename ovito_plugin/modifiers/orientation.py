@@ -16,6 +16,7 @@ class OrientationCorrelationModifier(FramewiseModifier):
     """How the axes of two particles relate at distance r: a mean and a distribution."""
 
     _command = "orientation"
+    _outputs = ("pair-average", "pair-probability")
 
     function = p.choice(
         ("s110", "p2", "axes_angle"),
@@ -25,6 +26,7 @@ class OrientationCorrelationModifier(FramewiseModifier):
     )
     axis = particle_axes.axis()
     direction_property = particle_axes.direction_property()
+    use_direction_property = particle_axes.direction_switch()
     focal_point = particle_axes.focal_point()
 
     cutoff = p.cutoff()
@@ -42,6 +44,11 @@ class OrientationCorrelationModifier(FramewiseModifier):
         "at each r: integral 1, pair counts, or mean 1",
         **p.PRESENTATION,
     )
+
+    grid_vis = p.grid_vis()
+
+    def _grid_vis(self) -> Any:
+        return self.grid_vis
 
     def _read(self, data: DataCollection) -> Frame:
         frame = particle_axes.OrientedReader(data, self).with_axes().frame()

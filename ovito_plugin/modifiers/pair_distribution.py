@@ -14,11 +14,12 @@ class PairDistributionModifier(FramewiseModifier):
     """Pair distributions g(r), pair densities and coordination numbers, in total and by type."""
 
     _command = "pdf"
+    _outputs = ("pair-distribution", "pair-density", "coordination-number")
 
     partial = p.partial_switch()
     type_property = p.type_property()
 
-    r_min = p.length(0.0, "Minimum distance", "Bins", "start of the first bin", exclude_low=False)
+    r_min = p.number(0.0, "Minimum distance", "Bins", "start of the first bin", exclude_low=False)
     cutoff = p.cutoff()
     bins = p.bin_count()
 

@@ -19,6 +19,7 @@ class SmecticOrderModifier(FramewiseModifier):
     weight = particle_axes.weight("Layers")
     axis = particle_axes.axis()
     direction_property = particle_axes.direction_property()
+    use_direction_property = particle_axes.direction_switch()
     focal_point = particle_axes.focal_point()
 
     def _convert(self, name: str, value: Any) -> Any:

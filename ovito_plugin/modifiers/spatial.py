@@ -15,6 +15,7 @@ class SpatialCorrelationFunctionModifier(FramewiseModifier):
     """The spatial correlation C(r) = <P1(0) P2(r)> of two particle properties, by FFT and direct summation."""
 
     _command = "spatial"
+    _outputs = ("correlation-",)
 
     Normalization = ovito.modifiers.SpatialCorrelationFunctionModifier.Normalization
 
@@ -24,10 +25,12 @@ class SpatialCorrelationFunctionModifier(FramewiseModifier):
         "Input",
         "P1: a scalar, a component (Velocity.X) or a vector; empty or 1 is the constant 1",
     )
+    factor1 = p.first_factor()
     property2 = p.particle_property("", "Second property", "Input", "P2; empty is the same as P1, 1 is the constant 1")
+    factor2 = p.second_factor()
     subtract_mean = p.switch(False, "Subtract mean", "Input", "correlate P - <P>")
 
-    grid_spacing = p.length(3.0, "Grid spacing", "FFT", "approximate size of a grid cell")
+    grid_spacing = p.number(3.0, "Grid spacing", "FFT", "approximate size of a grid cell")
     reciprocal_method = p.choice(
         ("grid", "exact"), "Reciprocal method", "FFT", "take C(q) from the grid or from the true positions"
     )
@@ -35,7 +38,7 @@ class SpatialCorrelationFunctionModifier(FramewiseModifier):
     edge_correction = p.edge_switch("Open boundaries")
 
     direct_summation = p.switch(False, "Direct summation", "Neighbors", "also sum over neighbors")
-    neighbor_cutoff = p.length(5.0, "Cutoff", "Neighbors", "range of the direct sum")
+    neighbor_cutoff = p.number(5.0, "Cutoff", "Neighbors", "range of the direct sum")
     neighbor_bins = p.integer(50, "Bins", "Neighbors", "number of bins of the direct sum")
 
     correlation_type = p.choice(
@@ -55,13 +58,13 @@ class SpatialCorrelationFunctionModifier(FramewiseModifier):
         return super()._convert(name, value)
 
     def _read(self, data: DataCollection) -> Frame:
-        fields = read_property_pair(particles_of(data), self.property1, self.property2)
+        fields = read_property_pair(particles_of(data), *p.factors(self))
         return read_frame(data, fields, self.only_selected)
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.spatial import SpatialCorrelation
 
-        neighbor_bins = None
+        neighbor_bins, (own, second) = None, p.factors(self)
         if self.direct_summation:
             neighbor_bins = Bins.checked(0.0, self.neighbor_cutoff, self.neighbor_bins, ("", "neighbor_cutoff"))
         return SpatialCorrelation(
@@ -70,7 +73,7 @@ class SpatialCorrelationFunctionModifier(FramewiseModifier):
             edge_correction=self.edge_correction,
             exact=self.reciprocal_method == "exact",
             subtract_mean=self.subtract_mean,
-            autocorrelation=self.property2 in ("", self.property1),
+            autocorrelation=second in ("", own),
             neighbor_bins=neighbor_bins,
             first_cell=first.cell,
             **self._presentation(),

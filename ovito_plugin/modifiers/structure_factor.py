@@ -13,6 +13,7 @@ class StaticStructureFactorModifier(FramewiseModifier):
     """The exact static structure factor S(q), with partials and X-ray or neutron weights."""
 
     _command = "sq"
+    _outputs = ("static-structure-factor", "faber-ziman")
 
     partial = p.partial_switch()
     type_property = p.type_property()

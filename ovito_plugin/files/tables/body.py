@@ -137,7 +137,7 @@ class _Rows:
         """Whether the last row is incomplete. Words where a number belongs are a footer instead."""
         if self.short is None:
             return False
-        if self._begins_with_number and re.match(r"[^\W\d]", split(self.short.text, self._delimiter)[0]):
+        if self._begins_with_number and re.match(r"[^-+.,\d]", split(self.short.text, self._delimiter)[0]):
             warn(f"The last line of '{self._file}' is no row of the table, and is left out.")
             return False
         return True

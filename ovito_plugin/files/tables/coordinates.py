@@ -3,16 +3,15 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from ovito.data import DataCollection
-from ovito.pipeline import Pipeline, PipelineSourceInterface, PythonSource
 
 from ...core.arrays import Array
 from ...core.errors import InputError, printable, warn
-from ...host.array_input import Named, build
+from ...host.array_input import Named, build, digests
 from ..input_file import InputFile
 from .body import Column, read_sheet
 from .roles import LABELS, Table, interpret
@@ -31,13 +30,21 @@ class Coordinates:
             name: Named(values.ids[rows], values.names) if isinstance(values, Named) else values[rows]
             for name, values in self.properties.items()
         }
-        del data.objects[:]
+        for item in [item for item in data.objects if not item.identifier.startswith("Source")]:
+            data.objects.remove(item)
         for item in build(self.table.positions[rows], None, True, properties).objects:
             data.objects.append(item)
         data.attributes.update(self.table.clocks[frame])
 
 
-def read_coordinates(files: Sequence[InputFile]) -> list[Coordinates]:
+@dataclass
+class Numbering:
+    """For files that come one at a time, as in the desktop program: the names seen so far, by property."""
+
+    names: dict[str, list[str]] = field(default_factory=dict)
+
+
+def read_coordinates(files: Sequence[InputFile], earlier: Numbering | None = None) -> list[Coordinates]:
     tables = []
     for file in files:
         if not file.head or (sheet := read_sheet(file, LABELS)) is None:
@@ -54,8 +61,12 @@ def read_coordinates(files: Sequence[InputFile]) -> list[Coordinates]:
         columns[name] = [table.texts.get(name) for table in tables]
     for name, by_file in columns.items():
         present = [(column, each) for column, each in zip(by_file, result, strict=True) if column is not None]
-        number = _identifiers if name == "Particle Identifier" else _types
-        for values, (_, each) in zip(number([column for column, _ in present]), present, strict=True):
+        found = [column for column, _ in present]
+        if name == "Particle Identifier":
+            numbered: list[Any] = _identifiers(found, files[0].name if earlier else None)
+        else:
+            numbered = _types(found, earlier.names.setdefault(name, []) if earlier else [])
+        for values, (_, each) in zip(numbered, present, strict=True):
             each.properties[name] = values
     if isinstance(types := result[0].properties.get("Particle Type"), Named):
         _warn_of_spellings(files[0].name, list(types.names.values()))
@@ -81,8 +92,9 @@ def _coded(column: Column, numbers: dict[str, int], dtype: type) -> Array:
     return np.array([*(numbers.get(word, 0) for word in column.words), 0], dtype)[column.codes]
 
 
-def _types(columns: list[Column]) -> list[Any]:
-    words = _used_words(columns)
+def _types(columns: list[Column], words: list[str]) -> list[Named]:
+    """`words` has those of earlier files, and gets the new ones."""
+    words[:] = dict.fromkeys([*words, *_used_words(columns)])
     if (whole := _whole_numbers(words, 32)) is not None:
         numbers, names = dict(zip(words, whole, strict=True)), dict.fromkeys(sorted(whole), "")
     else:
@@ -91,11 +103,15 @@ def _types(columns: list[Column]) -> list[Any]:
     return [Named(_coded(column, numbers, np.int32), names) for column in columns]
 
 
-def _identifiers(columns: list[Column]) -> list[Any]:
-    """Texts are numbered in their sorted order. Each row without a track gets a number of its own."""
+def _identifiers(columns: list[Column], lone_file: str | None) -> list[Array]:
+    """Texts are numbered in their sorted order. Each row without a track gets a number of its own.
+
+    A file that is read alone cannot know the others' texts, so its numbers are digests.
+    """
     words = sorted(_used_words(columns))
-    numbers = dict(zip(words, _whole_numbers(words, 64) or range(len(words)), strict=True))
-    result, free = [], max(numbers.values(), default=0) + 1
+    ranks = range(len(words)) if lone_file is None else digests(words).tolist()
+    numbers = dict(zip(words, _whole_numbers(words, 64) or ranks, strict=True))
+    result, free = [], max(numbers.values(), default=0) + 1 if lone_file is None else -int(digests([lone_file])[0])
     for column in columns:
         ids, lone = _coded(column, numbers, np.int64), np.flatnonzero(column.codes < 0)
         if len(lone):
@@ -111,24 +127,3 @@ def _warn_of_spellings(file: str, names: list[str]) -> None:
         if twin != name:
             both = " and ".join(f"'{printable(each, 40)}'" for each in (twin, name))
             warn(f"'{file}' has the types {both}. If they are one, spell them alike.")
-
-
-class _TableSource(PipelineSourceInterface):
-    def __init__(self, files: list[Coordinates]) -> None:
-        super().__init__()
-        self._frames = [(file, frame) for file in files for frame in range(len(file.table.frames))]
-
-    def compute_trajectory_length(self, **kwargs: Any) -> int:
-        return len(self._frames)
-
-    def create(self, data: DataCollection, *, frame: int, **kwargs: Any) -> None:
-        file, number = self._frames[frame]
-        file.fill(data, number)
-
-
-def table_pipeline(files: Sequence[InputFile]) -> tuple[Pipeline, bool]:
-    """And whether it is 2D."""
-    coordinates = read_coordinates(files)
-    return Pipeline(source=PythonSource(delegate=_TableSource(coordinates))), coordinates[0].table.positions.shape[
-        1
-    ] == 2

@@ -1,0 +1,20 @@
+"""The spatial correlation by FFT and by direct summation, as one table."""
+
+import numpy as np
+
+from .results import Table
+
+
+def overview(fft: Table, direct: Table) -> Table:
+    """A table has one x column, so each curve is drawn on through the other's bin centres."""
+    x = np.sort(np.concatenate([fft.x_values, direct.x_values]))
+    x = x[np.diff(x, prepend=-np.inf) > 1e-9 * x[-1]]
+    curves = []
+    for table in fft, direct:
+        centres = table.x_values
+        # Snapped, so that a centre shared with the other curve is not lost to rounding.
+        nearest = centres[np.searchsorted(centres, x - 1e-9 * x[-1]).clip(max=len(centres) - 1)]
+        points = np.where(np.abs(nearest - x) <= 1e-9 * x[-1], nearest, x)
+        curves.append(np.interp(points, centres, table.measured, left=np.nan, right=np.nan))
+    title = "Correlation by FFT and by direct summation"
+    return Table("correlation-overview", title, fft.x_label, x, "C(r)", np.column_stack(curves), ("FFT", "Direct"))

@@ -1,0 +1,49 @@
+"""Our plots in a viewport."""
+
+from typing import Any
+
+import numpy as np
+from ovito.data import DataCollection
+from ovito.vis import ViewportOverlayInterface
+
+from ..core.errors import InputError
+from . import parameters as p
+from .plotting import plot
+
+_MARGIN = 0.015  # Of the viewport's height.
+_CORNERS = {"top right": (1, 1), "top left": (0, 1), "bottom right": (1, 0), "bottom left": (0, 0)}
+
+
+class PlotOverlay(ViewportOverlayInterface):
+    """A viewport layer that shows what `plot` draws, with error bands."""
+
+    __module__ = "ovito_plugin"  # The path that a .ovito file stores.
+
+    identifier = p.text("Table or grid", "Plot", "which one to draw; empty draws all", "all")
+    corner = p.choice(tuple(_CORNERS), "Corner", "Plot", "where in the viewport it stands")
+    size = p.number(0.5, "Width", "Plot", "as a fraction of the viewport's", 1.0, ovito_unit="percent")
+    opacity = p.number(0.9, "Background", "Plot", "its opacity", 1.0, exclude_low=False, ovito_unit="percent")
+
+    def __init__(self, identifier: str | None = None, **settings: Any) -> None:
+        if unknown := settings.keys() - set(self.class_visible_traits()):
+            raise AttributeError(f"PlotOverlay has no parameter '{min(unknown)}'.")
+        super().__init__(identifier=identifier or "", **settings)
+
+    def render(self, canvas: Any, *, data: DataCollection | None, **kwargs: Any) -> None:
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from ovito.qt_compat import QtGui
+
+        if data is None:
+            raise InputError("The plot has no pipeline. Add one to the scene, or choose it as this layer's source.")
+        figure, (width, height) = plot(data, self.identifier), canvas.physical_size
+        inches, room = figure.get_size_inches(), np.array([width, height]) - 2 * _MARGIN * height
+        figure.set_dpi(max(10.0, min(self.size * width / inches[0], *(room / inches))))
+        figure.patch.set_alpha(self.opacity)
+        drawing = FigureCanvasAgg(figure)
+        drawing.draw()
+        pixels = np.asarray(drawing.buffer_rgba())
+        rows, columns = pixels.shape[:2]
+        image = QtGui.QImage(pixels.tobytes(), columns, rows, QtGui.QImage.Format.Format_RGBA8888).copy()
+        size, margin = np.array([columns / width, rows / height]), _MARGIN * np.array([height / width, 1])
+        corner = margin + np.array(_CORNERS[self.corner]) * (1 - size - 2 * margin)
+        canvas.draw_image(image, pos=tuple(corner.tolist()), size=tuple(size.tolist()), anchor="south west")
