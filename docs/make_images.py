@@ -8,6 +8,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+import ovito
+
 from ovito_plugin.batch.command import main
 
 DOCS = Path(__file__).parent
@@ -29,3 +31,6 @@ with tempfile.TemporaryDirectory() as folder:
         ):
             main([*shlex.split(line), "--output", folder, "--overwrite"])
             shutil.copy(Path(folder) / f"{SHOWN.get(name, 'time-series')}.png", DOCS / "images" / f"{name}.png")
+
+ovito.scene.load("examples/liquid.ovito")
+ovito.scene.viewports.active_vp.render_image(size=(1100, 500), filename=str(DOCS / "images" / "overlay.png"))
