@@ -19,6 +19,7 @@ SHOWN = {
     "msd": "msd",
     "time": "power-spectrum",
     "orientation": "pair-probability",
+    "molecules": "pair-distribution",
     "density": "density-histogram",
 }
 

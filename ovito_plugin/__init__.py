@@ -9,6 +9,7 @@ from .host.overlay import PlotOverlay
 from .host.plotting import plot
 from .modifiers.bond_order import LayerBondOrderModifier
 from .modifiers.density import DensityHistogramModifier
+from .modifiers.molecule_centers import MoleculeCentersModifier
 from .modifiers.msd import MeanSquareDisplacementModifier
 from .modifiers.nematic import NematicOrderModifier
 from .modifiers.observables import SystemObservablesModifier
@@ -26,6 +27,7 @@ __all__ = [
     "InputError",
     "LayerBondOrderModifier",
     "MeanSquareDisplacementModifier",
+    "MoleculeCentersModifier",
     "NematicOrderModifier",
     "OrientationCorrelationModifier",
     "PairDistributionModifier",

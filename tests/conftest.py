@@ -24,6 +24,12 @@ def samples(monkeypatch):
 
 
 @pytest.fixture
+def undrawn(monkeypatch):
+    """For tests of other things than pictures: drawing takes most of a short run's time."""
+    monkeypatch.setattr("ovito_plugin.output.plots.plot", lambda output, path: path.touch())
+
+
+@pytest.fixture
 def command(capsys):
     """Run ovito-correlate in this process, check its exit status, and return what it printed."""
 

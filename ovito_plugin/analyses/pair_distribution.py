@@ -52,12 +52,13 @@ class PairDistribution:
     hkl: Indices
     depth_axis: int | None
     depth_bins: int
+    pairs: str
     first_labels: tuple[str, ...]
 
     def sample(self, frame: Frame) -> Steps[Sums]:
         species = Species.of(frame)
         slabs = None if self.depth_axis is None else _slabs(frame, self.depth_axis, self.depth_bins)
-        around = Neighbourhood(frame, self.bins, self.hkl)
+        around = Neighbourhood(frame, self.bins, self.hkl, self.pairs)
         corrected = frame.cell.open_axes if self.edge_correction else ()
         volumes = around.volumes(corrected)
         share = 1.0 if slabs is None else 0.5

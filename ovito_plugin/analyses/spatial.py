@@ -19,6 +19,7 @@ from ..core.sums import Sums
 from ..engines.fourier import grid
 from ..engines.fourier.fields import ByDistance, FieldCorrelation
 from ..engines.pairs.histograms import Pairs
+from ..engines.pairs.molecules import pairs_of
 from ..engines.pairs.shells import shell_volumes
 
 _DISTANCE, _WAVE_NUMBER = "Distance r", "Wavevector q"
@@ -54,6 +55,7 @@ class SpatialCorrelation:
     subtract_mean: bool
     autocorrelation: bool
     neighbor_bins: Bins | None
+    pairs: str  # Of the direct sum.
     first_cell: Cell  # Fixes the bins of the grid's tables.
     difference: bool
     by_rdf: bool
@@ -77,7 +79,7 @@ class SpatialCorrelation:
         if not math.isfinite(self.spacing):
             raise InputError(f"grid_spacing is {self.spacing}. Give it a finite length.")
         # Both of these refuse what is too large, before anything is allocated.
-        pairs = Pairs(frame, self.neighbor_bins, "neighbor_cutoff") if self.neighbor_bins else None
+        pairs = pairs_of(self.pairs, frame, self.neighbor_bins, "neighbor_cutoff") if self.neighbor_bins else None
         layout = self._layout(frame)
 
         first = self._values(frame, "first")

@@ -30,19 +30,21 @@ class Correlations:
 
 @dataclass(frozen=True)
 class TimeCorrelation:
-    """A snapshot's values are P1's components, followed by P2's if `cross`."""
+    """A snapshot's values are P1's components, followed by P2's if `cross`. With `legendre`, their harmonics."""
 
     cross: bool
     subtract_mean: bool
     mass_weighted: bool
     velocities: bool
     normalize: bool
+    legendre: int
 
     def correlate(self, recording: Recording) -> Steps[Correlations]:
         take, lags = yield from between(0, 0.8, recording.play(self._screening, least_sightings=1, even=True))
         follower, screening, warnings = take.follower, take.recorder, recording.warnings
         with closing(take):
-            weights = _weights(screening.usable, follower.masses if self.mass_weighted else None, warnings)
+            flaw = "a vector of zero length or NaN" if self.legendre else ""
+            weights = _weights(screening.usable, follower.masses if self.mass_weighted else None, flaw, warnings)
             mean = np.einsum("i,ic->c", weights, screening.totals) / (weights * screening.frames).sum()
             width = take.series.components // (1 + self.cross)
             products = Products(take.series, lags, not follower.missing, width, weights, mean * self.subtract_mean)
@@ -56,7 +58,11 @@ class TimeCorrelation:
             drift = 0.0 if self.subtract_mean else mean @ mean
             warnings += _velocity_doubts(curves[0], drift, int(screening.usable.sum()))
         flight_time = _flight_time(take.first, take.second) if self.velocities and width == 3 else None
-        return Correlations(names, curves, lags.unit, 2 if flat else width, warnings, flight_time)
+        if self.legendre and not self.cross:
+            warnings += _unrelaxed(curves[0], int(screening.usable.sum()))
+        return Correlations(
+            names, curves, lags.unit, 1 if self.legendre else 2 if flat else width, warnings, flight_time
+        )
 
     def _screening(self, follower: Follower, frames: int, components: int) -> Screening:
         if self.mass_weighted and follower.masses is None:
@@ -105,13 +111,23 @@ def _flight_time(first: Snapshot, second: Snapshot | None) -> float | None:
     return float(2 * along / squares[1]) if len(before) >= 10 and along > 0.97 * np.sqrt(np.prod(squares)) else None
 
 
-def _weights(usable: Array, masses: Array | None, warnings: list[str]) -> Array:
+def _unrelaxed(curve: Array, particles: int) -> list[str]:
+    if curve[-1] <= curve[0] * max(0.05, 2 / np.sqrt(particles)):
+        return []
+    return [
+        f"The correlation is still at {curve[-1] / curve[0]:.0%} at the longest lag, so its integral is not the "
+        "relaxation time. Use a longer run; or, if it levels off, as in an ordered phase or in 2D, subtract_mean."
+    ]
+
+
+def _weights(usable: Array, masses: Array | None, flaw: str, warnings: list[str]) -> Array:
+    """`flaw` is what makes a particle unusable, if not its value as such."""
     if not usable.any():
-        raise InputError("Every particle has a NaN or infinite property value in some frame. Check the property.")
+        flaw = flaw or "a NaN or infinite property value"
+        raise InputError(f"Every particle has {flaw} in some frame. Check the property.")
     if not usable.all():
-        warnings.append(
-            f"Left out {np.count_nonzero(~usable)} particle(s) whose value is NaN or infinite in some frame."
-        )
+        which = f"with {flaw}" if flaw else "whose value is NaN or infinite"
+        warnings.append(f"Left out {np.count_nonzero(~usable)} particle(s) {which} in some frame.")
     return usable * (1.0 if masses is None else masses)
 
 

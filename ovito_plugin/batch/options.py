@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 from traits.api import TraitError
 
@@ -14,8 +14,11 @@ from ..core.bins import TIE, Bins
 from ..core.errors import InputError, did_you_mean
 from ..core.limits import MAX_BINS
 from ..files.paths import expand, one_file
-from ..host.base import COMMANDS, Modifier, settings_of
+from ..host.base import COMMANDS, Modifier, Stage, settings_of
+from ..modifiers.molecule_centers import MoleculeCentersModifier
 from .source import Extent, Source
+
+_Stage = TypeVar("_Stage", bound=Stage)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -32,7 +35,11 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         groups = {"Input": _add_input_options(command)}
         if name in COMMANDS:
-            _add_traits(command, COMMANDS[name], groups)
+            _add_traits(command, COMMANDS[name], _defaults(COMMANDS[name]), groups)
+        _add_traits(command, MoleculeCentersModifier, _only_for_centers(name), groups)
+        text = "analyse the molecules' centers of mass in place of the atoms"
+        groups["Molecules"].add_argument("--molecules", action="store_true", help=text)
+        if name in COMMANDS:
             _add_run_options(command)
         if name == "pdf":
             text = "bin width, in place of --bins; the cutoff grows to a whole number of bins"
@@ -70,8 +77,10 @@ def _add_run_options(command: argparse.ArgumentParser) -> None:
     route.add_argument("--scheduler", metavar="ADDRESS", help="spread frames over a dask.distributed cluster")
 
 
-def _add_traits(command: argparse.ArgumentParser, cls: type[Modifier], groups: dict[str, Any]) -> None:
-    for name, default in _defaults(cls).items():
+def _add_traits(
+    command: argparse.ArgumentParser, cls: type[Stage], defaults: dict[str, Any], groups: dict[str, Any]
+) -> None:
+    for name, default in defaults.items():
         trait = cls.class_traits()[name]
         if trait.ovito_group not in groups:
             groups[trait.ovito_group] = command.add_argument_group(trait.ovito_group)
@@ -87,7 +96,13 @@ def _add_traits(command: argparse.ArgumentParser, cls: type[Modifier], groups: d
         groups[trait.ovito_group].add_argument(_flag(name), default=None, help=text, **kind)
 
 
-def _defaults(cls: type[Modifier]) -> dict[str, Any]:
+def _only_for_centers(analysis: str) -> dict[str, Any]:
+    """The defaults of those traits of the centres that the analysis does not have itself."""
+    shared = _defaults(COMMANDS[analysis]) if analysis in COMMANDS else {}
+    return {name: value for name, value in _defaults(MoleculeCentersModifier).items() if name not in shared}
+
+
+def _defaults(cls: type[Stage]) -> dict[str, Any]:
     settings = settings_of(cls())
     return settings | {"average_frames": True} if "average_frames" in settings else settings
 
@@ -103,8 +118,7 @@ def _numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"'{text}' is not a number (files go before this option)") from None
 
 
-def modifier(arguments: argparse.Namespace) -> Modifier:
-    cls = COMMANDS[arguments.analysis]
+def _configured(cls: type[_Stage], arguments: argparse.Namespace) -> _Stage:
     result = cls()
     for name, default in _defaults(cls).items():
         value = getattr(arguments, name)
@@ -117,10 +131,18 @@ def modifier(arguments: argparse.Namespace) -> Modifier:
             allowed = cls.class_traits()[name].handler.full_info(result, name, value)
             wanted = f"{len(default)} numbers" if isinstance(default, tuple) else allowed
             raise InputError(f"{_flag(name)} cannot be {value}. It takes {wanted}.") from None
+    result.only_selected |= arguments.select is not None
+    return result
+
+
+def modifier(arguments: argparse.Namespace) -> Modifier:
+    result = _configured(COMMANDS[arguments.analysis], arguments)
     if getattr(arguments, "dr", None) is not None:
         _set_bin_width(result, arguments)
-    if arguments.select is not None:
-        result.only_selected = True
+    if arguments.molecules:
+        result.only_selected = False  # The centres are those of the selected atoms.
+        if getattr(arguments, "pairs", None) not in (None, "all"):
+            raise InputError("--pairs is for atoms, and --molecules replaces them. Give only one of the two.")
     if arguments.jobs < 1:
         raise InputError(f"--jobs cannot be {arguments.jobs}. Give 1 or more.")
     return result
@@ -159,7 +181,17 @@ def source(arguments: argparse.Namespace) -> Source:
         topology=None if arguments.topology is None else one_file(arguments.topology),
         types=_type_names(",".join(arguments.types)) if arguments.types else {},
         atom_style=arguments.atom_style,
+        molecules=_molecules(arguments),
     )
+
+
+def _molecules(arguments: argparse.Namespace) -> dict[str, Any] | None:
+    if arguments.molecules:
+        return settings_of(_configured(MoleculeCentersModifier, arguments))
+    for name in _only_for_centers(arguments.analysis):
+        if getattr(arguments, name) is not None:
+            raise InputError(f"{_flag(name)} has no effect without --molecules. Add that, or leave it out.")
+    return None
 
 
 def _type_names(text: str) -> dict[str, str]:

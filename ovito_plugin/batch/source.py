@@ -11,6 +11,7 @@ from ovito.modifiers import ExpressionSelectionModifier
 
 from ..files.input_file import InputFile
 from ..files.opening import Opened, Reading, open_files
+from ..modifiers.molecule_centers import MoleculeCentersModifier
 
 
 class Extent(NamedTuple):
@@ -31,6 +32,7 @@ class Source:
     topology: Path | None
     types: dict[str, str]
     atom_style: str | None
+    molecules: dict[str, Any] | None  # The settings of the centres.
 
     def open(self) -> Opened:
         cell = (
@@ -40,6 +42,8 @@ class Source:
         opened = open_files(self.files, reading, dict(zip(self.files, self.extent.sizes, strict=True)))
         if self.select is not None:
             opened.pipeline.modifiers.append(ExpressionSelectionModifier(expression=self.select))
+        if self.molecules is not None:
+            opened.pipeline.modifiers.append(MoleculeCentersModifier(**self.molecules))
         return opened
 
     def within(self, extent: Extent) -> "Source":
@@ -58,6 +62,7 @@ class Source:
             "3d": self.dimensions == 3 or None,
             "types": self.types or None,
             "atom_style": self.atom_style,
+            "molecules": self.molecules,
         }
 
     def digests(self) -> dict[str, str | None]:

@@ -1,7 +1,7 @@
 """One configuration, checked and ready for analysis."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,14 @@ FLAT_IN_3D = (
 _MANY = 10
 
 
+class WholeMolecules(NamedTuple):
+    """Molecule m is the particles order[starts[m] : starts[m + 1]], each moved by its `shifts` in cell vectors."""
+
+    order: Array
+    starts: Array
+    shifts: Array
+
+
 @dataclass
 class Frame:
     cell: Cell
@@ -25,6 +33,7 @@ class Frame:
     kept: Array | None = None  # Which of the input's particles these are; None for all.
     type_names: dict[int, str] = field(default_factory=dict)  # For the ids in the field "type".
     numbers: dict[str, float] = field(default_factory=dict)  # Of the frame as a whole, such as a temperature.
+    molecules: WholeMolecules | None = None
 
     @property
     def count(self) -> int:

@@ -57,6 +57,14 @@ def _identifiers(data: DataCollection, ids: list[int], context: Context) -> None
         data.particles_.create_property("Particle Identifier", data=context.memo.setdefault("ids", np.array(ids)))
 
 
+def _residues(data: DataCollection, runs: list[list[int]], context: Context) -> None:
+    """`runs` are the numbers, and how many rows in turn have each."""
+    if "residues" not in context.memo:
+        context.memo["residues"] = np.repeat(runs[0], runs[1])
+    if data.particles.count == len(context.memo["residues"]):
+        data.particles_.create_property("Residue Identifier", data=context.memo["residues"])
+
+
 def _elements(data: DataCollection, stated: list[str] | None, context: Context) -> None:
     """The frames of one file have the same names, so the types are worked out only once."""
     particles = data.particles_
@@ -107,6 +115,7 @@ MENDS: dict[str, Callable[[DataCollection, Any, Context], None]] = {
     "identifiers": _identifiers,
     "lacking": _lacking,
     "periodic": _periodic,
+    "residues": _residues,
     "scale": _scale,
     "topology": lambda data, setting, context: topology.merge(data, context.topology, **setting),
     "type_names": _type_names,

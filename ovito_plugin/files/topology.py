@@ -49,13 +49,13 @@ def merge(data: DataCollection, topology: DataCollection, name: str, same_types:
         data.attributes[MATCHED_BY_ROW] = 1
     rows = _rows(particles, moving, name)
     for prop in moving.properties:
-        is_label = prop.name == "Particle Identifier" or is_text(prop) or len(prop.types) > 0
+        is_label = prop.name in ("Particle Identifier", "Residue Identifier") or is_text(prop) or len(prop.types) > 0
         if is_text(prop) or (is_label and prop.name in particles and not (same_types and prop.name == TYPE_PROPERTY)):
             continue
         is_new, is_standard = prop.name not in particles, particles.standard_property_type_id(prop.name)
         values = values_of(prop).take(rows, axis=0)
-        layout = {} if is_standard else {"dtype": values.dtype.type, "components": list(prop.component_names) or None}
-        copy = particles.create_property(prop.name, data=values, **layout)
+        layout = {"dtype": values.dtype.type, "components": list(prop.component_names) or None}
+        copy = particles.create_property(prop.name, data=values, **(layout if is_new and not is_standard else {}))
         for kind in prop.types if is_new else ():
             copy.types.append(kind)
     if topology.cell is not None and not has_cell(data):

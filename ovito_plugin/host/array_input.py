@@ -29,6 +29,8 @@ _STANDARD_NAMES = (
     "Periodic Image",
     "Potential Energy",
     "Radius",
+    "Residue Identifier",
+    "Residue Type",
     "Selection",
     "Velocity",
 )

@@ -24,15 +24,10 @@ _MANY = 2**31 - 1
 COMMANDS: dict[str, type["Modifier"]] = {}
 
 
-class Modifier(ModifierInterface):
-    """A subclass gives `_driver`. Methods are private because the classes are public; see `driver_of`."""
-
-    _outputs: tuple[str, ...] = ()  # How the identifiers of its tables and grids begin. `plot` knows ours by these.
+class Stage(ModifierInterface):
+    """Any of our public modifiers. Methods are private because the classes are public."""
 
     only_selected = switch(False, "Use only selected particles", "Input", "leave out unselected particles")
-    first_frame = integer(0, "First frame", "Frames", "start of the frame range", -_MANY, _MANY)
-    last_frame = integer(-1, "Last frame", "Frames", "end of the frame range, included; -1 is the last", -_MANY, _MANY)
-    frame_step = integer(1, "Step", "Frames", "use every n-th frame of the range", 1, _MANY)
 
     # Scripts set these on built-in modifiers. The desktop program has its own controls for them.
     enabled = Bool(True, visible=False)
@@ -44,7 +39,7 @@ class Modifier(ModifierInterface):
         # So the stored module is the public one, and these files are free to move.
         if cls.__module__.startswith("ovito_plugin."):
             cls.__module__ = "ovito_plugin"
-            if "_command" in vars(cls):
+            if "_command" in vars(cls) and issubclass(cls, Modifier):
                 COMMANDS[cls._command] = cls
 
     def __init__(self, **settings: Any) -> None:
@@ -69,6 +64,16 @@ class Modifier(ModifierInterface):
         if isinstance(current, tuple) and np.shape(value) != (len(current),):
             raise InputError(f"{name} cannot be {value!r}. It takes {len(current)} numbers.")
         return value
+
+
+class Modifier(Stage):
+    """One that runs an analysis. A subclass gives `_driver`; see `driver_of`."""
+
+    _outputs: tuple[str, ...] = ()  # How the identifiers of its tables and grids begin. `plot` knows ours by these.
+
+    first_frame = integer(0, "First frame", "Frames", "start of the frame range", -_MANY, _MANY)
+    last_frame = integer(-1, "Last frame", "Frames", "end of the frame range, included; -1 is the last", -_MANY, _MANY)
+    frame_step = integer(1, "Step", "Frames", "use every n-th frame of the range", 1, _MANY)
 
     def modify(
         self, data: DataCollection, *, frame: int, input_slots: Any, data_cache: DataCollection, **kwargs: Any
@@ -106,7 +111,7 @@ def is_our_output(identifier: str) -> bool:
     return any(identifier.startswith(cls._outputs) for cls in COMMANDS.values())
 
 
-def settings_of(modifier: Modifier) -> dict[str, Any]:
+def settings_of(modifier: Stage) -> dict[str, Any]:
     return {name: getattr(modifier, name) for name in modifier.class_visible_traits()}
 
 

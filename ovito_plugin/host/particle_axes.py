@@ -92,8 +92,10 @@ class OrientedReader:
     def _axes(self) -> Array:
         from ..engines.axes.vectors import unit_vectors
 
-        name = self._modifier.direction_property
-        if not (name and self._modifier.use_direction_property):
+        name = self._modifier.direction_property if self._modifier.use_direction_property else ""
+        if not name and self._particles.orientations is None and "Axis" in self._particles:
+            name = "Axis"  # A molecule's.
+        if not name:
             return self._turned(np.eye(3)["xyz".index(self._modifier.axis)].tolist(), "set direction_property")
         vectors = read_property(self._particles, name)
         if vectors.shape[1] not in (2, 3):

@@ -193,7 +193,9 @@ def read_property_pair(particles: Particles, first: str, second: str) -> dict[st
     return fields
 
 
-def read_types(particles: Particles, name: str | None, required: bool = False) -> tuple[Array | None, dict[int, str]]:
+def read_types(
+    particles: Particles, name: str | None, required: bool = False, trait: str = "type_property"
+) -> tuple[Array | None, dict[int, str]]:
     """The type ids and their names. Data without the standard type property simply has no types."""
     if name is None:
         return None, {}
@@ -205,8 +207,8 @@ def read_types(particles: Particles, name: str | None, required: bool = False) -
         return numbered(prop[...])
     ids = read_property(particles, name) if prop is None else values_of(prop).reshape(particles.count, -1)
     if ids.shape[1] != 1 or (ids.dtype.kind == "f" and not (np.isfinite(ids) & (ids == np.round(ids))).all()):
-        raise InputError(f"'{name}' does not hold one whole number per particle. Choose another type_property.")
-    return ids[:, 0].astype(np.int64), {} if prop is None else type_names(prop)
+        raise InputError(f"'{name}' does not hold one whole number per particle. Choose another {trait}.")
+    return ids[:, 0].astype(np.int64, copy=False), {} if prop is None else type_names(prop)
 
 
 def numbered(texts: Iterable[str]) -> tuple[Array, dict[int, str]]:

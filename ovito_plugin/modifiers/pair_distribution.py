@@ -5,6 +5,7 @@ from ..core.bins import Bins
 from ..core.frame import Frame
 from ..core.limits import MAX_TYPES
 from ..core.species import Species
+from ..host import molecules
 from ..host import parameters as p
 from ..host.framewise import FramewiseModifier
 from ..host.reading import read_typed_frame
@@ -23,6 +24,10 @@ class PairDistributionModifier(FramewiseModifier):
     cutoff = p.cutoff()
     bins = p.bin_count()
 
+    pairs = molecules.pairs()
+    molecule_property = molecules.molecule_property()
+    molecules_by = molecules.molecules_by()
+
     finite_size_correction = p.switch(
         False, "Finite-size correction", "Corrections", "divide like pairs by N(N - 1) instead of N^2"
     )
@@ -35,7 +40,8 @@ class PairDistributionModifier(FramewiseModifier):
     depth_bins = p.integer(4, "Depth bins", "Layers", "number of slabs along the depth axis", high=MAX_TYPES)
 
     def _read(self, data: DataCollection) -> Frame:
-        return read_typed_frame(data, self.type_property if self.partial else None, self.only_selected)
+        frame = read_typed_frame(data, self.type_property if self.partial else None, self.only_selected)
+        return molecules.with_molecules(frame, data, self)
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.pair_distribution import PairDistribution
@@ -47,5 +53,6 @@ class PairDistributionModifier(FramewiseModifier):
             hkl=p.whole_numbers(self, "layers_hkl"),
             depth_axis=None if self.depth_axis == "none" else "abc".index(self.depth_axis),
             depth_bins=self.depth_bins,
+            pairs=self.pairs,
             first_labels=Species.of(first).labels,
         )

@@ -5,7 +5,9 @@ from ovito.data import DataCollection
 
 from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.bins import Bins
+from ..core.errors import InputError
 from ..core.frame import Frame
+from ..host import molecules
 from ..host import parameters as p
 from ..host.framewise import FramewiseModifier
 from ..host.reading import particles_of, read_frame, read_property_pair
@@ -41,6 +43,10 @@ class SpatialCorrelationFunctionModifier(FramewiseModifier):
     neighbor_cutoff = p.number(5.0, "Cutoff", "Neighbors", "range of the direct sum")
     neighbor_bins = p.integer(50, "Bins", "Neighbors", "number of bins of the direct sum")
 
+    pairs = molecules.pairs()
+    molecule_property = molecules.molecule_property()
+    molecules_by = molecules.molecules_by()
+
     correlation_type = p.choice(
         ("value", "difference"), "Type", "Normalization", "C(r), or (<P1^2> + <P2^2>)/2 - C(r)", **p.PRESENTATION
     )
@@ -58,8 +64,10 @@ class SpatialCorrelationFunctionModifier(FramewiseModifier):
         return super()._convert(name, value)
 
     def _read(self, data: DataCollection) -> Frame:
+        if self.pairs != "all" and not self.direct_summation:
+            raise InputError(f"pairs is '{self.pairs}', but the FFT takes all pairs. Turn direct_summation on.")
         fields = read_property_pair(particles_of(data), *p.factors(self))
-        return read_frame(data, fields, self.only_selected)
+        return molecules.with_molecules(read_frame(data, fields, self.only_selected), data, self)
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.spatial import SpatialCorrelation
@@ -75,6 +83,7 @@ class SpatialCorrelationFunctionModifier(FramewiseModifier):
             subtract_mean=self.subtract_mean,
             autocorrelation=second in ("", own),
             neighbor_bins=neighbor_bins,
+            pairs=self.pairs,
             first_cell=first.cell,
             **self._presentation(),
         )

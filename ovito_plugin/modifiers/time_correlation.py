@@ -5,7 +5,7 @@ from ovito.data import DataCollection
 
 from ..analyses.lifecycle import TemporalAnalysis
 from ..core.arrays import Array
-from ..core.errors import MissingPropertyError
+from ..core.errors import InputError, MissingPropertyError
 from ..host import parameters as p
 from ..host.reading import particles_of, read_property_pair, velocity_source
 from ..host.temporal import TemporalModifier
@@ -25,6 +25,9 @@ class TimeCorrelationModifier(TemporalModifier):
         False, "Subtract mean", "Input", "correlate P - <P>, with the mean over particles and frames"
     )
     mass_weighted = p.switch(False, "Weight by mass", "Input", "weight each particle with its mass")
+    legendre = p.integer(
+        0, "Legendre order", "Input", "1 or 2 correlates P_l of the directions; 0 the values themselves", 0, 2
+    )
     normalize = p.switch(False, "Normalize", "Time", "divide C(t) by C(0)", **p.PRESENTATION)
 
     def _is_cross(self) -> bool:
@@ -40,10 +43,23 @@ class TimeCorrelationModifier(TemporalModifier):
             )
         fields = read_property_pair(particles, *p.factors(self))
         roles = ("first", "second")[: 1 + self._is_cross()]
-        return np.hstack([fields[role] if role in fields else np.ones((particles.count, 1)) for role in roles])
+        values = [fields[role] if role in fields else np.ones((particles.count, 1)) for role in roles]
+        return np.hstack(self._directions(values) if self.legendre else values)
+
+    def _directions(self, values: list[Array]) -> list[Array]:
+        from ..engines.axes.harmonics import harmonics
+
+        if values[0].shape[1] not in (2, 3):
+            raise InputError(
+                f"legendre needs a vector of 2 or 3 components, and '{p.factors(self)[0] or 1}' has "
+                f"{values[0].shape[1]}. Choose one such as 'Dipole Orientation' or 'Axis', or set legendre to 0."
+            )
+        return [harmonics(vectors, self.legendre) for vectors in values]
 
     def _analysis(self) -> TemporalAnalysis[Any]:
         from ..analyses.time_correlation import TimeCorrelation
 
-        velocities = p.factors(self)[0].partition(".")[0] == "Velocity" and not self._is_cross()
-        return TimeCorrelation(self._is_cross(), self.subtract_mean, self.mass_weighted, velocities, self.normalize)
+        velocities = p.factors(self)[0].partition(".")[0] == "Velocity" and not (self._is_cross() or self.legendre)
+        return TimeCorrelation(
+            self._is_cross(), self.subtract_mean, self.mass_weighted, velocities, self.normalize, self.legendre
+        )

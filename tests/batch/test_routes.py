@@ -17,6 +17,8 @@ from systems import LIQUID, assert_same_folders, dump_text, gas
 
 from ovito_plugin.batch import cluster as dask_route
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 RUN = (
     "spatial",
     LIQUID,

@@ -20,6 +20,8 @@ from ovito_plugin.batch.command import main
 from ovito_plugin.files import framing, importing
 from ovito_plugin.output import plots
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 SHORT = ("pdf", LIQUID, "--last-frame", "5", "--bins", "5")
 FRAMES = [dump_text(gas(n, 50, (8, 8, 8)), n) for n in range(12)]
 

@@ -14,6 +14,8 @@ from systems import ROOT, assert_has_attributes, assert_same_folders, compute, g
 import ovito_plugin
 from ovito_plugin.host.base import COMMANDS
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 STORED = ROOT / "tests" / "stored"
 ENTRY_POINTS = importlib.metadata.distribution("ovito-correlation").entry_points.select(group="OVITO.Modifier")
 # The plain trait types for which OVITO Pro builds a widget. Subclasses, tuples and unions are avoided.
@@ -24,8 +26,8 @@ WIDGETS = {getattr(traits.api, name) for name in ("Bool", "Int", "Float", "Range
 
 def test_every_modifier_has_an_entry_point_a_command_and_a_public_name():
     public = {getattr(ovito_plugin, name) for name in ovito_plugin.__all__ if name.endswith("Modifier")}
-    assert {point.load() for point in ENTRY_POINTS} == set(COMMANDS.values()) == public
-    assert len(public) == 11
+    assert {point.load() for point in ENTRY_POINTS} == public
+    assert public - set(COMMANDS.values()) == {ovito_plugin.MoleculeCentersModifier}  # That one is an option.
 
 
 @pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")
@@ -38,8 +40,9 @@ def test_each_trait_has_a_widget_and_the_defaults_give_a_result(point):
         assert type(trait.trait_type) in WIDGETS, name
         assert all([trait.label, trait.ovito_group, trait.desc]), name
     paths = gas(0, 60, (8, 8, 8)).positions + 0.01 * np.arange(4)[:, None, None]
-    result = compute(trajectory(paths, 8, Velocity=paths, Orientation=[quaternions(0, 60)] * 4), cls())
-    assert len(result.tables) + len(result.grids) + len(result.attributes) > 0
+    properties = {"Orientation": [quaternions(0, 60)] * 4, "Molecule_Identifier": 1 + np.arange(60) // 2}
+    result = compute(trajectory(paths, 8, Velocity=paths, **properties), cls())
+    assert len(result.tables) + len(result.grids) + len(result.attributes) > 0 or result.particles.count == 30
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*/modifiers.ovito")), ids=lambda path: path.parent.name)

@@ -7,7 +7,7 @@ from ...core.bins import TIE, Bins
 from ...core.cell import Cell
 from ...core.errors import InputError
 from ...core.frame import Frame
-from .histograms import Pairs
+from .molecules import pairs_of
 from .shells import overlap_volumes, shell_volumes
 
 Indices = tuple[int, ...]
@@ -50,21 +50,21 @@ class Layers:
             return vectors + np.outer(layer * gap - project(vectors, self.normal), self.normal)
 
         stretched = Cell.of(moved(cell.vectors, self.hkl), np.zeros(3), cell.periodic)
-        return Frame(stretched, frozen(moved(positions, self.index)))
+        return Frame(stretched, frozen(moved(positions, self.index)), molecules=self._frame.molecules)
 
 
 class Neighbourhood:
     """The pairs of a frame and the volumes of their bins: spherical shells, or with `hkl` rings in a layer."""
 
-    def __init__(self, frame: Frame, bins: Bins, hkl: Indices) -> None:
+    def __init__(self, frame: Frame, bins: Bins, hkl: Indices, kind: str = "all") -> None:
         self._cell, self._bins = frame.cell, bins
         self._layers = Layers(frame, hkl) if any(hkl) else None
         if self._layers is None:
-            self.pairs = Pairs(frame, bins)
+            self.pairs = pairs_of(kind, frame, bins)
         else:
             # Far below even an ideal gas's fluctuation, the phase of the layers is rounding noise.
             self._layers.warn_unless_layered(0.01 / np.sqrt(frame.count))
-            self.pairs = Pairs(self._layers.separated(2 * bins.stop), bins, spaced_by_cutoff=True)
+            self.pairs = pairs_of(kind, self._layers.separated(2 * bins.stop), bins, spaced_by_cutoff=True)
 
     def volumes(self, corrected_axes: tuple[int, ...]) -> Array:
         if self._layers is None:

@@ -70,7 +70,7 @@ CASTEP = Format(
     "CASTEP md", "Å; velocities in Å/ps", lambda f: "BEGIN header" in f.head[:99] and "<--" in f.head, _castep
 )
 XSF = Format("Animated XSF", "Å", lambda f: re.match(r"(?:#.*\n)*\s*ANIMSTEPS\s+\d", f.head), _animated_xsf)
-AIMS = Format("FHI-aims log", "Å", lambda f: "Invoking FHI-aims" in f.head[:3000], _aims_log)
+AIMS = Format("FHI-aims log", "Å", lambda f: "Invoking FHI-aims" in f.head[:3000], _aims_log, reader="fhi-aims/log")
 ESPRESSO = Format("Quantum ESPRESSO", "Å", lambda f: "ATOMIC_SPECIES" in f.head and "&" in f.head, _espresso)
 CFG = Format("AtomEye CFG", "Å; velocities as written", lambda f: f.head.startswith("Number of particles"), _cfg)
 GSD = Format("GSD", "those of the run", lambda f: f.start.startswith(b"\xdf\x65" * 4))

@@ -1,9 +1,10 @@
 """PDB files.
 
 OVITO reads each model on its own, without the cell at the top of the file. It loses a last model that is not
-closed, and puts the atoms in the order of their chains and residue numbers.
+closed, puts the atoms in the order of their chains and residue numbers, and then drops those numbers.
 """
 
+import itertools
 import re
 from dataclasses import dataclass
 
@@ -97,11 +98,26 @@ def _review(file: InputFile, data: DataCollection, prepared: Prepared) -> None:
     if (in_order != rows).any() or (ids is not None and len(np.unique(values_of(ids))) < len(rows)):
         prepared.mends.append(("identifiers", (rows + 1).tolist()))
         prepared.notes.append("numbered the atoms in their order")
+    _add_residues(atoms, rows, data, prepared)
     known = {symbol.upper(): symbol for symbol in (*symbols(), "D")}
     stated = [known.get(atoms[row][76:78].decode("latin-1").strip().upper(), "") for row in rows.tolist()]
     if not all(stated):
         review_elements(file.name, data, prepared, stated if any(stated) else None)
     warn_of_occupancy(file.name, [line[54:60].decode("latin-1") for line in atoms], prepared)
+
+
+def _add_residues(atoms: list[bytes], rows: np.ndarray, data: DataCollection, prepared: Prepared) -> None:
+    """With the file's numbers, unless one comes twice: then they are counted from 1."""
+    labels = [atom[17:27] + atom[72:76].strip() for atom in atoms]  # Name, chain, number, insertion code; segment.
+    begins = [n == 0 or label != labels[n - 1] for n, label in enumerate(labels)]
+    stated = [label[5:9].strip() for label in itertools.compress(labels, begins)]
+    if len(stated) < 2 or len(rows) != len(atoms) or "Residue Identifier" in data.particles:
+        return
+    is_unique = len(set(stated)) == len(stated) and all(map(bytes.isdigit, stated))
+    numbers = np.array(list(map(int, stated))) if is_unique else np.arange(1, len(stated) + 1)
+    residues = numbers[np.cumsum(begins) - 1][rows]
+    starts = np.flatnonzero(np.append(True, np.diff(residues)))
+    prepared.mends.append(("residues", [residues[starts].tolist(), np.diff(starts, append=len(rows)).tolist()]))
 
 
 def _rows_in_file(atoms: list[bytes], positions: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Which atoms belong together, and in which periodic images they do."""

@@ -1,0 +1,105 @@
+"""Atoms grouped into molecules: by number, by residue, or by bonds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.steps import in_threads, run, spans
+from ..pairs.sorting_kernels import counting_sort
+from .grouping_kernels import sort_each
+
+# GRO files wrap their residue numbers here. OVITO adds this much anew for each atom of a residue 0.
+RESIDUE_WRAP = 100_000
+_FEW = 16
+
+
+@dataclass(frozen=True)
+class Molecules:
+    """Molecule m has the atoms order[starts[m] : starts[m + 1]], by ascending identifier."""
+
+    numbers: Array
+    order: Array
+    starts: Array
+
+    @classmethod
+    def by_number(cls, numbers: Array, ids: Array) -> "Molecules":
+        """An atom with number 0 stands alone. It is numbered with minus its identifier, which lasts through time."""
+        if not numbers.all():
+            numbers = np.where(numbers == 0, min(numbers.min(), 0) - ids, numbers)
+        order, starts = groups(numbers)
+        if np.diff(starts).max() <= _FEW:
+            parts = spans(len(starts) - 1, 2**15)
+            run(in_threads(lambda part: sort_each(ids, starts[part.start : part.stop + 1], order), parts))
+        else:
+            by_id = groups(ids)[0]
+            order = by_id[groups(numbers[by_id])[0]]
+        return cls(numbers[order[starts[:-1]]], order, starts)
+
+    @property
+    def sizes(self) -> Array:
+        return np.diff(self.starts)
+
+    @property
+    def firsts(self) -> Array:
+        return self.order[self.starts[:-1]]
+
+    def of_atoms(self, count: int) -> Array:
+        """Each atom's molecule, or -1."""
+        index = np.full(count, -1)
+        index[self.order] = np.repeat(np.arange(len(self.numbers)), self.sizes)
+        return index
+
+    def only(self, kept: Array) -> "Molecules":
+        """Without the other atoms, and without the molecules that then have none."""
+        places = kept[self.order]
+        ends = np.cumsum(places)[self.starts[1:] - 1]
+        left = np.diff(ends, prepend=0) > 0
+        return Molecules(self.numbers[left], self.order[places], np.append(0, ends[left]))
+
+
+def groups(keys: Array) -> tuple[Array, Array]:
+    """The stable order by key, and where in it each distinct key starts, with the end."""
+    low, high = int(keys.min()), int(keys.max())
+    if high - low > 4 * len(keys) + 4096:
+        order = np.argsort(keys, kind="stable")
+        return order, np.flatnonzero(np.r_[True, keys[order[1:]] != keys[order[:-1]], True])
+    starts, order = np.zeros(high - low + 3, np.int64), np.empty(len(keys), np.int64)
+    counting_sort(np.subtract(keys, low, dtype=np.int64), starts, order)
+    return order, starts[:-1][np.append(starts[1:-1] > starts[:-2], True)]
+
+
+def residue_numbers(residues: Array, kinds: Array | None, ids: Array) -> Array:
+    """A residue is a run of atoms, since its number may come again in another chain or after wrapping.
+
+    If one does, each is numbered as its first atom.
+    """
+    by_id = groups(ids)[0]
+    steps = np.diff(residues[by_id])
+    changes = steps % RESIDUE_WRAP != 0
+    if np.count_nonzero(changes) > len(ids) / 2 and np.count_nonzero(steps < 0) > len(ids) / 6:
+        return residues + (1 - residues.min() if residues.min() < 1 else 0)  # The atoms are shuffled.
+    if kinds is not None:
+        changes |= np.diff(kinds[by_id]) != 0
+    begins = np.append(True, changes)
+    own = residues[by_id[begins]]
+    if own.min() < 1 or len(groups(own)[1]) <= len(own):
+        own = _first_atoms(ids, by_id[begins])
+    numbers = np.empty(len(ids), np.int64)
+    numbers[by_id] = own[np.cumsum(begins) - 1]
+    return numbers
+
+
+def bonded_numbers(bonds: Array, ids: Array) -> Array:
+    """Each set of bonded atoms is numbered as its first atom."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(len(bonds), bool), tuple(bonds.T.astype(np.int32))), shape=(len(ids),) * 2)
+    parts = connected_components(graph, directed=False)[1].astype(np.int64)
+    return _first_atoms(ids, Molecules.by_number(parts + 1, ids).firsts)[parts]
+
+
+def _first_atoms(ids: Array, rows: Array) -> Array:
+    """Their identifiers, counted from 1 at least."""
+    return ids[rows] + max(0, 1 - int(ids.min()))

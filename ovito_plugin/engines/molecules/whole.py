@@ -1,0 +1,200 @@
+"""The periodic images in which the atoms of a molecule lie together. Its first atom stays where it is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Array, frozen
+from ...core.cell import Cell
+from ...core.errors import InputError
+from ...core.steps import in_threads, run, spans
+from . import whole_kernels as kernels
+from .grouping import Molecules
+
+# In cell lengths:
+_COMPACT = 0.25  # A molecule this small has only one way to be whole, whatever its bonds.
+_NEAR_HALF = 0.4  # A link this long may as well lead to another image.
+_TOO_LONG = 0.75  # A link this long is one that wrapping has broken.
+OUTSIDE = 0.1  # Wrapped coordinates stray less far from the cell.
+
+_CONTACTS = 8
+_MOLECULES_PER_TASK = 2**15
+
+
+@dataclass(frozen=True)
+class Atoms:
+    positions: Array
+    cell: Cell | None
+    images: Array | None
+    bonds: Array  # Pairs of rows.
+    bond_images: Array | None
+
+
+def shifts_to_whole(atoms: Atoms, molecules: Molecules, warnings: list[str]) -> Array:
+    """The whole numbers of cell vectors to add to each position."""
+    shifts = np.zeros((len(atoms.positions), 3), np.int32)
+    if atoms.cell is None or not any(atoms.cell.periodic):
+        return shifts
+    lattice, positions, extents = _Lattice(atoms.cell), frozen(atoms.positions), np.empty(len(molecules.numbers))
+
+    def follow(part: slice) -> None:
+        starts = molecules.starts[part.start : part.stop + 1]
+        kernels.follow_order(positions, molecules.order, starts, lattice.reduced, lattice.to_own, shifts, extents[part])
+
+    run(in_threads(follow, spans(len(extents), _MOLECULES_PER_TASK)))
+    if (to_itself := atoms.bonds[:, 0] == atoms.bonds[:, 1]).any():
+        extents[np.isin(np.arange(len(extents)), molecules.of_atoms(len(shifts))[atoms.bonds[to_itself, 0]])] = 1
+    if extents.max() >= _COMPACT:
+        is_large = np.zeros(len(shifts), bool)
+        is_large[molecules.order] = np.repeat(extents >= _COMPACT, molecules.sizes)
+        large = molecules.only(is_large)
+        shifts[large.order] = _Assembly(atoms, large, lattice).shifts(warnings)
+    return shifts
+
+
+def lies_outside(cell: Cell, positions: Array) -> Array:
+    """Which positions are further out along a periodic direction than wrapped ones get."""
+    outside = np.zeros(len(positions), bool)
+    for axis in np.flatnonzero(cell.periodic).tolist():
+        outside |= np.abs(cell.fractional(positions, axis) - 0.5) > 0.5 + OUTSIDE
+    return outside
+
+
+class _Lattice:
+    def __init__(self, cell: Cell) -> None:
+        self.cell, self.periodic = cell, np.array([*cell.periodic, False][:3])
+        self.reduced = cell.reduced.reciprocal * self.periodic[:, None]
+        self.to_own = np.rint(cell.reduced.vectors @ cell.reciprocal.T)
+
+    def nearest(self, vectors: Array) -> Array:
+        """The shifts that make these vectors short."""
+        return -np.rint(vectors @ self.reduced.T) @ self.to_own
+
+    def share(self, vectors: Array) -> Array:
+        """Of the cell that they span."""
+        return np.abs(self.reduced @ vectors.T).max(axis=0)
+
+
+@dataclass
+class _Links:
+    first: Array
+    second: Array
+    steps: Array  # The second atom's shift from the first's.
+
+    def __getitem__(self, rows: Array) -> "_Links":
+        return _Links(self.first[rows], self.second[rows], self.steps[rows])
+
+
+class _Assembly:
+    """Joins large molecules by the best evidence first: bonds, unwrapped coordinates, the atoms' order, contacts.
+
+    Atoms are counted in the molecules' order.
+    """
+
+    def __init__(self, atoms: Atoms, molecules: Molecules, lattice: _Lattice) -> None:
+        self._atoms, self._molecules, self._lattice, count = atoms, molecules, lattice, len(molecules.order)
+        self._positions = atoms.positions[molecules.order] * [1, 1, lattice.cell.dim == 3]
+        self._owner = np.repeat(np.arange(len(molecules.numbers)), molecules.sizes)
+        self._parents, self._shifts = np.arange(count), np.zeros((count, 3), np.int64)
+
+    def shifts(self, warnings: list[str]) -> Array:
+        bonds = self._bonds()
+        if (atom := self._join(bonds)) >= 0:
+            raise InputError(
+                f"Molecule {self._molecules.numbers[self._owner[atom]]} is bonded to its own periodic image, as in a "
+                "crystal, a sheet or a network, so it cannot be made whole. Leave it out with a selection, or divide "
+                "it with molecule_property."
+            )
+        if self._loose().any():
+            later = np.flatnonzero(np.diff(self._owner) == 0) + 1
+            self._join_pieces(self._nearest(later - 1, later), bonds, warnings)
+        return self._shifts
+
+    def _join_pieces(self, in_order: _Links, bonds: _Links, warnings: list[str]) -> None:
+        leaps = self._leaps(in_order)
+        if (given := self._as_given(in_order, in_order[~leaps], bonds)) is not None:
+            self._join(given)
+            return
+        self._join(in_order[~leaps])
+        if self._loose().any():
+            contacts = self._contacts()
+            self._join(contacts[self._lattice.share(self._vectors(contacts)) < _COMPACT])
+        if loose := np.count_nonzero(self._loose()):
+            self._join(in_order)
+            warnings.append(
+                f"{loose} molecule(s) are in parts that lie far apart, so it is not certain how they hang together "
+                "across the cell. Check which atoms make a molecule, or give bonds or unwrapped coordinates."
+            )
+
+    def _join(self, links: _Links) -> int:
+        ends = np.ascontiguousarray([links.first, links.second], np.int64)
+        contradicted = kernels.join(*ends, np.ascontiguousarray(links.steps, np.int64), self._parents, self._shifts)
+        kernels.flatten(self._parents, self._shifts)
+        return contradicted
+
+    def _loose(self) -> Array:
+        """Which molecules are still in several pieces."""
+        return np.maximum.reduceat(self._parents, self._molecules.starts[:-1]) > self._molecules.starts[:-1]
+
+    def _nearest(self, first: Array, second: Array) -> _Links:
+        return _Links(first, second, self._lattice.nearest(self._positions[second] - self._positions[first]))
+
+    def _vectors(self, links: _Links) -> Array:
+        return self._positions[links.second] - self._positions[links.first] + links.steps @ self._lattice.cell.vectors
+
+    def _bonds(self) -> _Links:
+        """Those within a molecule. In a tiny cell only a bond's own image flags tell where it leads."""
+        places = np.full(len(self._atoms.positions), -1)
+        places[self._molecules.order] = np.arange(len(self._owner))
+        first, second = places[self._atoms.bonds.T]
+        inside = (first >= 0) & (second >= 0) & (self._owner[first] == self._owner[second])
+        bonds = self._nearest(first[inside], second[inside])
+        if self._atoms.bond_images is not None:
+            stated = _Links(bonds.first, bonds.second, self._atoms.bond_images[inside] * self._lattice.periodic)
+            credible = (self._lattice.share(self._vectors(stated)) < _TOO_LONG) | (bonds.first == bonds.second)
+            bonds.steps[credible] = stated.steps[credible]
+        return bonds
+
+    def _leaps(self, in_order: _Links) -> Array:
+        """Where the next atom is no neighbour, as when a chain's hydrogens are listed after its carbons."""
+        vectors, owner = self._vectors(in_order), self._owner[in_order.first]
+        lengths, sizes = np.linalg.norm(vectors, axis=1), self._molecules.sizes[owner]
+        leaps = lengths > 2 * np.percentile(lengths, 90)
+        leaps |= (self._lattice.share(vectors) > _NEAR_HALF) & (sizes > _CONTACTS)
+        if leaps.any():
+            # By chance a leap can look short, but not in most molecules of one size. Many leaps mean no order at all.
+            place = np.unique(sizes * len(self._owner) + in_order.first - self._molecules.starts[owner], False, True)[1]
+            leaps |= (np.bincount(place, leaps) > 0.5 * np.bincount(place))[place]
+            leaps |= np.bincount(owner, leaps)[owner] > 0.2 * sizes
+        return leaps
+
+    def _as_given(self, in_order: _Links, short: _Links, bonds: _Links) -> _Links | None:
+        """The links by the image flags or by unwrapped positions, if those leave no bond or short link broken."""
+        atoms, lattice, candidates = self._atoms, self._lattice, []
+        if atoms.images is not None and atoms.images.any():
+            candidates.append(atoms.images[self._molecules.order] * lattice.periodic)
+        if lies_outside(lattice.cell, atoms.positions).any():
+            candidates.append(np.zeros_like(self._shifts))
+        for images in candidates:
+            given = [_Links(k.first, k.second, images[k.second] - images[k.first]) for k in (in_order, short, bonds)]
+            if all((lattice.share(self._vectors(links)) < _TOO_LONG).all() for links in given[1:]):
+                return given[0]
+        return None
+
+    def _contacts(self) -> _Links:
+        """From the atoms of loose molecules to their nearest in the same one, shortest first."""
+        from scipy.spatial import KDTree
+
+        rows, cell = np.flatnonzero(self._loose()[self._owner]), self._lattice.cell.reduced
+        # Tilt is ignored in finding the candidates. A fourth coordinate keeps the molecules apart.
+        widths = np.append(cell.face_distances, 1.0)[:3]
+        points = self._positions[rows] @ cell.reciprocal.T
+        points = np.where(self._lattice.periodic, points % 1 % 1, points - points.min(axis=0)) * widths
+        box = np.where(self._lattice.periodic, widths, 2 * points.max(axis=0) + widths)
+        points = np.column_stack([points, self._owner[rows] * box.sum()])
+        tree = KDTree(points, boxsize=[*box, 2 * points[:, 3].max() + box.sum()])
+        near = tree.query(points, min(_CONTACTS + 1, len(rows)))[1]
+        first, second = np.repeat(rows, near.shape[1]), rows[near.ravel()]
+        useful = (self._owner[first] == self._owner[second]) & (self._parents[first] != self._parents[second])
+        links = self._nearest(first[useful], second[useful])
+        return links[np.argsort(np.linalg.norm(self._vectors(links), axis=1), kind="stable")]

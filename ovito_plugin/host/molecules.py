@@ -1,0 +1,158 @@
+"""Finding the molecules in a data collection, and the traits that say how."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from ovito.data import DataCollection, Particles
+
+from ..core.arrays import Array
+from ..core.errors import InputError
+from ..core.frame import Frame, WholeMolecules
+from . import parameters as p
+from .reading import find_property, particles_of, read_cell, read_types, values_of
+
+if TYPE_CHECKING:
+    from ..engines.molecules.grouping import Molecules
+
+_IDENTIFIER, _RESIDUE, RESIDUE_TYPE = "Molecule Identifier", "Residue Identifier", "Residue Type"
+_LACKS = {"identifier": f"no '{_IDENTIFIER}'", "residues": f"no '{_RESIDUE}'", "bonds": "no bonds"}
+
+
+def pairs() -> Any:
+    return p.choice(("all", "intermolecular", "intramolecular"), "Pairs", "Molecules", "which pairs to count")
+
+
+def molecule_property() -> Any:
+    desc = "a number per atom that names its molecule; empty takes the molecule identifier, else residues, else bonds"
+    return p.particle_property("", "Molecule property", "Molecules", desc, "Properties")
+
+
+def molecules_by() -> Any:
+    return p.choice(("auto", *_LACKS), "Molecules by", "Molecules", "auto follows the molecule property")
+
+
+@dataclass
+class Grouped:
+    data: DataCollection
+    molecules: "Molecules"
+    warnings: list[str]
+
+    def shifts(self, kept: Array | None) -> Array:
+        """The cell vectors that make whole each molecule with a kept atom. Its other atoms help with that.
+
+        The kept atoms' positions are finite.
+        """
+        from ..engines.molecules.whole import Atoms, shifts_to_whole
+
+        particles, molecules = particles_of(self.data), self.molecules
+        positions = values_of(particles.positions)
+        if kept is not None:
+            owner = molecules.of_atoms(len(kept))
+            molecules = molecules.only((np.bincount(owner, kept) > 0)[owner] & np.isfinite(positions).all(axis=1))
+        images = (None if each is None else each.get("Periodic Image") for each in (particles, particles.bonds))
+        own, of_bonds = (None if each is None else values_of(each) for each in images)
+        atoms = Atoms(positions, read_cell(self.data), own, _bonds(particles), of_bonds)
+        return shifts_to_whole(atoms, molecules, self.warnings)
+
+
+def read_molecules(data: DataCollection, modifier: Any) -> Grouped:
+    """`modifier` has the traits `molecule_property` and `molecules_by`."""
+    from ..engines.molecules.grouping import Molecules
+
+    particles, warnings = particles_of(data, placed=False), list[str]()
+    ids = np.arange(1, particles.count + 1) if particles.identifiers is None else values_of(particles.identifiers)
+    way, name = modifier.molecules_by, modifier.molecule_property
+    if way != "auto":
+        if (numbers := _numbers(particles, way, ids)) is None:
+            raise InputError(f"molecules_by is '{way}', but the input has {_LACKS[way]}. Choose another, or 'auto'.")
+    elif name and name != _RESIDUE:
+        numbers = read_types(particles, name, required=True, trait="molecule_property")[0]
+    elif name:
+        read_types(particles, name, required=True)
+        numbers = _numbers(particles, "residues", ids)
+    else:
+        numbers = _first_that_tells(particles, ids, warnings)
+    assert numbers is not None
+    if not numbers.any():
+        warnings.append("Every molecule identifier is 0, so each atom stands alone. Check how the file was written.")
+    return Grouped(data, Molecules.by_number(numbers, ids), warnings)
+
+
+def with_molecules(frame: Frame, data: DataCollection, modifier: Any) -> Frame:
+    """If the modifier's trait `pairs` needs them."""
+    if modifier.pairs != "all":
+        grouped, kept = read_molecules(data, modifier), frame.kept
+        molecules, shifts = grouped.molecules, grouped.shifts(kept)
+        frame.molecules = WholeMolecules(molecules.order, molecules.starts, shifts)
+        if kept is not None:
+            molecules = molecules.only(kept)
+            frame.molecules = WholeMolecules((np.cumsum(kept) - 1)[molecules.order], molecules.starts, shifts[kept])
+        frame.warnings += grouped.warnings
+    return frame
+
+
+def _first_that_tells(particles: Particles, ids: Array, warnings: list[str]) -> Array:
+    """Writers that know no molecules put 0 as every identifier, or all atoms into one residue."""
+    blank = None
+    for way in _LACKS:
+        if (numbers := _numbers(particles, way, ids)) is None:
+            continue
+        if (way == "identifier" and not numbers.any()) or (way == "residues" and not np.ptp(numbers)):
+            blank = numbers if blank is None else blank
+            continue
+        if way == "identifier" and (crossing := _bonds_between(numbers, _bonds(particles))):
+            warnings.append(
+                f"{crossing} bond(s) join atoms with different molecule identifiers, as after replicating molecules "
+                "that lie across the cell's faces. Set molecules_by to 'bonds', or to 'identifier' to confirm these."
+            )
+        if way == "residues" and _form_a_chain(numbers, _bonds(particles)):
+            warnings.append(
+                "Bonds join residues into chains, and each residue is taken as a molecule. Set molecules_by to "
+                "'bonds' for whole chains, or to 'residues' to confirm this."
+            )
+        return numbers
+    if blank is None:
+        raise InputError(
+            "The input does not say which atoms make a molecule: it has no molecule identifiers, residues or bonds. "
+            "Load it with a topology (--topology), write the column 'mol', create bonds, or set molecule_property."
+        )
+    if blank.any():
+        warnings.append(
+            "All atoms are in one residue, so they are taken as one molecule. Set molecules_by to 'residues' to "
+            "confirm that, or give a topology."
+        )
+    return blank
+
+
+def _numbers(particles: Particles, way: str, ids: Array) -> Array | None:
+    from ..engines.molecules.grouping import bonded_numbers, residue_numbers
+
+    if way == "bonds":
+        return bonded_numbers(bonds, ids) if len(bonds := _bonds(particles)) else None
+    if find_property(particles, name := _IDENTIFIER if way == "identifier" else _RESIDUE) is None:
+        return None
+    numbers = read_types(particles, name, trait="molecule_property")[0]
+    if way == "identifier" or numbers is None:
+        return numbers
+    return residue_numbers(numbers, read_types(particles, RESIDUE_TYPE)[0] if RESIDUE_TYPE in particles else None, ids)
+
+
+def _bonds_between(numbers: Array, bonds: Array) -> int:
+    from ..engines.molecules.grouping_kernels import count_crossing
+
+    return count_crossing(numbers, bonds)
+
+
+def _form_a_chain(residues: Array, bonds: Array) -> bool:
+    """Whether four residues in a row are bonded. Fewer may be an accident of bonds that were made by distance."""
+    ends = residues[bonds]
+    ends = np.searchsorted(np.unique(residues), ends[ends[:, 0] != ends[:, 1]])
+    joined = np.unique(ends.min(axis=1)[np.abs(ends[:, 0] - ends[:, 1]) == 1])
+    return bool((joined[2:] - joined[:-2] == 2).any())
+
+
+def _bonds(particles: Particles) -> Array:
+    if particles.bonds is None or particles.bonds.topology is None:
+        return np.zeros((0, 2), np.int64)
+    return values_of(particles.bonds.topology)

@@ -1,0 +1,27 @@
+from typing import Any
+
+from ovito.data import DataCollection
+
+from ..core.limits import MAX_BINS
+from ..host import molecules
+from ..host import parameters as p
+from ..host.base import Stage
+from ..host.reading import particles_of, read_selection
+
+_COUNTING = "counted within the molecule by identifier; -1 is the last"
+
+
+class MoleculeCentersModifier(Stage):
+    """Replaces the atoms by one particle per molecule, at its center of mass."""
+
+    molecule_property = molecules.molecule_property()
+    molecules_by = molecules.molecules_by()
+    axis_start = p.integer(0, "Axis from atom", "Molecules", f"where the axis starts, {_COUNTING}", -MAX_BINS)
+    axis_end = p.integer(-1, "Axis to atom", "Molecules", f"where the axis ends, {_COUNTING}", -MAX_BINS)
+
+    def modify(self, data: DataCollection, **kwargs: Any) -> None:
+        from ..host.centres import replace_atoms
+
+        if self.enabled:
+            selected = read_selection(particles_of(data, placed=False)) if self.only_selected else None
+            replace_atoms(molecules.read_molecules(data, self), selected, (self.axis_start, self.axis_end))
