@@ -1,6 +1,8 @@
 """Centres of molecules and pairs between them, on replicated water, beside MDAnalysis."""
 
 import warnings
+from functools import partial
+from timeit import timeit
 
 import MDAnalysis
 import numpy as np
@@ -47,15 +49,16 @@ def centres(data):
 
 large, small = water(12), water(4)
 for cutoff in 5.0, 7.5:
-    compare(
-        f"intermolecular g(r), {large.particles.count:,} atoms, to {cutoff}",
-        lambda cutoff=cutoff: pdf(large, "intermolecular", cutoff),
-        {"ours, all pairs": lambda cutoff=cutoff: pdf(large, "all", cutoff)},
-    )
+    # In turns, since the two differ by less than the machine's speed drifts.
+    turns = [
+        [timeit(partial(pdf, large, pairs, cutoff), number=1) for pairs in ("intermolecular", "all")] for _ in range(12)
+    ]
+    own, plain = np.median(turns[1:], axis=0)
+    print(f"intermolecular g(r), to {cutoff}: {own:.3f} s, {own / plain:.2f} of all pairs")
 
 atoms = universe_of(small).atoms
 peer = InterRDF(atoms, atoms, nbins=75, range=(0, 7.5), exclusion_block=(3, 3))
-compare(f"the same, {len(atoms):,} atoms", lambda: pdf(small, "intermolecular", 7.5), {"InterRDF": peer.run})
+compare(f"intermolecular g(r), {len(atoms):,} atoms", lambda: pdf(small, "intermolecular", 7.5), {"InterRDF": peer.run})
 g = pdf(small, "intermolecular", 7.5).tables["pair-distribution"].y[:, 0]
 np.testing.assert_allclose(g, peer.results.rdf, atol=5e-3)
 

@@ -21,13 +21,13 @@ class Chains:
         return (np.floor(self.whole.fractional) * self.whole.pbc).astype(int)
 
     def data(self, stored="wrapped", by="identifier", seed=0, ids=None, **properties):
-        """In shuffled rows. `stored` is "wrapped", "unwrapped" or "flags"; `by` is "identifier", "bonds" or "both"."""
+        """Shuffled. `stored` may hold "unwrapped" and "flags"; `by` is "identifier", "bonds" or "both"."""
         system, rows = self.whole, np.random.default_rng(seed).permutation(self.whole.count)
-        positions = system.positions - (stored != "unwrapped") * self.images @ system.vectors
+        positions = system.positions - ("unwrapped" not in stored) * self.images @ system.vectors
         properties["Particle_Identifier"] = 1 + (np.arange(system.count) if ids is None else ids)
         if by != "bonds":
             properties.setdefault("Molecule_Identifier", self.owner + 1)
-        if stored == "flags":
+        if "flags" in stored:
             properties["Periodic_Image"] = np.pad(self.images, ((0, 0), (0, 3 - system.dim)))
         data = system.moved_to(positions[rows]).data(**{name: np.asarray(v)[rows] for name, v in properties.items()})
         if by != "identifier":

@@ -30,7 +30,7 @@ _VIRTUAL_SITE = re.compile(r"M|OM|MW\d?|(EP|LP)\w*")  # As water models name the
 
 
 def replace_atoms(grouped: Grouped, selected: Array | None, axis: tuple[int, int]) -> None:
-    data = grouped.data
+    data, grouped.molecules = grouped.data, grouped.molecules.by_identifier(grouped.ids)
     atoms = particles_of(data, placed=LACKING not in data.attributes)
     molecules = grouped.molecules if selected is None else grouped.molecules.only(selected)
     masses = _masses(atoms)
@@ -47,7 +47,7 @@ def replace_atoms(grouped: Grouped, selected: Array | None, axis: tuple[int, int
         columns |= _geometry(grouped, selected, centres, charges, axis)
         if (images := atoms.get("Periodic Image")) is not None:
             anchors = grouped.molecules.firsts[np.searchsorted(grouped.molecules.numbers, molecules.numbers)]
-            columns["Periodic Image"] = values_of(images)[anchors]
+            columns["Periodic Image"] = values_of(images)[anchors] * _flags_are_to_be_added(data)
     if atoms.identifiers is None and (molecules.numbers.min() < 1 or "Molecule Identifier" not in atoms):
         data.attributes[MATCHED_BY_ROW] = 1
     _publish(data, columns, _types(atoms, centres))
@@ -71,6 +71,15 @@ def _geometry(
     if cell is not None and "Periodic Image" not in atoms:  # With flags, a centre goes with its first atom's.
         columns["Position"] = centres.wrapped_like_atoms(columns["Position"], positions, cell)
     return columns
+
+
+def _flags_are_to_be_added(data: DataCollection) -> bool:
+    """Some files hold unwrapped positions and flags too. The flags then name the cell that each atom is in."""
+    cell, flags = read_cell(data), values_of(data.particles["Periodic Image"])
+    if cell is None or not flags.any():
+        return False
+    cells = np.floor((values_of(data.particles.positions) - cell.origin) @ cell.reciprocal.T)
+    return bool(np.mean((cells == flags)[flags != 0]) < 0.5)
 
 
 def _masses(atoms: Particles) -> Array:

@@ -36,6 +36,7 @@ def molecules_by() -> Any:
 class Grouped:
     data: DataCollection
     molecules: "Molecules"
+    ids: Array
     warnings: list[str]
 
     def shifts(self, kept: Array | None) -> Array:
@@ -52,7 +53,14 @@ class Grouped:
             molecules = molecules.only((np.bincount(owner, kept) > 0)[owner] & np.isfinite(positions).all(axis=1))
         images = (None if each is None else each.get("Periodic Image") for each in (particles, particles.bonds))
         own, of_bonds = (None if each is None else values_of(each) for each in images)
-        atoms = Atoms(positions, read_cell(self.data), own, _bonds(particles), of_bonds)
+        atoms = Atoms(
+            positions,
+            None if particles.identifiers is None else self.ids,
+            read_cell(self.data),
+            own,
+            _bonds(particles),
+            of_bonds,
+        )
         return shifts_to_whole(atoms, molecules, self.warnings)
 
 
@@ -76,7 +84,7 @@ def read_molecules(data: DataCollection, modifier: Any) -> Grouped:
     assert numbers is not None
     if not numbers.any():
         warnings.append("Every molecule identifier is 0, so each atom stands alone. Check how the file was written.")
-    return Grouped(data, Molecules.by_number(numbers, ids), warnings)
+    return Grouped(data, Molecules.by_number(numbers, ids), ids, warnings)
 
 
 def with_molecules(frame: Frame, data: DataCollection, modifier: Any) -> Frame:
@@ -101,9 +109,9 @@ def _first_that_tells(particles: Particles, ids: Array, warnings: list[str]) -> 
         if (way == "identifier" and not numbers.any()) or (way == "residues" and not np.ptp(numbers)):
             blank = numbers if blank is None else blank
             continue
-        if way == "identifier" and (crossing := _bonds_between(numbers, _bonds(particles))):
+        if way == "identifier" and _bonds_cross(numbers, _bonds(particles)):
             warnings.append(
-                f"{crossing} bond(s) join atoms with different molecule identifiers, as after replicating molecules "
+                "Bonds join atoms with different molecule identifiers, as after replicating molecules "
                 "that lie across the cell's faces. Set molecules_by to 'bonds', or to 'identifier' to confirm these."
             )
         if way == "residues" and _form_a_chain(numbers, _bonds(particles)):
@@ -138,10 +146,10 @@ def _numbers(particles: Particles, way: str, ids: Array) -> Array | None:
     return residue_numbers(numbers, read_types(particles, RESIDUE_TYPE)[0] if RESIDUE_TYPE in particles else None, ids)
 
 
-def _bonds_between(numbers: Array, bonds: Array) -> int:
-    from ..engines.molecules.grouping_kernels import count_crossing
-
-    return count_crossing(numbers, bonds)
+def _bonds_cross(numbers: Array, bonds: Array) -> bool:
+    """Judged by an even sample. A fault in the numbering affects many."""
+    one, other = numbers[bonds[:: len(bonds) // 20_000 | 1].T]
+    return bool(((one != other) & (one != 0) & (other != 0)).any())
 
 
 def _form_a_chain(residues: Array, bonds: Array) -> bool:

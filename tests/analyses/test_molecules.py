@@ -105,7 +105,15 @@ def test_parts_far_apart_get_a_warning():
         centres_of(from_arrays(positions, 10, Molecule_Identifier=np.ones(20, int), Mass=np.ones(20)))
 
 
-@pytest.mark.parametrize("stored", ["wrapped", "unwrapped", "flags"])
+def test_long_chains_without_identifiers_get_a_warning_if_shuffled():
+    data = chains(0, [60] * 3).data(Mass=np.ones(180))
+    del data.particles_["Particle Identifier"]
+    with pytest.warns(CorrelationWarning) as caught:
+        centres_of(data)
+    assert "no identifiers" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("stored", ["wrapped", "unwrapped", "flags", "unwrapped with flags"])
 def test_long_chains_diffuse_without_jumps(stored):
     start, masses = chains(5, [50] * 8 + [3] * 8), np.random.default_rng(0).uniform(1, 2, 424)
     moves = np.cumsum(np.random.default_rng(1).normal(0.05, 0.25, (40, 16, 3)), axis=0)
@@ -184,7 +192,8 @@ def test_replicating_wrapped_molecules_spoils_their_identifiers():
     copies = compute(load(WATER).compute(), ReplicateModifier(num_x=2))
     with pytest.warns(CorrelationWarning, match="join atoms with different molecule identifiers"):
         centres_of(copies)
-    assert_allclose(np.linalg.norm(centres_of(copies, molecules_by="bonds")["Axis"], axis=1), [1.0] * 432, atol=1e-3)
+    dipoles = centres_of(copies, molecules_by="bonds")["Dipole Orientation"]
+    assert_allclose(np.linalg.norm(dipoles, axis=1), [0.48937] * 432, atol=1e-3)
 
 
 def test_mistakes():

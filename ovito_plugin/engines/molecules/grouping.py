@@ -16,7 +16,7 @@ _FEW = 16
 
 @dataclass(frozen=True)
 class Molecules:
-    """Molecule m has the atoms order[starts[m] : starts[m + 1]], by ascending identifier."""
+    """Molecule m has the atoms order[starts[m] : starts[m + 1]]. The numbers ascend."""
 
     numbers: Array
     order: Array
@@ -28,13 +28,17 @@ class Molecules:
         if not numbers.all():
             numbers = np.where(numbers == 0, min(numbers.min(), 0) - ids, numbers)
         order, starts = groups(numbers)
-        if np.diff(starts).max() <= _FEW:
-            parts = spans(len(starts) - 1, 2**15)
-            run(in_threads(lambda part: sort_each(ids, starts[part.start : part.stop + 1], order), parts))
-        else:
-            by_id = groups(ids)[0]
-            order = by_id[groups(numbers[by_id])[0]]
         return cls(numbers[order[starts[:-1]]], order, starts)
+
+    def by_identifier(self, ids: Array) -> "Molecules":
+        """With the atoms of each in ascending order."""
+        if self.sizes.max() <= _FEW:
+            order, parts = self.order.copy(), spans(len(self.numbers), 2**15)
+            run(in_threads(lambda part: sort_each(ids, self.starts[part.start : part.stop + 1], order), parts))
+        else:
+            by_id = groups(ids[self.order])[0]
+            order = self.order[by_id[groups(np.repeat(np.arange(len(self.numbers)), self.sizes)[by_id])[0]]]
+        return Molecules(self.numbers, order, self.starts)
 
     @property
     def sizes(self) -> Array:
@@ -64,9 +68,11 @@ def groups(keys: Array) -> tuple[Array, Array]:
     if high - low > 4 * len(keys) + 4096:
         order = np.argsort(keys, kind="stable")
         return order, np.flatnonzero(np.r_[True, keys[order[1:]] != keys[order[:-1]], True])
+    if 0 <= low <= 4096:
+        low = 0  # Spares a copy.
     starts, order = np.zeros(high - low + 3, np.int64), np.empty(len(keys), np.int64)
-    counting_sort(np.subtract(keys, low, dtype=np.int64), starts, order)
-    return order, starts[:-1][np.append(starts[1:-1] > starts[:-2], True)]
+    counting_sort(np.asarray(keys - low if low else keys, np.int64), starts, order)
+    return order, np.append(starts[:-2][starts[1:-1] > starts[:-2]], len(keys))
 
 
 def residue_numbers(residues: Array, kinds: Array | None, ids: Array) -> Array:
@@ -97,7 +103,7 @@ def bonded_numbers(bonds: Array, ids: Array) -> Array:
 
     graph = coo_array((np.ones(len(bonds), bool), tuple(bonds.T.astype(np.int32))), shape=(len(ids),) * 2)
     parts = connected_components(graph, directed=False)[1].astype(np.int64)
-    return _first_atoms(ids, Molecules.by_number(parts + 1, ids).firsts)[parts]
+    return _first_atoms(ids, Molecules.by_number(parts + 1, ids).by_identifier(ids).firsts)[parts]
 
 
 def _first_atoms(ids: Array, rows: Array) -> Array:

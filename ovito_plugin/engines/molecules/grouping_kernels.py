@@ -1,4 +1,4 @@
-"""Passes over the atoms of many small molecules."""
+"""Sorting the atoms of many small molecules."""
 
 from ...core.arrays import Array
 from ..compiling import kernel
@@ -14,13 +14,3 @@ def sort_each(ids: Array, starts: Array, order: Array) -> None:
                 order[place] = order[place - 1]
                 place -= 1
             order[place] = row
-
-
-@kernel
-def count_crossing(numbers: Array, bonds: Array) -> int:
-    """The bonds between two different molecules."""
-    count = 0
-    for k in range(len(bonds)):
-        one, other = numbers[bonds[k, 0]], numbers[bonds[k, 1]]
-        count += (one != other) & (one != 0) & (other != 0)
-    return count

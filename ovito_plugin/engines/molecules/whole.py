@@ -18,12 +18,13 @@ _TOO_LONG = 0.75  # A link this long is one that wrapping has broken.
 OUTSIDE = 0.1  # Wrapped coordinates stray less far from the cell.
 
 _CONTACTS = 8
-_MOLECULES_PER_TASK = 2**15
+_MOLECULES_PER_TASK = 2**16
 
 
 @dataclass(frozen=True)
 class Atoms:
     positions: Array
+    ids: Array | None
     cell: Cell | None
     images: Array | None
     bonds: Array  # Pairs of rows.
@@ -35,7 +36,7 @@ def shifts_to_whole(atoms: Atoms, molecules: Molecules, warnings: list[str]) -> 
     shifts = np.zeros((len(atoms.positions), 3), np.int32)
     if atoms.cell is None or not any(atoms.cell.periodic):
         return shifts
-    lattice, positions, extents = _Lattice(atoms.cell), frozen(atoms.positions), np.empty(len(molecules.numbers))
+    lattice, positions, extents = _Lattice(atoms.cell), frozen(atoms.positions), np.zeros(len(molecules.numbers))
 
     def follow(part: slice) -> None:
         starts = molecules.starts[part.start : part.stop + 1]
@@ -48,6 +49,7 @@ def shifts_to_whole(atoms: Atoms, molecules: Molecules, warnings: list[str]) -> 
         is_large = np.zeros(len(shifts), bool)
         is_large[molecules.order] = np.repeat(extents >= _COMPACT, molecules.sizes)
         large = molecules.only(is_large)
+        large = large if atoms.ids is None else large.by_identifier(atoms.ids)
         shifts[large.order] = _Assembly(atoms, large, lattice).shifts(warnings)
     return shifts
 
@@ -115,6 +117,13 @@ class _Assembly:
         if (given := self._as_given(in_order, in_order[~leaps], bonds)) is not None:
             self._join(given)
             return
+        rows = self._molecules.order
+        if self._atoms.ids is None and (rows[in_order.second] - rows[in_order.first] != 1).any():
+            leaps[:] = True
+            warnings.append(
+                "The atoms have no identifiers and are not listed molecule by molecule, so large molecules were put "
+                "together by their closest contacts, which may be wrong. Write the ids, or image flags."
+            )
         self._join(in_order[~leaps])
         if self._loose().any():
             contacts = self._contacts()

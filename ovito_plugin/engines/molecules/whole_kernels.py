@@ -6,20 +6,38 @@ from ...core.arrays import Array
 from ..compiling import helper, kernel
 
 
+@helper
+def _squared_reach(positions: Array, order: Array, start: int, stop: int) -> float:
+    """Of these atoms from the first."""
+    first, reach = np.uint64(order[start]), 0.0
+    x, y, z = positions[first, 0], positions[first, 1], positions[first, 2]
+    for k in range(start + 1, stop):
+        i = np.uint64(order[np.uint64(k)])
+        square = (positions[i, 0] - x) ** 2 + (positions[i, 1] - y) ** 2 + (positions[i, 2] - z) ** 2
+        reach = square if square > reach else reach
+    return reach
+
+
 @kernel
 def follow_order(
     positions: Array, order: Array, starts: Array, reciprocal: Array, to_cell: Array, shifts: Array, extents: Array
 ) -> None:
     """Take each atom's image nearest to the atom before it, and measure each molecule in cell lengths.
 
-    `reciprocal` is that of the reduced cell, and `to_cell` turns its shifts into the cell's own. `shifts` are zeros.
+    `reciprocal` is that of the reduced cell, and `to_cell` turns its shifts into the cell's own. `shifts` and
+    `extents` are zeros, and stay so for the usual molecule that lies within a tenth of the cell from its first atom.
     """
     r, t = reciprocal, to_cell
+    steepest = 0.0
+    for axis in range(3):
+        steepest = max(steepest, r[axis, 0] ** 2 + r[axis, 1] ** 2 + r[axis, 2] ** 2)
     for m in range(len(extents)):
-        first = order[starts[m]]
+        if steepest * _squared_reach(positions, order, starts[m], starts[m + 1]) < 0.01:
+            continue
+        first = np.uint64(order[starts[m]])
         a = b = c = low_a = low_b = low_c = high_a = high_b = high_c = 0.0
         for k in range(starts[m] + 1, starts[m + 1]):
-            i = order[k]
+            i = np.uint64(order[np.uint64(k)])
             x = positions[i, 0] - positions[first, 0]
             y = positions[i, 1] - positions[first, 1]
             z = positions[i, 2] - positions[first, 2]

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ...core.arrays import Array
 from ..compiling import kernel
 
@@ -20,29 +22,34 @@ def tally_within(
     atoms: Array,
     sums: Array,
 ) -> None:
-    """binning = (bin width, shift, slots). Molecules with more atoms than the buffer `atoms` has rows are skipped."""
-    width, shift, slots = binning
-    columns, per_length = values.shape[0], 1 / width
+    """binning = (bin width, shift, slots). The buffer `atoms` takes a molecule's positions and values, or skips it."""
+    per_length, shift, top, columns = 1 / binning[0], binning[1], binning[2] - 1.0, values.shape[0]
     is_3d = vectors[2, 0] != 0 or vectors[2, 1] != 0 or vectors[2, 2] != 0
     for m in range(len(starts) - 1):
-        size = starts[m + 1] - starts[m]
-        for k in range(size if size <= len(atoms) else 0):
-            i = order[starts[m] + k]
+        start, size = starts[m], starts[m + 1] - starts[m]
+        if size > len(atoms):
+            continue
+        # Gathering comes first, so that the reads from all over memory overlap.
+        for k in range(size):
+            i = np.uint64(order[np.uint64(start + k)])
             x, y, z = positions[i, 0], positions[i, 1], positions[i, 2]
-            for axis in range(3):
-                turns = shifts[i, axis]
-                x, y, z = x + turns * vectors[axis, 0], y + turns * vectors[axis, 1], z + turns * vectors[axis, 2]
-            z *= is_3d
-            atoms[k, 0], atoms[k, 1], atoms[k, 2] = x, y, z
+            if shifts[i, 0] | shifts[i, 1] | shifts[i, 2]:
+                for axis in range(3):
+                    turns = shifts[i, axis]
+                    x, y, z = x + turns * vectors[axis, 0], y + turns * vectors[axis, 1], z + turns * vectors[axis, 2]
+            atoms[k, 0], atoms[k, 1], atoms[k, 2] = x, y, z * is_3d
+            for column in range(columns):
+                atoms[k, 3 + column] = values[column, i]
+        for k in range(1, size):
             for n in range(k):
-                distance = math.sqrt((x - atoms[n, 0]) ** 2 + (y - atoms[n, 1]) ** 2 + (z - atoms[n, 2]) ** 2)
-                slot = int(max(0.0, min(distance * per_length + shift, slots - 1)))
-                j = order[starts[m] + n]
+                x, y, z = atoms[k, 0] - atoms[n, 0], atoms[k, 1] - atoms[n, 1], atoms[k, 2] - atoms[n, 2]
+                slot = int(max(0.0, min(math.sqrt(x * x + y * y + z * z) * per_length + shift, top)))
                 if by_class:
-                    sums[int(values[0, i]) * parameter + int(values[0, j]) + slot] += 1.0
+                    sums[np.uint64(int(atoms[k, 3] * parameter + atoms[n, 3]) + slot)] += 1.0
                     continue
                 product = 0.0 if columns else 1.0
                 for column in range(columns):
-                    product += values[column, i] * values[(column + parameter) % columns, j]
+                    partner = column + parameter - columns * (column + parameter >= columns)
+                    product += atoms[k, 3 + column] * atoms[n, 3 + partner]
                 sums[2 * slot] += 1.0
                 sums[2 * slot + 1] += product

@@ -15,7 +15,7 @@ from .histograms import Pairs
 from .molecule_kernels import tally_within
 
 _SMALL = 64  # Up to this size, trying every pair beats sorting.
-_MOLECULES_PER_TASK = 2**14
+_MOLECULES_PER_TASK = 2**16
 
 
 def pairs_of(kind: str, frame: Frame, bins: Bins, cutoff_name: str = "cutoff", spaced_by_cutoff: bool = False) -> Pairs:
@@ -43,9 +43,8 @@ class _Within(Pairs):
 
         def tally(part: slice) -> Array:
             sums, own = np.zeros(slots * per_slot), starts[part.start : part.stop + 1]
-            tally_within(
-                *geometry, order, own, values, kind == CLASSES, parameter, slotting, np.empty((_SMALL, 3)), sums
-            )
+            atoms = np.empty((_SMALL, 3 + len(values)))
+            tally_within(*geometry, order, own, values, kind == CLASSES, parameter, slotting, atoms, sums)
             return sums
 
         tasks = spans(len(starts) - 1, max(_MOLECULES_PER_TASK, slots * per_slot))
@@ -78,8 +77,8 @@ class _Between(_Within):
         per_slot: int,
         binning: tuple[float, float, int] = (0.0, 0.0, 0),
     ) -> Steps[Array]:
-        sums = yield from between(0, 0.85, Pairs._walk(self, kind, parameter, columns, per_slot))
-        sums -= yield from between(0.85, 1, super()._walk(kind, parameter, columns, per_slot))
+        sums = yield from between(0, 0.9, Pairs._walk(self, kind, parameter, columns, per_slot))
+        sums -= yield from between(0.9, 1, super()._walk(kind, parameter, columns, per_slot))
         if kind != CLASSES:
             sums[1::2][sums[::2] == 0] = 0  # Without pairs, only rounding is left of the products.
         return sums
