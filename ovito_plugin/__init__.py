@@ -8,6 +8,7 @@ from .host.array_input import from_arrays
 from .host.overlay import PlotOverlay
 from .host.plotting import plot
 from .modifiers.bond_order import LayerBondOrderModifier
+from .modifiers.correlation_map import CorrelationMapModifier
 from .modifiers.density import DensityHistogramModifier
 from .modifiers.molecule_centers import MoleculeCentersModifier
 from .modifiers.msd import MeanSquareDisplacementModifier
@@ -22,6 +23,7 @@ from .modifiers.time_correlation import TimeCorrelationModifier
 
 __all__ = [
     "CoordinateTableReader",
+    "CorrelationMapModifier",
     "CorrelationWarning",
     "DensityHistogramModifier",
     "InputError",

@@ -67,3 +67,12 @@ def same_layer(system, k, i, separations):
     phase = np.angle(np.exp(1j * system.positions @ k).sum())
     start = system.positions[i]
     return np.round((start @ k - phase) / (2 * np.pi)) == np.round(((start + separations) @ k - phase) / (2 * np.pi))
+
+
+def part_of(part, first, second, directions):
+    """Row by row. Without a direction, the mean over all."""
+    dim, full = directions.shape[1], (first * second).sum(axis=1)
+    first, second, squares = first[:, :dim], second[:, :dim], (directions**2).sum(axis=1)
+    along = (first * directions).sum(axis=1) * (second * directions).sum(axis=1) / np.maximum(squares, 1e-20)
+    along = np.where(squares > 1e-20, along, (first * second).sum(axis=1) / dim)
+    return {"full": full, "longitudinal": along, "transverse": (full - along) / (dim - 1)}[part]

@@ -11,7 +11,7 @@ import numpy as np
 from .arrays import Array, ratio
 from .errors import InputError
 from .results import Attribute, Results
-from .sums import Sample, Sums, merge
+from .sums import FRAMES, Sample, Sums, merge
 
 # Few, long blocks stay independent when the frames are not. Eight give the error itself to about a quarter.
 BLOCKS = 8
@@ -62,7 +62,7 @@ class Average:
 
     def results(self, finish: Finish, with_errors: bool) -> Results:
         whole = merge(self.blocks)
-        results = finish({name: value / self.count for name, value in whole.items()})
+        results = finish(_means(whole, self.count))
         results.warnings[:0] = [
             message if self.total == 1 else f"{message} (In {frames} of {self.total} frames, first in frame {first}.)"
             for message, first, frames in self.warnings.values()
@@ -101,7 +101,7 @@ class Average:
                 continue
             sums = zeros | merge(self.blocks[start : start + group])
             try:
-                block = _quantities(finish({name: value / size for name, value in sums.items()}), widths)
+                block = _quantities(finish(_means(sums, size)), widths)
             except InputError:  # The whole has a result and this block has none, so it has no say.
                 continue
             for name in block.keys() & values.keys():
@@ -121,6 +121,11 @@ class Progress:
 
     average: Average
     rows: list[dict[str, Attribute]] = field(default_factory=list)  # Each frame's attributes, for a time series.
+
+
+def _means(sums: Sums, frames: int) -> Sums:
+    """A single frame's are its own arrays, which may be large. `finish` does not change them."""
+    return (sums if frames == 1 else {name: value / frames for name, value in sums.items()}) | {FRAMES: frames}
 
 
 def _quantities(results: Results, widths: dict[str, int]) -> dict[str, Array]:

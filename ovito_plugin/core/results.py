@@ -7,6 +7,7 @@ import numpy as np
 from .arrays import Array
 from .bins import Bins
 from .cell import Cell
+from .voxels import Voxels
 
 Attribute = float | str | tuple[float, ...]
 
@@ -53,7 +54,29 @@ class Grid:
         return self.y
 
 
-Output = Table | Grid
+@dataclass
+class Map:
+    """Values over displacements or wave vectors."""
+
+    identifier: str
+    title: str
+    symbol: str  # Of the coordinate.
+    voxels: Voxels
+    plane: str  # The one to show, such as "ab".
+    components: tuple[str, ...]
+    y: Array  # The voxels' axes, then the components.
+    error: Array | None = None
+
+    @property
+    def measured(self) -> Array:
+        return self.y
+
+
+def plane_indices(plane: str) -> tuple[int, ...]:
+    return tuple("abc".index(letter) for letter in plane)
+
+
+Output = Table | Grid | Map
 
 
 @dataclass
@@ -62,7 +85,7 @@ class Results:
     attributes: dict[str, Attribute] = field(default_factory=dict)
     errors: dict[str, Attribute] = field(default_factory=dict)  # Standard errors, by attribute name.
     warnings: list[str] = field(default_factory=list)
-    grids: list[Grid] = field(default_factory=list)
+    grids: list[Grid | Map] = field(default_factory=list)
 
     @property
     def outputs(self) -> list[Output]:

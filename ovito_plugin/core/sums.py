@@ -8,6 +8,7 @@ from typing import Any
 # zero, so frames may differ in what they hold. A quantity that not every frame has comes with a weight of
 # 0 or 1 under another name, and finishing divides by that weight's mean.
 Sums = dict[str, Any]
+FRAMES = "number of frames"  # Among the means of an average; absent from a lone sample.
 
 
 @dataclass

@@ -91,9 +91,9 @@ class Modifier(Stage):
             measured = yield from cache.filled(frames, measuring)
         publish(data, driver.present(measured), self._grid_vis())
 
-    def _grid_vis(self) -> Any:
-        """The visual element of the modifier's grids, if it has any."""
-        return None
+    def _grid_vis(self) -> list[Any]:
+        """A visual element for each of the modifier's grids."""
+        return []
 
     def _frame_range(self, frame_count: int) -> Sequence[int]:
         return frame_range(self.first_frame, self.last_frame, self.frame_step, frame_count)

@@ -10,7 +10,8 @@ from ovito.data import DataCollection, DataTable, VoxelGrid
 from ..core.bins import Bins
 from ..core.errors import InputError, suggest
 from ..core.overview import overview
-from ..core.results import Grid, Output, Table
+from ..core.results import Grid, Map, Output, Table
+from ..core.voxels import Voxels
 from .base import is_our_output
 from .reading import values_of
 
@@ -35,7 +36,8 @@ def plot(data: DataCollection, identifier: str | None = None) -> "Figure":
 
 def _output(data: DataCollection, identifier: str) -> Output:
     if identifier not in data.tables:
-        return _grid(data, data.grids[identifier])
+        is_map = identifier.startswith(("correlation-map", "structure-map"))
+        return _map(data.grids[identifier]) if is_map else _grid(data, data.grids[identifier])
     table = _table(data.tables[identifier])
     return _whole_overview(data, table) if identifier.startswith("correlation-overview") else table
 
@@ -76,6 +78,15 @@ def _whole_overview(data: DataCollection, shown: Table) -> Table:
 def _named(data: DataCollection, identifier: str) -> list[DataTable]:
     """Of whichever modifier."""
     return [table for name, table in data.tables.items() if name.partition(".")[0] == identifier and table.count]
+
+
+def _map(grid: VoxelGrid) -> Map:
+    title, _, plane = grid.title.partition(", plane ")
+    dim, symbol = 2 if grid.domain.is2D else 3, "q" if "S" in grid else "Δ"
+    shape, names = grid.shape[:dim], tuple(name for name in ("C", "g", "S") if name in grid)
+    voxels = Voxels((values_of(grid.domain)[:dim, :dim] / shape).T, tuple(n // 2 for n in shape))
+    values = np.stack([values_of(grid[name]).reshape(shape, order="F") for name in names], axis=-1)
+    return Map(grid.identifier, title, symbol, voxels, plane or "ab", names, values)
 
 
 def _grid(data: DataCollection, grid: VoxelGrid) -> Grid:

@@ -1,7 +1,7 @@
 """From results to OVITO's tables, attributes and warnings."""
 
 import itertools
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 import ovito
@@ -12,17 +12,21 @@ from ..core.arrays import Array
 from ..core.bins import Bins
 from ..core.errors import warn
 from ..core.plottable import without_gaps
-from ..core.results import Grid, Results, Table
+from ..core.results import Grid, Map, Results, Table
 
 
-def publish(data: DataCollection, results: Results, grid_vis: VoxelGridVis | None = None) -> None:
-    """`grid_vis` is the modifier's own visual element, which keeps the user's settings from run to run."""
+def publish(data: DataCollection, results: Results, grid_vis: Sequence[VoxelGridVis] = ()) -> None:
+    """`grid_vis` are the modifier's own visual elements, which keep the user's settings from run to run."""
     taken = set(data.tables)
     for table in results.tables:
         shown = without_gaps(table) if in_desktop() else table
         _publish_table(data, shown, table.identifier + _free_suffix([table.identifier], taken))
-    for grid in results.grids:
-        _publish_grid(data, grid, grid.identifier + _free_suffix([grid.identifier], set(data.grids)), grid_vis)
+    for grid, vis in zip(results.grids, itertools.chain(grid_vis, itertools.repeat(None)), strict=False):
+        identifier = grid.identifier + _free_suffix([grid.identifier], set(data.grids))
+        if isinstance(grid, Map):
+            _publish_map(data, grid, identifier, vis)
+        else:
+            _publish_grid(data, grid, identifier, vis)
     suffix = _free_suffix(results.attributes, set(data.attributes))
     data.attributes.update(results.named_values(suffix))
     for message in results.warnings:
@@ -87,11 +91,37 @@ def _publish_grid(data: DataCollection, grid: Grid, identifier: str, vis: VoxelG
         matrix = np.column_stack([*grid.cell.vectors, grid.cell.origin])
         matrix[2, 2] += grid.cell.dim == 2
         shape, periodic = list(grid.shape), list(grid.cell.periodic)
+    output = _empty_grid(identifier, grid.title, matrix, shape, periodic, vis)
+    _add_values(output, {grid.y_label: grid.y, "Error": grid.error})
+    data.objects.append(output)
+
+
+def _publish_map(data: DataCollection, grid: Map, identifier: str, vis: VoxelGridVis | None) -> None:
+    """The domain is centred on zero. The title names the plane, so that `plot` knows it."""
+    dim, matrix = len(grid.voxels.shape), np.eye(3, 4)
+    matrix[:dim, :dim] = grid.voxels.steps.T * grid.voxels.shape
+    matrix[:, 3] = -matrix[:, :3].sum(axis=1) / 2
+    title, shape = f"{grid.title}, plane {grid.plane}", [*grid.voxels.shape, 1][:3]
+    output = _empty_grid(identifier, title, matrix, shape, [False] * dim, vis)
+    _add_values(output, {name: grid.y[..., n] for n, name in enumerate(grid.components)})
+    if grid.error is not None:
+        _add_values(
+            output, {f"{name} Error" if n else "Error": grid.error[..., n] for n, name in enumerate(grid.components)}
+        )
+    data.objects.append(output)
+
+
+def _empty_grid(
+    identifier: str, title: str, matrix: Array, shape: list[int], periodic: list[bool], vis: VoxelGridVis | None
+) -> VoxelGrid:
     domain = SimulationCell(pbc=(*periodic, False)[:3], is2D=len(periodic) == 2)
     domain[...] = matrix
-    output = VoxelGrid(identifier=identifier, title=grid.title, shape=tuple(shape), domain=domain)
+    output = VoxelGrid(identifier=identifier, title=title, shape=tuple(shape), domain=domain)
     output.vis = vis
-    for name, values in (grid.y_label, grid.y), ("Error", grid.error):
+    return output
+
+
+def _add_values(grid: VoxelGrid, properties: dict[str, Array | None]) -> None:
+    for name, values in properties.items():
         if values is not None:
-            output.create_property(name, data=values.ravel(order="F"))  # OVITO's first index runs fastest.
-    data.objects.append(output)
+            grid.create_property(name, data=values.ravel(order="F"))  # OVITO's first index runs fastest.

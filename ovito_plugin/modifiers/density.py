@@ -28,8 +28,8 @@ class DensityHistogramModifier(FramewiseModifier):
 
     grid_vis = p.grid_vis()
 
-    def _grid_vis(self) -> Any:
-        return self.grid_vis
+    def _grid_vis(self) -> list[Any]:
+        return [self.grid_vis]
 
     def _read(self, data: DataCollection) -> Frame:
         reader = particle_axes.OrientedReader(data, self)

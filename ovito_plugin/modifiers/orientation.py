@@ -47,8 +47,8 @@ class OrientationCorrelationModifier(FramewiseModifier):
 
     grid_vis = p.grid_vis()
 
-    def _grid_vis(self) -> Any:
-        return self.grid_vis
+    def _grid_vis(self) -> list[Any]:
+        return [self.grid_vis]
 
     def _read(self, data: DataCollection) -> Frame:
         frame = particle_axes.OrientedReader(data, self).with_axes().frame()

@@ -12,7 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.errors import printable
-from ..core.results import Grid, Output, Table
+from ..core.results import Grid, Map, Output, Table
+from .map_plots import draw_map
 
 _COLOURS = {"Direct": "red", "Total": "black"}
 _MOST_CURVES = 21  # The total, and two rounds of the ten colours.
@@ -30,7 +31,9 @@ def figure_of(output: Output) -> Figure:
     with matplotlib.rc_context(_PLAIN_TEXT):
         figure = Figure(figsize=(6.4, 4.2), layout="constrained")
         figure.suptitle(output.title)
-        if isinstance(output, Grid):
+        if isinstance(output, Map):
+            draw_map(figure, figure.subplots(), output)
+        elif isinstance(output, Grid):
             _heat_maps(figure, output)
         elif output.unlike:
             _panels(figure, output)
@@ -49,7 +52,9 @@ def summary_of(outputs: Sequence[Output]) -> Figure:
         figure = Figure(figsize=(4.4 * columns, 3.1 * rows), layout="constrained")
         for number, output in enumerate(outputs, start=1):
             axes = figure.add_subplot(rows, columns, number)
-            if isinstance(output, Grid):
+            if isinstance(output, Map):
+                draw_map(figure, axes, output)
+            elif isinstance(output, Grid):
                 _heat_map(figure, axes, output, 0, 1)
             else:
                 _curves(axes, output)

@@ -7,17 +7,20 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from ..core.results import Output, Results, Table
+from ..core.results import Map, Output, Results, Table
 
 
 def write_rows(output: Output, file: TextIO) -> None:
     """Coordinates, then values, then errors. A grid has a row for each bin; its last coordinate runs fastest."""
     if isinstance(output, Table):
         header, columns, components = [output.x_label], [output.x_values], output.components
+    elif isinstance(output, Map):
+        columns, components = list(output.voxels.centres().T), output.components
+        header = [f"{'d' if output.symbol == 'Δ' else output.symbol}{axis}" for axis in "xyz"[: len(columns)]]
     else:
         centres = np.meshgrid(*(bins.centres for bins in output.bins), indexing="ij")
         header, columns, components = list(output.labels), [axis.ravel() for axis in centres], ()
-    header += components or [output.y_label]
+    header += components if components or isinstance(output, Map) else [output.y_label]
     columns.append(output.y.reshape(len(columns[0]), -1))
     if output.error is not None:
         header += [f"Error({name})" for name in components] or ["Error"]

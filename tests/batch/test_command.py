@@ -42,7 +42,9 @@ def test_the_folder_holds_what_the_modifier_gives(command, tmp_path):
     assert record["format_version"] == 1
     assert settings.items() <= record["settings"].items()
     assert {"ovito", "ovito-correlation", "numpy"} <= record["versions"].keys()
-    assert record["attributes"] == {k: v for k, v in expected.attributes.items() if k.startswith("Correlation")}
+    assert record["attributes"] == {
+        k: None if np.isnan(v) else v for k, v in expected.attributes.items() if k.startswith("Correlation")
+    }
     assert {path.name for path in tmp_path.iterdir()} == {*record["files"], "results.json"}
     assert "CorrelationFunction.mean1 = -5.6" in printed.out
     assert not printed.err

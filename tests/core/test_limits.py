@@ -30,6 +30,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning
 def settings_in(unit):
     return {
         "spatial": {"grid_spacing": 0.7 * unit, "direct_summation": True, "neighbor_cutoff": 4 * unit},
+        "map": {"grid_spacing": 0.7 * unit, "property1": "Velocity", "vector_part": "transverse"},
         "pdf": {"cutoff": 4 * unit, "r_min": unit, "depth_axis": "b", "layers_hkl": (2, 1, 0)},
         "sq": {"q_max": 6 / unit},
         "orientation": {"cutoff": 4 * unit, "bins": 8, "axis": "x"},
@@ -88,11 +89,12 @@ def test_uneven_systems_give_a_result_or_a_reason(name, kind):
     data = system.data(Orientation=quaternions(0, 3000))
     settings = {
         "spatial": {"direct_summation": True, "grid_spacing": system.width / 9},
+        "map": {"grid_spacing": system.width / 9, "extent": 0.4 * system.width},
         "sq": {"q_max": 40 / system.volume ** (1 / 3)},
     }
-    modifier = COMMANDS[name](
-        **settings.get(name, {}) | ({"grid_spacing": 1e3} if name == "spatial" and kind in ("needle", "tilted") else {})
-    )
+    if kind in ("needle", "tilted"):
+        settings["spatial"]["grid_spacing"], settings["map"] = 1e3, {"grid_spacing": 1e3}
+    modifier = COMMANDS[name](**settings.get(name, {}))
     if (name, kind) == ("bond-order", "one point"):
         with refused("same place"):
             compute(data, modifier)
@@ -130,6 +132,8 @@ REFUSED = [
     ("pdf", LIQUID, "--cutoff", "1e9", "--layers-hkl", "0", "0", "3"),
     ("pdf", LIQUID, "--type-property", "Particle Identifier"),
     ("sq", LIQUID, "--q-max", "1e4"),
+    ("map", LIQUID, "--q-max", "1e3"),
+    ("map", LIQUID, "--grid-spacing", "0.015", "--extent", "0.1"),
     ("orientation", RODS, "--bins", "100000", "--value-bins", "100000"),
     ("smectic", RODS, "--max-hkl", "500"),
     ("bond-order", RODS, "--ranks", "65"),

@@ -12,7 +12,7 @@ from systems import assert_same_tables, column, compute, gas, liquid, refused
 from ovito_plugin import CorrelationWarning, InputError, from_arrays
 from ovito_plugin import SpatialCorrelationFunctionModifier as Spatial
 from ovito_plugin.core.bins import Bins
-from ovito_plugin.engines.fourier import grid
+from ovito_plugin.engines.fourier.layout import layout
 from ovito_plugin.engines.pairs.histograms import Pairs
 from ovito_plugin.host.reading import read_frame
 
@@ -79,9 +79,9 @@ def test_too_fine_a_grid_names_the_finest_that_works(spacing, pbc):
     data = from_arrays(POINTS, 8, pbc)
     finest = suggestion(data, Spatial(grid_spacing=spacing))
     cell = read_frame(data, {}, False).cell
-    assert min(grid.layout(cell, finest, True, True).shape) > 100
+    assert min(layout(cell, finest, (0.5,) * 3, True).shape) > 100
     with pytest.raises(InputError):
-        grid.layout(cell, 0.97 * finest, True, True)
+        layout(cell, 0.97 * finest, (0.5,) * 3, True)
 
 
 @pytest.mark.parametrize("cutoff", [1e5, 1e300])

@@ -176,10 +176,10 @@ def test_a_second_entry_in_the_middle_of_the_trackers_lead_up(film):
     assert origins == {t: compute(film, modifier, frame=t).attributes["Tracker.Origin"] for t in (2, 3, 4, 5)}
 
 
-@pytest.mark.parametrize("name", ["density", "orientation"])
+@pytest.mark.parametrize("name", ["density", "orientation", "map"])
 def test_a_grid_that_was_switched_on_stays_on(name, film, tmp_path):
     pipeline = pipeline_of(film, modifier := COMMANDS[name]())
-    (grid,) = pipeline.compute().grids.values()
+    grid, *_ = pipeline.compute().grids.values()
     assert not grid.vis.enabled
     grid.vis.enabled = True
     modifier.first_frame = 1
@@ -188,7 +188,7 @@ def test_a_grid_that_was_switched_on_stays_on(name, film, tmp_path):
     pipeline.remove_from_scene()
     ovito.scene.load(str(tmp_path / "a.ovito"))
     (loaded := ovito.scene.pipelines[0]).remove_from_scene()
-    assert [grid.vis.enabled for each in (pipeline, loaded) for grid in each.compute(2).grids.values()] == [True] * 2
+    assert [each.compute(2).grids[grid.identifier].vis.enabled for each in (pipeline, loaded)] == [True] * 2
     assert not COMMANDS[name]().grid_vis.enabled
 
 

@@ -100,6 +100,14 @@ def require_affordable(cell: Cell, q_max: float) -> None:
         )
 
 
+def remove_window(modes: Array, box: Box, cell: Cell, weights: Sequence[Array]) -> None:
+    """Take the uniform density out of the sums of weights that carry the window."""
+    for indices, amplitude, power in window_modes(cell.open_axes):
+        if all(index in span for index, span in zip(indices, box, strict=True)):
+            mode = modes[:, indices[0] - box[0].start, indices[1] - box[1].start, indices[2] - box[2].start]
+            mode[:] = (mode - amplitude * np.array([w.sum() for w in weights])) / math.sqrt(power)
+
+
 def binned_products(
     frame: Frame,
     weights: Sequence[Array],
@@ -107,29 +115,32 @@ def binned_products(
     bins: Bins,
     subtract_window: bool,
     factors: Array | None = None,
+    forms: Sequence[Array] = (),
 ) -> Steps[Products]:
     """Products of the weights' Fourier sums, added up over the wave vectors of each bin.
 
     `factors` tabulates f (columns) at equal steps from the first edge to the last. `subtract_window`
     removes the uniform density from weights that carry the window; without one it has no amplitude here.
+    `forms`, one for each pair, weight its products by the direction of q.
     """
     cell = frame.cell.reduced  # The same wave vectors, in a smaller box of indices.
     basis = cell.reciprocal * (2 * np.pi / bins.width)
     pair_table = np.array(pairs, np.int64).reshape(-1, 2)
     factor_table = np.zeros((0, len(weights))) if factors is None else np.ascontiguousarray(factors)
+    form_table = np.reshape(forms, (-1, 3, 3)).astype(float)
     shift = TIE - bins.start / bins.width
     total = np.zeros((bins.count, len(pairs) + 2))
 
     def use(modes: Array, box: Box) -> None:
-        for indices, amplitude, power in window_modes(cell.open_axes if subtract_window else ()):
-            if all(index in span for index, span in zip(indices, box, strict=True)):
-                mode = modes[:, indices[0] - box[0].start, indices[1] - box[1].start, indices[2] - box[2].start]
-                mode[:] = (mode - amplitude * np.array([w.sum() for w in weights])) / math.sqrt(power)
+        if subtract_window:
+            remove_window(modes, box, cell, weights)
 
         def gather(part: slice) -> Array:
             sums = np.zeros_like(total)
             corner = np.array([box[0][part.start], box[1].start, box[2].start])
-            bin_products(np.ascontiguousarray(modes[:, part]), corner, basis, shift, pair_table, factor_table, sums)
+            bin_products(
+                np.ascontiguousarray(modes[:, part]), corner, basis, shift, pair_table, form_table, factor_table, sums
+            )
             return sums
 
         total[:] += run(in_threads(gather, spans(len(box[0]), max(2**17, total.size) / modes[0, 0].size)))

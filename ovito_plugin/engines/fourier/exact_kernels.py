@@ -8,13 +8,14 @@ from ..compiling import kernel
 
 @kernel
 def bin_products(
-    modes: Array, corner: Array, basis: Array, shift: float, pairs: Array, factors: Array, sums: Array
+    modes: Array, corner: Array, basis: Array, shift: float, pairs: Array, forms: Array, factors: Array, sums: Array
 ) -> None:
     """Add to sums[bin]: the number of wave vectors, Re(F_a F_b*) for each pair, and |Σ f F|².
 
     `modes` is (channels, n0, n1, n2) from the indices `corner` on, and stands for its mirror image too where
     the first index is positive. A vector's bin is ⌊|indices·basis| + shift⌋. `factors` is (nodes, channels):
-    f at equal steps from the first edge to the last, or no rows for no such sum.
+    f at equal steps from the first edge to the last, or no rows for no such sum. If there are `forms`, a pair's
+    product counts e·form·e times, for the direction e of q.
     """
     bins = len(sums)
     nodes_per_bin = (len(factors) - 1) / bins
@@ -30,7 +31,8 @@ def bin_products(
             )
             for n in range(modes.shape[3]):
                 m = corner[2] + n
-                squared = (x + m * basis[2, 0]) ** 2 + (y + m * basis[2, 1]) ** 2 + (z + m * basis[2, 2]) ** 2
+                q = (x + m * basis[2, 0], y + m * basis[2, 1], z + m * basis[2, 2])
+                squared = q[0] ** 2 + q[1] ** 2 + q[2] ** 2
                 place = math.sqrt(squared) + shift
                 if squared == 0 or not 0 <= place < bins:
                     continue
@@ -38,7 +40,12 @@ def bin_products(
                 row[0] += weight
                 for p in range(len(pairs)):
                     a, b = modes[pairs[p, 0], i, j, n], modes[pairs[p, 1], i, j, n]
-                    row[1 + p] += weight * (a.real * b.real + a.imag * b.imag)
+                    share = 0.0 if len(forms) else 1.0
+                    for u in range(3 if len(forms) else 0):
+                        share += (
+                            q[u] * (forms[p, u, 0] * q[0] + forms[p, u, 1] * q[1] + forms[p, u, 2] * q[2]) / squared
+                        )
+                    row[1 + p] += weight * share * (a.real * b.real + a.imag * b.imag)
                 if len(factors):
                     node = min(int(place * nodes_per_bin), len(factors) - 2)
                     beyond = place * nodes_per_bin - node

@@ -56,18 +56,33 @@ def _row(basis: Array, i: float, j: float) -> tuple[float, float, float]:
     return (i * basis[0, 0] + j * basis[1, 0], i * basis[0, 1] + j * basis[1, 1], i * basis[0, 2] + j * basis[1, 2])
 
 
+@helper
+def _quadratic(form: Array, x: float, y: float, z: float) -> float:
+    diagonal = form[0, 0] * x * x + form[1, 1] * y * y + form[2, 2] * z * z
+    return diagonal + 2 * (form[0, 1] * x * y + form[0, 2] * x * z + form[1, 2] * y * z)
+
+
 @kernel
 def bin_radially(
-    values: Array, first: Array, second: Array, third: Array, basis: Array, limit: float, tie: float, sums: Array
+    values: Array,
+    first: Array,
+    second: Array,
+    third: Array,
+    basis: Array,
+    form: Array,
+    limit: float,
+    tie: float,
+    sums: Array,
 ) -> None:
     """Add grid values to sums[bin, 0] and their reference weights to sums[bin, 1].
 
     Each axis has a table with a row per index: signed index, its alias, multiplicity, reference weight.
     A point lies at indices·basis, in bins. One whose aliases differ from its indices (at the Nyquist
     index) counts half at either place. The origin and points from `limit` on are left out.
+    Unless `form` is empty, a value counts e·form·e times, for the direction e of its point.
     """
     sx, sy, sz = basis[2, 0], basis[2, 1], basis[2, 2]
-    limit_squared, top = (limit - tie) ** 2, len(sums) - 1
+    limit_squared, top, directed = (limit - tie) ** 2, len(sums) - 1, len(form) > 0
     for i in range(values.shape[0]):
         for j in range(values.shape[1]):
             row = values[i, j]
@@ -82,5 +97,6 @@ def bin_radially(
                     if 0 < squared < limit_squared:
                         weight = multiplicity * third[k, 2] * (0.5 if row_aliased or k == len(row) - 1 else 1.0)
                         slot = np.uint64(min(int(math.sqrt(squared) + tie), top))
-                        sums[slot, 0] += weight * row[k]
+                        share = _quadratic(form, x + m * sx, y + m * sy, z + m * sz) / squared if directed else 1.0
+                        sums[slot, 0] += weight * share * row[k]
                         sums[slot, 1] += weight * reference * third[k, 3]

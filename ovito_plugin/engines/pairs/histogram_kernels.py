@@ -14,7 +14,7 @@ from ..compiling import helper, kernel
 from .sorting_kernels import Brick
 
 # What to tally for each pair.
-PRODUCTS, CLASSES, AXES = range(3)
+PRODUCTS, CLASSES, AXES, PARTS = range(4)
 
 LANES = 8
 DOUBTFUL = 2**32 - 1
@@ -31,7 +31,7 @@ class Tally(NamedTuple):
     reach: float
     shift: float  # A pair's slot is ⌊distance + shift⌋, or 0 if that is negative.
     slots: int
-    # PRODUCTS: value column c is multiplied with column c + parameter of the partner, cyclically.
+    # PRODUCTS, PARTS: value column c is multiplied with column c + parameter of the partner, cyclically.
     # CLASSES: the number of classes.
     # AXES: the function of two axes; 0 is their dot product, 1 its P2, 2 their angle in degrees.
     parameter: int
@@ -39,6 +39,10 @@ class Tally(NamedTuple):
     value_scale: float = 0.0
     value_shift: float = 0.0
     value_bins: int = 0
+    # PARTS: the columns are vectors of three. A pair adds whole × P1·P2 + along × (P1·e)(P2·e).
+    whole: float = 0.0
+    along: float = 0.0
+    dim: int = 3  # Two particles in one place have no direction e, and take the mean over all.
 
 
 class Scratch(NamedTuple):
@@ -201,6 +205,23 @@ def _dot_products(table: Array, i: int, count: int, turn: int, work: Scratch) ->
 
 
 @helper
+def _tally_parts(table: Array, i: int, count: int, tally: Tally, work: Scratch, sums: Array) -> None:
+    """As for products, with the part of each that `tally` names."""
+    near = work.candidates
+    for k in range(count):
+        j, whole, along = work.hits[k], 0.0, 0.0
+        x, y, z = near[0, j] - table[0, i], near[1, j] - table[1, i], near[2, j] - table[2, i]
+        for own in range(3, len(table), 3):
+            other = own + tally.parameter if own == 3 else 3
+            a, b, c = table[own, i], table[own + 1, i], table[own + 2, i]
+            u, v, w = near[other, j], near[other + 1, j], near[other + 2, j]
+            whole, along = whole + a * u + b * v + c * w, along + (a * x + b * y + c * z) * (u * x + v * y + w * z)
+        squared = x * x + y * y + z * z
+        along = along / squared if squared > 0 else whole / tally.dim
+        _count_and_add(sums, work.slots[k], tally.whole * whole + tally.along * along)
+
+
+@helper
 def _tally_classes(table: Array, i: int, count: int, tally: Tally, work: Scratch, sums: Array) -> None:
     """sums[class of i, class of j, slot] counts pairs. The value column holds class × slots."""
     own, other = sums[int(table[3, i]) * tally.parameter :], work.candidates[3]
@@ -270,8 +291,10 @@ def _flush(table: Array, first: int, last: int, done: int, size: int, tally: Tal
             _tally_products(table, i, count, tally, work, sums)
         elif tally.kind == CLASSES:
             _tally_classes(table, i, count, tally, work, sums)
-        else:
+        elif tally.kind == AXES:
             _tally_axes(table, i, count, tally, work, sums)
+        else:
+            _tally_parts(table, i, count, tally, work, sums)
 
 
 @helper

@@ -10,6 +10,7 @@ from ...core.bins import TIE, Bins
 from ...core.errors import InputError
 from ...core.frame import Frame
 from ...core.limits import MAX_IMAGES, MAX_PAIRS, nearest_fitting, require_table_size
+from ...core.parts import FULL, Part
 from ...core.steps import Steps, between, in_threads, spans
 from . import histogram_kernels as kernels
 from . import sorting_kernels
@@ -33,8 +34,8 @@ class Pairs:
                 f"Use {nearest_fitting(self._fits, bins.stop):g} or less, and check the length unit."
             )
 
-    def products(self, first: Array | None, second: Array | None) -> Steps[tuple[Array, Array]]:
-        """Per bin, the number of ordered pairs and their sum of first_i·second_j.
+    def products(self, first: Array | None, second: Array | None, part: Part = FULL) -> Steps[tuple[Array, Array]]:
+        """Per bin, the number of ordered pairs and their sum of first_i·second_j, or of a part of it.
 
         The values have shape (N, components); None stands for the constant 1.
         """
@@ -43,27 +44,38 @@ class Pairs:
         for values in (first,) if same else (first, second):
             if values is not None:
                 columns.extend(values.T)
+                if part.along and values.shape[1] == 2:
+                    columns.append(np.zeros(self._frame.count))
             elif not same:
                 columns.append(np.ones(self._frame.count))
-        sums = yield from self._walk(kernels.PRODUCTS, 0 if same else len(columns) // 2, columns, 2)
+        tally = self._tally(kernels.PARTS if part.along else kernels.PRODUCTS, 0 if same else len(columns) // 2)
+        sums = yield from self._walk(tally._replace(whole=part.whole, along=part.along), columns, 2)
         counts, products = _counts_and_values(sums)
         return 2 * counts, (2 * products if same else products)
 
     def by_class(self, classes: Array, count: int) -> Steps[Array]:
         """Ordered pairs by [class of i, class of j, slot]. Slot 0 is below the first bin; the bins follow."""
         require_table_size(count**2, self._bins.count)
-        slots = self._bins.count + 2
-        sums = yield from self._walk(kernels.CLASSES, count, [classes * float(slots)], count**2)
-        half = sums.reshape(count, count, slots)[..., :-1]
+        tally = self._tally(kernels.CLASSES, count)
+        sums = yield from self._walk(tally, [classes * float(tally.slots)], count**2)
+        half = sums.reshape(count, count, tally.slots)[..., :-1]
         return half + half.transpose(1, 0, 2)
 
     def of_axes(self, axes: Array, function: int, values: Bins) -> Steps[tuple[Array, Array, Array]]:
         """For unordered pairs: their number and their function's sum per bin, and counts by [bin, value bin]."""
         require_table_size(values.count, self._bins.count)
-        binning = (1 / values.width, TIE - values.start / values.width, values.count)
-        sums = yield from self._walk(kernels.AXES, function, list(axes.T), 2 + values.count, binning)
-        totals, counts = np.split(sums, [2 * (self._bins.count + 2)])
+        tally = self._tally(kernels.AXES, function)._replace(
+            value_scale=1 / values.width, value_shift=TIE - values.start / values.width, value_bins=values.count
+        )
+        sums = yield from self._walk(tally, list(axes.T), 2 + values.count)
+        totals, counts = np.split(sums, [2 * tally.slots])
         return *_counts_and_values(totals), counts.reshape(-1, values.count)[1:-1]
+
+    def _tally(self, kind: int, parameter: int) -> kernels.Tally:
+        """With one slot below the bins, and one above for pairs that tie with the cutoff."""
+        bins = self._bins
+        reach, shift = bins.stop / bins.width, 1 + TIE - bins.start / bins.width
+        return kernels.Tally(kind, reach, shift, bins.count + 2, parameter, dim=self._frame.cell.dim)
 
     def _neighbours(self, cutoff: float) -> float:
         """Around one particle, if they were spread evenly."""
@@ -80,16 +92,11 @@ class Pairs:
         pairs = self._frame.count * max(self._neighbours(cutoff) * denser, images / 8) / 2
         return pairs <= MAX_PAIRS and images <= MAX_IMAGES
 
-    def _walk(
-        self,
-        kind: int,
-        parameter: int,
-        columns: Sequence[Array],
-        per_slot: int,
-        binning: tuple[float, float, int] = (0.0, 0.0, 0),
-    ) -> Steps[Array]:
-        bins, count = self._bins, self._frame.count
+    def _walk(self, tally: kernels.Tally, columns: Sequence[Array], per_slot: int) -> Steps[Array]:
+        bins, count, size = self._bins, self._frame.count, tally.slots * per_slot
         brick = self._region.brick(bins.width)
+        if tally.kind == kernels.PARTS:
+            columns = [row for n in range(0, len(columns), 3) for row in self._region.turned(columns[n : n + 3])]
         table, keys, starts = yield from between(0, 0.1, sort(self._frame.positions, brick, columns, kernels.LANES))
         crowding = sorting_kernels.crowding(keys)
         if count * crowding / 2 > MAX_PAIRS:
@@ -97,23 +104,22 @@ class Pairs:
                 f"The particles are so crowded that more than {MAX_PAIRS:.0e} pairs lie within "
                 f"{self._cutoff_name} = {bins.stop:g}. Lower it, and check the length unit."
             )
-        # One slot below the bins, and one above for pairs that tie with the cutoff.
-        slots = bins.count + 2
-        tally = kernels.Tally(
-            kind, bins.stop / bins.width, 1 + TIE - bins.start / bins.width, slots, parameter, *binning
-        )
 
         def walk(part: slice) -> Array:
-            sums = np.zeros(slots * per_slot)
+            sums = np.zeros(size)
             work = kernels.scratch(len(table))
             kernels.walk(part.start, part.stop, table, keys, starts, brick, tally, work, sums)
             return sums
 
         cost = max(self._neighbours(bins.stop) / 2, self._images(bins.stop), crowding) + 50
         # Enough tasks to keep threads busy and to cancel soon, but each worth its histogram.
-        size = max(min(_PAIRS_PER_TASK, max(count * cost / 8, 1e5)), 4 * slots * per_slot) / cost
-        histograms = max(2, 2**26 // (slots * per_slot))  # Those that wait to be added stay under 0.5 GB.
-        return (yield from between(0.1, 1, in_threads(walk, spans(count, size), histograms)))
+        particles = max(min(_PAIRS_PER_TASK, max(count * cost / 8, 1e5)), 4 * size) / cost
+        return (yield from between(0.1, 1, in_threads(walk, spans(count, particles), histograms_at_once(size))))
+
+
+def histograms_at_once(size: int) -> int:
+    """Those that wait to be added stay under 0.5 GB."""
+    return max(2, 2**26 // size)
 
 
 def _counts_and_values(sums: Array) -> tuple[Array, Array]:

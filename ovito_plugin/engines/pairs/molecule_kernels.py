@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ..compiling import kernel
+from .histogram_kernels import CLASSES, PARTS, Tally
 
 
 @kernel
@@ -16,14 +17,14 @@ def tally_within(
     order: Array,
     starts: Array,
     values: Array,
-    by_class: bool,
-    parameter: int,
-    binning: tuple[float, float, int],
+    tally: Tally,
+    bin_width: float,
     atoms: Array,
     sums: Array,
 ) -> None:
-    """binning = (bin width, shift, slots). The buffer `atoms` takes a molecule's positions and values, or skips it."""
-    per_length, shift, top, columns = 1 / binning[0], binning[1], binning[2] - 1.0, values.shape[0]
+    """The buffer `atoms` takes a molecule's positions and values, or skips it."""
+    per_length, shift, top, columns = 1 / bin_width, tally.shift, tally.slots - 1.0, values.shape[0]
+    by_class, parameter = tally.kind == CLASSES, tally.parameter
     is_3d = vectors[2, 0] != 0 or vectors[2, 1] != 0 or vectors[2, 2] != 0
     for m in range(len(starts) - 1):
         start, size = starts[m], starts[m + 1] - starts[m]
@@ -51,5 +52,12 @@ def tally_within(
                 for column in range(columns):
                     partner = column + parameter - columns * (column + parameter >= columns)
                     product += atoms[k, 3 + column] * atoms[n, 3 + partner]
+                if tally.kind == PARTS:
+                    along, squared = 0.0, x * x + y * y + z * z
+                    for own in range(3, 3 + columns, 3):
+                        a, b = atoms[k, own:], atoms[n, (own + parameter if own == 3 else 3) :]
+                        along += (a[0] * x + a[1] * y + a[2] * z) * (b[0] * x + b[1] * y + b[2] * z)
+                    along = along / squared if squared > 0 else product / tally.dim
+                    product = tally.whole * product + tally.along * along
                 sums[2 * slot] += 1.0
                 sums[2 * slot + 1] += product

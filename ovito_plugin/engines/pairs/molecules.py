@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.arrays import Array, frozen
-from ...core.bins import TIE, Bins
+from ...core.bins import Bins
 from ...core.cell import Cell
 from ...core.frame import Frame
 from ...core.steps import Steps, between, in_threads, spans
-from .histogram_kernels import CLASSES
-from .histograms import Pairs
+from .histogram_kernels import CLASSES, Tally
+from .histograms import Pairs, histograms_at_once
 from .molecule_kernels import tally_within
 
 _SMALL = 64  # Up to this size, trying every pair beats sorting.
@@ -25,35 +25,26 @@ def pairs_of(kind: str, frame: Frame, bins: Bins, cutoff_name: str = "cutoff", s
 
 
 class _Within(Pairs):
-    def _walk(
-        self,
-        kind: int,
-        parameter: int,
-        columns: Sequence[Array],
-        per_slot: int,
-        binning: tuple[float, float, int] = (0.0, 0.0, 0),
-    ) -> Steps[Array]:
-        frame, bins = self._frame, self._bins
+    def _walk(self, tally: Tally, columns: Sequence[Array], per_slot: int) -> Steps[Array]:
+        frame, bins, size = self._frame, self._bins, tally.slots * per_slot
         assert frame.molecules is not None
         order, starts, shifts = frame.molecules
         values = frozen(columns[0][None] if len(columns) == 1 else columns)
-        values, slots = values.reshape(len(columns), frame.count), bins.count + 2
+        values = values.reshape(len(columns), frame.count)
         geometry = frame.positions, shifts, frame.cell.vectors
-        slotting = bins.width, 1 + TIE - bins.start / bins.width, slots
 
-        def tally(part: slice) -> Array:
-            sums, own = np.zeros(slots * per_slot), starts[part.start : part.stop + 1]
-            atoms = np.empty((_SMALL, 3 + len(values)))
-            tally_within(*geometry, order, own, values, kind == CLASSES, parameter, slotting, atoms, sums)
+        def small_ones(part: slice) -> Array:
+            sums, own = np.zeros(size), starts[part.start : part.stop + 1]
+            tally_within(*geometry, order, own, values, tally, bins.width, np.empty((_SMALL, 3 + len(values))), sums)
             return sums
 
-        tasks = spans(len(starts) - 1, max(_MOLECULES_PER_TASK, slots * per_slot))
-        sums = yield from between(0, 0.2, in_threads(tally, tasks, max(2, 2**26 // (slots * per_slot))))
+        tasks = spans(len(starts) - 1, max(_MOLECULES_PER_TASK, size))
+        sums = yield from between(0, 0.2, in_threads(small_ones, tasks, histograms_at_once(size)))
         sizes = np.diff(starts)
         if sizes.max() > _SMALL:
             rows = order[np.repeat(sizes > _SMALL, sizes)]
             apart = Pairs(self._laid_apart(rows, shifts[rows], sizes[sizes > _SMALL]), bins, self._cutoff_name)
-            sums += yield from between(0.2, 1, apart._walk(kind, parameter, list(values[:, rows]), per_slot))
+            sums += yield from between(0.2, 1, apart._walk(tally, list(values[:, rows]), per_slot))
         return sums
 
     def _laid_apart(self, rows: Array, shifts: Array, sizes: Array) -> Frame:
@@ -69,16 +60,9 @@ class _Within(Pairs):
 
 
 class _Between(_Within):
-    def _walk(
-        self,
-        kind: int,
-        parameter: int,
-        columns: Sequence[Array],
-        per_slot: int,
-        binning: tuple[float, float, int] = (0.0, 0.0, 0),
-    ) -> Steps[Array]:
-        sums = yield from between(0, 0.9, Pairs._walk(self, kind, parameter, columns, per_slot))
-        sums -= yield from between(0.9, 1, super()._walk(kind, parameter, columns, per_slot))
-        if kind != CLASSES:
+    def _walk(self, tally: Tally, columns: Sequence[Array], per_slot: int) -> Steps[Array]:
+        sums = yield from between(0, 0.9, Pairs._walk(self, tally, columns, per_slot))
+        sums -= yield from between(0.9, 1, super()._walk(tally, columns, per_slot))
+        if tally.kind != CLASSES:
             sums[1::2][sums[::2] == 0] = 0  # Without pairs, only rounding is left of the products.
         return sums

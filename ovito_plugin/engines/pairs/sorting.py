@@ -43,6 +43,11 @@ class Region:
             self._lattice[axis, axis] = max(heights.max() - self._offset[axis], 1e-6 * cutoff)
         self.sides: list[float] = self._lattice.diagonal().tolist()
 
+    def turned(self, components: Sequence[Array]) -> list[Array]:
+        """Vectors along the brick's axes. In 2D their z stays."""
+        x, y, z = components
+        return [a * x + b * y + c * z if a or b or c else z for a, b, c in self._axes.tolist()]
+
     def brick(self, unit: float) -> kernels.Brick:
         """Cut to suit the cutoff, with lengths in this unit."""
         # The side of a cube that holds one group; where the system is thinner, of a plate or a rod.

@@ -1,0 +1,110 @@
+"""The two factors of a spatial correlation: their values, their moments, and what is divided by those."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array, ratio
+from ..core.errors import InputError
+from ..core.frame import Frame
+from ..core.parts import Part
+from ..core.results import Attribute, attribute
+from ..core.sums import Sums
+
+
+class Moments(NamedTuple):
+    """⟨P1²⟩, ⟨P2²⟩ and ⟨P1·P2⟩: the sum "moments", and for a vector part "moments of the part" too."""
+
+    square1: float
+    square2: float
+    covariance: float
+
+
+@dataclass(frozen=True)
+class Factors:
+    """Reads the frame's fields "first" and "second", of shape (N, components). An absent one is 1."""
+
+    subtract_mean: bool
+    autocorrelation: bool
+    part: Part
+    dim: int
+
+    def values(self, frame: Frame) -> tuple[Array | None, Array | None]:
+        first = self._values(frame, "first")
+        return first, first if self.autocorrelation else self._values(frame, "second")
+
+    def _values(self, frame: Frame, name: str) -> Array | None:
+        values = frame.fields.get(name)
+        if not self.subtract_mean:
+            return values
+        if values is None:
+            return np.zeros((frame.count, 1))
+        centred = values - values.mean(axis=0)
+        return centred - centred.mean(axis=0)  # The second pass makes a constant exactly zero.
+
+    def sample(self, first: Array | None, second: Array | None) -> Sums:
+        factors = (first, first), (second, second), (first, second)
+        sums = {"mean1": _mean(first), "mean2": _mean(second), "moments": np.array([_product(*f) for f in factors])}
+        if self.part.along and first is not None:
+            shares = self.part.shares(self.dim, first.shape[1])
+            sums["moments of the part"] = np.array([_product(a * shares, b) for a, b in factors if a is not None])
+        return sums
+
+    def moments(self, means: Sums) -> Moments:
+        """Of the part, in the mean over all directions. These are what its correlation starts from at r = 0."""
+        return Moments(*means["moments of the part" if self.part.along else "moments"].tolist())
+
+    def central_moments(self, means: Sums) -> Moments:
+        """The same, less the products of the means."""
+        first, second = means["mean1"], means["mean2"]
+        shares = self.part.shares(self.dim, len(first))
+        products = [a @ (shares * b) for a, b in ((first, first), (second, second), (first, second))]
+        return Moments(*np.subtract(self.moments(means), products).tolist())
+
+
+def moment_attributes(means: Sums, prefix: str) -> dict[str, Attribute]:
+    moments = Moments(*means["moments"].tolist())
+    attributes = {
+        "mean1": attribute(means["mean1"]),
+        "mean2": attribute(means["mean2"]),
+        "variance1": moments.square1,
+        "variance2": moments.square2,
+        "covariance": moments.covariance,
+    }
+    return {f"{prefix}.{name}": value for name, value in attributes.items()}
+
+
+def _mean(values: Array | None) -> Array:
+    return np.ones(1) if values is None else np.einsum("ij->j", values) / len(values)
+
+
+def _product(a: Array | None, b: Array | None) -> float:
+    if a is None or b is None:
+        return float(_mean(b if a is None else a)[0])
+    return float(np.einsum("ij,ij->", a, b)) / len(a)
+
+
+class Normalization(NamedTuple):
+    by_rdf: bool
+    difference: bool
+    by_covariance: bool
+    reciprocal_by_covariance: bool
+
+    def check(self, moments: Moments) -> None:
+        is_zero = abs(moments.covariance) <= 1e-14 * math.sqrt(moments.square1) * math.sqrt(moments.square2)
+        if is_zero and (self.by_covariance or self.reciprocal_by_covariance):
+            switch = "normalize_by_covariance" if self.by_covariance else "normalize_reciprocal"
+            raise InputError(f"The covariance <P1 P2> is zero, so nothing can be divided by it. Turn {switch} off.")
+
+    def in_space(self, correlation: Array, rdf: Array, moments: Moments) -> Array:
+        """The same array if there is nothing to do."""
+        if self.by_rdf:
+            correlation = ratio(correlation, rdf)
+        if self.difference:
+            correlation = (moments.square1 + moments.square2) / 2 - correlation
+        return correlation / moments.covariance if self.by_covariance else correlation
+
+    def reciprocal(self, values: Array, moments: Moments) -> Array:
+        return values / moments.covariance if self.reciprocal_by_covariance else values

@@ -1,0 +1,123 @@
+"""The geometry of an FFT grid."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+import scipy.fft
+
+from ...core.arrays import Array
+from ...core.bins import TIE, whole
+from ...core.cell import Cell
+from ...core.errors import InputError
+from ...core.limits import MAX_GRID_POINTS, nearest_fitting, usable_memory
+from .window import window_profile
+
+_BYTES_PER_POINT = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The geometry of a grid. In 2D its middle axis has one point."""
+
+    cell: Cell
+    shape: tuple[int, ...]
+    padded: tuple[int, ...]  # The size of the transform.
+    windowed: bool
+    order: list[int]  # The cell vector along each axis.
+
+    @cached_property
+    def unpadded(self) -> "Layout":
+        return Layout(self.cell, self.shape, self.shape, self.windowed, self.order)
+
+    @cached_property
+    def open_axes(self) -> tuple[int, ...]:
+        return tuple(self.order.index(axis) for axis in self.cell.open_axes)
+
+    @cached_property
+    def locator(self) -> tuple[Array, ...]:
+        """The arguments of `locate`. Particles go straight into the buffer that will hold their spectrum."""
+        shape = np.array(self.shape, np.int64)
+        axes = self.cell.reciprocal[self.order] * shape[:, None]
+        row = 2 * (self.padded[2] // 2 + 1)
+        periodic = np.array([axis not in self.open_axes for axis in range(3)])
+        return axes, axes @ self.cell.origin - TIE, shape, periodic, np.array([self.padded[1] * row, row, 1], np.int64)
+
+    @cached_property
+    def profiles(self) -> list[Array]:
+        """Per axis, the share of a uniform density's (windowed) weight in each interval."""
+        return [
+            window_profile(n) if self.windowed and axis in self.open_axes else np.full(n, 1 / n)
+            for axis, n in enumerate(self.shape)
+        ]
+
+    @cached_property
+    def wave_tables(self) -> list[Array]:
+        """The axis tables of `bin_radially` for the half spectrum."""
+        tables = []
+        for axis, n in enumerate(self.shape):
+            index = _signed_indices(n)[: n // 2 + 1 if axis == 2 else n]
+            nyquist = 2 * index == -n
+            twice = (index != 0) & ~nyquist & (axis == 2)
+            tables.append(np.column_stack([index, np.where(nyquist, -index, index), 1 + twice, np.ones(len(index))]))
+        return tables
+
+    @cached_property
+    def overlaps(self) -> list[Array]:
+        """Per axis, a uniform density's correlation at each displacement."""
+        return [
+            scipy.fft.irfft(np.abs(scipy.fft.rfft(profile, n)) ** 2, n) if n > len(profile) else np.full(n, 1 / n)
+            for profile, n in zip(self.profiles, self.padded, strict=True)
+        ]
+
+    @cached_property
+    def shift_tables(self) -> list[Array]:
+        """The axis tables for displacements; the reference weight is a uniform density's correlation."""
+        tables = []
+        for n, uniform in zip(self.padded, self.overlaps, strict=True):
+            index = _signed_indices(n)
+            tables.append(np.column_stack([index, index, np.ones(n), uniform]))
+        # Only displacements with a first index from 0 up are computed; the others mirror them.
+        tables[0] = tables[0][: min(self.shape[0] // 2 + 1, (self.padded[0] + 1) // 2)].copy()
+        tables[0][1:, 2] = 2
+        return tables
+
+
+def _signed_indices(n: int) -> Array:
+    return ((np.arange(n) + n // 2) % n - n // 2).astype(float)
+
+
+def intervals(cell: Cell, spacing: float) -> list[int]:
+    """Along each cell vector."""
+    return [max(1, whole(length / spacing)) for length in cell.lengths.tolist()]
+
+
+def _sizes(cell: Cell, spacing: float, room: tuple[float, ...]) -> tuple[list[int], list[int]]:
+    shape = intervals(cell, spacing) + [1] * (3 - cell.dim)
+    padded = list(shape)
+    for axis in cell.open_axes if room else ():
+        padded[axis] += math.ceil(shape[axis] * room[axis])
+        if padded[axis] <= MAX_GRID_POINTS:
+            padded[axis] = scipy.fft.next_fast_len(padded[axis], real=True)
+    return shape, padded
+
+
+@lru_cache(maxsize=4)
+def layout(cell: Cell, spacing: float, room: tuple[float, ...], windowed: bool, a_last: bool = False) -> Layout:
+    """The grid for this spacing. Refuses one that is too large.
+
+    Open directions are padded with zeros by their `room`, in cell lengths, which keeps displacements that
+    long from wrapping. `a_last` makes the first cell vector run fastest in memory, as OVITO's grids do.
+    """
+    limit = min(MAX_GRID_POINTS, usable_memory() / _BYTES_PER_POINT)
+    shape, padded = _sizes(cell, spacing, room)
+    if math.prod(padded) > limit:
+        finest = nearest_fitting(lambda h: math.prod(_sizes(cell, h, room)[1]) <= limit, spacing, larger=True)
+        raise InputError(
+            f"grid_spacing = {spacing:g} is too fine for this cell: it needs {float(math.prod(padded)):.3g} grid "
+            f"points, and the limit {'' if limit == MAX_GRID_POINTS else 'for the memory here '}is {limit:.3g}. "
+            f"Use {finest:g} or more, and check the length unit."
+        )
+    order = ([0, 1, 2] if cell.dim == 3 else [0, 2, 1])[:: -1 if a_last else 1]
+    return Layout(cell, tuple(shape[i] for i in order), tuple(padded[i] for i in order), windowed, order)

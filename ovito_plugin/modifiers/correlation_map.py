@@ -1,0 +1,46 @@
+from typing import Any
+
+from ..analyses.lifecycle import FramewiseAnalysis
+from ..core.frame import Frame
+from ..host import parameters as p
+from ..host import two_properties
+
+
+class CorrelationMapModifier(two_properties.TwoPropertyModifier):
+    """The spatial correlation by direction: a map over displacements, and the diffraction pattern."""
+
+    _command = "map"
+    _outputs = ("correlation-", "structure-map")
+
+    extent = p.number(0.0, "Extent", "Maps", "the distance to cover; 0 is half the cell", exclude_low=False)
+    q_max = p.number(0.0, "Maximum q", "Maps", "the wave number to cover; 0 chooses one", exclude_low=False)
+    plane = p.choice(("ab", "bc", "ac"), "Plane", "Maps", "the one that plots and harmonics show", **p.PRESENTATION)
+    apply_window = p.window_switch("Open boundaries")
+    edge_correction = p.edge_switch("Open boundaries")
+    correlation_type = two_properties.correlation_type()
+    normalize_by_rdf = two_properties.by_rdf()
+    normalize_by_covariance = two_properties.by_covariance()
+    normalize_reciprocal = two_properties.reciprocal_by_covariance()
+    grid_vis = p.grid_vis()
+    structure_vis = p.grid_vis()
+
+    def _grid_vis(self) -> list[Any]:
+        return [self.grid_vis, self.structure_vis]
+
+    def _analysis(self, first: Frame) -> FramewiseAnalysis:
+        from ..analyses.correlation_map import CorrelationMap
+
+        return CorrelationMap(
+            factors=self._factors(first),
+            spacing=self.grid_spacing,
+            window=self.apply_window,
+            edge_correction=self.edge_correction,
+            extent=self.extent,
+            q_max=self.q_max,
+            first_cell=first.cell,
+            first_count=first.count,
+            **self._presentation(),
+        )
+
+    def _presentation(self) -> dict[str, Any]:
+        return super()._presentation() | {"plane": self.plane}

@@ -1,0 +1,64 @@
+"""A plane of a map, in true proportions."""
+
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.transforms import Affine2D
+
+from ..core.arrays import Array
+from ..core.results import Map, plane_indices
+
+_DECADES = 5
+
+
+def draw_map(figure: Figure, axes: Axes, grid: Map) -> None:
+    """Of its first component."""
+    voxels, plane = grid.voxels, plane_indices(grid.plane)
+    values, steps = voxels.cut(grid.y[..., 0], plane), voxels.plane_steps(plane)
+    half_width, half_height = np.array(values.shape) / 2
+    colours, clipped = _colours(values, is_diffraction=grid.symbol == "q")
+    extent = (-half_width, half_width, -half_height, half_height)
+    # A Bragg spot is a single voxel, which must not get lost between the pixels.
+    shown = _widened(values) if isinstance(colours["norm"], LogNorm) else values
+    image = axes.imshow(shown.T, origin="lower", interpolation="nearest", extent=extent, **colours)
+    (a, b), (c, d) = steps
+    image.set_transform(Affine2D.from_values(a, b, c, d, 0, 0) + axes.transData)
+    x, y = np.array([half_width, half_height]) @ np.abs(steps)
+    x_label, y_label = _labels(grid, voxels.plane_axes(plane))
+    axes.set(xlim=(-x, x), ylim=(-y, y), aspect="equal", xlabel=x_label, ylabel=y_label)
+    figure.colorbar(image, label=grid.components[0], extend=clipped)
+
+
+def _colours(values: Array, is_diffraction: bool) -> tuple[dict[str, Any], str]:
+    """The colour scale, and which of its ends are passed. A few large values do not get to hide all others."""
+    known = values[np.isfinite(values)]
+    low, high = float(known.min(initial=0)), float(known.max(initial=0))
+    if low < -1e-9 * high:
+        largest = max(high, -low)
+        limit = min(largest, 1.5 * float(np.quantile(np.abs(known), 0.99))) or largest
+        return {"norm": Normalize(-limit, limit), "cmap": "RdBu_r"}, "both" if limit < largest else "neither"
+    if is_diffraction and high > 0:
+        floor = min(max(high / 10**_DECADES, float(np.quantile(known[known > 0], 0.05))), high / 10)
+        darkest = matplotlib.colormaps["inferno"](0.0)
+        return {"norm": LogNorm(floor, high), "cmap": matplotlib.colormaps["inferno"].with_extremes(bad=darkest)}, "min"
+    return {"norm": Normalize(), "cmap": "viridis"}, "neither"
+
+
+def _widened(values: Array) -> Array:
+    """The largest value nearby, if there are more voxels than a picture can show one by one."""
+    if (reach := max(values.shape) // 200) == 0:
+        return values
+    from scipy.ndimage import maximum_filter
+
+    return maximum_filter(values, 2 * reach + 1)
+
+
+def _labels(grid: Map, directions: Array) -> list[str]:
+    if (np.abs(directions).max(axis=1) == 1).all() and (directions >= 0).all():
+        return [f"{grid.symbol}{'xyz'[axis]}" for axis in directions.argmax(axis=1)]
+    first = grid.plane[0] + "*" * (grid.symbol == "q")
+    return [f"{grid.symbol} along {first}", f"{grid.symbol} across {first}"]
