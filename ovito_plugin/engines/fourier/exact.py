@@ -15,7 +15,7 @@ from ...core.frame import Frame
 from ...core.limits import MAX_WAVE_VECTORS, nearest_fitting, usable_memory
 from ...core.steps import Steps, in_threads, run, spans, thread_count
 from .exact_kernels import bin_products
-from .window import window_modes
+from .window import remove_window
 
 _TOLERANCE = 1e-9
 _MODES_PER_TILE = 2**24
@@ -100,14 +100,6 @@ def require_affordable(cell: Cell, q_max: float) -> None:
         )
 
 
-def remove_window(modes: Array, box: Box, cell: Cell, weights: Sequence[Array]) -> None:
-    """Take the uniform density out of the sums of weights that carry the window."""
-    for indices, amplitude, power in window_modes(cell.open_axes):
-        if all(index in span for index, span in zip(indices, box, strict=True)):
-            mode = modes[:, indices[0] - box[0].start, indices[1] - box[1].start, indices[2] - box[2].start]
-            mode[:] = (mode - amplitude * np.array([w.sum() for w in weights])) / math.sqrt(power)
-
-
 def binned_products(
     frame: Frame,
     weights: Sequence[Array],
@@ -133,7 +125,7 @@ def binned_products(
 
     def use(modes: Array, box: Box) -> None:
         if subtract_window:
-            remove_window(modes, box, cell, weights)
+            remove_window(modes, box, cell.open_axes, weights)
 
         def gather(part: slice) -> Array:
             sums = np.zeros_like(total)

@@ -126,34 +126,29 @@ class Spectrum:
         yield from between(0, 0.3, in_threads(transform_lines, self._y_slabs))
         return (yield from between(0.3, 1, in_threads(gather, spans(len(half), self._x_slab)))).T
 
-    def by_displacement(self, reach: Sequence[int], use: Callable[[slice, Array], None]) -> Steps[None]:
-        """Call `use(part, planes)` with Σ_x G1(x) G2(x+m) for m from −reach to reach, a part of the planes at a time.
+    def by_displacement(self, reach: int, use: Callable[[slice, Array, bool], None]) -> Steps[None]:
+        """Call `use(part, planes, is_even)` with Σ_x G1(x) G2(x+m), for a part of the first indices −reach..reach.
 
-        Where the spectrum is real the correlation is even, and each plane serves for its mirror image too.
+        Where the spectrum is real the correlation is even, and the negative indices are left out.
         The spectrum is used up.
         """
-        n0, n1, n2 = self._grid.padded
-        is_even, count = self._power.dtype != complex, 2 * reach[0] + 1
-        rows, columns = (np.arange(-m, m + 1) % n for m, n in zip(reach[1:], (n1, n2), strict=True))
-        lines = self._buffers[0][: min(reach[0], n0 // 2) + 1] if is_even else self._power
+        n0, _, n2 = self._grid.padded
+        is_even = self._power.dtype != complex
+        lines = self._buffers[0][: min(reach, n0 // 2) + 1] if is_even else self._power
 
         def transform_lines(part: slice) -> None:
             invert = scipy.fft.ihfft if is_even else scipy.fft.ifft
             lines[:, part] = invert(self._power[:, part], axis=0)[: len(lines)]
 
         def transform_planes(part: slice) -> None:
-            places = (np.arange(part.start, part.stop) - reach[0]) % n0
+            places = (np.arange(part.start, part.stop) - reach) % n0
             spectra = lines[np.minimum(places, n0 - places) if is_even else places]
             if is_even:
                 spectra.imag[places > n0 // 2] *= -1
-            spectra = scipy.fft.ifft(spectra, axis=1, overwrite_x=True).take(rows, axis=1)
-            planes = scipy.fft.irfft(spectra, n2, overwrite_x=True).take(columns, axis=2)
-            use(part, planes)
-            if is_even and (mirrored := part.stop - max(part.start, reach[0] + 1)):
-                use(slice(count - part.stop, count - part.stop + mirrored), planes[::-1, ::-1, ::-1][:mirrored])
+            use(part, scipy.fft.irfft(scipy.fft.ifft(spectra, axis=1, overwrite_x=True), n2), is_even)
 
-        first = reach[0] * is_even
-        parts = [slice(first + part.start, first + part.stop) for part in spans(count - first, self._x_slab)]
+        first = reach * is_even
+        parts = [slice(first + part.start, first + part.stop) for part in spans(2 * reach + 1 - first, self._x_slab)]
         yield from between(0, 0.3, in_threads(transform_lines, self._y_slabs))
         yield from between(0.3, 1, in_threads(transform_planes, parts))
 

@@ -100,3 +100,36 @@ def bin_radially(
                         share = _quadratic(form, x + m * sx, y + m * sy, z + m * sz) / squared if directed else 1.0
                         sums[slot, 0] += weight * share * row[k]
                         sums[slot, 1] += weight * reference * third[k, 3]
+
+
+@kernel
+def copy_around_origin(
+    planes: Array,
+    middle: int,
+    own: float,
+    scales: tuple[Array, Array, Array],
+    rdf: Array,
+    noise: float,
+    out: Array,
+    opposite: Array,
+) -> None:
+    """From periodic planes to ones that are centred on index 0, less `own` at the centre of plane `middle`, and scaled.
+
+    A value is zero where `rdf` is, or if that is empty, unless it exceeds `noise`. Unless `opposite` is empty,
+    it gets the same, reversed along all axes.
+    """
+    n1, n2, last = planes.shape[1], planes.shape[2], out.shape[2] - 1
+    for i in range(len(out)):
+        for j in range(out.shape[1]):
+            source, target = planes[i, (j - out.shape[1] // 2) % n1], out[i, j]
+            place, scale = -(last // 2) % n2, scales[0][i] * scales[1][j]
+            centre = last // 2 if i == middle and j == out.shape[1] // 2 else -1
+            for k in range(last + 1):
+                value = source[np.uint64(place)] - (own if k == centre else 0.0)
+                has_pairs = rdf[i, j, k] > 0 if len(rdf) else value > noise
+                target[k] = value * scale * scales[2][k] if has_pairs else 0.0
+                place = place + 1 if place + 1 < n2 else 0
+            if len(opposite) and i != middle:
+                target = opposite[len(out) - 1 - i, out.shape[1] - 1 - j]
+                for k in range(last + 1):
+                    target[np.uint64(last - k)] = out[i, j, k]

@@ -9,10 +9,14 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import Array, ratio
+from ...core.limits import usable_memory
 from ...core.steps import Steps, between
+from . import grid_kernels as kernels
 from .grid import Spectrum
+from .gridding import Gridding
 from .layout import Layout
 from .terms import Field, Fields
+from .window import remove_window
 
 
 def by_displacement(fields: Fields, layout: Layout, reach: Sequence[int]) -> Steps[Array]:
@@ -27,7 +31,7 @@ class _Displacements:
         self._indices = [np.arange(-m, m + 1) for m in self._reach]
         overlaps = layout.overlaps if fields.corrected else [np.full(1, 1 / n) for n in layout.shape]
         first, second, third = (1 / each[m % len(each)] for each, m in zip(overlaps, self._indices, strict=True))
-        self._scales = first[:, None, None] / fields.weight**2, np.outer(second, third)
+        self._scales = first / fields.weight**2, second, third
         self._maps = np.zeros((2, *map(len, self._indices)))
         self._noise = 0.0
 
@@ -39,13 +43,13 @@ class _Displacements:
         density = [(fields.window, fields.window)]
         yield from between(0, 0.5 / stages, spectrum.compute(density))
         self._noise = min(spectrum.rounding_noise(), 0.5)
-        counting = spectrum.by_displacement(self._reach, partial(self._count, self._own(density)))
+        counting = spectrum.by_displacement(self._reach[0], partial(self._count, self._own(density)))
         yield from between(0.5 / stages, 1 / stages, counting)
         if fields.are_constant:
             correlation[:] = rdf
         for n, (pairs, form) in enumerate([] if fields.are_constant else fields.terms, start=1):
             yield from between(n / stages, (n + 0.5) / stages, spectrum.compute(pairs))
-            adding = spectrum.by_displacement(self._reach, partial(self._add, self._own(pairs), form))
+            adding = spectrum.by_displacement(self._reach[0], partial(self._add, self._own(pairs), form))
             yield from between((n + 0.5) / stages, (n + 1) / stages, adding)
         return self._maps.T.reshape(*self._shape, 2, order="F")
 
@@ -54,27 +58,32 @@ class _Displacements:
         ones = np.broadcast_to(1.0, self._fields.frame.count)
         return sum(float(np.einsum("i,i->", *(ones if each is None else each for each in pair))) for pair in pairs)
 
-    def _subtract(self, own: float, part: slice, planes: Array) -> None:
-        if part.start <= self._reach[0] < part.stop:
-            planes[self._reach[0] - part.start, self._reach[1], self._reach[2]] -= own
-
-    def _count(self, own: float, part: slice, planes: Array) -> None:
-        self._subtract(own, part, planes)
-        rdf = self._maps[1, part]
+    def _count(self, own: float, part: slice, planes: Array, mirrored: bool) -> None:
         # Rounding leaves 1e-17 where there is no pair, which a division by g would blow up.
-        np.multiply(planes, self._scales[1], out=rdf, where=planes > self._noise)
-        rdf *= self._scales[0][part]
+        self._write(own, part, planes, mirrored, self._maps[1], self._maps[1, :0], self._noise)
 
-    def _add(self, own: float, form: Array, part: slice, planes: Array) -> None:
-        self._subtract(own, part, planes)
-        scaled = planes * self._scales[1]
-        scaled *= self._scales[0][part]
-        scaled *= self._maps[1, part] > 0
-        if len(form):
-            cell = self._layout.cell
-            basis = cell.vectors[self._layout.order] / np.array(self._layout.shape)[:, None]
-            scaled *= _shares(form, basis, [self._indices[0][part], *self._indices[1:]], cell.dim)
-        self._maps[0, part] += scaled
+    def _add(self, own: float, form: Array, part: slice, planes: Array, mirrored: bool) -> None:
+        correlation, rdf = self._maps
+        if not len(form):
+            self._write(own, part, planes, mirrored, correlation, rdf, 0.0)
+            return
+        cell, term = self._layout.cell, np.empty_like(rdf[part])
+        kernels.copy_around_origin(planes, *self._place(own, part), rdf[part], 0.0, term, term[:0])
+        basis = cell.vectors[self._layout.order] / np.array(self._layout.shape)[:, None]
+        term *= _shares(form, basis, [self._indices[0][part], *self._indices[1:]], cell.dim)
+        correlation[part] += term
+        if mirrored:
+            correlation[::-1, ::-1, ::-1][part] = correlation[part]
+
+    def _write(
+        self, own: float, part: slice, planes: Array, mirrored: bool, out: Array, rdf: Array, noise: float
+    ) -> None:
+        opposite = out[len(out) - part.stop : len(out) - part.start] if mirrored else out[:0]
+        kernels.copy_around_origin(planes, *self._place(own, part), rdf[part], noise, out[part], opposite)
+
+    def _place(self, own: float, part: slice) -> tuple[int, float, tuple[Array, ...]]:
+        """The plane of the origin, what to subtract there, and the scales."""
+        return self._reach[0] - part.start, own, (self._scales[0][part], *self._scales[1:])
 
 
 def _shares(form: Array, basis: Array, indices: Sequence[Array], dim: int) -> Array:
@@ -89,21 +98,18 @@ def _shares(form: Array, basis: Array, indices: Sequence[Array], dim: int) -> Ar
 
 def by_wave_vector(fields: Fields, reach: Sequence[int]) -> Steps[Array]:
     """Re(F1·F2*), from the true positions."""
-    from .exact import Box, fourier_sums, remove_window
-
-    cell, (weights, pairs, forms) = fields.frame.cell, fields.channels()
-    highest = [*reach, 0][:3]
-    power = np.zeros([2 * m + 1 for m in highest], order="F")
-
-    def use(modes: Array, box: Box) -> None:
-        if fields.subtract_window:
-            remove_window(modes, box, cell, weights)
-        total, indices = np.zeros(modes.shape[1:]), [np.array(span) for span in box]
-        for (a, b), form in zip(pairs, forms, strict=True):
-            product = modes[a].real * modes[b].real + modes[a].imag * modes[b].imag
-            total += product * _shares(form, cell.reciprocal, indices, cell.dim) if len(form) else product
-        place = tuple(slice(m + span.start, m + span.stop) for m, span in zip(highest, box, strict=True))
-        power[place] = power[::-1, ::-1, ::-1][place] = total
-
-    yield from fourier_sums(fields.frame, weights, reach, use)
+    cell, positions, (weights, pairs, forms) = fields.frame.cell, fields.frame.positions, fields.channels()
+    gridding, axes = Gridding(reach, len(positions)), cell.reciprocal[: cell.dim]
+    most = max(1, usable_memory() / 4 / gridding.bytes)
+    modes = yield from gridding.sums(positions, axes, axes @ cell.origin, weights, most)
+    box = [range(-m * (axis > 0), m + 1) for axis, m in enumerate([*reach, 0][:3])]
+    if fields.subtract_window:
+        remove_window(modes, box, cell.open_axes, weights)
+    power = np.zeros((2 * reach[0] + 1, *modes[0].shape[1:]), order="F")
+    for (a, b), form in zip(pairs, forms, strict=True):
+        product = modes[a].real * modes[b].real + modes[a].imag * modes[b].imag
+        if len(form):
+            product *= _shares(form, cell.reciprocal, [np.array(span) for span in box], cell.dim)
+        power[reach[0] :] += product
+    power[: reach[0]] = power[: reach[0] : -1, ::-1, ::-1]
     return power if cell.dim == 3 else power[..., 0]

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -27,6 +27,17 @@ def window_profile(count: int) -> Array:
 
 def _mean_cosine(harmonic: int, count: int) -> Array:
     return np.sinc(harmonic / count) * np.cos(2 * np.pi * harmonic * (np.arange(count) + 0.5) / count)
+
+
+def remove_window(
+    modes: Sequence[Array] | Array, box: Sequence[range], open_axes: tuple[int, ...], weights: Sequence[Array]
+) -> None:
+    """Take the uniform density out of the Fourier sums, over a box of indices, of weights that carry the window."""
+    for indices, amplitude, power in window_modes(open_axes):
+        if all(index in span for index, span in zip(indices, box, strict=True)):
+            place = tuple(index - span.start for index, span in zip(indices, box, strict=True))
+            for sums, values in zip(modes, weights, strict=True):
+                sums[place] = (sums[place] - amplitude * values.sum()) / math.sqrt(power)
 
 
 def window_modes(

@@ -11,12 +11,12 @@ from numba.extending import intrinsic
 
 from ...core.arrays import Array
 from ..compiling import helper, kernel
+from ..lanes import INT16, INT32, INT64, LANES, spread, vector_at
 from .sorting_kernels import Brick
 
 # What to tally for each pair.
 PRODUCTS, CLASSES, AXES, PARTS = range(4)
 
-LANES = 8
 DOUBTFUL = 2**32 - 1
 # Candidates are handled in batches of this many, which bounds the buffers and keeps them in cache.
 BATCH = 1024
@@ -70,26 +70,9 @@ def scratch(columns: int) -> Scratch:
 
 # No compiler vectorises the next four by itself. They are portable LLVM vector code, not tied to a CPU.
 
-_INT16, _INT32, _INT64 = ir.IntType(16), ir.IntType(32), ir.IntType(64)
-
-
-def _vector_at(context: Any, builder: Any, kind: Any, value: Any, index: Any, lanes: int = LANES) -> Any:
-    """A pointer to `lanes` elements of a contiguous array."""
-    array = context.make_array(kind)(context, builder, value)
-    if context.enable_boundscheck:
-        for end in index, builder.add(index, _INT64(lanes - 1)):
-            cgutils.do_boundscheck(context, builder, end, array.nitems)
-    vector = ir.VectorType(context.get_data_type(kind.dtype), lanes)
-    return builder.bitcast(builder.gep(array.data, [index]), vector.as_pointer())
-
-
-def _spread(builder: Any, value: Any) -> Any:
-    one = builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, _INT32(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(_INT32, LANES)(None))
-
 
 def _bits(builder: Any, flags: Any) -> Any:
-    return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), _INT64)
+    return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), INT64)
 
 
 @intrinsic
@@ -101,18 +84,18 @@ def _screen(_: Any, arrays: Any, numbers: Any, j: Any, count: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         *columns, squares, hits, set_bits = zip(arrays, cgutils.unpack_tuple(builder, args[0]), strict=True)
-        *centre, limit = (_spread(builder, number) for number in cgutils.unpack_tuple(builder, args[1]))
+        *centre, limit = (spread(builder, number) for number in cgutils.unpack_tuple(builder, args[1]))
         index, found = args[2:]
         total = None
         for column, own in zip(columns, centre, strict=True):
-            delta = builder.fsub(builder.load(_vector_at(context, builder, *column, index), align=4), own)
+            delta = builder.fsub(builder.load(vector_at(context, builder, *column, index), align=4), own)
             square = builder.fmul(delta, delta, flags=["contract"])
             total = square if total is None else builder.fadd(total, square, flags=["contract"])
-        builder.store(total, _vector_at(context, builder, *squares, index), align=4)
+        builder.store(total, vector_at(context, builder, *squares, index), align=4)
         mask = _bits(builder, builder.fcmp_ordered("<", total, limit))
-        offsets = builder.load(_vector_at(context, builder, *set_bits, builder.mul(mask, _INT64(LANES))), align=2)
-        indices = builder.add(offsets, _spread(builder, builder.trunc(index, _INT16)))
-        builder.store(indices, _vector_at(context, builder, *hits, found), align=2)
+        offsets = builder.load(vector_at(context, builder, *set_bits, builder.mul(mask, INT64(LANES))), align=2)
+        indices = builder.add(offsets, spread(builder, builder.trunc(index, INT16)))
+        builder.store(indices, vector_at(context, builder, *hits, found), align=2)
         return builder.add(found, builder.ctpop(mask))
 
     return types.int64(arrays, numbers, types.int64, types.int64), generate
@@ -126,11 +109,11 @@ def _find_slots(_: Any, squares: Any, numbers: Any, slots: Any, k: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        shift, margin, top = (_spread(builder, number) for number in cgutils.unpack_tuple(builder, args[1]))
-        floats, integers = top.type, ir.VectorType(_INT32, LANES)
+        shift, margin, top = (spread(builder, number) for number in cgutils.unpack_tuple(builder, args[1]))
+        floats, integers = top.type, ir.VectorType(INT32, LANES)
         values = floats(ir.Undefined)
         for lane, value in enumerate(cgutils.unpack_tuple(builder, args[0])):
-            values = builder.insert_element(values, value, _INT32(lane))
+            values = builder.insert_element(values, value, INT32(lane))
         sqrt = cgutils.get_or_insert_function(builder.module, ir.FunctionType(floats, [floats]), "llvm.sqrt.v8f32")
         place = builder.fadd(builder.call(sqrt, [values]), shift)
         place = builder.select(builder.fcmp_ordered("<", place, top), place, top)
@@ -138,7 +121,7 @@ def _find_slots(_: Any, squares: Any, numbers: Any, slots: Any, k: Any) -> Any:
         lower, upper = builder.fptosi(place, integers), builder.fptosi(builder.fadd(place, margin), integers)
         doubtful = builder.icmp_signed(">", upper, lower)
         found = builder.or_(lower, builder.sext(doubtful, integers))
-        builder.store(found, _vector_at(context, builder, slots, *args[2:]), align=4)
+        builder.store(found, vector_at(context, builder, slots, *args[2:]), align=4)
         return _bits(builder, doubtful)
 
     return types.int64(squares, numbers, slots, types.int64), generate
@@ -149,9 +132,9 @@ def _copy_lanes(_: Any, source: Any, start: Any, target: Any, place: Any, shift:
     """target.flat[place : place + 8] = source.flat[start : start + 8] + shift"""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        values = builder.load(_vector_at(context, builder, source, args[0], args[1]), align=8)
-        shifted = builder.fadd(values, _spread(builder, args[4]))
-        builder.store(shifted, _vector_at(context, builder, target, args[2], args[3]), align=8)
+        values = builder.load(vector_at(context, builder, source, args[0], args[1]), align=8)
+        shifted = builder.fadd(values, spread(builder, args[4]))
+        builder.store(shifted, vector_at(context, builder, target, args[2], args[3]), align=8)
 
     return types.void(source, types.int64, target, types.int64, types.float64), generate
 
@@ -161,8 +144,8 @@ def _count_and_add(_: Any, sums: Any, slot: Any, value: Any) -> Any:
     """sums[2 slot : 2 slot + 2] += 1, value"""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        both = _vector_at(context, builder, sums, args[0], builder.add(args[1], args[1]), lanes=2)
-        step = builder.insert_element(ir.VectorType(ir.DoubleType(), 2)([1.0, 1.0]), args[2], _INT32(1))
+        both = vector_at(context, builder, sums, args[0], builder.add(args[1], args[1]), lanes=2)
+        step = builder.insert_element(ir.VectorType(ir.DoubleType(), 2)([1.0, 1.0]), args[2], INT32(1))
         builder.store(builder.fadd(builder.load(both, align=8), step), both, align=8)
 
     return types.void(sums, types.int64, types.float64), generate
