@@ -8,8 +8,10 @@ from .host.array_input import from_arrays
 from .host.overlay import PlotOverlay
 from .host.plotting import plot
 from .modifiers.bond_order import LayerBondOrderModifier
+from .modifiers.conductivity import IonicConductivityModifier
 from .modifiers.correlation_map import CorrelationMapModifier
 from .modifiers.density import DensityHistogramModifier
+from .modifiers.dynamic_structure import DynamicStructureFactorModifier
 from .modifiers.molecule_centers import MoleculeCentersModifier
 from .modifiers.msd import MeanSquareDisplacementModifier
 from .modifiers.nematic import NematicOrderModifier
@@ -20,13 +22,16 @@ from .modifiers.smectic import SmecticOrderModifier
 from .modifiers.spatial import SpatialCorrelationFunctionModifier
 from .modifiers.structure_factor import StaticStructureFactorModifier
 from .modifiers.time_correlation import TimeCorrelationModifier
+from .modifiers.van_hove import VanHoveModifier
 
 __all__ = [
     "CoordinateTableReader",
     "CorrelationMapModifier",
     "CorrelationWarning",
     "DensityHistogramModifier",
+    "DynamicStructureFactorModifier",
     "InputError",
+    "IonicConductivityModifier",
     "LayerBondOrderModifier",
     "MeanSquareDisplacementModifier",
     "MoleculeCentersModifier",
@@ -39,6 +44,7 @@ __all__ = [
     "StaticStructureFactorModifier",
     "SystemObservablesModifier",
     "TimeCorrelationModifier",
+    "VanHoveModifier",
     "from_arrays",
     "load",
     "plot",

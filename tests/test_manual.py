@@ -20,7 +20,7 @@ PRINTS = {
     "points_2d": "g(4.75) = 0.99",
     "rock_salt": "Na-Cl: 6 neighbours",
     "scattering": "xray: S(111) = 0.07",
-    "shear_transformation": "twofold 0.00",
+    "shear_transformation": "r = 11.7: twofold 0.00",
     "surface_and_layers": "in a layer at r = 1.0",
 }
 

@@ -17,13 +17,15 @@ if TYPE_CHECKING:
 Curves = TypeVar("Curves")
 
 
-class FramewiseAnalysis(Protocol):
+class Sampling(Protocol):
+    def sample(self, frame: Frame) -> Steps[Sums]:
+        """One frame's sums. This is the costly part, and may run in another thread or process."""
+
+
+class FramewiseAnalysis(Sampling, Protocol):
     """frame → sample → merge → finish. The first frame has fixed its bins."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
-
-    def sample(self, frame: Frame) -> Steps[Sums]:
-        """One frame's sums. This is the costly part, and may run in another thread or process."""
 
     def finish(self, means: Sums) -> Results:
         """Normalise the mean sums of any number of frames. Runs again for each block, to give the errors."""

@@ -1,38 +1,56 @@
 """The mean square displacement over all time origins, and the diffusion coefficient from its slope."""
 
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array, ratio
 from ..core.errors import InputError
-from ..core.results import Attribute, Results, Table
-from ..core.species import Species
+from ..core.fits import msd_fits
+from ..core.results import Results, Table
 from ..core.steps import Steps, between
-from ..engines.time.displacements import SquaredDisplacements
-from ..engines.time.identity import Follower
+from ..engines.time.displacements import PRODUCTS, SquaredDisplacements
+from ..engines.time.motion import Motion, follow
 from ..engines.time.recording import Recording
+from ..engines.time.slopes import Evidence, Slope, Slopes
 from ..engines.time.unwrapping import Unwrapper
 
-# D's error comes from the scatter between this many groups of particles. A group is a run of identifiers,
-# so that the atoms of a molecule, which move together, are not taken for independent.
-_GROUPS = 32
+GROUPS = 32  # The errors of the straight line come from the scatter between this many groups of particles.
 _DIFFUSIVE = (0.8, 1.2)
+_FLAT = 0.15  # The largest exponent of a plateau.
+
+
+@dataclass
+class Curves:
+    """Means by [curve, lag]. They are NaN where no pair of frames holds a particle."""
+
+    means: Array
+    scatter: Array  # Per curve and group, its share of the deviation from the mean; NaN for a group without members.
+
+    def cut(self, curves: int, lags: int) -> "Curves":
+        return Curves(self.means[:curves, :lags], self.scatter[:curves, :, :lags])
+
+    def fitted(self, time: Array, fit: Array) -> tuple[Array, Array]:
+        """The slopes of straight lines, and their errors."""
+        shares = np.array([_slopes(time[fit], rows[:, fit]) for rows in self.scatter])
+        groups = np.isfinite(shares).sum(axis=1)
+        variances = ratio(groups * np.nansum(shares**2, axis=1), np.maximum(groups - 1, 0))
+        return _slopes(time[fit], self.means[:, fit]), np.sqrt(variances)
 
 
 @dataclass
 class Displacements:
-    """Curves by lag. They are NaN where no pair of frames holds a particle."""
-
     lags: Array  # In units of the time step.
+    dim: int
     labels: tuple[str, ...]
-    by_type: Array
-    by_direction: Array
-    scatter: Array  # Per group, its share of the total's deviation from the mean.
-    drift: Array | None = None  # That of the centre of mass, unless it was removed.
-    particles: float = 0  # In a frame, on average.
-    warnings: list[str] = field(default_factory=list)
+    msd: Curves  # The total, then each type.
+    tensor: Curves  # By `PRODUCTS`.
+    optimal: list[Slope]  # Like `msd`, per time step.
+    drift: Array  # The share of the MSD that is the drift of the centre, where that is more than chance; else 0.
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -45,109 +63,156 @@ class MeanSquareDisplacement:
     fit_end: float
 
     def correlate(self, recording: Recording) -> Steps[Displacements]:
-        take, lags = yield from between(0, 0.8, recording.play(self._unwrapper, least_sightings=2, even=False))
-        follower, warnings = take.follower, recording.warnings
-        with closing(take):
-            geometries, centre = take.recorder.finish(warnings)
-            # Without a cell, a system whose z never varies is 2D.
-            lowest, highest = take.recorder.heights
-            dim = 2 + bool(lowest < highest) if take.first.cell is None else take.first.cell.dim
-            squares = SquaredDisplacements(
-                take.series, lags, dim, not follower.missing, geometries, centre * self.remove_drift
-            )
-            curves = yield from between(0.8, 1, _means(squares, follower.species))
-            if not self.remove_drift:
-                drift = squares.of_path(centre)
-                curves.drift = ratio(drift.by_direction.sum(axis=0), drift.pairs)
-        curves.particles, curves.warnings = follower.count - follower.missing / len(take.frames), warnings
-        if self.remove_drift and curves.particles < 20:
-            warnings.append(
-                f"remove_drift takes out the centre of only {curves.particles:.0f} particle(s), and with it "
-                f"1/{curves.particles:.0f} of their diffusion. Follow more particles, or turn it off."
-            )
-        return curves
-
-    def _unwrapper(self, follower: Follower, frames: int, components: int) -> Unwrapper:
-        masses = np.ones(follower.count) if follower.masses is None else follower.masses
-        return Unwrapper(frames, masses, self.coordinates)
+        unwrapper = partial(Unwrapper, coordinates=self.coordinates)
+        motion = yield from between(0, 0.8, follow(recording, unwrapper, self.remove_drift))
+        with closing(motion):
+            squares = SquaredDisplacements(motion)
+            msd, tensor, by_block = yield from between(0.8, 1, means_by_type(motion, squares))
+        count, unit, labels = msd.means.shape[1], motion.lags.unit, motion.species.labels
+        fits = [_optimal(Slopes(squares.ladder, Evidence.of(by_block), motion.dim), unit)]
+        for kind in range(len(labels)):
+            own = Evidence.of(by_block[kind : kind + 1])
+            fits.append(_optimal(Slopes(squares.ladder, own, motion.dim), unit) if len(labels) > 1 else fits[0])
+        drift = np.zeros(count)
+        if not self.remove_drift:
+            centre = squares.of_path(motion.centre)
+            drift = motion.drift_share(ratio(centre.total, centre.pairs)[:count], msd.means[0])
+        return Displacements(
+            unit * motion.lags.values[:count], motion.dim, labels, msd, tensor, fits, drift, motion.warnings
+        )
 
     def finish(self, curves: Displacements, time_step: float) -> Results:
         if not self.fit_start < self.fit_end:
             raise InputError(f"fit_start ({self.fit_start:g}) must be less than fit_end ({self.fit_end:g}).")
-        dim, time, title = len(curves.by_direction), time_step * curves.lags, "Mean square displacement"
-        msd = np.vstack([curves.by_direction.sum(axis=0), curves.by_type[: len(curves.labels)]])
-        directions = curves.by_direction.T, tuple("XYZ"[:dim])
-        tables = [
-            Table("msd", title, "Time", time, "MSD", msd.T, ("Total", *curves.labels)),
-            Table("msd-by-direction", f"{title} by direction", "Time", time, "MSD", *directions),
-        ]
+        dim, time, msd = curves.dim, time_step * curves.lags, curves.msd.means
         share = curves.lags / curves.lags[-1]
         in_range = (share > 0) & (share >= self.fit_start - 1e-12) & (share <= self.fit_end + 1e-12)
         fit = np.flatnonzero(in_range & np.isfinite(msd[0]))
-        coefficients = _slopes(time[fit], msd[:, fit]) / (2 * dim)
-        exponents = _slopes(np.log(time[fit]), np.log(np.where(msd > 0, msd, np.nan)[:, fit]))
-        scatter = _slopes(time[fit], curves.scatter[:, fit]) / (2 * dim)
-        error = np.sqrt(ratio(len(scatter) * (scatter**2).sum(), len(scatter) - 1))
+        coefficients, errors = np.array(curves.msd.fitted(time, fit)) / (2 * dim)
+        exponents = _exponents(time[fit], msd[:, fit])
+        optimal = [slope.in_units(time_step, 1 / (2 * dim)) for slope in curves.optimal]
 
-        attributes: dict[str, Attribute] = {"MSD.D": float(coefficients[0])}
-        attributes |= {f"MSD.D.{label}": float(d) for label, d in zip(curves.labels, coefficients[1:], strict=True)}
-        attributes["MSD.exponent"] = float(exponents[0])
-        doubts = _doubts(curves, fit, coefficients, exponents)
-        return Results(tables, attributes, {"MSD.D": float(error)}, curves.warnings + doubts)
+        results, endings = Results(), ["", *(f".{label}" for label in curves.labels)]
+        for ending, value, error in zip(endings, coefficients, errors, strict=True):
+            results.add(f"MSD.D{ending}", value, error)
+        results.add("MSD.exponent", exponents[0])
+        for name, lags in ("start", fit[:1]), ("end", fit[-1:]):
+            results.add(f"MSD.fit.{name}", time[lags[0]] if len(lags) else np.nan)
+        for ending, (value, error, _) in zip(endings, optimal, strict=True):
+            results.add(f"MSD.optimal.D{ending}", value, error)
+        results.add("MSD.optimal.start", optimal[0].start)
+        results.add("MSD.plateau", plateau := _plateau(curves))
+        for name, value, error in zip(PRODUCTS, *np.array(curves.tensor.fitted(time, fit)) / 2, strict=True):
+            if dim == 3 or "Z" not in name:
+                results.add(f"MSD.tensor.{name}", value, error)
+
+        title, directions = "Mean square displacement", (curves.tensor.means[:dim].T, tuple("XYZ"[:dim]))
+        results.tables = [
+            Table(
+                "msd", title, "Time", time, "MSD", msd.T, ("Total", *curves.labels), fits=msd_fits(results.attributes)
+            ),
+            Table("msd-by-direction", f"{title} by direction", "Time", time, "MSD", *directions),
+        ]
+        results.warnings = curves.warnings + _doubts(curves, fit, coefficients, exponents, plateau)
+        if len(fit) > 1 and not curves.drift[fit[-1]]:
+            results.warnings += _disagreement(coefficients[0], errors[0], optimal[0])
+        return results
 
 
-def _means(squares: SquaredDisplacements, species: Species) -> Steps[Displacements]:
-    """Each lag is the mean over all pairs of a particle and an origin. The curves end at the last lag that has one."""
-    particles, groups, lags = int(species.counts.sum()), min(_GROUPS, int(species.counts.max())), squares.lags
-    by_type, by_direction = np.zeros((len(species.counts), lags.count)), np.zeros((squares.dim, lags.count))
-    scatter, pairs, start = np.zeros((groups, lags.count)), np.zeros(lags.count), 0
-    for kind, members in enumerate(species.counts.tolist()):
-        sizes = np.diff(members * np.arange(groups + 1) // groups)
-        group_sums, group_pairs = np.zeros((2, groups, lags.count))
-        for group in np.flatnonzero(sizes):
-            stop = start + int(sizes[group])
-            sums = yield from between(start / particles, stop / particles, squares.summed(start, stop))
-            by_direction += sums.by_direction
-            group_sums[group], group_pairs[group], start = sums.by_direction.sum(axis=0), sums.pairs, stop
-        by_type[kind] = ratio(group_sums.sum(axis=0), group_pairs.sum(axis=0))
-        scatter += group_sums - group_pairs * np.nan_to_num(by_type[kind])
-        pairs += group_pairs.sum(axis=0)
-    end = np.flatnonzero(pairs)[-1] + 1
+def means_by_type(motion: Motion[Any], squares: SquaredDisplacements) -> Steps[tuple[Curves, Curves, Array]]:
+    """The MSD, the tensor, and the ladder's sums by [type, group].
+
+    Each lag is the mean over all pairs of a particle and an origin. The curves end at the last lag that has one.
+    """
+    kinds, groups, particles = len(motion.species.counts), motion.group_count(GROUPS), motion.take.follower.count
+    count, by_block = motion.lags.count, np.zeros((kinds, groups, *squares.ladder.shape))
+    msd = Curves(np.zeros((1 + kinds, count)), np.full((1 + kinds, groups, count), np.nan))
+    tensor, pairs = Curves(np.zeros((len(PRODUCTS), count)), np.zeros((len(PRODUCTS), groups, count))), np.zeros(count)
+    for kind in range(kinds):
+        sums, own_pairs, scatter = np.zeros_like(tensor.means), np.zeros((groups, count)), msd.scatter[1 + kind]
+        for _, n, start, stop in (group for group in motion.groups(GROUPS) if group.kind == kind):
+            found = yield from between(start / particles, stop / particles, squares.summed(start, stop))
+            scatter[n], own_pairs[n], by_block[kind, n] = found.total, found.pairs, found.by_block
+            sums += found.products
+            tensor.scatter[:, n] += found.products
+        means = ratio(sums, own_pairs.sum(axis=0))
+        for row, mean in zip(tensor.scatter, np.nan_to_num(means), strict=True):
+            row -= own_pairs * mean
+        msd.means[1 + kind] = means[:3].sum(axis=0)
+        scatter[:] = ratio(scatter - own_pairs * msd.means[1 + kind], own_pairs.sum(axis=0))
+        tensor.means += sums
+        pairs += own_pairs.sum(axis=0)
+    squares.release()
+    end, shown = np.flatnonzero(pairs)[-1] + 1, 1 + len(motion.species.labels)
     if end < 2:
         raise InputError("No particle is in two frames that are within the longest lag. Check the identifiers.")
-    return Displacements(
-        lags.unit * lags.values[:end],
-        species.labels,
-        by_type[:, :end],
-        ratio(by_direction, pairs)[:, :end],
-        ratio(scatter, pairs)[:, :end],
-    )
+    for totals in tensor.means, tensor.scatter:
+        totals /= np.where(pairs > 0, pairs, np.nan)
+    msd.means[0], msd.scatter[0] = tensor.means[:3].sum(axis=0), tensor.scatter[:3].sum(axis=0)
+    return msd.cut(shown, end), tensor.cut(len(PRODUCTS), end), by_block
 
 
-def _doubts(curves: Displacements, fit: Array, coefficients: Array, exponents: Array) -> list[str]:
+def _optimal(slopes: Slopes, unit: float) -> Slope:
+    best = slopes.best()
+    return best.in_units(unit) if slopes.grows(best) else Slope()
+
+
+def _plateau(curves: Displacements) -> float:
+    """The mean over the later lags, if the curve is flat there."""
+    late = (curves.lags >= curves.lags[-1] / 4) & np.isfinite(curves.msd.means[0])
+    msd = curves.msd.means[:1, late]
+    is_flat = not msd.any() or abs(_exponents(curves.lags[late], msd)[0]) < _FLAT
+    return float(msd.mean()) if is_flat and np.isnan(curves.optimal[0].value) else np.nan
+
+
+def _doubts(curves: Displacements, fit: Array, coefficients: Array, exponents: Array, plateau: float) -> list[str]:
     if len(fit) < 2:
         return ["The fit range holds fewer than two lags, so D is NaN. Use more frames, or widen the fit range."]
     doubts = []
     names = ["", *(f" of type '{label}'" for label in curves.labels if len(curves.labels) > 1)]
-    for name, coefficient, exponent in zip(names, coefficients, np.nan_to_num(exponents), strict=False):
+    for name, coefficient, exponent, optimal in zip(
+        names, coefficients, np.nan_to_num(exponents), curves.optimal, strict=False
+    ):
+        never = np.isnan(optimal.value)
         if np.isnan(coefficient):
             doubts.append(f"The tracks{name} end before the fit range, so their D is NaN. Lower max_lag_fraction.")
         elif not _DIFFUSIVE[0] <= exponent <= _DIFFUSIVE[1]:
             like = "ballistic flight or drift" if exponent > 1 else "a solid's plateau or caging"
+            remedy = ", and the optimal D is NaN. Use a longer trajectory or a later fit."
+            if not never:
+                remedy = f" as it stands. The optimal fit does find a straight line, from lag {optimal.start:g} on."
+            elif not name and np.isfinite(plateau):
+                remedy = f", and the optimal D is NaN. The MSD stays at {plateau:.4g}."
             doubts.append(
                 f"The motion{name} is not diffusive in the fit range: the MSD grows as t^{exponent:.2f}, "
-                f"as in {like}. Its D is no diffusion coefficient. Use a longer trajectory or a later fit."
+                f"as in {like}. Its D is no diffusion coefficient{remedy}"
             )
-            if not name:
-                break
-    total = curves.by_direction[:, fit[-1]].sum()
-    # Independent particles move their centre by 1/N of their own MSD.
-    if curves.drift is not None and curves.drift[fit[-1]] > max(0.02, 10 / curves.particles) * total > 0:
+        elif never:
+            doubts.append(
+                f"The motion{name} is not seen to become diffusive: the MSD's slope does not settle within the longest "
+                "lag, so the optimal D is NaN. Use a longer trajectory, or raise max_lag_fraction."
+            )
+        if doubts and not name and never:
+            break
+    if curves.drift[fit[-1]]:
         doubts.append(
-            f"The drift of the centre of mass makes up {curves.drift[fit[-1]] / total:.0%} of the MSD at the end of "
+            f"The drift of the centre of mass makes up {curves.drift[fit[-1]]:.0%} of the MSD at the end of "
             "the fit range. Turn remove_drift on."
         )
     return doubts
+
+
+def _disagreement(value: float, error: float, optimal: Slope) -> list[str]:
+    if not abs(value - optimal.value) > max(4 * np.hypot(error, optimal.error), 0.02 * optimal.value):
+        return []
+    return [
+        f"The fit range gives D = {value:.4g} +- {error:.2g}, which disagrees with the optimal fit's "
+        f"{optimal.value:.4g} +- {optimal.error:.2g}. The MSD's slope changes with the lag: look at its plot."
+    ]
+
+
+def _exponents(time: Array, rows: Array) -> Array:
+    return _slopes(np.log(time), np.log(np.where(rows > 0, rows, np.nan)))
 
 
 def _slopes(x: Array, rows: Array) -> Array:

@@ -38,6 +38,7 @@ class TimeCorrelation:
     velocities: bool
     normalize: bool
     legendre: int
+    collective: bool
 
     def correlate(self, recording: Recording) -> Steps[Correlations]:
         take, lags = yield from between(0, 0.8, recording.play(self._screening, least_sightings=1, even=True))
@@ -48,17 +49,18 @@ class TimeCorrelation:
             mean = np.einsum("i,ic->c", weights, screening.totals) / (weights * screening.frames).sum()
             width = take.series.components // (1 + self.cross)
             products = Products(take.series, lags, not follower.missing, width, weights, mean * self.subtract_mean)
+            means = _of_sums if self.collective else _means
             names = ("Total", *follower.species.labels)
-            curves = (yield from between(0.8, 1, _means(products, follower.species)))[: len(names)]
+            curves = (yield from between(0.8, 1, means(products, follower.species)))[: len(names)]
         if self.subtract_mean and abs(curves[0, 0]) <= 1e-26 * abs(mean[:width] @ mean[-width:]):
             curves = 0 * curves  # A constant, of which only rounding is left.
         cell = take.first.cell
         flat = width == 3 and (cell is None or cell.dim == 2) and not screening.used[2::3].any()
-        if self.velocities:
+        if self.velocities and not self.collective:
             drift = 0.0 if self.subtract_mean else mean @ mean
             warnings += _velocity_doubts(curves[0], drift, int(screening.usable.sum()))
         flight_time = _flight_time(take.first, take.second) if self.velocities and width == 3 else None
-        if self.legendre and not self.cross:
+        if self.legendre and not (self.cross or self.collective):
             warnings += _unrelaxed(curves[0], int(screening.usable.sum()))
         return Correlations(
             names, curves, lags.unit, 1 if self.legendre else 2 if flat else width, warnings, flight_time
@@ -142,6 +144,15 @@ def _means(products: Products, species: Species) -> Steps[Array]:
     if end < 2:
         raise InputError("No particle is in two frames in a row. Check the identifiers.")
     return np.array([ratio(sums.products, sums.weights)[:end] for sums in (total, *by_type)])
+
+
+def _of_sums(products: Products, species: Species) -> Steps[Array]:
+    """⟨Σ w P1(t₀) · Σ w P2(t₀ + t)⟩ / Σ w², with the sums over all particles, then over each type."""
+    totals, start, particles = [], 0, len(products.weights)
+    for stop in np.cumsum(species.counts).tolist():
+        totals.append((yield from between(start / particles, stop / particles, products.totals(start, stop))))
+        start = stop
+    return np.array([products.of_totals(each) for each in (np.sum(totals, axis=0), *totals)])
 
 
 def _velocity_doubts(curve: Array, squared_drift: float, particles: int) -> list[str]:

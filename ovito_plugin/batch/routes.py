@@ -10,7 +10,7 @@ from contextlib import closing
 from functools import partial
 from typing import Any
 
-from ..analyses.lifecycle import FramewiseAnalysis
+from ..analyses.lifecycle import Sampling
 from ..core.steps import Steps, result_of, thread_count
 from ..host.drivers import Deliver
 from . import child_process
@@ -22,9 +22,7 @@ _CHUNK_SECONDS = 0.5
 _CHUNK_BYTES = 2**23
 
 
-def in_processes(
-    job: Job, jobs: int, analysis: FramewiseAnalysis, frames: Sequence[int], deliver: Deliver
-) -> Steps[None]:
+def in_processes(job: Job, jobs: int, analysis: Sampling, frames: Sequence[int], deliver: Deliver) -> Steps[None]:
     threads = max(1, thread_count() // jobs)
     children: list[Any] = []
     # The workers' temporary files are ours to remove: on Windows, a process that is ended gets no last word.
@@ -42,9 +40,7 @@ def in_processes(
             pool.shutdown()
 
 
-def on_cluster(
-    job: Job, address: str, analysis: FramewiseAnalysis, frames: Sequence[int], deliver: Deliver
-) -> Steps[None]:
+def on_cluster(job: Job, address: str, analysis: Sampling, frames: Sequence[int], deliver: Deliver) -> Steps[None]:
     from .cluster import Cluster
 
     with closing(Cluster(address)) as cluster:
@@ -53,7 +49,7 @@ def on_cluster(
 
 def _in_order(
     job: Job,
-    analysis: FramewiseAnalysis,
+    analysis: Sampling,
     frames: Sequence[int],
     deliver: Deliver,
     submit: Callable[[bytes], Callable[[], bytes]],

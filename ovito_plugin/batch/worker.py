@@ -12,13 +12,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
-from ..analyses.lifecycle import FramewiseAnalysis
+from ..analyses.lifecycle import Sampling
 from ..core.errors import CorrelationWarning, InputError
 from ..core.steps import run
 from ..core.sums import Sample
 from ..files.copies import remove_copies
 from ..host.base import Modifier
 from ..host.framewise_driver import FramewiseDriver
+from ..host.wave_driver import WaveDriver
 from .job import Job, versions
 from .source import Source
 
@@ -32,7 +33,7 @@ class Request:
     settings: dict[str, Any]
     source: Source
     version: str
-    analysis: FramewiseAnalysis
+    analysis: Sampling
     frames: Sequence[int]
 
 
@@ -78,8 +79,8 @@ def _answer(request: Request, jobs: dict[str, Job]) -> Answer:
             jobs.clear()
             jobs[request.run] = _open(request)
         job, start = jobs[request.run], time.perf_counter()
-        assert isinstance(job.driver, FramewiseDriver)
-        run(job.driver.sample(request.analysis, job.read, request.frames, answer.samples.append))
+        assert isinstance(job.driver, FramewiseDriver | WaveDriver)
+        run(job.driver.sampler.sample(request.analysis, job.read, request.frames, answer.samples.append))
         answer.seconds = time.perf_counter() - start
     except Exception as error:  # Raised again by the command.
         answer.error = error

@@ -22,6 +22,24 @@ _STILL_GROWING = 3.0  # Ratio of the two variances: 1 for independent frames, 4.
 _ATTRIBUTES = "all attributes"
 
 Finish = Callable[[Sums], Results]
+# One entry per kind of warning: its first wording, the frame of that, and how many frames gave it.
+Notes = dict[str, tuple[str, int, int]]
+
+
+def noted(notes: Notes, sample: Sample) -> Notes:
+    notes = dict(notes)
+    for message in sample.warnings:
+        kind = re.sub(r"\d[\d.e+-]*", "#", message)
+        wording, first, frames = notes.get(kind, (message, sample.frame, 0))
+        notes[kind] = (wording, first, frames + 1)
+    return notes
+
+
+def worded(notes: Notes, total: int) -> list[str]:
+    return [
+        message if total == 1 else f"{message} (In {frames} of {total} frames, first in frame {first}.)"
+        for message, first, frames in notes.values()
+    ]
 
 
 @dataclass(frozen=True)
@@ -31,8 +49,7 @@ class Average:
     total: int
     blocks: tuple[Sums, ...] = ()
     sizes: tuple[int, ...] = ()
-    # One entry per kind of warning: its first wording, the frame of that, and how many frames gave it.
-    warnings: dict[str, tuple[str, int, int]] = field(default_factory=dict)
+    warnings: Notes = field(default_factory=dict)
     skipped: int = 0
 
     @property
@@ -53,20 +70,14 @@ class Average:
             index = self.done * len(blocks) // self.total
             blocks[index] = merge([blocks[index], sample.sums])
             sizes[index] += 1
-        warnings = dict(self.warnings)
-        for message in sample.warnings:
-            kind = re.sub(r"\d[\d.e+-]*", "#", message)
-            wording, first, frames = warnings.get(kind, (message, sample.frame, 0))
-            warnings[kind] = (wording, first, frames + 1)
-        return Average(self.total, tuple(blocks), tuple(sizes), warnings, self.skipped + (sample.sums is None))
+        return Average(
+            self.total, tuple(blocks), tuple(sizes), noted(self.warnings, sample), self.skipped + (sample.sums is None)
+        )
 
     def results(self, finish: Finish, with_errors: bool) -> Results:
         whole = merge(self.blocks)
         results = finish(_means(whole, self.count))
-        results.warnings[:0] = [
-            message if self.total == 1 else f"{message} (In {frames} of {self.total} frames, first in frame {first}.)"
-            for message, first, frames in self.warnings.values()
-        ]
+        results.warnings[:0] = worded(self.warnings, self.total)
         if not with_errors:
             return results
         widths = {name: np.size(value) for name, value in results.attributes.items() if not isinstance(value, str)}

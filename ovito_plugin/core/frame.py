@@ -33,6 +33,7 @@ class Frame:
     kept: Array | None = None  # Which of the input's particles these are; None for all.
     type_names: dict[int, str] = field(default_factory=dict)  # For the ids in the field "type".
     numbers: dict[str, float] = field(default_factory=dict)  # Of the frame as a whole, such as a temperature.
+    clocks: dict[str, float] = field(default_factory=dict)  # Only for an analysis in time.
     molecules: WholeMolecules | None = None
 
     @property

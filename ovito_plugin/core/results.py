@@ -1,6 +1,9 @@
 """What an analysis gives: tables and attributes, as plain data."""
 
+import re
+from collections.abc import Container
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +12,18 @@ from .bins import Bins
 from .cell import Cell
 from .voxels import Voxels
 
+SERIES = re.compile(r"[qt]=[-+\d._e]+")  # See `series_names`. OVITO allows no dot in a name, and gets "_" for it.
 Attribute = float | str | tuple[float, ...]
+
+
+class Fit(NamedTuple):
+    """A line through a table's first curve."""
+
+    label: str
+    start: float
+    stop: float
+    slope: float
+    from_start: bool  # It passes through the range's first point, and not through the mean of all.
 
 
 @dataclass
@@ -24,6 +38,7 @@ class Table:
     filled: Array | None = None  # Rows that rest on data, where empty ones read 0 instead of NaN.
     error: Array | None = None
     unlike: bool = False  # The components are different quantities, each with a scale of its own.
+    fits: tuple[Fit, ...] = ()
 
     @property
     def x_values(self) -> Array:
@@ -91,6 +106,16 @@ class Results:
     def outputs(self) -> list[Output]:
         return [*self.tables, *self.grids]
 
+    @property
+    def named_outputs(self) -> dict[str, Output]:
+        tables = {table.identifier: table for table in self.tables}
+        return {**tables, **{grid_name(grid.identifier, tables): grid for grid in self.grids}}
+
+    def add(self, name: str, value: float, error: float | None = None) -> None:
+        self.attributes[name] = float(value)
+        if error is not None:
+            self.errors[name] = float(error)
+
     def named_values(self, suffix: str = "") -> dict[str, Attribute]:
         """The attributes, each followed by its error."""
         values = {}
@@ -101,7 +126,23 @@ class Results:
         return values
 
 
+def grid_name(identifier: str, tables: Container[str]) -> str:
+    """In OVITO a grid may have a table's identifier. Files and plots need to tell the two apart."""
+    stem, dot, number = identifier.partition(".")
+    return f"{stem}-grid{dot}{number}" if identifier in tables else identifier
+
+
 def attribute(values: Array) -> Attribute:
     """A number for one value, a tuple for several."""
     numbers = tuple(float(value) for value in np.ravel(values))
     return numbers[0] if len(numbers) == 1 else numbers
+
+
+def series_names(symbol: str, values: Array) -> tuple[str, ...]:
+    """Such as "t=0.25", with as many digits as tell them apart."""
+    for digits in range(4, 17):
+        if len(set(names := tuple(f"{symbol}={value:.{max(digits, 7 * (value >= 1e4))}g}" for value in values))) == len(
+            values
+        ):
+            break
+    return names

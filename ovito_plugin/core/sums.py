@@ -1,7 +1,7 @@
 """The currency between sampling a frame and finishing a result."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 # Named arrays or numbers, already normalised with their frame's N and V. A name that is absent counts as
@@ -18,6 +18,8 @@ class Sample:
     frame: int
     sums: Sums | None  # None for a frame that is left out.
     warnings: list[str]
+    lacking: str = ""  # What a frame that is left out was written without.
+    clocks: dict[str, float] = field(default_factory=dict)
 
 
 def merge(parts: Iterable[Sums]) -> Sums:

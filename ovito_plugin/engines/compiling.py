@@ -13,12 +13,17 @@ import numba
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile on first call, and cache beside the source or else in the user's cache folder."""
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # Neither place is writable.
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(**_OPTIONS, **options)(function)
+
+
+def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """One whose sums may be taken in any order, which lets them be vectorised. NaN keeps its meaning."""
+    return kernel(function, fastmath={"reassoc", "contract"})
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -11,7 +11,7 @@ from typing import ClassVar, Generic, TypeVar
 
 from ovito.data import DataCollection
 
-from ..analyses.lifecycle import FramewiseAnalysis
+from ..analyses.lifecycle import Sampling
 from ..core.arrays import Array
 from ..core.averaging import Progress
 from ..core.results import Results
@@ -21,7 +21,7 @@ from ..core.sums import Sample
 Trajectory = Callable[[int], DataCollection]
 Deliver = Callable[[Sample], None]
 # Samples the frames somewhere, and delivers the samples in frame order.
-Route = Callable[[FramewiseAnalysis, Sequence[int], Deliver], Steps[None]]
+Route = Callable[[Sampling, Sequence[int], Deliver], Steps[None]]
 Measured = TypeVar("Measured")
 
 IN_ONE_PROCESS = "This analysis follows the frames in order, so it runs in one process, on this machine's CPUs."

@@ -9,6 +9,7 @@ from ..core.frame import Frame
 from .base import Modifier
 from .framewise_driver import FramewiseDriver
 from .parameters import switch
+from .sampler import Sampler
 
 
 class FramewiseModifier(Modifier):
@@ -33,7 +34,7 @@ class FramewiseModifier(Modifier):
         return FramewiseDriver(
             command=self._command,
             frame_range=self._frame_range,
-            read=self._read,
+            sampler=Sampler(self._read, self.average_frames),
             prepare=self._analysis,
             presentation=self._presentation(),
             averaged=self.average_frames,

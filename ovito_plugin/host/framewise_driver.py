@@ -1,23 +1,20 @@
 """Driving an analysis frame by frame: read, sample, merge. This is the one loop that averages frames."""
 
 from collections.abc import Callable, Sequence
-from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
-
-from ovito.data import DataCollection
 
 from ..analyses.lifecycle import FramewiseAnalysis, Sequential
 from ..core.arrays import Array
 from ..core.averaging import Average, Progress
-from ..core.errors import PartialFrameError, naming_frame, warn
+from ..core.errors import naming_frame, warn
 from ..core.frame import Frame
 from ..core.results import Results
-from ..core.steps import Background, Steps, between
+from ..core.steps import Steps, between
 from ..core.sums import Sample
 from ..output.time_series import time_series
-from .drivers import IN_ONE_PROCESS, Deliver, Driver, Run, Trajectory
-from .reading import read_unless_partial
+from .drivers import IN_ONE_PROCESS, Driver, Run, Trajectory
+from .sampler import Sampler
 
 
 @dataclass
@@ -29,7 +26,7 @@ class Sampled:
 
 @dataclass
 class FramewiseDriver(Driver[Sampled]):
-    read: Callable[[DataCollection], Frame]
+    sampler: Sampler
     prepare: Callable[[Frame], FramewiseAnalysis]
     presentation: dict[str, Any]  # The analysis's fields that only `finish` uses.
     averaged: bool
@@ -41,7 +38,7 @@ class FramewiseDriver(Driver[Sampled]):
         return self.frame_range(frame_count) if self.averaged else range(frame, frame + 1)
 
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Sampled]:
-        loaded = self._first_usable(trajectory, frames)
+        loaded = self.sampler.first_usable(trajectory, frames)
         analysis = self.prepare(*loaded.values())
         progress, route = run.resumed or Progress(Average(len(frames))), run.route
         remaining, start = frames[progress.average.done :], progress.average.done / len(frames)
@@ -67,62 +64,16 @@ class FramewiseDriver(Driver[Sampled]):
         if remaining and route is not None:
             yield from between(start, 1, route(analysis, remaining, add))
         elif remaining:
-            yield from between(start, 1, self.sample(analysis, trajectory, remaining, add, loaded))
+            yield from between(start, 1, self.sampler.sample(analysis, trajectory, remaining, add, loaded))
         if isinstance(analysis, Sequential) and not self.averaged and run.states is not None:
             run.states[frames[0]] = analysis.state  # The next frame then needs no other.
         return Sampled(analysis, frames, progress)
-
-    def sample(
-        self,
-        analysis: FramewiseAnalysis,
-        trajectory: Trajectory,
-        frames: Sequence[int],
-        deliver: Deliver,
-        loaded: dict[int, Frame] | None = None,
-    ) -> Steps[None]:
-        """Sample the frames in order. OVITO reads the next one, on this thread, while another analyses.
-
-        Frames are taken out of `loaded` if they are there, so that nobody holds them longer than needed.
-        """
-        loaded = {} if loaded is None else loaded
-        frame = loaded.pop(frames[0], None) or self._load(trajectory, frames[0])
-        with closing(Background()) as background:
-            for done, number in enumerate(frames, start=1):
-                sampling, following = self._sample(analysis, number, frame), frame
-                if done < len(frames):
-                    background.start(sampling)
-                    sampling = background.result()
-                    following = loaded.pop(frames[done], None) or self._load(trajectory, frames[done])
-                deliver((yield from between((done - 1) / len(frames), done / len(frames), sampling)))
-                frame = following
-                yield done / len(frames)
-
-    def _sample(self, analysis: FramewiseAnalysis, number: int, frame: Frame | PartialFrameError) -> Steps[Sample]:
-        if isinstance(frame, PartialFrameError):
-            return Sample(number, None, [f"Left out frames that hold no {frame.lacking}."])
-        with naming_frame(number if self.averaged else None):
-            sums = yield from analysis.sample(frame)
-        return Sample(number, sums, frame.warnings)
 
     def present(self, measured: Sampled) -> Results:
         analysis = replace(measured.analysis, **self.presentation)
         results = measured.progress.average.results(analysis.finish, self.averaged)
         results.tables += time_series(measured.frames, measured.progress.rows)
         return results
-
-    def _load(self, trajectory: Trajectory, number: int) -> Frame | PartialFrameError:
-        with naming_frame(number if self.averaged else None):
-            try:
-                return read_unless_partial(self.read, trajectory(number))
-            except PartialFrameError as error:
-                return error
-
-    def _first_usable(self, trajectory: Trajectory, frames: Sequence[int]) -> dict[int, Frame]:
-        for number in frames:
-            if isinstance(frame := self._load(trajectory, number), Frame):
-                return {number: frame}
-            partial = frame
-        raise partial
 
     def _lead_up(
         self, analysis: Sequential, trajectory: Trajectory, frame: int, states: dict[int, Array]
@@ -132,7 +83,7 @@ class FramewiseDriver(Driver[Sampled]):
         for number in range(frame):
             if number not in states:
                 with naming_frame(number):
-                    earlier = self._load(trajectory, number)
+                    earlier = self.sampler.load(trajectory, number)
                     states[number] = analysis.state_after(earlier, state) if isinstance(earlier, Frame) else state
                 yield number / frame
             state = states[number]

@@ -85,6 +85,24 @@ def edge_switch(group: str) -> Any:
     return switch(True, "Edge correction", group, "correct for the missing surroundings along open directions")
 
 
+def time_step() -> Any:
+    return number(
+        1.0, "Time step", "Time", "time between two stored frames; the shortest, if they vary", **PRESENTATION
+    )
+
+
+def max_lag_fraction() -> Any:
+    return number(0.5, "Longest lag", "Time", "as a fraction of the frame range", 1.0, ovito_unit="percent")
+
+
+def weighting() -> Any:
+    return choice(("none", "xray", "neutron"), "Weighting", "Input", "weights of the total, by each type's element")
+
+
+def coordinates() -> Any:
+    return choice(("auto", "wrapped", "unwrapped"), "Coordinates", "Input", "how the positions are stored")
+
+
 def grid_vis() -> Any:
     """It starts switched off, because an opaque block would hide the particles."""
     trait = OvitoObject(VoxelGridVis, enabled=False)

@@ -9,8 +9,9 @@ from ovito.data import DataCollection, DataTable, VoxelGrid
 
 from ..core.bins import Bins
 from ..core.errors import InputError, suggest
+from ..core.fits import msd_fits
 from ..core.overview import overview
-from ..core.results import Grid, Map, Output, Table
+from ..core.results import Grid, Map, Output, Table, grid_name
 from ..core.voxels import Voxels
 from .base import is_our_output
 from .reading import values_of
@@ -25,20 +26,28 @@ def plot(data: DataCollection, identifier: str | None = None) -> "Figure":
 
     if not isinstance(data, DataCollection):
         raise InputError(f"plot needs a data collection, not a {type(data).__name__}. Give it pipeline.compute().")
-    known = [*data.tables, *data.grids]
+    grids = {grid_name(name, data.tables): grid for name, grid in data.grids.items()}
+    known = [*data.tables, *grids]
     chosen = [identifier] if identifier else list(filter(is_our_output, known))
     if identifier and identifier not in known:
         raise InputError(f"There is no table or grid '{identifier}'. {suggest(identifier, known)}")
     if not chosen:
         raise InputError("There is nothing to plot. Apply a correlation modifier that gives a table or a grid first.")
-    return summary_of([_output(data, name) for name in chosen])
+    return summary_of([_any_grid(data, grids[name]) if name in grids else _any_table(data, name) for name in chosen])
 
 
-def _output(data: DataCollection, identifier: str) -> Output:
-    if identifier not in data.tables:
-        is_map = identifier.startswith(("correlation-map", "structure-map"))
-        return _map(data.grids[identifier]) if is_map else _grid(data, data.grids[identifier])
+def _any_grid(data: DataCollection, grid: VoxelGrid) -> Output:
+    return _map(grid) if grid.identifier.startswith(("correlation-map", "structure-map")) else _grid(data, grid)
+
+
+def _any_table(data: DataCollection, identifier: str) -> Table:
     table = _table(data.tables[identifier])
+    if identifier.partition(".")[0] == "msd":
+        # A modifier's table and its attributes may have different suffixes, but they come in the same order.
+        tables = [name for name in data.tables if name.partition(".")[0] == "msd"]
+        suffixes = [name.removeprefix("MSD.fit.start") for name in data.attributes if name.startswith("MSD.fit.start")]
+        if len(tables) == len(suffixes):
+            table.fits = msd_fits(data.attributes, suffixes[tables.index(identifier)])
     return _whole_overview(data, table) if identifier.startswith("correlation-overview") else table
 
 
@@ -93,10 +102,12 @@ def _grid(data: DataCollection, grid: VoxelGrid) -> Grid:
     """An OVITO grid has no names for its axes, so they come from what kind of grid it is."""
     name = next(key for key in grid.keys() if key != "Error")  # noqa: SIM118  (it is no dict)
     values, matrix = values_of(grid[name]).reshape(grid.shape, order="F"), values_of(grid.domain)
+    bins = tuple(Bins(matrix[n, 3], matrix[n, 3] + matrix[n, n], grid.shape[n]) for n in range(2))
     if grid.identifier.startswith("pair-probability"):
         average = data.tables.get(grid.identifier.replace("pair-probability", "pair-average"))
         labels: tuple[str, ...] = ("Distance r", "Value" if average is None else average.axis_label_y)
-        bins = tuple(Bins(matrix[n, 3], matrix[n, 3] + matrix[n, n], grid.shape[n]) for n in range(2))
+    elif grid.identifier.startswith(("dynamic-structure-factor", "current-")):
+        labels = ("Wavevector q", "Angular frequency ω")
     else:
         axes = [n for n in range(3) if grid.shape[n] > 1]
         axes = axes if len(axes) > 1 else [0, 1, 2]

@@ -12,7 +12,7 @@ from ..core.arrays import Array
 from ..core.bins import Bins
 from ..core.errors import warn
 from ..core.plottable import without_gaps
-from ..core.results import Grid, Map, Results, Table
+from ..core.results import SERIES, Grid, Map, Results, Table
 
 
 def publish(data: DataCollection, results: Results, grid_vis: Sequence[VoxelGridVis] = ()) -> None:
@@ -75,7 +75,7 @@ def _publish_table(data: DataCollection, table: Table, identifier: str) -> None:
         output.interval = (table.x.start, table.x.stop)
     else:
         output.x = output.create_property(table.x_label, data=table.x)
-    components = list(table.components) or None
+    components = [name.replace(".", "_") if SERIES.fullmatch(name) else name for name in table.components] or None
     output.y = output.create_property(table.y_label, data=table.y, components=components)
     if table.error is not None:
         output.create_property("Error", data=table.error, components=components)

@@ -142,6 +142,11 @@ def velocity_source(particles: Particles) -> tuple[str, ...] | None:
     return None
 
 
+def require_velocities(particles: Particles, remedy: str) -> None:
+    if particles.velocities is None and velocity_source(particles) is None:
+        raise MissingPropertyError(f"The input has no velocities (property 'Velocity'). {remedy}")
+
+
 def read_velocities(particles: Particles, source: tuple[str, ...]) -> Array:
     given = np.hstack([read_property(particles, name) for name in source])
     values = np.zeros((particles.count, 3))
@@ -211,6 +216,20 @@ def read_types(
     return ids[:, 0].astype(np.int64, copy=False), {} if prop is None else type_names(prop)
 
 
+def members_of_types(particles: Particles, labels: Iterable[str], trait: str, required: bool = True) -> list[Array]:
+    """For each type, given by name or else by id, which particles have it. `required`: some particle must."""
+    ids, names = read_types(particles, TYPE_PROPERTY, required=True)
+    assert ids is not None
+    members = []
+    for label in labels:
+        numbers = [number for number, name in names.items() if name == label]
+        members.append(np.isin(ids, numbers or [int(label)] if numbers or label.isdecimal() else []))
+        if required and not members[-1].any():
+            known = [names.get(number) or str(number) for number in np.unique(ids).tolist()]
+            raise InputError(f"{trait} names the type '{label}', which no particle has. {suggest(label, known)}")
+    return members
+
+
 def numbered(texts: Iterable[str]) -> tuple[Array, dict[int, str]]:
     """Texts as types, numbered from 1 as they first occur."""
     numbers: dict[str, int] = {}
@@ -223,8 +242,14 @@ def type_names(prop: Property) -> dict[int, str]:
     return {kind.id: kind.name.encode("utf-16", "surrogatepass").decode("utf-16", "replace") for kind in prop.types}
 
 
-def read_typed_frame(data: DataCollection, name: str | None, only_selected: bool, required: bool = False) -> Frame:
+def read_typed_frame(
+    data: DataCollection,
+    name: str | None,
+    only_selected: bool,
+    required: bool = False,
+    fields: dict[str, Array] | None = None,
+) -> Frame:
     ids, names = read_types(particles_of(data), name, required)
-    frame = read_frame(data, {} if ids is None else {"type": ids}, only_selected)
+    frame = read_frame(data, (fields or {}) | ({} if ids is None else {"type": ids}), only_selected)
     frame.type_names = names
     return frame

@@ -8,6 +8,7 @@ from ..analyses.lifecycle import TemporalAnalysis
 from ..core.arrays import Array
 from . import parameters as p
 from .base import Modifier
+from .reading import particles_of, values_of
 from .temporal_driver import TemporalDriver
 
 
@@ -15,12 +16,8 @@ class TemporalModifier(Modifier):
     """A subclass gives `_values` and `_analysis`."""
 
     partial = p.partial_switch()
-    time_step = p.number(
-        1.0, "Time step", "Time", "time between two stored frames; the shortest, if they vary", **p.PRESENTATION
-    )
-    max_lag_fraction = p.number(
-        0.5, "Longest lag", "Time", "as a fraction of the frame range", 1.0, ovito_unit="percent"
-    )
+    time_step = p.time_step()
+    max_lag_fraction = p.max_lag_fraction()
     memory_budget = p.number(
         1000.0, "Memory budget (MB)", "Time", "megabytes beyond which a temporary file is used", **p.PRESENTATION
     )
@@ -44,3 +41,24 @@ class TemporalModifier(Modifier):
             max_lag_fraction=self.max_lag_fraction,
             memory_budget=self.memory_budget,
         )
+
+
+class MotionModifier(TemporalModifier):
+    """One that follows the positions. A subclass gives `_analysis`."""
+
+    coordinates = p.coordinates()
+    remove_drift = p.switch(False, "Remove drift", "Input", "measure from the followed particles' center of mass")
+    drift_types = p.text(
+        "Drift types", "Input", "measure from the center of these types instead, as in Zr,O", "followed"
+    )
+
+    def _values(self, data: DataCollection) -> Array:
+        return values_of(particles_of(data).positions)
+
+    def _driver(self) -> TemporalDriver:
+        driver, labels = super()._driver(), tuple(filter(None, map(str.strip, self.drift_types.split(","))))
+        if self.remove_drift:
+            driver.reference_types = labels
+        elif labels:
+            driver.warnings = ("drift_types has no effect, because remove_drift is off. Turn that on.",)
+        return driver

@@ -17,10 +17,7 @@ class StaticStructureFactorModifier(FramewiseModifier):
 
     partial = p.partial_switch()
     type_property = p.type_property()
-    weighting = p.choice(
-        ("none", "xray", "neutron"), "Weighting", "Input", "weights of the total, by each type's element"
-    )
-
+    weighting = p.weighting()
     q_min = p.number(0.0, "Minimum q", "Bins", "start of the first bin, in 1/length", exclude_low=False)
     q_max = p.number(10.0, "Maximum q", "Bins", "end of the last bin, in 1/length")
     bins = p.bin_count()

@@ -5,9 +5,9 @@ from ovito.data import DataCollection
 
 from ..analyses.lifecycle import TemporalAnalysis
 from ..core.arrays import Array
-from ..core.errors import InputError, MissingPropertyError
+from ..core.errors import InputError
 from ..host import parameters as p
-from ..host.reading import particles_of, read_property_pair, velocity_source
+from ..host.reading import particles_of, read_property_pair, require_velocities
 from ..host.temporal import TemporalModifier
 
 
@@ -25,6 +25,7 @@ class TimeCorrelationModifier(TemporalModifier):
         False, "Subtract mean", "Input", "correlate P - <P>, with the mean over particles and frames"
     )
     mass_weighted = p.switch(False, "Weight by mass", "Input", "weight each particle with its mass")
+    collective = p.switch(False, "Collective", "Input", "correlate the sums over the particles")
     legendre = p.integer(
         0, "Legendre order", "Input", "1 or 2 correlates P_l of the directions; 0 the values themselves", 0, 2
     )
@@ -36,11 +37,11 @@ class TimeCorrelationModifier(TemporalModifier):
 
     def _values(self, data: DataCollection) -> Array:
         particles = particles_of(data, placed=False)
-        if p.factors(self)[0] == "Velocity" and particles.velocities is None and velocity_source(particles) is None:
-            raise MissingPropertyError(
-                "The input has no velocities (property 'Velocity'). Write them to the trajectory, choose another "
-                "property1, or take D from the mean square displacement."
+        if p.factors(self)[0] == "Velocity":
+            remedy = (
+                "Write them to the trajectory, choose another property1, or take D from the mean square displacement."
             )
+            require_velocities(particles, remedy)
         fields = read_property_pair(particles, *p.factors(self))
         roles = ("first", "second")[: 1 + self._is_cross()]
         values = [fields[role] if role in fields else np.ones((particles.count, 1)) for role in roles]
@@ -61,5 +62,11 @@ class TimeCorrelationModifier(TemporalModifier):
 
         velocities = p.factors(self)[0].partition(".")[0] == "Velocity" and not (self._is_cross() or self.legendre)
         return TimeCorrelation(
-            self._is_cross(), self.subtract_mean, self.mass_weighted, velocities, self.normalize, self.legendre
+            self._is_cross(),
+            self.subtract_mean,
+            self.mass_weighted,
+            velocities,
+            self.normalize,
+            self.legendre,
+            self.collective,
         )

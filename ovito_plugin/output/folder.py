@@ -56,7 +56,7 @@ class Folder:
     def write(self, results: Results, record: dict[str, Any]) -> None:
         from .plots import plot
 
-        names = [f"{output.identifier}.{ending}" for output in results.outputs for ending in ("txt", "png")]
+        names = [f"{name}.{ending}" for name in results.named_outputs for ending in ("txt", "png")]
         index = {"format_version": FORMAT_VERSION, **record, "attributes": results.named_values(), "files": names}
         names = [*names, _INDEX]
         with parts_for(self._path, names) as parts:

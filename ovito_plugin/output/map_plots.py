@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
@@ -11,26 +10,34 @@ from matplotlib.transforms import Affine2D
 
 from ..core.arrays import Array
 from ..core.results import Map, plane_indices
+from .style import Units, label_decades
 
-_DECADES = 5
 
-
-def draw_map(figure: Figure, axes: Axes, grid: Map) -> None:
+def draw_map(figure: Figure, axes: Axes, grid: Map, units: Units) -> None:
     """Of its first component."""
     voxels, plane = grid.voxels, plane_indices(grid.plane)
     values, steps = voxels.cut(grid.y[..., 0], plane), voxels.plane_steps(plane)
     half_width, half_height = np.array(values.shape) / 2
     colours, clipped = _colours(values, is_diffraction=grid.symbol == "q")
     extent = (-half_width, half_width, -half_height, half_height)
+    is_logarithmic = isinstance(colours["norm"], LogNorm)
     # A Bragg spot is a single voxel, which must not get lost between the pixels.
-    shown = _widened(values) if isinstance(colours["norm"], LogNorm) else values
+    shown = np.maximum(_widened(values), colours["norm"].vmin) if is_logarithmic else values
     image = axes.imshow(shown.T, origin="lower", interpolation="nearest", extent=extent, **colours)
     (a, b), (c, d) = steps
     image.set_transform(Affine2D.from_values(a, b, c, d, 0, 0) + axes.transData)
     x, y = np.array([half_width, half_height]) @ np.abs(steps)
-    x_label, y_label = _labels(grid, voxels.plane_axes(plane))
+    x_label, y_label = map(units.label, _labels(grid, voxels.plane_axes(plane)))
     axes.set(xlim=(-x, x), ylim=(-y, y), aspect="equal", xlabel=x_label, ylabel=y_label)
-    figure.colorbar(image, label=grid.components[0], extend=clipped)
+    bar = figure.colorbar(image, label=f"{grid.components[0]}({grid.symbol})", extend=clipped)
+    if is_logarithmic:
+        label_decades(bar.ax.yaxis)
+
+
+def logarithmic_colours(values: Array, decades: int) -> dict[str, Any]:
+    positive = values[values > 0]
+    floor = min(max(positive.max() / 10**decades, np.quantile(positive, 0.05)), positive.max() / 10)
+    return {"norm": LogNorm(floor, positive.max()), "cmap": "inferno"}
 
 
 def _colours(values: Array, is_diffraction: bool) -> tuple[dict[str, Any], str]:
@@ -42,9 +49,7 @@ def _colours(values: Array, is_diffraction: bool) -> tuple[dict[str, Any], str]:
         limit = min(largest, 1.5 * float(np.quantile(np.abs(known), 0.99))) or largest
         return {"norm": Normalize(-limit, limit), "cmap": "RdBu_r"}, "both" if limit < largest else "neither"
     if is_diffraction and high > 0:
-        floor = min(max(high / 10**_DECADES, float(np.quantile(known[known > 0], 0.05))), high / 10)
-        darkest = matplotlib.colormaps["inferno"](0.0)
-        return {"norm": LogNorm(floor, high), "cmap": matplotlib.colormaps["inferno"].with_extremes(bad=darkest)}, "min"
+        return logarithmic_colours(values, decades=5), "min"
     return {"norm": Normalize(), "cmap": "viridis"}, "neither"
 
 

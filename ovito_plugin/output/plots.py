@@ -11,15 +11,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..core.errors import printable
 from ..core.results import Grid, Map, Output, Table
-from .map_plots import draw_map
+from .curves import draw_curves
+from .map_plots import draw_map, logarithmic_colours
+from .style import Units, label_decades
 
-_COLOURS = {"Direct": "red", "Total": "black"}
-_MOST_CURVES = 21  # The total, and two rounds of the ten colours.
-_LONGEST_NAME = 40
 # Names come from users' files: a $ in one is a dollar sign, not the start of a formula.
 _PLAIN_TEXT: Any = {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}
+_NO_UNITS = Units()
+_DISPERSIONS = ("dynamic-structure-factor", "current-")
 
 
 def plot(output: Output, path: Path) -> None:
@@ -27,18 +27,23 @@ def plot(output: Output, path: Path) -> None:
         figure_of(output).savefig(path, format="png", dpi=120)
 
 
-def figure_of(output: Output) -> Figure:
+def figure_of(output: Output, units: Units = _NO_UNITS) -> Figure:
     with matplotlib.rc_context(_PLAIN_TEXT):
         figure = Figure(figsize=(6.4, 4.2), layout="constrained")
         figure.suptitle(output.title)
         if isinstance(output, Map):
-            draw_map(figure, figure.subplots(), output)
+            figure.set_size_inches(5.4, 4.5)
+            draw_map(figure, figure.subplots(), output, units)
         elif isinstance(output, Grid):
-            _heat_maps(figure, output)
+            _heat_maps(figure, output, units)
         elif output.unlike:
             _panels(figure, output)
+        elif output.identifier.partition(".")[0] in ("msd", "charge-msd"):
+            figure.set_size_inches(9.6, 4.0)
+            for axes, log_log in zip(figure.subplots(1, 2), (False, True), strict=True):
+                draw_curves(axes, output, units, log_log)
         else:
-            _curves(figure.subplots(), output)
+            draw_curves(figure.subplots(), output, units)
     return figure
 
 
@@ -53,31 +58,37 @@ def summary_of(outputs: Sequence[Output]) -> Figure:
         for number, output in enumerate(outputs, start=1):
             axes = figure.add_subplot(rows, columns, number)
             if isinstance(output, Map):
-                draw_map(figure, axes, output)
+                draw_map(figure, axes, output, _NO_UNITS)
             elif isinstance(output, Grid):
-                _heat_map(figure, axes, output, 0, 1)
+                _heat_map(figure, axes, output, (0, 1), _NO_UNITS)
             else:
-                _curves(axes, output)
+                draw_curves(axes, output, _NO_UNITS)
             axes.set_title("\n".join(filter(None, [output.title, axes.get_title()])), fontsize="medium")
     return figure
 
 
-def _heat_maps(figure: Figure, grid: Grid) -> None:
+def _heat_maps(figure: Figure, grid: Grid, units: Units) -> None:
     """A 3D grid is shown as its mean along each direction."""
     views = list(itertools.combinations(range(grid.y.ndim), 2))
     if len(views) > 1:
         figure.set_size_inches(12.8, 3.8)
-    for axes, (i, j) in zip(figure.subplots(1, len(views), squeeze=False)[0], views, strict=True):
-        _heat_map(figure, axes, grid, i, j)
+    for axes, view in zip(figure.subplots(1, len(views), squeeze=False)[0], views, strict=True):
+        _heat_map(figure, axes, grid, view, units)
 
 
-def _heat_map(figure: Figure, axes: Axes, grid: Grid, i: int, j: int) -> None:
-    values = grid.y.mean(axis=tuple(axis for axis in range(grid.y.ndim) if axis not in (i, j)))
-    x, y = grid.bins[i], grid.bins[j]
+def _heat_map(figure: Figure, axes: Axes, grid: Grid, view: tuple[int, int], units: Units) -> None:
+    values = grid.y.mean(axis=tuple(axis for axis in range(grid.y.ndim) if axis not in view))
+    x, y = (grid.bins[axis] for axis in view)
+    is_dispersion = grid.identifier.startswith(_DISPERSIONS) and (values > 0).any()
+    colours = logarithmic_colours(values, decades=3) if is_dispersion else {}
+    shown = np.maximum(values, colours["norm"].vmin) if is_dispersion else values
     extent = (x.start, x.stop, y.start, y.stop)
-    image = axes.imshow(values.T, origin="lower", aspect="auto", interpolation="nearest", extent=extent)
-    axes.set(xlabel=grid.labels[i], ylabel=grid.labels[j])
-    figure.colorbar(image, label=grid.y_label + ", mean along the third direction" * (grid.y.ndim > 2))
+    image = axes.imshow(shown.T, origin="lower", aspect="auto", interpolation="nearest", extent=extent, **colours)
+    axes.set(xlabel=units.label(grid.labels[view[0]]), ylabel=units.label(grid.labels[view[1]]))
+    label = units.label(grid.y_label) + ", mean along the third direction" * (grid.y.ndim > 2)
+    bar = figure.colorbar(image, label=label, extend="min" if is_dispersion else "neither")
+    if is_dispersion:
+        label_decades(bar.ax.yaxis)
 
 
 def _panels(figure: Figure, table: Table) -> None:
@@ -86,28 +97,4 @@ def _panels(figure: Figure, table: Table) -> None:
     figure.set_size_inches(max(6.4, 3.2 * columns), 0.6 + 2.2 * rows)
     for n, name in enumerate(table.components):
         axes = figure.add_subplot(rows, columns, n + 1)
-        _curves(axes, Table("", "", table.x_label, table.x, name, table.y[:, n]))
-
-
-def _curves(axes: Axes, table: Table) -> None:
-    x = table.x_values
-    values = table.measured.reshape(len(x), len(table.components) or 1)
-    lines = []
-    for n, name in enumerate(table.components[:_MOST_CURVES] or [table.y_label]):
-        known = np.isfinite(values[:, n])
-        y = values[known, n]
-        style: dict[str, Any] = {
-            "linestyle": "--" if n > 10 else "-",
-            "marker": "." if len(y) < 30 else None,
-            "linewidth": 1.2,
-        }
-        lines += axes.plot(x[known], y, color=_COLOURS.get(name), zorder=2 + (name == "Total"), **style)
-        if table.error is not None:
-            error = table.error.reshape(values.shape)[known, n]
-            axes.fill_between(x[known], y - error, y + error, color=lines[-1].get_color(), alpha=0.3, linewidth=0)
-    axes.set(xlabel=table.x_label, ylabel=table.y_label)
-    if table.components:
-        names = [printable(name, _LONGEST_NAME) for name in table.components[:_MOST_CURVES]]
-        axes.legend(lines, names, ncols=1 + len(lines) // 12, fontsize="small")
-    if len(table.components) > _MOST_CURVES:
-        axes.set_title(f"The first {_MOST_CURVES} of {len(table.components):,} curves", fontsize="small")
+        draw_curves(axes, Table("", "", table.x_label, table.x, name, table.y[:, n]), _NO_UNITS)

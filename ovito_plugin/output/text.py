@@ -39,7 +39,7 @@ def print_results(results: Results, with_tables: bool) -> None:
     for name, value in results.attributes.items():
         error = f" +- {shown(results.errors[name], 2)}" if name in results.errors else ""
         print(f"{prefix}{name} = {shown(value, 8)}{error}")
-    for n, output in enumerate(results.outputs if with_tables else []):
-        print("\n\n" * (n > 0) + f"# {output.identifier}")
+    for n, (name, output) in enumerate(results.named_outputs.items() if with_tables else []):
+        print("\n\n" * (n > 0) + f"# {name}")
         write_rows(output, sys.stdout)
     sys.stdout.flush()

@@ -41,6 +41,9 @@ def settings_in(unit):
         "observables": {},
         "msd": {},
         "time": {},
+        "van-hove": {"r_max": 3 * unit, "overlap_distance": 0.3 * unit, "distinct": True, "lag_count": 2},
+        "fqt": {"q_max": 4 / unit, "currents": True},
+        "conductivity": {"temperature": 1.0},
     }
 
 
@@ -54,6 +57,7 @@ def test_metres_give_the_same_curves(name, pbc):
         properties = {
             "Orientation": [quaternions(0, 80)] * 12,
             "Velocity": unit * paths,
+            "Charge": (-1.0) ** np.arange(80),
             "Radius": np.full(80, unit / 2),
         }
         frames = trajectory(unit * paths, unit * system.vectors, pbc=pbc, **properties)
@@ -83,7 +87,7 @@ def uneven_systems():
 
 @pytest.mark.uneven
 @pytest.mark.parametrize("kind", uneven_systems())
-@pytest.mark.parametrize("name", [name for name in COMMANDS if name not in ("msd", "time")])
+@pytest.mark.parametrize("name", [name for name in COMMANDS if hasattr(COMMANDS[name](), "average_frames")])
 def test_uneven_systems_give_a_result_or_a_reason(name, kind):
     system = uneven_systems()[kind]
     data = system.data(Orientation=quaternions(0, 3000))
@@ -134,6 +138,11 @@ REFUSED = [
     ("sq", LIQUID, "--q-max", "1e4"),
     ("map", LIQUID, "--q-max", "1e3"),
     ("map", LIQUID, "--grid-spacing", "0.015", "--extent", "0.1"),
+    ("fqt", LIQUID, "--q-max", "1e4"),
+    ("fqt", LIQUID, "--q-max", "1e6", "--direction-hkl", "1", "0", "0"),
+    ("fqt", LIQUID, "--q-bins", "1000000"),
+    ("van-hove", LIQUID, "--bins", "1000000"),
+    ("van-hove", LIQUID, "--distinct", "--r-max", "100"),
     ("orientation", RODS, "--bins", "100000", "--value-bins", "100000"),
     ("smectic", RODS, "--max-hkl", "500"),
     ("bond-order", RODS, "--ranks", "65"),

@@ -50,6 +50,7 @@ MORE_SETTINGS = {
     ],
     "pdf": [{"depth_axis": "c", "depth_bins": 100}],
     "density": [TRACKER],
+    "fqt": [{"currents": True, "direction_hkl": (1, 1, 0)}],
 }
 CASES = [(name, settings) for name in COMMANDS for settings in [{}, *MORE_SETTINGS.get(name, [])]]
 
@@ -69,6 +70,11 @@ def film(tmp_path_factory):
 
 
 def variants(name, settings):
+    settings = {
+        "conductivity": {"temperature": 1.0, "charges": "0=1,1=-19"},
+        "fqt": {"q_max": 2.0},
+        "map": {"q_max": 2.0},
+    }.get(name, {}) | settings
     yield COMMANDS[name](**settings)
     if "average_frames" in settings_of(COMMANDS[name]()):
         yield COMMANDS[name](**settings, average_frames=True)
@@ -224,8 +230,8 @@ def test_plot_draws_what_the_command_does(name, settings, in_desktop, film, monk
     *_, modifier = variants(name, settings)
     driver, data = driver_of(modifier), compute(film, modifier)
     results = driver.present(run(driver.measure(import_file(str(film)).compute, range(6), Run())))
-    for output in results.outputs:
-        found, expected = plot(data, output.identifier).axes[0], figure_of(output).axes[0]
+    for identifier, output in results.named_outputs.items():
+        found, expected = plot(data, identifier).axes[0], figure_of(output).axes[0]
         assert (found.get_xlabel(), found.get_ylabel()) == (expected.get_xlabel(), expected.get_ylabel())
         assert (len(found.collections), len(found.images)) == (len(expected.collections), len(expected.images))
         for one, other in zip(found.images, expected.images, strict=True):

@@ -18,6 +18,7 @@ pytestmark = pytest.mark.usefixtures("undrawn")
 
 STORED = ROOT / "tests" / "stored"
 ENTRY_POINTS = importlib.metadata.distribution("ovito-correlation").entry_points.select(group="OVITO.Modifier")
+REQUIRED = {"IonicConductivityModifier": {"temperature": 1.0}}
 # The plain trait types for which OVITO Pro builds a widget. Subclasses, tuples and unions are avoided.
 WIDGETS = {getattr(traits.api, name) for name in ("Bool", "Int", "Float", "Range", "Str", "Enum")} | {
     getattr(ovito.traits, name) for name in ("PropertyReference", "Vector2", "Vector3")
@@ -41,7 +42,10 @@ def test_each_trait_has_a_widget_and_the_defaults_give_a_result(point):
         assert all([trait.label, trait.ovito_group, trait.desc]), name
     paths = gas(0, 60, (8, 8, 8)).positions + 0.01 * np.arange(4)[:, None, None]
     properties = {"Orientation": [quaternions(0, 60)] * 4, "Molecule_Identifier": 1 + np.arange(60) // 2}
-    result = compute(trajectory(paths, 8, Velocity=paths, **properties), cls())
+    result = compute(
+        trajectory(paths, 8, Velocity=paths, Charge=(-1.0) ** np.arange(60), **properties),
+        cls(**REQUIRED.get(point.attr, {})),
+    )
     assert len(result.tables) + len(result.grids) + len(result.attributes) > 0 or result.particles.count == 30
 
 

@@ -32,17 +32,22 @@ class Products(NamedTuple):
 
 
 def fourier_sums(
-    frame: Frame, weights: Sequence[Array], highest: Sequence[int], use: Callable[[Array, Box], None]
+    frame: Frame,
+    weights: Sequence[Array],
+    highest: Sequence[int],
+    use: Callable[[Array, Box], None],
+    most: float = _MODES_PER_TILE,
 ) -> Steps[None]:
     """Call `use(modes, box)` until all indices up to `highest` whose first is not negative are covered.
 
     `modes` has the shape (len(weights), *box), with phases measured from the cell's origin. The weights
-    are real, so the other half of the lattice holds the complex conjugates. Tiles bound the memory.
+    are real, so the other half of the lattice holds the complex conjugates. Tiles of at `most` so many
+    modes, over all weights, bound the memory.
     """
     cell = frame.cell
     phases = [2 * np.pi * (cell.fractional(frame.positions, axis) % 1.0) for axis in range(cell.dim)]
     box = [range(0 if axis == 0 else -m, m + 1) for axis, m in enumerate([*highest, 0][:3])]
-    tiles = _tiles(box, min(_MODES_PER_TILE, usable_memory() / 1024) / len(weights))
+    tiles = _tiles(box, min(most, _MODES_PER_TILE, usable_memory() / 1024) / len(weights))
     for done, tile in enumerate(tiles):
         modes = np.empty((len(weights), *map(len, tile)), complex)
         for channel, values in enumerate(weights):

@@ -34,6 +34,11 @@ class Pairs:
                 f"Use {nearest_fitting(self._fits, bins.stop):g} or less, and check the length unit."
             )
 
+    @property
+    def expected(self) -> float:
+        """Their number, if the particles were spread evenly."""
+        return self._frame.count * self._neighbours(self._bins.stop) / 2
+
     def products(self, first: Array | None, second: Array | None, part: Part = FULL) -> Steps[tuple[Array, Array]]:
         """Per bin, the number of ordered pairs and their sum of first_i·second_j, or of a part of it.
 

@@ -14,6 +14,7 @@ class Roster:
     def __init__(self) -> None:
         self.ids, self.sightings = np.zeros(0, np.int64), np.zeros(0, np.int64)
         self.selected, self.types, self.masses = np.zeros(0, bool), np.zeros(0, np.int64), np.zeros(0)
+        self.in_reference = np.zeros(0, bool)
         self.type_names: dict[int, str] = {}
         self.typed = self.identified = False
         self._last_ids: Array | None = None
@@ -65,6 +66,9 @@ class Roster:
         self.ids, self.types = np.insert(self.ids, at, ids[new]), np.insert(self.types, at, types)
         self.selected = np.insert(self.selected, at, True if cast.selected is None else cast.selected[rows])
         self.masses = np.insert(self.masses, at, np.nan if cast.masses is None else cast.masses[rows])
+        self.in_reference = np.insert(
+            self.in_reference, at, False if cast.in_reference is None else cast.in_reference[rows]
+        )
         self.sightings = np.insert(self.sightings, at, 0)
         return places + np.cumsum(new) - new
 
@@ -87,8 +91,11 @@ class Roster:
 class Follower:
     """Puts the rows of each snapshot into one order: by type, then by identifier."""
 
-    def __init__(self, roster: Roster, least_sightings: int = 0) -> None:
-        followed = np.flatnonzero(roster.selected & (roster.sightings >= least_sightings))
+    def __init__(self, roster: Roster, least_sightings: int = 0, reference: bool = False) -> None:
+        self.is_reference = reference
+        followed = np.flatnonzero(
+            (roster.in_reference if reference else roster.selected) & (roster.sightings >= least_sightings)
+        )
         if not len(followed):
             raise InputError("No particle is in more than one frame. Check the identifiers, and the selection.")
         types = roster.types[followed] if roster.typed else None

@@ -54,8 +54,34 @@ class Lags:
 
     @cached_property
     def origins(self) -> Array:
-        """By lag, if the frames are even."""
-        return len(self.ticks) - self.values
+        """The number of pairs of frames, by lag."""
+        if self.is_even:
+            return len(self.ticks) - self.values
+        if self.on_grid:
+            return np.rint(self.by_lag(np.abs(self.spectra(np.ones(len(self.ticks)))) ** 2)).astype(np.int64)
+        return np.array([len(self.frames_apart(lag)[0]) for lag in self.values])
+
+    def frames_apart(self, lag: int) -> tuple[Array, Array]:
+        """The earlier and the later frame of each such pair."""
+        later = np.searchsorted(self.ticks, self.ticks + lag).clip(max=len(self.ticks) - 1)
+        earlier = np.flatnonzero(self.ticks[later] == self.ticks + lag)
+        return earlier, later[earlier]
+
+    def logarithmic(self, most: int) -> Array:
+        """At `most` so many lags above zero, about evenly spaced on a logarithmic scale.
+
+        Of lags that lie close together, one with few origins gives way to one with many.
+        """
+        known = (self.values > 0) & (self.origins > 0)
+        values, origins = self.values[known], self.origins[known]
+        if len(values) <= most or most == 1:
+            return values[-most:]
+        places = np.log(values / values[0]) / np.log(values[-1] / values[0]) * (most - 1)
+        nearest = np.floor(places + 0.5).astype(int)
+        best = np.zeros(most)
+        np.maximum.at(best, nearest, origins)
+        order = np.lexsort([np.abs(places - nearest), 2 * origins <= best[nearest], nearest])
+        return values[order[np.unique(nearest[order], return_index=True)[1]]]
 
     def spectra(self, values: Array) -> Array:
         """Of series over the frames, which is the last axis, laid out on the grid with zeros in its gaps."""

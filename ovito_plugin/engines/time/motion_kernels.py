@@ -83,10 +83,10 @@ def survey(
 
 
 @kernel
-def paths(positions: Array, geometries: Array, drift: Array, out: Array, squares: Array) -> None:
+def paths(positions: Array, geometries: Array, drift: Array, scales: Array, out: Array, squares: Array) -> None:
     """From (frames, particles, 3) to out[direction, particle // 2, frame, particle % 2]: unwrapped
-    if there are `geometries`, less the drift, and about each path's mean, which keeps the transform exact
-    far from the origin. Adds the squares to squares[direction, frame].
+    if there are `geometries`, less the drift, scaled, and about each path's mean, which keeps the transform exact
+    far from the origin. Adds the products xx, yy, zz, xy, xz, yz to squares[product, frame].
     """
     frames = len(positions)
     for i in range(positions.shape[1]):
@@ -106,68 +106,40 @@ def paths(positions: Array, geometries: Array, drift: Array, out: Array, squares
             z = r[t, 2] - origin_z - wraps_z - drift[t, 2]
             out[0, pair, t, half], out[1, pair, t, half], out[2, pair, t, half] = x, y, z
             sum_x, sum_y, sum_z = sum_x + x, sum_y + y, sum_z + z
-        for axis, total in enumerate((sum_x, sum_y, sum_z)):
-            path, summed, mean = out[axis, pair, :, half], squares[axis], total / frames
-            for t in range(frames):
-                path[t] -= mean
-                summed[t] += path[t] * path[t]
+        mean_x, mean_y, mean_z, scale = sum_x / frames, sum_y / frames, sum_z / frames, scales[i]
+        for t in range(frames):
+            x, y = scale * (out[0, pair, t, half] - mean_x), scale * (out[1, pair, t, half] - mean_y)
+            z = scale * (out[2, pair, t, half] - mean_z)
+            out[0, pair, t, half], out[1, pair, t, half], out[2, pair, t, half] = x, y, z
+            for row, product in enumerate((x * x, y * y, z * z, x * y, x * z, y * z)):
+                squares[row, t] += product
 
 
 @kernel
-def add_squared_moduli(spectra: Array, power: Array) -> None:
-    """power[direction] += Σ_particles |spectra[direction, particle]|²"""
-    for axis in range(len(spectra)):
-        total = power[axis]
-        for i in range(spectra.shape[1]):
-            row = spectra[axis, i]
-            for k in range(len(row)):
-                total[k] += row[k].real * row[k].real + row[k].imag * row[k].imag
-
-
-@kernel
-def paths_with_gaps(positions: Array, geometries: Array, drift: Array, out: Array) -> None:
-    """From (frames, particles, 3) to out[particle, direction, frame], unwrapped and less the drift as in `paths`.
+def paths_by_frame(positions: Array, geometries: Array, drift: Array, last_seen: Array, out: Array) -> None:
+    """From (frames, particles, 3 or more) to out[frame, direction, particle], unwrapped and less the drift.
 
     A particle that is NaN in a frame stays so, and steps on from where it was last seen. Paths start at zero.
+    `last_seen` comes filled with −1.
     """
-    for i in range(positions.shape[1]):
-        r, last = positions[:, i], -1
-        for t in range(len(positions)):
-            if math.isnan(r[t, 0]):
-                out[i, 0, t] = out[i, 1, t] = out[i, 2, t] = np.nan
+    for t in range(len(positions)):
+        for i in range(positions.shape[1]):
+            now, last = positions[t, i], last_seen[i]
+            if math.isnan(now[0]) or last < 0:
+                out[t, 0, i] = out[t, 1, i] = out[t, 2, i] = 0.0 * now[0]
+                last_seen[i] = last if math.isnan(now[0]) else t
                 continue
-            step, wrap = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
-            if last >= 0:
-                step = (r[t, 0] - r[last, 0], r[t, 1] - r[last, 1], r[t, 2] - r[last, 2])
-                if len(geometries):
-                    wrap = _lattice_vector(
-                        geometries[t, 0], _times(_matrix(geometries[t, 1]), step[0], step[1], step[2])
-                    )
-            for axis in range(3):
-                moved = step[axis] - wrap[axis] - drift[t, axis] + drift[last, axis]
-                out[i, axis, t] = out[i, axis, last] + moved if last >= 0 else 0.0
-            last = t
-
-
-@kernel
-def add_pairs_of_frames(paths: Array, ticks: Array, lags: Array, sums: Array) -> None:
-    """For paths[frame, direction, particle], add the squared steps between frames that are a lag apart.
-
-    They go to sums[direction, lag], and their number to sums[3, lag].
-    """
-    for k in range(len(lags)):
-        end = 0
-        for start in range(len(ticks)):
-            while end < len(ticks) and ticks[end] < ticks[start] + lags[k]:
-                end += 1
-            if end == len(ticks):
-                break
-            if ticks[end] == ticks[start] + lags[k]:
-                for i in range(paths.shape[2]):
-                    if not math.isnan(paths[end, 0, i] - paths[start, 0, i]):
-                        sums[3, k] += 1
-                        for axis in range(3):
-                            sums[axis, k] += (paths[end, axis, i] - paths[start, axis, i]) ** 2
+            then, last_seen[i] = positions[np.uint64(last), i], t
+            x, y, z = now[0] - then[0], now[1] - then[1], now[2] - then[2]
+            if len(geometries):
+                step = _times(_matrix(geometries[t, 1]), x, y, z)
+                if step[0] * step[0] + step[1] * step[1] + step[2] * step[2] > 0.25:
+                    wrap = _lattice_vector(geometries[t, 0], step)
+                    x, y, z = x - wrap[0], y - wrap[1], z - wrap[2]
+            before, shift = out[np.uint64(last)], drift[np.uint64(last)]
+            out[t, 0, i] = before[0, i] + (x - drift[t, 0] + shift[0])
+            out[t, 1, i] = before[1, i] + (y - drift[t, 1] + shift[1])
+            out[t, 2, i] = before[2, i] + (z - drift[t, 2] + shift[2])
 
 
 @helper

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, ratio
 from ...core.frame import finite_rows
 from ...core.steps import Steps, in_threads
 from .lags import Lags
@@ -17,6 +17,7 @@ class Screening:
     """Sees the values of every frame once, and notes what the sums need to know beforehand."""
 
     def __init__(self, particles: int, components: int) -> None:
+        self.components = components
         self.usable = np.ones(particles, bool)  # Finite in every frame that holds the particle.
         self.totals, self.frames = np.zeros((particles, components)), np.zeros(particles)
         self.used = np.zeros(components, bool)  # Not always zero.
@@ -58,6 +59,22 @@ class Products:
             return Weighted(sums[0], self.weights[start:stop].sum() * self.lags.origins)
         products, weights, pairs = sums
         return Weighted(products * (pairs > 0.5), weights * (pairs > 0.5))
+
+    def totals(self, start: int, stop: int) -> Steps[Array]:
+        """By frame, over those of these particles that it holds: Σ w (P − offset), and in a last column Σ w²."""
+
+        def total(part: slice) -> Array:
+            values, weights = self.series.read(part) - self.offset, self.weights[part]
+            squares = np.einsum("ti,i->t", ~np.isnan(values[..., 0]), weights**2)
+            return np.column_stack([np.einsum("tic,i->tc", np.nan_to_num(values, copy=False), weights), squares])
+
+        return (yield from in_threads(total, *self.series.pieces(start, stop)))
+
+    def of_totals(self, totals: Array) -> Array:
+        """Their correlation by lag, over the mean of Σ w²."""
+        spectra = self.lags.spectra(totals[:, :-1].T)
+        sums = self.lags.by_lag((spectra[: self.width].conj() * spectra[-self.width :]).sum(axis=0))
+        return ratio(sums, self.lags.origins * totals[:, -1].mean())
 
     def _spectra(self, part: slice) -> Array:
         """That of the products; if particles are missing, also those of the pairs' weights and of their number."""

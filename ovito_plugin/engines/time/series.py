@@ -74,15 +74,33 @@ class Series:
             values[written:] = self._buffer[tile, : self.length - written]
             for number, start in enumerate(range(0, written, self._chunk)):
                 chunk = values[start : start + self._chunk]
-                with self._lock:
-                    self._file.seek((number * len(self._buffer) + tile) * chunk.nbytes)
-                    if self._file.readinto(chunk.data) != chunk.nbytes:  # type: ignore[attr-defined]
-                        raise OSError("The temporary file was cut short. Check the disk that TMPDIR is on.")
+                self._fetch((number * len(self._buffer) + tile) * chunk.nbytes, chunk)
         return values.reshape(self.length, self._tile, -1)[:, first : first + part.stop - part.start]
 
-    def pieces(self, start: int, stop: int) -> tuple[list[slice], int]:
-        """These particles, cut at the tiles' borders, and how many pieces may be worked on at once."""
+    def frame(self, index: int) -> Array:
+        """Shape (particles, components)."""
+        chunk, row = divmod(index, self._chunk)
+        values = self._buffer[:, row].copy()
+        if self._file is not None and chunk < (self.length - 1) // self._chunk:
+            for tile, part in enumerate(values):
+                self._fetch(((chunk * len(values) + tile) * self._chunk + row) * part.nbytes, part)
+        return values.reshape(-1, self.components)[: self.particles]
+
+    def _fetch(self, offset: int, out: Array) -> None:
+        assert self._file is not None
+        with self._lock:
+            self._file.seek(offset)
+            if self._file.readinto(out.data) != out.nbytes:  # type: ignore[attr-defined]
+                raise OSError("The temporary file was cut short. Check the disk that TMPDIR is on.")
+
+    def pieces(self, start: int, stop: int, least: int = 1) -> tuple[list[slice], int]:
+        """These particles, cut at the tiles' borders, and how many pieces may be worked on at once.
+
+        Unless they would get small, there are at `least` so many.
+        """
         cuts = [start, *range((start // self._tile + 1) * self._tile, stop, self._tile), stop]
+        if len(cuts) <= 2 * least and (stop - start) // least >= 32:
+            cuts = sorted({*cuts, *(start + (stop - start) * n // least for n in range(least))})
         return list(itertools.starmap(slice, itertools.pairwise(cuts))), max(1, int(self._room / self._tile))
 
     def close(self) -> None:

@@ -15,6 +15,7 @@ class Cast:
     types: Array | None = None
     type_names: dict[int, str] = field(default_factory=dict)
     masses: Array | None = None  # NaN where unknown.
+    in_reference: Array | None = None  # Among those whose centre is taken to be at rest.
 
 
 @dataclass

@@ -10,6 +10,7 @@ from ...core.cell import Cell
 from ...core.errors import InputError
 from ...core.frame import require_finite_positions
 from . import motion_kernels as kernels
+from .identity import Follower
 from .image_flags import ImageFlags, Rows, flip_between
 from .snapshot import Lineup
 
@@ -31,7 +32,10 @@ def _geometry(cell: Cell | None) -> tuple[Array, Array]:
 class Unwrapper:
     """Sees every frame once. Image flags are applied at once; the rest is decided when all is known."""
 
-    def __init__(self, frames: int, masses: Array, coordinates: str) -> None:
+    components = 3
+
+    def __init__(self, follower: Follower, frames: int, coordinates: str) -> None:
+        masses = np.ones(follower.count) if follower.masses is None else follower.masses
         self._shares, self._coordinates, self._length = frozen(masses / masses.sum()), coordinates, 0
         self._geometries = np.zeros((frames, 2, 3, 3))
         self._drift = np.zeros((frames, 2, 3))

@@ -1,0 +1,186 @@
+"""σ = slope / (2 · dimensions · V kT), from the mean square displacement of all charge: ⟨|Σ q Δr|²⟩."""
+
+import itertools
+import math
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array, ratio
+from ..core.errors import InputError
+from ..core.results import Results, Table
+from ..core.species import pair_names
+from ..core.steps import Steps, between, in_threads
+from ..engines.time.displacements import SquaredDisplacements
+from ..engines.time.identity import Follower
+from ..engines.time.motion import Motion, follow
+from ..engines.time.recording import Recording
+from ..engines.time.slopes import Evidence, Slope, Slopes
+from ..engines.time.snapshot import Lineup
+from ..engines.time.unwrapping import Unwrapper
+from .msd import means_by_type
+
+_CHARGE, _BOLTZMANN, _ANGSTROM = 1.602176634e-19, 1.380649e-23, 1e-10
+_SECONDS = {"angstrom-ps": 1e-12, "angstrom-fs": 1e-15}
+
+
+class ChargeMotion(NamedTuple):
+    lags: Array  # In units of the time step.
+    names: tuple[str, ...]
+    curves: Array
+    total: Slope  # Per time step,
+    own: Slope  # and likewise for the self part.
+    conducts: bool
+    dim: int
+    volume: float
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Conductivity:
+    """A snapshot's values are the positions and the charges."""
+
+    temperature: float
+    units: str
+    coordinates: str
+
+    def __post_init__(self) -> None:
+        if not 0 < self.temperature < math.inf:
+            unit = "as kT" if self.units == "reduced" else "in kelvin"
+            raise InputError(f"The conductivity needs the temperature, which is {self.temperature:g}. Set it, {unit}.")
+
+    def correlate(self, recording: Recording) -> Steps[ChargeMotion]:
+        motion = yield from between(0, 0.7, follow(recording, partial(_Charges, coordinates=self.coordinates), False))
+        with closing(motion):
+            charges, motion.drift = motion.take.recorder.checked(motion.warnings), motion.centre
+            squares = SquaredDisplacements(motion, charges)
+            own, _, by_block = yield from between(0.7, 0.9, means_by_type(motion, squares))
+            dipoles = yield from between(0.9, 1, _dipoles(motion, charges))
+        total, labels, count = squares.of_path(dipoles.sum(axis=0)), motion.species.labels, own.means.shape[1]
+        alone = [squares.of_path(dipole).total for dipole in dipoles[: len(labels)]]
+        pairs = list(itertools.combinations_with_replacement(range(len(labels)), 2))
+        parts = [
+            alone[a] if a == b else squares.of_path(dipoles[a] + dipoles[b]).total - alone[a] - alone[b]
+            for a, b in pairs
+        ]
+        curves = np.insert(ratio([total.total, *parts], total.pairs)[:, :count], 1, len(charges) * own.means[0], axis=0)
+        evidence = Evidence.of(total.by_block[None, None]), Evidence.of(by_block)
+        together, apart, conducts = _slopes(*(Slopes(squares.ladder, each, motion.dim) for each in evidence))
+        unit, names = motion.lags.unit, ("Total", "Self", *pair_names([(labels[a], labels[b]) for a, b in pairs]))
+        return ChargeMotion(
+            lags=unit * motion.lags.values[:count],
+            names=names,
+            curves=curves,
+            total=together.in_units(unit),
+            own=apart.in_units(unit, len(charges)),
+            conducts=conducts,
+            dim=motion.dim,
+            volume=float(np.mean(motion.take.recorder.volumes)),
+            warnings=motion.warnings,
+        )
+
+    def finish(self, found: ChargeMotion, time_step: float) -> Results:
+        scale = 1 / (2 * found.dim * found.volume * self.temperature * time_step)
+        if self.units != "reduced":
+            scale *= _CHARGE**2 * _ANGSTROM ** (2 - found.dim) / (_BOLTZMANN * _SECONDS[self.units])
+        total, own, title = found.total, found.own, "Mean square displacement of charge"
+        table = Table("charge-msd", title, "Time", time_step * found.lags, "Charge MSD", found.curves.T, found.names)
+        results = Results([table], warnings=list(found.warnings))
+        results.add("Conductivity.sigma", scale * total.value, scale * total.error)
+        results.add("Conductivity.nernst_einstein", scale * own.value, scale * own.error)
+        haven = own.value / total.value if found.conducts else math.nan
+        relative = math.hypot(own.error / own.value, total.error / total.value) if found.conducts else math.nan
+        results.add("Conductivity.haven_ratio", haven, haven * relative)
+        results.add("Conductivity.start", time_step * total.start)
+        if math.isnan(own.value):
+            results.warnings.append(
+                "The motion of the ions is not seen to become diffusive, as in a solid or a short run, so the "
+                "conductivities are NaN. Use a longer trajectory, or raise max_lag_fraction."
+            )
+        elif math.isnan(total.value):
+            results.warnings.append(
+                "The motion of the total charge is not seen to become diffusive, so sigma is NaN. Use a longer "
+                "trajectory, and check that no field drives a current."
+            )
+        elif not found.conducts:
+            results.warnings.append(
+                "The conductivity cannot be told from zero, so the Haven ratio is NaN. Either the ions move in "
+                "neutral groups, or the run is too short."
+            )
+        return results
+
+
+def _slopes(total: Slopes, own: Slopes) -> tuple[Slope, Slope, bool]:
+    """One path shows little of where diffusion sets in, and the ions' own motion much. So the total's fit starts
+    no earlier than where their slope is right to a third of its error.
+    """
+    apart = own.best()
+    if not own.grows(apart):
+        return Slope(), Slope(), False
+    together = total.best()
+    for n, value in enumerate(own.values):
+        candidate = total.at(n)
+        is_settled = abs(value / apart.value - 1) * abs(candidate.value) <= candidate.error / 3
+        if is_settled or own.lags[n] >= apart.start:
+            together = total.best(earliest=n)
+            break
+    # Ions that are bound in pairs leave only rounding, whose error may be as small.
+    return together, apart, together.value > max(2 * together.error, 1e-9 * apart.value)
+
+
+def _dipoles(motion: Motion["_Charges"], charges: Array) -> Steps[Array]:
+    """Σ q r over each type, by [type, frame, direction]."""
+
+    def dipole(part: slice) -> Array:
+        return np.einsum("tdi,i->td", motion.paths(motion.stored(part)), charges[part])
+
+    dipoles, start = [], 0
+    for stop in np.cumsum(motion.species.counts).tolist():
+        work = in_threads(dipole, *motion.take.series.pieces(start, stop))
+        dipoles.append((yield from between(start / len(charges), stop / len(charges), work)))
+        start = stop
+    return np.array(dipoles)
+
+
+class _Charges(Unwrapper):
+    """Takes the charges off the positions, and notes the volumes."""
+
+    def __init__(self, follower: Follower, frames: int, coordinates: str) -> None:
+        super().__init__(follower, frames, coordinates)
+        self._sums = np.zeros((2, follower.count))
+        self.volumes: list[float] = []
+
+    def add(self, lineup: Lineup) -> Array:
+        if lineup.present is not None:
+            raise InputError(
+                "Particles are missing, so the total charge has no path. End the range before this frame, or select "
+                "ions that are in all frames."
+            )
+        if lineup.cell is None:
+            raise InputError("The conductivity needs a volume, and there is no cell. Give one (--cell, or load).")
+        charges = lineup.values[:, 3]
+        if not np.isfinite(charges).all():
+            raise InputError("Some charges are NaN or infinite. Correct them, or give them by type in charges.")
+        self._sums += charges, charges**2
+        self.volumes.append(lineup.cell.volume)
+        return super().add(Lineup(lineup.values[:, :3], lineup.cell, lineup.images, None))
+
+    def checked(self, warnings: list[str]) -> Array:
+        """Each particle's mean charge."""
+        charges, squares = self._sums / len(self.volumes)
+        if not squares.any():
+            raise InputError("All charges are zero. Give them by type in charges, as in Na=1,Cl=-1.")
+        if (charges**2).sum() < (1 - 1e-6) * squares.sum():
+            warnings.append(
+                "The charges change from frame to frame, and each particle's mean was used. Charge that passes "
+                "between atoms is not counted; formal charges, given by type in charges, are usually right."
+            )
+        if abs(charges.sum()) > 1e-3 * np.abs(charges).sum():
+            warnings.append(
+                f"The charges add up to {charges.sum():.4g}, so the result depends on the frame of reference, which "
+                "is these particles' centre of mass. Include the counter-ions, or check the charges."
+            )
+        return charges

@@ -1,0 +1,257 @@
+"""F(q, t) = ⟨Re F(q, t₀ + t) F*(q, t₀)⟩/N, the same for the currents, and their spectra."""
+
+import itertools
+import math
+import re
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ..core.arrays import Array, ratio
+from ..core.bins import Bins
+from ..core.errors import InputError
+from ..core.frame import Frame
+from ..core.limits import MAX_TABLE_ENTRIES
+from ..core.results import Grid, Results, Table, series_names
+from ..core.species import Species
+from ..core.steps import Steps, between
+from ..core.sums import Sums
+from ..engines.fourier.waves import Waves
+from ..engines.fourier.window import window_weights
+from ..engines.time.collective import BlockCorrelation, Products
+
+_STRAIN = 0.1  # Of a wave vector, from which on it is hardly the same one.
+_FORM_FACTOR_NODES = 4000
+_TOP_FREQUENCIES, _ALIASED = 0.15, 0.05  # A spectrum with this share of its area in that top share of its range.
+
+
+class Amplitudes(NamedTuple):
+    """The sums of one frame."""
+
+    modes: (
+        Array  # By [channel, vector]: the total, the currents along and across q, then the types if there are several.
+    )
+    lengths: Array  # The mean of each shell.
+
+
+class Correlations(NamedTuple):
+    """The first three are by [curve, shell, lag]; `spectra` and its errors are for lags that are one apart."""
+
+    values: Array
+    errors: Array
+    spectra: Array
+    spectral_errors: Array
+    lengths: Array
+    spacing: float  # Of the lags, in units of the time step.
+    warnings: list[str]
+
+
+@dataclass
+class DynamicStructure:
+    """Reads the frame's fields "type" and "velocity"."""
+
+    q_range: Bins
+    hkl: tuple[int, ...]
+    currents: bool
+    weighting: str
+    labels: tuple[str, ...]  # The types that get partials.
+    budget: float  # In bytes.
+    waves: Waves = field(init=False)
+
+    def choose_waves(self, first: Frame, frames: int, lags: int) -> None:
+        """Half the budget holds the amplitudes of all frames, and half is workspace."""
+        self._dim = first.cell.dim
+        per_vector = 8 * self.channels * frames + 200 + 64 * self.channels
+        if any(self.hkl):
+            self.waves = Waves.along(first.cell, self.hkl, self.q_range, self.budget / 3)
+        else:
+            self.waves = Waves.in_shells(first.cell, self.q_range, int(self.budget / 2 / per_vector), self.budget / 3)
+        shells = len(self.waves.places)
+        if not shells:
+            raise InputError(
+                "No wave vector of this cell lies between q_min and q_max. Raise q_max, and check the length unit."
+            )
+        if (entries := len(self._curves) * max(shells, self.waves.bins.count) * lags) > MAX_TABLE_ENTRIES:
+            raise InputError(
+                f"The tables would have {entries:,} entries, and the limit is {MAX_TABLE_ENTRIES:,}. Lower q_bins, "
+                "q_max or max_lag_fraction, or turn partial off."
+            )
+        if (needed := max(2 * per_vector * shells, 100 * frames * (self.channels + 2))) > self.budget:
+            raise InputError(
+                f"memory_budget is too small for one wave vector of each shell over {frames} frames. "
+                f"Raise it to {math.ceil(needed / 1e6)} MB or more."
+            )
+
+    @property
+    def channels(self) -> int:
+        return 1 + self._dim * self.currents + len(self.labels) * (len(self.labels) > 1)
+
+    @property
+    def _pairs(self) -> list[tuple[int, int]]:
+        return list(itertools.combinations_with_replacement(range(len(self.labels)), 2))
+
+    @property
+    def _curves(self) -> list[Products]:
+        """The total; the longitudinal and the transverse current; the partials, unless the only one is the total."""
+        curves: list[Products] = [[(0, 0)]]
+        if self.currents:
+            curves += [[(1, 1)], [(n, n) for n in range(2, 1 + self._dim)]]
+        first = self.channels - len(self.labels)
+        return curves + [
+            sorted({(first + a, first + b), (first + b, first + a)}) for a, b in self._pairs if self.labels[1:]
+        ]
+
+    def sample(self, frame: Frame) -> Steps[Sums]:
+        """Each amplitude is divided by the root of its N, so that their products are normalised."""
+        if frame.cell.periodic != self.waves.cell.periodic:
+            raise InputError(
+                "The cell's periodic directions are not those of the first frame. Set them with --pbc or load."
+            )
+        species, geometry, window = Species.of(frame), self.waves.geometry(frame.cell), window_weights(frame)
+        weights = [window * (species.classes == kind) for kind in range(len(species.counts))]
+        if self.currents:
+            weights += [window * component for component in frame.fields["velocity"].T[: self._dim]]
+        sums = yield from self.waves.sums(frame, weights)
+        densities, currents = np.split(sums, [len(species.counts)])
+        modes = np.zeros((self.channels, sums.shape[1]), np.complex64)
+        modes[0] = (self._factors(species, geometry.lengths) * densities).sum(axis=0)
+        for channel, directions in enumerate(geometry.directions if self.currents else (), start=1):
+            modes[channel] = (currents * directions.T[: self._dim]).sum(axis=0) / math.sqrt(frame.count)
+        for label, density, count in zip(species.labels, densities, species.counts, strict=False):
+            if label in self.labels[: len(self.labels) * (len(self.labels) > 1)]:
+                modes[self.labels.index(label) - len(self.labels)] = density / math.sqrt(count)
+            elif self.labels and label not in self.labels:
+                frame.warnings.append(f"The type '{label}' is not in the first frame, so it counts only in the total.")
+        self._check_strain(frame)
+        starts = self.waves.starts
+        return Amplitudes(modes, np.add.reduceat(geometry.lengths, starts[:-1]) / np.diff(starts))._asdict()
+
+    def _factors(self, species: Species, lengths: Array) -> Array:
+        """f_A(q)/√(Σ_j f_j(q)²), by type and vector."""
+        factors = np.ones((len(species.counts), 1))
+        if self.weighting != "none":
+            from ..engines.fourier.scattering import amplitudes
+
+            top = max(self.q_range.stop, math.ceil(lengths.max()))
+            nodes = np.linspace(0, top, _FORM_FACTOR_NODES)
+            tables = [amplitudes(name, self.weighting, 0.0, top, len(nodes)) for name in species.labels]
+            factors = np.array([np.interp(lengths, nodes, table) for table in tables])
+        return factors / np.sqrt(np.einsum("t,tv->v", species.counts, factors**2))
+
+    def _check_strain(self, frame: Frame) -> None:
+        cell, first, dim = frame.cell, self.waves.cell, self._dim
+        if (
+            cell is not first
+            and np.linalg.norm((first.reciprocal.T @ cell.vectors)[:dim, :dim] - np.eye(dim), 2) > _STRAIN
+        ):
+            frame.warnings.append(
+                f"The cell differs from the first frame's by more than {_STRAIN:.0%}, as under shear. A wave vector "
+                "keeps its indices, so it changes as much. Analyse a shorter range."
+            )
+
+    def correlate(self, series: Array, rows: Array, lags: int, lengths: Array, spacing: float) -> Steps[Correlations]:
+        """`series` holds the frames' modes, of which these `rows` count."""
+        blocks, starts = BlockCorrelation(series, rows, lags, self.budget / 4), self.waves.starts.tolist()
+        found = np.zeros((4, len(self._curves), len(starts) - 1, lags))
+        for shell, (start, stop) in enumerate(itertools.pairwise(starts)):
+            sums = yield from between(start / starts[-1], stop / starts[-1], blocks.summed(start, stop, self._curves))
+            found[:, :, shell] = _with_errors(sums / (stop - start), blocks.origins)
+        warnings = []
+        if self.waves.available > starts[-1]:
+            warnings.append(
+                f"The {2 * self.waves.available:,} wave vectors in range do not fit into memory_budget, so a seeded "
+                f"sample of {2 * starts[-1]:,} stands for them. The errors do not include that choice. Raise the "
+                "budget to use all."
+            )
+        values, errors, spectra, spectral_errors = found
+        return Correlations(values, errors, spectra, spectral_errors, lengths, spacing, warnings)
+
+    def finish(self, found: Correlations, time_step: float) -> Results:
+        interval, lags, names = time_step * found.spacing, found.values.shape[2], series_names("q", found.lengths)
+        step = np.pi / ((lags - 1) * interval)
+        time, frequencies = ("Time", interval * np.arange(lags)), ("Angular frequency ω", step * np.arange(lags))
+        counts = 2.0 * np.diff(self.waves.starts)
+        results = Results([Table("q-values", "Wave vectors", "Wavevector q", found.lengths, "Vectors", counts)])
+
+        def add_curves(curve: int, identifier: str, title: str, label: str) -> None:
+            results.tables.append(
+                Table(identifier, title, *time, label, found.values[curve].T, names, error=found.errors[curve].T)
+            )
+
+        def add_spectra(curve: int, identifier: str, title: str, label: str) -> None:
+            spectra = interval * np.array([found.spectra[curve], found.spectral_errors[curve]])
+            results.tables.append(
+                Table(identifier, title, *frequencies, label, spectra[0].T, names, error=spectra[1].T)
+            )
+            values, errors = by_bin = np.full((2, self.waves.bins.count, lags), np.nan)
+            by_bin[:, self.waves.places] = spectra
+            bins = self.waves.bins, Bins(-step / 2, step * (lags - 0.5), lags)
+            results.grids.append(
+                Grid(identifier, title, ("Wavevector q", frequencies[0]), bins, label, values, error=errors)
+            )
+
+        add_curves(0, "intermediate-scattering", "Intermediate scattering", "F(q, t)")
+        first = len(self._curves) - len(self._pairs) if self.labels[1:] else 0
+        stems = _file_names(self.labels)
+        for curve, (a, b) in enumerate(self._pairs, start=first):
+            title = f"Intermediate scattering, {self.labels[a]}-{self.labels[b]}"
+            add_curves(curve, f"intermediate-scattering-{stems[a]}-{stems[b]}", title, "F(q, t)")
+        add_spectra(0, "dynamic-structure-factor", "Dynamic structure factor", "S(q, ω)")
+        for curve, part in enumerate(("longitudinal", "transverse") if self.currents else (), start=1):
+            add_curves(curve, f"current-{part}", f"{part.title()} current", "C(q, t)")
+            add_spectra(curve, f"current-{part}-spectrum", f"{part.title()} current spectrum", "C(q, ω)")
+        results.warnings = found.warnings + _doubts(found, 1 + 2 * self.currents)
+        return results
+
+
+def _with_errors(sums: Array, origins: Array) -> list[Array]:
+    """From sums by [curve, block, lag]: the means, the spectra, and the errors of both from the blocks' scatter."""
+    shares = origins / origins.sum(axis=0)
+    means = sums.sum(axis=1) / origins.sum(axis=0)
+    # Residuals are smaller than deviations from the truth, by as much as the blocks are few.
+    remaining = 1 - (shares**2).sum(axis=0)
+    residuals = (sums / origins.sum(axis=0) - shares * means[:, None]) * np.sqrt(ratio(1.0, remaining, 0.0))
+    errors = np.where(remaining > 0, np.linalg.norm(residuals, axis=1), np.nan)
+    return [means, errors, _spectra(means), np.linalg.norm(_spectra(residuals), axis=1)]
+
+
+def _spectra(curves: Array) -> Array:
+    """1/2π ∫ F(t) exp(iωt) dt under a Hann window. By the trapezoidal rule, its area over all ω is F(0)."""
+    window = (1 + np.cos(np.pi * np.linspace(0, 1, curves.shape[-1]))) / 2
+    return scipy.fft.dct(curves * window, type=1) / (2 * np.pi)
+
+
+def _doubts(found: Correlations, curves: int) -> list[str]:
+    """Of the total and the currents. Curves that hold nothing but rounding do not count."""
+    values, spectra, doubts = found.values[:curves], found.spectra[:curves], []
+    start, lags = values[..., 0], values.shape[2]
+    is_real = start > 1e-9 * np.maximum(start.max(axis=1, keepdims=True), np.arange(curves)[:, None] == 0)
+    left = is_real[0] * ratio(values[0, :, 3 * lags // 4 :].mean(axis=1), start[0], 0.0)
+    if (slow := left > 1 / math.e).any():
+        doubts.append(
+            f"The run is too short to see the decay, or the structure is frozen: F(q, t) keeps {left.max():.0%} at the "
+            f"longest lags at {_listed(found.lengths[slow])}. Its spectrum's central peak then has the window's "
+            "width, and its errors are too small. Use a longer run, or raise max_lag_fraction."
+        )
+    top = ratio(spectra[..., int((1 - _TOP_FREQUENCIES) * lags) :].sum(axis=2), spectra.sum(axis=2), 0.0)
+    if (fast := (is_real & (top > _ALIASED)).any(axis=0)).any():
+        doubts.append(
+            f"The frames are too far apart for the spectrum at {_listed(found.lengths[fast])}: it has not fallen off "
+            "at the highest frequency, and what lies beyond is folded back. Store frames more often, or lower q_max."
+        )
+    return doubts
+
+
+def _listed(lengths: Array) -> str:
+    if len(lengths) <= 3:
+        return "q = " + ", ".join(f"{q:.3g}" for q in lengths)
+    return f"{len(lengths)} values of q from {lengths[0]:.3g} to {lengths[-1]:.3g}"
+
+
+def _file_names(labels: tuple[str, ...]) -> list[str]:
+    """A table's identifier is also a file's name, which some systems take without regard to case."""
+    stems = [re.sub(r"[^\w+]", "_", label)[:40] for label in labels]
+    taken = [stem.lower() for stem in stems]
+    return [stem if taken.count(stem.lower()) == 1 else f"{stem}#{n}" for n, stem in enumerate(stems, start=1)]

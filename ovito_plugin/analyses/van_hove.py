@@ -1,0 +1,234 @@
+"""The van Hove function, and what follows from its self part: F_s, α₂, the overlap and χ₄."""
+
+import math
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array, frozen, ratio
+from ..core.bins import Bins
+from ..core.cell import Cell
+from ..core.errors import InputError
+from ..core.frame import Frame
+from ..core.jackknife import jackknife_error
+from ..core.limits import require_table_size
+from ..core.results import Results, Table, series_names
+from ..core.steps import Steps, between
+from ..engines.time.identity import Follower
+from ..engines.time.motion import Motion, follow
+from ..engines.time.recording import Recording
+from ..engines.time.self_kernels import COUNT, FOURTH_POWERS, NEAR, SCATTERING, SQUARES
+from ..engines.time.self_part import Parts, SelfSums, self_sums
+from ..engines.time.snapshot import Lineup
+from ..engines.time.unwrapping import Unwrapper
+
+if TYPE_CHECKING:
+    from ..engines.fourier.main_peak import MainPeak
+
+
+class Relaxation(NamedTuple):
+    lags: Array  # In units of the time step.
+    q: float
+    dim: int
+    labels: tuple[str, ...]
+    sums: SelfSums
+    distinct: Array | None
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class VanHove:
+    """A snapshot's values are the positions."""
+
+    lag_count: int
+    bins: Bins
+    q: float
+    overlap_distance: float
+    distinct: bool
+    remove_drift: bool
+    coordinates: str
+
+    def __post_init__(self) -> None:
+        for name, value in ("q", self.q), ("overlap_distance", self.overlap_distance):
+            if not math.isfinite(value):
+                raise InputError(f"{name} is {value}. Give it a finite value.")
+
+    def correlate(self, recording: Recording) -> Steps[Relaxation]:
+        frames = len(recording.schedule.frames)
+        require_table_size(8 * (1 + min(self.lag_count, frames)), self.bins.count)
+        reading, summing = (0.05, 0.1) if self.distinct else (0.6, 1.0)
+        motion = yield from between(0, reading, follow(recording, partial(_Watcher, self), self.remove_drift))
+        with closing(motion):
+            lags, q = np.append(0, motion.lags.logarithmic(self.lag_count)), self.q or _main_peak(motion)
+            work = self_sums(motion, lags, q, self.overlap_distance, self.bins, recording.budget)
+            sums, distinct = (yield from between(reading, summing, work)), None
+            if self.distinct:
+                from ..engines.time.distinct_part import distinct_sums
+
+                distinct = yield from between(
+                    summing, 1, distinct_sums(motion, motion.take.recorder.cells, lags, self.bins)
+                )
+        total = sums.moments[0].by_block.sum(axis=0)
+        if not total[1:, COUNT].any():
+            raise InputError("No particle is in two frames that are within the longest lag. Check the identifiers.")
+        if not self.remove_drift:
+            _warn_of_drift(motion, lags[-1], float(ratio(total[-1, SQUARES], total[-1, COUNT])))
+        return Relaxation(
+            motion.lags.unit * lags, q, motion.dim, motion.species.labels, sums, distinct, motion.warnings
+        )
+
+    def finish(self, found: Relaxation, time_step: float) -> Results:
+        time, names, sums = time_step * found.lags, ("Total", *found.labels), found.sums
+        moments, results = sums.moments[: len(names)], Results(warnings=list(found.warnings))
+
+        def add_table(identifier: str, title: str, label: str, curves: list[tuple[Array, Array]]) -> None:
+            values, errors = np.transpose(curves, (1, 2, 0))
+            results.tables.append(Table(identifier, title, "Time", time, label, values, names, error=errors))
+
+        for identifier, title, label, formula in (
+            ("self-scattering", "Self-intermediate scattering", "Fs(q, t)", _scattering),
+            ("non-gaussian", "Non-Gaussian parameter", "α2", partial(_non_gaussian, dim=found.dim)),
+            ("overlap", "Overlap", "Q(t)", _overlap),
+        ):
+            add_table(identifier, title, label, [_estimate(parts, formula) for parts in moments])
+        susceptibilities = [_estimate([parts], _susceptibility) for parts in sums.overlaps[: len(names)]]
+        add_table("four-point-susceptibility", "Four-point susceptibility", "χ4", susceptibilities)
+
+        by_distance = [("self", "Probability density", _estimate(sums.histogram, self._density))]
+        if found.distinct is not None:
+            by_distance.append(
+                ("distinct", "Gd(r, t) over density", _estimate([found.distinct], lambda s: ratio(s[:, 0], s[:, 1])))
+            )
+        for part, label, (values, errors) in by_distance:
+            x, lags = ("Distance r", self.bins), series_names("t", time)
+            results.tables.append(
+                Table(f"van-hove-{part}", f"Van Hove, {part} part", *x, label, values.T, lags, error=errors.T)
+            )
+
+        results.add("VanHove.q", found.q)
+        for ending, parts in zip(["", *(f".{label}" for label in found.labels)], moments, strict=True):
+            tau, error = _estimate(parts, lambda sums: _relaxation_time(time, _scattering(sums)))
+            results.add(f"VanHove.tau{ending}", float(tau), float(error))
+        results.warnings += _doubts(results.tables[0])
+        return results
+
+    def _density(self, sums: Array) -> Array:
+        return ratio(sums[:, 1:], sums[:, :1] * self.bins.width)
+
+
+def _scattering(sums: Array) -> Array:
+    """F_s = ⟨sin(qΔr)/(qΔr)⟩, or ⟨J₀(qΔr)⟩ in 2D."""
+    return ratio(sums[:, SCATTERING], sums[:, COUNT])
+
+
+def _non_gaussian(sums: Array, dim: int) -> Array:
+    """α₂ = dim/(dim + 2) · ⟨Δr⁴⟩/⟨Δr²⟩² − 1, and by convention 0 at t = 0."""
+    alpha = dim / (dim + 2) * ratio(sums[:, FOURTH_POWERS] * sums[:, COUNT], sums[:, SQUARES] ** 2) - 1
+    alpha[0] = 0
+    return alpha
+
+
+def _overlap(sums: Array) -> Array:
+    return ratio(sums[:, NEAR], sums[:, COUNT])
+
+
+def _susceptibility(sums: Array) -> Array:
+    """χ₄ = ⟨N (Q − ⟨Q⟩)²⟩ over the origins."""
+    origins, particles, near, squares = sums.T
+    return np.maximum(ratio(squares - ratio(near**2, particles, 0.0), origins), 0)
+
+
+def _relaxation_time(time: Array, curve: Array) -> Array:
+    """Where it falls to 1/e. Between two lags it is taken as a stretched exponential."""
+    known = np.isfinite(curve)
+    time, curve = time[known], curve[known]
+    if not len(curve) or (below := int(np.argmax(curve <= 1 / math.e))) < 2:
+        return np.array(np.nan)
+    times, values = time[below - 1 : below + 1], curve[below - 1 : below + 1]
+    if values[1] > 0.01 and values[0] < 1:
+        return np.exp(np.interp(0, np.log(-np.log(values)), np.log(times)))
+    return np.array(np.interp(1 / math.e, values[::-1], times[::-1]))
+
+
+def _estimate(cuts: Parts | list[Array], formula: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """Blocks of time miss what lasts long, and groups of particles what they share. So the larger error counts."""
+    value = formula(cuts[0].sum(axis=0))
+    return value, np.where(np.isnan(value), np.nan, np.fmax.reduce([jackknife_error(parts, formula) for parts in cuts]))
+
+
+def _doubts(scattering: Table) -> list[str]:
+    doubts = []
+    for name, curve in zip(scattering.components, scattering.y.T, strict=True):
+        curve, of = curve[np.isfinite(curve)], "" if name == "Total" else f" of type '{name}'"
+        if len(curve) > 1 and curve[1] <= 1 / math.e:
+            doubts.append(
+                f"The frames are too far apart to see the decay: F_s{of} falls to {curve[1]:.2f} within the shortest "
+                "lag, so tau is NaN. Store frames more often, or lower q."
+            )
+        elif len(curve) and curve.min() > 1 / math.e:
+            doubts.append(
+                f"The run is too short to see the decay, or the particles are held in place: F_s{of} is still "
+                f"{curve[-1]:.2f} at the longest lag, so tau is NaN. Use a longer run, or raise max_lag_fraction."
+            )
+        if doubts and not of:
+            break
+    return doubts
+
+
+def _warn_of_drift(motion: Motion["_Watcher"], lag: int, msd: float) -> None:
+    earlier, later = motion.lags.frames_apart(lag)
+    steps = (motion.centre[later] - motion.centre[earlier])[:, : motion.dim]
+    if share := float(motion.drift_share((steps**2).sum(axis=1).mean(), np.array(msd))):
+        motion.warnings.append(
+            f"The drift of the centre of mass makes up {share:.0%} of the MSD at the longest lag. Turn remove_drift on."
+        )
+
+
+def _main_peak(motion: Motion["_Watcher"]) -> float:
+    peak = motion.take.recorder.peak
+    if peak is None:
+        raise InputError("q is 0, but no frame holds enough particles to have a structure factor. Set q.")
+    if (found := peak.wave_number()) is None:
+        motion.warnings.append(
+            f"S(q) shows no peak, so q is taken as 2π over the particles' mean spacing, {peak.by_density:.4g}. "
+            "Set q to the length scale of interest."
+        )
+    return found or peak.by_density
+
+
+class _Watcher(Unwrapper):
+    """Also looks for the peak of S(q). For the distinct part it keeps the cells, and the positions as stored."""
+
+    def __init__(self, settings: VanHove, follower: Follower, frames: int) -> None:
+        super().__init__(follower, frames, settings.coordinates)
+        self._settings, self._frames = settings, frames
+        self._distinct, self._seeking = (
+            wanted and not follower.is_reference for wanted in (settings.distinct, not settings.q)
+        )
+        self.components = 6 if self._distinct else 3
+        self.cells: list[Cell | None] = []
+        self.peak: MainPeak | None = None
+
+    def add(self, lineup: Lineup) -> Array:
+        continuous, number = super().add(lineup), len(self.cells)
+        self.cells.append(lineup.cell)
+        is_due = self._seeking and (self.peak is None or number % -(-self._frames // self.peak.frames_wanted) == 0)
+        if (is_due or (self._distinct and not number)) and len(lineup.values) > 2:
+            cell = Cell.around(lineup.values) if lineup.cell is None else lineup.cell.holding(lineup.values)
+            self._look_at(Frame(cell, frozen(lineup.values)), is_first=not number)
+        return np.hstack([continuous, lineup.values]) if self._distinct else continuous
+
+    def _look_at(self, frame: Frame, is_first: bool) -> None:
+        if self._distinct and is_first:
+            from ..engines.time.distinct_part import require_affordable
+
+            require_affordable(frame, self._settings.bins, self._frames * min(self._settings.lag_count, self._frames))
+        if self._seeking:
+            from ..engines.fourier.main_peak import MainPeak
+
+            self.peak = self.peak or MainPeak(frame)
+            self.peak.add(frame)

@@ -1,0 +1,87 @@
+"""The continuous paths of the particles, from which every analysis of displacements starts."""
+
+from collections.abc import Callable, Iterator
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from ...core.arrays import Array, ratio
+from ...core.steps import Steps
+from .identity import Follower
+from .lags import Lags
+from .motion_kernels import paths_by_frame
+from .recording import Recording, Take
+from .unwrapping import Unwrapper
+
+U = TypeVar("U", bound=Unwrapper)
+
+
+class Group(NamedTuple):
+    """A run of identifiers within a type. The atoms of a molecule, which move together, mostly share a group."""
+
+    kind: int
+    number: int
+    start: int
+    stop: int
+
+
+class Motion(Generic[U]):
+    """A snapshot's values begin with the positions. The caller closes it."""
+
+    def __init__(self, take: Take[U], lags: Lags, remove_drift: bool, warnings: list[str]) -> None:
+        self.take, self.lags, self.species, self.warnings = take, lags, take.follower.species, warnings
+        self.geometries, self.centre = take.recorder.finish(warnings)
+        if take.reference is not None:
+            of_reference: list[str] = []
+            self.centre = take.reference[1].finish(of_reference)[1]
+            warnings += [] if warnings else of_reference
+        self.drift = self.centre * remove_drift
+        # Without a cell, a system whose z never varies is 2D.
+        lowest, highest = take.recorder.heights
+        self.dim = 2 + bool(lowest < highest) if take.first.cell is None else take.first.cell.dim
+        self.particles = take.follower.count - take.follower.missing / len(take.frames)  # In a frame, on average.
+        if remove_drift and take.reference is None and self.particles < 20:
+            warnings.append(
+                f"remove_drift takes out the centre of only {self.particles:.0f} particle(s), and with it "
+                f"1/{self.particles:.0f} of their diffusion. Follow more particles, or turn it off."
+            )
+
+    def stored(self, part: slice) -> Array:
+        """Shape (frames, particles, components), for one of the series' pieces."""
+        return np.ascontiguousarray(self.take.series.read(part))
+
+    def paths(self, stored: Array) -> Array:
+        """By [frame, direction, particle], and NaN where a particle is missing."""
+        paths = np.empty((len(stored), 3, stored.shape[1]))
+        paths_by_frame(stored, self.geometries, self.drift, np.full(stored.shape[1], -1), paths)
+        paths[:, self.dim :] = 0
+        return paths
+
+    def group_count(self, most: int) -> int:
+        return min(most, int(self.species.counts.max()))
+
+    def groups(self, most: int) -> Iterator[Group]:
+        count, start = self.group_count(most), 0
+        for kind, members in enumerate(self.species.counts.tolist()):
+            for number, size in enumerate(np.diff(members * np.arange(count + 1) // count).tolist()):
+                if size:
+                    yield Group(kind, number, start, start + size)
+                    start += size
+
+    def drift_share(self, of_centre: Array, of_particles: Array) -> Array:
+        """The ratio of their mean square displacements, or 0 if it is small. Independent particles give 1/N."""
+        share = ratio(of_centre, of_particles, 0.0)
+        return np.where(share > max(0.02, 10 / self.particles), share, 0.0)
+
+    def close(self) -> None:
+        self.take.close()
+
+
+def follow(recording: Recording, make: Callable[[Follower, int], U], remove_drift: bool) -> Steps[Motion[U]]:
+    """`make` also gets the number of frames."""
+    take, lags = yield from recording.play(lambda follower, frames, _: make(follower, frames), 2, even=False)
+    try:
+        return Motion(take, lags, remove_drift, recording.warnings)
+    except BaseException:
+        take.close()
+        raise

@@ -1,0 +1,111 @@
+"""Which frames of a range count, and when they are, once their clocks are known."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...core.errors import InputError, PartialFrameError
+from ...core.steps import Steps
+from .snapshot import Snapshot
+from .timeline import Timeline, timeline
+
+
+class Schedule:
+    """A sweep enters each frame, in `clocks` or in `partial`. Then `settle` reads the few more that it needs."""
+
+    def __init__(self, frames: range, read: Callable[[int], Snapshot]) -> None:
+        if len(frames) < 2:
+            raise InputError(
+                "A time correlation needs at least two frames, and the range holds a single frame. "
+                "Load a trajectory, or widen the range."
+            )
+        self.frames, self._read = frames, read
+        self.clocks: dict[int, dict[str, float]] = {}
+        self.partial: list[PartialFrameError] = []
+        self.warnings: list[str] = []
+        self.stored_interval: float | None = None  # What `time_step` is by the file's own time.
+
+    def snapshot(self, number: int) -> Snapshot | None:
+        """Read and enter a frame. None for one that was written without what we need."""
+        try:
+            snapshot = self._read(number)
+        except PartialFrameError as error:
+            self.partial.append(error)
+            return None
+        self.clocks[number] = snapshot.clocks
+        return snapshot
+
+    def settle(self, even: bool, seen: Callable[[Snapshot], object] = id) -> Steps[tuple[Timeline, float]]:
+        """The frames to use, and the length of their tick in units of `time_step`. `seen` gets those passed over."""
+        line, unit = yield from self._timeline(seen)
+        if even and not line.is_even:
+            raise _uneven(line)
+        return line, unit
+
+    def _timeline(self, seen: Callable[[Snapshot], object]) -> Steps[tuple[Timeline, float]]:
+        if len(self.clocks) < 2:
+            raise InputError(f"Fewer than two frames of the range hold what is needed. {self.partial[0]}")
+        step = self.frames.step
+        line = stored = self._timeline_of(sorted(self.clocks))
+        if self.partial:
+            self.warnings.append(
+                f"Left out {len(self.partial)} of {len(self.frames)} frames, which hold no "
+                f"{self.partial[0].lacking}. time_step{' × frame_step' * (step > 1)} is taken as the time "
+                "between two that remain."
+            )
+        elif step > 1 and not self._skips_evenly(line):
+            everything = range(self.frames.start, self.frames.stop)
+            for number in everything:
+                if number not in self.clocks and (snapshot := self.snapshot(number)) is not None:
+                    seen(snapshot)
+                yield 0.0
+            stored = self._timeline_of(sorted(self.clocks))
+            ticks = stored.ticks[:: min(step, len(stored.frames) - 1)]
+            divisor = int(np.gcd.reduce(ticks))
+            frames = stored.frames[:: min(step, len(stored.frames) - 1)]
+            line = Timeline(frames, ticks // divisor, stored.clock, stored.tick * divisor)
+            step = 1
+        self.warnings += stored.warnings + _spacing_warnings(stored, always=line is not stored)
+        if stored.time_per_tick is not None:
+            self.stored_interval = stored.time_per_tick * stored.shortest / step
+        return line, step * (1 if line is stored else round(line.tick / stored.tick)) / stored.shortest
+
+    def _timeline_of(self, frames: list[int]) -> Timeline:
+        return timeline(frames, [self.clocks[number] for number in frames], self._read)
+
+    def _skips_evenly(self, line: Timeline) -> bool:
+        """Whether the frames that `frame_step` passes over lie evenly in between, judged by the first of them."""
+        if line.warnings or not line.is_even:
+            return False
+        first = self.frames[0]
+        if line.clock not in self.clocks[first]:
+            return True
+        try:
+            following = self._read(first + 1).clocks.get(line.clock, np.nan)
+        except PartialFrameError:
+            return True
+        return abs((following - self.clocks[first][line.clock]) * self.frames.step / line.tick - 1) < 0.05
+
+
+def _uneven(line: Timeline) -> InputError:
+    intervals = np.diff(line.ticks)
+    odd = int(np.argmax(intervals != intervals[0]))
+    return InputError(
+        f"Frame {line.frames[odd + 1]}: The frames are unevenly spaced: '{line.clock}' advances by "
+        f"{intervals[odd] * line.tick:.6g} after steps of {intervals[0] * line.tick:.6g}. This analysis needs even "
+        "frames. Choose such with first_frame, last_frame and frame_step."
+    )
+
+
+def _spacing_warnings(line: Timeline, always: bool) -> list[str]:
+    """Frames that begin densely and thin out are meant so. Others may not have the interval that the user expects."""
+    intervals = np.diff(line.ticks)
+    has_gaps = line.ticks[-1] < 2 * len(line.ticks)
+    if line.is_even or not (always or has_gaps or intervals[0] > line.shortest):
+        return []
+    missing = f" {line.ticks[-1] + 1 - len(line.ticks)} frame(s) of the even grid are missing." * bool(has_gaps)
+    return [
+        f"The frames are unevenly spaced: '{line.clock}' advances by {line.shortest * line.tick:.6g} to "
+        f"{intervals.max() * line.tick:.6g}.{missing} Lags follow the clock, and time_step is taken as the time of "
+        "the shortest interval."
+    ]

@@ -1,0 +1,88 @@
+"""Functions of the length of the displacements of paths[frame, direction, particle], in which NaN is a gap."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array
+from ..compiling import helper, summing_kernel
+
+COUNT, SQUARES, FOURTH_POWERS, NEAR, SCATTERING = range(5)
+COLUMNS = 5  # The histogram follows, and then a slot for all beyond it.
+BATCH = 512
+
+
+class Lengths(NamedTuple):
+    q: float
+    near: float
+    per_bin: float
+    tie: float
+    dim: int
+
+
+@helper
+def _sine(x: float) -> float:
+    """To 1e-8, in a form that can be vectorised."""
+    x -= 2 * math.pi * np.rint(x * (0.5 / math.pi))
+    y, series = x * x, 1.0
+    for n in (18, 16, 14, 12, 10, 8, 6, 4, 2):
+        series = 1 - series * y * (1 / (n * (n + 1)))
+    return x * series
+
+
+@helper
+def _bessel(x: float) -> float:
+    """J0 to 1e-5: its power series, and from 8 on its asymptotic one."""
+    y, series, inverse = min(x, 8.0) ** 2 / 4, 1.0, 1 / max(x, 8.0)
+    for n in (16, 15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1):
+        series = 1 - series * y * (1 / (n * n))
+    amplitude = math.sqrt(2 / math.pi * inverse) * (1 - inverse * inverse / 16)
+    far = amplitude * _sine(x + math.pi / 4 - inverse * (1 / 8 - 25 / 384 * inverse * inverse))
+    return series if x < 8 else far
+
+
+@summing_kernel
+def add_displacements(
+    paths: Array, ticks: Array, lags: Array, lengths: Lengths, distances: Array, sums: Array, by_origin: Array
+) -> None:
+    """Add to sums[block, lag, column], and the number of particles and of near ones to by_origin[:, lag, frame].
+
+    The blocks divide the times of each lag's origins evenly. `distances` has room for a batch.
+    """
+    q, top = lengths.q, sums.shape[2] - COLUMNS - 1.0
+    for k in range(len(lags)):
+        end, per_tick = 0, len(sums) / (ticks[-1] - lags[k] + 1.0)
+        for start in range(len(ticks)):
+            while end < len(ticks) and ticks[end] < ticks[start] + lags[k]:
+                end += 1
+            if end == len(ticks):
+                break
+            if ticks[end] != ticks[start] + lags[k]:
+                continue
+            row = sums[int((ticks[start] + 0.5) * per_tick), k]
+            for first in range(0, paths.shape[2], BATCH):
+                size = min(BATCH, paths.shape[2] - first)
+                ax, ay, az = paths[start, 0, first:], paths[start, 1, first:], paths[start, 2, first:]
+                bx, by, bz = paths[end, 0, first:], paths[end, 1, first:], paths[end, 2, first:]
+                count = squares = fourth_powers = near = scattering = 0.0
+                for i in range(size):
+                    square = (bx[i] - ax[i]) ** 2 + (by[i] - ay[i]) ** 2 + (bz[i] - az[i]) ** 2
+                    distances[i], known = math.sqrt(square), square if square >= 0 else 0.0
+                    count += 1.0 if square >= 0 else 0.0
+                    near += 1.0 if square < lengths.near * lengths.near else 0.0
+                    squares, fourth_powers = squares + known, fourth_powers + known * known
+                if lengths.dim == 3:
+                    for i in range(size):
+                        x = q * distances[i] + 1e-30
+                        scattering += _sine(x) / x if x >= 0 else 0.0
+                else:
+                    for i in range(size):
+                        scattering += _bessel(q * distances[i]) if distances[i] >= 0 else 0.0
+                for i in range(size):
+                    place = distances[i] * lengths.per_bin + lengths.tie
+                    row[np.uint64(COLUMNS + int(place if place < top else top))] += 1.0
+                for column, value in enumerate((count, squares, fourth_powers, near, scattering)):
+                    row[column] += value
+                by_origin[0, k, start] += int(count)
+                by_origin[1, k, start] += int(near)

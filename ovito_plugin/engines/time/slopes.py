@@ -1,0 +1,204 @@
+"""The slope of a mean square displacement by generalised least squares, from where it has become a straight line.
+
+The weights come from the covariance of a random walk with noise. They make the slope precise, but any weights
+would leave it unbiased. The error does not rest on that model alone: see `_Scatter`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array, ratio
+from .ladder import BLOCKS, Ladder
+
+_OCTAVE = 1.8  # Rungs this far apart count as an octave.
+_MARGIN, _STEEP = 2.7, 10.0
+_SIGNIFICANT = 3.0  # Standard errors.
+_CHANCE = (2.0, 2.2, 3.0, 3.5)  # By which the fits from the next octaves may differ. The first are the sharpest.
+_LEAST_BLOCKS, _LAGS_PER_BLOCK = 8, 4
+_SMALL_INTERCEPT = 0.2
+_PRECISE = 0.05  # A slope that is known this well to stay the same has levelled off, whatever it did before.
+_NEARLY_LEVEL = 0.03  # If very good data show a change to the end, the last one may be this large.
+
+
+class Slope(NamedTuple):
+    """Per tick. NaN where the curve never becomes straight."""
+
+    value: float = math.nan
+    error: float = math.nan
+    start: float = math.nan  # The first lag of the fit.
+
+    def in_units(self, tick: float, factor: float = 1.0) -> "Slope":
+        """Per unit of time in which a tick is that long, for the curve times a factor."""
+        return Slope(factor * self.value / tick, factor * self.error / tick, self.start * tick)
+
+
+class Evidence(NamedTuple):
+    """One curve on the ladder."""
+
+    pairs: Array  # Of a particle and an origin, by rung.
+    sums: Array  # Of the squared displacements, by rung.
+    residuals: Array  # By [group, block, rung]: the sums, less what the mean of their type would give.
+
+    @classmethod
+    def of(cls, by_block: Array) -> "Evidence":
+        """From the ladder's sums by [type, group]."""
+        squares, pairs = by_block[:, :, 0], by_block[:, :, 1]
+        means = ratio(squares.sum(axis=(1, 2), keepdims=True), pairs.sum(axis=(1, 2), keepdims=True), 0.0)
+        residuals = (squares.sum(axis=0) - np.einsum("tgbr,tr->gbr", pairs, means[:, 0, 0]))[pairs.any(axis=(0, 2, 3))]
+        return cls(pairs.sum(axis=(0, 1, 2)), squares.sum(axis=(0, 1, 2)), residuals)
+
+
+class _Line(NamedTuple):
+    weights: Array  # The slope is weights·MSD.
+    covariance: Array
+
+
+class Slopes:
+    """The fits that start at each rung."""
+
+    def __init__(self, ladder: Ladder, evidence: Evidence, dim: int) -> None:
+        self._known = known = evidence.pairs > 0
+        self._ladder, self._dim, self._pairs = ladder, dim, evidence.pairs[known]
+        self.lags, self._msd = ladder.rungs[known].astype(float), evidence.sums[known] / self._pairs
+        self.can_tell = len(self.lags) > 2
+        if self.can_tell:
+            self._lines = [self._line(n) for n in range(len(self.lags) - 1)]
+            self.values = np.array([line.weights @ self._msd for line in self._lines])
+            self._scatter = _Scatter(evidence.residuals[..., known] / self._pairs, ladder.span, self.lags, self._lines)
+
+    def best(self, earliest: int = 0) -> Slope:
+        """It starts an octave after the first rung that agrees with the later ones, or a little more."""
+        if not self.can_tell:
+            return Slope()
+        last = len(self.values) - 1
+        for n in range(last):
+            if all(self._is_chance(n, *test) for test in zip(self._later_octaves(n), _CHANCE, strict=False)):
+                found = self.at(min(max(self._after(n, self._margin(n)), earliest), last))
+                return (
+                    found if not self.grows(found) or self._is_proportional(found) or self._has_levelled(n) else Slope()
+                )
+        before = self._octave_before(last)
+        change = abs(self.values[last] - self.values[before])
+        found = self.at(last)
+        return (
+            found._replace(error=math.hypot(found.error, change)) if change < _NEARLY_LEVEL * found.value else Slope()
+        )
+
+    def at(self, n: int) -> Slope:
+        return Slope(float(self.values[n]), self._error(self._lines[n].weights, n, n), float(self.lags[n]))
+
+    def grows(self, slope: Slope) -> bool:
+        """By more than chance, and by a twentieth of the MSD within the longest lag."""
+        return bool(slope.value > max(_SIGNIFICANT * slope.error, 0.05 * self._msd[-1] / self.lags[-1]))
+
+    def _margin(self, n: int) -> float:
+        """It lets a deviation that is too small to detect die away too. One that was never large does so slowly."""
+        change, error = self._change(0, n)
+        return _OCTAVE if n == 0 or change > _STEEP * error else _MARGIN
+
+    def _line(self, n: int) -> _Line:
+        lags, msd = self.lags[n:], self._msd[n:]
+        other = min(self._after(n) - n, len(lags) - 1) or 1
+        slope = (msd[other] - msd[0]) / (lags[other] - lags[0])
+        weights = np.zeros(len(self.lags))
+        for _ in range(2):
+            slope = max(slope, 1e-6 * msd[0] / lags[0])
+            covariance = self._covariance(slope, max(0.0, msd[0] - slope * lags[0]))
+            weights[n:] = _slope_weights(lags, covariance[n:, n:])
+            slope = weights[n:] @ msd
+        return _Line(weights, covariance)
+
+    def _covariance(self, slope: float, intercept: float) -> Array:
+        """For independent particles. Where some are missing, the lags rest on different ones, which adds noise."""
+        origins, known = self._ladder.origins[self._known], np.ix_(self._known, self._known)
+        particles = (self._pairs / origins).max()
+        missing = 2 * (slope * self.lags + intercept) ** 2 * (1 / self._pairs - 1 / (particles * origins))
+        return (self._ladder.covariance(slope, intercept)[known] / particles + np.diag(missing)) / self._dim
+
+    def _after(self, n: int, factor: float = _OCTAVE) -> int:
+        return min(int(np.searchsorted(self.lags, factor * self.lags[n])), len(self.lags) - 2)
+
+    def _octave_before(self, n: int) -> int:
+        return max(0, int(np.searchsorted(self.lags, self.lags[n] / _OCTAVE, "right")) - 1)
+
+    def _later_octaves(self, n: int) -> list[int]:
+        """Fits that start later than these have too few independent stretches for their errors to mean much."""
+        found = [self._after(n)]
+        while (following := self._after(found[-1])) > found[-1] and len(found) < len(_CHANCE):
+            found.append(following)
+        return found
+
+    def _error(self, weights: Array, model: int, latest: int) -> float:
+        expected = float(weights @ self._lines[model].covariance @ weights)
+        return math.sqrt(self._scatter.variance(weights, max(expected, 0.0), latest))
+
+    def _change(self, n: int, later: int) -> tuple[float, float]:
+        weights = self._lines[later].weights - self._lines[n].weights
+        return abs(float(weights @ self._msd)), self._error(weights, n, later)
+
+    def _is_chance(self, n: int, later: int, errors: float) -> bool:
+        change, error = self._change(n, later)
+        return change <= errors * error + 1e-12 * self._msd[later] / self.lags[later]
+
+    def _is_proportional(self, slope: Slope) -> bool:
+        """Whether the intercept is small where the fit starts. That of a power law never is."""
+        share = abs(slope.value * slope.start / float(np.interp(slope.start, self.lags, self._msd)) - 1)
+        return share < _SMALL_INTERCEPT and share + slope.error / slope.value < 1.5 * _SMALL_INTERCEPT
+
+    def _has_levelled(self, n: int) -> bool:
+        """Late fits agree with anything, for lack of data. So they must exclude that the slope's trend went on."""
+        if self.lags[n] < 2 * _OCTAVE * self.lags[0] or self._change(n, self._after(n))[1] < _PRECISE * self.values[n]:
+            return True
+        before = self._octave_before(self._octave_before(n))
+        if self.values[before] <= 0 or self.values[n] <= 0:
+            return True  # It swung about.
+        power = math.log(self.values[n] / self.values[before]) / math.log(self.lags[n] / self.lags[before])
+        for later in self._later_octaves(n):
+            trend = self.values[n] * (self.lags[later] / self.lags[n]) ** power
+            if (self.values[later] - trend) * -np.sign(power) > _SIGNIFICANT * self._change(n, later)[1]:
+                return True
+        return False
+
+
+def _slope_weights(lags: Array, covariance: Array) -> Array:
+    if not covariance.diagonal().all():  # Nothing moves.
+        covariance = np.eye(len(lags))
+    scale = np.sqrt(covariance.diagonal())
+    design = np.column_stack([lags / lags[0], np.ones(len(lags))]) * (scale[0] / scale[:, None])
+    whitened = np.linalg.solve(covariance / np.outer(scale, scale) + 1e-9 * np.eye(len(lags)), design)
+    return np.linalg.solve(design.T @ whitened, whitened.T)[0] * scale[0] / scale / lags[0]
+
+
+class _Scatter:
+    """The variance of weights·MSD: the largest of the model's, that between groups, and that between blocks of time.
+
+    Groups show steps that are not Gaussian, such as rare hops. Blocks also show particles that move together. A
+    fit that starts late has too few independent blocks. It takes from an earlier one by how much the groups' sum
+    varies more in time than the groups do one by one.
+    """
+
+    def __init__(self, residuals: Array, span: int, lags: Array, lines: list[_Line]) -> None:
+        self._residuals, self._span, self._lags = residuals, span, lags
+        with_blocks = [n for n in range(len(lines)) if self._block_count(n) >= 2 * _LEAST_BLOCKS]
+        n = max(with_blocks, default=0)
+        parts = self._by_block(lines[n].weights, max(self._block_count(n), _LEAST_BLOCKS))
+        self._together = max(1.0, float(ratio((parts.sum(axis=0) ** 2).sum(), (parts**2).sum(), 1.0)))
+
+    def variance(self, weights: Array, expected: float, latest: int) -> float:
+        """`latest` is the rung at which the weights are largest."""
+        between_groups = max(expected, _of_sum(self._residuals.sum(axis=1) @ weights))
+        if (blocks := self._block_count(latest)) < _LEAST_BLOCKS:
+            return between_groups * self._together
+        return max(between_groups, _of_sum(self._by_block(weights, blocks).sum(axis=0)))
+
+    def _block_count(self, n: int) -> int:
+        return int(min(BLOCKS, self._span / (_LAGS_PER_BLOCK * self._lags[n])))
+
+    def _by_block(self, weights: Array, count: int) -> Array:
+        return np.add.reduceat(self._residuals @ weights, BLOCKS * np.arange(count) // count, axis=1)
+
+
+def _of_sum(residuals: Array) -> float:
+    return float(ratio(len(residuals) * (residuals**2).sum(), len(residuals) - 1, 0.0))

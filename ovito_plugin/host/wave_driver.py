@@ -1,0 +1,111 @@
+"""Driving the dynamic structure factor: frames are sampled anywhere, kept in order, and then correlated."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from ovito.data import DataCollection
+
+from ..core.arrays import Array
+from ..core.averaging import Notes, noted, worded
+from ..core.bins import whole
+from ..core.errors import PartialFrameError, naming_frame
+from ..core.frame import Frame
+from ..core.results import Results
+from ..core.steps import Steps, between
+from ..core.sums import Sample
+from ..engines.time.snapshot import Snapshot
+from .clocks import FileTime, read_clocks
+from .drivers import Driver, Run, Trajectory
+from .reading import particles_of, read_unless_partial, values_of
+from .sampler import Sampler
+from .temporal_driver import snapshot_of
+
+if TYPE_CHECKING:
+    from ..analyses.dynamic_structure import Correlations, DynamicStructure
+    from ..engines.time.schedule import Schedule
+
+
+@dataclass
+class Correlated:
+    analysis: "DynamicStructure"
+    found: "Correlations"
+    file_time: FileTime
+
+
+@dataclass
+class WaveDriver(Driver[Correlated]):
+    read: Callable[[DataCollection], Frame]
+    prepare: Callable[[Frame], "DynamicStructure"]
+    time_step: float
+    max_lag_fraction: float
+
+    @property
+    def sampler(self) -> Sampler:
+        return Sampler(lambda data: replace(self.read(data), clocks=read_clocks(data)), several=True)
+
+    def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Correlated]:
+        from ..engines.time.lags import Lags
+        from ..engines.time.schedule import Schedule
+
+        assert isinstance(frames, range)
+        schedule = Schedule(frames, lambda number: read_unless_partial(self._snapshot, trajectory(number)))
+        with naming_frame(frames[0]):
+            first = trajectory(frames[0])
+        loaded = self.sampler.first_usable(lambda n: first if n == frames[0] else trajectory(n), frames)
+        analysis = self._prepared(next(iter(loaded.values())), len(frames))
+        store = _Store(analysis, len(frames), schedule)
+
+        def sampling(numbers: Sequence[int]) -> Steps[None]:
+            if run.route is not None:
+                return run.route(analysis, numbers, store.add)
+            return self.sampler.sample(analysis, trajectory, numbers, store.add, loaded)
+
+        yield from between(0, 0.85, sampling(frames))
+        line, unit = yield from between(0.85, 0.85, schedule.settle(even=True))
+        if missing := store.make_room(line.frames):  # After a restart, frame_step may fall on other frames.
+            yield from between(0.85, 0.85, sampling(missing))
+        rows, lags = np.array([store.rows[n] for n in line.frames]), Lags(line.ticks, unit, self.max_lag_fraction)
+        work = analysis.correlate(store.modes, rows, lags.count, store.lengths[rows].mean(axis=0), unit)
+        found = yield from between(0.85, 1, work)
+        found.warnings[:0] = worded(store.notes, len(frames)) + schedule.warnings
+        analysis.waves = replace(analysis.waves)  # Without its buffers.
+        return Correlated(analysis, found, FileTime(schedule.stored_interval, str(first.attributes.get("SourceFile"))))
+
+    def _prepared(self, first: Frame, frames: int) -> "DynamicStructure":
+        analysis = self.prepare(first)
+        analysis.choose_waves(first, frames, 1 + max(1, whole(self.max_lag_fraction * (frames - 1))))
+        return analysis
+
+    def _snapshot(self, data: DataCollection) -> Snapshot:
+        self.read(data)  # Tells a frame that lacks the velocities.
+        return snapshot_of(data, values_of(particles_of(data).positions))
+
+    def present(self, measured: Correlated) -> Results:
+        doubts = measured.file_time.review(self.time_step)
+        results = measured.analysis.finish(measured.found, self.time_step)
+        results.warnings += doubts
+        return results
+
+
+class _Store:
+    def __init__(self, analysis: "DynamicStructure", frames: int, schedule: "Schedule") -> None:
+        self._schedule, self._free = schedule, list(reversed(range(frames)))
+        self.modes: Array = np.empty((frames, analysis.channels, len(analysis.waves.indices)), np.complex64)
+        self.lengths = np.empty((frames, len(analysis.waves.places)))
+        self.rows: dict[int, int] = {}  # By frame.
+        self.notes: Notes = {}
+
+    def add(self, sample: Sample) -> None:
+        if sample.sums is None:
+            self._schedule.partial.append(PartialFrameError(sample.lacking))
+            return
+        self.rows[sample.frame] = row = self._free.pop()
+        self.modes[row], self.lengths[row] = sample.sums["modes"], sample.sums["lengths"]
+        self._schedule.clocks[sample.frame], self.notes = sample.clocks, noted(self.notes, sample)
+
+    def make_room(self, wanted: Sequence[int]) -> list[int]:
+        """Forget all other frames, and return those that are missing."""
+        self._free += [self.rows.pop(number) for number in self.rows.keys() - set(wanted)]
+        return [number for number in wanted if number not in self.rows]

@@ -1,0 +1,67 @@
+from typing import TYPE_CHECKING, Any
+
+from ovito.data import DataCollection
+
+from ..core.bins import Bins
+from ..core.frame import Frame
+from ..core.species import Species
+from ..host import parameters as p
+from ..host.base import Modifier
+from ..host.reading import TYPE_PROPERTY, particles_of, read_property, read_typed_frame, require_velocities
+from ..host.wave_driver import WaveDriver
+
+if TYPE_CHECKING:
+    from ..analyses.dynamic_structure import DynamicStructure
+
+
+class DynamicStructureFactorModifier(Modifier):
+    """The intermediate scattering function F(q,t), the dynamic structure factor, and the current correlations."""
+
+    _command = "fqt"
+    _outputs = ("q-values", "intermediate-scattering", "dynamic-structure-factor", "current-")
+
+    partial = p.partial_switch()
+    weighting = p.weighting()
+    currents = p.switch(False, "Currents", "Input", "also correlate the longitudinal and the transverse current")
+    q_min = p.number(0.0, "Minimum q", "Wave vectors", "start of the first shell, in 1/length", exclude_low=False)
+    q_max = p.number(8.0, "Maximum q", "Wave vectors", "end of the last shell, in 1/length")
+    q_bins = p.integer(8, "Shells", "Wave vectors", "number of shells")
+    direction_hkl = p.triple(
+        (0, 0, 0), "Direction (h k l)", "Wave vectors", "take each multiple of this lattice vector; 0 0 0 takes shells"
+    )
+    time_step = p.time_step()
+    max_lag_fraction = p.max_lag_fraction()
+    memory_budget = p.number(
+        1000.0, "Memory budget (MB)", "Time", "megabytes beyond which the wave vectors are sampled"
+    )
+    grid_vis = p.grid_vis()
+    longitudinal_vis = p.grid_vis()
+    transverse_vis = p.grid_vis()
+
+    def _grid_vis(self) -> list[Any]:
+        return [self.grid_vis, self.longitudinal_vis, self.transverse_vis]
+
+    def _read(self, data: DataCollection) -> Frame:
+        weighted, fields = self.weighting != "none", {}
+        if self.currents:
+            require_velocities(particles_of(data), "Write them to the trajectory, or turn currents off.")
+            fields["velocity"] = read_property(particles_of(data), "Velocity")
+        types = TYPE_PROPERTY if self.partial or weighted else None
+        return read_typed_frame(data, types, self.only_selected, required=weighted, fields=fields)
+
+    def _analysis(self, first: Frame) -> "DynamicStructure":
+        from ..analyses.dynamic_structure import DynamicStructure
+
+        return DynamicStructure(
+            q_range=Bins.checked(self.q_min, self.q_max, self.q_bins, ("q_min", "q_max")),
+            hkl=p.whole_numbers(self, "direction_hkl"),
+            currents=self.currents,
+            weighting=self.weighting,
+            labels=Species.of(first).labels if self.partial else (),
+            budget=min(self.memory_budget, 1e12) * 1e6,
+        )
+
+    def _driver(self) -> WaveDriver:
+        return WaveDriver(
+            self._command, self._frame_range, self._read, self._analysis, self.time_step, self.max_lag_fraction
+        )

@@ -1,0 +1,297 @@
+"""The optimal fit, the diffusion tensor, collective correlations and the conductivity."""
+
+import ensembles
+import numpy as np
+import pytest
+from ensembles import analysed
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from systems import DATA, LIQUID, column, compute, pipeline_of, refused, rotation, seeds, trajectory, x_of
+from walks import assert_msd_of, short, walk
+
+from ovito_plugin import CorrelationWarning, load, plot
+from ovito_plugin import IonicConductivityModifier as Conductivity
+from ovito_plugin import MeanSquareDisplacementModifier as Msd
+from ovito_plugin import TimeCorrelationModifier as Time
+from ovito_plugin.engines.time.ladder import Ladder
+from ovito_plugin.engines.time.lags import Lags
+from ovito_plugin.engines.time.slopes import Evidence, Slopes
+
+D = "MSD.optimal.D"
+LOGARITHMIC = (64 * np.arange(16)[:, None] + [0, 1, 2, 4, 8, 16, 32]).ravel()
+
+
+@given(st.lists(st.sampled_from([1, 1, 2, 7]), min_size=6, max_size=25), st.floats(0, 5))
+def test_the_covariance_against_that_of_a_quadratic_form(intervals, intercept):
+    ticks = np.cumsum([0, 1, *intervals])
+    ladder = Ladder(Lags(ticks, 1.0, 1.0))
+    positions = 1.3 * np.minimum.outer(ticks, ticks) + intercept / 2 * np.eye(len(ticks))
+    forms, units = [], np.eye(len(ticks))
+    for lag in ladder.rungs:
+        steps = np.array([units[b] - units[a] for a, b in np.argwhere(ticks - ticks[:, None] == lag)])
+        forms.append(steps.T @ steps / len(steps) @ positions)
+    assert_allclose(ladder.covariance(1.3, intercept), [[2 * np.trace(a @ b) for a in forms] for b in forms], atol=1e-9)
+
+
+def fitted(paths, ladder):
+    """D and its error, from the fit alone."""
+    groups = np.array_split(paths.transpose(0, 2, 1), min(32, paths.shape[1]), axis=2)
+    slopes = Slopes(ladder, Evidence.of(np.array([[ladder.sums(np.ascontiguousarray(g)) for g in groups]])), 3)
+    return np.array(slopes.best()[:2]) / 6
+
+
+def assert_honest(found):
+    """The limits leave room for the chance in a small ensemble. benchmarks/transport.py has large ones."""
+    values, errors = found[np.isfinite(found[:, 0])].T
+    assert np.sum(np.abs(values - 1) < 2 * errors) >= 0.86 * len(found)
+    assert abs(values.mean() - 1) < (1 / 3 + 1 / np.sqrt(len(found))) * errors.mean()
+    assert errors.mean() < 1.5 * values.std()
+
+
+@pytest.mark.parametrize("kind", ensembles.KINDS)
+def test_ensembles_with_a_known_d(kind):
+    ladder = Ladder(Lags(np.arange(256), 1.0, 0.5))
+    assert_honest(np.array([fitted(ensembles.KINDS[kind](np.random.default_rng(seed)), ladder) for seed in range(60)]))
+
+
+@pytest.mark.parametrize("ticks", [LOGARITHMIC, np.flatnonzero(np.arange(200) % 7 % 3 < 2)], ids=["log", "missing"])
+def test_ensembles_with_uneven_frames_and_gaps(ticks):
+    ladder, found = Ladder(Lags(ticks, 1.0, 0.5)), []
+    for rng in map(np.random.default_rng, range(60)):
+        paths = ensembles.noisy(rng, ticks[-1] + 1, 16, noise=1.0)[ticks]
+        paths[rng.random(paths.shape[:2]) < 0.15] = np.nan
+        found.append(fitted(paths, ladder))
+    assert_honest(np.array(found))
+
+
+def test_it_scatters_a_third_as_much_as_the_straight_line():
+    runs = [analysed(ensembles.plain(np.random.default_rng(seed))) for seed in range(12)]
+    plain, optimal = (np.sqrt(np.mean([(each.attributes[name] - 1) ** 2 for each in runs])) for name in ("MSD.D", D))
+    assert optimal < plain / 3
+    assert not any("optimal" in message for each in runs for message in each.warnings)
+
+
+@pytest.mark.parametrize("steps", [None, LOGARITHMIC])
+def test_the_analysis_gives_the_fit_with_gaps_too(steps):
+    ticks = np.arange(112) if steps is None else steps
+    paths = ensembles.plain(rng := np.random.default_rng(0), ticks[-1] + 1)[ticks]
+    paths[1:][rng.random((111, 32)) < 0.1] = np.nan
+    results = analysed(paths, steps)
+    assert_allclose([results.attributes[D], results.errors[D]], fitted(paths, Ladder(Lags(ticks, 1.0, 0.5))), rtol=1e-6)
+
+
+def test_one_particle_in_100_000_frames():
+    value, error = fitted(
+        ensembles.noisy(np.random.default_rng(0), 100_000, 1), Ladder(Lags(np.arange(100_000), 1.0, 0.5))
+    )
+    assert abs(value - 1) < 3 * error < 0.03
+
+
+def test_a_solid_gives_its_plateau():
+    with pytest.warns(CorrelationWarning, match="optimal D is NaN. The MSD stays at 0.06") as caught:
+        found = compute(
+            trajectory(5 + 0.101 * ensembles.rattling(np.random.default_rng(0), 120, 200, 2.0)), Msd()
+        ).attributes
+    assert len(caught) == 1
+    assert np.isnan([found[D], found[f"{D}.Error"], found["MSD.optimal.start"]]).all()
+    assert found["MSD.plateau"] == pytest.approx(2 * 3 * 0.101**2, rel=0.03)
+
+
+@pytest.mark.parametrize("exponent", [0.5, 1.5, 2.0])
+def test_motion_that_never_becomes_diffusive(exponent):
+    time = np.arange(1.0, 201)
+    covariance = (time[:, None] ** exponent + time**exponent - np.abs(time[:, None] - time) ** exponent) / 2
+    factor = np.linalg.cholesky(covariance + 1e-9 * np.eye(200))
+    results = analysed(np.einsum("ts,sid->tid", factor, np.random.default_rng(0).normal(size=(200, 60, 3))))
+    assert np.isnan([results.attributes[D], results.attributes["MSD.plateau"]]).all()
+    assert "the optimal D is NaN" in results.warnings[0]
+
+
+@pytest.mark.filterwarnings("ignore:The motion")
+def test_a_fit_range_that_disagrees():
+    paths = 0.1 * ensembles.langevin(np.random.default_rng(0), 300, 600, time=2.0)
+    with pytest.warns(CorrelationWarning, match="disagrees with the optimal fit"):
+        compute(
+            trajectory(paths + np.random.default_rng(1).normal(0, 0.11, paths.shape), 100.0),
+            Msd(fit_start=0, fit_end=0.03),
+        )
+
+
+def test_the_liquid_and_its_plot():
+    result = compute(LIQUID, Msd(time_step=0.05), Msd(time_step=0.1, fit_start=0.5))
+    found = result.attributes
+    assert abs(found[D] - 0.0344) < 2 * found[f"{D}.Error"] < 0.003
+    assert 0.4 < found["MSD.optimal.start"] < 4 and np.isnan(found["MSD.plateau"])
+    for identifier, suffix, span in ("msd", "", (1, 4)), ("msd.2", ".2", (5, 8)):
+        linear, logarithmic = plot(result, identifier).axes
+        assert (logarithmic.get_xscale(), logarithmic.get_yscale()) == ("log", "log")
+        for line, name in zip(linear.lines[1:], ("MSD.D", D), strict=True):
+            assert np.polyfit(*line.get_data(), 1)[0] == pytest.approx(6 * found[name + suffix])
+        assert_allclose(linear.lines[1].get_xdata()[[0, -1]], span)
+
+
+@short
+def test_each_type_has_its_own_values_and_errors():
+    paths, types = walk(0, 80, 96) * np.repeat([1, 0.1], [32, 64])[:, None], np.repeat(["Li", "O"], [32, 64])
+    both = compute(trajectory(paths, 1e3, Particle_Type=types), Msd()).attributes
+    for label in "Li", "O":
+        alone = compute(trajectory(paths[:, types == label], 1e3), Msd()).attributes
+        for name in "MSD.D", D:
+            assert_allclose(
+                [both[f"{name}.{label}"], both[f"{name}.{label}.Error"]], [alone[name], alone[f"{name}.Error"]]
+            )
+
+
+@short
+@pytest.mark.filterwarnings("ignore:Particles are missing", "ignore:The frames are unevenly")
+@given(seeds, st.sampled_from([2, 3]), st.sampled_from(["even", "gaps", "log"]))
+def test_the_tensor_against_the_plain_sum(seed, dim, kind):
+    steps = {"even": np.arange(14), "gaps": np.delete(np.arange(16), [3, 9]), "log": LOGARITHMIC[:14]}[kind]
+    paths = walk(seed, 14, 9, dim=dim) * [1, 0.3, 0.6][:dim] @ rotation(seed, dim)
+    result = compute(trajectory(paths, (100,) * dim, steps), Msd(fit_start=0, fit_end=1))
+    lags = x_of(result, "msd")[1:]
+    moves = [np.vstack([paths[b] - paths[a] for a, b in np.argwhere(steps - steps[:, None] == lag)]) for lag in lags]
+    expected = np.polyfit(lags, [(d.T @ d / len(d)).ravel() for d in moves], 1)[0].reshape(dim, dim) / 2
+    found = {name[-2:]: value for name, value in result.attributes.items() if name[:-2] == "MSD.tensor."}
+    assert found == pytest.approx({"XYZ"[a] + "XYZ"[b]: expected[a, b] for a in range(dim) for b in range(a, dim)})
+    assert np.trace(expected) / dim == pytest.approx(result.attributes["MSD.D"])
+
+
+@short
+@pytest.mark.parametrize("only_lithium", [False, True])
+@pytest.mark.parametrize("reference", ["Zr, O", "2,3"])
+def test_drift_types(only_lithium, reference):
+    paths = walk(0, 20, 12, 0.1) + 0.3 * np.arange(20)[:, None, None]
+    types, masses = np.repeat([1, 2, 3], 4), np.repeat([7.0, 91, 16], 4)
+    frames = trajectory(paths % 10, Particle_Type=types, Mass=masses, Selection=types == 1)
+    for data in frames:
+        for number, name in enumerate(["Li", "Zr", "O"], start=1):
+            data.particles_.particle_types_.add_type_id(number, data.particles_, name=name)
+            data.particles_.particle_types_.make_mutable(data.particles.particle_types.type_by_id(number)).name = name
+    result = compute(frames, Msd(remove_drift=True, drift_types=reference, only_selected=only_lithium, partial=False))
+    relative = paths - np.average(paths[:, 4:], axis=1, weights=masses[4:])[:, None]
+    assert_msd_of(relative[:, :4] if only_lithium else relative, result)
+
+
+@short
+def test_mistakes_with_drift_types():
+    frames = trajectory(walk(0, 9, 30), Particle_Type=["Li", "Zr"] * 15)
+    with refused("drift_types names the type 'Zn'.*Did you mean 'Zr'"):
+        compute(frames, Msd(remove_drift=True, drift_types="Zn"))
+    with pytest.warns(CorrelationWarning, match="remove_drift is off"):
+        compute(frames, Msd(drift_types="Zr"))
+
+
+@given(seeds, st.booleans(), st.booleans())
+def test_collective_correlations_against_the_plain_sum(seed, centred, weighted):
+    rng, types = np.random.default_rng(seed), np.array([1, 2, 2, 1, 2, 2, 2])
+    (a, b), masses = rng.normal(0.4, 1, (2, 9, 7, 3)), rng.uniform(1, 3, 7)
+    frames = trajectory(walk(seed, 9, 7), A=a, B=b, Particle_Type=types, Mass=masses)
+    result = compute(
+        frames, Time(property1="A", property2="B", collective=True, subtract_mean=centred, mass_weighted=weighted)
+    )
+    weights = masses if weighted else np.ones(7)
+    a, b = (x - centred * np.average(x, axis=1, weights=weights).mean(axis=0) for x in (a, b))
+    for name, w in ("Total", weights), ("2", weights * (types == 2)):
+        first, second = w @ a, w @ b
+        expected = [(first[: 9 - k] * second[k:]).sum(axis=1).mean() / (w @ w) for k in range(5)]
+        assert_allclose(column(result, "time-correlation", name), expected, atol=1e-12)
+
+
+def ions(paths, cell=10.0, **properties):
+    count = paths.shape[1]
+    return trajectory(paths % cell, (cell,) * paths.shape[2], Particle_Type=["Na", "Cl"] * (count // 2), **properties)
+
+
+@short
+@pytest.mark.filterwarnings("ignore:The conductivity cannot", "ignore:The charges add up")
+@given(seeds, st.sampled_from([2, 3]))
+def test_the_charge_msd_against_the_plain_sum(seed, dim):
+    rng, paths = np.random.default_rng(seed), walk(seed, 11, 8, dim=dim)
+    charges, masses = rng.normal(size=8), rng.uniform(1, 9, 8)
+    result = compute(ions(paths, Charge=charges, Mass=masses), Conductivity(temperature=1.0))
+    paths = (paths - np.average(paths, axis=1, weights=masses)[:, None]) * charges[:, None]
+    for lag in range(6):
+        moves = paths[lag:] - paths[: 11 - lag]
+        sodium, chlorine = moves[:, ::2].sum(axis=1), moves[:, 1::2].sum(axis=1)
+        expected = {"Total": (sodium + chlorine) ** 2, "Self": moves**2, "Na-Na": sodium**2, "Cl-Cl": chlorine**2}
+        expected[({"Na-Cl", "Cl-Na"} & set(result.tables["charge-msd"].y.component_names)).pop()] = (
+            2 * sodium * chlorine
+        )
+        for name, products in expected.items():
+            assert column(result, "charge-msd", name)[lag] == pytest.approx(products.sum() / (11 - lag), abs=1e-9)
+
+
+def test_free_ions_and_the_closed_form():
+    """σ = N e² D / (V kT), with D = 0.405 Å² per frame of 0.5 ps."""
+    modifier = Conductivity(charges="Na=1,Cl=-1", temperature=1000.0, time_step=0.5, units="angstrom-ps")
+    pipeline = pipeline_of(ions(walk(0, 600, 100) * 3, 30.0), modifier)
+    found = pipeline.compute().attributes
+    expected = 100 * 1.602176634e-19**2 * (0.405e-20 / 0.5e-12) / (27e-27 * 1.380649e-23 * 1000)
+    assert abs(found["Conductivity.sigma"] - expected) < 2.5 * found["Conductivity.sigma.Error"] < 0.25 * expected
+    assert found["Conductivity.nernst_einstein"] == pytest.approx(0.99 * expected, rel=0.02)  # The centre takes 1/N.
+    assert abs(found["Conductivity.haven_ratio"] - 1) < 2.5 * found["Conductivity.haven_ratio.Error"] < 0.25
+    for modifier.units, value in ("reduced", 100 * 0.81 / 27e3 / 1000), ("angstrom-fs", 1000 * expected):
+        assert pipeline.compute().attributes["Conductivity.nernst_einstein"] == pytest.approx(0.99 * value, rel=0.02)
+
+
+@pytest.mark.parametrize("kind", ["plain", "langevin", "caged"])
+def test_the_error_of_a_single_path_comes_from_time(kind):
+    ladder, make = Ladder(Lags(np.arange(4000), 1.0, 0.5)), ensembles.KINDS[kind]
+    assert_honest(np.array([fitted(make(np.random.default_rng(seed), 4000, 1), ladder) for seed in range(40)]))
+
+
+@pytest.mark.parametrize("rattle", [0, 0.2])
+def test_bound_pairs_do_not_conduct(rattle):
+    paths = np.repeat(walk(0, 200, 20), 2, axis=1) + rattle * ensembles.rattling(np.random.default_rng(0), 200, 40, 1.0)
+    with pytest.warns(CorrelationWarning, match="cannot be told from zero"):
+        found = compute(ions(paths), Conductivity(charges="Na=1,Cl=-1", temperature=1.0)).attributes
+    assert abs(found["Conductivity.sigma"]) < 0.03 * found["Conductivity.nernst_einstein"]
+    assert np.isnan(found["Conductivity.haven_ratio"])
+
+
+def test_molten_salt():
+    """The file holds every fifth frame of a run. For all of them, NumPy gives a self part of 2261.9 at 2 ps, and
+    straight lines from 1 to 5 ps give 449 and 397 S/m.
+    """
+    pipeline = load(DATA / "salt.dump.xz")
+    positions = np.array([pipeline.compute(t).particles.positions[...] for t in range(201)])
+    dipole = np.array(pipeline.compute().particles["Charge"]) @ positions
+    pipeline.modifiers.append(Conductivity(temperature=1200.0, units="angstrom-ps"))
+    result = pipeline.compute()
+    assert column(result, "charge-msd", "Total")[2] == pytest.approx(3 * np.mean((dipole[2:] - dipole[:-2]) ** 2))
+    assert column(result, "charge-msd", "Self")[2] == pytest.approx(2261.9, rel=1e-3)
+    assert abs(result.attributes["Conductivity.sigma"] - 449) < result.attributes["Conductivity.sigma.Error"] < 70
+    assert result.attributes["Conductivity.nernst_einstein"] == pytest.approx(397, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "settings, message",
+    [
+        ({"temperature": 0.0, "charges": "Na=1,Cl=-1"}, "needs the temperature"),
+        ({}, "no property 'Charge'"),
+        ({"charges": "Na=1"}, "no entry for the type 'Cl'"),
+        ({"charges": "Na=1,CL=-1"}, "Did you mean 'Cl'"),
+        ({"charges": "Na=1,Cl"}, "one number"),
+        ({"charges": "Na=1,Cl=-1,Na=2"}, "one number"),
+        ({"charges": "Na=0,Cl=0"}, "All charges are zero"),
+    ],
+)
+def test_mistakes_with_the_conductivity(settings, message):
+    with refused(message):
+        compute(ions(walk(0, 4, 10)), Conductivity(**{"temperature": 1.0} | settings))
+
+
+@short
+@pytest.mark.filterwarnings("ignore:The conductivity cannot")
+def test_doubtful_charges_and_missing_ions():
+    paths, signs = walk(0, 9, 10), (-1.0) ** np.arange(10)
+    with pytest.warns(CorrelationWarning, match="add up to 5"):
+        compute(ions(paths, Charge=signs + 0.5), Conductivity(temperature=1.0))
+    with pytest.warns(CorrelationWarning, match="change from frame to frame"):
+        compute(ions(paths, Charge=np.outer(np.linspace(0.8, 1, 9), signs)), Conductivity(temperature=1.0))
+    frames = ions(paths, Charge=signs)
+    frames[4].particles_.delete_indices([0])
+    with refused("Frame 4: Particles are missing"):
+        compute(frames, Conductivity(temperature=1.0))
