@@ -42,8 +42,11 @@ def compare(case, ours, peers):
     ours()  # Compiles, if the kernels are not cached yet.
     own = seconds(ours)
     for name, peer in peers.items():
-        other = seconds(peer)
-        print(f"{case:48} ours {own:7.3f} s   {name:24} {other:7.3f} s   {other / own:6.1f}x", flush=True)
+        report(case, own, name, seconds(peer))
+
+
+def report(case, own, name, other):
+    print(f"{case:48} ours {own:7.3f} s   {name:24} {other:7.3f} s   {other / own:6.2f}x", flush=True)
 
 
 def freud_system(data):

@@ -1,12 +1,13 @@
 """F(q, t), the currents and F_s beside dynasor: the same file and wave vectors, 200 frames, 100 lags."""
 
 import logging
+import sys
 import tempfile
 import warnings
 from pathlib import Path
 
 import numpy as np
-from common import compare
+from common import report, seconds
 from dynasor import Trajectory, compute_dynamic_structure_factors
 from dynasor.qpoints import get_spherical_qpoints
 
@@ -44,12 +45,15 @@ def theirs(path, vectors, frames=200, **options):
 
 
 def case(name, path, modifier, vectors, **options):
-    theirs(path, vectors[:2], 2, **options)  # Compiles.
-    compare(
-        f"{name}, {len(vectors):,} vectors",
-        lambda: ours(path, modifier()),
-        {"dynasor": lambda: theirs(path, vectors, **options)},
-    )
+    """dynasor takes up to a quarter of an hour, in proportion to the vectors. Without --full, a part stands for all."""
+    theirs(path, vectors[:2], 5, **options)  # Compiles.
+    ours(path, modifier())
+    part = vectors if "--full" in sys.argv or len(vectors) < 1000 else vectors[::16]
+    own, other = seconds(lambda: ours(path, modifier())), seconds(lambda: theirs(path, part, **options))
+    if len(part) < len(vectors):
+        reading = seconds(lambda: theirs(path, vectors[:2], **options))
+        other = reading + (other - reading) * len(vectors) / len(part)
+    report(f"{name}, {len(vectors):,} vectors", own, "dynasor", other)
 
 
 with tempfile.TemporaryDirectory() as folder:

@@ -115,6 +115,7 @@ def test_the_distinct_part_against_the_plain_sum(pbc, budget):
 
 
 @undecayed
+@pytest.mark.filterwarnings("ignore:The drift")
 @pytest.mark.parametrize("pbc", [True, (True, False, True)])
 def test_at_lag_zero_it_is_the_pair_distribution_even_in_a_changing_cell(pbc):
     fractional = gas(0, 80, (1, 1, 1)).positions

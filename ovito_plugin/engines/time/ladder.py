@@ -10,7 +10,7 @@ from ...core.arrays import Array
 from .displacement_kernels import add_squares_by_block, squared_overlaps
 from .lags import Lags
 
-BLOCKS = 64
+BLOCKS = 32
 
 
 class Ladder:

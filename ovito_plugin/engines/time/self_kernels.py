@@ -11,6 +11,9 @@ from ..compiling import helper, summing_kernel
 COUNT, SQUARES, FOURTH_POWERS, NEAR, SCATTERING = range(5)
 COLUMNS = 5  # The histogram follows, and then a slot for all beyond it.
 BATCH = 512
+# Taylor coefficients in x², highest first.
+_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(9, -1, -1))
+_BESSEL = tuple((-1 / 4) ** n / math.factorial(n) ** 2 for n in range(16, -1, -1))
 
 
 class Lengths(NamedTuple):
@@ -25,19 +28,19 @@ class Lengths(NamedTuple):
 def _sine(x: float) -> float:
     """To 1e-8, in a form that can be vectorised."""
     x -= 2 * math.pi * np.rint(x * (0.5 / math.pi))
-    y, series = x * x, 1.0
-    for n in (18, 16, 14, 12, 10, 8, 6, 4, 2):
-        series = 1 - series * y * (1 / (n * (n + 1)))
+    y, series = x * x, 0.0
+    for coefficient in _SINE:
+        series = series * y + coefficient
     return x * series
 
 
 @helper
 def _bessel(x: float) -> float:
     """J0 to 1e-5: its power series, and from 8 on its asymptotic one."""
-    y, series, inverse = min(x, 8.0) ** 2 / 4, 1.0, 1 / max(x, 8.0)
-    for n in (16, 15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1):
-        series = 1 - series * y * (1 / (n * n))
-    amplitude = math.sqrt(2 / math.pi * inverse) * (1 - inverse * inverse / 16)
+    y, series, inverse = min(x, 8.0) ** 2, 0.0, 1 / max(x, 8.0)
+    for coefficient in _BESSEL:
+        series = series * y + coefficient
+    amplitude = math.sqrt(2 / math.pi * inverse) * (1 - inverse * inverse * 0.0625)
     far = amplitude * _sine(x + math.pi / 4 - inverse * (1 / 8 - 25 / 384 * inverse * inverse))
     return series if x < 8 else far
 

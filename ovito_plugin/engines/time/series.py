@@ -104,5 +104,6 @@ class Series:
         return list(itertools.starmap(slice, itertools.pairwise(cuts))), max(1, int(self._room / self._tile))
 
     def close(self) -> None:
+        self._buffer = np.empty((0, 0, 0))
         if self._file is not None:
             self._file.close()
