@@ -1,9 +1,12 @@
-"""The spatial correlation beside OVITO's built-in, on 864,000 atoms."""
+"""The spatial correlation beside OVITO's built-in and Corrfunc, on 864,000 atoms."""
 
+import numpy as np
 from common import compare, liquid, through_pipeline
+from Corrfunc.theory import DD
 from ovito.modifiers import SpatialCorrelationFunctionModifier as BuiltIn
 
 from ovito_plugin import SpatialCorrelationFunctionModifier as Ours
+from ovito_plugin.core.steps import thread_count
 
 data = liquid(10).compute(0)
 side = data.cell[0, 0]
@@ -14,10 +17,18 @@ cases = {
     "FFT, 200^3": {"grid_spacing": side / 200.5},
     "FFT, 256^3": {"grid_spacing": side / 256.5},
 }
+
+
+def corrfunc(cutoff):
+    """It takes one weight per particle, so it does an autocorrelation, which is a little less work than ours."""
+    x, y, z = np.ascontiguousarray((data.particles.positions[...] - data.cell[:, 3]).T % side)
+    weights = {"weights1": np.array(data.particles["c_pe"], float), "weight_type": "pair_product"}
+    return DD(1, thread_count(), np.linspace(1e-6, cutoff, 101), x, y, z, boxsize=side, **weights)
+
+
 for case, settings in cases.items():
     settings |= {"property1": "c_pe", "property2": "Velocity.X"}
-    compare(
-        case,
-        lambda settings=settings: through_pipeline(data, Ours(**settings)),
-        {"built-in": lambda settings=settings: through_pipeline(data, BuiltIn(**settings))},
-    )
+    peers = {"built-in": lambda settings=settings: through_pipeline(data, BuiltIn(**settings))}
+    if "neighbor_cutoff" in settings:
+        peers["Corrfunc"] = lambda cutoff=settings["neighbor_cutoff"]: corrfunc(cutoff)
+    compare(case, lambda settings=settings: through_pipeline(data, Ours(**settings)), peers)

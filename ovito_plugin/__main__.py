@@ -1,6 +1,6 @@
 import sys
 
-from .batch.command import main
+from .batch.command import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

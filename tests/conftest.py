@@ -26,7 +26,7 @@ def samples(monkeypatch):
 @pytest.fixture
 def undrawn(monkeypatch):
     """For tests of other things than pictures: drawing takes most of a short run's time."""
-    monkeypatch.setattr("ovito_plugin.output.plots.plot", lambda output, path: path.touch())
+    monkeypatch.setattr("ovito_plugin.output.plots.plot", lambda output, path, *look: path.touch())
 
 
 @pytest.fixture

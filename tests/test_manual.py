@@ -12,6 +12,7 @@ from ovito_plugin.host.base import COMMANDS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PRINTS = {
+    "arrhenius": "E = 0.30",
     "diffusion": "Einstein:   D = 0.034",
     "hexatic": "g6(1.25) = 0.",
     "liquid": "Wrote 14 tables",

@@ -47,7 +47,7 @@ class LayerBondOrder:
 
         psi = yield from between(0, 0.9, Bonds(sheets, self.ranks).order(rows, layer))
         sums: Sums = {}
-        kept = enough[layer]
+        kept = rows if len(rows) < frame.count else slice(None)
         for rank, values in zip(self.ranks, psi[:, kept], strict=True):
             by_layer = np.bincount(layer[kept], values.real, len(members)) + 1j * np.bincount(
                 layer[kept], values.imag, len(members)

@@ -20,7 +20,7 @@ from ..engines.fourier import maps
 from ..engines.fourier.layout import intervals, layout
 from ..engines.fourier.rings import angular_amplitudes
 from ..engines.fourier.terms import Fields
-from .factors import Factors, Normalization, moment_attributes
+from .factors import Factors, Normalization, add_moments
 
 # Without a q_max, the structure map reaches about the third peak of a liquid, if that takes no more wave vectors.
 _ORDERS, _WAVE_VECTORS = 3, 2**18
@@ -124,7 +124,8 @@ class CorrelationMap:
             Map("structure-map", "Structure map", "q", self.waves, self.plane, ("S",), structure),
         ]
         tables = [self._by_axis(correlation), *self._harmonics(correlation, real[..., 1])]
-        results = Results(tables, moment_attributes(means, "CorrelationMap"), grids=[*grids])
+        results = Results(tables, grids=[*grids])
+        add_moments(results, means, "CorrelationMap", self.factors)
         if len(tables) < 2:
             results.warnings.append(
                 f"The map is one voxel wide in the plane '{self.plane}', so it has no harmonics. Lower grid_spacing."

@@ -202,6 +202,7 @@ class DynamicStructure:
         for curve, part in enumerate(("longitudinal", "transverse") if self.currents else (), start=1):
             add_curves(curve, f"current-{part}", f"{part.title()} current", "C(q, t)")
             add_spectra(curve, f"current-{part}-spectrum", f"{part.title()} current spectrum", "C(q, ω)")
+        results.minor = {f"intermediate-scattering-{stem}-{stem}" for stem in stems if len(stems) == 1}
         results.warnings = found.warnings + _doubts(found, 1 + 2 * self.currents)
         return results
 

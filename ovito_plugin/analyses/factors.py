@@ -10,7 +10,7 @@ from ..core.arrays import Array, ratio
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.parts import Part
-from ..core.results import Attribute, attribute
+from ..core.results import Results, attribute
 from ..core.sums import Sums
 
 
@@ -28,6 +28,7 @@ class Factors:
 
     subtract_mean: bool
     autocorrelation: bool
+    are_constant: bool
     part: Part
     dim: int
 
@@ -64,7 +65,8 @@ class Factors:
         return Moments(*np.subtract(self.moments(means), products).tolist())
 
 
-def moment_attributes(means: Sums, prefix: str) -> dict[str, Attribute]:
+def add_moments(results: Results, means: Sums, prefix: str, factors: Factors) -> None:
+    """Those that repeat others, or are 1 or 0 by construction, are minor."""
     moments = Moments(*means["moments"].tolist())
     attributes = {
         "mean1": attribute(means["mean1"]),
@@ -73,7 +75,11 @@ def moment_attributes(means: Sums, prefix: str) -> dict[str, Attribute]:
         "variance2": moments.square2,
         "covariance": moments.covariance,
     }
-    return {f"{prefix}.{name}": value for name, value in attributes.items()}
+    minor = {"mean2", "variance2", "covariance"} if factors.autocorrelation else set()
+    minor |= {"mean1", "mean2"} if factors.subtract_mean else set()
+    minor |= set(attributes) if factors.are_constant else set()
+    results.attributes |= {f"{prefix}.{name}": value for name, value in attributes.items()}
+    results.minor |= {f"{prefix}.{name}" for name in minor}
 
 
 def _mean(values: Array | None) -> Array:

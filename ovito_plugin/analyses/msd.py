@@ -113,6 +113,9 @@ class MeanSquareDisplacement:
             ),
             Table("msd-by-direction", f"{title} by direction", "Time", time, "MSD", *directions),
         ]
+        results.minor = {name for name in results.attributes if name.startswith(("MSD.tensor.", "MSD.fit."))}
+        results.minor |= {"MSD.plateau"} if np.isnan(plateau) else set()
+        results.minor |= {f"MSD.{name}.{curves.labels[0]}" for name in ("D", "optimal.D") if len(curves.labels) == 1}
         results.warnings = curves.warnings + _doubts(curves, fit, coefficients, exponents, plateau)
         if len(fit) > 1 and not curves.drift[fit[-1]]:
             results.warnings += _disagreement(coefficients[0], errors[0], optimal[0])

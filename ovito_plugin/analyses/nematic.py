@@ -34,7 +34,7 @@ class NematicOrder:
             "Nematic.Director": attribute(director),
         }
         attributes |= {f"Nematic.Q{i + 1}{j + 1}": float(q) for (i, j), q in np.ndenumerate(means["tensor"])}
-        return Results(attributes=attributes)
+        return Results(attributes=attributes, minor={name for name in attributes if name.startswith("Nematic.Q")})
 
 
 def order_tensor(frame: Frame) -> Array:

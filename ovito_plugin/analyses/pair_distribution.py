@@ -119,7 +119,10 @@ class PairDistribution:
             by_depth = ratio(depth.density, depth.weight).T
             tables.append(Table("pair-density-by-depth", "Pair density by depth", *r, "Pair density", by_depth, slabs))
 
-        return Results(tables, self._attributes(g, coordination, names, set(once)))
+        attributes = self._attributes(g, coordination, names, set(once))
+        return Results(
+            tables, attributes, minor={name for name in attributes if len(labels) == 1 and name.count(".") > 1}
+        )
 
     def _attributes(
         self, g: Array, coordination: Array, names: tuple[str, ...], once: set[int]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from ..engines.pairs.histograms import Pairs
 from ..engines.pairs.molecules import pairs_of
 from ..engines.pairs.shells import shell_volumes
 from .correlation_length import Shells, correlation_length
-from .factors import Factors, Moments, Normalization, moment_attributes
+from .factors import Factors, Moments, Normalization, add_moments
 
 _DISTANCE, _WAVE_NUMBER = "Distance r", "Wavevector q"
 
@@ -52,15 +53,15 @@ class SpatialCorrelation:
     first_count: int
     normalization: Normalization
 
-    @property
+    @cached_property
     def half_width(self) -> float:
         return float(self.first_cell.face_distances.min()) / 2
 
-    @property
+    @cached_property
     def distance_bins(self) -> Bins:
         return Bins(0.0, self.half_width, whole(self.half_width / self.spacing))
 
-    @property
+    @cached_property
     def wave_bins(self) -> Bins:
         count = self.distance_bins.count
         return Bins(0.0, count * math.pi / self.half_width, count)
@@ -122,7 +123,16 @@ class SpatialCorrelation:
             direct = self._distance_tables("Neighbor", "Neighbor ", self.neighbor_bins, sums, moments)
             tables += [*direct, overview(tables[0], direct[0])] if tables else direct
         length = correlation_length(self._shells(means), moments, self.factors.central_moments(means))
-        return Results(tables, moment_attributes(means, "CorrelationFunction") | {"CorrelationFunction.length": length})
+        results = Results(tables)
+        add_moments(results, means, "CorrelationFunction", self.factors)
+        results.add("CorrelationFunction.length", length)
+        # C(q) is S(q) on another scale, and without a property C(r) is g(r).
+        results.minor |= {"correlation-reciprocal-space", *["CorrelationFunction.length"] * math.isnan(length)}
+        if self.factors.are_constant:
+            results.minor |= {"correlation-real-space-rdf", "correlation-neighbor-rdf"}
+        if "real" in means and self.neighbor_bins is not None:  # The overview shows both.
+            results.minor |= {"correlation-real-space", "correlation-neighbor"}
+        return results
 
     def _shells(self, means: Sums) -> Shells:
         """Those of the direct sum, and beyond them those of the grid, if that counts the same pairs."""

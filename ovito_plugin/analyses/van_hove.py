@@ -113,6 +113,7 @@ class VanHove:
         for ending, parts in zip(["", *(f".{label}" for label in found.labels)], moments, strict=True):
             tau, error = _estimate(parts, lambda sums: _relaxation_time(time, _scattering(sums)))
             results.add(f"VanHove.tau{ending}", float(tau), float(error))
+        results.minor = {f"VanHove.tau.{label}" for label in found.labels if len(found.labels) == 1}
         results.warnings += _doubts(results.tables[0])
         return results
 

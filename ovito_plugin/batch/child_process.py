@@ -17,7 +17,8 @@ from typing import Any
 _PROGRAM = """
 import sys
 sys.path[:] = filter(None, sys.path)  # In the working folder, a user's random.py would hide the standard library's.
-import os, signal
+import gc, os, signal
+gc.set_threshold(100_000)
 signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command decides what Ctrl-C means.
 incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
 os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # Libraries look at the standard input as they load,

@@ -1,8 +1,11 @@
 """The entry point: run what was asked, and turn a user's mistake into one line."""
 
+import gc
 import io
 import os
+import shlex
 import signal
+import subprocess
 import sys
 import threading
 import warnings
@@ -12,13 +15,22 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from ..core.errors import CorrelationWarning, InputError, printable, warn
-from ..output.folder import Folder
+from ..output.folder import Folder, Look
 from ..output.text import print_results
+from ..output.units import Units
 from . import options
 from .checkpoint import extent_of
 from .info import describe
 from .job import Job
 from .sweep import analyse
+
+
+def program() -> int:
+    """As a process of its own. Most objects come from imports and stay, so searching them for garbage is wasted."""
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _terminate_like_interrupt(), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", CorrelationWarning)
             try:
-                _run(options.parse(argv), caught, has_stdout)
+                _run(options.parse(argv), _command_line(argv), caught, has_stdout)
             finally:
                 for message in dict.fromkeys(str(warning.message) for warning in caught):
                     _say(f"warning: {message}")
@@ -52,7 +64,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _run(arguments: Namespace, caught: list[warnings.WarningMessage], has_stdout: bool) -> None:
+def _run(arguments: Namespace, line: str, caught: list[warnings.WarningMessage], has_stdout: bool) -> None:
     source = options.source(arguments)
     if not has_stdout and getattr(arguments, "output", None) is None:
         raise InputError("The standard output is closed, so the results would be lost. Redirect it, or use --output.")
@@ -72,8 +84,20 @@ def _run(arguments: Namespace, caught: list[warnings.WarningMessage], has_stdout
     for message in results.warnings:
         warn(message)
     if folder is not None:
-        folder.write(results, job.record() | {"warnings": list(dict.fromkeys(str(w.message) for w in caught))})
+        record = job.record() | {"command": line, "warnings": list(dict.fromkeys(str(w.message) for w in caught))}
+        units = Units(arguments.length_unit or job.units.length, arguments.time_unit or job.units.time)
+        folder.write(results, record, Look(job.title, arguments.plot_format, units))
     print_results(results, with_tables=folder is None)
+    if folder is not None:
+        print(
+            f"Tables and plots are in '{arguments.output}'. Open '{arguments.output / 'report.html'}' to see them.",
+            flush=True,
+        )
+
+
+def _command_line(argv: Sequence[str] | None) -> str:
+    words = ["ovito-correlate", *(sys.argv[1:] if argv is None else argv)]
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
 def _say(message: str) -> None:

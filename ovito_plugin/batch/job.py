@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import platform
+import re
 import sys
 from typing import Any
 
@@ -10,6 +11,7 @@ from ovito.data import DataCollection
 
 from ..host.base import Modifier, driver_of, settings_of
 from ..host.framewise import FramewiseModifier
+from ..output.units import Units
 from .source import Extent, Source
 
 
@@ -18,12 +20,26 @@ class Job:
         self.modifier, self.source = modifier, source
         opened = source.open()
         self._pipeline, self.is_mended = opened.pipeline, opened.is_mended
+        self._units = opened.units
         self.frame_count = min(self._pipeline.num_frames, source.extent.frames or sys.maxsize)
         self.extent = Extent(source.extent.sizes, self.frame_count)
         self.frames = driver_of(modifier).frame_range(self.frame_count)
         if isinstance(modifier, FramewiseModifier) and (len(self.frames) == 1 or not modifier.average_frames):
             self.frames, modifier.average_frames = self.frames[:1], False
         self.driver, self.settings = driver_of(modifier), settings_of(modifier)
+
+    @property
+    def title(self) -> str:
+        return re.sub("(?<=[a-z])(?=[A-Z])", " ", type(self.modifier).__name__.removesuffix("Modifier"))
+
+    @property
+    def units(self) -> Units:
+        """As far as the format, or the conductivity's `units`, fixes them. A time step of 1 counts frames."""
+        if (named := self.settings.get("units", "")).startswith("angstrom-"):
+            return Units("Å", named.removeprefix("angstrom-"))
+        found = re.match(r"(Å|bohr|[cnµ]?m)(?: \(from nm\))?(?:, ([fpnµ]?s))?(?:$|;| \()", self._units)
+        length, time = ("", "") if found is None else found.groups("")
+        return Units(length, "frames" if self.settings.get("time_step") == 1 else time)
 
     def read(self, frame: int) -> DataCollection:
         return self._pipeline.compute(frame)

@@ -1,6 +1,7 @@
 """How problems with the input are reported."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -47,10 +48,17 @@ def _shown(character: str) -> str:
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
-    """A sentence with the nearest name and a space after it, or nothing."""
-    by_case = {candidate.lower(): candidate for candidate in known}
-    nearest = difflib.get_close_matches(name.lower(), by_case, n=1, cutoff=0.5)
-    return f"Did you mean '{by_case[nearest[0]]}'? " if nearest else ""
+    """A sentence with the nearest name and a space after it, or nothing if none is near."""
+    wanted, by_spelling = _letters(name), {_letters(candidate): candidate for candidate in known}
+    alike = difflib.get_close_matches(wanted, by_spelling, n=1, cutoff=0.75 if len(wanted) > 3 else 0.5)
+    containing = [spelling for spelling in by_spelling if len(wanted) > 2 and wanted in spelling]
+    nearest = alike or sorted(containing, key=len)
+    return f"Did you mean '{by_spelling[nearest[0]]}'? " if nearest else ""
+
+
+def _letters(name: str) -> str:
+    """Dashes and underscores would make any two options look alike."""
+    return re.sub(r"[\W_]", "", name.lower())
 
 
 def suggest(name: str, known: Collection[str]) -> str:

@@ -67,8 +67,10 @@ def lies_in_one_plane(cell: Cell | None, positions: Array) -> bool:
     if cell is None or cell.dim == 2 or len(positions) < _MANY:
         return False
     with np.errstate(invalid="ignore"):
-        axes = np.flatnonzero(np.abs(cell.reciprocal @ (positions[-1] - positions[0])) < 1e-6)
-        return sum(np.ptp(cell.fractional(positions, axis)) < 1e-6 for axis in axes.tolist()) == 1
+        axes = [
+            axis for axis, s in enumerate((cell.reciprocal @ (positions[-1] - positions[0])).tolist()) if abs(s) < 1e-6
+        ]
+        return sum(np.ptp(cell.fractional(positions, axis)) < 1e-6 for axis in axes) == 1
 
 
 def finite_rows(*arrays: Array) -> Array | None:

@@ -101,6 +101,8 @@ class Results:
     errors: dict[str, Attribute] = field(default_factory=dict)  # Standard errors, by attribute name.
     warnings: list[str] = field(default_factory=list)
     grids: list[Grid | Map] = field(default_factory=list)
+    # Names of attributes and outputs that repeat others or say nothing here. They are stored, but not put forward.
+    minor: set[str] = field(default_factory=set)
 
     @property
     def outputs(self) -> list[Output]:

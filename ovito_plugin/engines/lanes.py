@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba.core import cgutils
 
 LANES = 8
-INT16, INT32, INT64 = ir.IntType(16), ir.IntType(32), ir.IntType(64)
+INT32, INT64 = ir.IntType(32), ir.IntType(64)
 
 
 def vector_at(context: Any, builder: Any, kind: Any, value: Any, index: Any, lanes: int = LANES) -> Any:
@@ -19,6 +19,6 @@ def vector_at(context: Any, builder: Any, kind: Any, value: Any, index: Any, lan
     return builder.bitcast(builder.gep(array.data, [index]), vector.as_pointer())
 
 
-def spread(builder: Any, value: Any) -> Any:
-    one = builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, INT32(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(INT32, LANES)(None))
+def spread(builder: Any, value: Any, lanes: int = LANES) -> Any:
+    one = builder.insert_element(ir.VectorType(value.type, lanes)(ir.Undefined), value, INT32(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(INT32, lanes)(None))

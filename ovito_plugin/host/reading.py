@@ -87,7 +87,9 @@ def stored_name(name: str) -> str:
 
 
 def find_property(particles: Particles, name: str) -> Property | None:
-    # Not `particles.get`: that takes a trailing underscore as a request for a writable copy.
+    if name.isalnum() or (name.isidentifier() and not name.endswith("_")):
+        return particles.get(name)
+    # That takes a trailing underscore as a request for a writable copy, and a dot or a slash as a path.
     return next((prop for prop in particles.properties if prop.name == name), None)
 
 
@@ -98,7 +100,8 @@ def is_text(prop: Property) -> bool:
 def read_property(particles: Particles, reference: str) -> Array:
     """The values of `Charge`, `Velocity.X` or `Velocity`, with shape (N, components)."""
     name, _, component = reference.rpartition(".")
-    if (whole := _numbers(particles, reference)) is not None:
+    is_standard = name in ("Position", "Velocity", "Force")  # Spares the search for a property with a dot in its name.
+    if not is_standard and (whole := _numbers(particles, reference)) is not None:
         return frozen(whole.values)
     if (vector := _numbers(particles, name)) is None:
         # A table's column may be stored under another spelling.

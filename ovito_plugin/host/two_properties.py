@@ -55,7 +55,9 @@ class TwoPropertyModifier(FramewiseModifier):
         from ..analyses.factors import Factors
 
         (own, second), dim = p.factors(self), first.cell.dim
-        return Factors(self.subtract_mean, second in ("", own), Part.named(self.vector_part, dim), dim)
+        return Factors(
+            self.subtract_mean, second in ("", own), not first.fields, Part.named(self.vector_part, dim), dim
+        )
 
     def _presentation(self) -> dict[str, Any]:
         from ..analyses.factors import Normalization

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 
 from ..core.errors import printable
 from ..core.results import SERIES, Table
-from .style import Units, label_decades
+from .decades import label_decades
+from .units import Units
 
 _COLOURS = {"Direct": "red", "Total": "black"}
 _MOST_CURVES = 21  # The total, and two rounds of the ten colours.

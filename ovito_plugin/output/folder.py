@@ -1,4 +1,4 @@
-"""The output folder: tables, pictures and results.json."""
+"""The output folder: tables, pictures, report.html and results.json."""
 
 import contextlib
 import itertools
@@ -7,15 +7,23 @@ import math
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 from ..core.errors import InputError
 from ..core.results import Results
 from .atomic import flush, locked, parts_for, put_in_place, remove_stale_parts, stamp
+from .report import plotted, report
 from .text import write_rows
+from .units import Units
 
 FORMAT_VERSION = 1
-_INDEX, _CHECKPOINT = "results.json", "checkpoint.npz"
+_INDEX, _CHECKPOINT, _REPORT = "results.json", "checkpoint.npz", "report.html"
+
+
+class Look(NamedTuple):
+    title: str
+    plot_format: str
+    units: Units
 
 
 class Folder:
@@ -53,17 +61,28 @@ class Folder:
                     return True
         return False
 
-    def write(self, results: Results, record: dict[str, Any]) -> None:
-        from .plots import plot
+    def write(self, results: Results, record: dict[str, Any], look: Look) -> None:
+        from . import plots
 
-        names = [f"{name}.{ending}" for name in results.named_outputs for ending in ("txt", "png")]
+        names = [f"{name}.{ending}" for name in results.named_outputs for ending in ("txt", look.plot_format)]
+        names.append(_REPORT)
         index = {"format_version": FORMAT_VERSION, **record, "attributes": results.named_values(), "files": names}
         names = [*names, _INDEX]
-        with parts_for(self._path, names) as parts:
-            for output, text, picture in zip(results.outputs, parts[0::2], parts[1::2], strict=False):
+        with parts_for(self._path, [*names, "preview"]) as parts:
+            *files, page, _, preview = parts
+            pictures = dict.fromkeys(plotted(results), b"")
+            for (name, output), text, picture in zip(
+                results.named_outputs.items(), files[0::2], files[1::2], strict=True
+            ):
                 with text.open("w", encoding="utf-8") as file:
                     write_rows(output, file)
-                plot(output, picture)
+                plots.plot(output, picture, look.plot_format, look.units)
+                if name in pictures and look.plot_format != "png":
+                    plots.plot(output, preview, "png", look.units)
+                if name in pictures:
+                    pictures[name] = (picture if look.plot_format == "png" else preview).read_bytes()
+            parts = parts[:-1]
+            page.write_text(report(look.title, results, index | {"files": names[:-2]}, pictures), encoding="utf-8")
             parts[-1].write_text(json.dumps(_without_nan(index), indent=2) + "\n", encoding="utf-8")
             flush(parts)
             with locked(self._path):

@@ -10,7 +10,8 @@ from matplotlib.transforms import Affine2D
 
 from ..core.arrays import Array
 from ..core.results import Map, plane_indices
-from .style import Units, label_decades
+from .decades import label_decades
+from .units import Units
 
 
 def draw_map(figure: Figure, axes: Axes, grid: Map, units: Units) -> None:

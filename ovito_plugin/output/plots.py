@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,13 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from ..core.results import Grid, Map, Output, Table
 from .curves import draw_curves
+from .decades import label_decades
 from .map_plots import draw_map, logarithmic_colours
-from .style import Units, label_decades
+from .units import Units
 
 # Names come from users' files: a $ in one is a dollar sign, not the start of a formula.
 _PLAIN_TEXT: Any = {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}
@@ -22,9 +25,9 @@ _NO_UNITS = Units()
 _DISPERSIONS = ("dynamic-structure-factor", "current-")
 
 
-def plot(output: Output, path: Path) -> None:
+def plot(output: Output, path: Path, file_format: str = "png", units: Units = _NO_UNITS) -> None:
     with matplotlib.rc_context(_PLAIN_TEXT):
-        figure_of(output).savefig(path, format="png", dpi=120)
+        figure_of(output, units).savefig(path, format=file_format, dpi=120)
 
 
 def figure_of(output: Output, units: Units = _NO_UNITS) -> Figure:
@@ -92,9 +95,17 @@ def _heat_map(figure: Figure, axes: Axes, grid: Grid, view: tuple[int, int], uni
 
 
 def _panels(figure: Figure, table: Table) -> None:
-    columns = min(len(table.components), 2 if len(table.components) <= 4 else 4)
-    rows = -(-len(table.components) // columns)
-    figure.set_size_inches(max(6.4, 3.2 * columns), 0.6 + 2.2 * rows)
+    """A panel for each quantity. The components of a vector or a tensor share one."""
+    quantities: dict[str, dict[str, int]] = {}
     for n, name in enumerate(table.components):
-        axes = figure.add_subplot(rows, columns, n + 1)
-        draw_curves(axes, Table("", "", table.x_label, table.x, name, table.y[:, n]), _NO_UNITS)
+        found = re.fullmatch(r"(.*)\.([XYZhkl])|(Nematic\.Q)(\d\d)", name)
+        quantity, component = (name, "") if found is None else filter(None, found.groups())
+        if component[::-1] >= component:  # The tensor is symmetric.
+            quantities.setdefault(quantity, {})[component] = n
+    columns = min(len(quantities), 3 if len(quantities) != 4 else 2)
+    rows = -(-len(quantities) // columns)
+    figure.set_size_inches(max(6.4, 3.7 * columns), 0.6 + 2.7 * rows)
+    for n, (quantity, parts) in enumerate(quantities.items(), start=1):
+        axes, values = figure.add_subplot(rows, columns, n), table.y[:, list(parts.values())]
+        draw_curves(axes, Table("", "", table.x_label, table.x, quantity, values, tuple(parts)), _NO_UNITS)
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))

@@ -8,6 +8,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from ..core.results import Map, Output, Results, Table
+from .rounding import with_error
 
 
 def write_rows(output: Output, file: TextIO) -> None:
@@ -30,15 +31,20 @@ def write_rows(output: Output, file: TextIO) -> None:
 
 
 def print_results(results: Results, with_tables: bool) -> None:
-    """With tables, the attributes are comments, and two blank lines part gnuplot's data sets."""
+    """With tables, all attributes are comments, and two blank lines part gnuplot's data sets.
+
+    That is then the only record, so values keep their digits. Otherwise it is a summary, rounded to the errors.
+    """
 
     def shown(value: Any, digits: int) -> str:
         return value if isinstance(value, str) else " ".join(f"{x:.{digits}g}" for x in np.atleast_1d(value))
 
-    prefix = "# " if with_tables and results.outputs else ""
     for name, value in results.attributes.items():
-        error = f" +- {shown(results.errors[name], 2)}" if name in results.errors else ""
-        print(f"{prefix}{name} = {shown(value, 8)}{error}")
+        text = with_error(value, results.errors.get(name), digits=8 if with_tables else 6)
+        if with_tables and results.outputs:
+            print(f"# {name} = {shown(value, 8)}" + (f" +- {shown(results.errors[name], 2)}" if "+-" in text else ""))
+        elif with_tables or name not in results.minor:
+            print(f"{name} = {text}")
     for n, (name, output) in enumerate(results.named_outputs.items() if with_tables else []):
         print("\n\n" * (n > 0) + f"# {name}")
         write_rows(output, sys.stdout)

@@ -67,7 +67,7 @@ def test_earlier_results_are_replaced_only_on_request_and_whole(command, tmp_pat
     before = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
     assert "--overwrite" in command(*SHORT, "-o", tmp_path, status=2).err
 
-    def full_disk(output, path):
+    def full_disk(*arguments):
         raise OSError("No space left on device")
 
     with monkeypatch.context() as patch:

@@ -11,6 +11,7 @@ from ...core.steps import Steps, between
 from .grid import Spectrum
 from .layout import Layout
 from .terms import Fields
+from .tiny_grid import TinySpectrum, is_tiny
 
 
 class ByDistance(NamedTuple):
@@ -45,7 +46,8 @@ def radial_correlation(
 
 
 def _on_grid(fields: Fields, layout: Layout, bins: Bins, waves: Bins | None) -> Steps[tuple[ByDistance, Power | None]]:
-    spectrum, stages = Spectrum(fields.frame, layout), 1 + (not fields.are_constant) * len(fields.terms)
+    spectrum = TinySpectrum(fields.frame, layout) if is_tiny(fields.frame, layout) else Spectrum(fields.frame, layout)
+    stages = 1 + (not fields.are_constant) * len(fields.terms)
     yield from between(0, 0.6 / stages, spectrum.compute([(fields.window, fields.window)]))
     pair_counts, uniform = yield from between(0.6 / stages, 0.9 / stages, spectrum.by_distance(bins))
     # Rounding leaves 1e-17 where there is no pair, which a division by g(r) would blow up.
@@ -53,7 +55,7 @@ def _on_grid(fields: Fields, layout: Layout, bins: Bins, waves: Bins | None) -> 
     has_pairs = pair_counts > np.minimum(noise, 0.5)
     products, power = pair_counts * fields.are_constant, None
     for n, (pairs, form) in enumerate(fields.terms, start=stages - len(fields.terms)):
-        marks = (n + np.array([0, 0.6, 0.9, 1])) / stages
+        marks = [(n + share) / stages for share in (0, 0.6, 0.9, 1)]
         if not fields.are_constant:
             yield from between(marks[0], marks[1], spectrum.compute(pairs))
             products += (yield from between(marks[1], marks[2], spectrum.by_distance(bins, form)))[0]
@@ -71,7 +73,7 @@ def _added(before: Power | None, sums: Array) -> Power:
 def _power_without_uniform(fields: Fields, layout: Layout, bins: Bins) -> Steps[Power]:
     spectrum, power = Spectrum(fields.frame, layout), Power(*np.zeros((2, bins.count)))
     for n, (pairs, form) in enumerate(fields.terms):
-        marks = (n + np.array([0, 0.75, 1])) / len(fields.terms)
+        marks = [(n + share) / len(fields.terms) for share in (0, 0.75, 1)]
         yield from between(marks[0], marks[1], spectrum.compute(pairs, subtract_uniform=True))
         power = _added(power, (yield from between(marks[1], marks[2], spectrum.by_wave_number(bins, form))))
     return power

@@ -1,9 +1,9 @@
 """Correlations of fields on a grid, by FFT: averaged over direction, or by displacement."""
 
 from collections.abc import Callable, Sequence
+from importlib import import_module
 
 import numpy as np
-import scipy.fft
 
 from ...core.arrays import Array, frozen
 from ...core.bins import TIE, Bins
@@ -16,6 +16,8 @@ from .window import window_modes
 
 # Transforms go slab by slab: a slab stays in cache, and threads and cancelling come for free.
 _POINTS_PER_TASK = 2**17
+_LARGE = 2**20  # From here on SciPy's transforms make up for the time that their import takes.
+_SMALLEST_TO_FOLD = 2000
 _ONES = frozen([])
 
 
@@ -31,7 +33,11 @@ class Spectrum:
         # Untouched memory costs nothing, so an autocorrelation never pays for the second buffer.
         self._buffers = [np.empty((grid.shape[0], n1, n2 // 2 + 1), complex) for _ in range(2)]
         self._places: Array | None = None
-        self._x_slab, self._y_slabs = _POINTS_PER_TASK / (n1 * n2), spans(n1, _POINTS_PER_TASK / (n0 * n2))
+        self._folds = grid.is_rectangular and n0 * n1 * n2 >= _SMALLEST_TO_FOLD
+        self._octant: Array | None = None
+        self._fft = import_module("scipy.fft" if n0 * n1 * n2 >= _LARGE else "numpy.fft")
+        self._in_place = {"overwrite_x": True} if self._fft is not np.fft else {}
+        self._x_slab, self._y_slabs = _POINTS_PER_TASK / (n1 * n2), spans(n1, _POINTS_PER_TASK / 1.5 / (n0 * n2))
 
     def compute(self, pairs: Sequence[tuple[Field, Field]], subtract_uniform: bool = False) -> Steps[None]:
         if self._places is None:
@@ -40,7 +46,7 @@ class Spectrum:
             parts = spans(len(places), 2**17)
             locating = in_threads(lambda p: kernels.locate(self._positions[p], *locator, places[p]), parts)
             yield from between(0, 0, locating)
-        self._power = self._memory[0]
+        self._power, self._octant = self._memory[0], None
         if len(self._memory) > 1 and any(first is not second for first, second in pairs):
             self._power = self._memory.ravel().view(complex).reshape(self._power.shape)
         for n, (first, second) in enumerate(pairs):
@@ -68,10 +74,11 @@ class Spectrum:
                 planes = buffer[part].view(float)[..., :n2]
                 if subtract_uniform:
                     planes -= total * np.einsum("i,j,k->ijk", grid.profiles[0][part], *grid.profiles[1:])
-                buffer[part] = scipy.fft.rfft2(planes)
+                buffer[part] = self._fft.fft(self._fft.rfft(planes), axis=1, **self._in_place)
 
         def multiply(part: slice) -> None:
-            spectra = [scipy.fft.fft(buffer[:, part], n0, axis=0) for buffer in buffers]
+            # A copy first: transforming lines that are strewn over memory takes longer than both.
+            spectra = [self._fft.fft(buffer[:, part].copy(), n0, axis=0, **self._in_place) for buffer in buffers]
             if self._power.dtype != complex:
                 kernels.add_power(spectra[0], spectra[-1], self._power, part.start, fresh)
             elif fresh:
@@ -90,14 +97,17 @@ class Spectrum:
     def by_wave_number(self, bins: Bins, form: Array = ANY_DIRECTION) -> Steps[Array]:
         """Per bin, the spectrum's sum and the number of wave vectors; shape (2, bins)."""
         grid = self._grid
-        basis = grid.cell.reciprocal[grid.order] * (2 * np.pi / bins.width)
-        first, second, third = grid.wave_tables
+        basis = grid.in_bins_of_wave_number(bins)
+        power, (first, second, third) = self._power, grid.wave_tables
+        if self._folds and not len(form):
+            power = yield from between(0, 0, self._folded())
+            first, second, third = (
+                np.column_stack([table[:, :3], np.ones(len(table))]) for table in grid.octant_tables
+            )
 
         def gather(part: slice) -> Array:
             sums = np.zeros((bins.count, 2))
-            kernels.bin_radially(
-                self._power[part], first[part], second, third, basis, form, float(bins.count), TIE, sums
-            )
+            kernels.bin_radially(power[part], first[part], second, third, basis, form, float(bins.count), TIE, sums)
             return sums
 
         return (yield from in_threads(gather, spans(len(first), 2 * self._x_slab))).T
@@ -109,22 +119,58 @@ class Spectrum:
         which halves the inverse transform.
         """
         grid = self._grid
-        basis = grid.cell.vectors[grid.order] / (np.array(grid.shape)[:, None] * bins.width)
-        limit = min(float(bins.count), grid.cell.face_distances.min() / 2 / bins.width)
+        basis, limit = grid.in_bins_of_distance(bins)
+        if self._folds and not len(form):
+            return (yield from self._octant_by_distance(bins, basis, limit))
         first, second, third = grid.shift_tables
         half = self._buffers[0][: len(first)]
 
         def transform_lines(part: slice) -> None:
-            half[:, part] = scipy.fft.ihfft(self._power[:, part], axis=0)[: len(half)]
+            half[:, part] = self._fft.ihfft(self._power[:, part], axis=0)[: len(half)]
 
         def gather(part: slice) -> Array:
             sums = np.zeros((bins.count, 2))
-            planes = scipy.fft.irfft2(half[part], grid.padded[1:], overwrite_x=True)
+            planes = self._fft.irfft(self._fft.ifft(half[part], axis=1, **self._in_place), grid.padded[2])
             kernels.bin_radially(planes, first[part], second, third, basis, form, limit, TIE, sums)
             return sums
 
         yield from between(0, 0.3, in_threads(transform_lines, self._y_slabs))
         return (yield from between(0.3, 1, in_threads(gather, spans(len(half), self._x_slab)))).T
+
+    def _folded(self) -> Steps[Array]:
+        """The mean of the spectrum's mirror images, for the indices from 0 up."""
+        if self._octant is None:
+            n0, n1, n2 = self._power.shape
+            octant, rows = np.empty((n0 // 2 + 1, n1 // 2 + 1, n2)), -np.arange(n1 // 2 + 1)
+
+            def fold(part: slice) -> None:
+                planes = self._power[part] + self._power[-np.arange(part.start, part.stop)]
+                np.multiply(planes[:, : len(rows)] + planes[:, rows], 0.25, out=octant[part])
+
+            yield from in_threads(fold, spans(len(octant), self._x_slab))
+            self._octant = octant
+        return self._octant
+
+    def _octant_by_distance(self, bins: Bins, basis: Array, limit: float) -> Steps[Array]:
+        """What is even along each axis has a transform that is so too, which takes a quarter of the work."""
+        octant = yield from between(0, 0.2, self._folded())
+        (n0, n1, n2), (first, second, third) = self._grid.padded, self._grid.octant_tables
+        lines = self._buffers[0].view(float).ravel()[: octant.size].reshape(octant.shape)
+
+        def transform_lines(part: slice) -> None:
+            lines[:, part] = self._fft.irfft(octant[:, part], n0, axis=0)[: len(first)]
+
+        def gather(part: slice) -> Array:
+            sums = np.zeros((bins.count, 2))
+            planes = self._fft.irfft(self._fft.irfft(lines[part], n1, axis=1)[:, : len(second)], n2)
+            planes = np.ascontiguousarray(planes[..., : len(third)])
+            kernels.bin_radially(planes, first[part], second, third, basis, ANY_DIRECTION, limit, TIE, sums)
+            return sums
+
+        yield from between(
+            0.2, 0.4, in_threads(transform_lines, spans(len(second), _POINTS_PER_TASK / (n0 * len(third))))
+        )
+        return (yield from between(0.4, 1, in_threads(gather, spans(len(first), 2 * self._x_slab)))).T
 
     def by_displacement(self, reach: int, use: Callable[[slice, Array, bool], None]) -> Steps[None]:
         """Call `use(part, planes, is_even)` with Σ_x G1(x) G2(x+m), for a part of the first indices −reach..reach.
@@ -137,7 +183,7 @@ class Spectrum:
         lines = self._buffers[0][: min(reach, n0 // 2) + 1] if is_even else self._power
 
         def transform_lines(part: slice) -> None:
-            invert = scipy.fft.ihfft if is_even else scipy.fft.ifft
+            invert = self._fft.ihfft if is_even else self._fft.ifft
             lines[:, part] = invert(self._power[:, part], axis=0)[: len(lines)]
 
         def transform_planes(part: slice) -> None:
@@ -145,7 +191,7 @@ class Spectrum:
             spectra = lines[np.minimum(places, n0 - places) if is_even else places]
             if is_even:
                 spectra.imag[places > n0 // 2] *= -1
-            use(part, scipy.fft.irfft(scipy.fft.ifft(spectra, axis=1, overwrite_x=True), n2), is_even)
+            use(part, self._fft.irfft(self._fft.ifft(spectra, axis=1, **self._in_place), n2), is_even)
 
         first = reach * is_even
         parts = [slice(first + part.start, first + part.stop) for part in spans(2 * reach + 1 - first, self._x_slab)]

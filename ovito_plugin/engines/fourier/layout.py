@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-import scipy.fft
 
 from ...core.arrays import Array
-from ...core.bins import TIE, whole
+from ...core.bins import TIE, Bins, whole
 from ...core.cell import Cell
 from ...core.errors import InputError
 from ...core.limits import MAX_GRID_POINTS, nearest_fitting, usable_memory
@@ -44,6 +43,18 @@ class Layout:
         periodic = np.array([axis not in self.open_axes for axis in range(3)])
         return axes, axes @ self.cell.origin - TIE, shape, periodic, np.array([self.padded[1] * row, row, 1], np.int64)
 
+    def in_bins_of_distance(self, bins: Bins) -> tuple[Array, float]:
+        """The steps along the axes, and how far the grid reaches."""
+        steps, reach = self._steps
+        return steps / bins.width, min(float(bins.count), reach / bins.width)
+
+    @cached_property
+    def _steps(self) -> tuple[Array, float]:
+        return self.cell.vectors[self.order] / np.array(self.shape)[:, None], float(self.cell.face_distances.min()) / 2
+
+    def in_bins_of_wave_number(self, bins: Bins) -> Array:
+        return self.cell.reciprocal[self.order] * (2 * np.pi / bins.width)
+
     @cached_property
     def profiles(self) -> list[Array]:
         """Per axis, the share of a uniform density's (windowed) weight in each interval."""
@@ -64,10 +75,25 @@ class Layout:
         return tables
 
     @cached_property
+    def is_rectangular(self) -> bool:
+        """A radial mean then treats a point and its mirror image in any axis alike."""
+        products = self.cell.vectors @ self.cell.vectors.T
+        return not (products - np.diag(products.diagonal())).any()
+
+    @cached_property
+    def octant_tables(self) -> list[Array]:
+        """The axis tables for the indices from 0 up, each of which stands for its negative too."""
+        tables = []
+        for n, uniform in zip(self.padded, self.overlaps, strict=True):
+            index = np.arange(n // 2 + 1)
+            tables.append(np.column_stack([index, index, 1 + (2 * index % n > 0), uniform[index]]))
+        return tables
+
+    @cached_property
     def overlaps(self) -> list[Array]:
         """Per axis, a uniform density's correlation at each displacement."""
         return [
-            scipy.fft.irfft(np.abs(scipy.fft.rfft(profile, n)) ** 2, n) if n > len(profile) else np.full(n, 1 / n)
+            np.fft.irfft(np.abs(np.fft.rfft(profile, n)) ** 2, n) if n > len(profile) else np.full(n, 1 / n)
             for profile, n in zip(self.profiles, self.padded, strict=True)
         ]
 
@@ -99,7 +125,9 @@ def _sizes(cell: Cell, spacing: float, room: tuple[float, ...]) -> tuple[list[in
     for axis in cell.open_axes if room else ():
         padded[axis] += math.ceil(shape[axis] * room[axis])
         if padded[axis] <= MAX_GRID_POINTS:
-            padded[axis] = scipy.fft.next_fast_len(padded[axis], real=True)
+            from scipy.fft import next_fast_len
+
+            padded[axis] = next_fast_len(padded[axis], real=True)
     return shape, padded
 
 

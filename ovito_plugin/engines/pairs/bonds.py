@@ -4,15 +4,16 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from ...core.arrays import Array
+from ...core.arrays import Array, project
 from ...core.cell import Cell
 from ...core.errors import InputError
 from ...core.steps import Steps, between, in_threads, spans
-from .bond_kernels import bond_sums
+from . import bond_kernels as kernels
+from .sorting_kernels import counting_sort
 
 _SLACK = 1e-7  # Keeps a layer that lies exactly on a cell face in one piece.
+_PER_TASK = 2**14
 
 
 @dataclass
@@ -28,11 +29,11 @@ class Sheets:
 
     @classmethod
     def wrapped(cls, cell: Cell, positions: Array, layer: Array, hkl: Array, plane: Array, area: float) -> "Sheets":
-        fractional = np.einsum("ij,kj->ik", positions, cell.reciprocal)
+        fractional = np.array([project(positions, row) for row in cell.reciprocal]).T
         for axis in np.flatnonzero(cell.periodic):
             turns = np.floor(fractional[:, axis] + _SLACK)
             fractional[:, axis] -= turns
-            layer = layer - hkl[axis] * turns.astype(np.int64)
+            layer = layer - hkl[axis] * turns.astype(np.int64) if hkl[axis] else layer
         return cls(cell, fractional, layer, hkl, plane, area)
 
     def margins(self, reach: float) -> Array:
@@ -45,9 +46,14 @@ class Sheets:
 
     def with_images(self, rows: Array, reach: float) -> Array:
         """In-plane coordinates and layer of these particles, followed by their images within reach of the cell."""
-        points = np.column_stack([self.fractional[rows], self.layer[rows]])
-        margins = self.margins(reach)
-        for axis in np.flatnonzero(self.cell.periodic):
+        everyone = len(rows) == len(self.layer)
+        fractional, layer = (self.fractional, self.layer) if everyone else (self.fractional[rows], self.layer[rows])
+        margins, periodic = self.margins(reach), np.flatnonzero(self.cell.periodic)
+        near = np.zeros(len(rows), bool)
+        for axis in periodic:
+            near |= np.abs(fractional[:, axis] - 0.5) >= 0.5 - margins[axis] - _SLACK
+        points = np.column_stack([fractional[near], layer[near]])
+        for axis in periodic:
             parts, along = [points], points[:, axis]
             for distance in range(1, math.ceil(margins[axis]) + 1):
                 for shift in distance, -distance:
@@ -56,7 +62,15 @@ class Sheets:
                     images[:, 3] += shift * self.hkl[axis]
                     parts.append(images)
             points = np.concatenate(parts)
-        return np.column_stack([np.einsum("ij,jk->ik", points[:, :3], self.cell.vectors @ self.plane.T), points[:, 3]])
+        images, flat = points[np.count_nonzero(near) :], np.empty((len(rows) + len(points) - np.count_nonzero(near), 3))
+        for part, places, layers in (
+            (flat[: len(rows)], fractional, layer),
+            (flat[len(rows) :], images[:, :3], images[:, 3]),
+        ):
+            for n, direction in enumerate(self.plane @ self.cell.vectors.T):
+                part[:, n] = project(places, direction)
+            part[:, 2] = layers
+        return flat
 
 
 class Bonds:
@@ -70,9 +84,12 @@ class Bonds:
         reach = 2 * math.sqrt((max(self._ranks) + 1) * self._sheets.area / (math.pi * len(layer)))
         while self._sheets.copies(reach) > 10:  # In a thin cell, a particle's own images are its neighbours.
             reach /= 2
+        reach *= 1.5 if self._sheets.copies(reach) < 1.2 else 1  # Cheaper than a second round for a straggler.
         done = 0.0
         while len(rows):
             needed = yield from between(done, 1, self._search(rows, reach))
+            if not self._pending[rows].any():
+                break
             # Those whose neighbours may lie beyond the images get another round, with their own layers only.
             rows = rows[np.isin(layer[rows], layer[rows[self._pending[rows]]])]
             reach, done = min(needed * (1 + 1e-9), 4 * reach), 1.0
@@ -80,31 +97,77 @@ class Bonds:
 
     def _search(self, rows: Array, reach: float) -> Steps[float]:
         """Fill in ψ of the pending rows whose neighbours are in reach. Returns the reach that all need."""
-        cell, points = self._sheets.cell, self._sheets.with_images(rows, reach)
+        points = self._sheets.with_images(rows, reach)
+        trusted = reach if any(self._sheets.cell.periodic) else np.inf
+        unsettled, needed = yield from between(0, 0.9, self._in_squares(points, rows, trusted))
+        if len(unsettled):
+            needed = max(needed, (yield from between(0.9, 1, self._in_a_tree(points, rows, unsettled, reach, trusted))))
+        return needed
+
+    def _in_squares(self, points: Array, rows: Array, trusted: float) -> Steps[tuple[Array, float]]:
+        """Quick where the density is about even. Also returns the points at which it is not."""
+        wanted, squares = max(self._ranks) + 1, self._squares(points, max(self._ranks) + 1)
+        if squares is None:
+            return np.flatnonzero(self._pending[rows]), 0.0
+        keys, order = np.empty((2, len(points)), np.int64)
+        kernels.find_squares(points, squares, keys)
+        per_layer = squares.columns * squares.rows
+        starts = np.zeros((keys.max() // per_layer + 1) * per_layer + 2, np.int64)
+        counting_sort(keys, starts, order)
+        points, keys = points.take(order, axis=0), keys.take(order)
+        is_centre = np.append(self._pending[rows], np.zeros(len(points) - len(rows), bool))
+
+        def search(part: slice) -> list[tuple[Array, float]]:
+            centres = part.start + np.flatnonzero(is_centre[order[part]])
+            neighbours, distances = np.empty((len(centres), wanted), np.int64), np.empty((len(centres), wanted))
+            kernels.nearest_in_squares(
+                points, keys, starts, squares, centres, kernels.candidates(wanted), neighbours, distances
+            )
+            needed = self._settle(points, centres, rows[order[centres]], neighbours, distances, trusted)
+            return [(order[centres[np.isnan(distances[:, -1])]], needed)]
+
+        unsettled, needed = zip(*(yield from in_threads(search, spans(len(points), _PER_TASK))), strict=True)
+        return np.concatenate(unsettled), max(needed)
+
+    def _squares(self, points: Array, wanted: int) -> kernels.Squares | None:
+        """None if they would be far more than the points, as in layers that lie aslant in a thin cell."""
+        low, high = (np.array([extreme(column) for column in points.T]) for extreme in (np.min, np.max))
+        (width, height, layers), side = (
+            high - low + [0, 0, 1],
+            math.sqrt(wanted / 2 * self._sheets.area / len(self._pending)),
+        )
+        columns, rows = int(width / side) + 1, int(height / side) + 1
+        fits = columns * rows * layers <= 4 * len(points) + 1000
+        return kernels.Squares((float(low[0]), float(low[1]), float(low[2])), side, columns, rows) if fits else None
+
+    def _in_a_tree(self, points: Array, rows: Array, centres: Array, reach: float, trusted: float) -> Steps[float]:
+        from scipy.spatial import KDTree
+
+        cell = self._sheets.cell
         points[:, 2] *= 8 * (cell.lengths.sum() + reach)  # Other layers are now further away than all of this one.
         tree = KDTree(points[:, : cell.dim], balanced_tree=False, compact_nodes=False)
-        order = tree.indices[tree.indices < len(rows)]  # In the tree's order, queries stay in cache.
-        order = order[self._pending[rows[order]]]
-        trusted = reach if any(cell.periodic) else np.inf
-        # A few go first: among many particles at one point, a query takes long to come to its error.
-        self._query(tree, points, rows, order[:16], trusted)
-        work = in_threads(
-            lambda part: [self._query(tree, points, rows, order[part], trusted)], spans(len(order), 2**14)
-        )
-        return max((yield from work))
+        order = tree.indices[np.isin(tree.indices, centres)]  # In the tree's order, queries stay in cache.
 
-    def _query(self, tree: KDTree, points: Array, rows: Array, centres: Array, trusted: float) -> float:
-        distances, neighbours = tree.query(tree.data[centres], max(self._ranks) + 1)
-        if distances[:, 1].min() <= 1e-14 * self._sheets.cell.lengths.sum():
+        def query(part: slice) -> list[float]:
+            distances, neighbours = tree.query(tree.data[order[part]], max(self._ranks) + 1)
+            return [self._settle(points, order[part], rows[order[part]], neighbours, distances, trusted)]
+
+        query(slice(16))  # A few go first: among many particles at one point, a query takes long to come to its error.
+        return max((yield from in_threads(query, spans(len(order), _PER_TASK))))
+
+    def _settle(
+        self, points: Array, centres: Array, rows: Array, neighbours: Array, distances: Array, trusted: float
+    ) -> float:
+        if (distances[:, 1] <= 1e-14 * self._sheets.cell.lengths.sum()).any():
             raise InputError(
                 "Two particles lie at the same place in their layer's plane, so their bond has no angle. "
                 "Check layers_hkl, and delete duplicate particles."
             )
-        found = distances[:, -1] <= trusted
-        centres, neighbours = centres[found], neighbours[found]
+        if not (found := distances[:, -1] <= trusted).all():
+            centres, rows, neighbours = centres[found], rows[found], neighbours[found]
         values = np.empty(len(centres), complex)
         for n, rank in enumerate(self._ranks):
-            bond_sums(points, centres, neighbours, rank, values)
-            self._psi[n, rows[centres]] = values
-        self._pending[rows[centres]] = False
-        return distances[:, -1].max()
+            kernels.bond_sums(points, centres, neighbours, rank, values)
+            self._psi[n, rows] = values
+        self._pending[rows] = False
+        return float(np.fmax.reduce(distances[:, -1], initial=0))

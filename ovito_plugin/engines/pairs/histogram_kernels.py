@@ -1,29 +1,21 @@
 """The walk over all pairs of sorted particles, each pair once. Lengths are in units of the bin width."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from ...core.arrays import Array
 from ..compiling import helper, kernel
-from ..lanes import INT16, INT32, INT64, LANES, spread, vector_at
+from ..lanes import LANES
 from .sorting_kernels import Brick
+from .vector_steps import DOUBTFUL, SET_BITS, WIDTH, copy_lanes, count_and_add, find_slots, screen
 
 # What to tally for each pair.
 PRODUCTS, CLASSES, AXES, PARTS = range(4)
 
-DOUBTFUL = 2**32 - 1
 # Candidates are handled in batches of this many, which bounds the buffers and keeps them in cache.
 BATCH = 1024
-# For each 8-bit mask, the numbers of its set bits, packed to the front.
-SET_BITS = np.array(
-    [sorted(range(LANES), key=lambda bit: not mask >> bit & 1) for mask in range(256)], dtype=np.uint16
-).ravel()
 
 
 class Tally(NamedTuple):
@@ -46,7 +38,7 @@ class Tally(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    candidates: Array  # (3 + value columns, BATCH + LANES)
+    candidates: Array  # (3 + value columns, BATCH + WIDTH)
     nearby: Array  # Their coordinates in single precision, from the group's first particle.
     squares: Array  # Their squared distances from one particle.
     hits: Array  # The candidates in reach.
@@ -56,99 +48,16 @@ class Scratch(NamedTuple):
 
 
 def scratch(columns: int) -> Scratch:
-    size = BATCH + LANES
+    size = BATCH + WIDTH
     return Scratch(
         np.zeros((columns, size)),
         np.empty((3, size), np.float32),
         np.zeros(size, np.float32),
-        np.zeros(size, np.uint16),
+        np.zeros(size, np.uint32),
         np.empty(size, np.uint32),
         np.empty(size),
         SET_BITS,
     )
-
-
-# No compiler vectorises the next four by itself. They are portable LLVM vector code, not tied to a CPU.
-
-
-def _bits(builder: Any, flags: Any) -> Any:
-    return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), INT64)
-
-
-@intrinsic
-def _screen(_: Any, arrays: Any, numbers: Any, j: Any, count: Any) -> Any:
-    """Square the distances of eight candidates from `j` on, and append those in reach to hits[count:].
-
-    arrays = (x, y, z, squares, hits, set_bits); numbers = (x, y, z, reach²). Returns the new count.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        *columns, squares, hits, set_bits = zip(arrays, cgutils.unpack_tuple(builder, args[0]), strict=True)
-        *centre, limit = (spread(builder, number) for number in cgutils.unpack_tuple(builder, args[1]))
-        index, found = args[2:]
-        total = None
-        for column, own in zip(columns, centre, strict=True):
-            delta = builder.fsub(builder.load(vector_at(context, builder, *column, index), align=4), own)
-            square = builder.fmul(delta, delta, flags=["contract"])
-            total = square if total is None else builder.fadd(total, square, flags=["contract"])
-        builder.store(total, vector_at(context, builder, *squares, index), align=4)
-        mask = _bits(builder, builder.fcmp_ordered("<", total, limit))
-        offsets = builder.load(vector_at(context, builder, *set_bits, builder.mul(mask, INT64(LANES))), align=2)
-        indices = builder.add(offsets, spread(builder, builder.trunc(index, INT16)))
-        builder.store(indices, vector_at(context, builder, *hits, found), align=2)
-        return builder.add(found, builder.ctpop(mask))
-
-    return types.int64(arrays, numbers, types.int64, types.int64), generate
-
-
-@intrinsic
-def _find_slots(_: Any, squares: Any, numbers: Any, slots: Any, k: Any) -> Any:
-    """slots[k : k + 8] from a tuple of squared distances; DOUBTFUL within the margin of a bin edge.
-
-    numbers = (shift − margin, 2 margin, top slot). Returns non-zero if any is doubtful.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        shift, margin, top = (spread(builder, number) for number in cgutils.unpack_tuple(builder, args[1]))
-        floats, integers = top.type, ir.VectorType(INT32, LANES)
-        values = floats(ir.Undefined)
-        for lane, value in enumerate(cgutils.unpack_tuple(builder, args[0])):
-            values = builder.insert_element(values, value, INT32(lane))
-        sqrt = cgutils.get_or_insert_function(builder.module, ir.FunctionType(floats, [floats]), "llvm.sqrt.v8f32")
-        place = builder.fadd(builder.call(sqrt, [values]), shift)
-        place = builder.select(builder.fcmp_ordered("<", place, top), place, top)
-        place = builder.select(builder.fcmp_ordered(">", place, floats(None)), place, floats(None))
-        lower, upper = builder.fptosi(place, integers), builder.fptosi(builder.fadd(place, margin), integers)
-        doubtful = builder.icmp_signed(">", upper, lower)
-        found = builder.or_(lower, builder.sext(doubtful, integers))
-        builder.store(found, vector_at(context, builder, slots, *args[2:]), align=4)
-        return _bits(builder, doubtful)
-
-    return types.int64(squares, numbers, slots, types.int64), generate
-
-
-@intrinsic
-def _copy_lanes(_: Any, source: Any, start: Any, target: Any, place: Any, shift: Any) -> Any:
-    """target.flat[place : place + 8] = source.flat[start : start + 8] + shift"""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        values = builder.load(vector_at(context, builder, source, args[0], args[1]), align=8)
-        shifted = builder.fadd(values, spread(builder, args[4]))
-        builder.store(shifted, vector_at(context, builder, target, args[2], args[3]), align=8)
-
-    return types.void(source, types.int64, target, types.int64, types.float64), generate
-
-
-@intrinsic
-def _count_and_add(_: Any, sums: Any, slot: Any, value: Any) -> Any:
-    """sums[2 slot : 2 slot + 2] += 1, value"""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        both = vector_at(context, builder, sums, args[0], builder.add(args[1], args[1]), lanes=2)
-        step = builder.insert_element(ir.VectorType(ir.DoubleType(), 2)([1.0, 1.0]), args[2], INT32(1))
-        builder.store(builder.fadd(builder.load(both, align=8), step), both, align=8)
-
-    return types.void(sums, types.int64, types.float64), generate
 
 
 @helper
@@ -158,21 +67,21 @@ def _tally_products(table: Array, i: int, count: int, tally: Tally, work: Scratc
     hits, slots, candidates = work.hits, work.slots, work.candidates
     if columns == 0:
         for k in range(count):
-            _count_and_add(sums, slots[k], 1.0)
+            count_and_add(sums, slots[k], 1.0)
     elif columns == 1:
         own, other = table[3, i], candidates[3]
         for k in range(count):
-            _count_and_add(sums, slots[k], own * other[hits[k]])
+            count_and_add(sums, slots[k], own * other[hits[k]])
     elif columns == 2:
         own, own2 = table[3 + tally.parameter, i], table[4 - tally.parameter, i]
         other, other2 = candidates[3], candidates[4]
         for k in range(count):
             j = hits[k]
-            _count_and_add(sums, slots[k], own * other[j] + own2 * other2[j])
+            count_and_add(sums, slots[k], own * other[j] + own2 * other2[j])
     else:
         _dot_products(table, i, count, tally.parameter, work)
         for k in range(count):
-            _count_and_add(sums, slots[k], work.products[k])
+            count_and_add(sums, slots[k], work.products[k])
 
 
 @helper
@@ -201,7 +110,7 @@ def _tally_parts(table: Array, i: int, count: int, tally: Tally, work: Scratch, 
             whole, along = whole + a * u + b * v + c * w, along + (a * x + b * y + c * z) * (u * x + v * y + w * z)
         squared = x * x + y * y + z * z
         along = along / squared if squared > 0 else whole / tally.dim
-        _count_and_add(sums, work.slots[k], tally.whole * whole + tally.along * along)
+        count_and_add(sums, work.slots[k], tally.whole * whole + tally.along * along)
 
 
 @helper
@@ -218,14 +127,14 @@ def _tally_classes(table: Array, i: int, count: int, tally: Tally, work: Scratch
 def _tally_axes(table: Array, i: int, count: int, tally: Tally, work: Scratch, sums: Array) -> None:
     """As for products, with the function's value; then counts of pairs by [slot, bin of the value]."""
     values, slots, counts = work.products, work.slots, sums[2 * tally.slots :]
-    _dot_products(table, i, count, 0, work)
+    _dot_products(table, i, count, np.int64(0), work)
     for k in range(count):
         value = max(-1.0, min(values[k], 1.0))
         if tally.parameter == 1:
             value = 1.5 * value * value - 0.5
         elif tally.parameter == 2:
             value = math.degrees(math.acos(abs(value)))
-        _count_and_add(sums, slots[k], value)
+        count_and_add(sums, slots[k], value)
         place = value * tally.value_scale + tally.value_shift
         if 0 <= place <= tally.value_bins + 1e-8:
             counts[np.uint64(slots[k] * tally.value_bins + min(int(place), tally.value_bins - 1))] += 1.0
@@ -244,7 +153,7 @@ def _flush(table: Array, first: int, last: int, done: int, size: int, tally: Tal
         exact, rough, origin = candidates[axis], nearby[axis], table[axis, first]
         for j in range(size):
             rough[j] = exact[j] - origin
-        for j in range(size, size + LANES):
+        for j in range(size, size + WIDTH):
             rough[j] = np.inf
     s, h, single = work.squares, work.hits, np.float32
     arrays = (nearby[0], nearby[1], nearby[2], s, h, work.set_bits)
@@ -253,17 +162,13 @@ def _flush(table: Array, first: int, last: int, done: int, size: int, tally: Tal
         # Nine roundings, each of 6e-8 times the largest length, bound the error of a distance.
         margin = 6e-7 * (tally.reach + 2 + max(abs(x), abs(y), abs(z)))
         sphere = (single(x), single(y), single(z), single((tally.reach + margin) ** 2))
-        count = 0
-        for j in range(max(0, i - first + 1 - done), size, LANES):
-            count = _screen(arrays, sphere, j, count)
+        count = np.int64(0)
+        for j in range(max(0, i - first + 1 - done), size, WIDTH):
+            count = screen(arrays, sphere, j, count)
         numbers = (single(tally.shift - margin), single(min(2 * margin, 2.0)), single(top))
         doubt = 0
-        for start in range(0, count, LANES):
-            n = np.uint64(start)
-            low = (s[h[n]], s[h[n + np.uint64(1)]], s[h[n + np.uint64(2)]], s[h[n + np.uint64(3)]])
-            n += np.uint64(4)
-            high = (s[h[n]], s[h[n + np.uint64(1)]], s[h[n + np.uint64(2)]], s[h[n + np.uint64(3)]])
-            doubt |= _find_slots(low + high, numbers, slots, start)
+        for start in range(0, count, WIDTH):
+            doubt |= find_slots((s, h, slots), numbers, start)
         for k in range(count if doubt else 0):
             if slots[k] == DOUBTFUL:
                 squared = 0.0
@@ -321,9 +226,9 @@ def _gather(table: Array, start: int, count: int, shift: tuple[float, ...], cand
     source_row, target_row = table.shape[1], candidates.shape[1]
     for k in range(0, count, LANES):
         for axis in range(3):
-            _copy_lanes(table, axis * source_row + start + k, candidates, axis * target_row + place + k, shift[axis])
+            copy_lanes(table, axis * source_row + start + k, candidates, axis * target_row + place + k, shift[axis])
         for row in range(3, len(table)):
-            _copy_lanes(table, row * source_row + start + k, candidates, row * target_row + place + k, 0.0)
+            copy_lanes(table, row * source_row + start + k, candidates, row * target_row + place + k, 0.0)
 
 
 @kernel
@@ -359,7 +264,7 @@ def walk(
         y_low, y_high = _range(table[1], first, last)
         z_high = _range(table[2], first, last)[1]
 
-        done = size = 0
+        done = size = np.int64(0)  # From a plain 0, numba would compile the helpers for that constant too.
         for uz in range(home_z, _covered(0.0, z_high + reach, per_z, nz, periodic > 2)[1] + 1):
             kz = _image(uz, nz)
             left_z = max(0.0, reach**2 - max(0.0, uz * width_z - z_high) ** 2)
@@ -386,5 +291,5 @@ def walk(
                         j, size = j + n, size + n
                         if size == BATCH:
                             _flush(table, first, last, done, size, tally, work, sums)
-                            done, size = done + size, 0
+                            done, size = done + size, np.int64(0)
         _flush(table, first, last, done, size, tally, work, sums)

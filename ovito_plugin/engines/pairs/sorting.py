@@ -17,9 +17,10 @@ from ...core.cell import Cell
 from ...core.frame import Frame
 from ...core.steps import Steps, between, in_threads, spans
 from . import sorting_kernels as kernels
+from .vector_steps import WIDTH
 
 # Tuned on liquids: larger groups share the cost of gathering candidates, smaller ones test fewer.
-_GROUP_SIZE = 10
+_GROUP_SIZE = 16 if WIDTH > 8 else 10
 _STRETCHES_PER_GROUP = 4
 _PARTICLES_PER_TASK = 2**16
 

@@ -1,0 +1,86 @@
+"""report.html: one page that needs no other file, and runs no code."""
+
+import base64
+from collections.abc import Mapping
+from html import escape
+from typing import Any
+from urllib.parse import quote
+
+from ..core.results import Results
+from .rounding import with_error
+
+_MOST_PLOTS, _MOST_ROWS = 24, 60
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c1e21; background: #fff; max-width: 72rem; margin: 2rem auto;
+  padding: 0 1rem; overflow-wrap: anywhere }
+h1 { margin-bottom: 0 } h2 { margin-top: 1.8rem; border-bottom: 1px solid #d6d9dd; font-size: 1.15rem }
+th, td { padding: .15rem 1.5rem .15rem 0; text-align: left; vertical-align: top; font-weight: normal }
+th, figcaption, .input { color: #555b63 } td { font-variant-numeric: tabular-nums } a { color: #0b5cad }
+.warning { background: #fff5dc; border-left: 4px solid #d99a00; padding: .5rem .8rem }
+.plots { display: flex; flex-wrap: wrap; gap: 1.2rem } figure { margin: 0; max-width: 100% }
+img { max-width: 100%; max-height: 22rem } figure:first-child img { max-height: 30rem }
+pre { background: #f3f4f6; padding: .8rem; white-space: pre-wrap } summary { cursor: pointer; margin: .5rem 0 }
+"""
+# Whatever slipped through unescaped could still load or run nothing.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def plotted(results: Results) -> list[str]:
+    """The outputs whose pictures the page shows, the most telling first."""
+    names = [name for name in results.named_outputs if name not in results.minor]
+    return sorted(names, key=lambda name: not name.endswith(("-overview", "-map")))[:_MOST_PLOTS]
+
+
+def report(title: str, results: Results, record: Mapping[str, Any], pictures: Mapping[str, bytes]) -> str:
+    """`record` is what results.json holds, and `pictures` are PNG images by the name of their output."""
+    values = {name: with_error(value, results.errors.get(name), "±") for name, value in results.attributes.items()}
+    headline = dict([(name, text) for name, text in values.items() if name not in results.minor][:_MOST_ROWS])
+    given, frames = record["input"], record["input"]["frames"]
+    files = ", ".join(given["files"][:3]) + f" and {len(given['files']) - 3} more" * (len(given["files"]) > 3)
+    span = ("{count} frames from {first} to {last}" if frames["count"] > 1 else "frame {first}").format(**frames)
+    parts = [
+        f'<h1>{_text(title)}</h1><p class="input">{_text(files)}; {span}</p>',
+        *(f'<p class="warning"><b>Warning.</b> {_text(message)}</p>' for message in record["warnings"]),
+        f"<h2>Results</h2>{_rows(headline)}" * bool(headline),
+        _folded("Further values", {name: text for name, text in values.items() if name not in headline}),
+        '<h2>Plots</h2><div class="plots">' * bool(pictures),
+        *(_figure(name, results.named_outputs[name].title, picture) for name, picture in pictures.items()),
+        "</div>" * bool(pictures),
+        f"<h2>Files</h2><p>{' · '.join(map(_link, ['results.json', *record['files']]))}</p>",
+        f"<h2>To repeat this run</h2><pre>{_text(record['command'])}</pre>",
+        _folded("Input", {name: value for name, value in given.items() if value and name != "frames"}),
+        _folded("Settings", record["settings"]),
+        _folded("Versions", record["versions"]),
+    ]
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{_text(title)}: {_text(files)}</title><style>{_STYLE}</style></head>\n<body>\n"
+        + "\n".join(filter(None, parts))
+        + "\n</body></html>\n"
+    )
+
+
+def _text(value: Any) -> str:
+    """A file's name may hold bytes that are no text."""
+    text = ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    return escape(text.encode(errors="backslashreplace").decode())
+
+
+def _rows(values: Mapping[str, Any]) -> str:
+    rows = (f"<tr><th>{_text(name)}</th><td>{_text(value)}</td></tr>" for name, value in values.items())
+    return f"<table>{''.join(rows)}</table>"
+
+
+def _folded(title: str, values: Mapping[str, Any]) -> str:
+    return f"<details><summary>{title}</summary>{_rows(values)}</details>" * bool(values)
+
+
+def _link(name: str) -> str:
+    return f'<a href="{quote(name)}">{_text(name)}</a>'
+
+
+def _figure(name: str, title: str, picture: bytes) -> str:
+    image = f'<img alt="{_text(title)}" src="data:image/png;base64,{base64.b64encode(picture).decode()}">'
+    return f"<figure>{image}<figcaption>{_link(name + '.txt')}</figcaption></figure>"
