@@ -50,10 +50,11 @@ for kind, make in KINDS.items():
     peer, peer_seconds = zip(
         *(timed(kinisi, make(np.random.default_rng(1000 + n)), start) for n in range(PEER_RUNS)), strict=True
     )
+    own_time, peer_time = np.median(seconds), np.median(peer_seconds)
     print(
         f"{kind} | {start:g} | {np.isnan(values).mean():.1%} | {(np.nanmean(values) - 1) / np.nanmean(errors):+.2f} |",
         f"{np.mean(np.abs(values - 1) < 2 * errors):.1%} | {scatter(values)} | {scatter(lines)} |",
-        f"{scatter(peer)} ({scatter(values[:PEER_RUNS])}) | {np.median(seconds):.2f} s | {np.median(peer_seconds):.1f} s",
+        f"{scatter(peer)} ({scatter(values[:PEER_RUNS])}) | {own_time:.2f} s | {peer_time:.1f} s",
         flush=True,
     )
 print(f"32 particles, 100,000 frames: {timed(analysed, noisy(np.random.default_rng(0), 100_000))[1]:.1f} s")

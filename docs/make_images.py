@@ -14,22 +14,27 @@ from ovito_plugin.batch.command import main
 
 DOCS = Path(__file__).parent
 SHOWN = {
+    "spatial": "correlation-overview",
+    "map": "structure-map",
     "pdf": "pair-distribution",
     "sq": "static-structure-factor",
     "msd": "msd",
+    "conductivity": "charge-msd",
     "time": "power-spectrum",
+    "van-hove": "self-scattering",
+    "fqt": "current-longitudinal-spectrum-grid",
     "orientation": "pair-probability",
     "molecules": "pair-distribution",
     "density": "density-histogram",
 }
 
 with tempfile.TemporaryDirectory() as folder:
-    subprocess.run([sys.executable, "examples/liquid.py", folder], check=True)
-    shutil.copy(Path(folder) / "liquid.png", DOCS / "images" / "spatial.png")
-    for page in DOCS.glob("*.md"):
-        for line, name in re.findall(
-            r"```sh\novito-correlate (.*) --output \S+\n```\n\n!.*images/(.*)\.png", page.read_text("utf-8")
-        ):
+    for example, name in ("liquid", "liquid"), ("shear_transformation", "shear"):
+        subprocess.run([sys.executable, f"examples/{example}.py", folder], check=True)
+        shutil.copy(Path(folder) / f"{name}.png", DOCS / "images")
+    for page in DOCS.parent / "README.md", *DOCS.glob("*.md"):
+        text = page.read_text("utf-8").replace("\\\n", "")
+        for line, name in re.findall(r"ovito-correlate (.*) --output \S+\n```\n\n!.*images/(.*)\.png", text):
             main([*shlex.split(line), "--output", folder, "--overwrite"])
             shutil.copy(Path(folder) / f"{SHOWN.get(name, 'time-series')}.png", DOCS / "images" / f"{name}.png")
 

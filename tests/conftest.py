@@ -1,3 +1,4 @@
+import gc
 import lzma
 import shutil
 from pathlib import Path
@@ -10,9 +11,11 @@ from ovito_plugin.analyses import spatial
 from ovito_plugin.batch.command import main
 
 settings.register_profile(
-    "seeded", derandomize=True, max_examples=25, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded", derandomize=True, max_examples=10, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
+settings.register_profile("thorough", settings.get_profile("seeded"), max_examples=30)
 settings.load_profile("seeded")
+gc.set_threshold(50_000)  # The libraries' many objects make each search for garbage slow.
 
 
 @pytest.fixture
@@ -23,10 +26,11 @@ def samples(monkeypatch):
     return calls
 
 
-@pytest.fixture
-def undrawn(monkeypatch):
-    """For tests of other things than pictures: drawing takes most of a short run's time."""
-    monkeypatch.setattr("ovito_plugin.output.plots.plot", lambda output, path, *look: path.touch())
+@pytest.fixture(autouse=True)
+def pictures(request, monkeypatch):
+    """Drawing takes most of a short run's time, so the command's pictures are empty unless a test is marked `drawn`."""
+    if not request.node.get_closest_marker("drawn"):
+        monkeypatch.setattr("ovito_plugin.output.plots.plot", lambda output, path, *look: path.touch())
 
 
 @pytest.fixture

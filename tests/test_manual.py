@@ -12,7 +12,7 @@ from ovito_plugin.host.base import COMMANDS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PRINTS = {
-    "arrhenius": "E = 0.30",
+    "arrhenius": "E = 0.299",
     "diffusion": "Einstein:   D = 0.034",
     "hexatic": "g6(1.25) = 0.",
     "liquid": "Wrote 14 tables",
@@ -50,7 +50,8 @@ def test_examples(path, capsys, monkeypatch):
 
 @pytest.mark.parametrize("line", COMMAND_LINES, ids=lambda line: line.split()[0])
 def test_commands(line, command, tmp_path):
-    assert not command(*shlex.split(line)).err
+    """The README's is shortened here. CI runs it as it stands."""
+    assert not command(*shlex.split(line), *["--last-frame", 9] * (line == COMMAND_LINES[0])).err
     assert list(tmp_path.glob("results*/*.png"))
 
 
@@ -69,8 +70,11 @@ def test_each_analysis_has_a_page_with_all_its_traits(name):
         for t in (page.read_text("utf-8") for page in PAGES[1:])
         if f"`{cls.__name__}`, or `ovito-correlate {name}`" in t
     )
-    shared = ("only_selected", "average_frames", "first_frame", "last_frame", "frame_step")
-    assert [trait for trait in cls.class_visible_traits() if f"`{trait}`" not in text and trait not in shared] == []
+    assert text.split("\n\n")[1].partition(".")[0].count("?"), "It opens with its question."
+    for page in "common.md", "averaging.md", "trajectories.md":
+        if f"]({page})" in text:
+            text += "".join(re.findall(r"(?m)^\| `.*?\|", (ROOT / "docs" / page).read_text("utf-8")))
+    assert [trait for trait in cls.class_visible_traits() if f"`{trait}`" not in text] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

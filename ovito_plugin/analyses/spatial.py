@@ -16,7 +16,7 @@ from ..core.limits import three_digits
 from ..core.overview import overview
 from ..core.results import Results, Table
 from ..core.steps import Steps, between
-from ..core.sums import FRAMES, Sums
+from ..core.sums import Sums, frames_in
 from ..engines.fourier.fields import ByDistance, radial_correlation
 from ..engines.fourier.layout import Layout, layout
 from ..engines.fourier.terms import Fields
@@ -137,7 +137,7 @@ class SpatialCorrelation:
     def _shells(self, means: Sums) -> Shells:
         """Those of the direct sum, and beyond them those of the grid, if that counts the same pairs."""
         cell, parts, start = self.first_cell, [], 0.0
-        pair_density = means.get(FRAMES, 1) * self.first_count**2 / cell.volume / 2
+        pair_density = frames_in(means) * self.first_count**2 / cell.volume / 2
         for name, bins in ("neighbor", self.neighbor_bins), ("real", self.distance_bins):
             if bins is not None and name in means and (name == "neighbor" or self.pairs == "all"):
                 sums = ByDistance(*means[name])

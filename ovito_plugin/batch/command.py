@@ -96,7 +96,9 @@ def _run(arguments: Namespace, line: str, caught: list[warnings.WarningMessage],
 
 
 def _command_line(argv: Sequence[str] | None) -> str:
-    words = ["ovito-correlate", *(sys.argv[1:] if argv is None else argv)]
+    """The one that repeats this run, although its folder is filled by then."""
+    given = [word for word in (sys.argv[1:] if argv is None else argv) if word not in ("--resume", "--overwrite")]
+    words = ["ovito-correlate", *given[:1], "--overwrite", *given[1:]]
     return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 

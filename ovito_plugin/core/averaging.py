@@ -11,7 +11,7 @@ import numpy as np
 from .arrays import Array, ratio
 from .errors import InputError
 from .results import Attribute, Results
-from .sums import FRAMES, Sample, Sums, merge
+from .sums import Means, Sample, Sums, merge
 
 # Few, long blocks stay independent when the frames are not. Eight give the error itself to about a quarter.
 BLOCKS = 8
@@ -136,7 +136,9 @@ class Progress:
 
 def _means(sums: Sums, frames: int) -> Sums:
     """A single frame's are its own arrays, which may be large. `finish` does not change them."""
-    return (sums if frames == 1 else {name: value / frames for name, value in sums.items()}) | {FRAMES: frames}
+    means = Means(sums if frames == 1 else {name: value / frames for name, value in sums.items()})
+    means.frames = frames
+    return means
 
 
 def _quantities(results: Results, widths: dict[str, int]) -> dict[str, Array]:

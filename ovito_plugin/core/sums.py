@@ -8,7 +8,16 @@ from typing import Any
 # zero, so frames may differ in what they hold. A quantity that not every frame has comes with a weight of
 # 0 or 1 under another name, and finishing divides by that weight's mean.
 Sums = dict[str, Any]
-FRAMES = "number of frames"  # Among the means of an average; absent from a lone sample.
+
+
+class Means(Sums):
+    """The sums of an average, which also knows of how many frames they are."""
+
+    frames = 1
+
+
+def frames_in(means: Sums) -> int:
+    return means.frames if isinstance(means, Means) else 1
 
 
 @dataclass

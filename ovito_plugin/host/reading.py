@@ -100,8 +100,7 @@ def is_text(prop: Property) -> bool:
 def read_property(particles: Particles, reference: str) -> Array:
     """The values of `Charge`, `Velocity.X` or `Velocity`, with shape (N, components)."""
     name, _, component = reference.rpartition(".")
-    is_standard = name in ("Position", "Velocity", "Force")  # Spares the search for a property with a dot in its name.
-    if not is_standard and (whole := _numbers(particles, reference)) is not None:
+    if (whole := _numbers(particles, reference)) is not None:
         return frozen(whole.values)
     if (vector := _numbers(particles, name)) is None:
         # A table's column may be stored under another spelling.

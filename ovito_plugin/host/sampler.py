@@ -70,12 +70,18 @@ class Sampler:
                     yield done / len(frames)
 
     def _batch(self, trajectory: Trajectory, numbers: Sequence[int], loaded: dict[int, Frame]) -> Batch:
+        batch: Batch = {}
         stored = {}
         for number in numbers:
             with naming_frame(number if self.several else None):
-                if number not in loaded:
-                    stored[number] = trajectory(number)
-        return {number: loaded.pop(number) if number in loaded else self.load(stored.pop, number) for number in numbers}
+                try:
+                    if number not in loaded:
+                        stored[number] = trajectory(number)
+                except PartialFrameError as error:
+                    batch[number] = error
+        batch |= {number: loaded.pop(number) for number in numbers if number in loaded}
+        batch |= {number: self.load(stored.pop, number) for number in list(stored)}
+        return {number: batch[number] for number in numbers}
 
     def _sample_all(self, analysis: Sampling, batch: Batch, pace: _Pace) -> Steps[list[Sample]]:
         samples, start = [], time.perf_counter()

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ..core.arrays import Array
 from ..core.results import Grid, Map, Output, Table
 from .curves import draw_curves
 from .decades import label_decades
@@ -83,13 +84,16 @@ def _heat_map(figure: Figure, axes: Axes, grid: Grid, view: tuple[int, int], uni
     values = grid.y.mean(axis=tuple(axis for axis in range(grid.y.ndim) if axis not in view))
     x, y = (grid.bins[axis] for axis in view)
     is_dispersion = grid.identifier.startswith(_DISPERSIONS) and (values > 0).any()
-    colours = logarithmic_colours(values, decades=3) if is_dispersion else {}
+    colours = logarithmic_colours(values, decades=2) if is_dispersion else {}
+    known, beyond = values[np.isfinite(values)], "min" if is_dispersion else "neither"
+    if not is_dispersion and known.size and known.max() > 1.5 * (usual := np.quantile(known, 0.99)) > 0:
+        colours, beyond = {"vmax": usual}, "max"  # A few noisy bins would hide all others.
     shown = np.maximum(values, colours["norm"].vmin) if is_dispersion else values
     extent = (x.start, x.stop, y.start, y.stop)
     image = axes.imshow(shown.T, origin="lower", aspect="auto", interpolation="nearest", extent=extent, **colours)
     axes.set(xlabel=units.label(grid.labels[view[0]]), ylabel=units.label(grid.labels[view[1]]))
     label = units.label(grid.y_label) + ", mean along the third direction" * (grid.y.ndim > 2)
-    bar = figure.colorbar(image, label=label, extend="min" if is_dispersion else "neither")
+    bar = figure.colorbar(image, label=label, extend=beyond)
     if is_dispersion:
         label_decades(bar.ax.yaxis)
 
@@ -98,10 +102,14 @@ def _panels(figure: Figure, table: Table) -> None:
     """A panel for each quantity. The components of a vector or a tensor share one."""
     quantities: dict[str, dict[str, int]] = {}
     for n, name in enumerate(table.components):
-        found = re.fullmatch(r"(.*)\.([XYZhkl])|(Nematic\.Q)(\d\d)", name)
+        found = re.fullmatch(r"(.*)[._]([XYZhkl])|(Nematic\.Q)(\d\d)", name)
         quantity, component = (name, "") if found is None else filter(None, found.groups())
         if component[::-1] >= component:  # The tensor is symmetric.
             quantities.setdefault(quantity, {})[component] = n
+    varying = {name: parts for name, parts in quantities.items() if _varies(table.y[:, list(parts.values())])}
+    if varying and len(varying) < len(quantities):
+        figure.supxlabel("Constant: " + ", ".join(name for name in quantities if name not in varying), fontsize="small")
+        quantities = varying
     columns = min(len(quantities), 3 if len(quantities) != 4 else 2)
     rows = -(-len(quantities) // columns)
     figure.set_size_inches(max(6.4, 3.7 * columns), 0.6 + 2.7 * rows)
@@ -109,3 +117,7 @@ def _panels(figure: Figure, table: Table) -> None:
         axes, values = figure.add_subplot(rows, columns, n), table.y[:, list(parts.values())]
         draw_curves(axes, Table("", "", table.x_label, table.x, quantity, values, tuple(parts)), _NO_UNITS)
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+
+
+def _varies(values: Array) -> bool:
+    return bool((np.fmax.reduce(values) - np.fmin.reduce(values) > 1e-12 * np.fmax.reduce(np.abs(values))).any())

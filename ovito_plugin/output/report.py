@@ -3,6 +3,7 @@
 import base64
 from collections.abc import Mapping
 from html import escape
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -47,7 +48,7 @@ def report(title: str, results: Results, record: Mapping[str, Any], pictures: Ma
         *(_figure(name, results.named_outputs[name].title, picture) for name, picture in pictures.items()),
         "</div>" * bool(pictures),
         f"<h2>Files</h2><p>{' · '.join(map(_link, ['results.json', *record['files']]))}</p>",
-        f"<h2>To repeat this run</h2><pre>{_text(record['command'])}</pre>",
+        f"<h2>To repeat this run</h2><p>In {_text(Path.cwd())}:</p><pre>{_text(record['command'])}</pre>",
         _folded("Input", {name: value for name, value in given.items() if value and name != "frames"}),
         _folded("Settings", record["settings"]),
         _folded("Versions", record["versions"]),

@@ -261,7 +261,7 @@ def test_type_names_that_are_no_file_names():
     assert not any(mark in name for name, mark in itertools.product(partials, "/."))
 
 
-def test_the_command_writes_the_table_and_the_grid(command, tmp_path, undrawn):
+def test_the_command_writes_the_table_and_the_grid(command, tmp_path):
     command("fqt", LIQUID, "--last-frame", 9, "--q-max", 2, "--q-bins", 2, "-o", tmp_path)
     assert {f"{S}.txt", f"{S}-grid.txt"} <= set(json.loads((tmp_path / "results.json").read_text())["files"])
     table, grid = (np.loadtxt(tmp_path / f"{name}.txt") for name in (S, f"{S}-grid"))

@@ -124,6 +124,20 @@ def test_psi_is_the_brute_force_sum(seed, pbc, hkl):
         assert psi[n] == pytest.approx(expected) if system.dim == 2 else abs(psi[n]) == pytest.approx(abs(expected))
 
 
+@pytest.mark.uneven
+def test_psi_in_a_dense_cluster_beside_far_stragglers():
+    rng = np.random.default_rng(0)
+    points = np.vstack([rng.normal(50, 0.05, (900, 2)), 100 * rng.random((300, 2)), 30 + 30 * rng.random((800, 2))])
+    psi = np.array(compute(System(points, 100 * np.eye(2), (True, False)).data(), BondOrder()).particles["Psi6"]) @ [
+        1,
+        1j,
+    ]
+    bonds = points @ [1, 1j] - (points @ [1, 1j])[:, None]
+    bonds -= 100 * np.round(bonds.real / 100)
+    nearest = np.take_along_axis(bonds, np.argsort(np.abs(bonds), axis=1)[:, 1:7], axis=1)
+    assert_allclose(psi, np.exp(6j * np.angle(nearest)).mean(axis=1), atol=1e-6)
+
+
 def test_global_order_is_taken_layer_by_layer():
     """Two triangular flakes, turned against each other by 30°, whose ψ6 would cancel."""
     flake = np.array([[0, 0], *([np.cos(a), np.sin(a)] for a in np.arange(6) * np.pi / 3)])

@@ -34,8 +34,6 @@ from ovito_plugin import PairDistributionModifier as Pdf
 from ovito_plugin import SpatialCorrelationFunctionModifier as Spatial
 from ovito_plugin import TimeCorrelationModifier as Time
 
-pytestmark = pytest.mark.usefixtures("undrawn")
-
 
 def centres_of(source, frame=0, **settings):
     particles = compute(source, Centers(**settings), frame=frame).particles

@@ -1,6 +1,7 @@
 """The system observables, and the three forms in which the command gives scalars."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -115,7 +116,9 @@ def test_printed_as_a_series_and_as_an_average(analysis, path, name, command, tm
     attributes = json.loads((tmp_path / "results.json").read_text())["attributes"]
     assert attributes[name] == pytest.approx(np.mean(singles), rel=1e-9, abs=0)
     assert attributes[name + ".Error"] == pytest.approx(np.std(singles, ddof=1) / np.sqrt(3), rel=1e-9, abs=0)
-    assert f"{name} = {attributes[name]:.8g} +- {attributes[name + '.Error']:.2g}\n" in printed
+    value, error = map(float, re.search(rf"{name} = (\S+) \+- (\S+)", printed).groups())
+    assert error == pytest.approx(attributes[name + ".Error"], rel=0.05, abs=0)
+    assert abs(value - attributes[name]) <= error / 20
 
 
 def test_workers_give_the_same_series(command, tmp_path):

@@ -104,6 +104,23 @@ def test_grid_tables_are_the_plain_sums(seed, pbc, spacing):
     assert_allclose(column(result, STRUCTURE), reciprocal * system.count / system.volume, atol=1e-10)
 
 
+@pytest.mark.parametrize("lengths", [(7.1, 7.7, 7.4), (24.3, 25.9), (2.1, 2.4, 1.7)], ids=["folded", "2D", "tiny"])
+def test_rectangular_grids_are_the_plain_sums_too(lengths):
+    data, a, b = with_values(system := gas(0, 200, lengths))
+    result = compute(data, Spatial(grid_spacing=0.5, **CROSS))
+    for identifier, expected in zip((REAL, RECIPROCAL), slow.grid_tables(system, a, b, 0.5), strict=True):
+        assert_allclose(column(result, identifier), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("side, pbc", [(9.3, (True, False, False)), (52.3, True)], ids=["open", "large"])
+def test_a_rectangular_cell_gives_what_one_with_a_slight_tilt_does(side, pbc):
+    system, tilt = gas(0, 500, (side, side + 0.61, side + 1.3), pbc), np.eye(3) + np.eye(3, k=1) * 1e-13
+    one, other = (
+        compute(with_values(s)[0], Spatial(grid_spacing=0.5, **CROSS)) for s in (system, system.transformed(tilt))
+    )
+    assert_same_tables(one, other)
+
+
 @given(seeds, boundaries, st.sampled_from([(), (3,)]))
 def test_exact_method_is_the_plain_fourier_sum(seed, pbc, shape):
     system = random_system(seed, 60, pbc)
@@ -281,7 +298,7 @@ def test_the_constant_one(first, second):
     expected = compute(data, Spatial(property1=spelt[0], property2=spelt[1], **settings))
     result = compute(data, Spatial(property1=first, property2=second, **settings))
     assert_same_tables(result, expected)
-    assert dict(result.attributes) == pytest.approx(dict(expected.attributes))
+    assert dict(result.attributes) == pytest.approx(dict(expected.attributes), nan_ok=True)
 
 
 def test_unselected_and_non_finite_particles_do_not_exist():

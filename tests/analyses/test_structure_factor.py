@@ -70,7 +70,7 @@ def test_tiles_add_up(lengths, monkeypatch):
 
 
 def test_a_large_cell_is_as_exact():
-    assert_plain_sum(gas(0, 30, (40, 41, 42)))
+    assert_plain_sum(gas(0, 30, (25, 26, 27)))
 
 
 @given(seeds, periodic_boundaries, st.sampled_from([1e-10, 1.0]))

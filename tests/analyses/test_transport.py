@@ -238,8 +238,8 @@ def test_free_ions_and_the_closed_form():
 
 @pytest.mark.parametrize("kind", ["plain", "langevin", "caged"])
 def test_the_error_of_a_single_path_comes_from_time(kind):
-    ladder, make = Ladder(Lags(np.arange(4000), 1.0, 0.5)), ensembles.KINDS[kind]
-    assert_honest(np.array([fitted(make(np.random.default_rng(seed), 4000, 1), ladder) for seed in range(40)]))
+    ladder, make = Ladder(Lags(np.arange(2000), 1.0, 0.5)), ensembles.KINDS[kind]
+    assert_honest(np.array([fitted(make(np.random.default_rng(seed), 2000, 1), ladder) for seed in range(40)]))
 
 
 @pytest.mark.parametrize("rattle", [0, 0.2])

@@ -20,6 +20,7 @@ from ovito_plugin.output import plots
 SHORT = ("spatial", LIQUID, "--last-frame", 3)
 
 
+@pytest.mark.drawn
 def test_the_folder_holds_what_the_modifier_gives(command, tmp_path):
     printed = command(
         *SHORT, "--property1", "c_pe", "--direct-summation", "--grid-spacing", 0.5, "--no-apply-window", "-o", tmp_path

@@ -64,9 +64,10 @@ def assert_complete(page, folder):
     assert sorted(pictures) == sorted(path.read_bytes() for path in folder.glob("*.png"))
 
 
-def test_the_report_is_whole_and_its_command_repeats_the_run(folder, command, tmp_path, undrawn):
+def test_the_report_is_whole_and_its_command_repeats_the_run(folder, command, tmp_path):
     assert_complete(Page((folder / "report.html").read_text("utf-8")), folder)
     _, *words = shlex.split(json.loads((folder / "results.json").read_text())["command"])
+    (tmp_path / "results.json").write_text("{}")
     command(*words[:-1], tmp_path)
     assert_same_folders(tmp_path, folder)
 
@@ -91,6 +92,7 @@ def test_the_report_in_a_browser(folder, tmp_path):
 
 
 @pytest.mark.parametrize("ending, start", [("svg", b"<?xml"), ("pdf", b"%PDF")])
+@pytest.mark.drawn
 def test_other_formats_of_plots(ending, start, command, tmp_path):
     command("density", LIQUID, "--last-frame", 0, "--bins", 5, 1, 1, "--plot-format", ending, "-o", tmp_path)
     names = {"report.html", "results.json", "density-histogram.txt", f"density-histogram.{ending}"}
@@ -143,7 +145,7 @@ def test_values_are_rounded_to_their_errors(value, error, text):
     assert with_error(value, error) == text
 
 
-def test_the_terminal_shows_what_matters(command, tmp_path, undrawn):
+def test_the_terminal_shows_what_matters(command, tmp_path):
     plain = command("spatial", LIQUID, "--last-frame", 3, "-o", tmp_path / "plain").out
     assert plain.splitlines() == [
         f"Tables and plots are in '{tmp_path / 'plain'}'. Open '{tmp_path / 'plain' / 'report.html'}' to see them."

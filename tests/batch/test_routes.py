@@ -9,15 +9,15 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 from interrupting import after_frames, interrupt
 from systems import LIQUID, assert_same_folders, dump_text, gas
 
+from ovito_plugin.analyses.dynamic_structure import DynamicStructure
 from ovito_plugin.batch import cluster as dask_route
-
-pytestmark = pytest.mark.usefixtures("undrawn")
 
 RUN = (
     "spatial",
@@ -34,12 +34,16 @@ RUN = (
 )
 
 
+WAVES = ("fqt", LIQUID, "--currents", "--q-max", "3", "--last-frame", "19")
+
+
 @pytest.fixture(scope="module")
 def serial(tmp_path_factory):
     from ovito_plugin.batch.command import main
 
     folder = tmp_path_factory.mktemp("serial")
-    assert main([*RUN, "-o", str(folder)]) == 0
+    with mock.patch("ovito_plugin.output.plots.plot", lambda output, path, *look: path.touch()):
+        assert main([*RUN, "-o", str(folder)]) == 0
     return folder
 
 
@@ -54,6 +58,13 @@ def test_jobs(command, serial, tmp_path, samples):
     command(*RUN, "--jobs", 2, "-o", tmp_path)
     assert not samples  # None in this process.
     assert_same_folders(tmp_path, serial)
+
+
+def test_the_sums_of_fqt_are_spread(command, tmp_path, monkeypatch):
+    command(*WAVES, "-o", tmp_path / "serial")
+    monkeypatch.delattr(DynamicStructure, "sample")
+    assert "one process" not in command(*WAVES, "--jobs", 2, "-o", tmp_path / "jobs").err
+    assert_same_folders(tmp_path / "jobs", tmp_path / "serial")
 
 
 def test_a_mistake_found_by_a_worker_is_one_line(command, tmp_path):
@@ -107,6 +118,11 @@ def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(command, serial, c
     assert len(client.nthreads()) == 1
     assert not samples
     assert_same_folders(tmp_path / "out", serial)
+
+    command(*WAVES, "-o", tmp_path / "here")
+    monkeypatch.delattr(DynamicStructure, "sample")
+    command(*WAVES, "--scheduler", client.scheduler.address, "-o", tmp_path / "there")
+    assert_same_folders(tmp_path / "there", tmp_path / "here")
 
     after_frames(monkeypatch, 3, scheduler.kill)
     monkeypatch.setattr(dask_route, "_CONNECT_SECONDS", 2)

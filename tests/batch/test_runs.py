@@ -18,9 +18,6 @@ from systems import LIQUID, WATER, assert_same_folders, dump_text, gas
 from ovito_plugin.batch import worker
 from ovito_plugin.batch.command import main
 from ovito_plugin.files import framing, importing
-from ovito_plugin.output import plots
-
-pytestmark = pytest.mark.usefixtures("undrawn")
 
 SHORT = ("pdf", LIQUID, "--last-frame", "5", "--bins", "5")
 FRAMES = [dump_text(gas(n, 50, (8, 8, 8)), n) for n in range(12)]
@@ -28,12 +25,6 @@ FRAMES = [dump_text(gas(n, 50, (8, 8, 8)), n) for n in range(12)]
 
 def files_in(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
-
-
-@pytest.fixture(autouse=True)
-def without_pictures(monkeypatch):
-    """They take most of a short run's time."""
-    monkeypatch.setattr(plots, "plot", lambda output, path: path.touch())
 
 
 @pytest.mark.parametrize("other", [["observables", LIQUID, "--last-frame", "3"], [*SHORT[:-1], "7"]])

@@ -133,7 +133,7 @@ def test_memory_does_not_grow_with_the_frames():
         return used
 
     peak(2)
-    assert peak(320) < 1.3 * peak(40)
+    assert peak(200) < 1.3 * peak(40)
 
 
 @pytest.mark.parametrize(

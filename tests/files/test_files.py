@@ -230,6 +230,7 @@ def test_tracks_in_2d(saved, command):
     assert "Cell: 2D" in command("info", saved("tracks.csv", text), "--cell", 100, 100, "--pbc", "none").out
 
 
+@pytest.mark.drawn
 def test_names_stay_plain_text(saved, command, tmp_path):
     text = CSV.replace("Na", "$a_{/$ b.c").replace("Cl", "../_x").replace("size", "d.rel/$ 2")
     options = (saved("a.csv", text), "--cell", 5, "--pbc", "xyz")
@@ -239,7 +240,7 @@ def test_names_stay_plain_text(saved, command, tmp_path):
     record = json.loads((tmp_path / "out" / "results.json").read_text())
     assert "PairDistribution.first_peak.../_x-../_x" in record["attributes"]
     assert {path.name for path in (tmp_path / "out").iterdir()} == {*record["files"], "results.json"}
-    assert "mean1 = 3 " in command("spatial", *options, "--property1", "d.rel/$ 2", "--grid-spacing", 1).out
+    assert "mean1 = 3\n" in command("spatial", *options, "--property1", "d.rel/$ 2", "--grid-spacing", 1).out
     accented = saved("a.csv", "x,y,type\n0,0,\xe9\U0001f535\n1,2,e\u0301\U0001f535\n")
     assert "1 \xe9\U0001f535: 2" in command("info", accented).out
     figure = plots.figure_of(Table("t", "", "", np.arange(2.0), "", np.ones((2, 2)), ("_a", "$b$")))

@@ -129,8 +129,9 @@ DOWNSTREAM = {
 }
 
 
+# One modifier for each way of being driven.
 @pytest.mark.parametrize("downstream", DOWNSTREAM)
-@pytest.mark.parametrize("name, settings", [*((name, {}) for name in COMMANDS), ("density", TRACKER)])
+@pytest.mark.parametrize("name, settings", [*((name, {}) for name in ("spatial", "msd", "fqt")), ("density", TRACKER)])
 def test_under_ovitos_modifiers_that_read_other_frames(name, settings, downstream, film):
     """OVITO may refuse the first evaluation. Nothing wrong is kept from it, and the second one works."""
     for modifier in variants(name, settings):

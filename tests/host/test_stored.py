@@ -14,8 +14,6 @@ from systems import ROOT, assert_has_attributes, assert_same_folders, compute, g
 import ovito_plugin
 from ovito_plugin.host.base import COMMANDS
 
-pytestmark = pytest.mark.usefixtures("undrawn")
-
 STORED = ROOT / "tests" / "stored"
 ENTRY_POINTS = importlib.metadata.distribution("ovito-correlation").entry_points.select(group="OVITO.Modifier")
 REQUIRED = {"IonicConductivityModifier": {"temperature": 1.0}}
@@ -57,6 +55,9 @@ def test_session_files(path):
         pipeline.compute()
     loaded = {type(modifier.delegate).__name__: modifier.delegate for modifier in pipeline.modifiers}
     pipeline.remove_from_scene()
+    if (layer := path.with_name("overlay.json")).exists():
+        settings, (overlay,) = json.loads(layer.read_text()), ovito.scene.viewports.active_vp.overlays
+        assert {name: getattr(overlay.delegate, name) for name in settings} == settings
     expected = json.loads(path.with_suffix(".json").read_text())
     assert list(loaded) == list(expected)
     for name, settings in expected.items():

@@ -10,8 +10,9 @@ from unittest import mock
 import numpy as np
 import ovito
 from ovito.pipeline import Pipeline, StaticSource
+from ovito.vis import PythonViewportOverlay
 
-from ovito_plugin import from_arrays
+from ovito_plugin import MoleculeCentersModifier, PlotOverlay, from_arrays
 from ovito_plugin.batch.command import main
 from ovito_plugin.core.averaging import Average
 from ovito_plugin.host.base import COMMANDS, settings_of
@@ -36,6 +37,23 @@ RUNS = {
     "bond-order": ["rods.dump.gz", "--layers-hkl", "1", "0", "-6"],
     "density": ["rods.dump.gz", "--bins", "2", "1", "9", "--tracker-wavenumbers", "0", "0", "6"],
     "observables": ["rods.dump.gz"],
+    "map": [
+        "lj_liquid.dump.gz",
+        "--property1",
+        "Velocity",
+        "--vector-part",
+        "transverse",
+        "--q-max",
+        "1",
+        "--last-frame",
+        "4",
+    ],
+    # These keep no checkpoint.
+    "msd": ["salt.dump.xz", "--last-frame", "39", "--remove-drift", "--drift-types", "2"],
+    "time": ["lj_liquid.dump.gz", "--last-frame", "9", "--property1", "c_pe", "--collective"],
+    "van-hove": ["lj_liquid.dump.gz", "--last-frame", "9", "--q", "15"],
+    "fqt": ["lj_liquid.dump.gz", "--last-frame", "9", "--q-max", "2", "--currents"],
+    "conductivity": ["salt.dump.xz", "--last-frame", "79", "--temperature", "1200", "--units", "angstrom-ps"],
 }
 
 
@@ -53,10 +71,13 @@ def another(value, trait):
 def write_state(folder):
     pipeline = Pipeline(source=StaticSource(data=from_arrays(np.eye(3), 9)))
     settings = {}
-    for cls in COMMANDS.values():
+    for cls in *COMMANDS.values(), MoleculeCentersModifier:
         settings[cls.__name__] = {name: another(v, cls.class_traits()[name]) for name, v in settings_of(cls()).items()}
         pipeline.modifiers.append(cls(**settings[cls.__name__]))
     pipeline.add_to_scene()
+    layer = {"identifier": "msd", "corner": "bottom left", "size": 0.25, "opacity": 0.5}
+    ovito.scene.viewports.active_vp.overlays.append(PythonViewportOverlay(delegate=PlotOverlay(**layer)))
+    (folder / "overlay.json").write_text(json.dumps(layer) + "\n")
     ovito.scene.save(str(folder / "modifiers.ovito"))
     (folder / "modifiers.json").write_text(json.dumps(settings, indent=1) + "\n")
 
@@ -72,10 +93,11 @@ def write_run(folder, name, added=Average.added):
         with mock.patch.object(Average, "added", interrupted):
             main(arguments)
         (folder / name).mkdir()
-        shutil.copy(Path(output) / "checkpoint.npz", folder / name)
-        main([*arguments, "--resume"])
+        if (Path(output) / "checkpoint.npz").exists():
+            shutil.copy(Path(output) / "checkpoint.npz", folder / name)
+            main([*arguments, "--resume"])
         record = (Path(output) / "results.json").read_text()
-        (folder / name / "results.json").write_text(record.replace(f"{ROOT}/", ""))
+        (folder / name / "results.json").write_text(record.replace(f"{ROOT}/", "").replace(output, "results"))
 
 
 target = Path(__file__).resolve().parent / sys.argv[1]

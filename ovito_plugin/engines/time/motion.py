@@ -34,7 +34,8 @@ class Motion(Generic[U]):
         if take.reference is not None:
             of_reference: list[str] = []
             self.centre = take.reference[1].finish(of_reference)[1]
-            warnings += [] if warnings else of_reference
+            known = {message[:30] for message in warnings}  # Their counts may differ.
+            warnings += [message for message in of_reference if message[:30] not in known]
         self.drift = self.centre * remove_drift
         # Without a cell, a system whose z never varies is 2D.
         lowest, highest = take.recorder.heights
