@@ -11,7 +11,7 @@ CASES = {
     "864 atoms, FFT, default spacing": (1, {}),
     "864 atoms, FFT, spacing 0.5": (1, {"grid_spacing": 0.5}),
     "864 atoms, direct sum, cutoff 5": (1, DIRECT),
-    "55,296 atoms, direct sum, cutoff 5": (4, DIRECT),
+    "6,912 atoms, direct sum, cutoff 5": (2, DIRECT),
 }
 
 

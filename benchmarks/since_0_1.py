@@ -60,7 +60,7 @@ def warm(environments):
 
     for case, settings in CASES.items():
         np.testing.assert_allclose(ask(1, settings)[1], ask(0, settings)[1], rtol=1e-9, atol=1e-9)
-        in_turns(case, lambda version, settings=settings: ask(version, settings)[0], 5)
+        in_turns(case, lambda version, settings=settings: ask(version, settings)[0], 9)
     ask(0, None), ask(1, None)
 
 

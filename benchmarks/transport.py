@@ -1,6 +1,7 @@
 """How well D is found in synthetic runs of 32 particles and 256 frames, beside the straight line and kinisi.
 
-The argument is the number of runs of each kind (default 400). kinisi gets the first ten, and our fit's start.
+The arguments are the numbers of runs of each kind for us and for kinisi (default 400 and 10).
+kinisi gets our fit's start.
 """
 
 import sys
@@ -14,10 +15,13 @@ from ase import Atoms
 from kinisi.analyze import DiffusionAnalyzer
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from ensembles import KINDS, analysed, noisy
+from ensembles import KINDS, analysed, fitted, noisy
+
+from ovito_plugin.engines.time.ladder import Ladder
+from ovito_plugin.engines.time.lags import Lags
 
 warnings.simplefilter("ignore")
-RUNS, PEER_RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 400, 10
+RUNS, PEER_RUNS = map(int, sys.argv[1:] or (400, 10))
 
 
 def timed(work, *arguments):
@@ -57,4 +61,8 @@ for kind, make in KINDS.items():
         f"{scatter(peer)} ({scatter(values[:PEER_RUNS])}) | {own_time:.2f} s | {peer_time:.1f} s",
         flush=True,
     )
-print(f"32 particles, 100,000 frames: {timed(analysed, noisy(np.random.default_rng(0), 100_000))[1]:.1f} s")
+paths = noisy(np.random.default_rng(0), 100_000)
+fit_seconds = timed(lambda: fitted(paths, Ladder(Lags(np.arange(100_000), 1.0, 0.5))))[1]
+print(
+    f"32 particles, 100,000 frames: the fit {fit_seconds:.1f} s, all of the analysis {timed(analysed, paths)[1]:.1f} s"
+)

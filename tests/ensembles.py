@@ -6,6 +6,7 @@ from scipy.signal import lfilter
 from ovito_plugin.analyses.msd import MeanSquareDisplacement
 from ovito_plugin.core.steps import run
 from ovito_plugin.engines.time.recording import Recording
+from ovito_plugin.engines.time.slopes import Evidence, Slopes
 from ovito_plugin.engines.time.snapshot import Snapshot
 
 
@@ -56,3 +57,10 @@ def analysed(paths, steps=None):
 
     analysis = MeanSquareDisplacement(False, "unwrapped", 0.2, 0.8)
     return analysis.finish(run(analysis.correlate(Recording(range(len(paths)), read, 1e9, 0.5))), 1.0)
+
+
+def fitted(paths, ladder):
+    """D and its error, from the fit alone."""
+    groups = np.array_split(paths.transpose(0, 2, 1), min(32, paths.shape[1]), axis=2)
+    slopes = Slopes(ladder, Evidence.of(np.array([[ladder.sums(np.ascontiguousarray(g)) for g in groups]])), 3)
+    return np.array(slopes.best()[:2]) / 6

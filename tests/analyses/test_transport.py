@@ -3,7 +3,7 @@
 import ensembles
 import numpy as np
 import pytest
-from ensembles import analysed
+from ensembles import analysed, fitted
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -16,7 +16,6 @@ from ovito_plugin import MeanSquareDisplacementModifier as Msd
 from ovito_plugin import TimeCorrelationModifier as Time
 from ovito_plugin.engines.time.ladder import Ladder
 from ovito_plugin.engines.time.lags import Lags
-from ovito_plugin.engines.time.slopes import Evidence, Slopes
 
 D = "MSD.optimal.D"
 LOGARITHMIC = (64 * np.arange(16)[:, None] + [0, 1, 2, 4, 8, 16, 32]).ravel()
@@ -32,13 +31,6 @@ def test_the_covariance_against_that_of_a_quadratic_form(intervals, intercept):
         steps = np.array([units[b] - units[a] for a, b in np.argwhere(ticks - ticks[:, None] == lag)])
         forms.append(steps.T @ steps / len(steps) @ positions)
     assert_allclose(ladder.covariance(1.3, intercept), [[2 * np.trace(a @ b) for a in forms] for b in forms], atol=1e-9)
-
-
-def fitted(paths, ladder):
-    """D and its error, from the fit alone."""
-    groups = np.array_split(paths.transpose(0, 2, 1), min(32, paths.shape[1]), axis=2)
-    slopes = Slopes(ladder, Evidence.of(np.array([[ladder.sums(np.ascontiguousarray(g)) for g in groups]])), 3)
-    return np.array(slopes.best()[:2]) / 6
 
 
 def assert_honest(found):
@@ -72,11 +64,11 @@ def test_it_scatters_a_third_as_much_as_the_straight_line():
     assert not any("optimal" in message for each in runs for message in each.warnings)
 
 
-@pytest.mark.parametrize("steps", [None, LOGARITHMIC])
-def test_the_analysis_gives_the_fit_with_gaps_too(steps):
+@pytest.mark.parametrize("steps, missing", [(None, 0), (None, 0.1), (LOGARITHMIC, 0.1)])
+def test_the_analysis_gives_that_fit(steps, missing):
     ticks = np.arange(112) if steps is None else steps
     paths = ensembles.plain(rng := np.random.default_rng(0), ticks[-1] + 1)[ticks]
-    paths[1:][rng.random((111, 32)) < 0.1] = np.nan
+    paths[1:][rng.random((111, 32)) < missing] = np.nan
     results = analysed(paths, steps)
     assert_allclose([results.attributes[D], results.errors[D]], fitted(paths, Ladder(Lags(ticks, 1.0, 0.5))), rtol=1e-6)
 

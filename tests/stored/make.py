@@ -65,7 +65,7 @@ def another(value, trait):
         return (getattr(trait.handler, "values", None) or ["4,6" if value == "6" else "Charge"])[-1]
     if isinstance(value, tuple):
         return tuple(x + n for n, x in enumerate(value, 1))
-    return value + 3 if isinstance(value, int) else value / 2 + 0.125
+    return min(value + 3, trait.handler._high) if isinstance(value, int) else value / 2 + 0.125
 
 
 def write_state(folder):

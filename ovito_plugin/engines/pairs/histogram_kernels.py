@@ -9,13 +9,15 @@ from ...core.arrays import Array
 from ..compiling import helper, kernel
 from ..lanes import LANES
 from .sorting_kernels import Brick
-from .vector_steps import DOUBTFUL, SET_BITS, WIDTH, copy_lanes, count_and_add, find_slots, screen
+from .vector_steps import DOUBTFUL, SET_BITS, WIDTH, copy_coordinates, copy_lanes, count_and_add, find_slots, screen
 
 # What to tally for each pair.
 PRODUCTS, CLASSES, AXES, PARTS = range(4)
 
 # Candidates are handled in batches of this many, which bounds the buffers and keeps them in cache.
 BATCH = 1024
+
+Vector = tuple[float, float, float]
 
 
 class Tally(NamedTuple):
@@ -150,11 +152,8 @@ def _flush(table: Array, first: int, last: int, done: int, size: int, tally: Tal
     """
     candidates, nearby, slots, top = work.candidates, work.nearby, work.slots, tally.slots - 1
     for axis in range(3):
-        exact, rough, origin = candidates[axis], nearby[axis], table[axis, first]
-        for j in range(size):
-            rough[j] = exact[j] - origin
-        for j in range(size, size + WIDTH):
-            rough[j] = np.inf
+        for j in range(WIDTH):
+            nearby[axis, np.uint64(size + j)] = np.inf
     s, h, single = work.squares, work.hits, np.float32
     arrays = (nearby[0], nearby[1], nearby[2], s, h, work.set_bits)
     for i in range(first, last):
@@ -221,13 +220,15 @@ def _range(values: Array, first: int, last: int) -> tuple[float, float]:
 
 
 @helper
-def _gather(table: Array, start: int, count: int, shift: tuple[float, ...], candidates: Array, place: int) -> None:
-    """Copy in whole vectors; both arrays have room for the overshoot."""
-    source_row, target_row = table.shape[1], candidates.shape[1]
+def _gather(table: Array, start: int, count: int, shift: Vector, origin: Vector, work: Scratch, place: int) -> None:
+    """Copy in whole vectors; all arrays have room for the overshoot."""
+    candidates, source_row, target_row = work.candidates, table.shape[1], BATCH + WIDTH
     for k in range(0, count, LANES):
         for axis in range(3):
-            copy_lanes(table, axis * source_row + start + k, candidates, axis * target_row + place + k, shift[axis])
-        for row in range(3, len(table)):
+            source, target = axis * source_row + start + k, axis * target_row + place + k
+            copy_coordinates(table, source, (candidates, work.nearby), target, (shift[axis], origin[axis]))
+    for row in range(3, len(table)):
+        for k in range(0, count, LANES):
             copy_lanes(table, row * source_row + start + k, candidates, row * target_row + place + k, 0.0)
 
 
@@ -247,7 +248,7 @@ def walk(
 
     "Later" is a higher layer of rows, else a higher row, else further along the same row.
     """
-    lattice, periodic, reach, candidates = brick.lattice, brick.periodic, tally.reach, work.candidates
+    lattice, periodic, reach = brick.lattice, brick.periodic, tally.reach
     nx, ny, nz = brick.shape[0], brick.shape[1], brick.shape[2]
     per_x, per_y, per_z = nx / lattice[0, 0], ny / lattice[1, 1], nz / lattice[2, 2]
     width_y, width_z = lattice[1, 1] / ny, lattice[2, 2] / nz
@@ -260,6 +261,7 @@ def walk(
         stop_key = min(keys[first] + brick.group, (home + 1) * nx)
         while last < end and keys[last] < stop_key:
             last += 1
+        origin = (table[0, first], table[1, first], table[2, first])
         x_low, x_high = _range(table[0], first, last)
         y_low, y_high = _range(table[1], first, last)
         z_high = _range(table[2], first, last)[1]
@@ -287,7 +289,7 @@ def walk(
                     shift = (x_offset + kx * lattice[0, 0], y_offset + ky * lattice[1, 1], kz * lattice[2, 2])
                     while j < stop:
                         n = min(stop - j, BATCH - size)
-                        _gather(table, j, n, shift, candidates, size)
+                        _gather(table, j, n, shift, origin, work, size)
                         j, size = j + n, size + n
                         if size == BATCH:
                             _flush(table, first, last, done, size, tally, work, sums)

@@ -8,7 +8,7 @@ from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ..lanes import INT32, INT64, spread, vector_at
+from ..lanes import INT32, INT64, LANES, spread, vector_at
 
 # numba's cache tells CPUs apart, by the same features.
 _FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
@@ -119,3 +119,21 @@ def count_and_add(_: Any, sums: Any, slot: Any, value: Any) -> Any:
         builder.store(builder.fadd(builder.load(both, align=8), step), both, align=8)
 
     return types.void(sums, types.int64, types.float64), generate
+
+
+@intrinsic
+def copy_coordinates(_: Any, source: Any, start: Any, targets: Any, place: Any, numbers: Any) -> Any:
+    """As `copy_lanes` into the first target, and less an origin, in single precision, into the second.
+
+    numbers = (shift, origin)
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        exact, rough = zip(targets, cgutils.unpack_tuple(builder, args[2]), strict=True)
+        shift, origin = (spread(builder, number) for number in cgutils.unpack_tuple(builder, args[4]))
+        values = builder.fadd(builder.load(vector_at(context, builder, source, *args[:2]), align=8), shift)
+        builder.store(values, vector_at(context, builder, *exact, args[3]), align=8)
+        single = builder.fptrunc(builder.fsub(values, origin), ir.VectorType(ir.FloatType(), LANES))
+        builder.store(single, vector_at(context, builder, *rough, args[3]), align=4)
+
+    return types.void(source, types.int64, targets, types.int64, numbers), generate

@@ -57,6 +57,22 @@ def add_squares_by_block(paths: Array, ticks: Array, lags: Array, sums: Array) -
                 sums[1, block, k] += count
 
 
+@summing_kernel
+def add_even_squares(rows: Array, lags: Array, edges: Array, sums: Array) -> None:
+    """The same squares for even frames without gaps, along rows that hold two particles' coordinates in turns.
+
+    Block b of lag k has the origins from edges[b, k] up to edges[b + 1, k].
+    """
+    for row in rows:
+        for k in range(len(lags)):
+            for block in range(len(sums)):
+                start, size, total = 2 * edges[block, k], 2 * (edges[block + 1, k] - edges[block, k]), 0.0
+                a, b = row[start:], row[start + 2 * lags[k] :]
+                for t in range(size):
+                    total += (b[t] - a[t]) ** 2
+                sums[block, k] += total
+
+
 @kernel
 def squared_overlaps(short: Array, short_lag: float, long: Array, long_lag: float) -> float:
     """Σ (the length that two intervals share)², over all pairs of a short and a long one. The starts ascend.

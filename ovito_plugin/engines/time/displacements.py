@@ -47,28 +47,22 @@ class SquaredDisplacements:
         """By [frame, direction]."""
         paths = path[:, :, None] * (np.arange(3) < self._motion.dim)[:, None]
         if self._is_regular:
-            sums = self._transform(
-                paths.reshape(-1, 1, 3), self._motion.geometries[:0], np.zeros_like(path), np.ones(1)
-            )
-        else:
-            sums = self._irregular(paths.copy())
-        return self._squares(np.append(self.ladder.sums(paths), sums), 1)
+            unmoved = self._motion.geometries[:0], np.zeros_like(path)
+            return self._squares(self._transform(paths.reshape(-1, 1, 3), *unmoved, np.ones(1)), 1)
+        return self._squares(np.append(self.ladder.sums(paths), self._irregular(paths)), 1)
 
     def _piece(self, part: slice) -> Array:
         """The ladder's sums, then the others, as one array."""
         motion, stored = self._motion, self._motion.stored(part)
-        paths, scales = motion.paths(stored), np.ones(stored.shape[1])
-        if self._scales is not None:
-            scales = self._scales[part].copy()
-            paths *= scales
-        by_block = self.ladder.sums(paths)
-        if not self._is_regular:
-            return np.append(by_block, self._irregular(paths))
-        del paths
-        return np.append(by_block, self._transform(stored, motion.geometries, motion.drift, scales))
+        scales = np.ones(stored.shape[1]) if self._scales is None else self._scales[part].copy()
+        if self._is_regular:
+            return self._transform(stored, motion.geometries, motion.drift, scales)
+        paths = motion.paths(stored)
+        paths *= scales
+        return np.append(self.ladder.sums(paths), self._irregular(paths))
 
     def _transform(self, positions: Array, geometries: Array, drift: Array, scales: Array) -> Array:
-        """Per product, Σ a(t) b(t) and then the cross spectrum, both summed over the particles.
+        """The ladder's sums. Then per product, Σ a(t) b(t) and the cross spectrum, both summed over the particles.
 
         Two particles share a complex series, which can be transformed in place. The real part of its
         correlation is the sum of theirs.
@@ -84,9 +78,10 @@ class SquaredDisplacements:
         squares, power = sums = np.zeros((2, len(PRODUCTS), size))
         paths.fill(0)
         motion_kernels.paths(positions, geometries, drift, scales, paths.view(float).reshape(*paths.shape, 2), squares)
+        by_block = self.ladder.even_sums(paths[: self._motion.dim].reshape(-1, size), positions.shape[1])
         kernels.add_cross_spectra(scipy.fft.fft(paths, overwrite_x=True), power)
         self._spare.append(memory)
-        return sums
+        return np.append(by_block, sums)
 
     def _irregular(self, paths: Array) -> Array:
         """The products and the number of pairs: by lag, or on a grid as spectra. Uses the paths up."""

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array
-from .displacement_kernels import add_squares_by_block, squared_overlaps
+from .displacement_kernels import add_even_squares, add_squares_by_block, squared_overlaps
 from .lags import Lags
 
 BLOCKS = 32
@@ -28,6 +28,19 @@ class Ladder:
         sums = np.zeros(self.shape)
         add_squares_by_block(paths, self._lags.ticks, self.rungs, sums)
         return sums
+
+    def even_sums(self, rows: Array, particles: int) -> Array:
+        """The same, much sooner, from complex rows over even frames that hold a coordinate of two particles."""
+        sums = np.zeros(self.shape)
+        add_even_squares(rows.view(float), self.rungs, self._edges, sums[0])
+        sums[1] = particles * np.diff(self._edges, axis=0)
+        return sums
+
+    @cached_property
+    def _edges(self) -> Array:
+        """The first origin whose step has its middle in each block."""
+        twice_the_middles = np.arange(BLOCKS + 1)[:, None] * (2 * self.span + 1) / BLOCKS
+        return np.ceil((twice_the_middles - self.rungs) / 2).astype(np.int64).clip(0, self.origins)
 
     def covariance(self, slope: float, intercept: float) -> Array:
         """That of one coordinate of a random walk which is seen with white noise; its MSD is slope × lag + intercept.

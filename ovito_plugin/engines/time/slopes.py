@@ -15,9 +15,11 @@ from .ladder import BLOCKS, Ladder
 _OCTAVE = 1.8  # Rungs this far apart count as an octave.
 _MARGIN, _STEEP = 2.7, 10.0
 _SIGNIFICANT = 3.0  # Standard errors.
-_CHANCE = (2.0, 2.2, 3.0, 3.5)  # By which the fits from the next octaves may differ. The first are the sharpest.
+_CHANCE_IF_PLAIN = (3.0, 3.0, 3.5, 3.5)
+_CHANCE = (2.0, 2.4, 3.3, 4.0)  # By which the fits from the next octaves may differ. The first are the sharpest.
 _LEAST_BLOCKS, _LAGS_PER_BLOCK = 8, 4
 _SMALL_INTERCEPT = 0.2
+_WEAK_TREND = 0.17  # A slope that goes as so low a power of the lag counts as diffusion.
 _PRECISE = 0.05  # A slope that is known this well to stay the same has levelled off, whatever it did before.
 _NEARLY_LEVEL = 0.03  # If very good data show a change to the end, the last one may be this large.
 
@@ -73,9 +75,12 @@ class Slopes:
         if not self.can_tell:
             return Slope()
         last = len(self.values) - 1
+        is_plain = self._passes_through_zero()
         for n in range(last):
-            if all(self._is_chance(n, *test) for test in zip(self._later_octaves(n), _CHANCE, strict=False)):
-                found = self.at(min(max(self._after(n, self._margin(n)), earliest), last))
+            limits = _CHANCE_IF_PLAIN if is_plain and not n else _CHANCE
+            if all(self._is_chance(n, *test) for test in zip(self._later_octaves(n), limits, strict=False)):
+                margin = _OCTAVE if is_plain and not n else self._margin(n)
+                found = self.at(min(max(self._after(n, margin), earliest), last))
                 return (
                     found if not self.grows(found) or self._is_proportional(found) or self._has_levelled(n) else Slope()
                 )
@@ -93,10 +98,15 @@ class Slopes:
         """By more than chance, and by a twentieth of the MSD within the longest lag."""
         return bool(slope.value > max(_SIGNIFICANT * slope.error, 0.05 * self._msd[-1] / self.lags[-1]))
 
+    def _passes_through_zero(self) -> bool:
+        """Whether the first fit has no intercept. Nothing then hints at a fast motion that may not have died away."""
+        weights = np.eye(len(self.lags))[0] - self.lags[0] * self._lines[0].weights
+        return abs(float(weights @ self._msd)) <= 2.5 * self._error(weights, 0, 0)
+
     def _margin(self, n: int) -> float:
         """It lets a deviation that is too small to detect die away too. One that was never large does so slowly."""
         change, error = self._change(0, n)
-        return _OCTAVE if n == 0 or change > _STEEP * error else _MARGIN
+        return _OCTAVE if n and change > _STEEP * error else _MARGIN
 
     def _line(self, n: int) -> _Line:
         lags, msd = self.lags[n:], self._msd[n:]
@@ -155,6 +165,8 @@ class Slopes:
         if self.values[before] <= 0 or self.values[n] <= 0:
             return True  # It swung about.
         power = math.log(self.values[n] / self.values[before]) / math.log(self.lags[n] / self.lags[before])
+        if abs(power) < _WEAK_TREND:
+            return True
         for later in self._later_octaves(n):
             trend = self.values[n] * (self.lags[later] / self.lags[n]) ** power
             if (self.values[later] - trend) * -np.sign(power) > _SIGNIFICANT * self._change(n, later)[1]:
@@ -181,10 +193,11 @@ class _Scatter:
 
     def __init__(self, residuals: Array, span: int, lags: Array, lines: list[_Line]) -> None:
         self._residuals, self._span, self._lags = residuals, span, lags
-        with_blocks = [n for n in range(len(lines)) if self._block_count(n) >= 2 * _LEAST_BLOCKS]
-        n = max(with_blocks, default=0)
-        parts = self._by_block(lines[n].weights, max(self._block_count(n), _LEAST_BLOCKS))
-        self._together = max(1.0, float(ratio((parts.sum(axis=0) ** 2).sum(), (parts**2).sum(), 1.0)))
+        self._together = 1.0
+        for least in _LEAST_BLOCKS, 2 * _LEAST_BLOCKS:  # The later fit is nearer to the truth, the earlier less noisy.
+            n = max((n for n in range(len(lines)) if self._block_count(n) >= least), default=0)
+            parts = self._by_block(lines[n].weights, max(self._block_count(n), _LEAST_BLOCKS))
+            self._together = max(self._together, float(ratio((parts.sum(axis=0) ** 2).sum(), (parts**2).sum(), 1.0)))
 
     def variance(self, weights: Array, expected: float, latest: int) -> float:
         """`latest` is the rung at which the weights are largest."""
