@@ -15,10 +15,10 @@ output = Path(sys.argv[1] if len(sys.argv) > 1 else "results")
 output.mkdir(exist_ok=True)
 
 pipeline = import_file(str(Path(__file__).parent / "data" / "lj_liquid.dump.gz"))
-shared = {"grid_spacing": 0.08, "direct_summation": True, "neighbor_cutoff": 3.5, "neighbor_bins": 70}
+shared = {"grid_spacing": 0.1, "direct_summation": True, "neighbor_cutoff": 3.5, "neighbor_bins": 70}
 # Without a property the modifier gives g(r) and S(q). The second one's tables end in ".2".
 pipeline.modifiers.append(SpatialCorrelationFunctionModifier(reciprocal_method="exact", **shared))
-energies = {"property1": "c_pe", "subtract_mean": True, "average_frames": True, "frame_step": 25}
+energies = {"property1": "c_pe", "subtract_mean": True, "average_frames": True, "frame_step": 40}
 pipeline.modifiers.append(SpatialCorrelationFunctionModifier(**energies, **shared))
 data = pipeline.compute()
 

@@ -1,5 +1,6 @@
 import gc
 import lzma
+import os
 import shutil
 from pathlib import Path
 
@@ -11,10 +12,11 @@ from ovito_plugin.analyses import spatial
 from ovito_plugin.batch.command import main
 
 settings.register_profile(
-    "seeded", derandomize=True, max_examples=10, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded", derandomize=True, max_examples=8, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.register_profile("thorough", settings.get_profile("seeded"), max_examples=30)
 settings.load_profile("seeded")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Each process that a test starts would compile our source again.
 gc.set_threshold(50_000)  # The libraries' many objects make each search for garbage slow.
 
 

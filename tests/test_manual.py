@@ -50,8 +50,9 @@ def test_examples(path, capsys, monkeypatch):
 
 @pytest.mark.parametrize("line", COMMAND_LINES, ids=lambda line: line.split()[0])
 def test_commands(line, command, tmp_path):
-    """The README's is shortened here. CI runs it as it stands."""
-    assert not command(*shlex.split(line), *["--last-frame", 9] * (line == COMMAND_LINES[0])).err
+    """The two slowest are made smaller here. CI runs the README's as it stands."""
+    smaller = ["--last-frame", 9] * (line == COMMAND_LINES[0]) + ["--q-max", 4] * line.startswith("fqt")
+    assert not command(*shlex.split(line), *smaller).err
     assert list(tmp_path.glob("results*/*.png"))
 
 

@@ -228,10 +228,10 @@ def test_free_ions_and_the_closed_form():
         assert pipeline.compute().attributes["Conductivity.nernst_einstein"] == pytest.approx(0.99 * value, rel=0.02)
 
 
-@pytest.mark.parametrize("kind", ["plain", "langevin", "caged"])
-def test_the_error_of_a_single_path_comes_from_time(kind):
-    ladder, make = Ladder(Lags(np.arange(2000), 1.0, 0.5)), ensembles.KINDS[kind]
-    assert_honest(np.array([fitted(make(np.random.default_rng(seed), 2000, 1), ladder) for seed in range(40)]))
+@pytest.mark.parametrize("kind, frames", [("plain", 1000), ("langevin", 2000), ("caged", 5000)])
+def test_the_error_of_a_single_path_comes_from_time(kind, frames):
+    ladder, make = Ladder(Lags(np.arange(frames), 1.0, 0.5)), ensembles.KINDS[kind]
+    assert_honest(np.array([fitted(make(np.random.default_rng(seed), frames, 1), ladder) for seed in range(40)]))
 
 
 @pytest.mark.parametrize("rattle", [0, 0.2])

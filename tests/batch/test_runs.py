@@ -127,7 +127,7 @@ def test_an_old_checkpoint_of_a_misread_file_is_not_mixed_in(command, tmp_path, 
     np.savez(tmp_path / "checkpoint.npz", header=np.frombuffer(json.dumps(header).encode(), np.uint8), **blocks)
     printed = command(*run, "--resume")
     assert "starts again" in printed.err
-    assert "System.rho = 0.7 " in printed.out
+    assert "System.rho = 0.7\n" in printed.out
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a POSIX shell and /dev/full")

@@ -223,8 +223,11 @@ def test_a_property_is_cleared_without_typing(name, picked, typed, film):
         np.testing.assert_equal(one, before)
 
 
-@pytest.mark.parametrize("in_desktop", [False, True])
-@pytest.mark.parametrize("name, settings", [case for case in CASES if COMMANDS[case[0]]._outputs])
+@pytest.mark.parametrize(
+    "name, settings, in_desktop",
+    [(*case, False) for case in CASES if COMMANDS[case[0]]._outputs]
+    + [(*case, True) for case in CASES if case[0] in ("spatial", "pdf", "sq")],  # Theirs are the tables with gaps.
+)
 def test_plot_draws_what_the_command_does(name, settings, in_desktop, film, monkeypatch):
     settings = {} if in_desktop and name == "pdf" else settings  # Its empty slabs would be left out.
     monkeypatch.setattr(ovito, "gui_mode", in_desktop)

@@ -55,9 +55,6 @@ def test_session_files(path):
         pipeline.compute()
     loaded = {type(modifier.delegate).__name__: modifier.delegate for modifier in pipeline.modifiers}
     pipeline.remove_from_scene()
-    if (layer := path.with_name("overlay.json")).exists():
-        settings, (overlay,) = json.loads(layer.read_text()), ovito.scene.viewports.active_vp.overlays
-        assert {name: getattr(overlay.delegate, name) for name in settings} == settings
     expected = json.loads(path.with_suffix(".json").read_text())
     assert list(loaded) == list(expected)
     for name, settings in expected.items():

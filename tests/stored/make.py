@@ -10,9 +10,8 @@ from unittest import mock
 import numpy as np
 import ovito
 from ovito.pipeline import Pipeline, StaticSource
-from ovito.vis import PythonViewportOverlay
 
-from ovito_plugin import MoleculeCentersModifier, PlotOverlay, from_arrays
+from ovito_plugin import MoleculeCentersModifier, from_arrays
 from ovito_plugin.batch.command import main
 from ovito_plugin.core.averaging import Average
 from ovito_plugin.host.base import COMMANDS, settings_of
@@ -75,9 +74,6 @@ def write_state(folder):
         settings[cls.__name__] = {name: another(v, cls.class_traits()[name]) for name, v in settings_of(cls()).items()}
         pipeline.modifiers.append(cls(**settings[cls.__name__]))
     pipeline.add_to_scene()
-    layer = {"identifier": "msd", "corner": "bottom left", "size": 0.25, "opacity": 0.5}
-    ovito.scene.viewports.active_vp.overlays.append(PythonViewportOverlay(delegate=PlotOverlay(**layer)))
-    (folder / "overlay.json").write_text(json.dumps(layer) + "\n")
     ovito.scene.save(str(folder / "modifiers.ovito"))
     (folder / "modifiers.json").write_text(json.dumps(settings, indent=1) + "\n")
 

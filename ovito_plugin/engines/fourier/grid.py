@@ -10,6 +10,7 @@ from ...core.bins import TIE, Bins
 from ...core.frame import Frame
 from ...core.steps import Steps, between, in_threads, spans
 from . import grid_kernels as kernels
+from .cosines import along_columns
 from .layout import Layout
 from .terms import ANY_DIRECTION, Field
 from .window import window_modes
@@ -31,13 +32,14 @@ class Spectrum:
         self._memory = np.empty((1 + signed, n0, n1, n2 // 2 + 1))
         self._power = self._memory[0]
         # Untouched memory costs nothing, so an autocorrelation never pays for the second buffer.
-        self._buffers = [np.empty((grid.shape[0], n1, n2 // 2 + 1), complex) for _ in range(2)]
+        self._buffers = [np.zeros((grid.shape[0], n1, n2 // 2 + 1), complex) for _ in range(2)]
+        self._is_used = [False, False]
         self._places: Array | None = None
         self._folds = grid.is_rectangular and n0 * n1 * n2 >= _SMALLEST_TO_FOLD
         self._octant: Array | None = None
         self._fft = import_module("scipy.fft" if n0 * n1 * n2 >= _LARGE else "numpy.fft")
         self._in_place = {"overwrite_x": True} if self._fft is not np.fft else {}
-        self._x_slab, self._y_slabs = _POINTS_PER_TASK / (n1 * n2), spans(n1, _POINTS_PER_TASK / 1.5 / (n0 * n2))
+        self._x_slab, self._y_slabs = _POINTS_PER_TASK / (n1 * n2), spans(n1, _POINTS_PER_TASK / (n0 * n2))
 
     def compute(self, pairs: Sequence[tuple[Field, Field]], subtract_uniform: bool = False) -> Steps[None]:
         if self._places is None:
@@ -64,7 +66,9 @@ class Spectrum:
 
         def deposit(n: int) -> None:
             values = fields[n]
-            buffers[n].fill(0)
+            if self._is_used[n]:
+                buffers[n].fill(0)
+            self._is_used[n] = True
             kernels.deposit(self._places, _ONES if values is None else frozen(values), buffers[n].view(float).ravel())
             if subtract_uniform:
                 totals[n] = len(self._positions) if values is None else values.sum()
@@ -158,13 +162,12 @@ class Spectrum:
         lines = self._buffers[0].view(float).ravel()[: octant.size].reshape(octant.shape)
 
         def transform_lines(part: slice) -> None:
-            lines[:, part] = self._fft.irfft(octant[:, part], n0, axis=0)[: len(first)]
+            lines[:, part] = along_columns(octant[:, part].transpose(1, 0, 2), n0).transpose(1, 0, 2)
 
         def gather(part: slice) -> Array:
             sums = np.zeros((bins.count, 2))
-            planes = self._fft.irfft(self._fft.irfft(lines[part], n1, axis=1)[:, : len(second)], n2)
-            planes = np.ascontiguousarray(planes[..., : len(third)])
-            kernels.bin_radially(planes, first[part], second, third, basis, ANY_DIRECTION, limit, TIE, sums)
+            planes = np.ascontiguousarray(along_columns(along_columns(lines[part], n1).transpose(0, 2, 1), n2))
+            kernels.bin_radially(planes, first[part], third, second, basis[[0, 2, 1]], ANY_DIRECTION, limit, TIE, sums)
             return sums
 
         yield from between(
