@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ..compiling import kernel
+from ..compiling import helper, kernel
 
 _NUMBER = 2**13 - 1
 
@@ -56,6 +56,24 @@ def find_squares(points: Array, squares: Squares, keys: Array) -> None:
         keys[i] = (int(points[i, 2] - squares.corner[2]) * squares.rows + row) * squares.columns + column
 
 
+@helper
+def _rank(bits: Array, count: int, ranked: Array) -> None:
+    """By insertion without branches, which could not be predicted. Positive numbers are ordered as their bits are."""
+    a = b = c = d = e = f = g = np.int64(2**63 - 1)
+    ranked[:] = a
+    for j in range(count if len(ranked) > 7 else 0):
+        new = bits[j] & ~_NUMBER | j
+        for k in range(len(ranked)):
+            ranked[k], new = min(ranked[k], new), max(ranked[k], new)
+    if len(ranked) <= 7:  # Up to the usual rank 6, all fit into registers.
+        for j in range(count):
+            new = bits[j] & ~_NUMBER | j
+            g, f, e = min(g, max(f, new)), min(f, max(e, new)), min(e, max(d, new))
+            d, c, b, a = min(d, max(c, new)), min(c, max(b, new)), min(b, max(a, new)), min(a, new)
+        for k in range(len(ranked)):
+            ranked[k] = (a, b, c, d, e, f, g)[k]
+
+
 @kernel
 def nearest_in_squares(
     points: Array,
@@ -67,15 +85,20 @@ def nearest_in_squares(
     found: Array,
     distances: Array,
 ) -> None:
-    """For these of the points, which are sorted by key: the nearest, from the point itself on, and their distances.
+    """For these of the points, which are sorted by key: the nearest, from the point itself on.
+
+    `distances` gets a row for those to the nearest other one, and a row for those to the last.
 
     Ever larger blocks of squares are searched. Where `work` has no room for that, the distances are NaN.
     """
     last, most, ranked = found.shape[1] - 1, len(work.points) - 1, work.ranked
+    line, row = -1, 0
     for n in range(len(centres)):
         i = centres[n]
-        x, y, line = points[i, 0], points[i, 1], keys[i] // squares.columns
-        column, row = keys[i] - line * squares.columns, line % squares.rows
+        if not line * squares.columns <= keys[i] < (line + 1) * squares.columns:  # Divisions are slow.
+            line = keys[i] // squares.columns
+            row = line % squares.rows
+        x, y, column = points[i, 0], points[i, 1], keys[i] - line * squares.columns
         u, v = (x - squares.corner[0]) / squares.side - column, (y - squares.corner[1]) / squares.side - row
         inset, reach, steps, count = min(u, 1 - u, v, 1 - v), 0, 0, 0
         while count <= last and steps <= most:
@@ -92,16 +115,10 @@ def nearest_in_squares(
                     work.squares[np.uint64(count)], work.points[np.uint64(count)] = square, j
                     count += square < certain  # Nothing further away can settle the matter.
         if steps > most:
-            for k in range(last + 1):
-                distances[n, k] = np.nan
+            distances[0, n] = distances[1, n] = np.nan
             continue
-        # Insertion without branches, which could not be predicted. Positive numbers are ordered as their bits are.
+        _rank(work.bits, count, ranked)
         for k in range(last + 1):
-            ranked[k] = 2**63 - 1
-        for j in range(count):
-            entry = work.bits[j] & ~_NUMBER | j
-            for k in range(last + 1):
-                ranked[k], entry = min(ranked[k], entry), max(ranked[k], entry)
-        for k in range(last + 1):
-            number = np.uint64(ranked[k] & _NUMBER)
-            found[n, k], distances[n, k] = work.points[number], math.sqrt(work.squares[number])
+            found[n, k] = work.points[np.uint64(ranked[k] & _NUMBER)]
+        distances[0, n] = math.sqrt(work.squares[ranked[1] & _NUMBER])
+        distances[1, n] = math.sqrt(work.squares[ranked[last] & _NUMBER])

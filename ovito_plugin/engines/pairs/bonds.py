@@ -119,12 +119,12 @@ class Bonds:
 
         def search(part: slice) -> list[tuple[Array, float]]:
             centres = part.start + np.flatnonzero(is_centre[order[part]])
-            neighbours, distances = np.empty((len(centres), wanted), np.int64), np.empty((len(centres), wanted))
+            neighbours, distances = np.empty((len(centres), wanted), np.int64), np.empty((2, len(centres)))
             kernels.nearest_in_squares(
                 points, keys, starts, squares, centres, kernels.candidates(wanted), neighbours, distances
             )
             needed = self._settle(points, centres, rows[order[centres]], neighbours, distances, trusted)
-            return [(order[centres[np.isnan(distances[:, -1])]], needed)]
+            return [(order[centres[np.isnan(distances[1])]], needed)]
 
         unsettled, needed = zip(*(yield from in_threads(search, spans(len(points), _PER_TASK))), strict=True)
         return np.concatenate(unsettled), max(needed)
@@ -150,7 +150,7 @@ class Bonds:
 
         def query(part: slice) -> list[float]:
             distances, neighbours = tree.query(tree.data[order[part]], max(self._ranks) + 1)
-            return [self._settle(points, order[part], rows[order[part]], neighbours, distances, trusted)]
+            return [self._settle(points, order[part], rows[order[part]], neighbours, distances.T[[1, -1]], trusted)]
 
         query(slice(16))  # A few go first: among many particles at one point, a query takes long to come to its error.
         return max((yield from in_threads(query, spans(len(order), _PER_TASK))))
@@ -158,16 +158,16 @@ class Bonds:
     def _settle(
         self, points: Array, centres: Array, rows: Array, neighbours: Array, distances: Array, trusted: float
     ) -> float:
-        if (distances[:, 1] <= 1e-14 * self._sheets.cell.lengths.sum()).any():
+        if (distances[0] <= 1e-14 * self._sheets.cell.lengths.sum()).any():
             raise InputError(
                 "Two particles lie at the same place in their layer's plane, so their bond has no angle. "
                 "Check layers_hkl, and delete duplicate particles."
             )
-        if not (found := distances[:, -1] <= trusted).all():
+        if not (found := distances[1] <= trusted).all():
             centres, rows, neighbours = centres[found], rows[found], neighbours[found]
         values = np.empty(len(centres), complex)
         for n, rank in enumerate(self._ranks):
             kernels.bond_sums(points, centres, neighbours, rank, values)
             self._psi[n, rows] = values
         self._pending[rows] = False
-        return float(np.fmax.reduce(distances[:, -1], initial=0))
+        return float(np.fmax.reduce(distances[1], initial=0))

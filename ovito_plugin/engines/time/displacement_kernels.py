@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ...core.arrays import Array
 from ..compiling import kernel, summing_kernel
 
@@ -63,13 +65,14 @@ def add_even_squares(rows: Array, lags: Array, edges: Array, sums: Array) -> Non
 
     Block b of lag k has the origins from edges[b, k] up to edges[b + 1, k].
     """
-    for row in rows:
+    for n in range(len(rows)):
         for k in range(len(lags)):
             for block in range(len(sums)):
                 start, size, total = 2 * edges[block, k], 2 * (edges[block + 1, k] - edges[block, k]), 0.0
-                a, b = row[start:], row[start + 2 * lags[k] :]
+                a, b = rows[n, start:], rows[n, start + 2 * lags[k] :]
                 for t in range(size):
-                    total += (b[t] - a[t]) ** 2
+                    step = b[np.uint64(t)] - a[np.uint64(t)]
+                    total += step * step
                 sums[block, k] += total
 
 
