@@ -47,7 +47,7 @@ class Sampler:
         deliver: Deliver,
         loaded: dict[int, Frame] | None = None,
     ) -> Steps[None]:
-        """Sample the frames in order. OVITO reads the next one, on this thread, while another analyses.
+        """Sample the frames in order. OVITO reads the next ones, on this thread, while another analyses.
 
         Frames are taken out of `loaded` if they are there, so that nobody holds them longer than needed.
         """

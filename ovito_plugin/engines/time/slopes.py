@@ -13,10 +13,10 @@ from ...core.arrays import Array, ratio
 from .ladder import BLOCKS, Ladder
 
 _OCTAVE = 1.8  # Rungs this far apart count as an octave.
-_MARGIN, _STEEP = 2.7, 10.0
+_MARGIN, _STEEP = 2.7, 10.0  # See `_margin`: the wider one, and the errors from which a deviation is large.
 _SIGNIFICANT = 3.0  # Standard errors.
-_CHANCE_IF_PLAIN = (3.0, 3.0, 3.5, 3.5)
 _CHANCE = (2.0, 2.4, 3.3, 4.0)  # By which the fits from the next octaves may differ. The first are the sharpest.
+_CHANCE_IF_PLAIN = (3.0, 3.0, 3.5, 3.5)  # For a first fit without an intercept.
 _LEAST_BLOCKS, _LAGS_PER_BLOCK = 8, 4
 _SMALL_INTERCEPT = 0.2
 _WEAK_TREND = 0.17  # A slope that goes as so low a power of the lag counts as diffusion.
