@@ -313,6 +313,7 @@ def test_the_command(command):
 @pytest.mark.parametrize(
     "options", [["--molecules", "--property1", "Dipole Orientation"], ["--pairs", "intermolecular"]]
 )
+@pytest.mark.programs
 def test_workers_and_checkpoints(options, command, tmp_path, monkeypatch):
     plain = ("spatial", *WATER, "--direct-summation", "--last-frame", 19)
     command(*plain, *options, "-o", tmp_path / "serial")

@@ -121,6 +121,7 @@ def test_printed_as_a_series_and_as_an_average(analysis, path, name, command, tm
     assert abs(value - attributes[name]) <= error / 20
 
 
+@pytest.mark.programs
 def test_workers_give_the_same_series(command, tmp_path):
     for jobs in 1, 2:
         command(

@@ -155,6 +155,7 @@ def test_averaging_over_a_changing_cell_and_types():
     assert_allclose(column(result, S, "Cs-H"), column(singles[0], S, "Cs-H"))
 
 
+@pytest.mark.programs
 def test_workers_with_fewer_threads_give_the_serial_result(command, tmp_path):
     for jobs in 1, 2:
         command("sq", LIQUID, "--q-max", 25, "--last-frame", 3, "-j", jobs, "-o", tmp_path / str(jobs))

@@ -163,6 +163,7 @@ def test_a_mistake_gives_one_line(arguments, message, capsys):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+@pytest.mark.programs
 def test_as_a_module_with_a_progress_bar_on_a_terminal(command, tmp_path):
     import termios
 

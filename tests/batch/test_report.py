@@ -73,6 +73,7 @@ def test_the_report_is_whole_and_its_command_repeats_the_run(folder, command, tm
 
 
 @pytest.mark.skipif(not (CHROMIUM or os.environ.get("REQUIRE_BROWSER")), reason="needs chromium")
+@pytest.mark.programs
 def test_the_report_in_a_browser(folder, tmp_path):
     shutil.copy(folder / "report.html", tmp_path)  # Away from the pictures' files.
     quiet = ["disable-gpu", "disable-quic", "no-first-run", "disable-background-networking", "disable-component-update"]

@@ -19,6 +19,7 @@ from systems import LIQUID, assert_same_folders, dump_text, gas
 from ovito_plugin.analyses.dynamic_structure import DynamicStructure
 from ovito_plugin.batch import cluster as dask_route
 
+pytestmark = pytest.mark.programs
 RUN = (
     "spatial",
     LIQUID,

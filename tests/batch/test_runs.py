@@ -93,6 +93,7 @@ def test_resuming_keeps_to_the_frames_that_the_run_began_with(command, tmp_path,
     assert_same_folders(tmp_path / "out", tmp_path / "whole")
 
 
+@pytest.mark.programs
 def test_a_topology_with_workers_and_a_checkpoint_beside_a_random_py(command, tmp_path, monkeypatch, cases):
     (tmp_path / "random.py").write_text("raise SystemExit(9)")
     monkeypatch.chdir(tmp_path)
@@ -135,6 +136,7 @@ def test_an_old_checkpoint_of_a_misread_file_is_not_mixed_in(command, tmp_path, 
     "ending, status, message",
     [(">&-", 2, "standard output is closed"), (">/dev/full", 1, "No space left"), ("-o out <&- >&- 2>&-", 0, "")],
 )
+@pytest.mark.programs
 def test_closed_and_full_streams(ending, status, message, tmp_path):
     line = (
         f'"{sys.executable}" -m ovito_plugin nematic "{LIQUID}" --direction-property Velocity --last-frame 0 {ending}'

@@ -151,6 +151,7 @@ REFUSED = [
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs an address-space limit")
+@pytest.mark.programs
 def test_requests_beyond_the_limits_are_refused_under_a_memory_cap():
     code = f"""
 import resource

@@ -264,6 +264,7 @@ def test_the_summary_and_mistakes(film):
     not (ctypes.util.find_library("vulkan") and glob.glob("/usr/share/vulkan/icd.d/lvp*")),
     reason="needs libvulkan1 and mesa-vulkan-drivers",
 )
+@pytest.mark.programs
 def test_the_example_session_opens_elsewhere_and_renders_its_plot(tmp_path, monkeypatch):
     if ovito.version < (3, 17):
         monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")

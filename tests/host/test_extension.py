@@ -203,6 +203,7 @@ def test_importing_loads_nothing_heavy():
     assert not loaded & {"numba", "scipy", "finufft", "matplotlib", "periodictable", "distributed", "tqdm"}
 
 
+@pytest.mark.programs
 def test_kernels_are_cached_when_the_install_folder_takes_no_files(tmp_path):
     shutil.copytree(ROOT / "ovito_plugin", tmp_path / "ovito_plugin", ignore=shutil.ignore_patterns("__pycache__"))
     # File modes do not stop root; a plain file in the cache folder's place stops everyone.
