@@ -171,7 +171,7 @@ class DynamicStructure:
     def finish(self, found: Correlations, time_step: float) -> Results:
         interval, lags, names = time_step * found.spacing, found.values.shape[2], series_names("q", found.lengths)
         step = np.pi / ((lags - 1) * interval)
-        time, frequencies = ("Time", interval * np.arange(lags)), ("Angular frequency ω", step * np.arange(lags))
+        time, frequencies = ("Time", interval * np.arange(lags)), ("Angular frequency", step * np.arange(lags))
         counts = 2.0 * np.diff(self.waves.starts)
         results = Results([Table("q-values", "Wave vectors", "Wavevector q", found.lengths, "Vectors", counts)])
 
@@ -198,10 +198,10 @@ class DynamicStructure:
         for curve, (a, b) in enumerate(self._pairs, start=first):
             title = f"Intermediate scattering, {self.labels[a]}-{self.labels[b]}"
             add_curves(curve, f"intermediate-scattering-{stems[a]}-{stems[b]}", title, "F(q, t)")
-        add_spectra(0, "dynamic-structure-factor", "Dynamic structure factor", "S(q, ω)")
+        add_spectra(0, "dynamic-structure-factor", "Dynamic structure factor", "S(q, omega)")
         for curve, part in enumerate(("longitudinal", "transverse") if self.currents else (), start=1):
             add_curves(curve, f"current-{part}", f"{part.title()} current", "C(q, t)")
-            add_spectra(curve, f"current-{part}-spectrum", f"{part.title()} current spectrum", "C(q, ω)")
+            add_spectra(curve, f"current-{part}-spectrum", f"{part.title()} current spectrum", "C(q, omega)")
         results.minor = {f"intermediate-scattering-{stem}-{stem}" for stem in stems if len(stems) == 1}
         results.warnings = found.warnings + _doubts(found, 1 + 2 * self.currents)
         return results

@@ -91,12 +91,12 @@ class VanHove:
 
         for identifier, title, label, formula in (
             ("self-scattering", "Self-intermediate scattering", "Fs(q, t)", _scattering),
-            ("non-gaussian", "Non-Gaussian parameter", "α2", partial(_non_gaussian, dim=found.dim)),
+            ("non-gaussian", "Non-Gaussian parameter", "alpha2", partial(_non_gaussian, dim=found.dim)),
             ("overlap", "Overlap", "Q(t)", _overlap),
         ):
             add_table(identifier, title, label, [_estimate(parts, formula) for parts in moments])
         susceptibilities = [_estimate([parts], _susceptibility) for parts in sums.overlaps[: len(names)]]
-        add_table("four-point-susceptibility", "Four-point susceptibility", "χ4", susceptibilities)
+        add_table("four-point-susceptibility", "Four-point susceptibility", "chi4", susceptibilities)
 
         by_distance = [("self", "Probability density", _estimate(sums.histogram, self._density))]
         if found.distinct is not None:

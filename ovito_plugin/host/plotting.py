@@ -107,7 +107,7 @@ def _grid(data: DataCollection, grid: VoxelGrid) -> Grid:
         average = data.tables.get(grid.identifier.replace("pair-probability", "pair-average"))
         labels: tuple[str, ...] = ("Distance r", "Value" if average is None else average.axis_label_y)
     elif grid.identifier.startswith(("dynamic-structure-factor", "current-")):
-        labels = ("Wavevector q", "Angular frequency ω")
+        labels = ("Wavevector q", "Angular frequency")
     else:
         axes = [n for n in range(3) if grid.shape[n] > 1]
         axes = axes if len(axes) > 1 else [0, 1, 2]

@@ -17,6 +17,7 @@ from ..engines.time.snapshot import Cast, Snapshot
 from .clocks import FileTime, read_clocks
 from .drivers import IN_ONE_PROCESS, Driver, Run, Trajectory
 from .reading import (
+    LACKING,
     MATCHED_BY_ROW,
     TYPE_PROPERTY,
     members_of_types,
@@ -34,6 +35,7 @@ from .reading import (
 class Correlated:
     curves: object
     file_time: FileTime
+    warnings: list[str]
 
 
 @dataclass
@@ -47,6 +49,7 @@ class TemporalDriver(Driver[Correlated]):
     memory_budget: float  # Megabytes.
     reference_types: tuple[str, ...] = ()  # Those whose centre is at rest.
     warnings: tuple[str, ...] = ()  # About the settings.
+    review: Callable[[DataCollection], list[str]] | None = None  # Warnings about the first frame.
 
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Correlated]:
         from ..engines.time.recording import Recording
@@ -56,6 +59,7 @@ class TemporalDriver(Driver[Correlated]):
         analysis = self.prepare()
         unused = {frames[0]: trajectory(frames[0])}
         attributes = dict(unused[frames[0]].attributes)
+        doubts = [] if self.review is None or LACKING in attributes else self.review(unused[frames[0]])
 
         def read(number: int) -> Snapshot:
             data = unused.pop(number) if number in unused else trajectory(number)
@@ -67,12 +71,14 @@ class TemporalDriver(Driver[Correlated]):
         by_row = MATCHED_BY_ROW in attributes
         recording = Recording(frames, read, self.memory_budget * 1e6, self.max_lag_fraction, by_row)
         curves = yield from analysis.correlate(recording)
-        return Correlated(curves, FileTime(recording.schedule.stored_interval, str(attributes.get("SourceFile"))))
+        return Correlated(
+            curves, FileTime(recording.schedule.stored_interval, str(attributes.get("SourceFile"))), doubts
+        )
 
     def present(self, measured: Correlated) -> Results:
         doubts = measured.file_time.review(self.time_step)
         results = self.prepare().finish(measured.curves, self.time_step)
-        results.warnings += [*doubts, *self.warnings]
+        results.warnings += [*measured.warnings, *doubts, *self.warnings]
         return results
 
     def _cast(self, data: DataCollection, is_first: bool) -> Cast:

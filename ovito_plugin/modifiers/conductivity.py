@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..host.reading import (
     values_of,
 )
 from ..host.temporal import TemporalModifier
+from ..host.temporal_driver import TemporalDriver
 
 
 class IonicConductivityModifier(TemporalModifier):
@@ -47,6 +49,27 @@ class IonicConductivityModifier(TemporalModifier):
             )
         charges = self._by_type(particles) if self.charges.strip() else read_scalar(particles, "Charge")
         return np.column_stack([values_of(particles.positions), charges])
+
+    def _driver(self) -> TemporalDriver:
+        return replace(super()._driver(), review=self._charges_in_molecules)
+
+    def _charges_in_molecules(self, data: DataCollection) -> list[str]:
+        """Until a molecule's direction is forgotten, its turning moves charge just as diffusion does."""
+        particles, charged = particles_of(data), self._values(data)[:, 3] != 0
+        if self.only_selected:
+            charged &= read_selection(particles)
+        numbers, bonds = particles.get("Molecule Identifier"), particles.bonds
+        members = np.zeros(0) if numbers is None else values_of(numbers)[charged]
+        is_bonded = (
+            bonds is not None and bonds.topology is not None and charged[values_of(bonds.topology)].all(axis=1).any()
+        )
+        # Some writers put all atoms into one molecule, or into none.
+        if not (is_bonded or 1 < len(np.unique(members[members != 0])) < np.count_nonzero(members)):
+            return []
+        return [
+            "Charged atoms are bound in molecules, whose turning can pass for conduction and inflates the "
+            "Nernst-Einstein value. Analyse the molecules' centres (--molecules), which carry the net charges."
+        ]
 
     def _by_type(self, particles: Particles) -> Array:
         given, charges = _parsed(self.charges), np.full(particles.count, np.nan)

@@ -19,7 +19,15 @@ _UNITS = {
     "Frequency": "1/{time}",
     "Angular frequency": "rad/{time}",
     "Spectral density": "{time}",
-    "S(q, ω)": "{time}",
+    "S(q, omega)": "{time}",
+}
+# Names of columns are ASCII, because numpy.loadtxt reads a header in the locale's encoding.
+_GREEK = {
+    "Angular frequency": "Angular frequency ω",
+    "S(q, omega)": "S(q, ω)",
+    "C(q, omega)": "C(q, ω)",
+    "alpha2": "α₂",
+    "chi4": "χ₄",
 }
 
 
@@ -29,6 +37,7 @@ class Units(NamedTuple):
 
     def label(self, text: str) -> str:
         unit = next((unit for start, unit in _UNITS.items() if text.startswith(start)), "")
+        text = _GREEK.get(text, text)
         given = self.time if "{time}" in unit else self.length
         return (
             f"{text} ({unit.format(length=printable(given, 20), time=printable(given, 20))})"

@@ -7,7 +7,7 @@ from ensembles import analysed, fitted
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from systems import DATA, LIQUID, column, compute, pipeline_of, refused, rotation, seeds, trajectory, x_of
+from systems import DATA, LIQUID, WATER, column, compute, pipeline_of, refused, rotation, seeds, trajectory, x_of
 from walks import assert_msd_of, short, walk
 
 from ovito_plugin import CorrelationWarning, load, plot
@@ -287,3 +287,14 @@ def test_doubtful_charges_and_missing_ions():
     frames[4].particles_.delete_indices([0])
     with refused("Frame 4: Particles are missing"):
         compute(frames, Conductivity(temperature=1.0))
+
+
+@short
+def test_partial_charges_within_molecules_are_not_taken_for_ions_silently():
+    pipeline = load(WATER[1], topology=WATER[0])
+    pipeline.modifiers.append(Conductivity(temperature=300.0, time_step=0.2, last_frame=40))
+    with pytest.warns(CorrelationWarning) as caught:
+        pipeline.compute()
+    assert any("bound in molecules" in str(each.message) for each in caught)
+    frames = ions(walk(0, 200, 20), Molecule_Identifier=1 + np.arange(20))
+    assert compute(frames, Conductivity(charges="Na=1,Cl=-1", temperature=1.0)).attributes["Conductivity.sigma"] > 0

@@ -46,7 +46,7 @@ def folder(tmp_path_factory):
     root = tmp_path_factory.mktemp("report")
     frames = ["".join(f"A {x} {y} {z}\n" for x, y, z in gas(seed, 200, (9, 9, 9)).positions) for seed in range(3)]
     (path := root / "a & 'b' #1.xyz").write_text("".join(f"200\n\n{frame}" for frame in frames))
-    options = ["--types", "A=<i>A</i>", "--length-unit", MARKUP, "--cutoff", "3", "--bins", "10"]
+    options = ["--types", "A=<i>A</i>", "--length-unit", MARKUP, "--cutoff", "3", "--cell", "9", "--bins", "10"]
     assert main(["pdf", str(path), *options, "-o", str(root / "out")]) == 0
     return root / "out"
 
@@ -54,7 +54,7 @@ def folder(tmp_path_factory):
 def assert_complete(page, folder):
     record = json.loads((folder / "results.json").read_text())
     assert not {tag for tag, _ in page.tags} & {"script", "i", "link", "iframe"}
-    for text in "PairDistribution.coordination.<i>A</i>-<i>A</i>", "a & 'b' #1.xyz", MARKUP, "no simulation cell":
+    for text in "PairDistribution.coordination.<i>A</i>-<i>A</i>", "a & 'b' #1.xyz", MARKUP, "taken as periodic":
         assert text in page.text
     assert record["command"] in page.text
     assert {unquote(link) for link in page.all("a", "href")} == {path.name for path in folder.iterdir()} - {

@@ -88,6 +88,7 @@ def test_in_the_desktop_every_table_plots_and_no_value_is_made_up(name, settings
         monkeypatch.setattr(ovito, "gui_mode", True)
         shown = compute(film, modifier)
         assert list(shown.tables) == list(scripted.tables)
+        assert all((table.axis_label_x + table.y.name).isascii() for table in scripted.tables.values())
         assert all(map(is_our_output, [*shown.tables, *shown.grids]))
         for identifier, table in shown.tables.items():
             whole, found = scripted.tables[identifier], table.xy()
