@@ -1,8 +1,8 @@
 """Correlation functions for OVITO. The names in `__all__` are the public interface; the subpackages are private."""
 
 from .core.errors import CorrelationWarning, InputError
-from .files.loading import load
-from .files.mending import _Mending  # noqa: F401  (a .ovito file finds it here)
+from .files.load import load
+from .files.mend_stage import _Mending  # noqa: F401  (a .ovito file finds it here)
 from .files.table_reader import CoordinateTableReader
 from .host.array_input import from_arrays
 from .host.overlay import PlotOverlay

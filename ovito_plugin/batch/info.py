@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core.errors import printable
 from ..files.cells import has_cell
-from ..files.opening import Opened
+from ..files.pipeline import Opened
 from ..host.reading import component_names, particles_of, type_names, values_of
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ovito.modifiers import ExpressionSelectionModifier
 
 from ..files.input_file import InputFile
-from ..files.opening import Opened, Reading, open_files
+from ..files.pipeline import Opened, Reading, open_files
 from ..modifiers.molecule_centers import MoleculeCentersModifier
 
 

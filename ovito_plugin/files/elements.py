@@ -9,7 +9,7 @@ import numpy as np
 from ovito.data import DataCollection, Particles
 
 from ..host.reading import TYPE_PROPERTY, find_property, is_text, numbered, type_names, values_of
-from .format import Prepared
+from .format_protocol import Prepared
 
 _AMINO_ACIDS = (
     "ALA|ARG|ASN|ASP|ASH|CYS|CYX|CYM|GLN|GLU|GLH|GLY|HIS|HID|HIE|HIP|HSD|HSE|HSP|ILE|LEU|LYS|LYN|MET|PHE|PRO|SER|THR"

@@ -1,6 +1,6 @@
 """One module for each format's quirks."""
 
-from ..format import Format
+from ..format_protocol import Format
 from ..input_file import InputFile
 from . import cif, dcd, dl_poly, gro, lammps, netcdf, others, pdb, poscar, topologies, xdatcar, xdr, xyz
 

@@ -10,7 +10,7 @@ from ovito.io import import_file
 
 from ...core.errors import InputError
 from ..copies import copy_of, readable
-from ..format import Format, Hints, Prepared
+from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
 
 _TOKEN = re.compile(r"""(?ms)^;.*?^;|\#[^\n]*|'[^\n]*?'(?=\s)|"[^\n]*?"(?=\s)|\S+""")

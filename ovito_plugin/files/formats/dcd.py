@@ -4,7 +4,7 @@ import struct
 
 from ...core.errors import InputError
 from ..copies import Piece, assembled, copy_of, readable
-from ..format import Format, Hints, Prepared
+from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
 
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 
 from ..copies import copy_of
-from ..format import Format, Hints, Prepared
-from ..framing import Framer, complete_frames
+from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
 from ..lines import Lines
+from ..text_frames import Framer, complete_frames
 
 
 class _Framer(Framer):

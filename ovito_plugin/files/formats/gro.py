@@ -12,10 +12,10 @@ from ovito.data import DataCollection
 from ...engines.time.clock_names import clocks_in
 from ..copies import copy_of
 from ..elements import review_elements
-from ..format import Format, Hints, Prepared
-from ..framing import Framer, complete_frames
+from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
 from ..lines import Lines
+from ..text_frames import Framer, complete_frames
 from .xyz import XYZ
 
 UNITS = "Å (from nm), ps"

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 from ...core.errors import InputError
 from ..copies import readable
-from ..format import Format, Hints, Prepared
-from ..framing import Framer, complete_frames
+from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
 from ..lines import Lines
+from ..text_frames import Framer, complete_frames
 
 _HEADER_LINES = 100
 _UNITS = "those of the run's units command"

@@ -15,7 +15,7 @@ from ovito.data import DataCollection
 from ...core.errors import InputError
 from ..copies import readable
 from ..elements import symbols
-from ..format import Format, Hints, Prepared
+from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
 
 _TYPES = dict(enumerate([">i1", "S1", ">i2", ">i4", ">f4", ">f8", ">u1", ">u2", ">u4", ">i8", ">u8"], start=1))

@@ -5,7 +5,7 @@ import re
 
 from ...core.errors import InputError
 from ..copies import copy_of
-from ..format import Format, Hints, Prepared, as_it_is
+from ..format_protocol import Format, Hints, Prepared, as_it_is
 from ..input_file import InputFile
 from ..lines import count_lines
 

@@ -14,7 +14,7 @@ from ovito.data import DataCollection
 from ...host.reading import values_of
 from ..copies import Piece, assembled, copy_of
 from ..elements import review_elements, symbols
-from ..format import Format, Hints, Prepared
+from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
 from ..lines import whole_lines
 from .cif import warn_of_occupancy

@@ -13,7 +13,7 @@ import numpy as np
 from ...core.errors import InputError
 from ..copies import copy_of
 from ..elements import symbols
-from ..format import Format, Hints, Prepared
+from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
 
 

@@ -10,7 +10,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...host.array_input import build
 from ..elements import element_by_mass, element_of, set_elements, symbols
-from ..format import Format, Hints, Prepared
+from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
 
 _AMBER_CHARGE = 18.2223  # One elementary charge, as a prmtop stores it.

@@ -8,10 +8,10 @@ import re
 from dataclasses import replace
 
 from ...core.errors import InputError
-from ..format import Hints, Prepared
-from ..framing import Framer, complete_frames
+from ..format_protocol import Hints, Prepared
 from ..input_file import InputFile
 from ..lines import Lines, is_blank
+from ..text_frames import Framer, complete_frames
 from .poscar import POSCAR, Header, find_header, leading_numbers
 
 _KIND = re.compile(rb"(?i)\s*(direct|cartesian)\s*(configuration.*)?\s*")

@@ -11,7 +11,7 @@ import ovito
 
 from ...core.errors import InputError
 from ..copies import assembled, copy_of, readable
-from ..format import Format, Hints, Prepared
+from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
 from .gro import UNITS
 

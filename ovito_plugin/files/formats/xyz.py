@@ -4,10 +4,10 @@ import re
 
 from ovito.data import DataCollection
 
-from ..format import Format, Hints, Prepared
-from ..framing import Framer, complete_frames
+from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
 from ..lines import Lines
+from ..text_frames import Framer, complete_frames
 
 _CELL = re.compile(rb"(?i)lattice=|lxyz=|boxsize|cell_vec1|%PBC")
 

@@ -10,7 +10,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError, printable, warn
 from ...host.array_input import fits_as_scalar
 from ...host.reading import stored_name
-from ..framing import is_cut_number
+from ..text_frames import is_cut_number
 from .body import Column, Sheet
 from .header import plain_name
 

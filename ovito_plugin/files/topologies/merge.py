@@ -3,10 +3,10 @@
 import numpy as np
 from ovito.data import DataCollection, Particles
 
-from ..core.arrays import Array
-from ..core.errors import InputError
-from ..host.reading import MATCHED_BY_ROW, TYPE_PROPERTY, is_text, read_cell, values_of
-from .cells import has_cell
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...host.reading import MATCHED_BY_ROW, TYPE_PROPERTY, is_text, read_cell, values_of
+from ..cells import has_cell
 
 # All else in a topology, such as its velocities and image flags, belongs to its own moment.
 _LASTING = (

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from ..core.errors import InputError
 from .copies import Piece, assembled, copy_of
-from .format import Hints, Prepared
+from .format_protocol import Hints, Prepared
 from .input_file import InputFile
 from .lines import Lines, is_blank
 

@@ -13,7 +13,7 @@ from ovito.pipeline import Pipeline
 from ..core.errors import InputError, printable, warn
 from ..host.reading import values_of
 from .cells import has_cell
-from .format import Format, Hints, Prepared
+from .format_protocol import Format, Hints, Prepared
 from .formats import OTHER, TABLE, format_of
 from .formats.lammps import DUMP
 from .formats.xyz import XYZ

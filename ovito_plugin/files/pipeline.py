@@ -15,10 +15,10 @@ from ..core.errors import InputError, suggest, warn
 from ..host.reading import read_velocities, type_names, values_of, velocity_source
 from . import cells
 from .formats import OTHER, TABLE, format_of, topologies
-from .importing import Imported, import_files
 from .input_file import InputFile
-from .mending import _Mending
-from .topology import lasting_part
+from .mend_stage import _Mending
+from .ovito_import import Imported, import_files
+from .topologies.merge import lasting_part
 
 
 @dataclass(frozen=True)

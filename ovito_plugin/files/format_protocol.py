@@ -10,7 +10,7 @@ from ovito.data import DataCollection
 from .copies import readable
 from .input_file import InputFile
 
-Mend = tuple[str, Any]  # The name of a function in `mends.py`, and its setting as plain JSON data.
+Mend = tuple[str, Any]  # The name of a function in `frame_mends.py`, and its setting as plain JSON data.
 
 
 @dataclass

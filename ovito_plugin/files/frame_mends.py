@@ -16,7 +16,8 @@ from ..host.reading import (
     values_of,
     velocity_source,
 )
-from . import cells, elements, topology
+from . import cells, elements
+from .topologies.merge import merge
 
 _PLURALS = {"Position": "positions", "Velocity": "velocities", "Force": "forces"}
 
@@ -117,7 +118,7 @@ MENDS: dict[str, Callable[[DataCollection, Any, Context], None]] = {
     "periodic": _periodic,
     "residues": _residues,
     "scale": _scale,
-    "topology": lambda data, setting, context: topology.merge(data, context.topology, **setting),
+    "topology": lambda data, setting, context: merge(data, context.topology, **setting),
     "type_names": _type_names,
     "velocities": _velocities,
 }

@@ -28,8 +28,8 @@ def load(
     dimensions: 2 or 3, to overrule the recognition of 2D runs.
     atom_style: for a LAMMPS data file that does not name it.
     """
-    from .opening import Reading, open_files
     from .paths import expand, one_file
+    from .pipeline import Reading, open_files
 
     paths = expand([path] if isinstance(path, str | os.PathLike) else path)
     reading = Reading(cell, pbc, dimensions, None if topology is None else one_file(topology), types or {}, atom_style)

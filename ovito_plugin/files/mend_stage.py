@@ -15,7 +15,7 @@ class _Mending(ModifierInterface):
 
     __module__ = "ovito_plugin"  # The path that a .ovito file stores.
 
-    # A JSON list of [name in mends.py, setting, first frame, end]. The names and settings are a stored format.
+    # A JSON list of [name in frame_mends.py, setting, first frame, end]. The names and settings are a stored format.
     mends = Str("[]", visible=False)
     length = Int(-1, visible=False)  # Of the trajectory, if OVITO finds frames after the complete ones.
     topology = OvitoObject(DataCollection)
@@ -25,7 +25,7 @@ class _Mending(ModifierInterface):
         return found if self.length < 0 else min(found, self.length)
 
     def modify(self, data: DataCollection, *, frame: int, **kwargs: Any) -> None:
-        from .mends import MENDS, Context
+        from .frame_mends import MENDS, Context
 
         memo = self.__dict__.setdefault("_memo", {})
         for name, setting, first, end in _parsed(self.mends):
