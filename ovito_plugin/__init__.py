@@ -2,8 +2,8 @@
 
 from .core.errors import CorrelationWarning, InputError
 from .files.load import load
-from .files.mend_stage import _Mending  # noqa: F401  (a .ovito file finds it here)
-from .files.table_reader import CoordinateTableReader
+from .files.mend_stage import _Differences, _Mending, _MendingWithVelocities  # noqa: F401  (for .ovito files)
+from .files.python_readers import CoordinateTableReader, _H5mdReader  # noqa: F401
 from .host.array_input import from_arrays
 from .host.overlay import PlotOverlay
 from .host.plotting import plot

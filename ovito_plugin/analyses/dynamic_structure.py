@@ -58,6 +58,7 @@ class DynamicStructure:
     weighting: str
     labels: tuple[str, ...]  # The types that get partials.
     budget: float  # In bytes.
+    per_frame: bool = False  # The velocities are in lengths per frame.
     waves: Waves = field(init=False)
 
     def choose_waves(self, first: Frame, frames: int, lags: int) -> None:
@@ -172,6 +173,9 @@ class DynamicStructure:
         interval, lags, names = time_step * found.spacing, found.values.shape[2], series_names("q", found.lengths)
         step = np.pi / ((lags - 1) * interval)
         time, frequencies = ("Time", interval * np.arange(lags)), ("Angular frequency", step * np.arange(lags))
+        if self.per_frame and self.currents:
+            scales = np.where(np.isin(np.arange(len(found.values)), (1, 2)), time_step**-2, 1.0)[:, None, None]
+            found = found._replace(**{name: scales * getattr(found, name) for name in found._fields[:4]})
         counts = 2.0 * np.diff(self.waves.starts)
         results = Results([Table("q-values", "Wave vectors", "Wavevector q", found.lengths, "Vectors", counts)])
 

@@ -39,6 +39,7 @@ class TimeCorrelation:
     normalize: bool
     legendre: int
     collective: bool
+    per_frame: int = 0  # How many of the two factors are velocities in lengths per frame.
 
     def correlate(self, recording: Recording) -> Steps[Correlations]:
         take, lags = yield from between(0, 0.8, recording.play(self._screening, least_sightings=1, even=True))
@@ -59,7 +60,9 @@ class TimeCorrelation:
         if self.velocities and not self.collective:
             drift = 0.0 if self.subtract_mean else mean @ mean
             warnings += _velocity_doubts(curves[0], drift, int(screening.usable.sum()))
-        flight_time = _flight_time(take.first, take.second) if self.velocities and width == 3 else None
+        flight_time = (
+            _flight_time(take.first, take.second) if self.velocities and width == 3 and not self.per_frame else None
+        )
         if self.legendre and not (self.cross or self.collective):
             warnings += _unrelaxed(curves[0], int(screening.usable.sum()))
         return Correlations(
@@ -75,7 +78,8 @@ class TimeCorrelation:
 
     def finish(self, correlations: Correlations, time_step: float) -> Results:
         interval = time_step * correlations.spacing
-        curves, names, last = correlations.curves, correlations.names, correlations.curves.shape[1] - 1
+        curves, names = correlations.curves / time_step**self.per_frame, correlations.names
+        last = curves.shape[1] - 1
         if self.normalize and curves[0, 0] == 0:
             raise InputError("The correlation is zero at t = 0, so nothing can be divided by it. Turn normalize off.")
         time = interval * np.arange(last + 1)

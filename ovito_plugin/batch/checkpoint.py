@@ -89,7 +89,11 @@ class Checkpoint:
         stored = self._defaults | header["settings"] | header["run"]
         for name, value in (self._run | self._settings).items():
             if stored.get(name) != value:
-                difference = "" if name in ("input files", "topology") else f" ({stored.get(name)!r}, now {value!r})"
+                difference = (
+                    ""
+                    if name in ("input files", *self._job.source.other_files)
+                    else f" ({stored.get(name)!r}, now {value!r})"
+                )
                 raise InputError(
                     f"The checkpoint was made with other {name}{difference}. Repeat the original command, or start "
                     "again with --overwrite instead of --resume."

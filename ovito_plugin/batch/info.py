@@ -5,6 +5,7 @@ import numpy as np
 from ..core.errors import printable
 from ..files.cells import has_cell
 from ..files.pipeline import Opened
+from ..host.molecules import molecule_numbers
 from ..host.reading import component_names, particles_of, type_names, values_of
 
 
@@ -13,6 +14,7 @@ def describe(opened: Opened) -> str:
     data = pipeline.compute(0)
     particles = particles_of(data, placed=False)
     lines = [f"Format: {opened.format}", f"Units: {opened.units}", f"Mended: {'; '.join(opened.notes) or 'nothing'}"]
+    lines.append(f"Guessed: {'; '.join(opened.guesses) or 'nothing'}")
     lines += [f"Frames: {pipeline.num_frames}", f"Particles in the first frame: {particles.count}"]
     if particles.selection is not None:
         lines.append(f"Selected: {np.count_nonzero(values_of(particles.selection))}")
@@ -29,6 +31,8 @@ def describe(opened: Opened) -> str:
         lines.append("Types:")
         for number, count in zip(*np.unique(values_of(types), return_counts=True), strict=True):
             lines.append(f"  {number} {printable(names.get(number, ''), 60)}".rstrip() + f": {count}")
+    if (numbers := molecule_numbers(data)) is not None and numbers.any():
+        lines.append(f"Molecules: {len(np.unique(numbers[numbers != 0])) + np.count_nonzero(numbers == 0)}")
     if particles.bonds is not None and particles.bonds.count:
         lines.append(f"Bonds: {particles.bonds.count}")
     lines.append("Properties:")

@@ -20,7 +20,7 @@ class Job:
         self.modifier, self.source = modifier, source
         opened = source.open()
         self._pipeline, self.is_mended = opened.pipeline, opened.is_mended
-        self._units = opened.units
+        self._units, self._guesses = opened.units, opened.guesses
         self.frame_count = min(self._pipeline.num_frames, source.extent.frames or sys.maxsize)
         self.extent = Extent(source.extent.sizes, self.frame_count)
         self.frames = driver_of(modifier).frame_range(self.frame_count)
@@ -48,10 +48,16 @@ class Job:
         """What was asked and what did it, for results.json."""
         files, topology = [str(path) for path in self.source.files], self.source.topology and str(self.source.topology)
         frames = {"first": self.frames[0], "last": self.frames[-1], "count": len(self.frames)}
+        others = self.source.other_files
+        named = {
+            "index": self.source.index and str(self.source.index),
+            "velocities": list(map(str, others["velocity files"])),
+        }
         return {
             "analysis": self.driver.command,
             "settings": self.settings,
-            "input": {"files": files, "topology": topology, **self.source.changes(), "frames": frames},
+            "input": {"files": files, "topology": topology, **named, **self.source.changes(), "frames": frames},
+            "guessed": self._guesses,
             "versions": versions(),
         }
 

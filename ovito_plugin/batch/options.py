@@ -14,6 +14,7 @@ from ..core.bins import TIE, Bins
 from ..core.errors import InputError, did_you_mean
 from ..core.limits import MAX_BINS
 from ..files.paths import expand, one_file
+from ..files.pipeline import DIFFERENCES
 from ..host.base import COMMANDS, Modifier, Stage, settings_of
 from ..modifiers.molecule_centers import MoleculeCentersModifier
 from .source import Extent, Source
@@ -59,6 +60,10 @@ def _add_input_options(command: argparse.ArgumentParser) -> Any:
     group.add_argument("--cell", metavar="L", nargs="+", help="replace the cell: edge lengths, or vector after vector")
     group.add_argument("--pbc", metavar="AXES", nargs="+", help="the periodic directions: xyz, xy, none, or 1 1 0")
     group.add_argument("--topology", metavar="FILE", help="types, masses, charges and bonds for a bare trajectory")
+    group.add_argument("--atoms", metavar="SELECTION", help="keep only these, in MDAnalysis's language: 'name OW'")
+    group.add_argument("--index", metavar="FILE", help="a GROMACS index file, for --group")
+    group.add_argument("--group", metavar="NAME", help="keep only the atoms of this index group")
+    group.add_argument("--velocities", metavar="FILE", help=f"a file that holds them, or '{DIFFERENCES}' of positions")
     group.add_argument("--types", metavar="1=O,2=H", action="append", help="rename types, by id or by present name")
     group.add_argument("--atom-style", metavar="STYLE", help="of a LAMMPS data file that does not name it")
     space = group.add_mutually_exclusive_group()
@@ -174,7 +179,7 @@ def source(arguments: argparse.Namespace) -> Source:
                 f"--cell has {len(cell)} numbers. Give 1, 2 or 3 edge lengths, or the cell vectors as 4 or 9 numbers."
             )
     pbc = None if arguments.pbc is None else _periodic_flags(" ".join(arguments.pbc))
-    files = tuple(expand(arguments.files))
+    files, velocities = tuple(expand(arguments.files)), arguments.velocities
     return Source(
         files=files,
         extent=Extent(tuple(path.stat().st_size for path in files)),
@@ -186,6 +191,10 @@ def source(arguments: argparse.Namespace) -> Source:
         types=_type_names(",".join(arguments.types)) if arguments.types else {},
         atom_style=arguments.atom_style,
         molecules=_molecules(arguments),
+        atoms=arguments.atoms,
+        index=None if arguments.index is None else one_file(arguments.index),
+        group=arguments.group,
+        velocities=DIFFERENCES if velocities == DIFFERENCES else tuple(expand([velocities] if velocities else [])),
     )
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import operator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,12 +33,25 @@ class Source:
     types: dict[str, str]
     atom_style: str | None
     molecules: dict[str, Any] | None  # The settings of the centres.
+    atoms: str | None = None
+    index: Path | None = None
+    group: str | None = None
+    velocities: tuple[Path, ...] | str = ()
+
+    @property
+    def other_files(self) -> dict[str, list[Path]]:
+        """Beside the trajectory, by their role."""
+        return {
+            "topology": [] if self.topology is None else [self.topology],
+            "index file": [] if self.index is None else [self.index],
+            "velocity files": [] if isinstance(self.velocities, str) else list(self.velocities),
+        }
 
     def open(self) -> Opened:
         cell = (
             None if self.cell is None else np.reshape(self.cell, {1: (), 4: (2, 2), 9: (3, 3)}.get(len(self.cell), -1))
         )
-        reading = Reading(cell, self.pbc, self.dimensions, self.topology, self.types, self.atom_style)
+        reading = replace(Reading(**{each.name: getattr(self, each.name) for each in fields(Reading)}), cell=cell)
         opened = open_files(self.files, reading, dict(zip(self.files, self.extent.sizes, strict=True)))
         if self.select is not None:
             opened.pipeline.modifiers.append(ExpressionSelectionModifier(expression=self.select))
@@ -63,12 +76,18 @@ class Source:
             "types": self.types or None,
             "atom_style": self.atom_style,
             "molecules": self.molecules,
+            "atoms": self.atoms,
+            "group": self.group,
+            "differences": isinstance(self.velocities, str) or None,
         }
 
     def digests(self) -> dict[str, str | None]:
         """Of the contents, so that the files may be moved or copied between two parts of a run."""
-        topology = None if self.topology is None else _digest([(self.topology, self.topology.stat().st_size)])
-        return {"input files": _digest(list(zip(self.files, self.extent.sizes, strict=True))), "topology": topology}
+        others = {
+            role: _digest([(path, path.stat().st_size) for path in paths]) if paths else None
+            for role, paths in self.other_files.items()
+        }
+        return {"input files": _digest(list(zip(self.files, self.extent.sizes, strict=True))), **others}
 
 
 def _digest(files: list[tuple[Path, int]]) -> str:

@@ -1,6 +1,7 @@
 """A worker process: opens the input itself, and answers chunks of frames with their small sums."""
 
 import contextlib
+import itertools
 import os
 import pickle
 import signal
@@ -89,7 +90,7 @@ def _answer(request: Request, jobs: dict[str, Job]) -> Answer:
 
 def _open(request: Request) -> Job:
     source = request.source
-    for path in filter(None, [*source.files, source.topology]):
+    for path in itertools.chain(source.files, *source.other_files.values()):
         if not path.exists():
             raise InputError(f"A worker cannot see '{path}'. Put the input on a file system that all workers share.")
     is_shorter = any(path.stat().st_size < size for path, size in zip(source.files, source.extent.sizes, strict=True))

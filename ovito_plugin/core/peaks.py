@@ -9,9 +9,10 @@ def first_shells(g: Array, coordination: Array) -> tuple[Array, Array]:
     """The bins of the first peak and of the first minimum; -1 for one that the range does not show.
 
     To pass over ripples, a peak must exceed 1 and then fall by a fifth, and to 1 or half its height. A
-    minimum must be followed by a rise of a tenth of that fall. A gap without pairs has it in its middle.
+    minimum must be followed by a rise of a tenth of that fall, or failing that, by one from below 1 to above. A gap without
+    pairs has it in its middle.
     """
-    g = _without_noise(_without_strays(np.nan_to_num(g), np.nan_to_num(coordination)))
+    g = _without_noise(_without_strays(_without_spikes(np.nan_to_num(g), coordination), np.nan_to_num(coordination)))
     bins, highest = np.arange(g.shape[1]), np.maximum.accumulate(g, axis=1)
     fall = _first((highest > 1) & (g < np.minimum(0.8 * highest, np.maximum(1, highest / 2))))
     is_after = bins >= fall
@@ -19,6 +20,7 @@ def first_shells(g: Array, coordination: Array) -> tuple[Array, Array]:
     lowest = np.minimum.accumulate(np.where(is_after, g, g.max() + 1), axis=1)
     threshold = lowest + 0.1 * (np.take_along_axis(g, peak, 1) - lowest)
     rise = _first(is_after & ((g > threshold) | ((lowest == 0) & (g > 0))))
+    rise = np.where(rise < len(bins), rise, _first(is_after & (lowest < 0.97) & (g > np.maximum(1, lowest + 0.05))))
     trough = np.where(is_after & (bins < rise), g, np.inf)
     at_bottom = np.cumsum(trough == trough.min(axis=1, keepdims=True), axis=1)
     minimum = _first(at_bottom > at_bottom[:, -1:] // 2)
@@ -30,6 +32,14 @@ def first_shells(g: Array, coordination: Array) -> tuple[Array, Array]:
 def _first(found: Array) -> Array:
     """As a column; the length of a row in which nothing is."""
     return np.where(found.any(axis=1), found.argmax(axis=1), found.shape[1])[:, None]
+
+
+def _without_spikes(g: Array, coordination: Array) -> Array:
+    """A few particles on top of each other give a tall peak in the innermost bins, also where g never falls to 0."""
+    for n in reversed(range(min(3, g.shape[1] // 8))):
+        is_spike = (coordination[:, n] < 0.1) & (g[:, n] > 1) & (g[:, n] > 1.25 * g[:, n + 1]) & (g[:, n + 1] < 1)
+        g[is_spike, n] = g[is_spike, n + 1]
+    return g
 
 
 def _without_strays(g: Array, coordination: Array) -> Array:

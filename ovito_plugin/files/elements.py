@@ -1,28 +1,30 @@
 """Chemical elements from the names of atoms and residues. CA is calcium in residue CA, and carbon in ALA."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from ovito.data import DataCollection, Particles
+from ovito.data import DataCollection, Particles, ParticleType
 
-from ..host.reading import TYPE_PROPERTY, find_property, is_text, numbered, type_names, values_of
+from ..core.elements import element_mass
+from ..core.residue_names import AMINO_ACID, NUCLEOTIDE, VIRTUAL_SITE, WATER
+from ..host import doubts
+from ..host.reading import NO_ELEMENT, TYPE_PROPERTY, find_property, is_text, numbered, read_cell, type_names, values_of
+from ..host.residues import RESIDUE, RESIDUE_TYPE
 from .format_protocol import Prepared
 
-_AMINO_ACIDS = (
-    "ALA|ARG|ASN|ASP|ASH|CYS|CYX|CYM|GLN|GLU|GLH|GLY|HIS|HID|HIE|HIP|HSD|HSE|HSP|ILE|LEU|LYS|LYN|MET|PHE|PRO|SER|THR"
-    "|TRP|TYR|VAL"
-)
-_WATER = re.compile(r"SOL|WAT|HOH|H2O|DOD|TIP[345]?P?|T[345]P|SPCE?|OPC3?")
 # In these, an atom's name begins with its element.
-_STANDARD = re.compile(
-    rf"[NC]?({_AMINO_ACIDS})[A-Z]?|ACE|NME|NH2|[DR]?[ACGTU][35]?|ADE|CYT|GUA|THY|URA|{_WATER.pattern}"
-)
+_STANDARD = re.compile("|".join(each.pattern for each in (AMINO_ACID, NUCLEOTIDE, WATER)))
 _CHARMM_IONS = {"SOD": "Na", "CLA": "Cl", "POT": "K", "CAL": "Ca", "CES": "Cs", "LIT": "Li", "RUB": "Rb", "BAR": "Ba"}
 _ORGANIC = "HCNOPSFBI"
-_NOT_ELEMENTS = 1000  # The first id of types that are no element. An element's id is its atomic number.
+_LONGEST_BOND = 2.2  # Å
+
+
+class Bead(str):
+    """The name of a particle that is no element, although it may be called like one."""
 
 
 class Guess(NamedTuple):
@@ -38,17 +40,6 @@ def symbols() -> tuple[str, ...]:
     return tuple(element.symbol for element in periodictable.elements if element.number)
 
 
-def element_by_mass(mass: float) -> str | None:
-    return _by_mass().get(round(mass, 1)) if mass < 210 else None
-
-
-@cache
-def _by_mass() -> dict[float, str]:
-    from ..core.elements import element_mass
-
-    return {round(element_mass(symbol) or 0, 1): symbol for symbol in symbols()[:83]}
-
-
 def element_of(name: str, residue: str, is_inorganic: bool) -> Guess:
     """`is_inorganic`: no atom of this residue is plainly a carbon or a hydrogen."""
     letters = re.sub(r"^\d*([A-Za-z]*).*", r"\1", name)
@@ -59,20 +50,22 @@ def element_of(name: str, residue: str, is_inorganic: bool) -> Guess:
         return Guess(_CHARMM_IONS[letters.upper()], True)
     if names_its_residue and letters.capitalize() in symbols() and letters != "W":  # That is Martini's water.
         return Guess(letters.capitalize(), True)
+    if VIRTUAL_SITE.fullmatch(name) and (WATER.fullmatch(residue.upper()) or name.startswith(("LP", "EP"))):
+        return Guess(Bead(name), True)
     if _STANDARD.fullmatch(residue.upper()):
         if re.fullmatch(r"BB\d?|SC\d", name):
-            return Guess(name, False)
+            return Guess(Bead(name), False)
         if first in tuple("HCNOPS"):
             return Guess(first, True)
-        if _WATER.fullmatch(residue.upper()):
-            return Guess("D", True) if first == "D" else Guess(name, True)
+        if WATER.fullmatch(residue.upper()):
+            return Guess("D" if first == "D" else Bead(name), True)
     if has_pair and letters == pair:
         return Guess(pair, first not in "HO")  # Force fields write Ho and Os for a hydrogen and an oxygen.
     if has_pair and (first not in _ORGANIC or pair in ("Cl", "Br", "Si", "Fe") or (is_inorganic and len(letters) == 2)):
         return Guess(pair, False)
     if first and (first in _ORGANIC or letters.upper() == "K"):
         return Guess(first, not has_pair and (len(letters) == 1 or first in "HCNO"))
-    return Guess(name or "?", False)
+    return Guess(Bead(name or "?"), False)
 
 
 def _names(particles: Particles, name: str) -> tuple[np.ndarray, dict[int, str]]:
@@ -82,57 +75,149 @@ def _names(particles: Particles, name: str) -> tuple[np.ndarray, dict[int, str]]
     return numbered(prop[...]) if is_text(prop) else (values_of(prop), type_names(prop))
 
 
-def guesses(particles: Particles) -> tuple[dict[tuple[str, str], Guess], np.ndarray]:
-    """By atom and residue name, and which of those each atom has."""
-    (atoms, atom_names), (residues, residue_names) = _names(particles, "Atom Name"), _names(particles, "Residue Type")
+def guesses(particles: Particles, beads: Collection[str] = ()) -> tuple[dict[tuple[str, str], Guess], np.ndarray]:
+    """By atom and residue name, and which of those each atom has. `beads` are residues that hold no atoms."""
+    (atoms, atom_names), (residues, residue_names) = _names(particles, "Atom Name"), _names(particles, RESIDUE_TYPE)
     keys, places = np.unique(atoms.astype(np.int64) << 32 | residues, return_inverse=True)
     kinds = [(atom_names.get(key >> 32, ""), residue_names.get(key & 2**32 - 1, "")) for key in keys.tolist()]
     organic = {residue for atom, residue in kinds if re.fullmatch(r"\d?[CH](\d.*)?|H[A-Z]\d+|CB", atom)}
-    return {kind: element_of(*kind, kind[1] not in organic) for kind in kinds}, places
+    known = set(kinds)
+    peptides = {residue for _, residue in kinds if {(atom, residue) for atom in ("N", "CA", "C")} <= known}
+    found = {}
+    for atom, residue in kinds:
+        is_as_in_alanine = residue in peptides and re.match("[HNO]|C(?!L)", atom)
+        guess = element_of(atom, "ALA" if is_as_in_alanine else residue, residue not in organic)
+        found[atom, residue] = Guess(Bead(atom), True) if residue in beads else guess
+    return found, places
 
 
-def labels_of(particles: Particles, stated: Sequence[str] | None) -> list[str]:
+def labels_of(particles: Particles, stated: Sequence[str] | None, beads: Collection[str] = ()) -> list[str]:
     """`stated` are the elements that the file gives, and empty where it does not."""
+    found, places = guesses(particles, beads)
+    own = [guess.label for guess in found.values()]
+    labels = [own[place] for place in places.tolist()]
+    if stated is None or len(stated) != len(labels):
+        return labels
+    return [a or b for a, b in zip(stated, labels, strict=True)]
+
+
+def elements_by_mass(particles: Particles, stated: Sequence[str]) -> list[str]:
+    """As `labels_of`, for atoms that have masses."""
     found, places = guesses(particles)
-    labels = np.array([guess.label for guess in found.values()], object)[places].tolist()
-    return (
-        labels
-        if stated is None or len(stated) != len(labels)
-        else [a or b for a, b in zip(stated, labels, strict=True)]
-    )
+    kinds, labels = list(found.items()), dict[tuple[int, float], str]()
+    keys = list(zip(places.tolist(), values_of(particles.masses).tolist(), strict=True))
+    for place, mass in set(keys):
+        (name, residue), guess = kinds[place]
+        labels[place, mass] = _weighed(name, residue, guess, mass)
+    return [symbol or labels[key] for symbol, key in zip(stated, keys, strict=True)]
+
+
+def _weighed(name: str, residue: str, named: Guess, mass: float) -> str:
+    """The element that fits both name and mass; else one that has this very mass; else it is a bead or a site."""
+    letters = re.sub(r"^\d*([A-Za-z]*).*", r"\1", name).capitalize()
+    guess = named.label
+    slack = 0.02 + 0.003 * mass * (named.is_sure or not mass.is_integer())  # Beads have round masses.
+    if mass < 0.5:
+        return Bead(name)
+    if letters[:1] == "H" and mass < 4.2 and not (guess == "He" and letters.upper() == residue.upper()):
+        return "H"  # Repartitioning gives it up to 4 u.
+    for symbol in guess, letters[:2], letters[:1]:
+        if symbol in (*symbols(), "D") and abs(mass - (element_mass(symbol) or 0)) < slack:
+            return symbol
+    for symbol in guess, letters[:1]:
+        if symbol in ("B", "C", "N", "O", "Si", "P", "S"):
+            extra = mass - (element_mass(symbol) or 0)  # United with its hydrogens, or lightened for them.
+            if -9.2 < extra < 0 or (0 < extra < 4.1 and abs(extra - 1.008 * round(extra)) < 0.02 * round(extra)):
+                return symbol
+    nearest = min(symbols()[:83], key=lambda symbol: abs(mass - (element_mass(symbol) or 0)))
+    return nearest if abs(mass - (element_mass(nearest) or 0)) < 5e-4 * mass and not mass.is_integer() else Bead(name)
 
 
 def set_elements(particles: Particles, labels: Sequence[str]) -> None:
+    beads = {label for label in labels if isinstance(label, Bead)}
     places, names = numbered(labels)
-    others = sorted(set(names.values()) - set(symbols()))
+    others = sorted(set(names.values()) - set(symbols()) | beads)
     ids = {
-        name: symbols().index(name) + 1 if name in symbols() else _NOT_ELEMENTS + others.index(name)
+        name: NO_ELEMENT + others.index(name) if name in others else symbols().index(name) + 1
         for name in names.values()
     }
     if TYPE_PROPERTY in particles:
         del particles[TYPE_PROPERTY]
     types = particles.create_property(TYPE_PROPERTY, data=np.array([0, *ids.values()], np.int32)[places])
     for name in sorted(ids, key=ids.__getitem__):
-        types.add_type_id(ids[name], particles, name)
+        if name in beads:  # OVITO would give Martini's water the mass of tungsten.
+            types.types.append(ParticleType(id=ids[name], name=name))
+        else:
+            kind = types.add_type_id(ids[name], particles, name)
+            if not kind.mass:
+                types.type_by_id_(ids[name]).mass = element_mass(name) or 0.0
 
 
 def review_elements(file: str, data: DataCollection, prepared: Prepared, stated: Sequence[str] | None = None) -> None:
     """Have the types mended if OVITO, which goes by a name's first letter, has other elements than we."""
-    particles = data.particles
-    found, places = guesses(particles)
+    particles, examples = data.particles, _examples(data)
+    beads = [] if stated is not None else [name for name, atoms in examples.items() if _are_beads(data, name, atoms)]
+    found, places = guesses(particles, beads)
     unstated = set(places.tolist() if stated is None else places[[not symbol for symbol in stated]].tolist())
-    doubts = [
-        f"{atom} in {residue or 'no residue'} as {guess.label if guess.label in symbols() else 'no element'}"
-        for n, ((atom, residue), guess) in enumerate(found.items())
-        if not guess.is_sure and n in unstated
-    ]
-    if doubts:
+    open_kinds = [(*kind, guess) for n, (kind, guess) in enumerate(found.items()) if n in unstated]
+    if any(not isinstance(guess.label, Bead) for *_, guess in open_kinds):
+        prepared.guesses.elements = "from the names of atoms and residues"
+    if unsure := [
+        f"{atom} in {residue or 'no residue'} as {'no element' if isinstance(guess.label, Bead) else guess.label}"
+        for atom, residue, guess in open_kinds
+        if not guess.is_sure and not (beads and isinstance(guess.label, Bead))
+    ]:
         prepared.warnings.append(
-            f"'{file}' does not give its elements, and some had to be guessed from the names: {', '.join(doubts[:8])}"
-            f"{f' and {len(doubts) - 8} more' * (len(doubts) > 8)}. If that is wrong, rename them with --types, or "
-            "use the type property 'Atom Name'."
+            f"'{file}' does not give its elements, and some had to be guessed from the names: {_some(unsure)}. If that "
+            "is wrong, rename them with --types, or use the type property 'Atom Name'."
         )
+    if beads:
+        prepared.guesses.doubts[doubts.ELEMENTS] = f"the residues {_some(beads)} are made of beads, not of atoms"
+    elif united := [name for name, atoms in examples.items() if _lack_hydrogens(name, list(atoms), found)]:
+        prepared.guesses.doubts[doubts.MASSES] = f"hydrogens seem to be missing or united in {_some(united)}"
     ids, names = _names(particles, TYPE_PROPERTY)
-    if labels_of(particles, stated) != [names.get(number) for number in ids.tolist()]:
-        prepared.mends.append(("elements", stated))
+    labels = labels_of(particles, stated, beads)
+    if labels != [names.get(number) for number in ids.tolist()] or any(
+        isinstance(g.label, Bead) for *_, g in open_kinds
+    ):
+        prepared.mends.append(("beads", {"stated": stated, "residues": beads}) if beads else ("elements", stated))
         prepared.notes.append("took the elements from the names of atoms and residues")
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)
+
+
+def _examples(data: DataCollection) -> dict[str, dict[str, int]]:
+    """The rows of the atoms in the first residue of each kind, by their names."""
+    (atoms, atom_names), (kinds, names) = _names(data.particles, "Atom Name"), _names(data.particles, RESIDUE_TYPE)
+    numbers, examples = _names(data.particles, RESIDUE)[0], {}
+    for kind, first in zip(*(each.tolist() for each in np.unique(kinds, return_index=True)), strict=True):
+        own: dict[str, int] = {}
+        for row in range(first, min(first + 200, len(kinds))):
+            if kinds[row] != kind or numbers[row] != numbers[first] or (name := atom_names.get(atoms[row], "")) in own:
+                break
+            own[name] = row
+        examples[names.get(kind, "")] = own
+    return examples
+
+
+def _are_beads(data: DataCollection, residue: str, atoms: dict[str, int]) -> bool:
+    """No two are within a bond's length, and they are not named as the atoms of a salt or a metal are."""
+    named = {re.sub(r"\d+$", "", name).capitalize() for name in atoms}
+    if _STANDARD.fullmatch(residue.upper()) and residue != "MET":
+        return "Bb" in named
+    if len(atoms) < 2 or named <= set(symbols()) - {"C"} or any(re.match(r"\d?H", name) for name in atoms):
+        return False
+    positions, cell = values_of(data.particles.positions)[list(atoms.values())], read_cell(data)
+    steps = np.subtract(*positions[np.array(np.triu_indices(len(positions), 1))])
+    shortest = np.linalg.norm(steps if cell is None else cell.nearest_images(steps), axis=1).min()
+    return bool(shortest > _LONGEST_BOND) and not named & {"Ca", "Sod", "Cla", "Pot"}
+
+
+def _lack_hydrogens(residue: str, atoms: list[str], found: dict[tuple[str, str], Guess]) -> bool:
+    """Among atoms of different elements, where the masses matter."""
+    labels = Counter(found[name, residue].label for name in atoms)
+    ends = sum(labels[symbol] for symbol in ("H", "D", "F", "Cl", "Br", "I"))
+    is_methyl = ends < 3 and any(re.fullmatch("(?i)CH3|CMet", name) for name in atoms)
+    return len(labels) > 1 and (is_methyl or (labels["C"] > 1 and ends < labels["C"] / 2))

@@ -8,6 +8,7 @@ from typing import Any
 from ovito.data import DataCollection
 
 from .copies import readable
+from .guesses import Guesses
 from .input_file import InputFile
 
 Mend = tuple[str, Any]  # The name of a function in `frame_mends.py`, and its setting as plain JSON data.
@@ -27,6 +28,13 @@ class Prepared:
     by_lammps: bool = False  # In a format that other programs write too.
     notes: list[str] = field(default_factory=list)  # What was mended.
     warnings: list[str] = field(default_factory=list)
+    guesses: Guesses = field(default_factory=Guesses)
+
+    def add_clocks(self, clocks: list[dict[str, float]]) -> None:
+        """From the frames' titles, as GROMACS writes them."""
+        for word, name in ("t", "Time"), ("step", "Timestep"):
+            if clocks and all(word in reading for reading in clocks):
+                self.mends.append(("attribute", [name, [reading[word] for reading in clocks]]))
 
     def cut_off(self, name: str) -> None:
         self.notes.append("left out an incomplete last frame")
@@ -59,3 +67,5 @@ class Format:
     reader: str | None = None  # OVITO's, where its own recognition misses files.
     is_lammps: bool = False
     has_origin: bool = True  # Of its cell.
+    is_centred: bool = False  # Unless told not to, OVITO moves the cell's centre to zero, and the positions with it.
+    may_be_fitted: bool = False  # Tools write it that turn each frame onto a reference.

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from numpy.typing import ArrayLike
 from ovito.pipeline import Pipeline
@@ -18,6 +19,10 @@ def load(
     types: Mapping[int, str] | Mapping[str, str] | Mapping[int | str, str] | None = None,
     dimensions: int | None = None,
     atom_style: str | None = None,
+    atoms: str | None = None,
+    index: Name | None = None,
+    group: str | None = None,
+    velocities: Name | Sequence[Name] | None = None,
 ) -> Pipeline:
     """Open a trajectory as `ovito.io.import_file` does, but mend what that refuses or misreads, and read tables.
 
@@ -27,10 +32,26 @@ def load(
     types: new names, by a type's id or present name, as in `{1: "O", 2: "H"}`.
     dimensions: 2 or 3, to overrule the recognition of 2D runs.
     atom_style: for a LAMMPS data file that does not name it.
+    atoms: keep only these, in MDAnalysis's selection language, as in "name OW". They are chosen in the first frame.
+    index, group: keep only the atoms of this group of a GROMACS index file.
+    velocities: a file that holds them, or "differences" to take them from the positions.
     """
     from .paths import expand, one_file
-    from .pipeline import Reading, open_files
+    from .pipeline import DIFFERENCES, Reading, open_files
 
-    paths = expand([path] if isinstance(path, str | os.PathLike) else path)
-    reading = Reading(cell, pbc, dimensions, None if topology is None else one_file(topology), types or {}, atom_style)
-    return open_files(paths, reading).pipeline
+    def files(names: Name | Sequence[Name]) -> tuple[Path, ...]:
+        return tuple(expand([names] if isinstance(names, str | os.PathLike) else names))
+
+    reading = Reading(
+        cell=cell,
+        pbc=pbc,
+        dimensions=dimensions,
+        topology=None if topology is None else one_file(topology),
+        types=types or {},
+        atom_style=atom_style,
+        atoms=atoms,
+        index=None if index is None else one_file(index),
+        group=group,
+        velocities=DIFFERENCES if velocities == DIFFERENCES else files(() if velocities is None else velocities),
+    )
+    return open_files(files(path), reading).pipeline

@@ -1,11 +1,11 @@
-"""The stage of a pipeline that mends each frame after OVITO has read it."""
+"""The stages of a pipeline that mend each frame after OVITO has read it."""
 
 import json
 from functools import lru_cache
 from typing import Any
 
 from ovito.data import DataCollection
-from ovito.pipeline import ModifierInterface
+from ovito.pipeline import FileSource, ModifierInterface
 from ovito.traits import OvitoObject
 from traits.api import Int, Str
 
@@ -24,13 +24,36 @@ class _Mending(ModifierInterface):
         found = input_slots["upstream"].num_frames
         return found if self.length < 0 else min(found, self.length)
 
-    def modify(self, data: DataCollection, *, frame: int, **kwargs: Any) -> None:
-        from .frame_mends import MENDS, Context
+    def modify(self, data: DataCollection, *, frame: int, input_slots: Any, **kwargs: Any) -> None:
+        from .frame_mends import Context, mend
 
-        memo = self.__dict__.setdefault("_memo", {})
-        for name, setting, first, end in _parsed(self.mends):
-            if first <= frame and (end is None or frame < end):
-                MENDS[name](data, setting, Context(frame - first, self.topology, memo.setdefault((name, first), {})))
+        mend(
+            data, _parsed(self.mends), Context(frame, self.topology, self.__dict__.setdefault("_memo", {}), input_slots)
+        )
+
+
+class _MendingWithVelocities(_Mending):
+    """With a second file, which OVITO offers to `modify` as an input of this name."""
+
+    __module__ = "ovito_plugin"
+
+    velocities = OvitoObject(FileSource)
+
+
+class _Differences(ModifierInterface):
+    """Gives each frame velocities from the positions before and after it."""
+
+    __module__ = "ovito_plugin"
+
+    def input_caching_hints(self, frame: int, *, input_slots: Any, **kwargs: Any) -> list[int]:
+        return list(range(max(0, frame - 1), min(frame + 2, input_slots["upstream"].num_frames)))
+
+    def modify(self, data: DataCollection, *, frame: int, input_slots: Any, **kwargs: Any) -> None:
+        from .velocities import take_differences
+
+        upstream = input_slots["upstream"]
+        before, after = (upstream.compute(n) if 0 <= n < upstream.num_frames else None for n in (frame - 1, frame + 1))
+        take_differences(data, before, after)
 
 
 @lru_cache(maxsize=8)

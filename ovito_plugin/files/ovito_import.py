@@ -17,8 +17,9 @@ from .format_protocol import Format, Hints, Prepared
 from .formats import OTHER, TABLE, format_of
 from .formats.lammps import DUMP
 from .formats.xyz import XYZ
+from .guesses import Guesses
 from .input_file import InputFile
-from .table_reader import CoordinateTableReader, shelf_of
+from .python_readers import CoordinateTableReader, shelf_of
 from .tables.detection import has_header
 
 _LARGE = 2**21  # Bytes.
@@ -34,6 +35,7 @@ class Imported:
     notes: list[str] = field(default_factory=list)
     is_lammps: bool = False
     is_2d: bool = False  # A table without z.
+    guesses: Guesses = field(default_factory=Guesses)
 
 
 def import_files(files: list[InputFile], atom_style: str | None, as_topology: bool = False) -> Imported:
@@ -50,8 +52,8 @@ def import_files(files: list[InputFile], atom_style: str | None, as_topology: bo
             return imported
     if as_topology and not is_table:
         raise InputError(
-            f"The topology '{files[0].name}' is in no format that can be read. Give a LAMMPS data, GRO, PDB, PSF or "
-            "prmtop file, or any structure that OVITO reads."
+            f"The topology '{files[0].name}' is in no format that can be read. Give a TPR, TOP, GRO, PDB, PSF, "
+            "prmtop or LAMMPS data file, or any structure that OVITO or MDAnalysis reads."
         )
     paths = [str(file.path) for file in files]
     reader = CoordinateTableReader(together=json.dumps(paths))
@@ -70,6 +72,7 @@ def _by_ovito(files: list[InputFile], formats: list[Format], hints: Hints) -> Im
     if pipeline is None and (pipeline := _import(files[0], prepared, formats[0])) is None:
         return None
     imported = Imported(pipeline, formats[0], prepared[0].units or formats[0].units)
+    imported.guesses = prepared[0].guesses
     imported.is_lammps = formats[0].is_lammps or prepared[0].by_lammps
     counts = [part.frames for part in prepared if part.frames is not None]
     if len(counts) < len(prepared):
@@ -120,6 +123,7 @@ def _prepared(files: list[InputFile], formats: list[Format], hints: Hints) -> tu
 
 def _import(first: InputFile, prepared: list[Prepared], kind: Format) -> Pipeline | None:
     options = prepared[0].options | ({"input_format": kind.reader} if kind.reader else {})
+    options |= {"centering": False} if kind.is_centred else {}
     paths = [str(part.path) for part in prepared]
     try:
         try:

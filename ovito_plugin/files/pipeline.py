@@ -1,6 +1,5 @@
 """From files to a pipeline: import them, mend what their format needs, and apply what the user said."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,17 +7,28 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from ovito.data import DataCollection
 from ovito.pipeline import Pipeline
 
 from ..core.errors import InputError, suggest, warn
-from ..host.reading import read_velocities, type_names, values_of, velocity_source
+from ..host import doubts
+from ..host.reading import read_velocities, type_names, velocity_source
 from . import cells
-from .formats import OTHER, TABLE, format_of, topologies
+from .assembly import Assembly
+from .formats import OTHER, TABLE, format_of
+from .formats.others import ATOMIC_UNIT_OF_VELOCITY
+from .formats.xyz import is_from_cp2k
+from .guesses import Guesses, review_topology
 from .input_file import InputFile
-from .mend_stage import _Mending
-from .ovito_import import Imported, import_files
-from .topologies.merge import lasting_part
+from .mend_stage import _Differences, _Mending, _MendingWithVelocities
+from .overlaps import OVERLAPS, overlap_across_faces
+from .ovito_import import import_files
+from .topologies.attaching import Choice, attach, keep_chosen
+from .topologies.choosing import index_group
+from .topologies.opening import open_topology
+from .topologies.parsing import parser_for
+from .velocities import matching_frames
+
+DIFFERENCES = "differences"
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,10 @@ class Reading:
     topology: Path | None = None
     types: Mapping[Any, str] = field(default_factory=dict)
     atom_style: str | None = None
+    atoms: str | None = None
+    index: Path | None = None
+    group: str | None = None
+    velocities: tuple[Path, ...] | str = ()  # Files, or `DIFFERENCES`.
 
 
 @dataclass
@@ -39,6 +53,7 @@ class Opened:
     format: str
     units: str
     notes: list[str]  # What was mended.
+    guesses: list[str]
 
     @property
     def is_mended(self) -> bool:
@@ -53,89 +68,60 @@ def open_files(paths: Sequence[Path], reading: Reading, sizes: Mapping[Path, int
     if reading.dimensions not in (None, 2, 3):
         raise InputError(f"dimensions is {reading.dimensions!r}. Give 2, 3 or None.")
     files = [InputFile.sniff(path, (sizes or {}).get(path)) for path in paths]
-    topology = None if reading.topology is None else InputFile.sniff(reading.topology)
-    is_implied = topology is None and len(files) > 1 and _differ(files[0], files[1])
+    topology_file = None if reading.topology is None else InputFile.sniff(reading.topology)
+    is_implied = topology_file is None and len(files) > 1 and _differ(files[0], files[1])
     if is_implied:
-        topology = files.pop(0)
-    stage = _Stage(import_files(files, reading.atom_style))
-    if topology is not None:
-        _add_topology(stage, topology, reading, is_implied)
+        topology_file = files.pop(0)
+    choice = Choice(reading.atoms, index_group(reading.index, reading.group))
+    velocity_files = () if isinstance(reading.velocities, str) else reading.velocities
+    stage = Assembly(import_files(files, reading.atom_style), _MendingWithVelocities if velocity_files else _Mending)
+    topology, guesses = None, stage.imported.guesses
+    if velocity_files:
+        _add_velocity_files(stage, velocity_files)
+    if topology_file is not None:
+        topology = open_topology(topology_file, reading.atom_style)
+        if is_implied and topology.frames > 1:
+            raise InputError(
+                f"'{topology_file.name}' ({topology.format_name}) has {topology.frames} frames, and the next file is "
+                f"in another format ({stage.format_name}). Name files of one format, or give the first with --topology."
+            )
+        attach(stage, topology, choice, has_given_cell=reading.cell is not None)
+        guesses, topology.guesses.cell = topology.guesses, guesses.cell
     if reading.types:
         stage.add("type_names", _checked_names(stage, reading.types))
-    _add_velocities(stage)
+        guesses.doubts.pop(doubts.ELEMENTS, None)
+    if reading.velocities != DIFFERENCES:
+        _add_velocities(stage)
     _add_cell(stage, reading)
-    return Opened(stage.pipeline, stage.format_name, stage.imported.units, stage.notes)
+    _complete(guesses, stage, reading, has_topology=topology is not None)
+    keep_chosen(stage, topology, choice, files[0])
+    if reading.velocities == DIFFERENCES:
+        _add_differences(stage)
+    return Opened(stage.pipeline, stage.format_name, stage.imported.units, stage.notes, guesses.listed())
 
 
 def _differ(one: InputFile, other: InputFile) -> bool:
     formats = format_of(one), format_of(other)
+    if parser_for(one, formats[0]) != parser_for(other, formats[1]):
+        return True
     return formats[0].name != formats[1].name and set(formats) != {TABLE, OTHER}
 
 
-class _Stage:
-    """Collects the mends. A pipeline that needs none stays a plain file source."""
-
-    def __init__(self, imported: Imported) -> None:
-        self.imported, self.pipeline, self.notes = imported, imported.pipeline, list(imported.notes)
-        self.format_name, self.is_lammps = imported.format.name, imported.is_lammps
-        self._mends: list[Any] = list(imported.mends)
-        self._modifier: _Mending | None = None
-        self._first: DataCollection | None = None
-        if self._mends or imported.length is not None:
-            self.modifier.length = -1 if imported.length is None else imported.length
-
-    @property
-    def modifier(self) -> _Mending:
-        if self._modifier is None:
-            self._modifier = _Mending(mends=json.dumps(self._mends))
-            self.pipeline.modifiers.append(self._modifier)
-            self.pipeline.modifiers[-1].title = "Mend the input"
-        return self._modifier
-
-    @property
-    def first(self) -> DataCollection:
-        if self._first is None:
-            self._first = self.pipeline.compute(0)
-        return self._first
-
-    def add(self, name: str, setting: Any, note: str | None = None) -> None:
-        self._mends.append([name, setting, 0, None])
-        self.modifier.mends, self._first = json.dumps(self._mends), None
-        self.notes += [note] if note else []
+def _complete(guesses: Guesses, stage: Assembly, reading: Reading, has_topology: bool) -> None:
+    """Leave the doubts where the analyses find them, and look for positions that do not fit their cell."""
+    if reading.types or not has_topology:
+        review_topology(stage.first, guesses)
+    if reading.cell is not None:
+        guesses.cell = ""
+    if guesses.doubts:
+        stage.add("constants", guesses.doubts)
+    if stage.imported.format.may_be_fitted:
+        last = stage.pipeline.num_frames - 1
+        if any(overlap_across_faces(stage.pipeline.compute(frame)) for frame in sorted({last // 2, last})):
+            warn(OVERLAPS)
 
 
-def _add_topology(stage: _Stage, file: InputFile, reading: Reading, is_implied: bool) -> None:
-    kind = format_of(file)
-    if kind in (topologies.PSF, topologies.PRMTOP):
-        data = topologies.read(file)
-    else:
-        source = _Stage(import_files([file], reading.atom_style, as_topology=True))
-        if is_implied and source.pipeline.num_frames > 1:
-            raise InputError(
-                f"'{file.name}' ({kind.name}) has {source.pipeline.num_frames} frames, and the next file is in another "
-                f"format ({stage.format_name}). Name files of one format, or give the first with --topology."
-            )
-        data = source.first
-        stage.notes += source.notes
-    topology = lasting_part(data)
-    if topology.cell is not None and reading.cell is None and not cells.has_cell(stage.first):
-        warn(
-            f"The trajectory has no cell, so all frames get that of '{file.name}'. That holds at constant volume only."
-        )
-    elif topology.cell is not None and cells.has_cell(stage.first):
-        sizes = [np.linalg.norm(values_of(each.cell)[:, 0]) for each in (stage.first, topology)]
-        if sizes[1] and not 0.2 < sizes[0] / sizes[1] < 5:
-            warn(
-                f"The trajectory's cell is {sizes[0] / sizes[1]:.3g} times as long as that of '{file.name}'. The "
-                f"trajectory's lengths count, and its units are: {stage.imported.units}."
-            )
-    stage.modifier.topology = topology
-    stage.add("topology", {"name": file.name, "same_types": kind.is_lammps and stage.imported.format.is_lammps})
-    stage.format_name += f", with a topology ({kind.name})"
-    stage.is_lammps |= kind.is_lammps
-
-
-def _checked_names(stage: _Stage, types: Mapping[Any, str]) -> dict[str, str]:
+def _checked_names(stage: Assembly, types: Mapping[Any, str]) -> dict[str, str]:
     """A type may be absent from the first frame, so the last one is asked too."""
     names = {str(key).strip(): name for key, name in types.items()}
     if not all(isinstance(name, str) and name.strip() for name in names.values()):
@@ -153,7 +139,7 @@ def _checked_names(stage: _Stage, types: Mapping[Any, str]) -> dict[str, str]:
     raise InputError(f"There is no type '{unknown}' to rename. {suggest(unknown, known)}")
 
 
-def _add_velocities(stage: _Stage) -> None:
+def _add_velocities(stage: Assembly) -> None:
     particles = stage.first.particles
     if particles is None or particles.velocities is not None or (source := velocity_source(particles)) is None:
         return
@@ -164,7 +150,26 @@ def _add_velocities(stage: _Stage) -> None:
     stage.add("velocities", None, f"took the velocities from {', '.join(source)}")
 
 
-def _add_cell(stage: _Stage, reading: Reading) -> None:
+def _add_velocity_files(stage: Assembly, paths: Sequence[Path]) -> None:
+    files = [InputFile.sniff(path) for path in paths]
+    other, name = Assembly(import_files(files, None)), files[0].name
+    mends, note = other.imported.mends, f"took the velocities from '{name}'"
+    if is_from_cp2k(files[0]):
+        mends = [*mends, ["scale", ["Position", ATOMIC_UNIT_OF_VELOCITY / 1000], 0, None]]
+        note += ", and converted them from atomic units to Å/fs"
+    stage.modifier.velocities = other.pipeline.source
+    frames = matching_frames(stage.pipeline, other.pipeline, name)
+    stage.add("velocity_file", [name, frames, mends], note)
+
+
+def _add_differences(stage: Assembly) -> None:
+    if stage.pipeline.num_frames < 2:
+        raise InputError("Velocities from differences need at least two frames. Load a trajectory.")
+    stage.append(_Differences(), "Velocities from differences")
+    stage.notes.append("took the velocities from differences of the positions")
+
+
+def _add_cell(stage: Assembly, reading: Reading) -> None:
     dimensions, has_origin = reading.dimensions, stage.imported.format.has_origin
     if dimensions is None and stage.imported.is_2d and reading.cell is not None:
         dimensions = 2

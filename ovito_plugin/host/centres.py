@@ -1,7 +1,5 @@
 """Replacing the atoms of a data collection by one particle per molecule."""
 
-import re
-
 import numpy as np
 from ovito.data import DataCollection, Particles
 
@@ -10,12 +8,14 @@ from ..core.arrays import Array
 from ..core.elements import element_mass
 from ..core.errors import InputError, printable
 from ..core.frame import require_finite_positions
-from ..engines.molecules.grouping import RESIDUE_WRAP
-from .molecules import RESIDUE_TYPE, Grouped
+from ..engines.molecules.grouping import RESIDUE_WRAP, Molecules
+from . import doubts
+from .molecules import BODY, IDENTIFIER, Grouped
 from .publishing import publish_warning
 from .reading import (
     LACKING,
     MATCHED_BY_ROW,
+    NO_ELEMENT,
     TYPE_PROPERTY,
     particles_of,
     read_cell,
@@ -25,22 +25,26 @@ from .reading import (
     values_of,
     velocity_source,
 )
-
-_VIRTUAL_SITE = re.compile(r"M|OM|MW\d?|(EP|LP)\w*")  # As water models name them.
+from .residues import RESIDUE, RESIDUE_TYPE
 
 
 def replace_atoms(grouped: Grouped, selected: Array | None, axis: tuple[int, int]) -> None:
     data, grouped.molecules = grouped.data, grouped.molecules.by_identifier(grouped.ids)
     atoms = particles_of(data, placed=LACKING not in data.attributes)
     molecules = grouped.molecules if selected is None else grouped.molecules.only(selected)
-    masses = _masses(atoms)
+    masses, centrals = _masses(atoms), _central_particles(grouped, selected)
+    if centrals is not None:
+        masses[centrals != np.arange(atoms.count)] = 0
     centres = Centres(molecules, masses)
+    grouped.warnings += doubts.about(data, doubts.MASSES)
     if not centres.weighed.all():
         grouped.warnings.append(_without_masses(atoms, masses, molecules.order, centres.weighed))
     columns = {"Particle Identifier": molecules.numbers, "Mass": centres.masses}
     charges = None if atoms.get("Charge") is None else values_of(atoms["Charge"])
     if charges is not None:
         columns["Charge"] = centres.total(charges)
+    if centrals is not None and atoms.orientations is not None:
+        columns["Orientation"] = values_of(atoms.orientations)[centrals[molecules.firsts]]
     if atoms.velocities is not None or velocity_source(atoms) is not None:
         columns["Velocity"] = centres.mean(read_property(atoms, "Velocity"))
     if atoms.positions is not None:
@@ -48,11 +52,23 @@ def replace_atoms(grouped: Grouped, selected: Array | None, axis: tuple[int, int
         if (images := atoms.get("Periodic Image")) is not None:
             anchors = grouped.molecules.firsts[np.searchsorted(grouped.molecules.numbers, molecules.numbers)]
             columns["Periodic Image"] = values_of(images)[anchors] * _flags_are_to_be_added(data)
-    if atoms.identifiers is None and (molecules.numbers.min() < 1 or "Molecule Identifier" not in atoms):
+    if atoms.identifiers is None and (molecules.numbers.min() < 1 or IDENTIFIER not in atoms):
         data.attributes[MATCHED_BY_ROW] = 1
-    _publish(data, columns, _types(atoms, centres))
+    _publish(data, columns, _types(atoms, centres, grouped.molecules))
     for message in grouped.warnings:
         publish_warning(message)
+
+
+def _central_particles(grouped: Grouped, selected: Array | None) -> Array | None:
+    """For each particle, the row of its rigid body's central one, which has the whole mass; or else its own."""
+    atoms = grouped.data.particles
+    if BODY not in atoms:
+        return None
+    bodies, rows, owners = values_of(atoms[BODY]), np.arange(atoms.count), grouped.molecules.of_atoms(atoms.count)
+    firsts = grouped.molecules.firsts[owners]
+    is_rigid = (bodies >= 0) & (bodies == grouped.ids[firsts] - 1) & (True if selected is None else selected[firsts])
+    # A molecule that is more than one body keeps all its masses.
+    return np.where((np.bincount(owners, ~is_rigid) == 0)[owners], firsts, rows)
 
 
 def _geometry(
@@ -92,7 +108,7 @@ def _masses(atoms: Particles) -> Array:
     if np.isnan(masses).any():
         types, names = read_types(atoms, TYPE_PROPERTY)
         for number, name in names.items():
-            mass = 0.0 if _VIRTUAL_SITE.fullmatch(name) else element_mass(name)
+            mass = None if number >= NO_ELEMENT else element_mass(name)
             masses[(types == number) & np.isnan(masses)] = np.nan if mass is None else mass
     return masses
 
@@ -103,25 +119,30 @@ def _without_masses(atoms: Particles, masses: Array, rows: Array, weighed: Array
     listed = ", ".join(printable(names.get(number) or str(number), 20) for number in unknown[:8])
     return (
         f"{np.count_nonzero(~weighed)} molecule(s) lack masses{f' (types {listed})' * bool(listed)}, so each of their "
-        "atoms counts as 1. Give the masses, or name the types by their elements (--types)."
+        "atoms counts as 1. Give a topology with masses (--topology), or name the types by their elements (--types)."
     )
 
 
-def _types(atoms: Particles, centres: Centres) -> tuple[Array, list[str]] | None:
+def _types(atoms: Particles, centres: Centres, whole: Molecules) -> tuple[Array, list[str]] | None:
     """Each molecule's index into a list of names, which may repeat."""
     types, names = read_types(atoms, TYPE_PROPERTY)
     if types is None and RESIDUE_TYPE not in atoms:
         return None
     kinds, labels = centres.formulas(np.ones(atoms.count, int) if types is None else types, names)
-    if RESIDUE_TYPE in atoms:
-        residues, names = read_types(atoms, RESIDUE_TYPE)
-        numbers = read_types(atoms, "Residue Identifier")[0] if "Residue Identifier" in atoms else residues
-        assert residues is not None and numbers is not None
-        own, is_one = centres.common(residues)
-        is_one &= centres.common(numbers % RESIDUE_WRAP)[1]  # A chain of like residues is not named as one of them.
-        for number in filter(names.get, np.unique(own[is_one]).tolist()):
-            kinds[is_one & (own == number)] = len(labels)
+
+    def name_by(name: str, allowed: Array | bool) -> None:
+        values, names = read_types(atoms, name)
+        assert values is not None
+        own, is_one = centres.common(values)
+        for number in filter(names.get, np.unique(own[is_one & allowed]).tolist()):
+            kinds[is_one & allowed & (own == number)] = len(labels)
             labels.append(names[number])
+
+    if RESIDUE_TYPE in atoms:  # A chain of like residues is not named as one of them.
+        name_by(RESIDUE_TYPE, RESIDUE not in atoms or centres.common(values_of(atoms[RESIDUE]) % RESIDUE_WRAP)[1])
+    if "Molecule Type" in atoms and IDENTIFIER in atoms:  # Nor a residue as its molecule.
+        stated = values_of(atoms[IDENTIFIER])[whole.order]
+        name_by("Molecule Type", np.array_equal(stated, np.repeat(whole.numbers, whole.sizes)))
     return kinds, labels
 
 

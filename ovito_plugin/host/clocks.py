@@ -52,5 +52,10 @@ def read_clocks(data: DataCollection) -> dict[str, float]:
     return clocks
 
 
+def clock_of(data: DataCollection, kind: str) -> float | None:
+    """The frame's "step" or "time"."""
+    return next((value for name, value in read_clocks(data).items() if kind_of(name) == kind), None)
+
+
 def _is_round(value: float) -> bool:
     return math.isclose(value, float(f"{value:.3g}"), rel_tol=1e-5)

@@ -9,14 +9,18 @@ from ovito.data import DataCollection, Particles
 from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.frame import Frame, WholeMolecules
+from . import doubts
 from . import parameters as p
-from .reading import find_property, particles_of, read_cell, read_types, values_of
+from .reading import find_property, identifiers_of, particles_of, read_cell, read_masses, read_types, values_of
+from .residues import RESIDUE, chain_numbers, residue_numbers_of
 
 if TYPE_CHECKING:
     from ..engines.molecules.grouping import Molecules
 
-_IDENTIFIER, _RESIDUE, RESIDUE_TYPE = "Molecule Identifier", "Residue Identifier", "Residue Type"
-_LACKS = {"identifier": f"no '{_IDENTIFIER}'", "residues": f"no '{_RESIDUE}'", "bonds": "no bonds"}
+IDENTIFIER = "Molecule Identifier"
+BODY = "particles_body"  # As OVITO names HOOMD's.
+_SITE = 0.5  # u. A lighter particle is a virtual site or a Drude particle.
+_LACKS = {"identifier": f"no '{IDENTIFIER}'", "residues": f"no '{RESIDUE}'", "bonds": "no bonds"}
 
 
 def pairs() -> Any:
@@ -69,22 +73,32 @@ def read_molecules(data: DataCollection, modifier: Any) -> Grouped:
     from ..engines.molecules.grouping import Molecules
 
     particles, warnings = particles_of(data, placed=False), list[str]()
-    ids = np.arange(1, particles.count + 1) if particles.identifiers is None else values_of(particles.identifiers)
+    ids = identifiers_of(particles)
     way, name = modifier.molecules_by, modifier.molecule_property
     if way != "auto":
         if (numbers := _numbers(particles, way, ids)) is None:
             raise InputError(f"molecules_by is '{way}', but the input has {_LACKS[way]}. Choose another, or 'auto'.")
-    elif name and name != _RESIDUE:
+    elif name == BODY and BODY in particles:
+        numbers = _bodies(particles)
+    elif name and name != RESIDUE:
         numbers = read_types(particles, name, required=True, trait="molecule_property")[0]
     elif name:
         read_types(particles, name, required=True)
         numbers = _numbers(particles, "residues", ids)
     else:
-        numbers = _first_that_tells(particles, ids, warnings)
+        numbers = _first_that_tells(data, ids, warnings)
     assert numbers is not None
     if not numbers.any():
         warnings.append("Every molecule identifier is 0, so each atom stands alone. Check how the file was written.")
     return Grouped(data, Molecules.by_number(numbers, ids), ids, warnings)
+
+
+def molecule_numbers(data: DataCollection) -> Array | None:
+    """By whatever tells the molecules. None if nothing does."""
+    try:
+        return _first_that_tells(data, identifiers_of(data.particles), [])
+    except InputError:
+        return None
 
 
 def with_molecules(frame: Frame, data: DataCollection, modifier: Any) -> Frame:
@@ -100,9 +114,9 @@ def with_molecules(frame: Frame, data: DataCollection, modifier: Any) -> Frame:
     return frame
 
 
-def _first_that_tells(particles: Particles, ids: Array, warnings: list[str]) -> Array:
+def _first_that_tells(data: DataCollection, ids: Array, warnings: list[str]) -> Array:
     """Writers that know no molecules put 0 as every identifier, or all atoms into one residue."""
-    blank = None
+    particles, blank = data.particles, None
     for way in _LACKS:
         if (numbers := _numbers(particles, way, ids)) is None:
             continue
@@ -114,6 +128,9 @@ def _first_that_tells(particles: Particles, ids: Array, warnings: list[str]) -> 
                 "Bonds join atoms with different molecule identifiers, as after replicating molecules "
                 "that lie across the cell's faces. Set molecules_by to 'bonds', or to 'identifier' to confirm these."
             )
+        if way == "residues":
+            numbers = chain_numbers(data, numbers)
+            warnings += doubts.about(data, doubts.MOLECULES)
         if way == "residues" and _form_a_chain(numbers, _bonds(particles)):
             warnings.append(
                 "Bonds join residues into chains, and each residue is taken as a molecule. Set molecules_by to "
@@ -134,16 +151,38 @@ def _first_that_tells(particles: Particles, ids: Array, warnings: list[str]) -> 
 
 
 def _numbers(particles: Particles, way: str, ids: Array) -> Array | None:
-    from ..engines.molecules.grouping import bonded_numbers, residue_numbers
+    from ..engines.molecules.grouping import bonded_numbers
 
     if way == "bonds":
-        return bonded_numbers(bonds, ids) if len(bonds := _bonds(particles)) else None
-    if find_property(particles, name := _IDENTIFIER if way == "identifier" else _RESIDUE) is None:
-        return None
-    numbers = read_types(particles, name, trait="molecule_property")[0]
-    if way == "identifier" or numbers is None:
-        return numbers
-    return residue_numbers(numbers, read_types(particles, RESIDUE_TYPE)[0] if RESIDUE_TYPE in particles else None, ids)
+        return bonded_numbers(_with_sites(bonds, particles, ids), ids) if len(bonds := _bonds(particles)) else None
+    if way == "residues":
+        return residue_numbers_of(particles) if RESIDUE in particles else None
+    if find_property(particles, IDENTIFIER) is None:
+        return _bodies(particles) if BODY in particles else None
+    return read_types(particles, IDENTIFIER, trait="molecule_property")[0]
+
+
+def _bodies(particles: Particles) -> Array:
+    """HOOMD numbers rigid bodies from 0 up and floppy ones from −2 down, and gives a free particle −1."""
+    bodies = values_of(particles[BODY]).astype(np.int64)
+    return np.where(bodies >= -1, bodies + 1, max(bodies.max(), 0) - bodies)
+
+
+def _with_sites(bonds: Array, particles: Particles, ids: Array) -> Array:
+    """A virtual site has no bonds. It belongs to the atom before it, or after it if that is in its residue."""
+    if (masses := read_masses(particles)) is None:
+        return bonds
+    is_site = (masses < _SITE) & (masses < 0.05 * np.fmax.reduce(masses))
+    is_site[bonds.ravel()] = False
+    if not is_site.any():
+        return bonds
+    order = np.argsort(ids, kind="stable")
+    sites, atoms = np.flatnonzero(is_site[order]), np.flatnonzero(~is_site[order])
+    after = np.searchsorted(atoms, sites)
+    own, before, after = order[sites], *(order[atoms[n.clip(0, len(atoms) - 1)]] for n in (after - 1, after))
+    groups = next((values_of(particles[name]) for name in (RESIDUE, IDENTIFIER) if name in particles), 0 * ids)
+    partners = np.where(groups[before] == groups[own], before, after)
+    return np.vstack([bonds, np.column_stack([own, partners])[groups[partners] == groups[own]]])
 
 
 def _bonds_cross(numbers: Array, bonds: Array) -> bool:

@@ -13,11 +13,14 @@ from ..core.cell import Cell
 from ..core.elements import element_mass
 from ..core.errors import InputError, MissingPropertyError, PartialFrameError, suggest
 from ..core.frame import Frame
+from ..core.residue_names import VIRTUAL_SITE
 
 TYPE_PROPERTY = "Particle Type"
 # Attributes with which `load` marks a frame.
 LACKING = "Input.lacking"  # What other frames of the file have and this one has not, in words.
 MATCHED_BY_ROW = "Input.matched_by_row"  # The identifiers are a topology's, given to the rows in their order.
+VELOCITIES_PER_FRAME = "Input.velocities_per_frame"  # They are steps from frame to frame, for want of a time.
+NO_ELEMENT = 1000  # From this id on, `load` numbers the types that are no element. An element has its atomic number.
 
 _VELOCITY_NAMES = ("velocity", "velocities", "velo", "vel", "vels", "veloc", "v")
 _MOMENTUM_NAMES = ("momenta", "momentum")
@@ -49,6 +52,11 @@ def particles_of(data: DataCollection, placed: bool = True) -> Particles:
             "The particles have no Position property. Check which file columns are the coordinates."
         )
     return particles
+
+
+def identifiers_of(particles: Particles) -> Array:
+    """The rows' numbers from 1, if there are none."""
+    return np.arange(1, particles.count + 1) if particles.identifiers is None else values_of(particles.identifiers)
 
 
 def read_cell(data: DataCollection) -> Cell | None:
@@ -165,7 +173,7 @@ def read_velocities(particles: Particles, source: tuple[str, ...]) -> Array:
 
 
 def read_masses(particles: Particles, by_element: bool = False) -> Array | None:
-    """From a property, or else from the types. NaN where a type has none.
+    """From a property, or else from the types. NaN where a type has none, and 0 for a virtual site.
 
     `by_element`: today's standard atomic weights, with which ASE makes momenta. OVITO's are older.
     """
@@ -175,8 +183,9 @@ def read_masses(particles: Particles, by_element: bool = False) -> Array | None:
     if (types := particles.particle_types) is None:
         return None
     by_id = {kind.id: (by_element and element_mass(kind.name)) or kind.mass for kind in types.types}
+    sites = {kind.id for kind in types.types if VIRTUAL_SITE.fullmatch(kind.name)}
     ids, places = np.unique(values_of(types), return_inverse=True)
-    return np.array([by_id.get(number) or np.nan for number in ids.tolist()])[places]
+    return np.array([by_id.get(number) or (0.0 if number in sites else np.nan) for number in ids.tolist()])[places]
 
 
 def read_scalar(particles: Particles, reference: str) -> Array:

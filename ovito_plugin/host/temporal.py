@@ -1,5 +1,6 @@
 """Modifiers that correlate frames with each other."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from ovito.data import DataCollection
@@ -26,7 +27,7 @@ class TemporalModifier(Modifier):
         """What is correlated, with one row per particle."""
         raise NotImplementedError
 
-    def _analysis(self) -> TemporalAnalysis[Any]:
+    def _analysis(self, attributes: Mapping[str, Any]) -> TemporalAnalysis[Any]:
         raise NotImplementedError
 
     def _driver(self) -> TemporalDriver:

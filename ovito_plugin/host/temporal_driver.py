@@ -1,6 +1,6 @@
 """Driving an analysis in time: snapshots of the frames in, curves by lag out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -36,12 +36,13 @@ class Correlated:
     curves: object
     file_time: FileTime
     warnings: list[str]
+    attributes: dict[str, Any]
 
 
 @dataclass
 class TemporalDriver(Driver[Correlated]):
     values: Callable[[DataCollection], Array]
-    prepare: Callable[[], TemporalAnalysis[Any]]
+    prepare: Callable[[Mapping[str, Any]], TemporalAnalysis[Any]]  # From the first frame's attributes.
     by_type: bool
     only_selected: bool
     time_step: float
@@ -56,9 +57,9 @@ class TemporalDriver(Driver[Correlated]):
 
         if run.route is not None:
             warn(IN_ONE_PROCESS)
-        analysis = self.prepare()
         unused = {frames[0]: trajectory(frames[0])}
         attributes = dict(unused[frames[0]].attributes)
+        analysis = self.prepare(attributes)
         doubts = [] if self.review is None or LACKING in attributes else self.review(unused[frames[0]])
 
         def read(number: int) -> Snapshot:
@@ -72,12 +73,12 @@ class TemporalDriver(Driver[Correlated]):
         recording = Recording(frames, read, self.memory_budget * 1e6, self.max_lag_fraction, by_row)
         curves = yield from analysis.correlate(recording)
         return Correlated(
-            curves, FileTime(recording.schedule.stored_interval, str(attributes.get("SourceFile"))), doubts
+            curves, FileTime(recording.schedule.stored_interval, str(attributes.get("SourceFile"))), doubts, attributes
         )
 
     def present(self, measured: Correlated) -> Results:
         doubts = measured.file_time.review(self.time_step)
-        results = self.prepare().finish(measured.curves, self.time_step)
+        results = self.prepare(measured.attributes).finish(measured.curves, self.time_step)
         results.warnings += [*measured.warnings, *doubts, *self.warnings]
         return results
 

@@ -1,4 +1,5 @@
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from ..analyses.lifecycle import TemporalAnalysis
 from ..core.arrays import Array
 from ..core.errors import InputError
 from ..host import parameters as p
+from ..host.molecules import molecule_numbers
 from ..host.reading import (
     TYPE_PROPERTY,
     members_of_types,
@@ -58,8 +60,8 @@ class IonicConductivityModifier(TemporalModifier):
         particles, charged = particles_of(data), self._values(data)[:, 3] != 0
         if self.only_selected:
             charged &= read_selection(particles)
-        numbers, bonds = particles.get("Molecule Identifier"), particles.bonds
-        members = np.zeros(0) if numbers is None else values_of(numbers)[charged]
+        numbers, bonds = molecule_numbers(data), particles.bonds
+        members = np.zeros(0) if numbers is None else numbers[charged]
         is_bonded = (
             bonds is not None and bonds.topology is not None and charged[values_of(bonds.topology)].all(axis=1).any()
         )
@@ -83,7 +85,7 @@ class IonicConductivityModifier(TemporalModifier):
             raise InputError(f"charges has no entry for the type '{label}'. Add one; a neutral type gets {label}=0.")
         return np.nan_to_num(charges)
 
-    def _analysis(self) -> TemporalAnalysis[Any]:
+    def _analysis(self, attributes: Mapping[str, Any]) -> TemporalAnalysis[Any]:
         from ..analyses.conductivity import Conductivity
 
         return Conductivity(self.temperature, self.units, self.coordinates)

@@ -5,9 +5,17 @@ from ovito.data import DataCollection
 from ..core.bins import Bins
 from ..core.frame import Frame
 from ..core.species import Species
+from ..host import doubts
 from ..host import parameters as p
 from ..host.base import Modifier
-from ..host.reading import TYPE_PROPERTY, particles_of, read_property, read_typed_frame, require_velocities
+from ..host.reading import (
+    TYPE_PROPERTY,
+    VELOCITIES_PER_FRAME,
+    particles_of,
+    read_property,
+    read_typed_frame,
+    require_velocities,
+)
 from ..host.wave_driver import WaveDriver
 
 if TYPE_CHECKING:
@@ -47,7 +55,10 @@ class DynamicStructureFactorModifier(Modifier):
             require_velocities(particles_of(data), "Write them to the trajectory, or turn currents off.")
             fields["velocity"] = read_property(particles_of(data), "Velocity")
         types = TYPE_PROPERTY if self.partial or weighted else None
-        return read_typed_frame(data, types, self.only_selected, required=weighted, fields=fields)
+        frame = read_typed_frame(data, types, self.only_selected, required=weighted, fields=fields)
+        frame.warnings += doubts.about(data, doubts.ELEMENTS) * weighted
+        frame.numbers["per frame"] = VELOCITIES_PER_FRAME in data.attributes
+        return frame
 
     def _analysis(self, first: Frame) -> "DynamicStructure":
         from ..analyses.dynamic_structure import DynamicStructure
@@ -59,6 +70,7 @@ class DynamicStructureFactorModifier(Modifier):
             weighting=self.weighting,
             labels=Species.of(first).labels if self.partial else (),
             budget=min(self.memory_budget, 1e12) * 1e6,
+            per_frame=bool(first.numbers["per frame"]),
         )
 
     def _driver(self) -> WaveDriver:

@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from typing import Any
 
 from ..analyses.lifecycle import TemporalAnalysis
@@ -16,7 +17,7 @@ class MeanSquareDisplacementModifier(MotionModifier):
     fit_start = p.number(0.2, "Start", "Fit", "start of the fit, as a fraction of the longest lag", **_FRACTION)
     fit_end = p.number(0.8, "End", "Fit", "end of the fit, as a fraction of the longest lag", **_FRACTION)
 
-    def _analysis(self) -> TemporalAnalysis[Any]:
+    def _analysis(self, attributes: Mapping[str, Any]) -> TemporalAnalysis[Any]:
         from ..analyses.msd import MeanSquareDisplacement
 
         return MeanSquareDisplacement(self.remove_drift, self.coordinates, self.fit_start, self.fit_end)

@@ -4,6 +4,7 @@ from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.bins import Bins
 from ..core.frame import Frame
 from ..core.species import Species
+from ..host import doubts
 from ..host import parameters as p
 from ..host.framewise import FramewiseModifier
 from ..host.reading import read_typed_frame
@@ -28,7 +29,9 @@ class StaticStructureFactorModifier(FramewiseModifier):
     def _read(self, data: DataCollection) -> Frame:
         weighted = self.weighting != "none"
         types = self.type_property if self.partial or weighted else None
-        return read_typed_frame(data, types, self.only_selected, required=weighted)
+        frame = read_typed_frame(data, types, self.only_selected, required=weighted)
+        frame.warnings += doubts.about(data, doubts.ELEMENTS) * weighted
+        return frame
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.structure_factor import StructureFactor

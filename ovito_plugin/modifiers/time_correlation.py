@@ -1,3 +1,5 @@
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -6,9 +8,11 @@ from ovito.data import DataCollection
 from ..analyses.lifecycle import TemporalAnalysis
 from ..core.arrays import Array
 from ..core.errors import InputError
+from ..host import doubts, particle_axes
 from ..host import parameters as p
-from ..host.reading import particles_of, read_property_pair, require_velocities
+from ..host.reading import VELOCITIES_PER_FRAME, particles_of, read_property_pair, require_velocities
 from ..host.temporal import TemporalModifier
+from ..host.temporal_driver import TemporalDriver
 
 
 class TimeCorrelationModifier(TemporalModifier):
@@ -29,6 +33,7 @@ class TimeCorrelationModifier(TemporalModifier):
     legendre = p.integer(
         0, "Legendre order", "Input", "1 or 2 correlates P_l of the directions; 0 the values themselves", 0, 2
     )
+    axis = particle_axes.axis()
     normalize = p.switch(False, "Normalize", "Time", "divide C(t) by C(0)", **p.PRESENTATION)
 
     def _is_cross(self) -> bool:
@@ -47,20 +52,32 @@ class TimeCorrelationModifier(TemporalModifier):
         values = [fields[role] if role in fields else np.ones((particles.count, 1)) for role in roles]
         return np.hstack(self._directions(values) if self.legendre else values)
 
+    def _driver(self) -> TemporalDriver:
+        return replace(super()._driver(), review=lambda data: doubts.about(data, doubts.MASSES) * self.mass_weighted)
+
     def _directions(self, values: list[Array]) -> list[Array]:
         from ..engines.axes.harmonics import harmonics
+        from ..engines.axes.vectors import rotated
 
-        if values[0].shape[1] not in (2, 3):
+        body_axis = np.eye(3)["xyz".index(self.axis)].tolist()
+        values = [
+            rotated(each, body_axis)[0] if name == "Orientation" and each.shape[1] == 4 else each
+            for name, each in zip(p.factors(self), values, strict=False)
+        ]
+        if values[0].shape[1] not in (2, 3) or values[-1].shape[1] not in (2, 3):
             raise InputError(
                 f"legendre needs a vector of 2 or 3 components, and '{p.factors(self)[0] or 1}' has "
-                f"{values[0].shape[1]}. Choose one such as 'Dipole Orientation' or 'Axis', or set legendre to 0."
+                f"{values[0].shape[1]}. Choose one such as 'Dipole Orientation', 'Axis' or 'Orientation', or set "
+                "legendre to 0."
             )
         return [harmonics(vectors, self.legendre) for vectors in values]
 
-    def _analysis(self) -> TemporalAnalysis[Any]:
+    def _analysis(self, attributes: Mapping[str, Any]) -> TemporalAnalysis[Any]:
         from ..analyses.time_correlation import TimeCorrelation
 
         velocities = p.factors(self)[0].partition(".")[0] == "Velocity" and not (self._is_cross() or self.legendre)
+        first, second = p.factors(self)
+        rates = sum(name.startswith("Velocity") for name in (first, second or first))
         return TimeCorrelation(
             self._is_cross(),
             self.subtract_mean,
@@ -69,4 +86,5 @@ class TimeCorrelationModifier(TemporalModifier):
             self.normalize,
             self.legendre,
             self.collective,
+            per_frame=rates * (VELOCITIES_PER_FRAME in attributes and not self.legendre),
         )

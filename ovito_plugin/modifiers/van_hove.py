@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from typing import Any
 
 from ..analyses.lifecycle import TemporalAnalysis
@@ -19,7 +20,7 @@ class VanHoveModifier(MotionModifier):
     bins = p.bin_count()
     distinct = p.switch(False, "Distinct part", "Bins", "also sum over other particles, which takes much longer")
 
-    def _analysis(self) -> TemporalAnalysis[Any]:
+    def _analysis(self, attributes: Mapping[str, Any]) -> TemporalAnalysis[Any]:
         from ..analyses.van_hove import VanHove
 
         return VanHove(

@@ -42,6 +42,8 @@ def report(title: str, results: Results, record: Mapping[str, Any], pictures: Ma
     parts = [
         f'<h1>{_text(title)}</h1><p class="input">{_text(files)}; {span}</p>',
         *(f'<p class="warning"><b>Warning.</b> {_text(message)}</p>' for message in record["warnings"]),
+        f'<p class="input">Guessed, as the input does not state them: {_text("; ".join(record["guessed"]))}.</p>'
+        * bool(record["guessed"]),
         f"<h2>Results</h2>{_rows(headline)}" * bool(headline),
         _folded("Further values", {name: text for name, text in values.items() if name not in headline}),
         '<h2>Plots</h2><div class="plots">' * bool(pictures),

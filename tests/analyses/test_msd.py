@@ -183,8 +183,7 @@ def test_molecules_that_are_kept_whole():
     paths = walk(step=0.6)
     arms = np.random.default_rng(0).uniform(-3, 3, (40, 200, 3))
     stored = paths - SIDE * ((paths + arms) // SIDE)
-    with pytest.warns(CorrelationWarning, match="taken as wrapped"):
-        assert_msd_of(paths, compute(trajectory(stored), Msd()))
+    assert_msd_of(paths, compute(trajectory(stored), Msd()))
     assert_msd_of(paths, compute(trajectory(stored), Msd(coordinates="wrapped")))
 
 

@@ -17,7 +17,7 @@ from systems import LIQUID, WATER, assert_same_folders, dump_text, gas
 
 from ovito_plugin.batch import worker
 from ovito_plugin.batch.command import main
-from ovito_plugin.files import framing, importing
+from ovito_plugin.files import ovito_import, text_frames
 
 SHORT = ("pdf", LIQUID, "--last-frame", "5", "--bins", "5")
 FRAMES = [dump_text(gas(n, 50, (8, 8, 8)), n) for n in range(12)]
@@ -68,14 +68,14 @@ def test_a_dump_that_is_still_being_written(partial, too_large, jobs, command, t
     path.write_text("".join(FRAMES[:6]))
     expected = command("pdf", path).out
     path.write_text("".join(FRAMES[:6]) + rest[:partial])
-    import_file = importing.import_file
+    import_file = ovito_import.import_file
 
     def after_more_was_written(*arguments, **options):
         path.write_text("".join(FRAMES[:6]) + rest[:-500])
         return import_file(*arguments, **options)
 
-    monkeypatch.setattr(importing, "import_file", after_more_was_written)
-    monkeypatch.setattr(framing, "_TOO_LARGE_TO_COPY", 0 if too_large else 10**9)
+    monkeypatch.setattr(ovito_import, "import_file", after_more_was_written)
+    monkeypatch.setattr(text_frames, "_TOO_LARGE_TO_COPY", 0 if too_large else 10**9)
     printed = command("pdf", path, "--jobs", jobs if partial == 0 else 1)
     assert printed.out == expected
     assert ("still going" in printed.err) == bool(partial)

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Array
 from ..compiling import helper, kernel
 
-# What `survey` counts, in steps of one particle along one periodic direction.
+# What `survey` counts, in steps of one particle.
 JUMPS, LONG, AMBIGUOUS, SQUARED_STEPS, SQUARED_BREATHING = range(5)
 
 
@@ -32,10 +32,41 @@ def _times(rows: Matrix, x: float, y: float, z: float) -> Vector:
     return a[0] * x + a[1] * y + a[2] * z, b[0] * x + b[1] * y + b[2] * z, c[0] * x + c[1] * y + c[2] * z
 
 
+# A step whose fractional coordinates are shorter than this, squared, is far from having a nearer image.
+_SHORT = 0.3**2
+
+
 @helper
-def _lattice_vector(vectors: Array, fractional: Vector) -> Vector:
-    """The one nearest to a step."""
-    return _times(_matrix(vectors.T), np.rint(fractional[0]), np.rint(fractional[1]), np.rint(fractional[2]))
+def _is_periodic(reciprocal: Vector) -> int:
+    return int(reciprocal[0] != 0 or reciprocal[1] != 0 or reciprocal[2] != 0)
+
+
+@helper
+def _lattice_vector(geometry: Array, x: float, y: float, z: float) -> tuple[float, float, float, float]:
+    """The one nearest to a step; and how far what remains leads towards the next, where ½ is halfway.
+
+    In a tilted cell, rounding the fractional coordinates finds it only for steps below half the faces' distance.
+    """
+    columns, reciprocal = _matrix(geometry[0].T), _matrix(geometry[1])
+    a, b, c = _times(reciprocal, x, y, z)
+    wrap = _times(columns, np.rint(a), np.rint(b), np.rint(c))
+    a, b, c = a - np.rint(a), b - np.rint(b), c - np.rint(c)
+    if a * a + b * b + c * c < _SHORT:
+        return wrap[0], wrap[1], wrap[2], 0.0
+    na, nb, nc = _is_periodic(reciprocal[0]), _is_periodic(reciprocal[1]), _is_periodic(reciprocal[2])
+    for _ in range(4):
+        reach, towards = 0.0, (0.0, 0.0, 0.0)
+        for i in range(-na, na + 1):
+            for j in range(-nb, nb + 1):
+                for k in range(-nc, nc + 1):
+                    u, v, w = _times(columns, float(i), float(j), float(k))
+                    along = (x - wrap[0]) * u + (y - wrap[1]) * v + (z - wrap[2]) * w
+                    if along > reach * (u * u + v * v + w * w):
+                        reach, towards = along / (u * u + v * v + w * w), (u, v, w)
+        if reach <= 0.5 + 1e-12:
+            break
+        wrap = wrap[0] + towards[0], wrap[1] + towards[1], wrap[2] + towards[2]
+    return wrap[0], wrap[1], wrap[2], reach
 
 
 @kernel
@@ -68,13 +99,12 @@ def survey(
             reach[i, axis, 0], reach[i, axis, 1] = s if s < low else low, s if s > high else high
             if breathing and not -0.1 < s < 1.1:
                 counts[SQUARED_BREATHING] += np.floor(s) ** 2 * growth[axis]
-        if step[0] * step[0] + step[1] * step[1] + step[2] * step[2] > 0.35**2:
-            wrap = _lattice_vector(geometry[0], step)
+        if step[0] * step[0] + step[1] * step[1] + step[2] * step[2] > _SHORT:
+            wrap = _lattice_vector(geometry, x, y, z)
+            counts[JUMPS] += wrap[0] != 0 or wrap[1] != 0 or wrap[2] != 0
+            counts[LONG] += wrap[3] > 0.35
+            counts[AMBIGUOUS] += wrap[3] > 0.45
             for axis in range(3):
-                shortest = abs(step[axis] - np.rint(step[axis]))
-                counts[JUMPS] += abs(step[axis]) > 0.5
-                counts[LONG] += shortest > 0.35
-                counts[AMBIGUOUS] += shortest > 0.45
                 drift[1, axis] -= shares[i] * wrap[axis]
     counts[SQUARED_STEPS] += squares
     for axis, total in enumerate((sum_x, sum_y, sum_z)):
@@ -95,11 +125,10 @@ def paths(positions: Array, geometries: Array, drift: Array, scales: Array, out:
         wraps_x = wraps_y = wraps_z = sum_x = sum_y = sum_z = 0.0
         for t in range(frames):
             if t and len(geometries):
-                step = _times(
-                    _matrix(geometries[t, 1]), r[t, 0] - r[t - 1, 0], r[t, 1] - r[t - 1, 1], r[t, 2] - r[t - 1, 2]
-                )
-                if step[0] * step[0] + step[1] * step[1] + step[2] * step[2] > 0.25:
-                    wrap = _lattice_vector(geometries[t, 0], step)
+                x, y, z = r[t, 0] - r[t - 1, 0], r[t, 1] - r[t - 1, 1], r[t, 2] - r[t - 1, 2]
+                step = _times(_matrix(geometries[t, 1]), x, y, z)
+                if step[0] * step[0] + step[1] * step[1] + step[2] * step[2] > _SHORT:
+                    wrap = _lattice_vector(geometries[t], x, y, z)
                     wraps_x, wraps_y, wraps_z = wraps_x + wrap[0], wraps_y + wrap[1], wraps_z + wrap[2]
             x = r[t, 0] - origin_x - wraps_x - drift[t, 0]
             y = r[t, 1] - origin_y - wraps_y - drift[t, 1]
@@ -133,8 +162,8 @@ def paths_by_frame(positions: Array, geometries: Array, drift: Array, last_seen:
             x, y, z = now[0] - then[0], now[1] - then[1], now[2] - then[2]
             if len(geometries):
                 step = _times(_matrix(geometries[t, 1]), x, y, z)
-                if step[0] * step[0] + step[1] * step[1] + step[2] * step[2] > 0.25:
-                    wrap = _lattice_vector(geometries[t, 0], step)
+                if step[0] * step[0] + step[1] * step[1] + step[2] * step[2] > _SHORT:
+                    wrap = _lattice_vector(geometries[t], x, y, z)
                     x, y, z = x - wrap[0], y - wrap[1], z - wrap[2]
             before, shift = out[np.uint64(last)], drift[np.uint64(last)]
             out[t, 0, i] = before[0, i] + (x - drift[t, 0] + shift[0])

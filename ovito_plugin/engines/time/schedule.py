@@ -44,7 +44,11 @@ class Schedule:
 
     def _timeline(self, seen: Callable[[Snapshot], object]) -> Steps[tuple[Timeline, float]]:
         if len(self.clocks) < 2:
-            raise InputError(f"Fewer than two frames of the range hold what is needed. {self.partial[0]}")
+            raise InputError(
+                f"Only {len(self.clocks)} of {len(self.frames)} frames hold what is needed: the others were written "
+                f"without {self.partial[0].lacking}. Write those in every frame (GROMACS: nstvout; HOOMD: "
+                "dynamic=['property', 'momentum'])."
+            )
         step = self.frames.step
         line = stored = self._timeline_of(sorted(self.clocks))
         if self.partial:

@@ -1,5 +1,6 @@
 """Recognising how coordinates are stored: wrapped, unwrapped, or with image flags."""
 
+import itertools
 import math
 from functools import lru_cache
 
@@ -29,6 +30,20 @@ def _geometry(cell: Cell | None) -> tuple[Array, Array]:
     return geometry, geometry[2] @ cell.origin
 
 
+def _spread(positions: Array) -> float:
+    return float(len(positions) * positions.var(axis=0).sum())
+
+
+def _fill_one_image(positions: Array, cell: Cell | None) -> bool:
+    """Whether they lie in a tilted cell's brick, or around one point, as GROMACS wraps them."""
+    if cell is None or not np.tril(cell.vectors, -1).any():
+        return False
+    low, high = np.quantile(positions, [0.02, 0.98], axis=0)
+    lattice = np.array([n for n in itertools.product((-1, 0, 1), repeat=3) if any(n)]) @ cell.reduced.vectors
+    reach = ratio((positions - positions.mean(axis=0)) @ lattice.T, (lattice**2).sum(axis=1), 0.0).max(axis=1)
+    return bool((high - low <= 1.05 * cell.vectors.diagonal()).all() or np.quantile(reach, 0.96) < 0.55)
+
+
 class Unwrapper:
     """Sees every frame once. Image flags are applied at once; the rest is decided when all is known."""
 
@@ -47,6 +62,7 @@ class Unwrapper:
         self._cell: Cell | None = None
         self._stored = frozen(np.empty((0, 3)))  # Where each particle was last seen.
         self._last_seen: Array | None = None  # In which frame, or -1; None as long as nobody was missing.
+        self._first_spread = np.nan  # The sum of the squared distances from the particles' mean position.
         self.heights = [np.inf, -np.inf]  # The range of z in frames without a cell.
 
     def add(self, lineup: Lineup) -> Array:
@@ -63,7 +79,7 @@ class Unwrapper:
         before, after = frozen(before), frozen(after)
         self._survey(cell, rows, before, after, shares)
         if lineup.present is None:
-            self._stored = after
+            self._stored, self._first_spread = after, self._first_spread if self._length else _spread(after)
         else:
             self._stored = self._stored.copy() if self._length else np.zeros((len(self._shares), 3))
             self._stored[rows] = after
@@ -129,7 +145,8 @@ class Unwrapper:
                 "Particles leap across the whole sample, as wrapped coordinates do, but there is no periodic cell "
                 "to unwrap them with. D is then wrong. Give the cell and its periodic directions."
             )
-        if not wrapped and not by_flags and counts[kernels.SQUARED_BREATHING] > 0.01 * counts[kernels.SQUARED_STEPS]:
+        breathes = counts[kernels.SQUARED_BREATHING] > 0.01 * counts[kernels.SQUARED_STEPS]
+        if not wrapped and not by_flags and breathes and not _fill_one_image(self._stored, self._cell):
             warnings.append(
                 "The coordinates are unwrapped and the cell changes size or shape. If they were unwrapped with the "
                 "current cell, as LAMMPS's xu are, its change is counted as motion. "
@@ -148,6 +165,18 @@ class Unwrapper:
         """There are jumps, and they are whole cell vectors and little else."""
         jumps, long = self._counts[[kernels.JUMPS, kernels.LONG]]
         return bool(jumps and long <= 0.01 * jumps)
+
+    @property
+    def _is_confined(self) -> bool:
+        """Steps that are real spread the particles out by the sum of their squares. Wrapping takes that back.
+
+        This holds whatever shape they are wrapped into: the cell, a brick, or the nearest to a point.
+        """
+        squares = self._counts[kernels.SQUARED_STEPS]
+        if self._last_seen is not None or not squares:
+            return False
+        noise = 2 * math.sqrt(self._first_spread * squares / (3 * len(self._stored)))
+        return _spread(self._stored) - self._first_spread < min(0.25 * squares, squares - 4 * noise)
 
     @property
     def _jumps_are_rare(self) -> bool:
@@ -176,8 +205,8 @@ class Unwrapper:
             return False
         if self._flags is not None and self._flags.changed and not self._like_wrapping:
             return False  # The flags name the cells that the unwrapped positions are in.
-        if self._coordinates == "auto" and self._span > _WRAPPED_SPAN:
-            near = self._span <= _LOOSELY_WRAPPED_SPAN
+        near = self._span <= _LOOSELY_WRAPPED_SPAN
+        if self._coordinates == "auto" and self._span > _WRAPPED_SPAN and not (near and self._is_confined):
             wrapped = self._like_wrapping and (near or self._jumps_are_rare)
             if self._like_wrapping or near:
                 taken, other = ("wrapped", "unwrapped") if wrapped else ("unwrapped", "wrapped")
@@ -193,7 +222,8 @@ class Unwrapper:
                 f"The frames are too far apart to unwrap: {ambiguous / self._periodic_steps:.0%} of the steps are near "
                 f"half the cell. (Particles that change order without identifiers look the same.) {remedy}"
             )
-        if long:
+        # Of normally distributed steps, one in a million reaches half the cell if one in a thousand is long.
+        if ambiguous or long > 0.002 * self._periodic_steps:
             warnings.append(
                 f"The frames may be too far apart to unwrap: {long:.0f} step(s) exceed a third of the cell, "
                 f"and any beyond half of it make D too small. {remedy}"

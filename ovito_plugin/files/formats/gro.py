@@ -1,6 +1,7 @@
 """GROMACS's GRO files.
 
-OVITO takes an atom's number as its row, which GROMACS does not, and passes over the title with its clock.
+OVITO takes an atom's number as its row, which GROMACS does not, passes over the title with its clock, and
+converts the positions from nanometres but not the velocities.
 """
 
 import itertools
@@ -50,10 +51,7 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
     if numbers != b"".join(b"%5d" % (n % 100_000) for n in range(1, count + 1)):
         prepared.path, prepared.is_exact = copy_of(file, _renumbered(file, prepared.frames)).path, True
         prepared.notes.append("numbered the atoms in their order")
-    clocks = framer.clocks[: prepared.frames]
-    for word, name in ("t", "Time"), ("step", "Timestep"):
-        if all(word in reading for reading in clocks):
-            prepared.mends.append(("attribute", [name, [reading[word] for reading in clocks]]))
+    prepared.add_clocks(framer.clocks[: prepared.frames])
     return prepared
 
 
@@ -69,6 +67,9 @@ def _renumbered(file: InputFile, frames: int) -> Iterator[bytes]:
 
 def _review(file: InputFile, data: DataCollection, prepared: Prepared) -> None:
     review_elements(file.name, data, prepared)
+    if data.particles.velocities is not None:
+        prepared.mends.append(("scale", ["Velocity", 10.0]))
+        prepared.notes.append("converted the velocities from nm/ps")
 
 
 def _recognises(file: InputFile) -> bool:
@@ -77,4 +78,4 @@ def _recognises(file: InputFile) -> bool:
     return bool(found) and (file.suffix == ".gro" or not XYZ.recognises(file))
 
 
-GRO = Format("GRO", UNITS, _recognises, _prepare, _review, reader="gro")
+GRO = Format("GRO", UNITS, _recognises, _prepare, _review, reader="gro", is_centred=True, may_be_fitted=True)

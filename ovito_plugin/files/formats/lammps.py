@@ -4,7 +4,10 @@ import itertools
 import re
 from collections.abc import Iterator
 
+from ovito.data import DataCollection
+
 from ...core.errors import InputError
+from ...host.reading import TYPE_PROPERTY, read_types, values_of
 from ..copies import readable
 from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
@@ -40,17 +43,31 @@ class _Framer(Framer):
 
     def header(self, lines: Lines) -> int | None:
         line, count = lines.read(), None
+        passed = [line]
         if not b"ITEM:".startswith(line.lstrip()[:5]):
             raise ValueError
         for _ in range(_HEADER_LINES):
             counts, line = b"NUMBER OF ATOMS" in line, lines.read()
             if not line:
                 return None
+            passed.append(line)
             if counts:
                 count = int(line)
             elif count is not None and line.lstrip().startswith(b"ITEM: ATOMS"):
+                self.replacement = (
+                    b"".join([*passed[:-1], _with_labels_as_types(line)]) if b"typelabel" in line else None
+                )
+                self.is_regular &= self.replacement is None
                 return count
         raise ValueError
+
+
+def _with_labels_as_types(columns: bytes) -> bytes:
+    """OVITO wants a number under typelabel, but takes a name under type or element."""
+    words = columns.split()
+    if b"type" in words and b"element" not in words:
+        return columns.replace(b"typelabel", b"element")
+    return re.sub(rb"\btype\b", b"type_number", columns).replace(b"typelabel", b"type")
 
 
 def _named_units(head: str) -> str | None:
@@ -79,6 +96,19 @@ def _prepare_data(file: InputFile, hints: Hints) -> Prepared:
         main, *substyles = style.split() or [""]
         prepared.options = {"atom_style": main} | ({"atom_substyles": tuple(substyles)} if substyles else {})
     return prepared
+
+
+def _review_data(file: InputFile, data: DataCollection, prepared: Prepared) -> None:
+    """Newer versions of OVITO name a type after the element that has its mass. Bonded helium is heavy hydrogen."""
+    particles, top = data.particles, re.split(r"(?m)^\s*Atoms\b", file.head)[0]
+    types, names = read_types(particles, TYPE_PROPERTY)
+    guessed = {n: name for n, name in names.items() if name and not re.search(rf"\s{re.escape(name)}\s", top)}
+    if guessed:
+        prepared.guesses.elements = "from the masses"
+    if types is not None and particles.bonds is not None and particles.bonds.count:
+        bonded = types[values_of(particles.bonds.topology)]
+        if any(name == "He" and number in bonded for number, name in guessed.items()):
+            prepared.mends.append(("type_names", {"He": "H"}))
 
 
 def _fitting_styles(file: InputFile) -> list[str] | None:
@@ -129,6 +159,7 @@ DATA = Format(
     _UNITS,
     lambda file: re.search(r"(?m)^[ \t]*\d+[ \t]+atoms\b", file.head) and re.search("xlo +xhi|avec", file.head),
     _prepare_data,
+    _review_data,
     is_lammps=True,
 )
 OTHER_DUMP = Format(

@@ -146,4 +146,4 @@ def _recognises(file: InputFile) -> bool:
     return file.start[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05") or is_hdf5
 
 
-NETCDF = Format("AMBER NetCDF", "Å, ps", _recognises, _prepare, _review)
+NETCDF = Format("AMBER NetCDF", "Å, ps", _recognises, _prepare, _review, may_be_fitted=True)

@@ -9,7 +9,7 @@ from ..format_protocol import Format, Hints, Prepared, as_it_is
 from ..input_file import InputFile
 from ..lines import count_lines
 
-_ATOMIC_UNIT_OF_VELOCITY = 21876.9126364  # Å/ps
+ATOMIC_UNIT_OF_VELOCITY = 21876.9126364  # Å/ps
 
 
 def _ase(file: InputFile, hints: Hints) -> Prepared:
@@ -22,7 +22,7 @@ def _castep(file: InputFile, hints: Hints) -> Prepared:
     """OVITO converts the lengths from atomic units, but not the velocities."""
     prepared = as_it_is(file, hints)
     if "<-- V" in file.head or "<-- T" in file.head:
-        prepared.mends.append(("scale", ["Velocity", _ATOMIC_UNIT_OF_VELOCITY]))
+        prepared.mends.append(("scale", ["Velocity", ATOMIC_UNIT_OF_VELOCITY]))
         prepared.notes.append("converted the velocities from atomic units")
     return prepared
 
@@ -73,4 +73,3 @@ XSF = Format("Animated XSF", "Å", lambda f: re.match(r"(?:#.*\n)*\s*ANIMSTEPS\s
 AIMS = Format("FHI-aims log", "Å", lambda f: "Invoking FHI-aims" in f.head[:3000], _aims_log, reader="fhi-aims/log")
 ESPRESSO = Format("Quantum ESPRESSO", "Å", lambda f: "ATOMIC_SPECIES" in f.head and "&" in f.head, _espresso)
 CFG = Format("AtomEye CFG", "Å; velocities as written", lambda f: f.head.startswith("Number of particles"), _cfg)
-GSD = Format("GSD", "those of the run", lambda f: f.start.startswith(b"\xdf\x65" * 4))

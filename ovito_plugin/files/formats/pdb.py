@@ -80,18 +80,21 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
     return prepared
 
 
-def _first_atoms(file: InputFile) -> list[bytes]:
-    atoms = []
+def _first_atoms(file: InputFile) -> tuple[list[bytes], set[int]]:
+    """Their lines, and before which of them a chain is said to end."""
+    atoms, ends = list[bytes](), set[int]()
     for line in file.lines():
         if line.startswith((b"ATOM  ", b"HETATM")):
             atoms.append(line)
+        elif atoms and line.startswith(b"TER"):
+            ends.add(len(atoms))
         elif atoms and line.startswith((b"END", b"MODEL")):
             break
-    return atoms
+    return atoms, ends
 
 
 def _review(file: InputFile, data: DataCollection, prepared: Prepared) -> None:
-    atoms = _first_atoms(file)
+    atoms, ends = _first_atoms(file)
     rows = _rows_in_file(atoms, values_of(data.particles.positions))
     ids = data.particles.identifiers
     in_order = np.arange(len(rows)) if ids is None else np.argsort(np.argsort(values_of(ids)))
@@ -99,6 +102,10 @@ def _review(file: InputFile, data: DataCollection, prepared: Prepared) -> None:
         prepared.mends.append(("identifiers", (rows + 1).tolist()))
         prepared.notes.append("numbered the atoms in their order")
     _add_residues(atoms, rows, data, prepared)
+    chains = [atom[21:22] + atom[72:76].strip() for atom in atoms]
+    numbers = np.cumsum([n == 0 or n in ends or chain != chains[n - 1] for n, chain in enumerate(chains)])
+    if len(rows) == len(atoms) and numbers[-1] > 1:
+        prepared.mends.append(("chains", _runs(numbers[rows])))
     known = {symbol.upper(): symbol for symbol in (*symbols(), "D")}
     stated = [known.get(atoms[row][76:78].decode("latin-1").strip().upper(), "") for row in rows.tolist()]
     if not all(stated):
@@ -115,9 +122,12 @@ def _add_residues(atoms: list[bytes], rows: np.ndarray, data: DataCollection, pr
         return
     is_unique = len(set(stated)) == len(stated) and all(map(bytes.isdigit, stated))
     numbers = np.array(list(map(int, stated))) if is_unique else np.arange(1, len(stated) + 1)
-    residues = numbers[np.cumsum(begins) - 1][rows]
-    starts = np.flatnonzero(np.append(True, np.diff(residues)))
-    prepared.mends.append(("residues", [residues[starts].tolist(), np.diff(starts, append=len(rows)).tolist()]))
+    prepared.mends.append(("residues", _runs(numbers[np.cumsum(begins) - 1][rows])))
+
+
+def _runs(numbers: np.ndarray) -> list[list[int]]:
+    starts = np.flatnonzero(np.append(True, np.diff(numbers)))
+    return [numbers[starts].tolist(), np.diff(starts, append=len(numbers)).tolist()]
 
 
 def _rows_in_file(atoms: list[bytes], positions: np.ndarray) -> np.ndarray:
@@ -137,4 +147,4 @@ def _recognises(file: InputFile) -> bool:
     return not file.head.lstrip().startswith("data_") and bool(atom or (file.head and file.suffix in (".pdb", ".ent")))
 
 
-PDB = Format("PDB", "Å", _recognises, _prepare, _review, reader="pdb")
+PDB = Format("PDB", "Å", _recognises, _prepare, _review, reader="pdb", may_be_fitted=True)

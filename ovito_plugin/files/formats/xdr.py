@@ -94,6 +94,16 @@ XTC = Format(
     lambda file: file.start[:4] in (_XTC, _LARGE_XTC),
     lambda file, _: _walk(file, _xtc_frame)[1],
     has_origin=False,
+    is_centred=True,
+    may_be_fitted=True,
     reader="xtc",
 )
-TRR = Format("TRR", f"{UNITS}; forces in eV/Å", lambda file: file.start[:4] == _TRR, _prepare_trr, reader="trr")
+TRR = Format(
+    "TRR",
+    f"{UNITS}; forces in eV/Å",
+    lambda file: file.start[:4] == _TRR,
+    _prepare_trr,
+    reader="trr",
+    is_centred=True,
+    may_be_fitted=True,
+)

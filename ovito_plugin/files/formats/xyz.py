@@ -2,12 +2,16 @@
 
 import re
 
+import numpy as np
 from ovito.data import DataCollection
 
+from ...host.reading import values_of
+from ..cells import has_cell
 from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
 from ..lines import Lines
 from ..text_frames import Framer, complete_frames
+from .xyz_cells import bare_cell, named_cell
 
 _CELL = re.compile(rb"(?i)lattice=|lxyz=|boxsize|cell_vec1|%PBC")
 
@@ -37,13 +41,42 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
     return prepared
 
 
+def is_from_cp2k(file: InputFile) -> bool:
+    return bool(re.match(r"\s*\d+\s*\n\s*i = +\d+, time = +[-\d.]+, E = ", file.head))
+
+
 def _review(file: InputFile, data: DataCollection, prepared: Prepared) -> None:
     """The format allows several spellings of `pbc`, of which OVITO knows one."""
+    if not has_cell(data):
+        _add_cells(file, data, prepared)
     found = re.search(r"""(?i)\bpbc\s*=\s*["'\[{]([^"'\]}]*)""", file.head.lstrip().split("\n")[1])
     flags = [word[0] in "Tt1" for word in re.findall(r"\w+", found[1])] if found else []
     if len(flags) == 3 and data.cell is not None and any(prepared.has_cell) and tuple(flags) != tuple(data.cell.pbc):
         prepared.mends.append(("periodic", flags))
         prepared.notes.append("read the periodic directions from pbc")
+
+
+def _add_cells(file: InputFile, data: DataCollection, prepared: Prepared) -> None:
+    """From the comments. Bare numbers count if the particles fill such a cell, and it changes little."""
+    comment = file.head.lstrip().split("\n")[1]
+    read = bare_cell if named_cell(comment) is None else named_cell
+    if read(comment) is None or data.particles.positions is None:
+        return
+    lines, cells = Lines(file.chunks()), list[np.ndarray]()
+    while len(cells) < (prepared.frames or 0):
+        if (count := lines.read().strip()).isdigit():
+            vectors = read(lines.read().decode("latin-1"))
+            if vectors is None and read is bare_cell:
+                return
+            cells.append(cells[-1] if vectors is None else vectors)
+            lines.skip(int(count))
+    if read is bare_cell:
+        extents = np.ptp(values_of(data.particles.positions) @ np.linalg.inv(cells[0]), axis=0)
+        if np.ptp(cells, axis=0).max() > 0.2 * np.max(cells) or not 0.5 < np.median(extents) <= extents.max() < 2:
+            return
+        prepared.guesses.cell = "as the numbers in each frame's comment"
+    prepared.mends.append(("cells", np.array(cells if np.ptp(cells, axis=0).any() else cells[:1]).tolist()))
+    prepared.notes.append("read the cell from the comments")
 
 
 def _recognises(file: InputFile) -> object:

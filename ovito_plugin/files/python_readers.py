@@ -1,4 +1,4 @@
-"""Tables of coordinates as a file format of OVITO. The parser is imported on first use."""
+"""The formats that we teach OVITO: tables of coordinates, and H5MD. Their parsers are imported on first use."""
 
 import json
 from collections.abc import Callable
@@ -33,6 +33,27 @@ class CoordinateTableReader(FileReaderInterface):
 
     def parse(self, data: DataCollection, *, filename: str, frame_info: Any, **kwargs: Any) -> None:
         shelf_of(self).read(Path(filename)).fill(data, frame_info or 0)
+
+
+class _H5mdReader(FileReaderInterface):
+    """Reads H5MD files for `load`."""
+
+    __module__ = "ovito_plugin"
+
+    @staticmethod
+    def detect(filename: str) -> bool:
+        return False
+
+    def scan(self, filename: str, register_frame: Callable[..., None]) -> None:
+        from .formats.h5md import frame_count
+
+        for frame in range(frame_count(filename)):
+            register_frame(frame_info=frame)
+
+    def parse(self, data: DataCollection, *, filename: str, frame_info: Any, **kwargs: Any) -> None:
+        from .formats.h5md import fill
+
+        fill(data, filename, frame_info or 0)
 
 
 def shelf_of(reader: CoordinateTableReader) -> "Shelf":

@@ -1,0 +1,149 @@
+"""Fitting a topology to a trajectory, and keeping the atoms that the user chose."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from ovito.data import DataCollection
+
+from ...core.arrays import Array
+from ...core.errors import InputError, warn
+from ...host.reading import TYPE_PROPERTY, read_types, values_of
+from .. import cells
+from ..assembly import Assembly
+from ..elements import symbols
+from ..input_file import InputFile
+from .choosing import selected
+from .merge import keep_ranks, lasting_part, rows_for
+from .opening import Topology, own_universe
+
+
+@dataclass
+class Choice:
+    """What is left to choose."""
+
+    atoms: str | None
+    group: Array | None
+
+
+def attach(stage: Assembly, topology: Topology, choice: Choice, has_given_cell: bool) -> None:
+    name, lasting, first = topology.file.name, lasting_part(topology.data), stage.first
+    if first.particles is None:
+        raise InputError(f"The trajectory has no particles for the topology '{name}'. Check its first frame.")
+    if lasting.cell is not None:
+        _compare_cells(stage, lasting, name, has_given_cell)
+    setting = {"name": name, "same_types": topology.format.is_lammps and stage.imported.format.is_lammps}
+    if first.particles.count < lasting.particles.count and (part := _written_part(topology, choice, first)) is not None:
+        keep_ranks(lasting, part)
+        topology.universe = None
+        if (np.diff(part) < 0).any():
+            setting["ranks"] = np.argsort(np.argsort(part)).tolist()
+    names = _compare_types(first, lasting, topology, setting)
+    stage.modifier.topology = lasting
+    stage.add("topology", setting)
+    if names:
+        stage.add("type_names", names)
+        topology.guesses.elements = ""
+    stage.notes += topology.notes
+    stage.format_name += f", with a topology ({topology.format_name})"
+    stage.is_lammps |= topology.format.is_lammps
+
+
+def _compare_cells(stage: Assembly, lasting: DataCollection, name: str, has_given_cell: bool) -> None:
+    if cells.has_cell(stage.first):
+        sizes = [np.linalg.norm(values_of(each.cell)[:, 0]) for each in (stage.first, lasting)]
+        if sizes[1] and not 0.2 < sizes[0] / sizes[1] < 5:
+            warn(
+                f"The trajectory's cell is {sizes[0] / sizes[1]:.3g} times as long as that of '{name}'. The "
+                f"trajectory's lengths count, and its units are: {stage.imported.units}."
+            )
+    elif not has_given_cell:
+        warn(f"The trajectory has no cell, so all frames get that of '{name}'. That holds at constant volume only.")
+
+
+def _written_part(topology: Topology, choice: Choice, first: DataCollection) -> Array | None:
+    """The chosen atoms, if the trajectory has just so many. That choice is then made."""
+    part, count = choice.group, first.particles.count
+    if part is not None and len(part) == count:
+        _check_group(part, topology.data.particles.count)
+        choice.group = None
+        return part
+    if part is None and choice.atoms is not None and first.particles.identifiers is None:
+        part = _selected(choice.atoms, topology.data, topology, topology.file, placed=topology.frames > 0)
+        if len(part) == count:
+            choice.atoms = None
+            return part
+    return None
+
+
+def _compare_types(first: DataCollection, lasting: DataCollection, topology: Topology, setting: dict) -> dict[str, str]:
+    """Names that the trajectory has for types that the topology only numbers, or names by their masses."""
+    theirs, their_names = read_types(first.particles, TYPE_PROPERTY)
+    ours, our_names = read_types(lasting.particles, TYPE_PROPERTY)
+    if theirs is None or ours is None or len(theirs) != len(ours):
+        return {}
+    rows = rows_for(values_of(lasting.particles.identifiers), first.particles, setting.get("ranks"))
+    pairs, counts = np.unique(np.column_stack([ours, theirs[rows]]), axis=0, return_counts=True)
+    named = [(a, our_names.get(a, ""), their_names.get(b, "")) for a, b in pairs.tolist()]
+    if len({their for _, _, their in named}) == 1 < len(named):  # LAMMPS calls all C unless it is told otherwise.
+        return {}
+    is_one_each = len({number for number, _, _ in named}) == len(named)
+    if topology.format.is_lammps and is_one_each:
+        return {
+            str(n): their
+            for n, our, their in named
+            if their not in ("", our) and (topology.guesses.elements or not our)
+        }
+    differ = [our != their and our in symbols() and their in symbols() for _, our, their in named]
+    if not is_one_each and (wrong := int(counts[differ].sum())) > 0.1 * len(ours):
+        _, our, their = named[int(np.argmax(counts * differ))]
+        warn(
+            f"{wrong} atoms are another element in the trajectory than in '{topology.file.name}', such as {their} for "
+            f"{our}. The two files list their atoms in different orders. Use a topology in the trajectory's order."
+        )
+    return {}
+
+
+def keep_chosen(stage: Assembly, topology: Topology | None, choice: Choice, file: InputFile) -> None:
+    if choice.atoms is None and choice.group is None:
+        return
+    frames = map(stage.pipeline.compute, range(stage.pipeline.num_frames))
+    data = next((each for each in frames if each.particles and each.particles.positions is not None), stage.first)
+    if data.particles is None:
+        raise InputError("The input has no particles to choose from. Check the file.")
+    count, ids = data.particles.count, data.particles.identifiers
+    ranks = np.arange(count)
+    if choice.group is not None and len(choice.group) != count:
+        _check_group(choice.group, count)
+        ranks = np.sort(choice.group)
+    if choice.atoms is not None:
+        is_whole = topology is None or topology.data.particles.count == count
+        named_in = (file if topology is None else topology.file) if is_whole else None
+        ranks = np.intersect1d(ranks, _selected(choice.atoms, data, topology, named_in, is_lammps=stage.is_lammps))
+        if not len(ranks):
+            raise InputError(f"No atom of the group matches '{choice.atoms}'. Give only one of the two.")
+    if len(ranks) < count:
+        kept = ranks if ids is None else np.sort(values_of(ids))[ranks]
+        breaks = np.flatnonzero(np.r_[True, np.diff(kept) != 1])
+        stage.add("atoms", [kept[breaks].tolist(), np.diff(breaks, append=len(kept)).tolist(), count])
+
+
+def _selected(
+    text: str,
+    data: DataCollection,
+    topology: Topology | None,
+    file: InputFile | None,
+    placed: bool = True,
+    is_lammps: bool = False,
+) -> Array:
+    """`file` has the names of just these atoms, or is None."""
+    universe = None if file is None else (topology and topology.universe) or own_universe(file)
+    if universe is not None and len(universe.atoms) != data.particles.count:
+        universe = None
+    return selected(text, data, universe, is_lammps or bool(topology and topology.format.is_lammps), placed)
+
+
+def _check_group(ranks: Array, count: int) -> None:
+    if ranks.max() >= count:
+        raise InputError(
+            f"The group has atom {ranks.max() + 1}, and the input has only {count}. Give the index file of this system."
+        )
