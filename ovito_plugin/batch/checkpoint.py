@@ -41,6 +41,7 @@ class Checkpoint:
         average = progress.average
         header = {
             "format_version": FORMAT_VERSION,
+            "release": "0.3.0",  # The first that reads its input as this one does.
             "run": self._run,
             "settings": self._settings,
             "extent": self._job.extent,
@@ -64,8 +65,8 @@ class Checkpoint:
             with self._path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 header = json.loads(archive["header"].tobytes())
                 self._check(header)
-                # Version 0.1.0 stored no extent, and misread what is mended now.
-                if header["total"] != len(self._job.frames) or ("extent" not in header and self._job.is_mended):
+                release = header.get("release", "0.2.0") if "extent" in header else "0.1.0"
+                if header["total"] != len(self._job.frames) or self._job.differs_from.get(release):
                     warn("The checkpoint is from a release that read this input differently. The run starts again.")
                     return None
                 blocks = tuple(_unpack(archive[f"block{n}"], shapes) for n, shapes in enumerate(header["shapes"]))

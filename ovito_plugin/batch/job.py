@@ -19,7 +19,11 @@ class Job:
     def __init__(self, modifier: Modifier, source: Source) -> None:
         self.modifier, self.source = modifier, source
         opened = source.open()
-        self._pipeline, self.is_mended = opened.pipeline, opened.is_mended
+        self._pipeline = opened.pipeline
+        # Whether the frames may hold something else than they did for these releases.
+        self.differs_from = {"0.1.0": opened.is_mended or opened.is_read_anew, "0.2.0": opened.is_read_anew}
+        if opened.is_centred and "Position" in f"{source.select} {settings_of(modifier).values()}":
+            self.differs_from = dict.fromkeys(self.differs_from, True)
         self._units, self._guesses = opened.units, opened.guesses
         self.frame_count = min(self._pipeline.num_frames, source.extent.frames or sys.maxsize)
         self.extent = Extent(source.extent.sizes, self.frame_count)

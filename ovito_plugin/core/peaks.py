@@ -9,8 +9,8 @@ def first_shells(g: Array, coordination: Array) -> tuple[Array, Array]:
     """The bins of the first peak and of the first minimum; -1 for one that the range does not show.
 
     To pass over ripples, a peak must exceed 1 and then fall by a fifth, and to 1 or half its height. A
-    minimum must be followed by a rise of a tenth of that fall, or failing that, by one from below 1 to above. A gap without
-    pairs has it in its middle.
+    minimum must be followed by a rise of a tenth of that fall, or failing that, by one from below 1 to above.
+    A gap without pairs has it in its middle.
     """
     g = _without_noise(_without_strays(_without_spikes(np.nan_to_num(g), coordination), np.nan_to_num(coordination)))
     bins, highest = np.arange(g.shape[1]), np.maximum.accumulate(g, axis=1)

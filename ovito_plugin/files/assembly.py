@@ -15,17 +15,17 @@ class Assembly:
     def __init__(self, imported: Imported, stage: type[_Mending] = _Mending) -> None:
         self.imported, self.pipeline, self.notes = imported, imported.pipeline, list(imported.notes)
         self.format_name, self.is_lammps = imported.format.name, imported.is_lammps
-        self._mends: list[Any] = list(imported.mends)
+        self.mends: list[Any] = list(imported.mends)
         self._stage = stage
         self._modifier: _Mending | None = None
         self._first: DataCollection | None = None
-        if self._mends or imported.length is not None:
+        if self.mends or imported.length is not None:
             self.modifier.length = -1 if imported.length is None else imported.length
 
     @property
     def modifier(self) -> _Mending:
         if self._modifier is None:
-            self._modifier = self._stage(mends=json.dumps(self._mends))
+            self._modifier = self._stage(mends=json.dumps(self.mends))
             self.append(self._modifier, "Mend the input")
         return self._modifier
 
@@ -36,8 +36,8 @@ class Assembly:
         return self._first
 
     def add(self, name: str, setting: Any, note: str | None = None) -> None:
-        self._mends.append([name, setting, 0, None])
-        self.modifier.mends, self._first = json.dumps(self._mends), None
+        self.mends.append([name, setting, 0, None])
+        self.modifier.mends, self._first = json.dumps(self.mends), None
         self.notes += [note] if note else []
 
     def append(self, stage: Any, title: str) -> None:

@@ -1,26 +1,22 @@
 """Chemical elements from the names of atoms and residues. CA is calcium in residue CA, and carbon in ALA."""
 
 import re
-from collections import Counter
 from collections.abc import Collection, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from ovito.data import DataCollection, Particles, ParticleType
+from ovito.data import Particles, ParticleType
 
 from ..core.elements import element_mass
 from ..core.residue_names import AMINO_ACID, NUCLEOTIDE, VIRTUAL_SITE, WATER
-from ..host import doubts
-from ..host.reading import NO_ELEMENT, TYPE_PROPERTY, find_property, is_text, numbered, read_cell, type_names, values_of
-from ..host.residues import RESIDUE, RESIDUE_TYPE
-from .format_protocol import Prepared
+from ..host.reading import NO_ELEMENT, TYPE_PROPERTY, find_property, is_text, numbered, type_names, values_of
+from ..host.residues import RESIDUE_TYPE
 
 # In these, an atom's name begins with its element.
-_STANDARD = re.compile("|".join(each.pattern for each in (AMINO_ACID, NUCLEOTIDE, WATER)))
+STANDARD_RESIDUE = re.compile("|".join(each.pattern for each in (AMINO_ACID, NUCLEOTIDE, WATER)))
 _CHARMM_IONS = {"SOD": "Na", "CLA": "Cl", "POT": "K", "CAL": "Ca", "CES": "Cs", "LIT": "Li", "RUB": "Rb", "BAR": "Ba"}
 _ORGANIC = "HCNOPSFBI"
-_LONGEST_BOND = 2.2  # Å
 
 
 class Bead(str):
@@ -52,7 +48,7 @@ def element_of(name: str, residue: str, is_inorganic: bool) -> Guess:
         return Guess(letters.capitalize(), True)
     if VIRTUAL_SITE.fullmatch(name) and (WATER.fullmatch(residue.upper()) or name.startswith(("LP", "EP"))):
         return Guess(Bead(name), True)
-    if _STANDARD.fullmatch(residue.upper()):
+    if STANDARD_RESIDUE.fullmatch(residue.upper()):
         if re.fullmatch(r"BB\d?|SC\d", name):
             return Guess(Bead(name), False)
         if first in tuple("HCNOPS"):
@@ -68,7 +64,7 @@ def element_of(name: str, residue: str, is_inorganic: bool) -> Guess:
     return Guess(Bead(name or "?"), False)
 
 
-def _names(particles: Particles, name: str) -> tuple[np.ndarray, dict[int, str]]:
+def named_column(particles: Particles, name: str) -> tuple[np.ndarray, dict[int, str]]:
     prop = find_property(particles, name)
     if prop is None:
         return np.zeros(particles.count, int), {}
@@ -77,7 +73,10 @@ def _names(particles: Particles, name: str) -> tuple[np.ndarray, dict[int, str]]
 
 def guesses(particles: Particles, beads: Collection[str] = ()) -> tuple[dict[tuple[str, str], Guess], np.ndarray]:
     """By atom and residue name, and which of those each atom has. `beads` are residues that hold no atoms."""
-    (atoms, atom_names), (residues, residue_names) = _names(particles, "Atom Name"), _names(particles, RESIDUE_TYPE)
+    (atoms, atom_names), (residues, residue_names) = (
+        named_column(particles, "Atom Name"),
+        named_column(particles, RESIDUE_TYPE),
+    )
     keys, places = np.unique(atoms.astype(np.int64) << 32 | residues, return_inverse=True)
     kinds = [(atom_names.get(key >> 32, ""), residue_names.get(key & 2**32 - 1, "")) for key in keys.tolist()]
     organic = {residue for atom, residue in kinds if re.fullmatch(r"\d?[CH](\d.*)?|H[A-Z]\d+|CB", atom)}
@@ -151,73 +150,3 @@ def set_elements(particles: Particles, labels: Sequence[str]) -> None:
             kind = types.add_type_id(ids[name], particles, name)
             if not kind.mass:
                 types.type_by_id_(ids[name]).mass = element_mass(name) or 0.0
-
-
-def review_elements(file: str, data: DataCollection, prepared: Prepared, stated: Sequence[str] | None = None) -> None:
-    """Have the types mended if OVITO, which goes by a name's first letter, has other elements than we."""
-    particles, examples = data.particles, _examples(data)
-    beads = [] if stated is not None else [name for name, atoms in examples.items() if _are_beads(data, name, atoms)]
-    found, places = guesses(particles, beads)
-    unstated = set(places.tolist() if stated is None else places[[not symbol for symbol in stated]].tolist())
-    open_kinds = [(*kind, guess) for n, (kind, guess) in enumerate(found.items()) if n in unstated]
-    if any(not isinstance(guess.label, Bead) for *_, guess in open_kinds):
-        prepared.guesses.elements = "from the names of atoms and residues"
-    if unsure := [
-        f"{atom} in {residue or 'no residue'} as {'no element' if isinstance(guess.label, Bead) else guess.label}"
-        for atom, residue, guess in open_kinds
-        if not guess.is_sure and not (beads and isinstance(guess.label, Bead))
-    ]:
-        prepared.warnings.append(
-            f"'{file}' does not give its elements, and some had to be guessed from the names: {_some(unsure)}. If that "
-            "is wrong, rename them with --types, or use the type property 'Atom Name'."
-        )
-    if beads:
-        prepared.guesses.doubts[doubts.ELEMENTS] = f"the residues {_some(beads)} are made of beads, not of atoms"
-    elif united := [name for name, atoms in examples.items() if _lack_hydrogens(name, list(atoms), found)]:
-        prepared.guesses.doubts[doubts.MASSES] = f"hydrogens seem to be missing or united in {_some(united)}"
-    ids, names = _names(particles, TYPE_PROPERTY)
-    labels = labels_of(particles, stated, beads)
-    if labels != [names.get(number) for number in ids.tolist()] or any(
-        isinstance(g.label, Bead) for *_, g in open_kinds
-    ):
-        prepared.mends.append(("beads", {"stated": stated, "residues": beads}) if beads else ("elements", stated))
-        prepared.notes.append("took the elements from the names of atoms and residues")
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)
-
-
-def _examples(data: DataCollection) -> dict[str, dict[str, int]]:
-    """The rows of the atoms in the first residue of each kind, by their names."""
-    (atoms, atom_names), (kinds, names) = _names(data.particles, "Atom Name"), _names(data.particles, RESIDUE_TYPE)
-    numbers, examples = _names(data.particles, RESIDUE)[0], {}
-    for kind, first in zip(*(each.tolist() for each in np.unique(kinds, return_index=True)), strict=True):
-        own: dict[str, int] = {}
-        for row in range(first, min(first + 200, len(kinds))):
-            if kinds[row] != kind or numbers[row] != numbers[first] or (name := atom_names.get(atoms[row], "")) in own:
-                break
-            own[name] = row
-        examples[names.get(kind, "")] = own
-    return examples
-
-
-def _are_beads(data: DataCollection, residue: str, atoms: dict[str, int]) -> bool:
-    """No two are within a bond's length, and they are not named as the atoms of a salt or a metal are."""
-    named = {re.sub(r"\d+$", "", name).capitalize() for name in atoms}
-    if _STANDARD.fullmatch(residue.upper()) and residue != "MET":
-        return "Bb" in named
-    if len(atoms) < 2 or named <= set(symbols()) - {"C"} or any(re.match(r"\d?H", name) for name in atoms):
-        return False
-    positions, cell = values_of(data.particles.positions)[list(atoms.values())], read_cell(data)
-    steps = np.subtract(*positions[np.array(np.triu_indices(len(positions), 1))])
-    shortest = np.linalg.norm(steps if cell is None else cell.nearest_images(steps), axis=1).min()
-    return bool(shortest > _LONGEST_BOND) and not named & {"Ca", "Sod", "Cla", "Pot"}
-
-
-def _lack_hydrogens(residue: str, atoms: list[str], found: dict[tuple[str, str], Guess]) -> bool:
-    """Among atoms of different elements, where the masses matter."""
-    labels = Counter(found[name, residue].label for name in atoms)
-    ends = sum(labels[symbol] for symbol in ("H", "D", "F", "Cl", "Br", "I"))
-    is_methyl = ends < 3 and any(re.fullmatch("(?i)CH3|CMet", name) for name in atoms)
-    return len(labels) > 1 and (is_methyl or (labels["C"] > 1 and ends < labels["C"] / 2))

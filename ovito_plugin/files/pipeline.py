@@ -15,6 +15,7 @@ from ..host.reading import read_velocities, type_names, velocity_source
 from . import cells
 from .assembly import Assembly
 from .formats import OTHER, TABLE, format_of
+from .formats.gro import GRO
 from .formats.others import ATOMIC_UNIT_OF_VELOCITY
 from .formats.xyz import is_from_cp2k
 from .guesses import Guesses, review_topology
@@ -29,6 +30,7 @@ from .topologies.parsing import parser_for
 from .velocities import matching_frames
 
 DIFFERENCES = "differences"
+_NEW_MENDS = ("beads", "cells", "hoomd", "shape_matrix")
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ class Opened:
     units: str
     notes: list[str]  # What was mended.
     guesses: list[str]
+    is_centred: bool  # By OVITO alone, and so by version 0.2.0.
+    is_read_anew: bool  # In another way than by version 0.2.0.
 
     @property
     def is_mended(self) -> bool:
@@ -97,7 +101,15 @@ def open_files(paths: Sequence[Path], reading: Reading, sizes: Mapping[Path, int
     keep_chosen(stage, topology, choice, files[0])
     if reading.velocities == DIFFERENCES:
         _add_differences(stage)
-    return Opened(stage.pipeline, stage.format_name, stage.imported.units, stage.notes, guesses.listed())
+    kind = stage.imported.format
+    is_read_anew = any(name in _NEW_MENDS or (name == "scale" and kind is GRO) for name, *_ in stage.mends)
+    if topology is not None:
+        is_read_anew |= topology.universe is not None or bool(guesses.elements and kind.is_lammps)
+    is_read_anew |= "chain" in guesses.molecules
+    listed = guesses.listed()
+    return Opened(
+        stage.pipeline, stage.format_name, stage.imported.units, stage.notes, listed, kind.is_centred, is_read_anew
+    )
 
 
 def _differ(one: InputFile, other: InputFile) -> bool:

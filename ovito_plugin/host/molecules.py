@@ -59,7 +59,7 @@ class Grouped:
         own, of_bonds = (None if each is None else values_of(each) for each in images)
         atoms = Atoms(
             positions,
-            None if particles.identifiers is None else self.ids,
+            None if particles.identifiers is None and BODY not in particles else self.ids,  # HOOMD's rows are ids.
             read_cell(self.data),
             own,
             _bonds(particles),

@@ -187,3 +187,21 @@ def test_a_file_that_is_busy_for_a_moment_and_brackets_in_a_pattern(command, tmp
     command("pdf", tmp_path / "runs [old]" / "*.dump", "-o", tmp_path / "out")
     assert not refusals
     assert (tmp_path / "out" / "pair-distribution.txt").exists()
+
+
+def test_a_checkpoint_from_before_gro_velocities_were_converted(command, tmp_path, monkeypatch):
+    frame = "t\n2\n" + "".join(
+        f"    1AR      AR{n:5}{n:8.3f}   0.000   0.000  0.1000  0.0000  0.0000\n" for n in (1, 2)
+    )
+    (tmp_path / "a.gro").write_text(f"{frame}3.0 3.0 3.0\n" * 6)
+    arguments = "spatial", tmp_path / "a.gro", "--property1", "Velocity", "-o", tmp_path / "out"
+    after_frames(monkeypatch, 3, interrupt)
+    command(*arguments, status=130)
+    monkeypatch.undo()
+    with np.load(tmp_path / "out" / "checkpoint.npz") as archive:
+        arrays = dict(archive)
+    header = {name: value for name, value in json.loads(arrays["header"].tobytes()).items() if name != "release"}
+    np.savez(
+        tmp_path / "out" / "checkpoint.npz", **arrays | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+    )
+    assert "The run starts again" in command(*arguments, "--resume").err

@@ -268,8 +268,8 @@ def after(pipeline, *modifiers):
 )
 def test_every_format_tells_the_same_story(case, name, shape, runs):
     run, options, has, interval = runs[shape, name], dict(case.options), case.has.split(), INTERVALS[name]
-    if case.files.endswith(".trr") and ovito.version < (3, 13):
-        pytest.skip("OVITO 3.12 does not read TRR files")
+    if case.files.endswith((".trr", ".pwi")) and ovito.version < (3, 13):
+        pytest.skip("OVITO 3.12 reads neither TRR files nor what ASE writes for Quantum ESPRESSO")
     if "one-cell" in has:
         options |= {"cell": run.cells[0], "pbc": True}
     pipeline = load(paths_of(case, run), **options)

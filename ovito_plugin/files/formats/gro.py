@@ -12,7 +12,7 @@ from ovito.data import DataCollection
 
 from ...engines.time.clock_names import clocks_in
 from ..copies import copy_of
-from ..elements import review_elements
+from ..element_review import review_elements
 from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
 from ..lines import Lines

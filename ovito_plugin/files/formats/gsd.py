@@ -6,6 +6,7 @@ types' names. It also takes types as elements, and reads neither `dimensions` no
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,8 @@ _DEFAULTS: dict[str, Any] = {
     "angmom": np.zeros(4, np.float32),
     "image": np.zeros(3, np.int32),
 }
+# OVITO misreads these unless frame 0 has them.
+_NEEDED_FIRST = ("log/", "particles/body", "particles/angmom", "particles/moment_inertia", "particles/type")
 _VELOCITY, _IMAGE, _ORIENTATION = "particles/velocity", "particles/image", "particles/orientation"
 
 
@@ -76,12 +79,11 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
             prepared.notes.append("gave each frame all its chunks")
         _review_motion(file.name, chunks, prepared)
         box, dimensions = chunks.get(0, "configuration/box", [1] * 6), chunks.get(0, "configuration/dimensions", [3])
+        constraints = [] if chunks.varies("particles/N") else chunks.get(0, "constraints/group", [])
         setting = {
             "is_2d": bool(dimensions[0] == 2 or box[2] == 0),
             "shaped": "particles/type_shapes" in chunks.names,
-            "constraints": []
-            if chunks.varies("particles/N")
-            else np.ravel(chunks.get(0, "constraints/group", [])).tolist(),
+            "constraints": np.ravel(constraints).tolist(),
         }
     prepared.mends.append(("hoomd", setting))
     return prepared
@@ -110,7 +112,7 @@ def _review_motion(name: str, chunks: _Chunks, prepared: Prepared) -> None:
 
 def _is_irregular(chunks: _Chunks) -> bool:
     comes_late = any(
-        name.startswith(("particles/", "log/")) and not chunks.stream.chunk_exists(0, name) for name in chunks.names
+        name.startswith(_NEEDED_FIRST) and not chunks.stream.chunk_exists(0, name) for name in chunks.names
     )
     is_double = any(
         np.asarray(chunks.get(0, name, 0)).dtype == np.float64 for name in ("configuration/box", "particles/position")
@@ -123,7 +125,7 @@ def _is_irregular(chunks: _Chunks) -> bool:
     )
 
 
-def _written_out(file: InputFile, chunks: _Chunks) -> Any:
+def _written_out(file: InputFile, chunks: _Chunks) -> Path:
     """A copy in which no frame depends on another, and all frames number the types alike."""
     import gsd.fl
 

@@ -13,7 +13,8 @@ from ovito.data import DataCollection
 
 from ...host.reading import values_of
 from ..copies import Piece, assembled, copy_of
-from ..elements import review_elements, symbols
+from ..element_review import review_elements
+from ..elements import symbols
 from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
 from ..lines import whole_lines

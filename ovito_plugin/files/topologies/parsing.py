@@ -112,7 +112,7 @@ def _refusal(file: InputFile, parser: str, error: Exception) -> InputError:
             f"'{file.name}' is from a GROMACS that this MDAnalysis does not know ({cause.strip()}). Upgrade "
             "MDAnalysis, or give the TOP file that 'gmx grompp -pp' writes."
         )
-    if parser == "ITP" and isinstance(error, OSError):
+    if parser == "ITP" and cause.startswith("Could not find"):
         return InputError(
             f"The topology '{file.name}' includes a file that is missing ({cause}). Set GMXLIB to GROMACS's folder "
             "'top', or give the TPR file."
