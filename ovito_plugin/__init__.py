@@ -7,6 +7,7 @@ from .files.python_readers import CoordinateTableReader, _H5mdReader  # noqa: F4
 from .host.array_input import from_arrays
 from .host.overlay import PlotOverlay
 from .host.plotting import plot
+from .host.summary import summary
 from .modifiers.bond_order import LayerBondOrderModifier
 from .modifiers.conductivity import IonicConductivityModifier
 from .modifiers.correlation_map import CorrelationMapModifier
@@ -48,4 +49,5 @@ __all__ = [
     "from_arrays",
     "load",
     "plot",
+    "summary",
 ]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.dimensions import ONE, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.results import Results
@@ -70,4 +71,8 @@ class LayerBondOrder:
         return Sheets.wrapped(cell, positions, layer, hkl, plane, area)
 
     def finish(self, means: Sums) -> Results:
-        return Results(attributes={f"BondOrder.{name}": float(value) for name, value in means.items()})
+        results = Results()
+        for name, value in means.items():
+            rank, _, scope = name.removeprefix("psi").partition("_")
+            results.add(Quantity(f"BondOrder.{name}", ONE, f"{scope.title() or 'Local'} bond order ψ{rank}"), value)
+        return results

@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array, ratio
+from ..core.dimensions import CHARGE, LAG_TIME, LENGTH, METRE, ONE, SIEMENS, THERMAL_ENERGY, TIME, Quantity
 from ..core.errors import InputError
 from ..core.results import Results, Table
 from ..core.species import pair_names
 from ..core.steps import Steps, between, in_threads
+from ..core.units import BOLTZMANN, Units
 from ..engines.time.displacements import SquaredDisplacements
 from ..engines.time.identity import Follower
 from ..engines.time.motion import Motion, follow
@@ -22,9 +24,6 @@ from ..engines.time.slopes import Evidence, Slope, Slopes
 from ..engines.time.snapshot import Lineup
 from ..engines.time.unwrapping import Unwrapper
 from .msd import means_by_type
-
-_CHARGE, _BOLTZMANN, _ANGSTROM = 1.602176634e-19, 1.380649e-23, 1e-10
-_SECONDS = {"angstrom-ps": 1e-12, "angstrom-fs": 1e-15}
 
 
 class ChargeMotion(NamedTuple):
@@ -44,13 +43,8 @@ class Conductivity:
     """A snapshot's values are the positions and the charges."""
 
     temperature: float
-    units: str
+    units: Units | None  # They give S/m, from a temperature in kelvin. None is for reduced units.
     coordinates: str
-
-    def __post_init__(self) -> None:
-        if not 0 < self.temperature < math.inf:
-            unit = "as kT" if self.units == "reduced" else "in kelvin"
-            raise InputError(f"The conductivity needs the temperature, which is {self.temperature:g}. Set it, {unit}.")
 
     def correlate(self, recording: Recording) -> Steps[ChargeMotion]:
         motion = yield from between(0, 0.7, follow(recording, partial(_Charges, coordinates=self.coordinates), False))
@@ -84,17 +78,25 @@ class Conductivity:
 
     def finish(self, found: ChargeMotion, time_step: float) -> Results:
         scale = 1 / (2 * found.dim * found.volume * self.temperature * time_step)
-        if self.units != "reduced":
-            scale *= _CHARGE**2 * _ANGSTROM ** (2 - found.dim) / (_BOLTZMANN * _SECONDS[self.units])
+        dimension = CHARGE**2 * LENGTH ** (2 - found.dim) / TIME
+        if self.units is None:
+            dimension /= THERMAL_ENERGY
+        else:
+            scale *= (self.units.to_si(dimension) or math.nan) / BOLTZMANN
+            dimension = SIEMENS * METRE ** (2 - found.dim)
         total, own, title = found.total, found.own, "Mean square displacement of charge"
-        table = Table("charge-msd", title, "Time", time_step * found.lags, "Charge MSD", found.curves.T, found.names)
+        curves = Quantity("Charge MSD", (CHARGE * LENGTH) ** 2, title), found.curves.T, found.names
+        table = Table("charge-msd", title, LAG_TIME, time_step * found.lags, *curves, style="growth")
         results = Results([table], warnings=list(found.warnings))
-        results.add("Conductivity.sigma", scale * total.value, scale * total.error)
-        results.add("Conductivity.nernst_einstein", scale * own.value, scale * own.error)
+        sigma = Quantity("Conductivity.sigma", dimension, "Conductivity")
+        ideal = Quantity("Conductivity.nernst_einstein", dimension, "Nernst-Einstein conductivity")
+        results.add(sigma, scale * total.value, scale * total.error)
+        results.add(ideal, scale * own.value, scale * own.error)
+        table.gives = sigma, ideal
         haven = own.value / total.value if found.conducts else math.nan
         relative = math.hypot(own.error / own.value, total.error / total.value) if found.conducts else math.nan
-        results.add("Conductivity.haven_ratio", haven, haven * relative)
-        results.add("Conductivity.start", time_step * total.start)
+        results.add(Quantity("Conductivity.haven_ratio", ONE, "Haven ratio"), haven, haven * relative)
+        results.add(Quantity("Conductivity.start", TIME, "Start of the fit"), time_step * total.start)
         if math.isnan(own.value):
             results.warnings.append(
                 "The motion of the ions is not seen to become diffusive, as in a solid or a short run, so the "

@@ -11,6 +11,11 @@ from .factors import Moments
 
 _NOISE = 0.05  # Of the starting value. Bins are joined until chance moves their mean by no more than this.
 
+NO_FLUCTUATION = "the properties do not fluctuate together"
+BELOW_AT_ONCE = "the correlation is below 1/e already at the shortest distance that has enough pairs"
+NEVER_BELOW = "the correlation stays above 1/e over the whole range"
+TOO_FEW_PAIRS = "there are too few pairs"
+
 
 class Shells(NamedTuple):
     """Bins by rising distance."""
@@ -20,11 +25,14 @@ class Shells(NamedTuple):
     pairs: Array  # Unordered, in all frames.
 
 
-def correlation_length(shells: Shells, raw: Moments, central: Moments) -> float:
-    """Where C/g − ⟨P1⟩·⟨P2⟩ first falls to 1/e of ⟨P1·P2⟩ − ⟨P1⟩·⟨P2⟩. NaN unless shells lie on both sides of that."""
+def correlation_length(shells: Shells, raw: Moments, central: Moments) -> tuple[float, str]:
+    """Where C/g − ⟨P1⟩·⟨P2⟩ first falls to 1/e of ⟨P1·P2⟩ − ⟨P1⟩·⟨P2⟩.
+
+    NaN unless shells lie on both sides of that. The text then says why.
+    """
     start = central.covariance
     if not abs(start) > 1e-12 * math.sqrt(raw.square1) * math.sqrt(raw.square2):
-        return math.nan
+        return math.nan, NO_FLUCTUATION
     # The variance of one pair's product, if its factors are unrelated. A large mean makes it much noisier.
     one, other = central.square1 / start, central.square2 / start
     variance = raw.square1 / start * other + raw.square2 / start * one - one * other
@@ -32,9 +40,11 @@ def correlation_length(shells: Shells, raw: Moments, central: Moments) -> float:
     level, before = 1 / math.e, None
     for distance, value in _joined(shells.distances, connected, shells.pairs, max(1.0, variance) / _NOISE**2):
         if value <= level:
-            return math.nan if before is None else float(np.interp(level, [value, before[1]], [distance, before[0]]))
+            if before is None:
+                return math.nan, BELOW_AT_ONCE
+            return float(np.interp(level, [value, before[1]], [distance, before[0]])), ""
         before = distance, value
-    return math.nan
+    return math.nan, TOO_FEW_PAIRS if before is None else NEVER_BELOW
 
 
 def _joined(distances: Array, values: Array, pairs: Array, least: float) -> Iterator[tuple[float, float]]:

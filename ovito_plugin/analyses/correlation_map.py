@@ -9,6 +9,7 @@ import numpy as np
 from ..core.arrays import Array, ratio
 from ..core.bins import Bins, whole
 from ..core.cell import Cell
+from ..core.dimensions import DISTANCE, LENGTH, ONE, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.limits import MAX_TABLE_ENTRIES, nearest_fitting, three_digits
@@ -20,6 +21,7 @@ from ..engines.fourier import maps
 from ..engines.fourier.layout import intervals, layout
 from ..engines.fourier.rings import angular_amplitudes
 from ..engines.fourier.terms import Fields
+from . import grid_doubts
 from .factors import Factors, Normalization, add_moments
 
 # Without a q_max, the structure map reaches about the third peak of a liquid, if that takes no more wave vectors.
@@ -119,9 +121,12 @@ class CorrelationMap:
             real = real.copy(order="F")
             real[..., 0] = correlation
         structure = self.normalization.reciprocal(means["structure"], moments)
+        c, g = self._correlation("C"), Quantity("g", ONE, "Pair distribution")
+        s = self.factors.named("S", self.normalization.reciprocal_dimension(self.factors), "Structure factor")
+        step, wave = Quantity("Δ", LENGTH, "Displacement"), Quantity("q", LENGTH**-1, "Wave vector")
         grids = [
-            Map("correlation-map", "Correlation map", "Δ", self.displacements, self.plane, ("C", "g"), real),
-            Map("structure-map", "Structure map", "q", self.waves, self.plane, ("S",), structure),
+            Map("correlation-map", "Correlation map", step, self.displacements, self.plane, (c, g), real),
+            Map("structure-map", "Structure map", wave, self.waves, self.plane, (s,), structure),
         ]
         tables = [self._by_axis(correlation), *self._harmonics(correlation, real[..., 1])]
         results = Results(tables, grids=[*grids])
@@ -130,9 +135,16 @@ class CorrelationMap:
             results.warnings.append(
                 f"The map is one voxel wide in the plane '{self.plane}', so it has no harmonics. Lower grid_spacing."
             )
+        elif (reach := max(self.displacements.reach)) < grid_doubts.FEW_BINS and not self.extent:
+            system = self.spacing, self.first_cell, self.first_count
+            effects = [f"the map reaches only {reach} voxel(s) from its centre"] * grid_doubts.is_coarse(*system)
+            results.warnings += grid_doubts.warning(*system, effects, [])
         if not any(self.waves.reach):
             results.warnings.append("No wave vector of this cell is within q_max. Raise it, and check the length unit.")
         return results
+
+    def _correlation(self, name: str) -> Quantity:
+        return self.factors.named(name, self.normalization.real_dimension(self.factors), "Correlation")
 
     def _by_axis(self, correlation: Array) -> Table:
         """At multiples of the shortest step. Along the other cell vectors that takes interpolation."""
@@ -146,7 +158,9 @@ class CorrelationMap:
             for axis, (length, m) in enumerate(zip(lengths, voxels.reach, strict=True))
         ]
         names, title = tuple("abc"[: len(curves)]), "Correlation along the cell vectors"
-        return Table("correlation-by-axis", title, "Distance r", distances, "C(r)", np.column_stack(curves), names)
+        return Table(
+            "correlation-by-axis", title, DISTANCE, distances, self._correlation("C(r)"), np.column_stack(curves), names
+        )
 
     def _harmonics(self, correlation: Array, rdf: Array) -> list[Table]:
         voxels, axes = self.displacements, plane_indices(self.plane)
@@ -160,7 +174,17 @@ class CorrelationMap:
         if weights is None and np.isnan(values).any():
             weights = np.isfinite(values).astype(float)
         amplitudes, title = angular_amplitudes(values, weights, steps, rings.centres), "Angular harmonics"
-        return [Table("correlation-harmonics", title, "Distance r", rings, "Amplitude", amplitudes, ("0", "2", "4"))]
+        return [
+            Table(
+                "correlation-harmonics",
+                title,
+                DISTANCE,
+                rings,
+                self._correlation("Amplitude"),
+                amplitudes,
+                ("0", "2", "4"),
+            )
+        ]
 
 
 def _grid_steps(cell: Cell, spacing: float) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.bins import TIE, Bins
 from ..core.cell import Cell
+from ..core.dimensions import LENGTH, ONE, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.limits import MAX_TABLE_ENTRIES
@@ -17,7 +18,7 @@ from ..core.sums import Sums
 from ..engines.fourier.tracker import track
 from ..engines.pairs.layers import Indices
 
-_IDENTIFIER, _TITLE, _NAME = "density-histogram", "Density histogram", "Density"
+_IDENTIFIER, _TITLE = "density-histogram", "Density histogram"
 
 
 @dataclass
@@ -48,13 +49,14 @@ class DensityHistogram:
     def finish(self, means: Sums) -> Results:
         results = Results()
         axes = [axis for axis in range(3) if self.shape[axis] > 1]
-        labels = tuple(f"Fractional coordinate {'abc'[axis]}" for axis in axes)
+        labels = tuple(Quantity(f"Fractional coordinate {'abc'[axis]}") for axis in axes)
+        name = Quantity("Density", LENGTH**-self.first_cell.dim, "Number density", "Number density")
         bins = tuple(Bins(0.0, 1.0, self.shape[axis]) for axis in axes)
         values = means["density"].reshape([self.shape[axis] for axis in axes])
         if len(axes) == 1:
-            results.tables.append(Table(_IDENTIFIER, _TITLE, labels[0], bins[0], _NAME, values))
+            results.tables.append(Table(_IDENTIFIER, _TITLE, labels[0], bins[0], name, values, style="amount"))
         else:
-            results.grids.append(Grid(_IDENTIFIER, _TITLE, labels, bins, _NAME, values, self.first_cell, self.shape))
+            results.grids.append(Grid(_IDENTIFIER, _TITLE, labels, bins, name, values, self.first_cell, self.shape))
         return results
 
 
@@ -77,5 +79,7 @@ class TrackedDensityHistogram(DensityHistogram):
 
     def finish(self, means: Sums) -> Results:
         results = super().finish(means)
-        results.attributes["Tracker.Origin"] = attribute(means["origin"])
+        results.attributes[Quantity("Tracker.Origin", ONE, "Fractional origin of the tracked wave")] = attribute(
+            means["origin"]
+        )
         return results

@@ -11,6 +11,7 @@ import scipy.fft
 
 from ..core.arrays import Array, ratio
 from ..core.bins import Bins
+from ..core.dimensions import LAG_TIME, ONE, RADIAN, TIME, VELOCITY, WAVE_NUMBER, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.limits import MAX_TABLE_ENTRIES
@@ -25,6 +26,13 @@ from ..engines.time.collective import BlockCorrelation, Products
 _STRAIN = 0.1  # Of a wave vector, from which on it is hardly the same one.
 _FORM_FACTOR_NODES = 4000
 _TOP_FREQUENCIES, _ALIASED = 0.15, 0.05  # A spectrum with this share of its area in that top share of its range.
+_BRAGG = 0.02  # A wave vector whose S(q) is this share of N, and no less than 50, is a Bragg peak.
+
+_FREQUENCY = Quantity("Angular frequency", RADIAN / TIME, symbol="Angular frequency ω")
+_F = Quantity("F(q, t)", ONE, "Intermediate scattering function")
+_S = Quantity("S(q, omega)", TIME, "Dynamic structure factor", "S(q, ω)")
+_CURRENT = Quantity("C(q, t)", VELOCITY**2, "Current correlation")
+_CURRENT_SPECTRUM = Quantity("C(q, omega)", VELOCITY**2 * TIME, "Current spectrum", "C(q, ω)")
 
 
 class Amplitudes(NamedTuple):
@@ -45,6 +53,7 @@ class Correlations(NamedTuple):
     spectral_errors: Array
     lengths: Array
     spacing: float  # Of the lags, in units of the time step.
+    has_bragg_peak: Array  # By shell.
     warnings: list[str]
 
 
@@ -63,7 +72,7 @@ class DynamicStructure:
 
     def choose_waves(self, first: Frame, frames: int, lags: int) -> None:
         """Half the budget holds the amplitudes of all frames, and half is workspace."""
-        self._dim = first.cell.dim
+        self._dim, self._count = first.cell.dim, first.count
         per_vector = 8 * self.channels * frames + 200 + 64 * self.channels
         if any(self.hkl):
             self.waves = Waves.along(first.cell, self.hkl, self.q_range, self.budget / 3)
@@ -167,46 +176,70 @@ class DynamicStructure:
                 "budget to use all."
             )
         values, errors, spectra, spectral_errors = found
-        return Correlations(values, errors, spectra, spectral_errors, lengths, spacing, warnings)
+        weakest = np.minimum.reduce([np.abs(series[row, 0]) ** 2 for row in rows[[0, len(rows) // 2, -1]]])
+        has_bragg_peak = np.maximum.reduceat(weakest, starts[:-1]) > max(50, _BRAGG * self._count)
+        return Correlations(values, errors, spectra, spectral_errors, lengths, spacing, has_bragg_peak, warnings)
 
     def finish(self, found: Correlations, time_step: float) -> Results:
         interval, lags, names = time_step * found.spacing, found.values.shape[2], series_names("q", found.lengths)
         step = np.pi / ((lags - 1) * interval)
-        time, frequencies = ("Time", interval * np.arange(lags)), ("Angular frequency", step * np.arange(lags))
+        time, frequencies = (LAG_TIME, interval * np.arange(lags)), (_FREQUENCY, step * np.arange(lags))
         if self.per_frame and self.currents:
             scales = np.where(np.isin(np.arange(len(found.values)), (1, 2)), time_step**-2, 1.0)[:, None, None]
             found = found._replace(**{name: scales * getattr(found, name) for name in found._fields[:4]})
         counts = 2.0 * np.diff(self.waves.starts)
-        results = Results([Table("q-values", "Wave vectors", "Wavevector q", found.lengths, "Vectors", counts)])
+        results = Results(
+            [
+                Table(
+                    "q-values",
+                    "Wave vectors",
+                    WAVE_NUMBER,
+                    found.lengths,
+                    Quantity("Vectors", ONE, "Number of wave vectors"),
+                    counts,
+                )
+            ]
+        )
 
         def add_curves(curve: int, identifier: str, title: str, label: str) -> None:
             results.tables.append(
-                Table(identifier, title, *time, label, found.values[curve].T, names, error=found.errors[curve].T)
+                Table(
+                    identifier,
+                    title,
+                    *time,
+                    label,
+                    found.values[curve].T,
+                    names,
+                    error=found.errors[curve].T,
+                    style="decay" if label is _CURRENT else "relaxation",
+                )
             )
 
         def add_spectra(curve: int, identifier: str, title: str, label: str) -> None:
             spectra = interval * np.array([found.spectra[curve], found.spectral_errors[curve]])
             results.tables.append(
-                Table(identifier, title, *frequencies, label, spectra[0].T, names, error=spectra[1].T)
+                Table(identifier, title, *frequencies, label, spectra[0].T, names, error=spectra[1].T, style="spectrum")
             )
             values, errors = by_bin = np.full((2, self.waves.bins.count, lags), np.nan)
             by_bin[:, self.waves.places] = spectra
             bins = self.waves.bins, Bins(-step / 2, step * (lags - 0.5), lags)
             results.grids.append(
-                Grid(identifier, title, ("Wavevector q", frequencies[0]), bins, label, values, error=errors)
+                Grid(identifier, title, (WAVE_NUMBER, frequencies[0]), bins, label, values, error=errors)
             )
 
-        add_curves(0, "intermediate-scattering", "Intermediate scattering", "F(q, t)")
+        add_curves(0, "intermediate-scattering", "Intermediate scattering", _F)
         first = len(self._curves) - len(self._pairs) if self.labels[1:] else 0
         stems = _file_names(self.labels)
         for curve, (a, b) in enumerate(self._pairs, start=first):
             title = f"Intermediate scattering, {self.labels[a]}-{self.labels[b]}"
-            add_curves(curve, f"intermediate-scattering-{stems[a]}-{stems[b]}", title, "F(q, t)")
-        add_spectra(0, "dynamic-structure-factor", "Dynamic structure factor", "S(q, omega)")
+            add_curves(curve, f"intermediate-scattering-{stems[a]}-{stems[b]}", title, _F)
+        add_spectra(0, "dynamic-structure-factor", "Dynamic structure factor", _S)
         for curve, part in enumerate(("longitudinal", "transverse") if self.currents else (), start=1):
-            add_curves(curve, f"current-{part}", f"{part.title()} current", "C(q, t)")
-            add_spectra(curve, f"current-{part}-spectrum", f"{part.title()} current spectrum", "C(q, omega)")
-        results.minor = {f"intermediate-scattering-{stem}-{stem}" for stem in stems if len(stems) == 1}
+            add_curves(curve, f"current-{part}", f"{part.title()} current", _CURRENT)
+            add_spectra(curve, f"current-{part}-spectrum", f"{part.title()} current spectrum", _CURRENT_SPECTRUM)
+        for table in results.tables[1:]:
+            table.muted = tuple(np.flatnonzero(found.has_bragg_peak).tolist()) * (table.y_label in (_F, _S))
+        results.minor = {f"intermediate-scattering-{stem}-{stem}" for stem in stems if len(stems) == 1} | {"q-values"}
         results.warnings = found.warnings + _doubts(found, 1 + 2 * self.currents)
         return results
 
@@ -229,11 +262,11 @@ def _spectra(curves: Array) -> Array:
 
 
 def _doubts(found: Correlations, curves: int) -> list[str]:
-    """Of the total and the currents. Curves that hold nothing but rounding do not count."""
+    """Of the total and the currents. Curves that hold nothing but rounding do not count, nor do Bragg peaks."""
     values, spectra, doubts = found.values[:curves], found.spectra[:curves], []
     start, lags = values[..., 0], values.shape[2]
     is_real = start > 1e-9 * np.maximum(start.max(axis=1, keepdims=True), np.arange(curves)[:, None] == 0)
-    left = is_real[0] * ratio(values[0, :, 3 * lags // 4 :].mean(axis=1), start[0], 0.0)
+    left = (is_real[0] & ~found.has_bragg_peak) * ratio(values[0, :, 3 * lags // 4 :].mean(axis=1), start[0], 0.0)
     if (slow := left > 1 / math.e).any():
         doubts.append(
             f"The run is too short to see the decay, or the structure is frozen: F(q, t) keeps {left.max():.0%} at the "

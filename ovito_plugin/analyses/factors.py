@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array, ratio
+from ..core.dimensions import ONE, Dimension, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.parts import Part
@@ -31,6 +32,18 @@ class Factors:
     are_constant: bool
     part: Part
     dim: int
+    first: Quantity  # The two properties.
+    second: Quantity
+
+    @property
+    def product(self) -> Dimension:
+        return self.first.dimension * self.second.dimension
+
+    def named(self, name: str, dimension: Dimension, words: str) -> Quantity:
+        """A column, which says what was correlated."""
+        both = self.first if self.autocorrelation else f"{self.first} and {self.second}"
+        of = f" of {both}" * (not self.are_constant)
+        return Quantity(name, dimension, words + of, name + of)
 
     def values(self, frame: Frame) -> tuple[Array | None, Array | None]:
         first = self._values(frame, "first")
@@ -68,17 +81,20 @@ class Factors:
 def add_moments(results: Results, means: Sums, prefix: str, factors: Factors) -> None:
     """Those that repeat others, or are 1 or 0 by construction, are minor."""
     moments = Moments(*means["moments"].tolist())
+    first, second = factors.first, factors.second
+    squares = "Variance" if factors.subtract_mean else "Mean square"
     attributes = {
-        "mean1": attribute(means["mean1"]),
-        "mean2": attribute(means["mean2"]),
-        "variance1": moments.square1,
-        "variance2": moments.square2,
-        "covariance": moments.covariance,
+        "mean1": (attribute(means["mean1"]), first.dimension, f"Mean of {first}"),
+        "mean2": (attribute(means["mean2"]), second.dimension, f"Mean of {second}"),
+        "variance1": (moments.square1, first.dimension**2, f"{squares} of {first}"),
+        "variance2": (moments.square2, second.dimension**2, f"{squares} of {second}"),
+        "covariance": (moments.covariance, factors.product, f"Mean product of {first} and {second}"),
     }
     minor = {"mean2", "variance2", "covariance"} if factors.autocorrelation else set()
     minor |= {"mean1", "mean2"} if factors.subtract_mean else set()
     minor |= set(attributes) if factors.are_constant else set()
-    results.attributes |= {f"{prefix}.{name}": value for name, value in attributes.items()}
+    for name, (value, dimension, words) in attributes.items():
+        results.attributes[Quantity(f"{prefix}.{name}", dimension, words)] = value
     results.minor |= {f"{prefix}.{name}" for name in minor}
 
 
@@ -111,6 +127,12 @@ class Normalization(NamedTuple):
         if self.difference:
             correlation = (moments.square1 + moments.square2) / 2 - correlation
         return correlation / moments.covariance if self.by_covariance else correlation
+
+    def real_dimension(self, factors: Factors) -> Dimension:
+        return ONE if self.by_covariance else factors.product
+
+    def reciprocal_dimension(self, factors: Factors) -> Dimension:
+        return ONE if self.reciprocal_by_covariance else factors.product
 
     def reciprocal(self, values: Array, moments: Moments) -> Array:
         return values / moments.covariance if self.reciprocal_by_covariance else values

@@ -1,17 +1,18 @@
 """The mean square displacement over all time origins, and the diffusion coefficient from its slope."""
 
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array, ratio
+from ..core.dimensions import LAG_TIME, LENGTH, ONE, TIME, Quantity
 from ..core.errors import InputError
-from ..core.fits import msd_fits
-from ..core.results import Results, Table
+from ..core.results import Fit, Results, Table
 from ..core.steps import Steps, between
+from ..core.units import Units
 from ..engines.time.displacements import PRODUCTS, SquaredDisplacements
 from ..engines.time.motion import Motion, follow
 from ..engines.time.recording import Recording
@@ -21,6 +22,10 @@ from ..engines.time.unwrapping import Unwrapper
 GROUPS = 32  # The errors of the straight line come from the scatter between this many groups of particles.
 _DIFFUSIVE = (0.8, 1.2)
 _FLAT = 0.15  # The largest exponent of a plateau.
+
+_MSD = Quantity("MSD", LENGTH**2, "Mean square displacement")
+_D = Quantity("MSD.D", LENGTH**2 / TIME, "Diffusion coefficient")
+_OPTIMAL_D = Quantity("MSD.optimal.D", _D.dimension, "Optimally fitted diffusion coefficient")
 
 
 @dataclass
@@ -61,6 +66,7 @@ class MeanSquareDisplacement:
     coordinates: str
     fit_start: float
     fit_end: float
+    units: Units = field(default_factory=Units)  # For the warnings.
 
     def correlate(self, recording: Recording) -> Steps[Displacements]:
         unwrapper = partial(Unwrapper, coordinates=self.coordinates)
@@ -92,33 +98,41 @@ class MeanSquareDisplacement:
         exponents = _exponents(time[fit], msd[:, fit])
         optimal = [slope.in_units(time_step, 1 / (2 * dim)) for slope in curves.optimal]
 
-        results, endings = Results(), ["", *(f".{label}" for label in curves.labels)]
-        for ending, value, error in zip(endings, coefficients, errors, strict=True):
-            results.add(f"MSD.D{ending}", value, error)
-        results.add("MSD.exponent", exponents[0])
-        for name, lags in ("start", fit[:1]), ("end", fit[-1:]):
-            results.add(f"MSD.fit.{name}", time[lags[0]] if len(lags) else np.nan)
-        for ending, (value, error, _) in zip(endings, optimal, strict=True):
-            results.add(f"MSD.optimal.D{ending}", value, error)
-        results.add("MSD.optimal.start", optimal[0].start)
-        results.add("MSD.plateau", plateau := _plateau(curves))
+        results, labels = Results(), ["", *curves.labels]
+        for label, value, error in zip(labels, coefficients, errors, strict=True):
+            results.add(_D.of(label), value, error)
+        results.add(Quantity("MSD.exponent", ONE, "Exponent of the MSD in the fit range"), exponents[0])
+        start, end = time[fit[[0, -1]]] if len(fit) else (np.nan, np.nan)
+        results.add(Quantity("MSD.fit.start", TIME, "Start of the fit range"), start)
+        results.add(Quantity("MSD.fit.end", TIME, "End of the fit range"), end)
+        for label, (value, error, _) in zip(labels, optimal, strict=True):
+            results.add(_OPTIMAL_D.of(label), value, error)
+        results.add(Quantity("MSD.optimal.start", TIME, "Start of the optimal fit"), optimal[0].start)
+        results.add(Quantity("MSD.plateau", LENGTH**2, "Plateau of the MSD"), plateau := _plateau(curves))
         for name, value, error in zip(PRODUCTS, *np.array(curves.tensor.fitted(time, fit)) / 2, strict=True):
             if dim == 3 or "Z" not in name:
-                results.add(f"MSD.tensor.{name}", value, error)
+                results.add(
+                    Quantity(f"MSD.tensor.{name}", _D.dimension, f"Diffusion tensor, {name.lower()}"), value, error
+                )
 
-        title, directions = "Mean square displacement", (curves.tensor.means[:dim].T, tuple("XYZ"[:dim]))
+        lines = (
+            Fit("Straight line", start, end, 2 * dim * coefficients[0], from_start=False),
+            Fit("Optimal fit", optimal[0].start, np.inf, 2 * dim * optimal[0].value, from_start=True),
+        )
+        total = Table("msd", _MSD.words, LAG_TIME, time, _MSD, msd.T, ("Total", *curves.labels), style="growth")
+        total.fits = tuple(line for line in lines if np.isfinite(line.slope))
+        total.gives = ("MSD.plateau",) if np.isfinite(plateau) else tuple(map(_D.of, labels))
+        directions = curves.tensor.means[:dim].T, tuple("XYZ"[:dim])
         results.tables = [
-            Table(
-                "msd", title, "Time", time, "MSD", msd.T, ("Total", *curves.labels), fits=msd_fits(results.attributes)
-            ),
-            Table("msd-by-direction", f"{title} by direction", "Time", time, "MSD", *directions),
+            total,
+            Table("msd-by-direction", f"{_MSD.words} by direction", LAG_TIME, time, _MSD, *directions),
         ]
         results.minor = {name for name in results.attributes if name.startswith(("MSD.tensor.", "MSD.fit."))}
         results.minor |= {"MSD.plateau"} if np.isnan(plateau) else set()
         results.minor |= {f"MSD.{name}.{curves.labels[0]}" for name in ("D", "optimal.D") if len(curves.labels) == 1}
-        results.warnings = curves.warnings + _doubts(curves, fit, coefficients, exponents, plateau)
+        results.warnings = curves.warnings + _doubts(curves, fit, coefficients, exponents, optimal, plateau, self.units)
         if len(fit) > 1 and not curves.drift[fit[-1]]:
-            results.warnings += _disagreement(coefficients[0], errors[0], optimal[0])
+            results.warnings += _disagreement(coefficients[0], errors[0], optimal[0], self.units)
         return results
 
 
@@ -168,14 +182,20 @@ def _plateau(curves: Displacements) -> float:
     return float(msd.mean()) if is_flat and np.isnan(curves.optimal[0].value) else np.nan
 
 
-def _doubts(curves: Displacements, fit: Array, coefficients: Array, exponents: Array, plateau: float) -> list[str]:
+def _doubts(
+    curves: Displacements,
+    fit: Array,
+    coefficients: Array,
+    exponents: Array,
+    fits: list[Slope],
+    plateau: float,
+    units: Units,
+) -> list[str]:
     if len(fit) < 2:
         return ["The fit range holds fewer than two lags, so D is NaN. Use more frames, or widen the fit range."]
     doubts = []
     names = ["", *(f" of type '{label}'" for label in curves.labels if len(curves.labels) > 1)]
-    for name, coefficient, exponent, optimal in zip(
-        names, coefficients, np.nan_to_num(exponents), curves.optimal, strict=False
-    ):
+    for name, coefficient, exponent, optimal in zip(names, coefficients, np.nan_to_num(exponents), fits, strict=False):
         never = np.isnan(optimal.value)
         if np.isnan(coefficient):
             doubts.append(f"The tracks{name} end before the fit range, so their D is NaN. Lower max_lag_fraction.")
@@ -183,9 +203,10 @@ def _doubts(curves: Displacements, fit: Array, coefficients: Array, exponents: A
             like = "ballistic flight or drift" if exponent > 1 else "a solid's plateau or caging"
             remedy = ", and the optimal D is NaN. Use a longer trajectory or a later fit."
             if not never:
-                remedy = f" as it stands. The optimal fit does find a straight line, from lag {optimal.start:g} on."
+                start = units.amount(optimal.start, TIME)
+                remedy = f" as it stands. The optimal fit does find a straight line, from t = {start} on."
             elif not name and np.isfinite(plateau):
-                remedy = f", and the optimal D is NaN. The MSD stays at {plateau:.4g}."
+                remedy = f", and the optimal D is NaN. The MSD stays at {units.amount(plateau, LENGTH**2)}."
             doubts.append(
                 f"The motion{name} is not diffusive in the fit range: the MSD grows as t^{exponent:.2f}, "
                 f"as in {like}. Its D is no diffusion coefficient{remedy}"
@@ -205,12 +226,13 @@ def _doubts(curves: Displacements, fit: Array, coefficients: Array, exponents: A
     return doubts
 
 
-def _disagreement(value: float, error: float, optimal: Slope) -> list[str]:
+def _disagreement(value: float, error: float, optimal: Slope, units: Units) -> list[str]:
     if not abs(value - optimal.value) > max(4 * np.hypot(error, optimal.error), 0.02 * optimal.value):
         return []
     return [
         f"The fit range gives D = {value:.4g} +- {error:.2g}, which disagrees with the optimal fit's "
-        f"{optimal.value:.4g} +- {optimal.error:.2g}. The MSD's slope changes with the lag: look at its plot."
+        f"{optimal.value:.4g} +- {units.amount(float(f'{optimal.error:.2g}'), _D.dimension)}. The MSD's slope changes "
+        "with time: look at its plot."
     ]
 
 

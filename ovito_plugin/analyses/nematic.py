@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.dimensions import ONE, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.results import Attribute, Results, attribute
@@ -30,10 +31,11 @@ class NematicOrder:
         if self.reference is not None and director @ self.reference < 0:
             director = -director
         attributes: dict[str, Attribute] = {
-            "Nematic.P2": float(means["order"]),
-            "Nematic.Director": attribute(director),
+            Quantity("Nematic.P2", ONE, "Nematic order parameter"): float(means["order"]),
+            Quantity("Nematic.Director", ONE, "Director"): attribute(director),
         }
-        attributes |= {f"Nematic.Q{i + 1}{j + 1}": float(q) for (i, j), q in np.ndenumerate(means["tensor"])}
+        for (i, j), q in np.ndenumerate(means["tensor"]):
+            attributes[Quantity(f"Nematic.Q{i + 1}{j + 1}", ONE, f"Order tensor, {'xyz'[i]}{'xyz'[j]}")] = float(q)
         return Results(attributes=attributes, minor={name for name in attributes if name.startswith("Nematic.Q")})
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.dimensions import ENERGY, LENGTH, ONE, PRESSURE, TEMPERATURE, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.results import Results
@@ -13,6 +14,18 @@ from ..core.steps import Steps
 from ..core.sums import Sums
 
 ELLIPSOID, BOX, CYLINDER, SPHEROCYLINDER, UNKNOWN = range(5)
+_MEANINGS = {
+    **{f"L_{axis}": (LENGTH, f"Width of the cell along {vector}") for axis, vector in zip("XYZ", "abc", strict=True)},
+    "packing_fraction": (ONE, "Packing fraction"),
+    "E": (ENERGY, "Energy per particle"),
+    "varE": (ENERGY**2, "Variance of the particles' energies"),
+    "T": (TEMPERATURE, "Temperature"),
+    "p": (PRESSURE, "Pressure"),
+    "Z": (ONE, "Compressibility factor"),
+    "orientation_drift": (ONE, "Drift of the quaternions' norm"),
+    "orientation_drift.min": (ONE, "Least drift of a quaternion's norm"),
+    "orientation_drift.max": (ONE, "Greatest drift of a quaternion's norm"),
+}
 
 
 class _Observed(NamedTuple):
@@ -27,6 +40,7 @@ class SystemObservables:
     """Reads what the frame has of the fields "energy", "quaternions", "kind" with "size", and the numbers T, p."""
 
     boltzmann_constant: float
+    dim: int
 
     def sample(self, frame: Frame) -> Steps[Sums]:
         yield 0.0
@@ -54,7 +68,8 @@ class SystemObservables:
         return {name: np.array(_Observed(value, weight=1.0)) for name, value in values.items()}
 
     def finish(self, means: Sums) -> Results:
-        observed = {f"System.{name}": _Observed(*sums) for name, sums in means.items()}
+        meanings = _MEANINGS | {"rho": (LENGTH**-self.dim, "Number density")}
+        observed = {Quantity(f"System.{name}", *meanings[name]): _Observed(*sums) for name, sums in means.items()}
         return Results(attributes={name: float(o.value / o.weight) for name, o in observed.items() if o.weight})
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array, ratio
 from ..core.bins import Bins
+from ..core.dimensions import DEGREE, DISTANCE, ONE, Quantity
 from ..core.frame import Frame
 from ..core.results import Grid, Results, Table
 from ..core.steps import Steps
@@ -14,7 +15,11 @@ from ..core.sums import Sums
 from ..engines.pairs.layers import Indices, Neighbourhood
 
 # Each function's label and full range, in the order of the pair kernel's function numbers.
-FUNCTIONS = {"s110": ("S110", -1.0, 1.0), "p2": ("P2", -0.5, 1.0), "axes_angle": ("Axes angle (degrees)", 0.0, 90.0)}
+FUNCTIONS = {
+    "s110": (Quantity("S110", ONE, "Cosine between the axes", "Cosine between the axes, S110"), -1.0, 1.0),
+    "p2": (Quantity("P2", ONE, "Second Legendre polynomial of the axes"), -0.5, 1.0),
+    "axes_angle": (Quantity("Axes angle (degrees)", DEGREE, "Angle between the axes", "Axes angle"), 0.0, 90.0),
+}
 
 
 class _Totals(NamedTuple):
@@ -45,16 +50,15 @@ class OrientationCorrelation:
     def finish(self, means: Sums) -> Results:
         label = FUNCTIONS[self.function][0]
         totals = _Totals(*means["totals"])
-        table = Table(
-            "pair-average", "Pair average", "Distance r", self.bins, label, ratio(totals.function, totals.pairs)
-        )
+        table = Table("pair-average", "Pair average", DISTANCE, self.bins, label, ratio(totals.function, totals.pairs))
         if self.normalization == "counts":
             values = means["counts"]
         else:
             shares = ratio(means["distribution"], np.sum(means["distribution"], axis=1, keepdims=True))
             values = shares / self.value_bins.width if self.normalization == "pdf" else shares * self.value_bins.count
-        name = "Pairs" if self.normalization == "counts" else "Probability"
+        per_value = label.dimension ** -(self.normalization == "pdf")
+        name = Quantity("Pairs" if self.normalization == "counts" else "Probability", per_value)
         grid = Grid(
-            "pair-probability", "Pair probability", ("Distance r", label), (self.bins, self.value_bins), name, values
+            "pair-probability", "Pair probability", (DISTANCE, label), (self.bins, self.value_bins), name, values
         )
         return Results([table], grids=[grid])

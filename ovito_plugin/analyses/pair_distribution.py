@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array, ratio
 from ..core.bins import TIE, Bins
+from ..core.dimensions import DISTANCE, LENGTH, ONE, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.peaks import first_shells
@@ -17,7 +18,11 @@ from ..core.steps import Steps, between
 from ..core.sums import Sums
 from ..engines.pairs.layers import Indices, Neighbourhood
 
-_DISTANCE = "Distance r"
+_ATTRIBUTES = (
+    Quantity("PairDistribution.first_peak", LENGTH, "First peak"),
+    Quantity("PairDistribution.first_minimum", LENGTH, "First minimum"),
+    Quantity("PairDistribution.coordination", ONE, "Coordination number"),
+)
 
 
 # The sums of a frame, row by row as checkpoints hold them. A weight is 1 where the frame has the value, else 0.
@@ -54,6 +59,8 @@ class PairDistribution:
     depth_bins: int
     pairs: str
     first_labels: tuple[str, ...]
+    dim: int
+    advised_cutoff: float  # If this one is shorter than the particles' spacing; else 0.
 
     def sample(self, frame: Frame) -> Steps[Sums]:
         species = Species.of(frame)
@@ -107,22 +114,31 @@ class PairDistribution:
 
         names = ("Total", *pair_names(ordered))
         once = [0, *(n for n, (a, b) in enumerate(ordered, start=1) if labels.index(a) <= labels.index(b))]
-        r, upper_edges = (_DISTANCE, self.bins), (_DISTANCE, self.bins.edges[1:])
+        r, upper_edges = (DISTANCE, self.bins), (DISTANCE, self.bins.edges[1:])
         running = ("coordination-number", "Running coordination number")
+        g_of_r, per_volume = Quantity("g(r)", ONE, "Pair distribution"), Quantity("Pair density", LENGTH**-self.dim)
         tables = [
-            Table("pair-distribution", "Pair distribution", *r, "g(r)", g[:, once], tuple(names[n] for n in once)),
-            Table("pair-density", "Pair density", *r, "Pair density", density, names),
-            Table(*running, *upper_edges, "Coordination number", coordination, names),
+            Table("pair-distribution", "Pair distribution", *r, g_of_r, g[:, once], tuple(names[n] for n in once)),
+            Table("pair-density", "Pair density", *r, per_volume, density, names),
+            Table(*running, *upper_edges, Quantity("Coordination number"), coordination, names),
         ]
         if "depth" in means:
             depth, slabs = _ByDepth(*means["depth"]), tuple(f"Layer {n + 1}" for n in range(self.depth_bins))
             by_depth = ratio(depth.density, depth.weight).T
-            tables.append(Table("pair-density-by-depth", "Pair density by depth", *r, "Pair density", by_depth, slabs))
+            tables.append(Table("pair-density-by-depth", "Pair density by depth", *r, per_volume, by_depth, slabs))
 
         attributes = self._attributes(g, coordination, names, set(once))
-        return Results(
-            tables, attributes, minor={name for name in attributes if len(labels) == 1 and name.count(".") > 1}
+        results = Results(
+            tables, attributes, minor={name for name in attributes if len(labels) == 1} - set(_ATTRIBUTES)
         )
+        tables[0].gives, tables[0].style, tables[1].style = _ATTRIBUTES * (len(labels) < 2), "peaks", "peaks"
+        results.remarks = dict.fromkeys(attributes, "g(r) does not show it within the cutoff")
+        if self.advised_cutoff and self.pairs == "all" and not np.nansum(coordination[-1, 0]):
+            results.warnings.append(
+                f"No pair is within the cutoff of {self.bins.stop:g}. "
+                f"Set it to {self.advised_cutoff:.3g} (0 chooses it)."
+            )
+        return results
 
     def _attributes(
         self, g: Array, coordination: Array, names: tuple[str, ...], once: set[int]
@@ -132,9 +148,9 @@ class PairDistribution:
         neighbours = np.where(minima < 0, np.nan, coordination[minima, np.arange(len(names))])
         attributes: dict[str, Attribute] = {}
         for n, name in enumerate(names):
-            found = {"first_peak": distances[peaks[n]], "first_minimum": distances[minima[n]]} if n in once else {}
-            for kind, value in (found | {"coordination": neighbours[n]}).items():
-                attributes[f"PairDistribution.{kind}{f'.{name}' if n else ''}"] = float(value)
+            values = distances[peaks[n]], distances[minima[n]], neighbours[n]
+            for quantity, value in list(zip(_ATTRIBUTES, values, strict=True))[0 if n in once else 2 :]:
+                attributes[quantity.of(name if n else "")] = float(value)
         return attributes
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array, project
+from ..core.dimensions import LENGTH, ONE, Dimension, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.limits import MAX_WAVE_VECTORS
@@ -36,6 +37,7 @@ class SmecticOrder:
     """Reads the frame's field "weight", if it has one."""
 
     max_hkl: Indices
+    weight: Dimension
 
     def sample(self, frame: Frame) -> Steps[Sums]:
         highest = self.max_hkl[: frame.cell.dim]
@@ -71,8 +73,8 @@ class SmecticOrder:
         k = np.array([win.kx, win.ky, win.kz]) / win.share
         return Results(
             attributes={
-                "Smectic.tau": float(means["tau"]),
-                "Smectic.hkl": winner.removeprefix(_HKL),
-                "Smectic.k": attribute(k),
+                Quantity("Smectic.tau", self.weight, "Smectic order parameter"): float(means["tau"]),
+                Quantity("Smectic.hkl", ONE, "Indices of the layers"): winner.removeprefix(_HKL),
+                Quantity("Smectic.k", LENGTH**-1, "Wave vector of the layers"): attribute(k),
             }
         )

@@ -10,10 +10,10 @@ import numpy as np
 from ..core.arrays import Array, ratio
 from ..core.bins import Bins, whole
 from ..core.cell import Cell
+from ..core.dimensions import DISTANCE, LENGTH, ONE, WAVE_NUMBER, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.limits import three_digits
-from ..core.overview import overview
 from ..core.results import Results, Table
 from ..core.steps import Steps, between
 from ..core.sums import Sums, frames_in
@@ -23,10 +23,12 @@ from ..engines.fourier.terms import Fields
 from ..engines.pairs.histograms import Pairs
 from ..engines.pairs.molecules import pairs_of
 from ..engines.pairs.shells import shell_volumes
-from .correlation_length import Shells, correlation_length
+from . import grid_doubts
+from .correlation_length import BELOW_AT_ONCE, NEVER_BELOW, Shells, correlation_length
 from .factors import Factors, Moments, Normalization, add_moments
+from .overview import overview
 
-_DISTANCE, _WAVE_NUMBER = "Distance r", "Wavevector q"
+_LENGTH = Quantity("CorrelationFunction.length", LENGTH, "Correlation length")
 
 
 # The sums of a frame, row by row as checkpoints hold them. "real" and "neighbor" are `ByDistance`.
@@ -52,6 +54,7 @@ class SpatialCorrelation:
     first_cell: Cell  # Fixes the bins of the grid's tables.
     first_count: int
     normalization: Normalization
+    own_wave_bins: Bins | None = None  # In place of the grid's.
 
     @cached_property
     def half_width(self) -> float:
@@ -64,7 +67,7 @@ class SpatialCorrelation:
     @cached_property
     def wave_bins(self) -> Bins:
         count = self.distance_bins.count
-        return Bins(0.0, count * math.pi / self.half_width, count)
+        return self.own_wave_bins or Bins(0.0, count * math.pi / self.half_width, count)
 
     def sample(self, frame: Frame) -> Steps[Sums]:
         if not math.isfinite(self.spacing):
@@ -122,17 +125,44 @@ class SpatialCorrelation:
             sums = ByDistance(*means["neighbor"])
             direct = self._distance_tables("Neighbor", "Neighbor ", self.neighbor_bins, sums, moments)
             tables += [*direct, overview(tables[0], direct[0])] if tables else direct
-        length = correlation_length(self._shells(means), moments, self.factors.central_moments(means))
+        length, reason = correlation_length(self._shells(means), moments, self.factors.central_moments(means))
         results = Results(tables)
         add_moments(results, means, "CorrelationFunction", self.factors)
-        results.add("CorrelationFunction.length", length)
+        results.add(_LENGTH, length)
+        results.remarks, results.warnings = {_LENGTH: reason}, self._doubts(means, moments, reason)
+        for table in tables:
+            table.style = "peaks" * (table.y_label.endswith("g(r)") or self.factors.are_constant)
+            table.gives = (_LENGTH,) * (table.y_label.endswith("C(r)"))
         # C(q) is S(q) on another scale, and without a property C(r) is g(r).
-        results.minor |= {"correlation-reciprocal-space", *["CorrelationFunction.length"] * math.isnan(length)}
+        results.minor |= {"correlation-reciprocal-space", *[_LENGTH] * self.factors.are_constant}
         if self.factors.are_constant:
             results.minor |= {"correlation-real-space-rdf", "correlation-neighbor-rdf"}
         if "real" in means and self.neighbor_bins is not None:  # The overview shows both.
             results.minor |= {"correlation-real-space", "correlation-neighbor"}
         return results
+
+    def _doubts(self, means: Sums, moments: Moments, no_length: str) -> list[str]:
+        cell, count, effects, remedies = self.first_cell, self.first_count, [], []
+        is_coarse, is_alone = grid_doubts.is_coarse(self.spacing, cell, count), self.neighbor_bins is None
+        if is_coarse and is_alone and (bins := self.distance_bins.count) < grid_doubts.FEW_BINS:
+            effects.append(f"C(r) has only {bins} bin(s)")
+        if is_coarse and is_alone and no_length == BELOW_AT_ONCE:
+            effects.append("the correlation length is NaN, as the correlation is below 1/e in the first bin")
+            remedies.append("turn direct_summation on")
+        if "real" in means and not self.exact and (is_coarse or self.factors.are_constant):
+            sums = _ByWaveNumber(*means["reciprocal"])
+            structure = ratio(sums.structure_factor, sums.reached)
+            errors = grid_doubts.aliasing(
+                structure, moments.covariance, self.wave_bins, self.spacing, cell, frames_in(means)
+            )
+            if np.count_nonzero(errors > 0.4) >= max(1, np.count_nonzero(sums.reached) / 3):
+                effects.append("C(q) and S(q) are aliased, and wrong by half or more in many bins")
+                remedies.append("set reciprocal_method to 'exact'")
+        doubts = grid_doubts.warning(self.spacing, cell, count, effects, remedies)
+        if no_length == NEVER_BELOW and self.pairs == "all":
+            remedy = "It is longer than half the cell, or the order has no end: simulate a larger system."
+            doubts.append(f"The correlation length is NaN, because {no_length}. {remedy}")
+        return doubts
 
     def _shells(self, means: Sums) -> Shells:
         """Those of the direct sum, and beyond them those of the grid, if that counts the same pairs."""
@@ -153,18 +183,21 @@ class SpatialCorrelation:
         correlation = self.normalization.in_space(correlation, rdf, moments)
         if self.normalization.difference:
             correlation = np.where(reached, correlation, np.nan)
+        c = self.factors.named(f"{prefix}C(r)", self.normalization.real_dimension(self.factors), "Correlation")
+        g = Quantity(f"{prefix}g(r)", ONE, "Pair distribution")
         return [
-            Table(identifier, f"{title} correlation", _DISTANCE, bins, f"{prefix}C(r)", correlation, filled=reached),
-            Table(f"{identifier}-rdf", f"{title} RDF", _DISTANCE, bins, f"{prefix}g(r)", rdf, filled=reached),
+            Table(identifier, f"{title} correlation", DISTANCE, bins, c, correlation, filled=reached),
+            Table(f"{identifier}-rdf", f"{title} RDF", DISTANCE, bins, g, rdf, filled=reached),
         ]
 
     def _wave_tables(self, sums: _ByWaveNumber, moments: Moments) -> list[Table]:
         curves = ratio([sums.correlation, sums.structure_factor], sums.reached, 0.0)
         correlation, structure = self.normalization.reciprocal(curves, moments)
-        x, filled = (_WAVE_NUMBER, self.wave_bins), sums.reached > 0
+        x, filled = (WAVE_NUMBER, self.wave_bins), sums.reached > 0
+        dimension = self.normalization.reciprocal_dimension(self.factors)
+        c = self.factors.named("C(q)", dimension * LENGTH**self.factors.dim, "Reciprocal-space correlation")
+        s = self.factors.named("S(q)", dimension, "Structure factor")
         return [
-            Table(
-                "correlation-reciprocal-space", "Reciprocal-space correlation", *x, "C(q)", correlation, filled=filled
-            ),
-            Table("correlation-structure-factor", "Structure factor", *x, "S(q)", structure, filled=filled),
+            Table("correlation-reciprocal-space", "Reciprocal-space correlation", *x, c, correlation, filled=filled),
+            Table("correlation-structure-factor", "Structure factor", *x, s, structure, filled=filled),
         ]

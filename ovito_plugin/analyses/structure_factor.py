@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array, ratio
 from ..core.bins import Bins
+from ..core.dimensions import ONE, WAVE_NUMBER, Quantity
 from ..core.frame import Frame
 from ..core.limits import require_table_size
 from ..core.results import Results, Table
@@ -20,6 +21,7 @@ from ..engines.fourier.window import window_weights
 
 # Form factors are interpolated linearly between nodes this far apart (in 1/Å), which is good to 1e-7.
 _NODE_SPACING = 5e-4
+_S = Quantity("S(q)", ONE, "Structure factor")
 
 
 class _Total(NamedTuple):
@@ -84,13 +86,13 @@ class StructureFactor:
         absent, total = np.zeros((len(_Partial._fields), self.bins.count)), _Total(*means["total"])
         partials = [_Partial(*means.get(key("pair", *sorted(pair)), absent)) for pair in pairs]
         ashcroft = [ratio(partial.ashcroft_langreth, partial.reached) for partial in partials]
-        names, x = pair_names(pairs), ("Wavevector q", self.bins)
+        names, x = pair_names(pairs), (WAVE_NUMBER, self.bins)
         y = np.column_stack([ratio(total.structure_factor, total.reached), *ashcroft])
-        tables = [Table("static-structure-factor", "Static structure factor", *x, "S(q)", y, ("Total", *names))]
+        tables = [Table("static-structure-factor", "Static structure factor", *x, _S, y, ("Total", *names))]
         if pairs:
             faber = np.column_stack([ratio(partial.faber_ziman, partial.reached) for partial in partials])
-            tables.append(Table("faber-ziman", "Faber-Ziman partial structure factors", *x, "S(q)", faber, names))
-        results = Results(tables)
+            tables.append(Table("faber-ziman", "Faber-Ziman partial structure factors", *x, _S, faber, names))
+        results = Results([replace(table, style="peaks") for table in tables])
         if not total.reached.any():
             results.warnings.append(
                 "No wave vector of this cell lies between q_min and q_max. Raise q_max, and check the length unit."

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 
 from ..core.arrays import Array, ratio
+from ..core.dimensions import LAG_TIME, ONE, TIME, Quantity
 from ..core.errors import InputError
 from ..core.results import Results, Table
 from ..core.species import Species
@@ -39,6 +40,7 @@ class TimeCorrelation:
     normalize: bool
     legendre: int
     collective: bool
+    product: Quantity  # Named as what is correlated.
     per_frame: int = 0  # How many of the two factors are velocities in lengths per frame.
 
     def correlate(self, recording: Recording) -> Steps[Correlations]:
@@ -89,12 +91,19 @@ class TimeCorrelation:
         spectrum = ratio(2 * interval * scipy.fft.dct(curves * window, type=1), curves[:, :1])
         frequency = np.arange(last + 1) / (2 * last * interval)
         shown = ratio(curves, curves[:, :1]) if self.normalize else curves
+        product, of = self.product.dimension, f" of {self.product}"
+        is_diffusion = self.velocities and not (self.collective or self.mass_weighted)
+        words = "Green-Kubo diffusion coefficient" if is_diffusion else f"Integral of the correlation{of}"
+        area = Quantity("TimeCorrelation.integral", product * TIME, f"Relaxation time{of}" if self.legendre else words)
+        c = Quantity("C(t)", ONE if self.normalize else product, f"Time correlation{of}", f"C(t){of}")
+        running = Quantity("Integral", area.dimension, "Running integral")
+        density = Quantity("Frequency", TIME**-1), frequency, Quantity("Spectral density", TIME)
         tables = [
-            Table("time-correlation", "Time correlation", "Time", time, "C(t)", shown.T, names),
-            Table("green-kubo", "Green-Kubo integral", "Time", time, "Integral", integral.T, names),
-            Table("power-spectrum", "Power spectrum", "Frequency", frequency, "Spectral density", spectrum.T, names),
+            Table("time-correlation", "Time correlation", LAG_TIME, time, c, shown.T, names, style="decay"),
+            Table("green-kubo", "Green-Kubo integral", LAG_TIME, time, running, integral.T, names, gives=(area,)),
+            Table("power-spectrum", "Power spectrum", *density, spectrum.T, names, style="spectrum"),
         ]
-        results = Results(tables, {"TimeCorrelation.integral": float(integral[0, -1])}, {}, list(correlations.warnings))
+        results = Results(tables, {area: float(integral[0, -1])}, {}, list(correlations.warnings))
         if time_step != 1 and correlations.flight_time and not 0.7 < correlations.flight_time / interval < 1.4:
             results.warnings.append(
                 "The velocities are in another unit of time than time_step: by them and the positions, stored frames "

@@ -12,12 +12,14 @@ import numpy as np
 from ..core.arrays import Array, frozen, ratio
 from ..core.bins import Bins
 from ..core.cell import Cell
+from ..core.dimensions import DISTANCE, LAG_TIME, LENGTH, ONE, TIME, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.jackknife import jackknife_error
 from ..core.limits import require_table_size
 from ..core.results import Results, Table, series_names
 from ..core.steps import Steps, between
+from ..engines.scale import Scale, mean_spacing
 from ..engines.time.identity import Follower
 from ..engines.time.motion import Motion, follow
 from ..engines.time.recording import Recording
@@ -37,6 +39,7 @@ class Relaxation(NamedTuple):
     labels: tuple[str, ...]
     sums: SelfSums
     distinct: Array | None
+    bins: Bins
     warnings: list[str]
 
 
@@ -45,7 +48,7 @@ class VanHove:
     """A snapshot's values are the positions."""
 
     lag_count: int
-    bins: Bins
+    bins: Bins  # If they end at 0, the displacements decide.
     q: float
     overlap_distance: float
     distinct: bool
@@ -64,7 +67,8 @@ class VanHove:
         motion = yield from between(0, reading, follow(recording, partial(_Watcher, self), self.remove_drift))
         with closing(motion):
             lags, q = np.append(0, motion.lags.logarithmic(self.lag_count)), self.q or _main_peak(motion)
-            work = self_sums(motion, lags, q, self.overlap_distance, self.bins, recording.budget)
+            bins = self.bins if self.bins.stop else Bins(0.0, self._reach(motion, lags[-1]), self.bins.count)
+            work = self_sums(motion, lags, q, self.overlap_distance, bins, recording.budget)
             sums, distinct = (yield from between(reading, summing, work)), None
             if self.distinct:
                 from ..engines.time.distinct_part import distinct_sums
@@ -78,47 +82,77 @@ class VanHove:
         if not self.remove_drift:
             _warn_of_drift(motion, lags[-1], float(ratio(total[-1, SQUARES], total[-1, COUNT])))
         return Relaxation(
-            motion.lags.unit * lags, q, motion.dim, motion.species.labels, sums, distinct, motion.warnings
+            motion.lags.unit * lags, q, motion.dim, motion.species.labels, sums, distinct, bins, motion.warnings
         )
+
+    def _reach(self, motion: Motion["_Watcher"], lag: int) -> float:
+        """2.5 times the root mean square displacement of the fastest type, judged by a few of its particles."""
+        (earlier, later), squares, start = motion.lags.frames_apart(lag), [self.overlap_distance**2 / 4], 0
+        for stop in np.cumsum(motion.species.counts).tolist():
+            paths = motion.paths(motion.stored(slice(start, min(stop, start + 64))))
+            found, start = ((paths[later] - paths[earlier]) ** 2).sum(axis=1), stop
+            squares += [float(np.nanmean(found))] if np.isfinite(found).any() else []
+        return 2.5 * math.sqrt(max(squares))
 
     def finish(self, found: Relaxation, time_step: float) -> Results:
         time, names, sums = time_step * found.lags, ("Total", *found.labels), found.sums
         moments, results = sums.moments[: len(names)], Results(warnings=list(found.warnings))
 
-        def add_table(identifier: str, title: str, label: str, curves: list[tuple[Array, Array]]) -> None:
+        def add_table(identifier: str, label: Quantity, curves: list[tuple[Array, Array]]) -> None:
             values, errors = np.transpose(curves, (1, 2, 0))
-            results.tables.append(Table(identifier, title, "Time", time, label, values, names, error=errors))
+            results.tables.append(
+                Table(identifier, label.words, LAG_TIME, time, label, values, names, error=errors, style="relaxation")
+            )
 
-        for identifier, title, label, formula in (
-            ("self-scattering", "Self-intermediate scattering", "Fs(q, t)", _scattering),
-            ("non-gaussian", "Non-Gaussian parameter", "alpha2", partial(_non_gaussian, dim=found.dim)),
-            ("overlap", "Overlap", "Q(t)", _overlap),
+        for identifier, label, formula in (
+            ("self-scattering", Quantity("Fs(q, t)", ONE, "Self-intermediate scattering"), _scattering),
+            (
+                "non-gaussian",
+                Quantity("alpha2", ONE, "Non-Gaussian parameter", "α₂"),
+                partial(_non_gaussian, dim=found.dim),
+            ),
+            ("overlap", Quantity("Q(t)", ONE, "Overlap"), _overlap),
         ):
-            add_table(identifier, title, label, [_estimate(parts, formula) for parts in moments])
+            add_table(identifier, label, [_estimate(parts, formula) for parts in moments])
         susceptibilities = [_estimate([parts], _susceptibility) for parts in sums.overlaps[: len(names)]]
-        add_table("four-point-susceptibility", "Four-point susceptibility", "chi4", susceptibilities)
+        add_table(
+            "four-point-susceptibility", Quantity("chi4", ONE, "Four-point susceptibility", "χ₄"), susceptibilities
+        )
 
-        by_distance = [("self", "Probability density", _estimate(sums.histogram, self._density))]
+        by_distance = [
+            (
+                "self",
+                Quantity("Probability density", LENGTH**-1),
+                _estimate(sums.histogram, partial(_density, width=found.bins.width)),
+            )
+        ]
         if found.distinct is not None:
             by_distance.append(
-                ("distinct", "Gd(r, t) over density", _estimate([found.distinct], lambda s: ratio(s[:, 0], s[:, 1])))
+                (
+                    "distinct",
+                    Quantity("Gd(r, t) over density"),
+                    _estimate([found.distinct], lambda s: ratio(s[:, 0], s[:, 1])),
+                )
             )
         for part, label, (values, errors) in by_distance:
-            x, lags = ("Distance r", self.bins), series_names("t", time)
+            x, lags = (DISTANCE, found.bins), series_names("t", time)
             results.tables.append(
                 Table(f"van-hove-{part}", f"Van Hove, {part} part", *x, label, values.T, lags, error=errors.T)
             )
 
-        results.add("VanHove.q", found.q)
-        for ending, parts in zip(["", *(f".{label}" for label in found.labels)], moments, strict=True):
+        results.add(Quantity("VanHove.q", LENGTH**-1, "Wave number"), found.q)
+        for kind, parts in zip(["", *found.labels], moments, strict=True):
             tau, error = _estimate(parts, lambda sums: _relaxation_time(time, _scattering(sums)))
-            results.add(f"VanHove.tau{ending}", float(tau), float(error))
+            results.add(Quantity("VanHove.tau", TIME, "Relaxation time").of(kind), float(tau), float(error))
         results.minor = {f"VanHove.tau.{label}" for label in found.labels if len(found.labels) == 1}
+        results.tables[0].gives = tuple(results.attributes)
+        results.chosen = {} if self.bins.stop else {Quantity("r_max", LENGTH): found.bins.stop}
         results.warnings += _doubts(results.tables[0])
         return results
 
-    def _density(self, sums: Array) -> Array:
-        return ratio(sums[:, 1:], sums[:, :1] * self.bins.width)
+
+def _density(sums: Array, width: float) -> Array:
+    return ratio(sums[:, 1:], sums[:, :1] * width)
 
 
 def _scattering(sums: Array) -> Array:
@@ -201,6 +235,12 @@ def _main_peak(motion: Motion["_Watcher"]) -> float:
     return found or peak.by_density
 
 
+def _spacing(frame: Frame) -> float:
+    """The mean spacing, unless much of the cell is empty."""
+    mean, local = mean_spacing(frame.cell, frame.count), Scale(frame).spacing
+    return mean if local > 0.85 * mean else local
+
+
 class _Watcher(Unwrapper):
     """Also looks for the peak of S(q). For the distinct part it keeps the cells, and the positions as stored."""
 
@@ -231,5 +271,5 @@ class _Watcher(Unwrapper):
         if self._seeking:
             from ..engines.fourier.main_peak import MainPeak
 
-            self.peak = self.peak or MainPeak(frame)
+            self.peak = self.peak or MainPeak(frame, _spacing(frame))
             self.peak.add(frame)

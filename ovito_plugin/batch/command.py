@@ -17,11 +17,11 @@ from typing import Any
 from ..core.errors import CorrelationWarning, InputError, printable, warn
 from ..output.folder import Folder, Look
 from ..output.text import print_results
-from ..output.units import Units
 from . import options
 from .checkpoint import extent_of
 from .info import describe
 from .job import Job
+from .opening import opening
 from .sweep import analyse
 
 
@@ -79,14 +79,17 @@ def _run(arguments: Namespace, line: str, caught: list[warnings.WarningMessage],
         raise InputError("--resume needs the --output folder of the interrupted run.")
     if folder is not None and folder.resuming and (extent := extent_of(folder.checkpoint)) is not None:
         source = source.within(extent)
-    job = Job(modifier, source)
+    job = Job(modifier, source, arguments.md_step or 0.0)
+    options.complete(job, arguments)
     results = analyse(job, folder, arguments.jobs, arguments.scheduler)
     for message in results.warnings:
         warn(message)
     if folder is not None:
-        record = job.record() | {"command": line, "warnings": list(dict.fromkeys(str(w.message) for w in caught))}
-        units = Units(arguments.length_unit or job.units.length, arguments.time_unit or job.units.time)
-        folder.write(results, record, Look(job.title, arguments.plot_format, units))
+        record = job.record(results) | {
+            "command": line,
+            "warnings": list(dict.fromkeys(str(w.message) for w in caught)),
+        }
+        folder.write(results, record, Look(job.title, opening(job), arguments.plot_format))
     print_results(results, with_tables=folder is None)
     if folder is not None:
         print(

@@ -4,51 +4,59 @@ import importlib.metadata
 import platform
 import re
 import sys
+from functools import cached_property
 from typing import Any
 
 import ovito
 from ovito.data import DataCollection
 
+from ..core.results import Results
 from ..host.base import Modifier, driver_of, settings_of
 from ..host.framewise import FramewiseModifier
-from ..output.units import Units
 from .source import Extent, Source
+from .spans import Times
 
 
 class Job:
-    def __init__(self, modifier: Modifier, source: Source) -> None:
-        self.modifier, self.source = modifier, source
+    def __init__(self, modifier: Modifier, source: Source, md_step: float = 0.0) -> None:
+        """`md_step` serves to name times, if the modifier has none of its own."""
+        self.modifier, self.source, self._md_step = modifier, source, md_step
         opened = source.open()
         self._pipeline = opened.pipeline
         # Whether the frames may hold something else than they did for these releases.
         self.differs_from = {"0.1.0": opened.is_mended or opened.is_read_anew, "0.2.0": opened.is_read_anew}
         if opened.is_centred and "Position" in f"{source.select} {settings_of(modifier).values()}":
             self.differs_from = dict.fromkeys(self.differs_from, True)
-        self._units, self._guesses = opened.units, opened.guesses
+        self._guesses = opened.guesses
         self.frame_count = min(self._pipeline.num_frames, source.extent.frames or sys.maxsize)
         self.extent = Extent(source.extent.sizes, self.frame_count)
+        self._averages = getattr(modifier, "average_frames", False)
+        self.change()
+
+    def change(self, **settings: Any) -> None:
+        """Those that could be worked out only once the input was open."""
+        modifier = self.modifier
+        for name, value in settings.items():
+            setattr(modifier, name, value)
         self.frames = driver_of(modifier).frame_range(self.frame_count)
-        if isinstance(modifier, FramewiseModifier) and (len(self.frames) == 1 or not modifier.average_frames):
-            self.frames, modifier.average_frames = self.frames[:1], False
+        if isinstance(modifier, FramewiseModifier):
+            modifier.average_frames = self._averages and len(self.frames) > 1
+            self.frames = self.frames if modifier.average_frames else self.frames[:1]
         self.driver, self.settings = driver_of(modifier), settings_of(modifier)
 
     @property
     def title(self) -> str:
         return re.sub("(?<=[a-z])(?=[A-Z])", " ", type(self.modifier).__name__.removesuffix("Modifier"))
 
-    @property
-    def units(self) -> Units:
-        """As far as the format, or the conductivity's `units`, fixes them. A time step of 1 counts frames."""
-        if (named := self.settings.get("units", "")).startswith("angstrom-"):
-            return Units("Å", named.removeprefix("angstrom-"))
-        found = re.match(r"(Å|bohr|[cnµ]?m)(?: \(from nm\))?(?:, ([fpnµ]?s))?(?:$|;| \()", self._units)
-        length, time = ("", "") if found is None else found.groups("")
-        return Units(length, "frames" if self.settings.get("time_step") == 1 else time)
+    @cached_property
+    def times(self) -> Times:
+        md_step = self.settings.get("md_step") or self._md_step
+        return Times(self.read, self.frame_count, self.settings.get("time_step", 1), md_step)
 
     def read(self, frame: int) -> DataCollection:
         return self._pipeline.compute(frame)
 
-    def record(self) -> dict[str, Any]:
+    def record(self, results: Results) -> dict[str, Any]:
         """What was asked and what did it, for results.json."""
         files, topology = [str(path) for path in self.source.files], self.source.topology and str(self.source.topology)
         frames = {"first": self.frames[0], "last": self.frames[-1], "count": len(self.frames)}
@@ -57,9 +65,11 @@ class Job:
             "index": self.source.index and str(self.source.index),
             "velocities": list(map(str, others["velocity files"])),
         }
+        named |= {"unit_system": self.source.units.system}
         return {
             "analysis": self.driver.command,
-            "settings": self.settings,
+            "settings": self.settings | results.chosen,
+            "chosen": results.chosen,
             "input": {"files": files, "topology": topology, **named, **self.source.changes(), "frames": frames},
             "guessed": self._guesses,
             "versions": versions(),

@@ -11,12 +11,17 @@ from typing import Any, NoReturn, TypeVar
 from traits.api import TraitError
 
 from ..core.bins import TIE, Bins
+from ..core.dimensions import Quantity
 from ..core.errors import InputError, did_you_mean
 from ..core.limits import MAX_BINS
+from ..core.units import LAMMPS_SYSTEMS
 from ..files.paths import expand, one_file
 from ..files.pipeline import DIFFERENCES
-from ..host.base import COMMANDS, Modifier, Stage, settings_of
+from ..files.stated_units import NamedUnits
+from ..host.base import COMMANDS, Modifier, Stage, automatic_settings, settings_of
+from ..host.framewise_driver import FramewiseDriver
 from ..modifiers.molecule_centers import MoleculeCentersModifier
+from .job import Job
 from .source import Extent, Source
 
 _Stage = TypeVar("_Stage", bound=Stage)
@@ -41,6 +46,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         text = "analyse the molecules' centers of mass in place of the atoms"
         groups["Molecules"].add_argument("--molecules", action="store_true", help=text)
         if name in COMMANDS:
+            _add_choice_options(command, groups, has_md_step="md_step" in _defaults(COMMANDS[name]))
             _add_run_options(command)
         if name == "pdf":
             text = "bin width, in place of --bins; the cutoff grows to a whole number of bins"
@@ -66,10 +72,23 @@ def _add_input_options(command: argparse.ArgumentParser) -> Any:
     group.add_argument("--velocities", metavar="FILE", help=f"a file that holds them, or '{DIFFERENCES}' of positions")
     group.add_argument("--types", metavar="1=O,2=H", action="append", help="rename types, by id or by present name")
     group.add_argument("--atom-style", metavar="STYLE", help="of a LAMMPS data file that does not name it")
+    text = "LAMMPS's name for the units of a file that does not state them"
+    group.add_argument("--unit-system", choices=LAMMPS_SYSTEMS, help=text)
     space = group.add_mutually_exclusive_group()
     space.add_argument("--2d", dest="dimensions", action="store_const", const=2, help="treat it as 2D, ignoring z")
     space.add_argument("--3d", dest="dimensions", action="store_const", const=3, help="treat it as 3D, even if flat")
     return group
+
+
+def _add_choice_options(command: argparse.ArgumentParser, groups: dict[str, Any], has_md_step: bool) -> None:
+    text = "take every length, bin and time step that you do not set from the data"
+    command.add_argument("--auto", action="store_true", help=text)
+    frames = groups["Frames"]
+    frames.add_argument("--begin", metavar="TIME", type=float, help="start of the frame range, as a time")
+    frames.add_argument("--end", metavar="TIME", type=float, help="end of the frame range, as a time; included")
+    if not has_md_step:
+        text = "time of one integration step, for --begin and --end in a file that counts steps"
+        frames.add_argument("--md-step", metavar="VALUE", type=float, help=text)
 
 
 def _add_run_options(command: argparse.ArgumentParser) -> None:
@@ -79,8 +98,8 @@ def _add_run_options(command: argparse.ArgumentParser) -> None:
     group.add_argument("--resume", action="store_true", help="continue from the checkpoint in that folder")
     plots = command.add_argument_group("Plots")
     plots.add_argument("--plot-format", choices=("png", "svg", "pdf"), default="png", help="(default: png)")
-    plots.add_argument("--length-unit", metavar="TEXT", help="for axis labels (default: the format's, if it has one)")
-    plots.add_argument("--time-unit", metavar="TEXT", help="that of --time-step, for axis labels")
+    plots.add_argument("--length-unit", metavar="TEXT", help="names that of the lengths (default: the input's)")
+    plots.add_argument("--time-unit", metavar="TEXT", help="names that of --time-step (default: the input's)")
     route = group.add_mutually_exclusive_group()
     route.add_argument("-j", "--jobs", metavar="N", type=int, default=1, help="spread frames over N processes")
     route.add_argument("--scheduler", metavar="ADDRESS", help="spread frames over a dask.distributed cluster")
@@ -127,9 +146,9 @@ def _numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"'{text}' is not a number (files go before this option)") from None
 
 
-def _configured(cls: type[_Stage], arguments: argparse.Namespace) -> _Stage:
+def _configured(cls: type[_Stage], arguments: argparse.Namespace, presets: dict[str, Any]) -> _Stage:
     result = cls()
-    for name, default in _defaults(cls).items():
+    for name, default in (_defaults(cls) | presets).items():
         value = getattr(arguments, name)
         if isinstance(value, list):
             numbers = tuple(number for word in value for number in word)
@@ -145,9 +164,13 @@ def _configured(cls: type[_Stage], arguments: argparse.Namespace) -> _Stage:
 
 
 def modifier(arguments: argparse.Namespace) -> Modifier:
-    result = _configured(COMMANDS[arguments.analysis], arguments)
-    if getattr(arguments, "dr", None) is not None:
-        _set_bin_width(result, arguments)
+    cls = COMMANDS[arguments.analysis]
+    result = _configured(cls, arguments, automatic_settings(cls) if arguments.auto else {})
+    for time, frame in ("begin", "first_frame"), ("end", "last_frame"):
+        if getattr(arguments, time) is not None and getattr(arguments, frame) is not None:
+            raise InputError(f"Give --{time} or {_flag(frame)}, not both.")
+    if arguments.md_step is not None and not 0 <= arguments.md_step < math.inf:
+        raise InputError(f"--md-step cannot be {arguments.md_step}. Give the time of one step.")
     if arguments.molecules:
         result.only_selected = False  # The centres are those of the selected atoms.
         if getattr(arguments, "pairs", None) not in (None, "all"):
@@ -157,14 +180,31 @@ def modifier(arguments: argparse.Namespace) -> Modifier:
     return result
 
 
-def _set_bin_width(pdf: Modifier, arguments: argparse.Namespace) -> None:
+def complete(job: Job, arguments: argparse.Namespace) -> None:
+    """Work out the options that depend on the input."""
+    if arguments.begin is not None or arguments.end is not None:
+        first, last = job.times.frames_between(arguments.begin, arguments.end)
+        wanted = {"first_frame": (arguments.begin, first), "last_frame": (arguments.end, last)}
+        job.change(**{name: frame for name, (time, frame) in wanted.items() if time is not None})
+    if arguments.auto and getattr(arguments, "time_step", 1) is None and not arguments.md_step and job.times.has_own:
+        job.change(time_step=0.0)
+    if getattr(arguments, "dr", None) is not None:
+        _set_bin_width(job, arguments)
+
+
+def _set_bin_width(job: Job, arguments: argparse.Namespace) -> None:
+    pdf, driver = job.modifier, job.driver
     if arguments.bins is not None:
         raise InputError("Give --dr or --bins, not both.")
-    span = Bins.checked(pdf.r_min, pdf.cutoff, 1, ("--r-min", "--cutoff")).width
+    cutoff = pdf.cutoff
+    if not cutoff and isinstance(driver, FramewiseDriver) and driver.choose is not None:
+        (first,) = driver.sampler.first_usable(job.read, job.frames)[0].values()
+        cutoff = driver.choose(first, len(job.frames))[Quantity("cutoff")]
+    span = Bins.checked(pdf.r_min, cutoff, 1, ("--r-min", "--cutoff")).width
     if not span / MAX_BINS <= arguments.dr <= span:
         raise InputError(f"--dr cannot be {arguments.dr:g}. For this range, use {span / MAX_BINS:g} to {span:g}.")
-    pdf.bins = math.ceil(span / arguments.dr - TIE)
-    pdf.cutoff = pdf.r_min + pdf.bins * arguments.dr
+    bins = math.ceil(span / arguments.dr - TIE)
+    job.change(bins=bins, cutoff=pdf.r_min + bins * arguments.dr)
 
 
 def source(arguments: argparse.Namespace) -> Source:
@@ -194,13 +234,16 @@ def source(arguments: argparse.Namespace) -> Source:
         atoms=arguments.atoms,
         index=None if arguments.index is None else one_file(arguments.index),
         group=arguments.group,
+        units=NamedUnits(
+            arguments.unit_system, *(getattr(arguments, f"{base}_unit", None) for base in ("length", "time"))
+        ),
         velocities=DIFFERENCES if velocities == DIFFERENCES else tuple(expand([velocities] if velocities else [])),
     )
 
 
 def _molecules(arguments: argparse.Namespace) -> dict[str, Any] | None:
     if arguments.molecules:
-        return settings_of(_configured(MoleculeCentersModifier, arguments))
+        return settings_of(_configured(MoleculeCentersModifier, arguments, {}))
     for name in _only_for_centers(arguments.analysis):
         if getattr(arguments, name) is not None:
             raise InputError(f"{_flag(name)} has no effect without --molecules. Add that, or leave it out.")

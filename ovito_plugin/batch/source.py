@@ -2,7 +2,7 @@
 
 import hashlib
 import operator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from ovito.modifiers import ExpressionSelectionModifier
 
 from ..files.input_file import InputFile
 from ..files.pipeline import Opened, Reading, open_files
+from ..files.stated_units import NamedUnits
 from ..modifiers.molecule_centers import MoleculeCentersModifier
 
 
@@ -37,6 +38,7 @@ class Source:
     index: Path | None = None
     group: str | None = None
     velocities: tuple[Path, ...] | str = ()
+    units: NamedUnits = field(default_factory=NamedUnits)
 
     @property
     def other_files(self) -> dict[str, list[Path]]:

@@ -75,3 +75,20 @@ def naming_frame(frame: int | None) -> Iterator[None]:
         if frame is None:
             raise
         raise InputError(f"Frame {frame}: {error}") from None
+
+
+def joined(messages: Iterable[str]) -> list[str]:
+    """Warnings that differ only in their numbers and in the type that they name become one."""
+    kinds: dict[str, list[str]] = {}
+    for message in dict.fromkeys(messages):
+        kind = re.sub(r"\d[\d.e+-]*", "#", re.sub(r" of type '.*?'|(?<=type )'.*?'", "", message))
+        kinds.setdefault(kind, []).append(message)
+    found = []
+    for first, *others in kinds.values():
+        names = [name for message in others for name in re.findall(r"type ('.*?')", message)[:1]]
+        if len(names) < len(others):
+            found += [first, *others]
+        else:
+            listed = ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)
+            found.append(first + f" The like holds for the type{'s' * (len(names) > 1)} {listed}." * bool(names))
+    return found

@@ -1,4 +1,4 @@
-"""What an analysis gives: tables and attributes, as plain data."""
+"""What an analysis gives: tables and attributes, as plain data. Their names and labels are `Quantity`s."""
 
 import re
 from collections.abc import Container
@@ -10,6 +10,8 @@ import numpy as np
 from .arrays import Array
 from .bins import Bins
 from .cell import Cell
+from .dimensions import Quantity
+from .units import Units
 from .voxels import Voxels
 
 SERIES = re.compile(r"[qt]=[-+\d._e]+")  # See `series_names`. OVITO allows no dot in a name, and gets "_" for it.
@@ -39,6 +41,14 @@ class Table:
     error: Array | None = None
     unlike: bool = False  # The components are different quantities, each with a scale of its own.
     fits: tuple[Fit, ...] = ()
+    style: str = ""  # How to draw it: "relaxation", "growth", "decay", "spectrum", "peaks", "amount", or plainly.
+    muted: tuple[int, ...] = ()  # Curves that would dwarf the others, and are not drawn.
+    gives: tuple[str, ...] = ()  # The attributes that are read from it,
+    caption: tuple[str, ...] = ()  # and those in words.
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        return self.x_label, *(self.components if self.unlike else [self.y_label])
 
     @property
     def x_values(self) -> Array:
@@ -63,6 +73,12 @@ class Grid:
     cell: Cell | None = None  # If the coordinates are fractional ones of this cell,
     shape: tuple[int, ...] = ()  # with these counts along its three vectors.
     error: Array | None = None
+    gives: tuple[str, ...] = ()
+    caption: tuple[str, ...] = ()
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        return *self.labels, self.y_label
 
     @property
     def measured(self) -> Array:
@@ -81,6 +97,12 @@ class Map:
     components: tuple[str, ...]
     y: Array  # The voxels' axes, then the components.
     error: Array | None = None
+    gives: tuple[str, ...] = ()
+    caption: tuple[str, ...] = ()
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        return self.symbol, *self.components
 
     @property
     def measured(self) -> Array:
@@ -103,6 +125,9 @@ class Results:
     grids: list[Grid | Map] = field(default_factory=list)
     # Names of attributes and outputs that repeat others or say nothing here. They are stored, but not put forward.
     minor: set[str] = field(default_factory=set)
+    remarks: dict[str, str] = field(default_factory=dict)  # Why an attribute is NaN, where that is no fault.
+    chosen: dict[Quantity, Attribute] = field(default_factory=dict)  # The settings that were taken from the data.
+    units: Units = field(default_factory=Units)
 
     @property
     def outputs(self) -> list[Output]:

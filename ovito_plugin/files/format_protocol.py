@@ -24,7 +24,8 @@ class Prepared:
     options: dict[str, Any] = field(default_factory=dict)  # For `import_file`.
     mends: list[Mend] = field(default_factory=list)
     has_cell: list[bool] = field(default_factory=list)  # By frame, in formats where that can vary.
-    units: str | None = None  # If the file names them.
+    units: str | None = None  # If the file names them: in words,
+    system: str | None = None  # and as one of `core.units.systems`.
     by_lammps: bool = False  # In a format that other programs write too.
     notes: list[str] = field(default_factory=list)  # What was mended.
     warnings: list[str] = field(default_factory=list)
@@ -65,6 +66,8 @@ class Format:
     # Sees the file's first frame as OVITO read it, and may add mends and warnings.
     review: Callable[[InputFile, DataCollection, Prepared], None] | None = None
     reader: str | None = None  # OVITO's, where its own recognition misses files.
+    system: str = "unknown"  # The units, as one of `core.units.systems`.
+    states_units: bool = False  # They are no mere custom, which a unit system could overrule.
     is_lammps: bool = False
     has_origin: bool = True  # Of its cell.
     is_centred: bool = False  # Unless told not to, OVITO moves the cell's centre to zero, and the positions with it.

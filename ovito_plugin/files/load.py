@@ -23,6 +23,7 @@ def load(
     index: Name | None = None,
     group: str | None = None,
     velocities: Name | Sequence[Name] | None = None,
+    unit_system: str | None = None,
 ) -> Pipeline:
     """Open a trajectory as `ovito.io.import_file` does, but mend what that refuses or misreads, and read tables.
 
@@ -35,9 +36,11 @@ def load(
     atoms: keep only these, in MDAnalysis's selection language, as in "name OW". They are chosen in the first frame.
     index, group: keep only the atoms of this group of a GROMACS index file.
     velocities: a file that holds them, or "differences" to take them from the positions.
+    unit_system: LAMMPS's name for the units of a file that does not state them, such as "metal". Nothing is converted.
     """
     from .paths import expand, one_file
     from .pipeline import DIFFERENCES, Reading, open_files
+    from .stated_units import NamedUnits
 
     def files(names: Name | Sequence[Name]) -> tuple[Path, ...]:
         return tuple(expand([names] if isinstance(names, str | os.PathLike) else names))
@@ -53,5 +56,6 @@ def load(
         index=None if index is None else one_file(index),
         group=group,
         velocities=DIFFERENCES if velocities == DIFFERENCES else files(() if velocities is None else velocities),
+        units=NamedUnits(unit_system),
     )
     return open_files(files(path), reading).pipeline

@@ -33,6 +33,8 @@ class Imported:
     mends: list[list[Any]] = field(default_factory=list)  # As `_Mending` has them.
     length: int | None = None  # If OVITO finds more frames than are complete.
     notes: list[str] = field(default_factory=list)
+    system: str = "unknown"
+    states_units: bool = False
     is_lammps: bool = False
     is_2d: bool = False  # A table without z.
     guesses: Guesses = field(default_factory=Guesses)
@@ -72,7 +74,8 @@ def _by_ovito(files: list[InputFile], formats: list[Format], hints: Hints) -> Im
     if pipeline is None and (pipeline := _import(files[0], prepared, formats[0])) is None:
         return None
     imported = Imported(pipeline, formats[0], prepared[0].units or formats[0].units)
-    imported.guesses = prepared[0].guesses
+    imported.guesses, imported.system = prepared[0].guesses, prepared[0].system or formats[0].system
+    imported.states_units = formats[0].states_units and imported.system != "unknown"
     imported.is_lammps = formats[0].is_lammps or prepared[0].by_lammps
     counts = [part.frames for part in prepared if part.frames is not None]
     if len(counts) < len(prepared):

@@ -23,6 +23,7 @@ from .input_file import InputFile
 from .mend_stage import _Differences, _Mending, _MendingWithVelocities
 from .overlaps import OVERLAPS, overlap_across_faces
 from .ovito_import import import_files
+from .stated_units import NamedUnits, add_units
 from .topologies.attaching import Choice, attach, keep_chosen
 from .topologies.choosing import index_group
 from .topologies.opening import open_topology
@@ -47,6 +48,7 @@ class Reading:
     index: Path | None = None
     group: str | None = None
     velocities: tuple[Path, ...] | str = ()  # Files, or `DIFFERENCES`.
+    units: NamedUnits = field(default_factory=NamedUnits)
 
 
 @dataclass
@@ -98,6 +100,7 @@ def open_files(paths: Sequence[Path], reading: Reading, sizes: Mapping[Path, int
         _add_velocities(stage)
     _add_cell(stage, reading)
     _complete(guesses, stage, reading, has_topology=topology is not None)
+    units = add_units(stage, files[0], None if topology is None else topology.system, reading.units)
     keep_chosen(stage, topology, choice, files[0])
     if reading.velocities == DIFFERENCES:
         _add_differences(stage)
@@ -107,9 +110,7 @@ def open_files(paths: Sequence[Path], reading: Reading, sizes: Mapping[Path, int
         is_read_anew |= topology.universe is not None or bool(guesses.elements and kind.is_lammps)
     is_read_anew |= "chain" in guesses.molecules
     listed = guesses.listed()
-    return Opened(
-        stage.pipeline, stage.format_name, stage.imported.units, stage.notes, listed, kind.is_centred, is_read_anew
-    )
+    return Opened(stage.pipeline, stage.format_name, units, stage.notes, listed, kind.is_centred, is_read_anew)
 
 
 def _differ(one: InputFile, other: InputFile) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 from ovito.data import DataCollection
@@ -11,12 +11,18 @@ from traits.api import Bool, Str
 
 from ..core.arrays import Array
 from ..core.averaging import frame_range
+from ..core.dimensions import LENGTH, Dimension, Quantity
 from ..core.errors import InputError, suggest
+from ..core.frame import Frame
 from ..core.steps import Steps
-from .drivers import Driver, Run
+from .drivers import Chosen, Driver, Run
 from .parameters import integer, switch
 from .publishing import publish
 
+if TYPE_CHECKING:
+    from ..engines.scale import Scale
+
+_Self = TypeVar("_Self", bound="Modifier")
 _OPTIONAL_HOOKS = ("input_caching_hints", "compute_trajectory_length")
 _MANY = 2**31 - 1
 
@@ -70,6 +76,8 @@ class Modifier(Stage):
     """One that runs an analysis. A subclass gives `_driver`; see `driver_of`."""
 
     _outputs: tuple[str, ...] = ()  # How the identifiers of its tables and grids begin. `plot` knows ours by these.
+    _from_data: ClassVar[dict[str, Dimension]] = {}  # The traits for which 0 means "from the data"; see `_choices`.
+    _automatic: ClassVar[dict[str, Any]] = {}  # What else `--auto` sets.
 
     first_frame = integer(0, "First frame", "Frames", "start of the frame range", -_MANY, _MANY)
     last_frame = integer(-1, "Last frame", "Frames", "end of the frame range, included; -1 is the last", -_MANY, _MANY)
@@ -86,7 +94,7 @@ class Modifier(Stage):
         cache = data_cache.attributes.setdefault("cache", _Cache())
         measured = cache.measured
         if cache.frames != frames:
-            run = Run(states=cache.states)
+            run = Run(states=cache.states, deciding=(self.first_frame % upstream.num_frames, cache.chosen))
             measuring = driver.measure(lambda n: data if n == frame else upstream.compute(n), frames, run)
             measured = yield from cache.filled(frames, measuring)
         publish(data, driver.present(measured), self._grid_vis())
@@ -94,6 +102,33 @@ class Modifier(Stage):
     def _grid_vis(self) -> list[Any]:
         """A visual element for each of the modifier's grids."""
         return []
+
+    def _subject(self) -> str:
+        """What is computed, for the top of the report."""
+        return str(type(self).__doc__).splitlines()[0].rstrip(".")
+
+    def _open_settings(self) -> list[str]:
+        return [name for name in self._from_data if not np.all(getattr(self, name))]
+
+    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
+        """A value for each trait in `_from_data`, given those that are set. Any others are lengths or choices."""
+        return {}
+
+    def _choose(self, first: Frame, frames: int) -> Chosen:
+        if not (names := self._open_settings()):
+            return {}
+        from ..engines.scale import Scale
+
+        return {
+            Quantity(name, self._from_data.get(name, LENGTH)): value
+            for name, value in self._choices(Scale(first), frames).items()
+            if name in names or name not in self._from_data
+        }
+
+    def _with(self: _Self, chosen: Chosen) -> _Self:
+        return (
+            type(self)(**settings_of(self) | {str(name): value for name, value in chosen.items()}) if chosen else self
+        )
 
     def _frame_range(self, frame_count: int) -> Sequence[int]:
         return frame_range(self.first_frame, self.last_frame, self.frame_step, frame_count)
@@ -111,6 +146,16 @@ def is_our_output(identifier: str) -> bool:
     return any(identifier.startswith(cls._outputs) for cls in COMMANDS.values())
 
 
+def automatic_settings(cls: type[Modifier]) -> dict[str, Any]:
+    """Those of `--auto`, but for the time step, which depends on the file."""
+    defaults = settings_of(cls())
+    return {name: (0, 0, 0) if isinstance(defaults[name], tuple) else 0 for name in cls._from_data} | cls._automatic
+
+
+def subject_of(modifier: Modifier) -> str:
+    return modifier._subject()
+
+
 def settings_of(modifier: Stage) -> dict[str, Any]:
     return {name: getattr(modifier, name) for name in modifier.class_visible_traits()}
 
@@ -126,6 +171,7 @@ class _Cache:
         self.frames: Sequence[int] | None = None
         self.measured: object = None
         self.states: dict[int, Array] = {}
+        self.chosen: Chosen = {}
 
     def filled(self, frames: Sequence[int], measuring: Steps[object]) -> Steps[object]:
         """The measurement, unless another call finishes the same one first."""

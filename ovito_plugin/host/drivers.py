@@ -14,14 +14,18 @@ from ovito.data import DataCollection
 from ..analyses.lifecycle import Sampling
 from ..core.arrays import Array
 from ..core.averaging import Progress
-from ..core.results import Results
+from ..core.dimensions import Quantity
+from ..core.errors import joined
+from ..core.results import Attribute, Results
 from ..core.steps import Steps
 from ..core.sums import Sample
+from ..output.statements import add_captions
 
 Trajectory = Callable[[int], DataCollection]
 Deliver = Callable[[Sample], None]
 # Samples the frames somewhere, and delivers the samples in frame order.
 Route = Callable[[Sampling, Sequence[int], Deliver], Steps[None]]
+Chosen = dict[Quantity, Attribute]  # Settings from the data, by their traits.
 Measured = TypeVar("Measured")
 
 IN_ONE_PROCESS = "This analysis follows the frames in order, so it runs in one process, on this machine's CPUs."
@@ -33,6 +37,8 @@ class Run:
 
     # If given, a single frame of a sequential analysis goes on from all frames before it, whose states are kept here.
     states: dict[int, Array] | None = None
+    # If given, the frame that decides the settings that come from the data, and a place to keep those.
+    deciding: tuple[int, Chosen] | None = None
     route: Route | None = None  # In place of this process.
     resumed: Progress | None = None
     on_progress: Callable[[Progress], None] = lambda progress: None
@@ -53,6 +59,12 @@ class Driver(ABC, Generic[Measured]):
     @abstractmethod
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Measured]: ...
 
-    @abstractmethod
     def present(self, measured: Measured) -> Results:
         """With the presentation traits as they are now, which may have changed since the measurement."""
+        results = self._results(measured)
+        results.warnings = joined(results.warnings)
+        add_captions(results)
+        return results
+
+    @abstractmethod
+    def _results(self, measured: Measured) -> Results: ...

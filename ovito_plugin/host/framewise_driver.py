@@ -12,9 +12,11 @@ from ..core.frame import Frame
 from ..core.results import Results
 from ..core.steps import Steps, between
 from ..core.sums import Sample
+from ..core.units import Units
 from ..output.time_series import time_series
-from .drivers import IN_ONE_PROCESS, Driver, Run, Trajectory
+from .drivers import IN_ONE_PROCESS, Chosen, Driver, Run, Trajectory
 from .sampler import Sampler
+from .units import units_of
 
 
 @dataclass
@@ -22,12 +24,15 @@ class Sampled:
     analysis: FramewiseAnalysis
     frames: Sequence[int]
     progress: Progress
+    chosen: Chosen
+    units: Units
 
 
 @dataclass
 class FramewiseDriver(Driver[Sampled]):
     sampler: Sampler
-    prepare: Callable[[Frame], FramewiseAnalysis]
+    choose: Callable[[Frame, int], Chosen] | None  # Also gets the number of frames. None if all is set.
+    prepare: Callable[[Frame, Chosen], FramewiseAnalysis]
     presentation: dict[str, Any]  # The analysis's fields that only `finish` uses.
     averaged: bool
     offers_time_series: bool
@@ -38,8 +43,11 @@ class FramewiseDriver(Driver[Sampled]):
         return self.frame_range(frame_count) if self.averaged else range(frame, frame + 1)
 
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Sampled]:
-        loaded = self.sampler.first_usable(trajectory, frames)
-        analysis = self.prepare(*loaded.values())
+        loaded, attributes = self.sampler.first_usable(trajectory, frames)
+        (first,) = loaded.values()
+        chosen = self._chosen(trajectory, first, frames, run)
+        analysis = self.prepare(first, chosen)
+        del first
         progress, route = run.resumed or Progress(Average(len(frames))), run.route
         remaining, start = frames[progress.average.done :], progress.average.done / len(frames)
         if isinstance(analysis, Sequential):
@@ -67,12 +75,25 @@ class FramewiseDriver(Driver[Sampled]):
             yield from between(start, 1, self.sampler.sample(analysis, trajectory, remaining, add, loaded))
         if isinstance(analysis, Sequential) and not self.averaged and run.states is not None:
             run.states[frames[0]] = analysis.state  # The next frame then needs no other.
-        return Sampled(analysis, frames, progress)
+        return Sampled(analysis, frames, progress, chosen, units_of(attributes))
 
-    def present(self, measured: Sampled) -> Results:
+    def _chosen(self, trajectory: Trajectory, first: Frame, frames: Sequence[int], run: Run) -> Chosen:
+        """Single frames all get the same settings, so that their results can be compared."""
+        if self.choose is None:
+            return {}
+        if self.averaged or run.deciding is None:
+            return self.choose(first, len(frames))
+        number, kept = run.deciding
+        if not kept:
+            deciding = first if number == frames[0] else self.sampler.load(trajectory, number)
+            kept |= self.choose(deciding if isinstance(deciding, Frame) else first, 1)
+        return kept
+
+    def _results(self, measured: Sampled) -> Results:
         analysis = replace(measured.analysis, **self.presentation)
         results = measured.progress.average.results(analysis.finish, self.averaged)
-        results.tables += time_series(measured.frames, measured.progress.rows)
+        results.tables += time_series(measured.frames, measured.progress.rows, results.attributes)
+        results.chosen, results.units = measured.chosen, measured.units
         return results
 
     def _lead_up(

@@ -32,6 +32,15 @@ def number(default: float, label: str, group: str, desc: str, high: float | None
     return Range(0.0, high, default, label=label, ovito_group=group, desc=desc, **{"exclude_low": True, **more})
 
 
+def from_data(default: float, label: str, group: str, desc: str) -> Any:
+    """A length or a wave number. The modifier lists it in `_from_data`."""
+    return number(default, label, group, f"{desc}; 0 takes it from the data", exclude_low=False)
+
+
+def count_from_data(default: int, label: str, group: str, desc: str) -> Any:
+    return integer(default, label, group, f"{desc}; 0 takes it from the data", low=0)
+
+
 def particle_property(default: str, label: str, group: str, desc: str, mode: str = "PropertiesAndComponents") -> Any:
     return PropertyReference(
         default_value=default, mode=PropertyReference.Mode[mode], label=label, ovito_group=group, desc=desc
@@ -66,11 +75,11 @@ def type_property() -> Any:
 
 
 def cutoff() -> Any:
-    return number(5.0, "Cutoff", "Bins", "end of the last bin")
+    return from_data(5.0, "Cutoff", "Bins", "end of the last bin")
 
 
 def bin_count() -> Any:
-    return integer(100, "Bins", "Bins", "number of bins")
+    return count_from_data(100, "Bins", "Bins", "number of bins")
 
 
 def layers_for_pairs() -> Any:
@@ -86,9 +95,13 @@ def edge_switch(group: str) -> Any:
 
 
 def time_step() -> Any:
-    return number(
-        1.0, "Time step", "Time", "time between two stored frames; the shortest, if they vary", **PRESENTATION
-    )
+    desc = "time between two stored frames, or the shortest if they vary; 0 takes the file's own, and 1 counts frames"
+    return number(1.0, "Time step", "Time", desc, exclude_low=False, **PRESENTATION)
+
+
+def md_step() -> Any:
+    desc = "time of one integration step, for a file that counts steps; if not 0, it replaces the time step"
+    return number(0.0, "Integration step", "Time", desc, exclude_low=False, **PRESENTATION)
 
 
 def max_lag_fraction() -> Any:

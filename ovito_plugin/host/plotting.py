@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from ovito.data import DataCollection, DataTable, VoxelGrid
 
+from ..analyses.overview import overview
 from ..core.bins import Bins
 from ..core.errors import InputError, suggest
-from ..core.fits import msd_fits
-from ..core.overview import overview
 from ..core.results import Grid, Map, Output, Table, grid_name
 from ..core.voxels import Voxels
+from ..output.statements import headlines
 from .base import is_our_output
+from .notes import noted_results, restore
 from .reading import values_of
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 def plot(data: DataCollection, identifier: str | None = None) -> "Figure":
     """A matplotlib figure of one table or grid, with its error bands, or of all of this package's in `data`."""
-    from ..output.plots import summary_of
+    from ..output.plots import summary_of, values_figure
 
     if not isinstance(data, DataCollection):
         raise InputError(f"plot needs a data collection, not a {type(data).__name__}. Give it pipeline.compute().")
@@ -31,23 +32,20 @@ def plot(data: DataCollection, identifier: str | None = None) -> "Figure":
     chosen = [identifier] if identifier else list(filter(is_our_output, known))
     if identifier and identifier not in known:
         raise InputError(f"There is no table or grid '{identifier}'. {suggest(identifier, known)}")
+    if not chosen and (lines := [str(each) for results in noted_results(data) for each in headlines(results)]):
+        return values_figure(lines)
     if not chosen:
         raise InputError("There is nothing to plot. Apply a correlation modifier that gives a table or a grid first.")
-    return summary_of([_any_grid(data, grids[name]) if name in grids else _any_table(data, name) for name in chosen])
+    outputs = [_any_grid(grids[name]) if name in grids else _any_table(data, name) for name in chosen]
+    return summary_of(outputs, [restore(output, name, data) for output, name in zip(outputs, chosen, strict=True)])
 
 
-def _any_grid(data: DataCollection, grid: VoxelGrid) -> Output:
-    return _map(grid) if grid.identifier.startswith(("correlation-map", "structure-map")) else _grid(data, grid)
+def _any_grid(grid: VoxelGrid) -> Output:
+    return _map(grid) if grid.identifier.startswith(("correlation-map", "structure-map")) else _grid(grid)
 
 
 def _any_table(data: DataCollection, identifier: str) -> Table:
     table = _table(data.tables[identifier])
-    if identifier.partition(".")[0] == "msd":
-        # A modifier's table and its attributes may have different suffixes, but they come in the same order.
-        tables = [name for name in data.tables if name.partition(".")[0] == "msd"]
-        suffixes = [name.removeprefix("MSD.fit.start") for name in data.attributes if name.startswith("MSD.fit.start")]
-        if len(tables) == len(suffixes):
-            table.fits = msd_fits(data.attributes, suffixes[tables.index(identifier)])
     return _whole_overview(data, table) if identifier.startswith("correlation-overview") else table
 
 
@@ -98,19 +96,15 @@ def _map(grid: VoxelGrid) -> Map:
     return Map(grid.identifier, title, symbol, voxels, plane or "ab", names, values)
 
 
-def _grid(data: DataCollection, grid: VoxelGrid) -> Grid:
-    """An OVITO grid has no names for its axes, so they come from what kind of grid it is."""
+def _grid(grid: VoxelGrid) -> Grid:
+    """An OVITO grid has no names for its axes. Those of ours come from their notes."""
     name = next(key for key in grid.keys() if key != "Error")  # noqa: SIM118  (it is no dict)
     values, matrix = values_of(grid[name]).reshape(grid.shape, order="F"), values_of(grid.domain)
     bins = tuple(Bins(matrix[n, 3], matrix[n, 3] + matrix[n, n], grid.shape[n]) for n in range(2))
-    if grid.identifier.startswith("pair-probability"):
-        average = data.tables.get(grid.identifier.replace("pair-probability", "pair-average"))
-        labels: tuple[str, ...] = ("Distance r", "Value" if average is None else average.axis_label_y)
-    elif grid.identifier.startswith(("dynamic-structure-factor", "current-")):
-        labels = ("Wavevector q", "Angular frequency")
-    else:
+    axes = [0, 1]
+    if not is_our_output(grid.identifier) or grid.identifier.startswith("density-histogram"):
         axes = [n for n in range(3) if grid.shape[n] > 1]
         axes = axes if len(axes) > 1 else [0, 1, 2]
-        labels = tuple(f"Fractional coordinate {'abc'[n]}" for n in axes)
         bins = tuple(Bins(0.0, 1.0, grid.shape[n]) for n in axes)
+    labels = tuple(f"Fractional coordinate {'abc'[n]}" for n in axes)
     return Grid(grid.identifier, grid.title, labels, bins, name, values.reshape([each.count for each in bins]))

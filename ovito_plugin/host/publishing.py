@@ -11,24 +11,35 @@ from ovito.vis import VoxelGridVis
 from ..core.arrays import Array
 from ..core.bins import Bins
 from ..core.errors import warn
-from ..core.plottable import without_gaps
-from ..core.results import SERIES, Grid, Map, Results, Table
+from ..core.results import SERIES, Grid, Map, Output, Results, Table, grid_name
+from ..output.plottable import without_gaps
+from ..output.statements import chosen_settings, headlines
+from .notes import leave_note
+
+_MOST_LINES = 12  # Of values, in the panel's log.
 
 
 def publish(data: DataCollection, results: Results, grid_vis: Sequence[VoxelGridVis] = ()) -> None:
     """`grid_vis` are the modifier's own visual elements, which keep the user's settings from run to run."""
-    taken = set(data.tables)
+    taken, named = set(data.tables), dict[str, Output]()
     for table in results.tables:
         shown = without_gaps(table) if in_desktop() else table
-        _publish_table(data, shown, table.identifier + _free_suffix([table.identifier], taken))
+        named[identifier := table.identifier + _free_suffix([table.identifier], taken)] = table
+        _publish_table(data, shown, identifier)
     for grid, vis in zip(results.grids, itertools.chain(grid_vis, itertools.repeat(None)), strict=False):
         identifier = grid.identifier + _free_suffix([grid.identifier], set(data.grids))
+        named[grid_name(identifier, data.tables)] = grid
         if isinstance(grid, Map):
             _publish_map(data, grid, identifier, vis)
         else:
             _publish_grid(data, grid, identifier, vis)
-    suffix = _free_suffix(results.attributes, set(data.attributes))
-    data.attributes.update(results.named_values(suffix))
+    settings = {f"Chosen.{name}": value for name, value in results.chosen.items()}
+    suffix = _free_suffix([*results.attributes, *settings], set(data.attributes))
+    data.attributes.update(results.named_values(suffix) | {name + suffix: value for name, value in settings.items()})
+    leave_note(data, results, suffix, named)
+    if in_desktop():
+        for line in [*headlines(results)[:_MOST_LINES], *[f"Chosen: {chosen_settings(results)}"] * bool(settings)]:
+            print(line)
     for message in results.warnings:
         publish_warning(message)
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 
 from ovito.data import DataCollection
 
@@ -109,9 +110,16 @@ class Sampler:
             except PartialFrameError as error:
                 return error
 
-    def first_usable(self, trajectory: Trajectory, frames: Sequence[int]) -> dict[int, Frame]:
+    def first_usable(self, trajectory: Trajectory, frames: Sequence[int]) -> tuple[dict[int, Frame], dict[str, Any]]:
+        """It by its number, and its attributes."""
+        attributes: dict[str, Any] = {}
+
+        def noting(number: int) -> DataCollection:
+            attributes.update((data := trajectory(number)).attributes)
+            return data
+
         for number in frames:
-            if isinstance(frame := self.load(trajectory, number), Frame):
-                return {number: frame}
+            if isinstance(frame := self.load(noting, number), Frame):
+                return {number: frame}, attributes
             partial = frame
         raise partial

@@ -1,6 +1,5 @@
 """Modifiers that correlate frames with each other."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from ovito.data import DataCollection
@@ -9,8 +8,9 @@ from ..analyses.lifecycle import TemporalAnalysis
 from ..core.arrays import Array
 from . import parameters as p
 from .base import Modifier
-from .reading import particles_of, values_of
-from .temporal_driver import TemporalDriver
+from .drivers import Chosen
+from .reading import particles_of, read_frame, values_of
+from .temporal_driver import Circumstances, TemporalDriver
 
 
 class TemporalModifier(Modifier):
@@ -18,6 +18,7 @@ class TemporalModifier(Modifier):
 
     partial = p.partial_switch()
     time_step = p.time_step()
+    md_step = p.md_step()
     max_lag_fraction = p.max_lag_fraction()
     memory_budget = p.number(
         1000.0, "Memory budget (MB)", "Time", "megabytes beyond which a temporary file is used", **p.PRESENTATION
@@ -27,18 +28,23 @@ class TemporalModifier(Modifier):
         """What is correlated, with one row per particle."""
         raise NotImplementedError
 
-    def _analysis(self, attributes: Mapping[str, Any]) -> TemporalAnalysis[Any]:
+    def _analysis(self, circumstances: Circumstances) -> TemporalAnalysis[Any]:
         raise NotImplementedError
+
+    def _choose_in(self, first: DataCollection) -> Chosen:
+        return self._choose(read_frame(first, {}, self.only_selected), 1) if self._open_settings() else {}
 
     def _driver(self) -> TemporalDriver:
         return TemporalDriver(
             command=self._command,
             frame_range=self._frame_range,
             values=self._values,
-            prepare=self._analysis,
+            choose=self._choose_in,
+            prepare=lambda circumstances, chosen: self._with(chosen)._analysis(circumstances),
             by_type=self.partial,
             only_selected=self.only_selected,
             time_step=self.time_step,
+            md_step=self.md_step,
             max_lag_fraction=self.max_lag_fraction,
             memory_budget=self.memory_budget,
         )

@@ -1,9 +1,9 @@
 """Driving an analysis in time: snapshots of the frames in, curves by lag out."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from ovito.data import DataCollection
@@ -13,13 +13,15 @@ from ..core.arrays import Array
 from ..core.errors import warn
 from ..core.results import Results
 from ..core.steps import Steps
+from ..core.units import Units
 from ..engines.time.snapshot import Cast, Snapshot
-from .clocks import FileTime, read_clocks
-from .drivers import IN_ONE_PROCESS, Driver, Run, Trajectory
+from .clocks import read_clocks
+from .drivers import IN_ONE_PROCESS, Chosen, Driver, Run, Trajectory
 from .reading import (
     LACKING,
     MATCHED_BY_ROW,
     TYPE_PROPERTY,
+    VELOCITIES_PER_FRAME,
     members_of_types,
     particles_of,
     read_cell,
@@ -29,28 +31,40 @@ from .reading import (
     read_unless_partial,
     values_of,
 )
+from .timing import FileClock
+
+
+class Circumstances(NamedTuple):
+    """What an analysis in time needs to know of its data, beside the traits."""
+
+    units: Units  # Their time is that of the time step.
+    velocities_per_frame: bool
 
 
 @dataclass
 class Correlated:
     curves: object
-    file_time: FileTime
+    clock: FileClock
     warnings: list[str]
-    attributes: dict[str, Any]
+    chosen: Chosen
 
 
 @dataclass
 class TemporalDriver(Driver[Correlated]):
     values: Callable[[DataCollection], Array]
-    prepare: Callable[[Mapping[str, Any]], TemporalAnalysis[Any]]  # From the first frame's attributes.
+    choose: Callable[[DataCollection], Chosen]
+    prepare: Callable[[Circumstances, Chosen], TemporalAnalysis[Any]]
     by_type: bool
     only_selected: bool
     time_step: float
+    md_step: float
     max_lag_fraction: float
     memory_budget: float  # Megabytes.
     reference_types: tuple[str, ...] = ()  # Those whose centre is at rest.
     warnings: tuple[str, ...] = ()  # About the settings.
     review: Callable[[DataCollection], list[str]] | None = None  # Warnings about the first frame.
+    # May change what is known of the clock. It gives warnings.
+    adjust: Callable[[FileClock], tuple[FileClock, list[str]]] = lambda clock: (clock, [])
 
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Correlated]:
         from ..engines.time.recording import Recording
@@ -59,7 +73,8 @@ class TemporalDriver(Driver[Correlated]):
             warn(IN_ONE_PROCESS)
         unused = {frames[0]: trajectory(frames[0])}
         attributes = dict(unused[frames[0]].attributes)
-        analysis = self.prepare(attributes)
+        chosen = self.choose(unused[frames[0]])
+        analysis = self.prepare(Circumstances(Units(), VELOCITIES_PER_FRAME in attributes), chosen)
         doubts = [] if self.review is None or LACKING in attributes else self.review(unused[frames[0]])
 
         def read(number: int) -> Snapshot:
@@ -72,15 +87,15 @@ class TemporalDriver(Driver[Correlated]):
         by_row = MATCHED_BY_ROW in attributes
         recording = Recording(frames, read, self.memory_budget * 1e6, self.max_lag_fraction, by_row)
         curves = yield from analysis.correlate(recording)
-        return Correlated(
-            curves, FileTime(recording.schedule.stored_interval, str(attributes.get("SourceFile"))), doubts, attributes
-        )
+        return Correlated(curves, FileClock.of(recording.schedule, attributes), doubts, chosen)
 
-    def present(self, measured: Correlated) -> Results:
-        doubts = measured.file_time.review(self.time_step)
-        results = self.prepare(measured.attributes).finish(measured.curves, self.time_step)
+    def _results(self, measured: Correlated) -> Results:
+        clock, doubts = self.adjust(measured.clock)
+        timing = clock.timing(self.time_step, self.md_step)
+        analysis = self.prepare(Circumstances(timing.units, clock.velocities_per_frame), measured.chosen)
+        results = analysis.finish(measured.curves, timing.step)
         results.warnings += [*measured.warnings, *doubts, *self.warnings]
-        return results
+        return timing.applied_to(results, measured.chosen)
 
     def _cast(self, data: DataCollection, is_first: bool) -> Cast:
         particles = particles_of(data, placed=False)

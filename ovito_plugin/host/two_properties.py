@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import ovito.modifiers
 from ovito.data import DataCollection
 
+from ..core.dimensions import property_quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.parts import Part
@@ -34,7 +35,7 @@ class TwoPropertyModifier(FramewiseModifier):
         ("full", "longitudinal", "transverse"), "Vector part", "Input", "all, or that along or across the separation"
     )
     subtract_mean = p.switch(False, "Subtract mean", "Input", "correlate P - <P>")
-    grid_spacing = p.number(3.0, "Grid spacing", "FFT", "approximate size of a grid cell")
+    grid_spacing = p.from_data(3.0, "Grid spacing", "FFT", "approximate size of a grid cell")
 
     def _convert(self, name: str, value: Any) -> Any:
         if name == "correlation_type" and isinstance(value, self.Normalization):
@@ -55,9 +56,16 @@ class TwoPropertyModifier(FramewiseModifier):
         from ..analyses.factors import Factors
 
         (own, second), dim = p.factors(self), first.cell.dim
-        return Factors(
-            self.subtract_mean, second in ("", own), not first.fields, Part.named(self.vector_part, dim), dim
-        )
+        part, names = Part.named(self.vector_part, dim), map(property_quantity, (own, second or own))
+        return Factors(self.subtract_mean, second in ("", own), not first.fields, part, dim, *names)
+
+    def _subject(self) -> str:
+        first, second = p.factors(self)
+        if {first, second} <= {"", "1"}:
+            return "The pair distribution and the structure factor"
+        part = f"{self.vector_part} " * (self.vector_part != "full")
+        other = "itself" if second in ("", first) else second
+        return f"The {part}spatial correlation of {first or 1} with {other}" + ", about the mean" * self.subtract_mean
 
     def _presentation(self) -> dict[str, Any]:
         from ..analyses.factors import Normalization

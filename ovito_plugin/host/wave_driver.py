@@ -10,17 +10,18 @@ from ovito.data import DataCollection
 from ..core.arrays import Array
 from ..core.averaging import Notes, noted, worded
 from ..core.bins import whole
-from ..core.errors import PartialFrameError, naming_frame
+from ..core.errors import PartialFrameError
 from ..core.frame import Frame
 from ..core.results import Results
 from ..core.steps import Steps, between
 from ..core.sums import Sample
 from ..engines.time.snapshot import Snapshot
-from .clocks import FileTime, read_clocks
-from .drivers import Driver, Run, Trajectory
+from .clocks import read_clocks
+from .drivers import Chosen, Driver, Run, Trajectory
 from .reading import particles_of, read_unless_partial, values_of
 from .sampler import Sampler
 from .temporal_driver import snapshot_of
+from .timing import FileClock
 
 if TYPE_CHECKING:
     from ..analyses.dynamic_structure import Correlations, DynamicStructure
@@ -31,14 +32,17 @@ if TYPE_CHECKING:
 class Correlated:
     analysis: "DynamicStructure"
     found: "Correlations"
-    file_time: FileTime
+    clock: FileClock
+    chosen: Chosen
 
 
 @dataclass
 class WaveDriver(Driver[Correlated]):
     read: Callable[[DataCollection], Frame]
-    prepare: Callable[[Frame], "DynamicStructure"]
+    choose: Callable[[Frame, int], Chosen]  # Also gets the number of frames.
+    prepare: Callable[[Frame, Chosen], "DynamicStructure"]
     time_step: float
+    md_step: float
     max_lag_fraction: float
 
     @property
@@ -51,10 +55,8 @@ class WaveDriver(Driver[Correlated]):
 
         assert isinstance(frames, range)
         schedule = Schedule(frames, lambda number: read_unless_partial(self._snapshot, trajectory(number)))
-        with naming_frame(frames[0]):
-            first = trajectory(frames[0])
-        loaded = self.sampler.first_usable(lambda n: first if n == frames[0] else trajectory(n), frames)
-        analysis = self._prepared(next(iter(loaded.values())), len(frames))
+        loaded, attributes = self.sampler.first_usable(trajectory, frames)
+        analysis, chosen = self._prepared(next(iter(loaded.values())), len(frames))
         store = _Store(analysis, len(frames), schedule)
 
         def sampling(numbers: Sequence[int]) -> Steps[None]:
@@ -71,22 +73,20 @@ class WaveDriver(Driver[Correlated]):
         found = yield from between(0.85, 1, work)
         found.warnings[:0] = worded(store.notes, len(frames)) + schedule.warnings
         analysis.waves = replace(analysis.waves)  # Without its buffers.
-        return Correlated(analysis, found, FileTime(schedule.stored_interval, str(first.attributes.get("SourceFile"))))
+        return Correlated(analysis, found, FileClock.of(schedule, attributes), chosen)
 
-    def _prepared(self, first: Frame, frames: int) -> "DynamicStructure":
-        analysis = self.prepare(first)
+    def _prepared(self, first: Frame, frames: int) -> tuple["DynamicStructure", Chosen]:
+        analysis = self.prepare(first, chosen := self.choose(first, frames))
         analysis.choose_waves(first, frames, 1 + max(1, whole(self.max_lag_fraction * (frames - 1))))
-        return analysis
+        return analysis, chosen
 
     def _snapshot(self, data: DataCollection) -> Snapshot:
         self.read(data)  # Tells a frame that lacks the velocities.
         return snapshot_of(data, values_of(particles_of(data).positions))
 
-    def present(self, measured: Correlated) -> Results:
-        doubts = measured.file_time.review(self.time_step)
-        results = measured.analysis.finish(measured.found, self.time_step)
-        results.warnings += doubts
-        return results
+    def _results(self, measured: Correlated) -> Results:
+        timing = measured.clock.timing(self.time_step, self.md_step)
+        return timing.applied_to(measured.analysis.finish(measured.found, timing.step), measured.chosen)
 
 
 class _Store:

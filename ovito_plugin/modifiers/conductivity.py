@@ -1,14 +1,15 @@
 import math
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from ovito.data import DataCollection, Particles
 
 from ..analyses.lifecycle import TemporalAnalysis
 from ..core.arrays import Array
+from ..core.dimensions import CHARGE, LENGTH, TIME
 from ..core.errors import InputError
+from ..core.units import Units, systems
 from ..host import parameters as p
 from ..host.molecules import molecule_numbers
 from ..host.reading import (
@@ -21,7 +22,8 @@ from ..host.reading import (
     values_of,
 )
 from ..host.temporal import TemporalModifier
-from ..host.temporal_driver import TemporalDriver
+from ..host.temporal_driver import Circumstances, TemporalDriver
+from ..host.timing import FileClock
 
 
 class IonicConductivityModifier(TemporalModifier):
@@ -29,6 +31,7 @@ class IonicConductivityModifier(TemporalModifier):
 
     _command = "conductivity"
     _outputs = ("charge-msd",)
+    _automatic: ClassVar = {"units": "auto"}
 
     charges = p.text("Charges", "Input", "by type, as in Na=1,Cl=-1; empty takes the property Charge", "property")
     coordinates = p.coordinates()
@@ -36,10 +39,10 @@ class IonicConductivityModifier(TemporalModifier):
         0.0, "Temperature", "Units", "in kelvin, or kT in reduced units; required", exclude_low=False, **p.PRESENTATION
     )
     units = p.choice(
-        ("reduced", "angstrom-ps", "angstrom-fs"),
+        ("reduced", "angstrom-ps", "angstrom-fs", "auto"),
         "Units",
         "Units",
-        "of length and time_step; the last two take K and e, and give S/m",
+        "of length and time_step; auto takes those of the data. All but reduced ones take K, and give S/m",
         **p.PRESENTATION,
     )
 
@@ -53,7 +56,29 @@ class IonicConductivityModifier(TemporalModifier):
         return np.column_stack([values_of(particles.positions), charges])
 
     def _driver(self) -> TemporalDriver:
-        return replace(super()._driver(), review=self._charges_in_molecules)
+        return replace(super()._driver(), review=self._charges_in_molecules, adjust=self._in_units)
+
+    def _in_units(self, clock: FileClock) -> tuple[FileClock, list[str]]:
+        """The trait `units` names those of the lengths and of the time step, unless the data knows better."""
+        own = clock.units
+        if self.units in ("reduced", "auto"):
+            if own["length"].si is None:
+                return clock, []
+            if self.units == "reduced":
+                cause, remedy = "units is 'reduced'", "Set units to 'auto' (--auto does)"
+            elif _to_si(clock.timing(self.time_step, self.md_step).units) is None:
+                cause, remedy = "the time between frames is not known", "Set time_step and its unit (--time-unit)"
+            else:
+                return clock, []
+            return clock, [
+                f"The lengths are in {own.text(LENGTH)}, but {cause}. So the temperature is taken as kT, and the "
+                f"conductivity is not in S/m. {remedy}."
+            ]
+        named = systems()[self.units]
+        if own["length"].si not in (None, named["length"].si):
+            raise InputError(f"units is '{self.units}', but the lengths are in {own.text(LENGTH)}. Set it to 'auto'.")
+        factor = (own["time"].si or named["time"].si or 1) / (named["time"].si or 1)
+        return replace(clock, units=replace(named, clock=own.clock * factor), is_labelled=True), []
 
     def _charges_in_molecules(self, data: DataCollection) -> list[str]:
         """Until a molecule's direction is forgotten, its turning moves charge just as diffusion does."""
@@ -85,10 +110,21 @@ class IonicConductivityModifier(TemporalModifier):
             raise InputError(f"charges has no entry for the type '{label}'. Add one; a neutral type gets {label}=0.")
         return np.nan_to_num(charges)
 
-    def _analysis(self, attributes: Mapping[str, Any]) -> TemporalAnalysis[Any]:
+    def _analysis(self, circumstances: Circumstances) -> TemporalAnalysis[Any]:
         from ..analyses.conductivity import Conductivity
 
-        return Conductivity(self.temperature, self.units, self.coordinates)
+        if not 0 < self.temperature < math.inf:
+            unit = "as kT" if self.units == "reduced" else "in kelvin"
+            raise InputError(f"The conductivity needs the temperature, which is {self.temperature:g}. Set it, {unit}.")
+        return Conductivity(
+            self.temperature, None if self.units == "reduced" else _to_si(circumstances.units), self.coordinates
+        )
+
+
+def _to_si(units: Units) -> Units | None:
+    """These, if they can be converted. Beside lengths with a known unit, charges of an unknown one are in e."""
+    units = units if "charge" in units.known else units.with_(charge=systems()["metal"]["charge"])
+    return None if units.to_si(CHARGE * LENGTH * TIME) is None else units
 
 
 def _parsed(text: str) -> dict[str, float]:

@@ -1,9 +1,13 @@
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..analyses.lifecycle import FramewiseAnalysis
+from ..core.dimensions import LENGTH
 from ..core.frame import Frame
 from ..host import parameters as p
 from ..host import two_properties
+
+if TYPE_CHECKING:
+    from ..engines.scale import Scale
 
 
 class CorrelationMapModifier(two_properties.TwoPropertyModifier):
@@ -11,6 +15,7 @@ class CorrelationMapModifier(two_properties.TwoPropertyModifier):
 
     _command = "map"
     _outputs = ("correlation-", "structure-map")
+    _from_data: ClassVar = {"grid_spacing": LENGTH}
 
     extent = p.number(0.0, "Extent", "Maps", "the distance to cover; 0 is half the cell", exclude_low=False)
     q_max = p.number(0.0, "Maximum q", "Maps", "the wave number to cover; 0 chooses one", exclude_low=False)
@@ -26,6 +31,12 @@ class CorrelationMapModifier(two_properties.TwoPropertyModifier):
 
     def _grid_vis(self) -> list[Any]:
         return [self.grid_vis, self.structure_vis]
+
+    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
+        from ..analyses import choices
+
+        spacing, extent = choices.map_grid(scale, self.extent)
+        return {"grid_spacing": spacing} | ({} if self.extent or not extent else {"extent": extent})
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.correlation_map import CorrelationMap

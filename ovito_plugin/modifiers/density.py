@@ -1,13 +1,17 @@
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from ovito.data import DataCollection
 
 from ..analyses.lifecycle import FramewiseAnalysis
+from ..core.dimensions import ONE
 from ..core.frame import Frame
 from ..host import parameters as p
 from ..host import particle_axes
 from ..host.framewise import FramewiseModifier
+
+if TYPE_CHECKING:
+    from ..engines.scale import Scale
 
 
 class DensityHistogramModifier(FramewiseModifier):
@@ -15,8 +19,14 @@ class DensityHistogramModifier(FramewiseModifier):
 
     _command, _time_series = "density", True
     _outputs = ("density-histogram",)
+    _from_data: ClassVar = {"bins": ONE}
 
-    bins = p.triple((50, 50, 1), "Bins", "Bins", "bins along the three cell vectors; 1 turns a direction off")
+    bins = p.triple(
+        (50, 50, 1),
+        "Bins",
+        "Bins",
+        "bins along the three cell vectors; 1 turns a direction off, and 0 takes them from the data",
+    )
     tracker_wavenumbers = p.triple(
         (0, 0, 0), "Wavenumbers", "Tracker", "periods of the wave to follow along each cell vector; 0 0 0 is off"
     )
@@ -34,6 +44,11 @@ class DensityHistogramModifier(FramewiseModifier):
     def _read(self, data: DataCollection) -> Frame:
         reader = particle_axes.OrientedReader(data, self)
         return (reader.with_weight() if any(self.tracker_wavenumbers) else reader).frame()
+
+    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
+        from ..analyses import choices
+
+        return {"bins": choices.density_bins(scale, p.whole_numbers(self, "bins", low=0), frames)}
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.density import DensityHistogram, TrackedDensityHistogram

@@ -1,9 +1,11 @@
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from ovito.data import DataCollection
 
 from ..core.bins import Bins
+from ..core.dimensions import LENGTH, ONE
 from ..core.frame import Frame
+from ..core.limits import MAX_TABLE_ENTRIES
 from ..core.species import Species
 from ..host import doubts
 from ..host import parameters as p
@@ -20,6 +22,7 @@ from ..host.wave_driver import WaveDriver
 
 if TYPE_CHECKING:
     from ..analyses.dynamic_structure import DynamicStructure
+    from ..engines.scale import Scale
 
 
 class DynamicStructureFactorModifier(Modifier):
@@ -27,17 +30,19 @@ class DynamicStructureFactorModifier(Modifier):
 
     _command = "fqt"
     _outputs = ("q-values", "intermediate-scattering", "dynamic-structure-factor", "current-")
+    _from_data: ClassVar = {"q_max": LENGTH**-1, "q_bins": ONE}
 
     partial = p.partial_switch()
     weighting = p.weighting()
     currents = p.switch(False, "Currents", "Input", "also correlate the longitudinal and the transverse current")
     q_min = p.number(0.0, "Minimum q", "Wave vectors", "start of the first shell, in 1/length", exclude_low=False)
-    q_max = p.number(8.0, "Maximum q", "Wave vectors", "end of the last shell, in 1/length")
-    q_bins = p.integer(8, "Shells", "Wave vectors", "number of shells")
+    q_max = p.from_data(8.0, "Maximum q", "Wave vectors", "end of the last shell, in 1/length")
+    q_bins = p.count_from_data(8, "Shells", "Wave vectors", "number of shells")
     direction_hkl = p.triple(
         (0, 0, 0), "Direction (h k l)", "Wave vectors", "take each multiple of this lattice vector; 0 0 0 takes shells"
     )
     time_step = p.time_step()
+    md_step = p.md_step()
     max_lag_fraction = p.max_lag_fraction()
     memory_budget = p.number(
         1000.0, "Memory budget (MB)", "Time", "megabytes beyond which the wave vectors are sampled"
@@ -60,6 +65,15 @@ class DynamicStructureFactorModifier(Modifier):
         frame.numbers["per frame"] = VELOCITIES_PER_FRAME in data.attributes
         return frame
 
+    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
+        from ..analyses import choices
+
+        kinds = len(Species.of(scale.frame).counts)
+        curves = (1 + 2 * self.currents + kinds * (kinds + 1) // 2) * (2 + self.max_lag_fraction * frames)
+        channels = kinds + scale.cell.dim * self.currents
+        q_max, count = choices.shells(scale, self.q_min, self.q_bins, channels, int(MAX_TABLE_ENTRIES / curves))
+        return {"q_max": q_max, "q_bins": count}
+
     def _analysis(self, first: Frame) -> "DynamicStructure":
         from ..analyses.dynamic_structure import DynamicStructure
 
@@ -75,5 +89,12 @@ class DynamicStructureFactorModifier(Modifier):
 
     def _driver(self) -> WaveDriver:
         return WaveDriver(
-            self._command, self._frame_range, self._read, self._analysis, self.time_step, self.max_lag_fraction
+            command=self._command,
+            frame_range=self._frame_range,
+            read=self._read,
+            choose=self._choose,
+            prepare=lambda first, chosen: self._with(chosen)._analysis(first),
+            time_step=self.time_step,
+            md_step=self.md_step,
+            max_lag_fraction=self.max_lag_fraction,
         )

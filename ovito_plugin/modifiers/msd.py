@@ -1,9 +1,9 @@
-from collections.abc import Mapping
 from typing import Any
 
 from ..analyses.lifecycle import TemporalAnalysis
 from ..host import parameters as p
 from ..host.temporal import MotionModifier
+from ..host.temporal_driver import Circumstances
 
 _FRACTION: dict[str, Any] = {"high": 1.0, "exclude_low": False, "ovito_unit": "percent", **p.PRESENTATION}
 
@@ -17,7 +17,9 @@ class MeanSquareDisplacementModifier(MotionModifier):
     fit_start = p.number(0.2, "Start", "Fit", "start of the fit, as a fraction of the longest lag", **_FRACTION)
     fit_end = p.number(0.8, "End", "Fit", "end of the fit, as a fraction of the longest lag", **_FRACTION)
 
-    def _analysis(self, attributes: Mapping[str, Any]) -> TemporalAnalysis[Any]:
+    def _analysis(self, circumstances: Circumstances) -> TemporalAnalysis[Any]:
         from ..analyses.msd import MeanSquareDisplacement
 
-        return MeanSquareDisplacement(self.remove_drift, self.coordinates, self.fit_start, self.fit_end)
+        return MeanSquareDisplacement(
+            self.remove_drift, self.coordinates, self.fit_start, self.fit_end, circumstances.units
+        )

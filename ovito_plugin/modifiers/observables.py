@@ -48,7 +48,7 @@ class SystemObservablesModifier(FramewiseModifier):
         return frame
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
-        return SystemObservables(self.boltzmann_constant)
+        return SystemObservables(self.boltzmann_constant, first.cell.dim)
 
 
 def _read_number(data: DataCollection, frame: Frame, symbol: str, trait: str, text: str) -> None:

@@ -1,4 +1,4 @@
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from ovito.data import DataCollection
@@ -6,10 +6,14 @@ from ovito.traits import Vector2
 
 from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.bins import Bins
+from ..core.dimensions import LENGTH, ONE
 from ..core.frame import Frame
 from ..host import parameters as p
 from ..host import particle_axes
 from ..host.framewise import FramewiseModifier
+
+if TYPE_CHECKING:
+    from ..engines.scale import Scale
 
 
 class OrientationCorrelationModifier(FramewiseModifier):
@@ -17,6 +21,7 @@ class OrientationCorrelationModifier(FramewiseModifier):
 
     _command = "orientation"
     _outputs = ("pair-average", "pair-probability")
+    _from_data: ClassVar = {"cutoff": LENGTH, "bins": ONE}
 
     function = p.choice(
         ("s110", "p2", "axes_angle"),
@@ -57,6 +62,12 @@ class OrientationCorrelationModifier(FramewiseModifier):
                 "All axes are perpendicular to the 2D cell. Particles that turn in it need axis 'x' or 'y'."
             )
         return frame
+
+    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
+        from ..analyses import choices
+
+        cutoff = self.cutoff or choices.cutoff(scale)
+        return {"cutoff": cutoff, "bins": choices.distance_bins(scale, cutoff, 15, self.value_bins)}
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.orientation import FUNCTIONS, OrientationCorrelation

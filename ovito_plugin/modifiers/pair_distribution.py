@@ -1,7 +1,10 @@
+from typing import TYPE_CHECKING, Any, ClassVar
+
 from ovito.data import DataCollection
 
 from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.bins import Bins
+from ..core.dimensions import LENGTH, ONE
 from ..core.frame import Frame
 from ..core.limits import MAX_TYPES
 from ..core.species import Species
@@ -10,12 +13,16 @@ from ..host import parameters as p
 from ..host.framewise import FramewiseModifier
 from ..host.reading import read_typed_frame
 
+if TYPE_CHECKING:
+    from ..engines.scale import Scale
+
 
 class PairDistributionModifier(FramewiseModifier):
     """Pair distributions g(r), pair densities and coordination numbers, in total and by type."""
 
     _command = "pdf"
     _outputs = ("pair-distribution", "pair-density", "coordination-number")
+    _from_data: ClassVar = {"cutoff": LENGTH, "bins": ONE}
 
     partial = p.partial_switch()
     type_property = p.type_property()
@@ -43,9 +50,17 @@ class PairDistributionModifier(FramewiseModifier):
         frame = read_typed_frame(data, self.type_property if self.partial else None, self.only_selected)
         return molecules.with_molecules(frame, data, self)
 
+    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
+        from ..analyses import choices
+
+        cutoff, columns = self.cutoff or choices.cutoff(scale, self.r_min), 1 + len(Species.of(scale.frame).labels) ** 2
+        return {"cutoff": cutoff, "bins": choices.distance_bins(scale, cutoff - self.r_min, 40, 4 * columns)}
+
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.pair_distribution import PairDistribution
+        from ..engines.scale import mean_spacing
 
+        spacing = mean_spacing(first.cell, first.count)
         return PairDistribution(
             bins=Bins.checked(self.r_min, self.cutoff, self.bins, ("r_min", "cutoff")),
             finite_size_correction=self.finite_size_correction,
@@ -55,4 +70,6 @@ class PairDistributionModifier(FramewiseModifier):
             depth_bins=self.depth_bins,
             pairs=self.pairs,
             first_labels=Species.of(first).labels,
+            dim=first.cell.dim,
+            advised_cutoff=3 * spacing * (self.cutoff < spacing / 2),
         )

@@ -4,6 +4,7 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ..analyses.lifecycle import FramewiseAnalysis
+from ..core.dimensions import ONE, property_quantity
 from ..core.frame import Frame
 from ..host import parameters as p
 from ..host import particle_axes
@@ -31,4 +32,5 @@ class SmecticOrderModifier(FramewiseModifier):
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.smectic import SmecticOrder
 
-        return SmecticOrder(p.whole_numbers(self, "max_hkl", low=0))
+        weight = ONE if self.weight.lower().startswith("axis.") else property_quantity(self.weight).dimension
+        return SmecticOrder(p.whole_numbers(self, "max_hkl", low=0), weight)

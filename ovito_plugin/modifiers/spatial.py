@@ -1,11 +1,18 @@
+import math
+from typing import TYPE_CHECKING, Any, ClassVar
+
 from ovito.data import DataCollection
 
 from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.bins import Bins
+from ..core.dimensions import LENGTH, ONE
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..host import molecules, two_properties
 from ..host import parameters as p
+
+if TYPE_CHECKING:
+    from ..engines.scale import Scale
 
 
 class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
@@ -13,16 +20,21 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
 
     _command = "spatial"
     _outputs = ("correlation-",)
+    _from_data: ClassVar = {"grid_spacing": LENGTH, "neighbor_cutoff": LENGTH, "neighbor_bins": ONE}
+    _automatic: ClassVar = {"direct_summation": True, "reciprocal_method": "exact", "reciprocal_bins": "data"}
 
     reciprocal_method = p.choice(
         ("grid", "exact"), "Reciprocal method", "FFT", "take C(q) from the grid or from the true positions"
+    )
+    reciprocal_bins = p.choice(
+        ("grid", "data"), "Reciprocal bins", "FFT", "as many as the grid gives C(r), or bins that suit the data's peaks"
     )
     apply_window = p.window_switch("Open boundaries")
     edge_correction = p.edge_switch("Open boundaries")
 
     direct_summation = p.switch(False, "Direct summation", "Neighbors", "also sum over neighbors")
-    neighbor_cutoff = p.number(5.0, "Cutoff", "Neighbors", "range of the direct sum")
-    neighbor_bins = p.integer(50, "Bins", "Neighbors", "number of bins of the direct sum")
+    neighbor_cutoff = p.from_data(5.0, "Cutoff", "Neighbors", "range of the direct sum")
+    neighbor_bins = p.count_from_data(50, "Bins", "Neighbors", "number of bins of the direct sum")
 
     pairs = molecules.pairs()
     molecule_property = molecules.molecule_property()
@@ -37,6 +49,31 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
         if self.pairs != "all" and not self.direct_summation:
             raise InputError(f"pairs is '{self.pairs}', but the FFT takes all pairs. Turn direct_summation on.")
         return molecules.with_molecules(super()._read(data), data, self)
+
+    def _open_settings(self) -> list[str]:
+        return [name for name in super()._open_settings() if self.direct_summation or name == "grid_spacing"]
+
+    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
+        from ..analyses import choices
+
+        cutoff = self.neighbor_cutoff or choices.cutoff(scale)
+        return {
+            "grid_spacing": choices.grid_spacing(scale.cell, scale.count, scale.spacing),
+            "neighbor_cutoff": cutoff,
+            "neighbor_bins": choices.distance_bins(scale, cutoff, 30),
+        } | ({} if self.grid_spacing or self.reciprocal_bins == "data" else {"reciprocal_bins": "data"})
+
+    def _wave_bins(self, first: Frame) -> Bins | None:
+        """The grid has no wave vectors beyond π over its spacing."""
+        if self.reciprocal_bins == "grid":
+            return None
+        from ..analyses import choices
+        from ..engines.scale import Scale
+
+        scale, channels = Scale(first), max(1, sum(values.shape[1] for values in first.fields.values()))
+        stop = choices.highest_wave_number(scale, channels)
+        stop = stop if self.reciprocal_method == "exact" else min(stop, math.pi / self.grid_spacing)
+        return Bins(0.0, stop, choices.wave_bins(scale, stop))
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.spatial import SpatialCorrelation
@@ -54,5 +91,6 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
             pairs=self.pairs,
             first_cell=first.cell,
             first_count=first.count,
+            own_wave_bins=self._wave_bins(first),
             **self._presentation(),
         )

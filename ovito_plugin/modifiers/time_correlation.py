@@ -1,4 +1,3 @@
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -7,12 +6,13 @@ from ovito.data import DataCollection
 
 from ..analyses.lifecycle import TemporalAnalysis
 from ..core.arrays import Array
+from ..core.dimensions import ONE, Quantity, property_quantity
 from ..core.errors import InputError
 from ..host import doubts, particle_axes
 from ..host import parameters as p
-from ..host.reading import VELOCITIES_PER_FRAME, particles_of, read_property_pair, require_velocities
+from ..host.reading import particles_of, read_property_pair, require_velocities
 from ..host.temporal import TemporalModifier
-from ..host.temporal_driver import TemporalDriver
+from ..host.temporal_driver import Circumstances, TemporalDriver
 
 
 class TimeCorrelationModifier(TemporalModifier):
@@ -39,6 +39,20 @@ class TimeCorrelationModifier(TemporalModifier):
     def _is_cross(self) -> bool:
         first, second = p.factors(self)
         return second not in ("", first)
+
+    def _product(self) -> Quantity:
+        first, second = (
+            property_quantity(name) for name in (p.factors(self)[0], p.factors(self)[1] or p.factors(self)[0])
+        )
+        name = f"{first} and {second}" if self._is_cross() else first
+        return (
+            Quantity(f"{name} (P{self.legendre})", ONE)
+            if self.legendre
+            else Quantity(name, first.dimension * second.dimension)
+        )
+
+    def _subject(self) -> str:
+        return f"The {'collective ' * self.collective}time correlation of {self._product()}"
 
     def _values(self, data: DataCollection) -> Array:
         particles = particles_of(data, placed=False)
@@ -72,7 +86,7 @@ class TimeCorrelationModifier(TemporalModifier):
             )
         return [harmonics(vectors, self.legendre) for vectors in values]
 
-    def _analysis(self, attributes: Mapping[str, Any]) -> TemporalAnalysis[Any]:
+    def _analysis(self, circumstances: Circumstances) -> TemporalAnalysis[Any]:
         from ..analyses.time_correlation import TimeCorrelation
 
         velocities = p.factors(self)[0].partition(".")[0] == "Velocity" and not (self._is_cross() or self.legendre)
@@ -86,5 +100,6 @@ class TimeCorrelationModifier(TemporalModifier):
             self.normalize,
             self.legendre,
             self.collective,
-            per_frame=rates * (VELOCITIES_PER_FRAME in attributes and not self.legendre),
+            self._product(),
+            per_frame=rates * (circumstances.velocities_per_frame and not self.legendre),
         )

@@ -1,10 +1,14 @@
-from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..analyses.lifecycle import TemporalAnalysis
 from ..core.bins import Bins
+from ..core.dimensions import LENGTH, ONE
 from ..host import parameters as p
 from ..host.temporal import MotionModifier
+from ..host.temporal_driver import Circumstances
+
+if TYPE_CHECKING:
+    from ..engines.scale import Scale
 
 
 class VanHoveModifier(MotionModifier):
@@ -12,20 +16,30 @@ class VanHoveModifier(MotionModifier):
 
     _command = "van-hove"
     _outputs = ("self-scattering", "non-gaussian", "overlap", "four-point-susceptibility", "van-hove-")
+    _from_data: ClassVar = {"overlap_distance": LENGTH, "r_max": LENGTH, "bins": ONE}
 
     lag_count = p.integer(40, "Lags", "Time", "the most lags after zero; they are spaced logarithmically")
     q = p.number(0.0, "Wave number q", "Lengths", "of F_s; 0 takes the main peak of S(q)", exclude_low=False)
-    overlap_distance = p.number(0.3, "Overlap distance", "Lengths", "a particle that moved less has stayed in place")
-    r_max = p.number(5.0, "Maximum r", "Bins", "end of the last bin")
+    overlap_distance = p.from_data(0.3, "Overlap distance", "Lengths", "a particle that moved less has stayed in place")
+    r_max = p.from_data(5.0, "Maximum r", "Bins", "end of the last bin")
     bins = p.bin_count()
     distinct = p.switch(False, "Distinct part", "Bins", "also sum over other particles, which takes much longer")
 
-    def _analysis(self, attributes: Mapping[str, Any]) -> TemporalAnalysis[Any]:
+    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
+        from ..analyses import choices
+
+        found = {"overlap_distance": 0.3 * scale.spacing, "bins": 100}
+        if self.distinct:  # Otherwise the displacements decide.
+            found["r_max"] = self.r_max or 0.7 * choices.cutoff(scale)
+            found["bins"] = choices.distance_bins(scale, found["r_max"], 20)
+        return found
+
+    def _analysis(self, circumstances: Circumstances) -> TemporalAnalysis[Any]:
         from ..analyses.van_hove import VanHove
 
         return VanHove(
             lag_count=self.lag_count,
-            bins=Bins.checked(0.0, self.r_max, self.bins, ("", "r_max")),
+            bins=Bins.checked(0.0, self.r_max, self.bins, ("", "r_max")) if self.r_max else Bins(0.0, 0.0, self.bins),
             q=self.q,
             overlap_distance=self.overlap_distance,
             distinct=self.distinct,

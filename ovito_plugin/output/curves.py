@@ -6,22 +6,26 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..core.arrays import Array
+from ..core.dimensions import LENGTH, TIME, Quantity
 from ..core.errors import printable
 from ..core.results import SERIES, Table
+from ..core.units import Units
 from .decades import label_decades
-from .units import Units
+from .frequencies import add_frequency_axes
 
 _COLOURS = {"Direct": "red", "Total": "black"}
 _MOST_CURVES = 21  # The total, and two rounds of the ten colours.
 _MOST_OF_A_SERIES = 8
 _LONGEST_NAME = 40
-_RELAXATIONS = ("self-scattering", "non-gaussian", "overlap", "four-point-susceptibility", "intermediate-scattering")
 
 
 def draw_curves(axes: Axes, table: Table, units: Units, log_log: bool = False) -> None:
     x, names = table.x_values, table.components or (table.y_label,)
-    values, log_x = table.measured.reshape(len(x), len(names)), log_log or table.identifier.startswith(_RELAXATIONS)
-    shown, note = _chosen(table)
+    values, (shown, note) = table.measured.reshape(len(x), len(names)), _chosen(table)
+    # A logarithmic axis has no t = 0, so it would not show a decay that is over within the first lag.
+    starts = np.nansum(np.abs(values[:2, shown]), axis=1)
+    log_x = log_log or (table.style == "relaxation" and starts[-1] >= 0.5 * starts[0])
     lines = []
     for place, n in enumerate(shown):
         known = np.isfinite(values[:, n]) & ((x > 0) | (not log_x)) & ((values[:, n] > 0) | (not log_log))
@@ -39,15 +43,46 @@ def draw_curves(axes: Axes, table: Table, units: Units, log_log: bool = False) -
         lines += _fits(axes, table, log_log)
         labels += [fit.label for fit in table.fits]
     axes.set(xlabel=units.label(table.x_label), ylabel=units.label(table.y_label))
+    if table.style in ("decay", "spectrum"):
+        _focus(axes, x, values[:, shown], table.style)
+    elif table.style == "peaks" and (highest := _cut_off_peaks(axes, values[:, shown])):
+        note = ". ".join(filter(None, [note, f"The highest peak reaches {highest:.3g}"]))
+    elif table.style == "amount":
+        axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
+    add_frequency_axes(axes, "x", table.x_label, units)
     has_points = any(np.size(line.get_xdata()) for line in lines)
     for axis, set_scale, wanted in (axes.xaxis, axes.set_xscale, log_x), (axes.yaxis, axes.set_yscale, log_log):
         if wanted and has_points:
             set_scale("log")
             label_decades(axis)
     if not log_log and (len(lines) > 1 or SERIES.fullmatch(names[0])):
-        axes.legend(lines, labels, ncols=1 + len(lines) // 12, fontsize="small")
+        axes.legend(lines, labels, title=_legend_title(table, units), ncols=1 + len(lines) // 12, fontsize="small")
     if note:
         axes.set_title(note, fontsize="small")
+
+
+def _focus(axes: Axes, x: Array, values: Array, style: str) -> None:
+    """Show where the curves are more than noise. Among several spectra, an elastic line runs off the top."""
+    sizes = np.abs(np.nan_to_num(values))
+    if len(x) < 20 or not sizes.any():
+        return
+    if style == "spectrum" and values.shape[1] > 3 and sizes.max() > 5 * (top := sizes[4:].max()) > 0:
+        axes.set_ylim(-0.05 * top, 1.5 * top)
+        sizes = np.minimum(sizes, top)
+    noise = 4 * np.median(sizes[len(x) // 2 :], axis=0) * (style == "decay")
+    telling = np.flatnonzero((sizes > np.maximum(0.02 * sizes.max(), noise)).any(axis=1))
+    if len(telling) and (end := max(15, int((2 if style == "decay" else 1.3) * telling[-1]))) < 0.7 * len(x):
+        axes.set_xlim(-0.02 * x[end], x[end])
+
+
+def _cut_off_peaks(axes: Axes, values: Array) -> float:
+    """A bond's peak in g(r), or that of a slab's shape in S(q), would flatten all else. Returns its height, or 0."""
+    known = np.nan_to_num(values)
+    highest, later = known.max(initial=0), known[len(known) // 5 :].max(initial=0)
+    if not highest > 5 * later > 2.5:
+        return 0.0
+    axes.set_ylim(min(0, known.min()) - 0.05 * later, 1.5 * later)
+    return float(highest)
 
 
 def _chosen(table: Table) -> tuple[list[int], str]:
@@ -61,11 +96,27 @@ def _chosen(table: Table) -> tuple[list[int], str]:
         return [0], ""
     if table.components and SERIES.fullmatch(table.components[0]):
         first = int(table.identifier.startswith("van-hove-self"))  # At t = 0 it is a spike.
-        shown = np.unique(np.linspace(first, count - 1, _MOST_OF_A_SERIES).round()).astype(int).tolist()
-        return shown, f"{len(shown)} of {count:,} curves" * (len(shown) < count)
+        usable = np.array([n for n in range(first, count) if n not in table.muted] or range(count))
+        shown = usable[np.unique(np.linspace(0, len(usable) - 1, _MOST_OF_A_SERIES).round()).astype(int)].tolist()
+        if (
+            table.style == "relaxation" and np.isfinite(table.y[0, usable]).any()
+        ):  # The curve at the peak of S(q) must be there.
+            peak = int(usable[np.nanargmax(table.y[0, usable])])
+            shown[int(np.abs(np.subtract(shown, peak)).argmin())] = peak
+        return shown, f"{len(shown)} of {count:,} curves{', without Bragg peaks' * bool(table.muted)}" * (
+            len(shown) < count
+        )
     return list(range(min(count, _MOST_CURVES))), f"The first {_MOST_CURVES} of {count:,} curves" * (
         count > _MOST_CURVES
     )
+
+
+def _legend_title(table: Table, units: Units) -> str | None:
+    """The unit of a series of curves."""
+    if not (table.components and SERIES.fullmatch(first := table.components[0])):
+        return None
+    label = units.label(Quantity("q", LENGTH**-1) if first[0] == "q" else Quantity("t", TIME))
+    return label if len(label) > 1 else None
 
 
 def _legend_name(name: str) -> str:

@@ -9,12 +9,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
+import numpy as np
+
+from ..core.dimensions import Quantity
 from ..core.errors import InputError
 from ..core.results import Results
+from ..core.units import si_text
 from .atomic import flush, locked, parts_for, put_in_place, remove_stale_parts, stamp
 from .report import plotted, report
 from .text import write_rows
-from .units import Units
 
 FORMAT_VERSION = 1
 _INDEX, _CHECKPOINT, _REPORT = "results.json", "checkpoint.npz", "report.html"
@@ -22,8 +25,8 @@ _INDEX, _CHECKPOINT, _REPORT = "results.json", "checkpoint.npz", "report.html"
 
 class Look(NamedTuple):
     title: str
+    opening: str  # What was computed, on what, and when.
     plot_format: str
-    units: Units
 
 
 class Folder:
@@ -66,7 +69,13 @@ class Folder:
 
         names = [f"{name}.{ending}" for name in results.named_outputs for ending in ("txt", look.plot_format)]
         names.append(_REPORT)
-        index = {"format_version": FORMAT_VERSION, **record, "attributes": results.named_values(), "files": names}
+        index = {
+            "format_version": FORMAT_VERSION,
+            **record,
+            "attributes": results.named_values(),
+            **_meanings(results),
+            "files": names,
+        }
         names = [*names, _INDEX]
         with parts_for(self._path, [*names, "preview"]) as parts:
             *files, page, _, preview = parts
@@ -76,13 +85,15 @@ class Folder:
             ):
                 with text.open("w", encoding="utf-8") as file:
                     write_rows(output, file)
-                plots.plot(output, picture, look.plot_format, look.units)
+                plots.plot(output, picture, look.plot_format, results.units)
                 if name in pictures and look.plot_format != "png":
-                    plots.plot(output, preview, "png", look.units)
+                    plots.plot(output, preview, "png", results.units)
                 if name in pictures:
                     pictures[name] = (picture if look.plot_format == "png" else preview).read_bytes()
             parts = parts[:-1]
-            page.write_text(report(look.title, results, index | {"files": names[:-2]}, pictures), encoding="utf-8")
+            page.write_text(
+                report(look.title, look.opening, results, index | {"files": names[:-2]}, pictures), encoding="utf-8"
+            )
             parts[-1].write_text(json.dumps(_without_nan(index), indent=2) + "\n", encoding="utf-8")
             flush(parts)
             with locked(self._path):
@@ -118,6 +129,29 @@ class Folder:
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             return set(json.loads((self._path / _INDEX).read_text(encoding="utf-8"))["files"])
         return set()
+
+
+def _meanings(results: Results) -> dict[str, Any]:
+    """The titles and units of the attributes and columns, and the attributes in SI units, where those are known."""
+    found: dict[str, dict[str, Any]] = {"titles": {}, "units": {}, "si": {}, "si_units": {}}
+    for name, value in results.attributes.items():
+        quantity = name if isinstance(name, Quantity) else Quantity(name)
+        found["titles"][name], factor = quantity.words, results.units.to_si(quantity.dimension)
+        for key, number in {name: value, f"{name}.Error": results.errors.get(name)}.items():
+            if number is not None:
+                found["units"][key] = results.units.text(quantity.dimension)
+                if factor is not None and not isinstance(number, str):
+                    found["si"][key] = (factor * np.array(number)).tolist()
+                    found["si_units"][key] = si_text(quantity.dimension)
+    found["columns"] = {
+        name: {
+            column: {"title": column.words, "unit": results.units.text(column.dimension)}
+            for column in output.quantities
+            if isinstance(column, Quantity)
+        }
+        for name, output in results.named_outputs.items()
+    }
+    return found
 
 
 def _without_nan(value: Any) -> Any:

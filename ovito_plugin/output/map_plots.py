@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
 
 from ..core.arrays import Array
+from ..core.dimensions import Quantity
 from ..core.results import Map, plane_indices
+from ..core.units import Units
 from .decades import label_decades
-from .units import Units
 
 
 def draw_map(figure: Figure, axes: Axes, grid: Map, units: Units) -> None:
@@ -28,17 +29,28 @@ def draw_map(figure: Figure, axes: Axes, grid: Map, units: Units) -> None:
     (a, b), (c, d) = steps
     image.set_transform(Affine2D.from_values(a, b, c, d, 0, 0) + axes.transData)
     x, y = np.array([half_width, half_height]) @ np.abs(steps)
-    x_label, y_label = map(units.label, _labels(grid, voxels.plane_axes(plane)))
+    x_label, y_label = (_relabelled(grid.symbol, text, units) for text in _labels(grid, voxels.plane_axes(plane)))
     axes.set(xlim=(-x, x), ylim=(-y, y), aspect="equal", xlabel=x_label, ylabel=y_label)
-    bar = figure.colorbar(image, label=f"{grid.components[0]}({grid.symbol})", extend=clipped)
+    name = grid.components[0]
+    shown_name = getattr(name, "symbol", name).replace(name, f"{name}({grid.symbol})", 1)
+    bar = figure.colorbar(image, label=_relabelled(name, shown_name, units), extend=clipped)
     if is_logarithmic:
         label_decades(bar.ax.yaxis)
 
 
+def _relabelled(name: str, text: str, units: Units) -> str:
+    return units.label(Quantity(text, name.dimension)) if isinstance(name, Quantity) else text
+
+
 def logarithmic_colours(values: Array, decades: int) -> dict[str, Any]:
+    """Bragg peaks and elastic lines are few, and far above all else. They are left off the scale."""
     positive = values[values > 0]
-    floor = min(max(positive.max() / 10**decades, np.quantile(positive, 0.05)), positive.max() / 10)
-    return {"norm": LogNorm(floor, positive.max()), "cmap": "inferno"}
+    top = min(positive.max(), 10 * max(np.quantile(positive, 0.98), 1e-7 * positive.max()))
+    return {"norm": LogNorm(min(max(top / 10**decades, np.quantile(positive, 0.05)), top / 10), top), "cmap": "inferno"}
+
+
+def passed_ends(values: Array, colours: dict[str, Any]) -> str:
+    return "both" if np.nanmax(values) > colours["norm"].vmax else "min"
 
 
 def _colours(values: Array, is_diffraction: bool) -> tuple[dict[str, Any], str]:
@@ -50,8 +62,10 @@ def _colours(values: Array, is_diffraction: bool) -> tuple[dict[str, Any], str]:
         limit = min(largest, 1.5 * float(np.quantile(np.abs(known), 0.99))) or largest
         return {"norm": Normalize(-limit, limit), "cmap": "RdBu_r"}, "both" if limit < largest else "neither"
     if is_diffraction and high > 0:
-        return logarithmic_colours(values, decades=5), "min"
-    return {"norm": Normalize(), "cmap": "viridis"}, "neither"
+        colours = logarithmic_colours(values, decades=4)
+        return colours, passed_ends(values, colours)
+    top = min(high, 1.5 * float(np.quantile(known, 0.99))) if known.size else 0
+    return {"norm": Normalize(vmax=top or None), "cmap": "viridis"}, "max" if 0 < top < high else "neither"
 
 
 def _widened(values: Array) -> Array:

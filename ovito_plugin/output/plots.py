@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,16 +13,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..core.arrays import Array
+from ..core.dimensions import RADIAN, TIME, Quantity
 from ..core.results import Grid, Map, Output, Table
+from ..core.units import Units
 from .curves import draw_curves
 from .decades import label_decades
-from .map_plots import draw_map, logarithmic_colours
-from .units import Units
+from .frequencies import add_frequency_axes
+from .map_plots import draw_map, logarithmic_colours, passed_ends
 
 # Names come from users' files: a $ in one is a dollar sign, not the start of a formula.
 _PLAIN_TEXT: Any = {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}
 _NO_UNITS = Units()
-_DISPERSIONS = ("dynamic-structure-factor", "current-")
 
 
 def plot(output: Output, path: Path, file_format: str = "png", units: Units = _NO_UNITS) -> None:
@@ -35,39 +35,64 @@ def figure_of(output: Output, units: Units = _NO_UNITS) -> Figure:
     with matplotlib.rc_context(_PLAIN_TEXT):
         figure = Figure(figsize=(6.4, 4.2), layout="constrained")
         figure.suptitle(output.title)
+        if output.caption:
+            figure.supxlabel("\n".join(output.caption), fontsize="medium")
         if isinstance(output, Map):
             figure.set_size_inches(5.4, 4.5)
             draw_map(figure, figure.subplots(), output, units)
         elif isinstance(output, Grid):
             _heat_maps(figure, output, units)
         elif output.unlike:
-            _panels(figure, output)
-        elif output.identifier.partition(".")[0] in ("msd", "charge-msd"):
+            _panels(figure, output, units)
+        elif output.style == "growth":
             figure.set_size_inches(9.6, 4.0)
             for axes, log_log in zip(figure.subplots(1, 2), (False, True), strict=True):
                 draw_curves(axes, output, units, log_log)
         else:
             draw_curves(figure.subplots(), output, units)
+        further = sum(len(axes.child_axes) for axes in figure.axes) * np.array(
+            [0.5, 0] if isinstance(output, Grid) else [0, 0.4]
+        )
+        figure.set_size_inches(figure.get_size_inches() + further + [0, 0.2 * len(output.caption)])
     return figure
 
 
-def summary_of(outputs: Sequence[Output]) -> Figure:
+def values_figure(lines: Sequence[str]) -> Figure:
+    """For analyses that give no curve."""
+    with matplotlib.rc_context(_PLAIN_TEXT):
+        figure = Figure(figsize=(6.4, 0.25 + 0.21 * len(lines)))
+        figure.text(0.02, 0.5, "\n".join(lines), va="center", linespacing=1.4)
+    return figure
+
+
+def summary_of(outputs: Sequence[Output], units: Sequence[Units]) -> Figure:
     """One panel each. A 3D grid shows its first two directions."""
     if len(outputs) == 1:
-        return figure_of(outputs[0])
+        return figure_of(outputs[0], units[0])
     columns = math.ceil(math.sqrt(len(outputs)))
     rows = math.ceil(len(outputs) / columns)
     with matplotlib.rc_context(_PLAIN_TEXT):
         figure = Figure(figsize=(4.4 * columns, 3.1 * rows), layout="constrained")
-        for number, output in enumerate(outputs, start=1):
+        for number, (output, own) in enumerate(zip(outputs, units, strict=True), start=1):
             axes = figure.add_subplot(rows, columns, number)
             if isinstance(output, Map):
-                draw_map(figure, axes, output, _NO_UNITS)
+                draw_map(figure, axes, output, own)
             elif isinstance(output, Grid):
-                _heat_map(figure, axes, output, (0, 1), _NO_UNITS)
+                _heat_map(figure, axes, output, (0, 1), own)
             else:
-                draw_curves(axes, output, _NO_UNITS)
+                draw_curves(axes, output, own)
             axes.set_title("\n".join(filter(None, [output.title, axes.get_title()])), fontsize="medium")
+            if output.caption:
+                axes.annotate(
+                    "\n".join(output.caption),
+                    (0.5, 0),
+                    (0, -3),
+                    axes.xaxis.label,
+                    "offset points",
+                    ha="center",
+                    va="top",
+                    fontsize="x-small",
+                )
     return figure
 
 
@@ -83,27 +108,30 @@ def _heat_maps(figure: Figure, grid: Grid, units: Units) -> None:
 def _heat_map(figure: Figure, axes: Axes, grid: Grid, view: tuple[int, int], units: Units) -> None:
     values = grid.y.mean(axis=tuple(axis for axis in range(grid.y.ndim) if axis not in view))
     x, y = (grid.bins[axis] for axis in view)
-    is_dispersion = grid.identifier.startswith(_DISPERSIONS) and (values > 0).any()
-    colours = logarithmic_colours(values, decades=2) if is_dispersion else {}
-    known, beyond = values[np.isfinite(values)], "min" if is_dispersion else "neither"
+    is_dispersion = getattr(grid.labels[-1], "dimension", None) == RADIAN / TIME and (values > 0).any()
+    colours = logarithmic_colours(values, decades=3) if is_dispersion else {}
+    known, beyond = values[np.isfinite(values)], passed_ends(values, colours) if is_dispersion else "neither"
     if not is_dispersion and known.size and known.max() > 1.5 * (usual := np.quantile(known, 0.99)) > 0:
         colours, beyond = {"vmax": usual}, "max"  # A few noisy bins would hide all others.
     shown = np.maximum(values, colours["norm"].vmin) if is_dispersion else values
     extent = (x.start, x.stop, y.start, y.stop)
     image = axes.imshow(shown.T, origin="lower", aspect="auto", interpolation="nearest", extent=extent, **colours)
     axes.set(xlabel=units.label(grid.labels[view[0]]), ylabel=units.label(grid.labels[view[1]]))
+    if is_dispersion and len(lit := np.flatnonzero((values > 3 * colours["norm"].vmin).mean(axis=0) > 0.1)):
+        axes.set_ylim(y.start, min(y.stop, y.start + max(15, 1.4 * lit[-1]) * y.width))
+    add_frequency_axes(axes, "y", grid.labels[view[1]], units)
     label = units.label(grid.y_label) + ", mean along the third direction" * (grid.y.ndim > 2)
     bar = figure.colorbar(image, label=label, extend=beyond)
     if is_dispersion:
         label_decades(bar.ax.yaxis)
 
 
-def _panels(figure: Figure, table: Table) -> None:
+def _panels(figure: Figure, table: Table, units: Units) -> None:
     """A panel for each quantity. The components of a vector or a tensor share one."""
-    quantities: dict[str, dict[str, int]] = {}
+    quantities, labels = dict[str, dict[str, int]](), dict[str, str]()
     for n, name in enumerate(table.components):
-        found = re.fullmatch(r"(.*)[._]([XYZhkl])|(Nematic\.Q)(\d\d)", name)
-        quantity, component = (name, "") if found is None else filter(None, found.groups())
+        quantity, _, component = getattr(name, "words", name).partition(", ")
+        labels[quantity] = Quantity(quantity, name.dimension) if isinstance(name, Quantity) else quantity
         if component[::-1] >= component:  # The tensor is symmetric.
             quantities.setdefault(quantity, {})[component] = n
     varying = {name: parts for name, parts in quantities.items() if _varies(table.y[:, list(parts.values())])}
@@ -115,7 +143,7 @@ def _panels(figure: Figure, table: Table) -> None:
     figure.set_size_inches(max(6.4, 3.7 * columns), 0.6 + 2.7 * rows)
     for n, (quantity, parts) in enumerate(quantities.items(), start=1):
         axes, values = figure.add_subplot(rows, columns, n), table.y[:, list(parts.values())]
-        draw_curves(axes, Table("", "", table.x_label, table.x, quantity, values, tuple(parts)), _NO_UNITS)
+        draw_curves(axes, Table("", "", table.x_label, table.x, labels[quantity], values, tuple(parts)), units)
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
 
 

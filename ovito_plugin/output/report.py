@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import quote
 
 from ..core.results import Results
-from .rounding import with_error
+from .statements import chosen_settings, headlines, statements
 
 _MOST_PLOTS, _MOST_ROWS = 24, 60
 _STYLE = """
@@ -17,6 +17,7 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #1c1e21; background: #fff; 
 h1 { margin-bottom: 0 } h2 { margin-top: 1.8rem; border-bottom: 1px solid #d6d9dd; font-size: 1.15rem }
 th, td { padding: .15rem 1.5rem .15rem 0; text-align: left; vertical-align: top; font-weight: normal }
 th, figcaption, .input { color: #555b63 } td { font-variant-numeric: tabular-nums } a { color: #0b5cad }
+.opening { font-size: 1.1rem; margin-bottom: .3rem } .input { margin: .2rem 0 }
 .warning { background: #fff5dc; border-left: 4px solid #d99a00; padding: .5rem .8rem }
 .plots { display: flex; flex-wrap: wrap; gap: 1.2rem } figure { margin: 0; max-width: 100% }
 img { max-width: 100%; max-height: 22rem } figure:first-child img { max-height: 30rem }
@@ -32,28 +33,27 @@ def plotted(results: Results) -> list[str]:
     return sorted(names, key=lambda name: not name.endswith(("-overview", "-map")))[:_MOST_PLOTS]
 
 
-def report(title: str, results: Results, record: Mapping[str, Any], pictures: Mapping[str, bytes]) -> str:
+def report(title: str, opening: str, results: Results, record: Mapping[str, Any], pictures: Mapping[str, bytes]) -> str:
     """`record` is what results.json holds, and `pictures` are PNG images by the name of their output."""
-    values = {name: with_error(value, results.errors.get(name), "±") for name, value in results.attributes.items()}
-    headline = dict([(name, text) for name, text in values.items() if name not in results.minor][:_MOST_ROWS])
-    given, frames = record["input"], record["input"]["frames"]
+    headline = [(each.title, each.text) for each in headlines(results)[:_MOST_ROWS]]
+    everything, given = [(f"{each.title} ({each.name})", each.text) for each in statements(results)], record["input"]
     files = ", ".join(given["files"][:3]) + f" and {len(given['files']) - 3} more" * (len(given["files"]) > 3)
-    span = ("{count} frames from {first} to {last}" if frames["count"] > 1 else "frame {first}").format(**frames)
     parts = [
-        f'<h1>{_text(title)}</h1><p class="input">{_text(files)}; {span}</p>',
+        f'<h1>{_text(title)}</h1><p class="opening">{_text(opening)}</p><p class="input">From {_text(files)}</p>',
+        f'<p class="input">Chosen from the data: {_text(chosen_settings(results))}.</p>' * bool(results.chosen),
         *(f'<p class="warning"><b>Warning.</b> {_text(message)}</p>' for message in record["warnings"]),
         f'<p class="input">Guessed, as the input does not state them: {_text("; ".join(record["guessed"]))}.</p>'
         * bool(record["guessed"]),
         f"<h2>Results</h2>{_rows(headline)}" * bool(headline),
-        _folded("Further values", {name: text for name, text in values.items() if name not in headline}),
+        _folded("All values, with their names", everything),
         '<h2>Plots</h2><div class="plots">' * bool(pictures),
         *(_figure(name, results.named_outputs[name].title, picture) for name, picture in pictures.items()),
         "</div>" * bool(pictures),
         f"<h2>Files</h2><p>{' · '.join(map(_link, ['results.json', *record['files']]))}</p>",
         f"<h2>To repeat this run</h2><p>In {_text(Path.cwd())}:</p><pre>{_text(record['command'])}</pre>",
-        _folded("Input", {name: value for name, value in given.items() if value and name != "frames"}),
-        _folded("Settings", record["settings"]),
-        _folded("Versions", record["versions"]),
+        _folded("Input", [(name, value) for name, value in given.items() if value]),
+        _folded("Settings", list(record["settings"].items())),
+        _folded("Versions", list(record["versions"].items())),
     ]
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -71,12 +71,12 @@ def _text(value: Any) -> str:
     return escape(text.encode(errors="backslashreplace").decode())
 
 
-def _rows(values: Mapping[str, Any]) -> str:
-    rows = (f"<tr><th>{_text(name)}</th><td>{_text(value)}</td></tr>" for name, value in values.items())
+def _rows(values: list[tuple[str, Any]]) -> str:
+    rows = (f"<tr><th>{_text(name)}</th><td>{_text(value)}</td></tr>" for name, value in values)
     return f"<table>{''.join(rows)}</table>"
 
 
-def _folded(title: str, values: Mapping[str, Any]) -> str:
+def _folded(title: str, values: list[tuple[str, Any]]) -> str:
     return f"<details><summary>{title}</summary>{_rows(values)}</details>" * bool(values)
 
 

@@ -9,6 +9,9 @@ import numpy as np
 
 from ..core.results import Map, Output, Results, Table
 from .rounding import with_error
+from .statements import chosen_settings, headlines
+
+_MOST_LINES = 40
 
 
 def write_rows(output: Output, file: TextIO) -> None:
@@ -31,19 +34,24 @@ def write_rows(output: Output, file: TextIO) -> None:
 
 
 def print_results(results: Results, with_tables: bool) -> None:
-    """With tables, all attributes are comments, and two blank lines part gnuplot's data sets.
+    """The main values in words. With tables that is the only record, so all attributes follow, with their digits.
 
-    That is then the only record, so values keep their digits. Otherwise it is a summary, rounded to the errors.
+    All but the tables are then comments, and two blank lines part gnuplot's data sets.
     """
 
     def shown(value: Any, digits: int) -> str:
         return value if isinstance(value, str) else " ".join(f"{x:.{digits}g}" for x in np.atleast_1d(value))
 
-    for name, value in results.attributes.items():
-        text = with_error(value, results.errors.get(name), digits=8 if with_tables else 6)
-        if with_tables and results.outputs:
+    lines = list(map(str, headlines(results)))
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES:] = [f"... and {len(lines) - _MOST_LINES} more"]
+    for line in lines + [f"Chosen from the data: {chosen_settings(results)}"] * bool(results.chosen):
+        print("# " * with_tables + line)
+    for name, value in results.attributes.items() if with_tables else ():
+        text = with_error(value, results.errors.get(name), digits=8)
+        if results.outputs:
             print(f"# {name} = {shown(value, 8)}" + (f" +- {shown(results.errors[name], 2)}" if "+-" in text else ""))
-        elif with_tables or name not in results.minor:
+        else:
             print(f"{name} = {text}")
     for n, (name, output) in enumerate(results.named_outputs.items() if with_tables else []):
         print("\n\n" * (n > 0) + f"# {name}")

@@ -13,14 +13,14 @@ from .exact import binned_products
 from .window import window_weights
 
 _PARTICLES = 4000  # Of a larger system, a piece of about this size serves.
-_RANGE, _BINS, _SMOOTHING = (0.4, 2.0), 320, 0.03  # In units of 2π over the mean spacing.
+_RANGE, _BINS, _SMOOTHING = (0.4, 2.0), 320, 0.03  # In units of 2π over the spacing.
 
 
 class MainPeak:
     """Sees some frames, of which the first fixes the range."""
 
-    def __init__(self, first: Frame) -> None:
-        self.by_density = 2 * np.pi * (first.count / first.cell.volume) ** (1 / first.cell.dim)
+    def __init__(self, first: Frame, spacing: float) -> None:
+        self.by_density = 2 * np.pi / spacing
         self.frames_wanted = min(16, math.ceil(4 * _PARTICLES / first.count))
         self._bins = Bins(_RANGE[0] * self.by_density, _RANGE[1] * self.by_density, _BINS)
         self._power, self._vectors = np.zeros((2, _BINS))

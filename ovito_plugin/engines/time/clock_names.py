@@ -20,6 +20,12 @@ def kind_of(name: str) -> str | None:
     return "frame" if name.lower() == "frame" else None
 
 
+def unit_of(name: str) -> str | None:
+    """That which a clock's name states, as "Time (ps)" does."""
+    found = re.search(r"(?i)time[ _/]?[(\[{]?([fpnmu]?s)[)\]}]?$", name) if kind_of(name) == "time" else None
+    return None if found is None or name.lower().endswith("times") else found[1].lower()
+
+
 def clocks_in(comment: str) -> dict[str, float]:
     """From a line such as "i = 10, time = 5.000" or "Atoms. Timestep: 100"."""
     found = _IN_TEXT.findall(comment[:2000])

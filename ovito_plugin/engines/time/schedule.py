@@ -23,7 +23,8 @@ class Schedule:
         self.clocks: dict[int, dict[str, float]] = {}
         self.partial: list[PartialFrameError] = []
         self.warnings: list[str] = []
-        self.stored_interval: float | None = None  # What `time_step` is by the file's own time.
+        self.stored_interval: float | None = None  # What `time_step` is by the file's own time,
+        self.stored_steps: float | None = None  # and in steps.
 
     def snapshot(self, number: int) -> Snapshot | None:
         """Read and enter a frame. None for one that was written without what we need."""
@@ -72,6 +73,8 @@ class Schedule:
         self.warnings += stored.warnings + _spacing_warnings(stored, always=line is not stored)
         if stored.time_per_tick is not None:
             self.stored_interval = stored.time_per_tick * stored.shortest / step
+        if stored.steps_per_tick is not None:
+            self.stored_steps = stored.steps_per_tick * stored.shortest / step
         return line, step * (1 if line is stored else round(line.tick / stored.tick)) / stored.shortest
 
     def _timeline_of(self, frames: list[int]) -> Timeline:

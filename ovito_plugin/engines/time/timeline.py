@@ -24,6 +24,10 @@ class Timeline:
     warnings: list[str] = field(default_factory=list)
 
     @property
+    def steps_per_tick(self) -> float | None:
+        return self.tick if kind_of(self.clock) == "step" else None
+
+    @property
     def shortest(self) -> int:
         return int(np.diff(self.ticks).min())
 

@@ -120,4 +120,4 @@ def _recognises(file: InputFile) -> object:
     return is_cif and not re.search(r"_atom_site\.|_entry\.id", file.head)
 
 
-CIF = Format("CIF", "Å", _recognises, _prepare)
+CIF = Format("CIF", "Å", _recognises, _prepare, system="angstrom")

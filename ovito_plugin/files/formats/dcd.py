@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.errors import InputError
+from ...host.units import keeps_its_own_units
 from ..copies import copy_of, readable
 from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
@@ -81,6 +82,8 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
     declared, later = header.control[0], header.offset(2) - header.offset(1)
     frames, rest = divmod(file.size - header.offset(1) + later, later)
     prepared = Prepared(file.path, max(0, frames), is_exact=False, by_lammps=b"LAMMPS" in header.titles)
+    if keeps_its_own_units(header.titles):
+        prepared.units, prepared.system = "those of the run", "unknown"
     if frames > 1:
         with file.path.open("rb") as stream:
             stream.seek(file.size - rest - header.mark)
@@ -144,4 +147,5 @@ DCD = Format(
     has_origin=False,
     is_centred=True,
     may_be_fitted=True,
+    system="akma",
 )

@@ -50,5 +50,10 @@ def _counted(file: InputFile, frames: int) -> Iterator[bytes]:
 
 
 HISTORY = Format(
-    "DL_POLY HISTORY", "Å, ps", lambda file: re.match(r".*\n[ \t\d]+\ntimestep ", file.head), _prepare, reader="dlpoly"
+    "DL_POLY HISTORY",
+    "Å, ps",
+    lambda file: re.match(r".*\n[ \t\d]+\ntimestep ", file.head),
+    _prepare,
+    reader="dlpoly",
+    system="angstrom-ps",
 )

@@ -78,4 +78,15 @@ def _recognises(file: InputFile) -> bool:
     return bool(found) and (file.suffix == ".gro" or not XYZ.recognises(file))
 
 
-GRO = Format("GRO", UNITS, _recognises, _prepare, _review, reader="gro", is_centred=True, may_be_fitted=True)
+GRO = Format(
+    "GRO",
+    UNITS,
+    _recognises,
+    _prepare,
+    _review,
+    reader="gro",
+    is_centred=True,
+    may_be_fitted=True,
+    system="gromacs",
+    states_units=True,
+)

@@ -137,7 +137,9 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
     prepared = Prepared(path, frame_count(str(path)), is_exact=False, options={"input_format": _H5mdReader})
     with _group(str(path)) as group:
         if _factor(_values(group["position"])) is None:
-            prepared.units = "as written"
+            prepared.units, prepared.system = "as written", "unknown"
+        elif not (_changes(group["position"]) and "time" in group["position"] and _factor(group["position/time"])):
+            prepared.system = "angstrom"
         if len(others := [name for name, other in group.parent.items() if other != group and "position" in other]):
             prepared.notes.append(f"read the largest group of particles, and not {', '.join(others)}")
     return prepared
@@ -147,4 +149,13 @@ def _recognises(file: InputFile) -> bool:
     return file.start.startswith(b"\x89HDF") and (b"h5md" in file.start or file.suffix == ".h5md")
 
 
-H5MD = Format("H5MD", "Å, ps, if the file names its units", _recognises, _prepare, has_origin=False, may_be_fitted=True)
+H5MD = Format(
+    "H5MD",
+    "Å, ps, if the file names its units",
+    _recognises,
+    _prepare,
+    has_origin=False,
+    may_be_fitted=True,
+    system="angstrom-ps",
+    states_units=True,
+)

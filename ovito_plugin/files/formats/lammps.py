@@ -9,7 +9,7 @@ from ovito.data import DataCollection
 from ...core.errors import InputError
 from ...host.reading import TYPE_PROPERTY, read_types, values_of
 from ..copies import readable
-from ..format_protocol import Format, Hints, Prepared
+from ..format_protocol import Format, Hints, Prepared, as_it_is
 from ..input_file import InputFile
 from ..lines import Lines
 from ..text_frames import Framer, complete_frames
@@ -70,19 +70,19 @@ def _with_labels_as_types(columns: bytes) -> bytes:
     return re.sub(rb"\btype\b", b"type_number", columns).replace(b"typelabel", b"type")
 
 
-def _named_units(head: str) -> str | None:
+def _with_named_units(prepared: Prepared, head: str) -> Prepared:
     found = re.search(r"(?:ITEM: UNITS\n|units = |\nunits: )(\w+)", head[:2000])
-    return f"{_UNIT_STYLES[found[1]]} (units {found[1]})" if found and found[1] in _UNIT_STYLES else None
-
-
-def _prepare_dump(file: InputFile, hints: Hints) -> Prepared:
-    prepared = complete_frames(file, _Framer(), hints)[1]
-    prepared.units = _named_units(file.head)
+    if found and found[1] in _UNIT_STYLES:
+        prepared.units, prepared.system = f"{_UNIT_STYLES[found[1]]} (units {found[1]})", found[1]
     return prepared
 
 
+def _prepare_dump(file: InputFile, hints: Hints) -> Prepared:
+    return _with_named_units(complete_frames(file, _Framer(), hints)[1], file.head)
+
+
 def _prepare_data(file: InputFile, hints: Hints) -> Prepared:
-    prepared = Prepared(readable(file).path, 1, units=_named_units(file.head))
+    prepared = _with_named_units(Prepared(readable(file).path, 1), file.head)
     style = hints.atom_style
     if style is None and (fitting := _fitting_styles(file)) is not None:
         if len(fitting) != 1:
@@ -168,5 +168,6 @@ OTHER_DUMP = Format(
     lambda file: (
         file.head.startswith("---\ncreator: LAMMPS") or (not file.head and file.suffix in (".bin", ".lammpsbin"))
     ),
+    lambda file, hints: _with_named_units(as_it_is(file, hints), file.head),
     is_lammps=True,
 )

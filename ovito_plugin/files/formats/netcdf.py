@@ -124,9 +124,9 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
             prepared.mends.append(("scale", [_PROPERTIES.get(name, name), factor]))
             prepared.notes.append(f"multiplied {name} by its scale_factor, {factor:g}")
     if contents.program.startswith("ASE"):
-        prepared.units = "Å; velocities in Å per 10.1805 fs (ASE)"
+        prepared.units, prepared.system = "Å; velocities in Å per 10.1805 fs (ASE)", "ase"
     elif contents.program.startswith("LAMMPS"):
-        prepared.units, prepared.by_lammps = "those of the run's units command", True
+        prepared.units, prepared.system, prepared.by_lammps = "those of the run's units command", "unknown", True
     return prepared
 
 
@@ -146,4 +146,6 @@ def _recognises(file: InputFile) -> bool:
     return file.start[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05") or is_hdf5
 
 
-NETCDF = Format("AMBER NetCDF", "Å, ps", _recognises, _prepare, _review, may_be_fitted=True)
+NETCDF = Format(
+    "AMBER NetCDF", "Å, ps", _recognises, _prepare, _review, may_be_fitted=True, system="amber", states_units=True
+)

@@ -65,11 +65,38 @@ def _cfg(file: InputFile, hints: Hints) -> Prepared:
     return prepared
 
 
-ASE = Format("ASE trajectory", "Å; velocities in Å per 10.1805 fs", lambda f: f.start.startswith(b"- of UlmASE"), _ase)
-CASTEP = Format(
-    "CASTEP md", "Å; velocities in Å/ps", lambda f: "BEGIN header" in f.head[:99] and "<--" in f.head, _castep
+ASE = Format(
+    "ASE trajectory",
+    "Å; velocities in Å per 10.1805 fs",
+    lambda f: f.start.startswith(b"- of UlmASE"),
+    _ase,
+    system="ase",
 )
-XSF = Format("Animated XSF", "Å", lambda f: re.match(r"(?:#.*\n)*\s*ANIMSTEPS\s+\d", f.head), _animated_xsf)
-AIMS = Format("FHI-aims log", "Å", lambda f: "Invoking FHI-aims" in f.head[:3000], _aims_log, reader="fhi-aims/log")
-ESPRESSO = Format("Quantum ESPRESSO", "Å", lambda f: "ATOMIC_SPECIES" in f.head and "&" in f.head, _espresso)
-CFG = Format("AtomEye CFG", "Å; velocities as written", lambda f: f.head.startswith("Number of particles"), _cfg)
+CASTEP = Format(
+    "CASTEP md",
+    "Å; velocities in Å/ps",
+    lambda f: "BEGIN header" in f.head[:99] and "<--" in f.head,
+    _castep,
+    system="castep",
+)
+XSF = Format(
+    "Animated XSF", "Å", lambda f: re.match(r"(?:#.*\n)*\s*ANIMSTEPS\s+\d", f.head), _animated_xsf, system="angstrom"
+)
+AIMS = Format(
+    "FHI-aims log",
+    "Å",
+    lambda f: "Invoking FHI-aims" in f.head[:3000],
+    _aims_log,
+    reader="fhi-aims/log",
+    system="angstrom",
+)
+ESPRESSO = Format(
+    "Quantum ESPRESSO", "Å", lambda f: "ATOMIC_SPECIES" in f.head and "&" in f.head, _espresso, system="angstrom"
+)
+CFG = Format(
+    "AtomEye CFG",
+    "Å; velocities as written",
+    lambda f: f.head.startswith("Number of particles"),
+    _cfg,
+    system="angstrom",
+)

@@ -148,4 +148,4 @@ def _recognises(file: InputFile) -> bool:
     return not file.head.lstrip().startswith("data_") and bool(atom or (file.head and file.suffix in (".pdb", ".ent")))
 
 
-PDB = Format("PDB", "Å", _recognises, _prepare, _review, reader="pdb", may_be_fitted=True)
+PDB = Format("PDB", "Å", _recognises, _prepare, _review, reader="pdb", may_be_fitted=True, system="angstrom")

@@ -127,4 +127,4 @@ def prepare(file: InputFile, hints: Hints) -> Prepared:
     return Prepared(copy_of(file, ["\n".join(lines).encode()]).path, 1, notes=notes)
 
 
-POSCAR = Format("VASP", "Å; velocities in Å/fs", lambda file: find_header(file.head), prepare)
+POSCAR = Format("VASP", "Å; velocities in Å/fs", lambda file: find_header(file.head), prepare, system="vasp")

@@ -97,6 +97,8 @@ XTC = Format(
     is_centred=True,
     may_be_fitted=True,
     reader="xtc",
+    system="gromacs",
+    states_units=True,
 )
 TRR = Format(
     "TRR",
@@ -106,4 +108,6 @@ TRR = Format(
     reader="trr",
     is_centred=True,
     may_be_fitted=True,
+    system="gromacs",
+    states_units=True,
 )

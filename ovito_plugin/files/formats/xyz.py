@@ -37,7 +37,11 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
             f"{prepared.has_cell.count(False)} frame(s) of '{file.name}' have no cell. Each gets the last one given."
         )
     if ":momenta:" in file.head.lstrip().split("\n")[1]:
-        prepared.units = "as written; from ASE, Å, and velocities in Å per 10.1805 fs"
+        prepared.units, prepared.system = "as written; from ASE, Å, and velocities in Å per 10.1805 fs", "ase"
+    elif is_from_cp2k(file):
+        prepared.units, prepared.system = "Å, fs (CP2K)", "angstrom-fs"
+    elif "positions{angstrom}" in file.head[:1000]:
+        prepared.units, prepared.system = "Å (i-PI)", "angstrom"
     return prepared
 
 

@@ -26,6 +26,7 @@ class Topology:
     frames: int = 0  # With positions.
     notes: list[str] = field(default_factory=list)
     universe: Any = None
+    system: str | None = None  # Of units.
 
 
 def open_topology(file: InputFile, atom_style: str | None) -> Topology:
@@ -42,7 +43,16 @@ def open_topology(file: InputFile, atom_style: str | None) -> Topology:
         raise InputError(f"The topology '{file.name}' has no atoms. Give another.")
     guesses = source.imported.guesses
     review_topology(source.first, guesses)
-    return Topology(file, kind, kind.name, source.first, guesses, source.pipeline.num_frames, source.notes)
+    return Topology(
+        file,
+        kind,
+        kind.name,
+        source.first,
+        guesses,
+        source.pipeline.num_frames,
+        source.notes,
+        system=source.imported.system,
+    )
 
 
 def own_universe(file: InputFile) -> Any:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Array
-from .results import Table
+from ..core.arrays import Array
+from ..core.results import Table
 
 
 def without_gaps(table: Table) -> Table:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .results import Table
+from ..core.results import Table
 
 
 def overview(fft: Table, direct: Table) -> Table:
@@ -17,4 +17,4 @@ def overview(fft: Table, direct: Table) -> Table:
         points = np.where(np.abs(nearest - x) <= 1e-9 * x[-1], nearest, x)
         curves.append(np.interp(points, centres, table.measured, left=np.nan, right=np.nan))
     title = "Correlation by FFT and by direct summation"
-    return Table("correlation-overview", title, fft.x_label, x, "C(r)", np.column_stack(curves), ("FFT", "Direct"))
+    return Table("correlation-overview", title, fft.x_label, x, fft.y_label, np.column_stack(curves), ("FFT", "Direct"))

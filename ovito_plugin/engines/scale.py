@@ -1,0 +1,69 @@
+"""The length scales of a frame, from which settings are chosen."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.cell import Cell
+from ..core.frame import Frame
+
+_NEIGHBOURS = range(8, 25)  # Enough to reach beyond a small molecule, and to even out a crystal's shells.
+_CENTRES, _MOST_IMAGES = 5000, 3_000_000
+
+
+def mean_spacing(cell: Cell, count: int) -> float:
+    return (cell.volume / count) ** (1 / cell.dim)
+
+
+class Scale:
+    def __init__(self, frame: Frame) -> None:
+        self.frame, self.cell, self.count = frame, frame.cell, frame.count
+
+    @cached_property
+    def spacing(self) -> float:
+        """(volume per particle)^(1/dimensions) where the particles are, so a slab or a droplet has that of its liquid.
+
+        A ball that reaches a particle's k-th neighbour holds k particles. The median over the particles counts.
+        """
+        from scipy.spatial import KDTree
+
+        mean, dim = mean_spacing(self.cell, self.count), self.cell.dim
+        own, points = self._with_images(3 * mean)
+        if points is None or len(points) < 3:
+            return mean
+        if len(own) > _CENTRES:
+            own = own[np.argsort(own[:, 0])[:: -(-len(own) // _CENTRES)]]
+        ranks = np.array([k for k in _NEIGHBOURS if k < len(points) / 2] or [1])
+        radii = KDTree(points, balanced_tree=False, compact_nodes=False).query(own, (ranks + 1).tolist())[0]
+        volumes = (np.pi if dim == 2 else 4 / 3 * np.pi) * radii**dim / ranks
+        found = float(np.median(volumes.mean(axis=1))) ** (1 / dim)
+        return min(found, mean) if found > 1e-9 * mean else mean
+
+    def _with_images(self, margin: float) -> tuple[Array, Array | None]:
+        """The wrapped positions, and those with their images within a margin. None if they are too many."""
+        cell = self.cell.reduced
+        own = ((self.frame.positions - cell.origin) @ cell.reciprocal.T)[:, : cell.dim]
+        own[:, list(cell.periodic)] %= 1
+        shares = margin / cell.face_distances * cell.periodic
+        vectors, points = cell.vectors[: cell.dim, : cell.dim], own
+        if np.prod(1 + 2 * shares) * self.count > max(_MOST_IMAGES, 2 * self.count):
+            return own, None
+        for axis in np.flatnonzero(shares).tolist():
+            reach, step = math.ceil(shares[axis]), np.eye(cell.dim)[axis]
+            kept = ((n, np.abs(points[:, axis] + n - 0.5) <= 0.5 + shares[axis]) for n in range(-reach, reach + 1))
+            points = np.vstack([points[rows] + n * step for n, rows in kept])
+        return own @ vectors, points @ vectors
+
+    @cached_property
+    def precision(self) -> float:
+        """The step to which the coordinates were rounded, if that shows; else 0."""
+        columns = self.frame.positions[:20_000, : self.cell.dim].T
+        gaps = np.concatenate([np.diff(np.sort(column)) for column in columns]) / self.spacing
+        gaps = gaps[gaps > 1e-4]
+        if len(gaps) < 30 or gaps.min() > 0.1:  # Those of a lattice are no rounding.
+            return 0.0
+        multiples = gaps[gaps < 6.5 * gaps.min()] / gaps.min()
+        is_rounded = len(multiples) > len(gaps) / 2 and np.abs(multiples - np.rint(multiples)).max() < 0.1
+        return float(gaps.min() * self.spacing) if is_rounded else 0.0

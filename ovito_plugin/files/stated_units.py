@@ -1,0 +1,65 @@
+"""Which units the frames are in: by their format, their file, their topology, or the user. Nothing is guessed."""
+
+import re
+from dataclasses import dataclass
+
+from ..core.dimensions import LENGTH, TIME
+from ..core.errors import InputError, suggest, warn
+from ..core.units import LAMMPS_SYSTEMS, systems, unit_named
+from ..host import units as marks
+from .assembly import Assembly
+from .formats import TABLE
+from .input_file import InputFile
+
+_IN_HEADER = r"""(?im)(?:^|[,;\s"]){}\s*[\[(]([^\])\s]+)[\])]"""
+
+
+@dataclass(frozen=True)
+class NamedUnits:
+    """By the user."""
+
+    system: str | None = None
+    length: str | None = None
+    time: str | None = None  # That of the time step.
+
+    def __post_init__(self) -> None:
+        if self.system is not None and self.system not in LAMMPS_SYSTEMS:
+            raise InputError(f"There is no unit system '{self.system}'. {suggest(str(self.system), LAMMPS_SYSTEMS)}")
+
+
+def add_units(stage: Assembly, file: InputFile, of_topology: str | None, named: NamedUnits) -> str:
+    """Mark the frames, unless their file's name says the same. Returns the units in words."""
+    imported, attributes = stage.imported, {}
+    system, words = imported.system, imported.units
+    if system == "unknown" and of_topology in LAMMPS_SYSTEMS:
+        system, words = of_topology, f"those of the topology (units {of_topology})"
+    if named.system is not None:
+        own, given = systems()[system], systems()[named.system]
+        is_stated = system in LAMMPS_SYSTEMS or imported.states_units
+        if is_stated and any(base in own.known and own[base] != given[base] for base in ("length", "time")):
+            warn(f"The unit system '{named.system}' is ignored, because the input states its units: {words}.")
+        elif not is_stated or system not in ("gromacs", "amber"):
+            system, words = named.system, f"{given.text(LENGTH)}, {given.text(TIME)} (units {named.system})"
+    if imported.format is TABLE and named.system is None:
+        for mark, base, column in (
+            (marks.LENGTH_UNIT, "length", "(?:position[ _])?x"),
+            (marks.CLOCK_UNIT, "time", "t(?:ime)?"),
+        ):
+            if (found := re.search(_IN_HEADER.format(column), file.head[:4000])) and unit_named(base, found[1]).si:
+                attributes[mark] = found[1]
+                words = f"{words}; {base} in {found[1]}"
+    if system != marks.system_of(stage.first.attributes):
+        attributes[marks.SYSTEM] = system
+    if named.length:
+        own_length = marks.units_of({marks.SYSTEM: system} | attributes)["length"]
+        if own_length.si not in (None, unit_named("length", named.length).si):
+            warn(
+                f"The lengths are labelled '{named.length}', but they come out in {own_length.symbols[0][0]}, and "
+                "nothing is converted. Leave --length-unit out."
+            )
+        attributes[marks.LENGTH_UNIT] = named.length
+    if named.time:
+        attributes[marks.TIME_UNIT] = named.time
+    if attributes:
+        stage.add("constants", attributes)
+    return words

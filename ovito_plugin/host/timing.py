@@ -1,0 +1,109 @@
+"""The time between two frames: from `time_step`, `md_step` or the file's own clock. And its unit."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..core.dimensions import TIME, Quantity
+from ..core.errors import InputError
+from ..core.results import Attribute, Results
+from ..core.units import FRAME, Unit, Units
+from .reading import VELOCITIES_PER_FRAME
+from .units import TIME_UNIT, units_of
+
+if TYPE_CHECKING:
+    from ..engines.time.schedule import Schedule
+
+_AGREEMENT = 0.02
+_SHORTEST_STEP = 5e-17  # Seconds. No integrator of atoms takes shorter ones.
+
+
+class Timing(NamedTuple):
+    step: float
+    units: Units
+    warnings: list[str]
+    chosen: dict[Quantity, Attribute]
+
+    def applied_to(self, results: Results, chosen: dict[Quantity, Attribute]) -> Results:
+        results.units, results.chosen = self.units, chosen | results.chosen | self.chosen
+        results.warnings += self.warnings
+        return results
+
+
+@dataclass
+class FileClock:
+    """What lies between two stored frames."""
+
+    interval: float | None  # By the file's own time,
+    steps: float | None  # and in integration steps.
+    units: Units = field(default_factory=Units)
+    is_labelled: bool = False  # The user has named the unit of time_step, so 1 is a time too.
+    velocities_per_frame: bool = False
+
+    @classmethod
+    def of(cls, schedule: "Schedule", attributes: Mapping[str, Any]) -> "FileClock":
+        flags = TIME_UNIT in attributes, VELOCITIES_PER_FRAME in attributes
+        return cls(schedule.stored_interval, schedule.stored_steps, units_of(attributes), *flags)
+
+    def timing(self, time_step: float, md_step: float) -> Timing:
+        for name, value in ("time_step", time_step), ("md_step", md_step):
+            if not math.isfinite(value):
+                raise InputError(f"{name} is {value}. Give a finite time.")
+        found = self._timing(time_step, md_step)
+        if self.velocities_per_frame:  # The analysis divides them by the time step.
+            return found._replace(units=found.units.with_(velocity=found.units["length"].per(found.units["time"])))
+        return found
+
+    def _timing(self, time_step: float, md_step: float) -> Timing:
+        own = self.interval and float(f"{self.interval * self.units.clock:.6g}")  # It may be single precision.
+        name = Quantity("time_step", TIME)
+        if md_step:
+            if not self.steps:
+                raise InputError("md_step is set, but the file does not count its steps. Set time_step instead.")
+            step = md_step * self.steps
+            return Timing(step, self.units, self._disagreement(own, step, f"md_step makes it {step:.5g}"), {name: step})
+        if not time_step:
+            if not own:
+                counted = f" Its frames are {self.steps:g} steps apart: set md_step to the time of one." * bool(
+                    self.steps
+                )
+                raise InputError(f"time_step is 0, but the file has no times.{counted or ' Set it.'}")
+            return Timing(own, self.units, [], {name: own})
+        if time_step != 1 or self.is_labelled:
+            doubts = self._disagreement(own, time_step, f"time_step is {time_step:g}") or self._haste(own, time_step)
+            return Timing(time_step, self.units, doubts, {})
+        seconds = self.units["time"].si
+        units = replace(self.units.with_(time=Unit.named(FRAME, own * seconds if own and seconds else None)), clock=1.0)
+        if not own or abs(own - 1) <= 0.05:
+            return Timing(1.0, units, [], {})
+        unit = "picoseconds" if self.units.clock != 1 else "the file's unit"
+        hint = (
+            f"The file's times are {self.units.amount(own, TIME)} apart, but time_step is 1, so times are in frames. "
+            f"Set time_step to {own:.5g} for {unit}; 0 and --auto do that too."
+        )
+        return Timing(1.0, units, [hint], {})
+
+    def _disagreement(self, own: float | None, step: float, given: str) -> list[str]:
+        # Programs that write a DCD file without knowing the time put one step of 1 there.
+        is_made_up = (
+            self.units.clock < 0.05 and self.steps == 1 and any(abs((x or 0) - 1) < 1e-4 for x in (own, self.interval))
+        )
+        if not own or is_made_up or abs(step / own - 1) <= _AGREEMENT:
+            return []
+        is_md_step = self.steps and abs(step * self.steps / own - 1) <= _AGREEMENT
+        return [
+            f"The file's frames are {self.units.amount(own, TIME)} apart, but {given}"
+            f"{', which is one step of the integrator' * bool(is_md_step)}. So all times are {step / own:.4g} times "
+            "the file's, and rates are off by as much. Set time_step to 0 for the file's own times."
+        ]
+
+    def _haste(self, own: float | None, step: float) -> list[str]:
+        seconds = self.units["time"].si
+        if own or not (self.steps and seconds) or step * seconds / self.steps >= _SHORTEST_STEP:
+            return []
+        return [
+            f"time_step is {self.units.amount(step, TIME)}, but the frames are {self.steps:g} steps apart, so a step "
+            f"would take only {self.units.amount(step / self.steps, TIME)}. If that is the integrator's step, give it "
+            "as md_step instead."
+        ]

@@ -1,0 +1,54 @@
+"""The units of a data collection: those that `load` left in it, or else those in which OVITO reads its file."""
+
+import os
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from ..core.units import FRAME, Unit, Units, systems, unit_named
+from ..engines.time.clock_names import unit_of
+from .reading import VELOCITIES_PER_FRAME
+
+# Attributes. The first names one of `systems()`, and the others overrule it.
+SYSTEM, LENGTH_UNIT, CLOCK_UNIT = "Input.units", "Input.length_unit", "Input.clock_unit"
+TIME_UNIT = "Input.time_unit"  # That of `time_step`, which the user named.
+
+_BY_NAME = {
+    r"\.(xtc|trr)": "gromacs",
+    r"\.gro": "gro",
+    r"\.dcd": "akma",
+    r"\.(pdb|cif)": "angstrom",
+    r"(poscar|contcar|xdatcar)[^/\\]*": "vasp",
+}
+
+
+def system_of(attributes: Mapping[str, Any]) -> str:
+    if SYSTEM in attributes:
+        return attributes[SYSTEM]
+    path = str(attributes.get("SourceFile", ""))
+    name = next((name for ending, name in _BY_NAME.items() if re.search(rf"(?i){ending}(\.gz)?$", path)), "unknown")
+    if name == "akma" and os.path.isfile(path):
+        with suppress(OSError), open(path, "rb") as file:
+            return "unknown" if keeps_its_own_units(file.read(400)) else name
+    return name
+
+
+def keeps_its_own_units(dcd_header: bytes) -> bool:
+    return b"LAMMPS" in dcd_header or b"HOOMD" in dcd_header
+
+
+def units_of(attributes: Mapping[str, Any]) -> Units:
+    units = systems().get(system_of(attributes), Units())
+    stated = attributes.get(CLOCK_UNIT) or next(filter(None, map(unit_of, attributes)), None)
+    if stated and (CLOCK_UNIT in attributes or "time" not in units.known):
+        units = replace(units.with_(time=unit_named("time", stated)), clock=1.0)
+    if LENGTH_UNIT in attributes:
+        units = units.with_(length=unit_named("length", attributes[LENGTH_UNIT]))
+    if TIME_UNIT in attributes:
+        own, named = units["time"].si, unit_named("time", attributes[TIME_UNIT])
+        units = replace(units.with_(time=named), clock=units.clock * (own / named.si if own and named.si else 1))
+    if VELOCITIES_PER_FRAME in attributes:
+        units = units.with_(velocity=units["length"].per(Unit.named(FRAME)))
+    return units
