@@ -15,7 +15,8 @@ from ..engines.scale import Scale
 
 _REACH = {2: 10.0, 3: 5.0}  # Spacings, by the number of dimensions.
 _ORDERS = 3.2  # Of 2π over the spacing: beyond a liquid's third peak.
-_WAVE_VECTORS = 1.6e7  # Over all sets of weights.
+_WAVE_VECTORS = 2.7e7  # Over all sets of weights.
+_FEWEST_POINTS, _MOST_POINTS = 2**20, 2**22  # That a grid may have, for a small system and for a large one.
 _MOST_BINS = 500
 
 
@@ -39,9 +40,9 @@ def _count(wanted: float, columns: int) -> int:
     return max(1, min(max(10, whole(wanted + 0.3)), _MOST_BINS, MAX_TABLE_ENTRIES // columns))
 
 
-def grid_spacing(cell: Cell, count: int, spacing: float, per_spacing: float = 15, most: float = 2**22) -> float:
-    """A fine grid for a small system; for a large one, what `most` points allow."""
-    points = min(max(2**20, min(30 * count, most)), usable_memory() / 512) / 1.5 ** len(cell.open_axes)
+def grid_spacing(cell: Cell, count: int, spacing: float, per_spacing: float = 15) -> float:
+    """A fine grid for a small system; for a large one, what can be afforded."""
+    points = min(max(_FEWEST_POINTS, min(30 * count, _MOST_POINTS)), usable_memory() / 512) / 1.5 ** len(cell.open_axes)
     finest = min(spacing / per_spacing, float(cell.face_distances.min()) / 40)
     # A transform is several times faster if its sizes have only small factors. Half a step allows for a changing cell.
     longest = float(cell.lengths.max())
@@ -88,29 +89,24 @@ def shells(scale: Scale, start: float, count: int, channels: int, most: int) -> 
 
     seeker = MainPeak(scale.frame, scale.spacing)
     seeker.add(scale.frame)
-    peak, count = seeker.wave_number() or seeker.by_density, count or max(1, min(20, most))
-    stop = start + count * (peak - start) / (whole(0.72 * count - 0.01) + 0.5) if peak > start else 1.5 * start
-    return min(stop, highest_wave_number(scale, channels, math.inf, start)), count
+    peak, wanted = seeker.wave_number() or seeker.by_density, count or max(1, min(20, most))
+    width = (peak - start) / (whole(0.72 * wanted - 0.01) + 0.5) if peak > start else start / 2 / wanted
+    span = min(wanted * width, highest_wave_number(scale, 2 * channels, math.inf, start) - start)
+    wanted = count or max(1, whole(span / width))
+    return start + min(wanted * width, span * (1 + 1e-9)), wanted
 
 
-def density_bins(scale: Scale, given: tuple[int, ...], frames: int) -> tuple[int, ...]:
-    """If all are 0: a profile or a map along the directions in which the density varies, or else along the last."""
-    cell, dim = scale.cell, scale.cell.dim
-    spacings = cell.face_distances / scale.spacing
-    if not any(given):
-        strengths = [_unevenness(scale, axis, _count(4 * spacings[axis], 1)) for axis in range(dim)]
-        uneven = [axis for axis in range(dim) if strengths[axis] > max(1, max(strengths) / 10)][:2]
-        given = tuple(int(axis not in (uneven or [dim - 1])) for axis in range(3))
-        per_spacing = 10.0 if uneven else 1.0
-        if len(uneven) == 1:  # A bin should count some hundred particles, over all frames.
-            across = cell.volume / cell.face_distances[uneven[0]] / scale.spacing ** (dim - 1)
-            per_spacing = min(max(2.0, across * frames / 400), per_spacing)
-    else:
-        per_spacing = 10 / max(1, given[:dim].count(0) ** 2)
-    most = round(min(_MOST_BINS, 1e6 ** (1 / max(1, given[:dim].count(0)))))
-    return tuple(
-        n or (1 if axis >= dim else min(most, _count(per_spacing * spacings[axis], 1))) for axis, n in enumerate(given)
-    )
+def density_bins(scale: Scale, frames: int) -> tuple[int, ...]:
+    """A profile or a map along the directions in which the density varies, or else a profile along the last."""
+    cell, spacings = scale.cell, scale.cell.face_distances / scale.spacing
+    strengths = [_unevenness(scale, axis, _count(4 * spacings[axis], 1)) for axis in range(cell.dim)]
+    uneven = [axis for axis in range(cell.dim) if strengths[axis] > max(1, max(strengths) / 10)][:2]
+    per_spacing = 10.0 if uneven else 1.0
+    if len(uneven) == 1:  # A bin should count some hundred particles, over all frames.
+        across = cell.volume / cell.face_distances[uneven[0]] / scale.spacing ** (cell.dim - 1)
+        per_spacing = min(max(2.0, across * frames / 400), per_spacing)
+    axes = uneven or [cell.dim - 1]
+    return tuple(_count(per_spacing * spacings[axis], 1) if axis in axes else 1 for axis in range(3))
 
 
 def _unevenness(scale: Scale, axis: int, bins: int) -> float:

@@ -135,7 +135,7 @@ class CorrelationMap:
             results.warnings.append(
                 f"The map is one voxel wide in the plane '{self.plane}', so it has no harmonics. Lower grid_spacing."
             )
-        elif (reach := max(self.displacements.reach)) < grid_doubts.FEW_BINS and not self.extent:
+        elif (reach := max(self.displacements.reach)) < grid_doubts.FEW_BINS / 2 and not self.extent:
             system = self.spacing, self.first_cell, self.first_count
             effects = [f"the map reaches only {reach} voxel(s) from its centre"] * grid_doubts.is_coarse(*system)
             results.warnings += grid_doubts.warning(*system, effects, [])

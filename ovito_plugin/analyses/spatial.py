@@ -159,8 +159,11 @@ class SpatialCorrelation:
                 effects.append("C(q) and S(q) are aliased, and wrong by half or more in many bins")
                 remedies.append("set reciprocal_method to 'exact'")
         doubts = grid_doubts.warning(self.spacing, cell, count, effects, remedies)
-        if no_length == NEVER_BELOW and self.pairs == "all":
+        if no_length == NEVER_BELOW:
             remedy = "It is longer than half the cell, or the order has no end: simulate a larger system."
+            if "real" not in means or self.pairs != "all":
+                why = "is too coarse to go on" if self.pairs == "all" else "counts other pairs"
+                remedy = f"That ends at neighbor_cutoff, as the grid {why}. Raise neighbor_cutoff."
             doubts.append(f"The correlation length is NaN, because {no_length}. {remedy}")
         return doubts
 

@@ -111,7 +111,8 @@ def _hoomd(data: DataCollection, setting: dict[str, Any], context: Context) -> N
     if data.particles is None or not data.particles.count:
         return
     particles = data.particles_
-    if particles.masses is None:
+    of_topology = context.topology.particles
+    if particles.masses is None and (of_topology is None or of_topology.masses is None):
         particles.create_property("Mass", data=1.0)
     for kind in [] if particles.particle_types is None else list(particles.particle_types.types):
         # A radius that is not the element's comes from the type's shape.

@@ -36,9 +36,10 @@ def add_units(stage: Assembly, file: InputFile, of_topology: str | None, named: 
     if named.system is not None:
         own, given = systems()[system], systems()[named.system]
         is_stated = system in LAMMPS_SYSTEMS or imported.states_units
+        is_stated |= "time" in own.known and own["length"] == given["length"]  # Or the file's times would be misread.
         if is_stated and any(base in own.known and own[base] != given[base] for base in ("length", "time")):
             warn(f"The unit system '{named.system}' is ignored, because the input states its units: {words}.")
-        elif not is_stated or system not in ("gromacs", "amber"):
+        elif not is_stated or "time" not in own.known:
             system, words = named.system, f"{given.text(LENGTH)}, {given.text(TIME)} (units {named.system})"
     if imported.format is TABLE and named.system is None:
         for mark, base, column in (

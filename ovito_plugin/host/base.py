@@ -108,7 +108,7 @@ class Modifier(Stage):
         return str(type(self).__doc__).splitlines()[0].rstrip(".")
 
     def _open_settings(self) -> list[str]:
-        return [name for name in self._from_data if not np.all(getattr(self, name))]
+        return [name for name in self._from_data if not np.any(getattr(self, name))]
 
     def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
         """A value for each trait in `_from_data`, given those that are set. Any others are lengths or choices."""

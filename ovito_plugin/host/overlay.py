@@ -8,7 +8,7 @@ from ovito.vis import ViewportOverlayInterface
 
 from ..core.errors import InputError
 from . import parameters as p
-from .plotting import plot
+from .plotting import plot_or_values
 
 _MARGIN = 0.015  # Of the viewport's height.
 _CORNERS = {"top right": (1, 1), "top left": (0, 1), "bottom right": (1, 0), "bottom left": (0, 0)}
@@ -35,7 +35,7 @@ class PlotOverlay(ViewportOverlayInterface):
 
         if data is None:
             raise InputError("The plot has no pipeline. Add one to the scene, or choose it as this layer's source.")
-        figure, (width, height) = plot(data, self.identifier), canvas.physical_size
+        figure, (width, height) = plot_or_values(data, self.identifier), canvas.physical_size
         inches, room = figure.get_size_inches(), np.array([width, height]) - 2 * _MARGIN * height
         figure.set_dpi(max(10.0, min(self.size * width / inches[0], *(room / inches))))
         figure.patch.set_alpha(self.opacity)

@@ -25,7 +25,7 @@ class DensityHistogramModifier(FramewiseModifier):
         (50, 50, 1),
         "Bins",
         "Bins",
-        "bins along the three cell vectors; 1 turns a direction off, and 0 takes them from the data",
+        "bins along the three cell vectors; 1 turns a direction off, and 0 0 0 takes them from the data",
     )
     tracker_wavenumbers = p.triple(
         (0, 0, 0), "Wavenumbers", "Tracker", "periods of the wave to follow along each cell vector; 0 0 0 is off"
@@ -48,7 +48,7 @@ class DensityHistogramModifier(FramewiseModifier):
     def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
         from ..analyses import choices
 
-        return {"bins": choices.density_bins(scale, p.whole_numbers(self, "bins", low=0), frames)}
+        return {"bins": choices.density_bins(scale, frames)}
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.density import DensityHistogram, TrackedDensityHistogram

@@ -43,8 +43,8 @@ def draw_curves(axes: Axes, table: Table, units: Units, log_log: bool = False) -
         lines += _fits(axes, table, log_log)
         labels += [fit.label for fit in table.fits]
     axes.set(xlabel=units.label(table.x_label), ylabel=units.label(table.y_label))
-    if table.style in ("decay", "spectrum"):
-        _focus(axes, x, values[:, shown], table.style)
+    if table.style in ("decay", "spectrum", "relaxation") and not log_x:
+        _focus(axes, x, values[:, shown], "spectrum" if table.style == "spectrum" else "decay")
     elif table.style == "peaks" and (highest := _cut_off_peaks(axes, values[:, shown])):
         note = ". ".join(filter(None, [note, f"The highest peak reaches {highest:.3g}"]))
     elif table.style == "amount":

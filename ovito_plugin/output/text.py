@@ -36,7 +36,8 @@ def write_rows(output: Output, file: TextIO) -> None:
 def print_results(results: Results, with_tables: bool) -> None:
     """The main values in words. With tables that is the only record, so all attributes follow, with their digits.
 
-    All but the tables are then comments, and two blank lines part gnuplot's data sets.
+    All but the tables are then comments, and two blank lines part gnuplot's data sets. Without tables, a program
+    that reads the output also gets the main values by their names.
     """
 
     def shown(value: Any, digits: int) -> str:
@@ -47,11 +48,11 @@ def print_results(results: Results, with_tables: bool) -> None:
         lines[_MOST_LINES:] = [f"... and {len(lines) - _MOST_LINES} more"]
     for line in lines + [f"Chosen from the data: {chosen_settings(results)}"] * bool(results.chosen):
         print("# " * with_tables + line)
-    for name, value in results.attributes.items() if with_tables else ():
-        text = with_error(value, results.errors.get(name), digits=8)
-        if results.outputs:
+    for name, value in results.attributes.items() if with_tables or not sys.stdout.isatty() else ():
+        text = with_error(value, results.errors.get(name), digits=8 if with_tables else 6)
+        if with_tables and results.outputs:
             print(f"# {name} = {shown(value, 8)}" + (f" +- {shown(results.errors[name], 2)}" if "+-" in text else ""))
-        else:
+        elif with_tables or name not in results.minor:
             print(f"{name} = {text}")
     for n, (name, output) in enumerate(results.named_outputs.items() if with_tables else []):
         print("\n\n" * (n > 0) + f"# {name}")

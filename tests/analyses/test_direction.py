@@ -12,6 +12,7 @@ from systems import (
     System,
     assert_same_tables,
     boundaries,
+    coarse,
     column,
     compute,
     gas,
@@ -25,6 +26,8 @@ from systems import (
 )
 
 from ovito_plugin import SpatialCorrelationFunctionModifier as Spatial
+
+pytestmark = coarse
 
 PARTS = st.sampled_from(["longitudinal", "transverse"])
 C_TABLES = [f"correlation-{name}" for name in ("real-space", "reciprocal-space", "structure-factor", "neighbor")]

@@ -13,6 +13,7 @@ from systems import (
     DATA,
     System,
     boundaries,
+    coarse,
     column,
     compute,
     fcc,
@@ -32,7 +33,7 @@ from ovito_plugin import load, plot
 
 REAL, WAVES, AXES, HARMONICS = "correlation-map", "structure-map", "correlation-by-axis", "correlation-harmonics"
 CROSS = {"property1": "A", "property2": "B"}
-pytestmark = pytest.mark.filterwarnings("ignore:The map is one voxel wide")
+pytestmark = [pytest.mark.filterwarnings("ignore:The map is one voxel wide"), coarse]
 
 
 def voxels(data, identifier, name=None):

@@ -13,6 +13,7 @@ from systems import (
     System,
     assert_same_tables,
     boundaries,
+    coarse,
     column,
     compute,
     fcc,
@@ -28,6 +29,8 @@ from systems import (
 
 from ovito_plugin import CorrelationWarning
 from ovito_plugin import SpatialCorrelationFunctionModifier as Spatial
+
+pytestmark = coarse
 
 REAL, RDF = "correlation-real-space", "correlation-real-space-rdf"
 RECIPROCAL, STRUCTURE = "correlation-reciprocal-space", "correlation-structure-factor"

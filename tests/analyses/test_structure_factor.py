@@ -13,6 +13,7 @@ from systems import (
     assert_same_folders,
     assert_same_tables,
     boundaries,
+    coarse,
     column,
     compute,
     fcc,
@@ -29,6 +30,8 @@ from ovito_plugin import CorrelationWarning, SpatialCorrelationFunctionModifier
 from ovito_plugin import StaticStructureFactorModifier as Sq
 from ovito_plugin.engines.fourier import exact as fourier
 from ovito_plugin.host.reading import read_cell
+
+pytestmark = coarse
 
 S, FABER = "static-structure-factor", "faber-ziman"
 NAMES = np.array(["Cs"] * 10 + ["H"] * 20)

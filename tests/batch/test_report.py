@@ -146,17 +146,18 @@ def test_values_are_rounded_to_their_errors(value, error, text):
     assert with_error(value, error) == text
 
 
-def test_the_terminal_shows_what_matters(command, tmp_path):
+def test_the_terminal_shows_what_matters(command, tmp_path, monkeypatch):
     plain = command("spatial", LIQUID, "--last-frame", 3, "-o", tmp_path / "plain").out
     assert plain.splitlines() == [
         f"Tables and plots are in '{tmp_path / 'plain'}'. Open '{tmp_path / 'plain' / 'report.html'}' to see them."
     ]
-    lines = command(
-        "spatial", LIQUID, "--last-frame", 3, "--property1", "c_pe", "-o", tmp_path / "energy"
-    ).out.splitlines()
-    assert [line.split()[0] for line in lines[:-1]] == ["CorrelationFunction.mean1", "CorrelationFunction.variance1"]
-    assert re.fullmatch(r"\S+ = -5\.6\d{2,3} \+- 0\.0\d{2,3}", lines[0])
-    assert "+-" not in command("observables", DATA / "disks_2d.dump.gz").out.splitlines()[0]
+    energy = "spatial", LIQUID, "--last-frame", 3, "--property1", "c_pe", "--overwrite", "-o", tmp_path
+    assert re.search(r"(?m)^CorrelationFunction.mean1 = -5\.6\d{2,3} \+- 0\.0\d{2,3}$", command(*energy).out)
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    lines = command(*energy).out.splitlines()
+    assert [line.split(":")[0] for line in lines[:-1]] == ["Mean of c_pe", "Mean square of c_pe", "Correlation length"]
+    assert re.fullmatch(r".*: -5\.6\d{2,3} ± 0\.0\d{2,3} \[c_pe\]", lines[0])
+    assert "±" not in command("observables", DATA / "disks_2d.dump.gz").out.splitlines()[0]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from ovito.modifiers import ExpressionSelectionModifier
 from ovito.pipeline import Pipeline, PythonSource
 from scipy.signal import lfilter
-from systems import LIQUID, Frames, column, compute, gas, pipeline_of, refused
+from systems import LIQUID, Frames, coarse, column, compute, gas, pipeline_of, refused
 
 from ovito_plugin import CorrelationWarning
 from ovito_plugin import SpatialCorrelationFunctionModifier as Spatial
@@ -17,6 +17,8 @@ from ovito_plugin.core.results import Results, Table
 from ovito_plugin.core.sums import Sample
 from ovito_plugin.host.base import driver_of
 from ovito_plugin.host.drivers import Run
+
+pytestmark = coarse
 
 REAL, NEIGHBOR = "correlation-real-space", "correlation-neighbor"
 SETTINGS = {"property1": "A", "direct_summation": True, "neighbor_cutoff": 3, "neighbor_bins": 6, "grid_spacing": 1.0}
@@ -90,6 +92,7 @@ def test_error_bars_cover_the_truth(memory, frames):
         assert np.mean(np.abs(table.y) < rows.std(axis=0) / np.sqrt(frames)) < 0.3
 
 
+@pytest.mark.filterwarnings("ignore:The correlation length is NaN")
 def test_error_bars_cover_the_truth_through_the_modifier():
     """Each component of a vector is an independent series of means."""
     rows = correlated(np.random.default_rng(1), 0.7, 240, 400)

@@ -7,11 +7,13 @@ from chains import chains
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from systems import ROOT, WATER, column, compute, periodic_boundaries, refused, seeds
+from systems import ROOT, WATER, coarse, column, compute, periodic_boundaries, refused, seeds
 
 from ovito_plugin import PairDistributionModifier as Pdf
 from ovito_plugin import SpatialCorrelationFunctionModifier as Spatial
 from ovito_plugin import load
+
+pytestmark = coarse
 
 KINDS = ("intramolecular", "intermolecular", "all")
 

@@ -49,6 +49,7 @@ def restarted(seed, stop, resume, new_frames=20):
     ],
 )
 @pytest.mark.filterwarnings("ignore:The file's times")
+@pytest.mark.filterwarnings("ignore:The file's frames are")
 def test_any_spelling_of_the_clock_shows_an_overlap(name, spelling):
     truth, first, second = restarted(0, 15, 10)
     clock = [spelling(step) for step in (*STEPS[:16].tolist(), *STEPS[10:31].tolist())]
@@ -98,6 +99,7 @@ def test_what_is_no_clock():
 @pytest.mark.parametrize(
     "times", [np.round(0.25 * np.arange(40), 1), np.float32(1e5 + 0.1 * np.arange(40)).astype(float)]
 )
+@pytest.mark.filterwarnings("ignore:The file's frames are")
 def test_rounded_times_are_even(times):
     paths = walk()
     assert_msd_of(paths, compute(clocked(paths, Time=times), Msd(time_step=2)))

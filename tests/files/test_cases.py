@@ -175,7 +175,7 @@ def test_tables(run):
         == 0.08
     )
     assert printed_value(run("tables", f"observables cut.csv {options}", "cut off"), "System.rho") == 0.1
-    spatial = run("tables", f"spatial Orientation.csv {options} --property1 Orientation")
+    spatial = run("tables", f"spatial Orientation.csv {options} --property1 Orientation", "too coarse")
     assert printed_value(spatial, "CorrelationFunction.mean1") == pytest.approx(24.04)
 
 

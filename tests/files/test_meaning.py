@@ -128,6 +128,11 @@ def test_gsd_bodies(settings, tmp_path):
     assert_allclose(found.positions[...][by_mass[2:]], [(PLACES[0, 2] + 3 * PLACES[0, 4]) / 16, PLACES[0, 0] / 4], 1e-5)
 
 
+def test_a_topologys_masses_beat_gsds_default(tmp_path):
+    first = gsd_file(tmp_path / "first.gsd", {"mass": np.arange(2.0, 8)})
+    assert load(gsd_file(tmp_path / "a.gsd", {}, {}), topology=first).compute(1).particles.masses[5] == 7
+
+
 def test_gsd_constraints_hold_molecules_together(tmp_path):
     chunks = {"bonds/N": 1, "bonds/types": ["b"], "bonds/group": [[0, 1]], "types": ["H", "C"], "typeid": [0, 1] * 3}
     chunks |= {"constraints/N": 2, "constraints/group": [[1, 2], [4, 5]], "constraints/value": [1, 1]}

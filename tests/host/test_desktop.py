@@ -32,12 +32,12 @@ import ovito_plugin
 from ovito_plugin import CoordinateTableReader, DensityHistogramModifier, PlotOverlay, load, plot
 from ovito_plugin import SpatialCorrelationFunctionModifier as Spatial
 from ovito_plugin.core.bins import Bins
-from ovito_plugin.core.plottable import without_gaps
 from ovito_plugin.core.results import Table
 from ovito_plugin.core.steps import run
 from ovito_plugin.host.base import COMMANDS, driver_of, is_our_output, settings_of
 from ovito_plugin.host.drivers import Run
 from ovito_plugin.output.plots import figure_of
+from ovito_plugin.output.plottable import without_gaps
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")
 
@@ -236,7 +236,7 @@ def test_plot_draws_what_the_command_does(name, settings, in_desktop, film, monk
     driver, data = driver_of(modifier), compute(film, modifier)
     results = driver.present(run(driver.measure(import_file(str(film)).compute, range(6), Run())))
     for identifier, output in results.named_outputs.items():
-        found, expected = plot(data, identifier).axes[0], figure_of(output).axes[0]
+        found, expected = plot(data, identifier).axes[0], figure_of(output, results.units).axes[0]
         assert (found.get_xlabel(), found.get_ylabel()) == (expected.get_xlabel(), expected.get_ylabel())
         assert (len(found.collections), len(found.images)) == (len(expected.collections), len(expected.images))
         for one, other in zip(found.images, expected.images, strict=True):

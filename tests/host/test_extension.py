@@ -16,12 +16,14 @@ from ovito.io import export_file
 from ovito.modifiers import ExpressionSelectionModifier, TimeAveragingModifier
 from ovito.modifiers import SpatialCorrelationFunctionModifier as BuiltIn
 from ovito.pipeline import Pipeline, PipelineSourceInterface, PythonSource
-from systems import LIQUID, ROOT, assert_same_tables, column, compute, gas, liquid, pipeline_of
+from systems import LIQUID, ROOT, assert_same_tables, coarse, column, compute, gas, liquid, pipeline_of
 from traits.api import TraitError
 
 from ovito_plugin import MeanSquareDisplacementModifier, from_arrays
 from ovito_plugin import SpatialCorrelationFunctionModifier as Spatial
 from ovito_plugin.core import steps
+
+pytestmark = coarse
 
 
 def python(code, **environment):
@@ -47,7 +49,7 @@ def test_a_misspelt_name_suggests_the_nearest():
         _ = Spatial().window
 
 
-@pytest.mark.parametrize("settings", [{"grid_spacing": 0}, {"neighbor_bins": 0}, {"neighbor_cutoff": -1}])
+@pytest.mark.parametrize("settings", [{"grid_spacing": -1}, {"neighbor_bins": -1}, {"neighbor_cutoff": -1}])
 def test_values_out_of_range(settings):
     with pytest.raises(TraitError, match=next(iter(settings))):
         Spatial(**settings)

@@ -20,13 +20,13 @@ class MainPeak:
     """Sees some frames, of which the first fixes the range."""
 
     def __init__(self, first: Frame, spacing: float) -> None:
-        self.by_density = 2 * np.pi / spacing
+        self.by_density, self._spacing = 2 * np.pi / spacing, spacing
         self.frames_wanted = min(16, math.ceil(4 * _PARTICLES / first.count))
         self._bins = Bins(_RANGE[0] * self.by_density, _RANGE[1] * self.by_density, _BINS)
         self._power, self._vectors = np.zeros((2, _BINS))
 
     def add(self, frame: Frame) -> None:
-        frame = _piece(frame)
+        frame = _piece(frame, self._spacing)
         weights = window_weights(frame)
         found = run(binned_products(frame, [weights], [(0, 0)], self._bins, subtract_window=True))
         self._power += found.by_pair[0] / frame.count
@@ -49,14 +49,15 @@ class MainPeak:
         return float(nearby @ q / nearby.sum())
 
 
-def _piece(frame: Frame) -> Frame:
-    """An open box around some particle, if the frame is large."""
-    cell, count, positions = frame.cell.reduced, frame.count, frame.positions
+def _piece(frame: Frame, spacing: float) -> Frame:
+    """An open box around some particle, if the cell has room for many, as that of a droplet may."""
+    cell, positions = frame.cell.reduced, frame.positions
+    count = max(frame.count, cell.volume / spacing**cell.dim)
     vectors, origin, periodic = cell.vectors.copy(), cell.origin.copy(), list(cell.periodic)
     if count <= 2 * _PARTICLES:
         return Frame(cell, positions)
     fractional = (positions - cell.origin) @ cell.reciprocal.T
-    inside, centre = np.ones(count, bool), fractional[count // 2].copy()
+    inside, centre = np.ones(frame.count, bool), fractional[frame.count // 2].copy()
     for done, axis in enumerate(np.argsort(cell.face_distances).tolist()):
         longer = np.sort(cell.face_distances)[done:]
         side = (longer.prod() * _PARTICLES / count) ** (1 / len(longer))
@@ -67,5 +68,5 @@ def _piece(frame: Frame) -> Frame:
         inside &= (fractional[:, axis] >= low) & (fractional[:, axis] <= low + share)
         origin += low * cell.vectors[axis]
         vectors[axis] *= share
-        periodic[axis], count = False, max(1, int(count * share))
+        periodic[axis], count = False, max(1.0, count * share)
     return Frame(Cell.of(vectors, origin, tuple(periodic)), frozen(fractional[inside] @ cell.vectors + cell.origin))
