@@ -92,8 +92,7 @@ class TimeCorrelation:
         frequency = np.arange(last + 1) / (2 * last * interval)
         shown = ratio(curves, curves[:, :1]) if self.normalize else curves
         product, of = self.product.dimension, f" of {self.product}"
-        is_diffusion = self.velocities and not (self.collective or self.mass_weighted)
-        words = "Green-Kubo diffusion coefficient" if is_diffusion else f"Integral of the correlation{of}"
+        words = f"Green-Kubo integral{of} at the longest lag"
         area = Quantity("TimeCorrelation.integral", product * TIME, f"Relaxation time{of}" if self.legendre else words)
         c = Quantity("C(t)", ONE if self.normalize else product, f"Time correlation{of}", f"C(t){of}")
         running = Quantity("Integral", area.dimension, "Running integral")

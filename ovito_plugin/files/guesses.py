@@ -8,7 +8,7 @@ from ovito.data import DataCollection
 from ..core.arrays import Array
 from ..host import doubts
 from ..host.reading import TYPE_PROPERTY, read_cell, read_masses, read_types, values_of
-from ..host.residues import RESIDUE, RESIDUE_TYPE, chain_numbers, residue_rows
+from ..host.residues import RESIDUE, RESIDUE_TYPE, chain_numbers, residue_runs
 
 _COVALENT = 1.9  # Å. Heavy atoms of two molecules stay further apart.
 _SAMPLE = 20
@@ -43,17 +43,17 @@ def review_topology(data: DataCollection, guesses: Guesses, placed: bool = True)
     stated = particles.get("Molecule Identifier")
     if RESIDUE not in particles or (stated is not None and values_of(stated).any()):
         return
-    residues = residue_rows(particles)
-    if len(residues) < 2 or (not placed and particles.bonds is not None):
+    order, starts = residue_runs(particles)
+    if len(starts) < 3 or (not placed and particles.bonds is not None):
         return
-    molecules = chain_numbers(data)[[rows[0] for rows in residues]]
+    molecules = chain_numbers(data)[order[starts[:-1]]]
     has_chains = bool((np.diff(molecules) == 0).any())
     guesses.molecules = "as residues" + ", with consecutive amino acids or nucleotides as one chain" * has_chains
-    if placed and particles.positions is not None and (touching := _bonded_residues(data, residues, molecules)):
+    if placed and particles.positions is not None and (touching := _bonded_residues(data, order, starts, molecules)):
         guesses.doubts[doubts.MOLECULES] = f"the residues {touching} are as close as if they were bonded"
 
 
-def _bonded_residues(data: DataCollection, residues: list[Array], molecules: Array) -> str:
+def _bonded_residues(data: DataCollection, order: Array, starts: Array, molecules: Array) -> str:
     """The names of two kinds of residue that follow each other, are taken as two molecules, and mostly touch."""
     particles, cell = data.particles, read_cell(data)
     positions = values_of(particles.positions)
@@ -63,15 +63,17 @@ def _bonded_residues(data: DataCollection, residues: list[Array], molecules: Arr
     is_heavy = np.isin(types, [number for number, label in labels.items() if label in ("C", "N", "O", "P", "S", "Si")])
     kinds, names = read_types(particles, RESIDUE_TYPE)
     assert kinds is not None
-    own, apart = kinds[[rows[0] for rows in residues]], np.flatnonzero(np.diff(molecules))
+    own, apart = kinds[order[starts[:-1]]], np.flatnonzero(np.diff(molecules))
 
     def touches(n: int) -> bool:
-        one, other = (positions[rows[is_heavy[rows]][:200]] for rows in residues[n : n + 2])
+        both = order[starts[n] : starts[n + 1]], order[starts[n + 1] : starts[n + 2]]
+        one, other = (positions[rows[is_heavy[rows]][:200]] for rows in both)
         steps = (one[:, None] - other).reshape(-1, 3)
         steps = steps if cell is None else cell.nearest_images(steps)
         return bool((np.linalg.norm(steps, axis=1) < _COVALENT).any())
 
-    for a, b in np.unique(np.column_stack([own[apart], own[apart + 1]]), axis=0).tolist()[:100]:
-        if np.mean([touches(n) for n in apart[(own[apart] == a) & (own[apart + 1] == b)][:_SAMPLE]]) > 0.4:
-            return f"{names.get(a)} and {names.get(b)}"
+    pairs = own[apart] << 32 | own[apart + 1]
+    for pair in np.unique(pairs).tolist()[:100]:
+        if np.mean([touches(n) for n in apart[pairs == pair][:_SAMPLE]]) > 0.4:
+            return f"{names.get(pair >> 32)} and {names.get(pair & 2**32 - 1)}"
     return ""

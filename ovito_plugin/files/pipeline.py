@@ -11,7 +11,8 @@ from ovito.pipeline import Pipeline
 
 from ..core.errors import InputError, suggest, warn
 from ..host import doubts
-from ..host.reading import read_velocities, type_names, velocity_source
+from ..host.reading import LACKING, read_velocities, type_names, velocity_source
+from ..host.units import VELOCITY_SYSTEM
 from . import cells
 from .assembly import Assembly
 from .formats import OTHER, TABLE, format_of
@@ -170,6 +171,11 @@ def _add_velocity_files(stage: Assembly, paths: Sequence[Path]) -> None:
     if is_from_cp2k(files[0]):
         mends = [*mends, ["scale", ["Position", ATOMIC_UNIT_OF_VELOCITY / 1000], 0, None]]
         note += ", and converted them from atomic units to Å/fs"
+    # What stands in place of positions has no unit that the format could tell.
+    has_own = other.first.particles.velocities is not None or LACKING in other.first.attributes
+    system = "angstrom-fs" if is_from_cp2k(files[0]) else other.imported.system if has_own else "unknown"
+    if system != stage.imported.system:
+        stage.add("constants", {VELOCITY_SYSTEM: system})
     stage.modifier.velocities = other.pipeline.source
     frames = matching_frames(stage.pipeline, other.pipeline, name)
     stage.add("velocity_file", [name, frames, mends], note)

@@ -243,8 +243,9 @@ def members_of_types(particles: Particles, labels: Iterable[str], trait: str, re
 
 def numbered(texts: Iterable[str]) -> tuple[Array, dict[int, str]]:
     """Texts as types, numbered from 1 as they first occur."""
-    numbers: dict[str, int] = {}
-    ids = np.array([numbers.setdefault(text, len(numbers) + 1) for text in texts], np.int32)
+    texts = list(texts)
+    numbers = {text: number for number, text in enumerate(dict.fromkeys(texts), start=1)}
+    ids = np.fromiter(map(numbers.__getitem__, texts), np.int32, len(texts))
     return ids, {number: str(text) for text, number in numbers.items()}
 
 

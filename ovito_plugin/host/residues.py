@@ -49,13 +49,8 @@ def residue_numbers_of(particles: Particles) -> Array:
     return residue_numbers(numbers, kinds, identifiers_of(particles))
 
 
-def residue_rows(particles: Particles) -> list[Array]:
-    """The rows of each run of atoms, by identifier, that have one residue number and name."""
-    order, starts = _runs(particles)
-    return np.split(order, starts[1:-1])
-
-
-def _runs(particles: Particles) -> tuple[Array, Array]:
+def residue_runs(particles: Particles) -> tuple[Array, Array]:
+    """The rows by identifier, and where among them each run with one residue number and name starts, with the end."""
     order = np.argsort(identifiers_of(particles), kind="stable")
     changes = np.zeros(len(order) - 1, bool)
     for name in RESIDUE, RESIDUE_TYPE:
@@ -71,7 +66,7 @@ def chain_numbers(data: DataCollection, numbers: Array | None = None) -> Array:
     has_any = any(AMINO_ACID.fullmatch(name.upper()) or NUCLEOTIDE.fullmatch(name.upper()) for name in names.values())
     if numbers is not None and not has_any:
         return numbers
-    order, starts = _runs(particles)
+    order, starts = residue_runs(particles)
     heads = np.arange(len(starts) - 1)
     if kinds is not None and has_any:
         heads[_joined(data, order, starts, kinds, names)] = 0

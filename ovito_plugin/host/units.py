@@ -14,6 +14,7 @@ from .reading import VELOCITIES_PER_FRAME
 # Attributes. The first names one of `systems()`, and the others overrule it.
 SYSTEM, LENGTH_UNIT, CLOCK_UNIT = "Input.units", "Input.length_unit", "Input.clock_unit"
 TIME_UNIT = "Input.time_unit"  # That of `time_step`, which the user named.
+VELOCITY_SYSTEM = "Input.velocity_units"  # The system of a second file that holds the velocities.
 
 _BY_NAME = {
     r"\.(xtc|trr)": "gromacs",
@@ -49,6 +50,8 @@ def units_of(attributes: Mapping[str, Any]) -> Units:
     if TIME_UNIT in attributes:
         own, named = units["time"].si, unit_named("time", attributes[TIME_UNIT])
         units = replace(units.with_(time=named), clock=units.clock * (own / named.si if own and named.si else 1))
+    if VELOCITY_SYSTEM in attributes:
+        units = units.with_(velocity=systems().get(attributes[VELOCITY_SYSTEM], Units())["velocity"])
     if VELOCITIES_PER_FRAME in attributes:
         units = units.with_(velocity=units["length"].per(Unit.named(FRAME)))
     return units

@@ -106,7 +106,7 @@ def test_rounded_times_are_even(times):
 
 
 @short
-@pytest.mark.filterwarnings("ignore:The frames are unevenly", "ignore:The file's times")
+@pytest.mark.filterwarnings("ignore:The frames are unevenly", "ignore:The file's (times|frames)")
 @given(seeds, st.sets(st.integers(1, 30), min_size=2), st.sampled_from(["Timestep", "time"]), st.floats(0.3, 1))
 def test_uneven_frames_give_the_mean_over_all_pairs(seed, later, clock, fraction):
     ticks = np.array([0, *sorted(later)])

@@ -352,3 +352,15 @@ def test_a_unit_system_does_not_change_what_a_files_clock_means():
         pipeline = load(WATER, unit_system="real")
     pipeline.modifiers.append(Msd(time_step=0, last_frame=10))
     assert pipeline.compute().attributes["Chosen.time_step"] == 0.2
+
+
+@quiet
+def test_velocities_from_a_second_file_have_its_unit(saved):
+    def xyz(name, comment):
+        return saved(name, "".join(f"2\n{comment.format(t)}\nAr 0 0 {t}\nAr 1 1 1\n" for t in range(4)))
+
+    cp2k = " i = {0}, time = {0}.000, E = -1.0"
+    for comment, unit in (cp2k, "Å²/fs"), ("step {}", "velocity² fs"):
+        pipeline = load(xyz("pos.xyz", cp2k), velocities=xyz("vel.xyz", comment))
+        pipeline.modifiers.append(TimeCorrelationModifier(time_step=0))
+        assert summary(pipeline.compute()).unit["TimeCorrelation.integral"] == unit
