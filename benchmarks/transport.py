@@ -18,7 +18,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from ensembles import KINDS, analysed, fitted, noisy
 
 from ovito_plugin.engines.time.ladder import Ladder
-from ovito_plugin.engines.time.lags import Lags
+from ovito_plugin.engines.tracks.lags import Lags
 
 warnings.simplefilter("ignore")
 RUNS, PEER_RUNS = map(int, sys.argv[1:] or (400, 10))

@@ -5,9 +5,9 @@ from scipy.signal import lfilter
 
 from ovito_plugin.analyses.msd import MeanSquareDisplacement
 from ovito_plugin.core.steps import run
-from ovito_plugin.engines.time.recording import Recording
 from ovito_plugin.engines.time.slopes import Evidence, Slopes
-from ovito_plugin.engines.time.snapshot import Snapshot
+from ovito_plugin.engines.tracks.recording import Recording
+from ovito_plugin.engines.tracks.snapshot import Snapshot
 
 
 def plain(rng, frames=256, count=32):

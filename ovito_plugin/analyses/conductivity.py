@@ -17,12 +17,12 @@ from ..core.species import pair_names
 from ..core.steps import Steps, between, in_threads
 from ..core.units import BOLTZMANN, Units
 from ..engines.time.displacements import SquaredDisplacements
-from ..engines.time.identity import Follower
-from ..engines.time.motion import Motion, follow
-from ..engines.time.recording import Recording
 from ..engines.time.slopes import Evidence, Slope, Slopes
-from ..engines.time.snapshot import Lineup
-from ..engines.time.unwrapping import Unwrapper
+from ..engines.tracks.identity import Follower
+from ..engines.tracks.motion import Motion, follow
+from ..engines.tracks.recording import Recording
+from ..engines.tracks.snapshot import Lineup
+from ..engines.tracks.unwrapping import Unwrapper
 from .msd import means_by_type
 
 

@@ -12,7 +12,7 @@ from ..core.steps import Steps
 from ..core.sums import Sums
 
 if TYPE_CHECKING:
-    from ..engines.time.recording import Recording
+    from ..engines.tracks.recording import Recording
 
 Curves = TypeVar("Curves")
 

@@ -14,10 +14,10 @@ from ..core.results import Fit, Results, Table
 from ..core.steps import Steps, between
 from ..core.units import Units
 from ..engines.time.displacements import PRODUCTS, SquaredDisplacements
-from ..engines.time.motion import Motion, follow
-from ..engines.time.recording import Recording
 from ..engines.time.slopes import Evidence, Slope, Slopes
-from ..engines.time.unwrapping import Unwrapper
+from ..engines.tracks.motion import Motion, follow
+from ..engines.tracks.recording import Recording
+from ..engines.tracks.unwrapping import Unwrapper
 
 GROUPS = 32  # The errors of the straight line come from the scatter between this many groups of particles.
 _DIFFUSIVE = (0.8, 1.2)

@@ -12,11 +12,11 @@ from ..core.errors import InputError
 from ..core.results import Results, Table
 from ..core.species import Species
 from ..core.steps import Steps, between
-from ..engines.time.identity import Follower
 from ..engines.time.products import Products, Screening, Weighted
-from ..engines.time.recording import Recording
-from ..engines.time.seams import common_rows, steps_between
-from ..engines.time.snapshot import Snapshot
+from ..engines.tracks.identity import Follower
+from ..engines.tracks.recording import Recording
+from ..engines.tracks.seams import common_rows, steps_between
+from ..engines.tracks.snapshot import Snapshot
 
 
 @dataclass

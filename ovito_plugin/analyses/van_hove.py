@@ -20,13 +20,13 @@ from ..core.limits import require_table_size
 from ..core.results import Results, Table, series_names
 from ..core.steps import Steps, between
 from ..engines.scale import Scale, mean_spacing
-from ..engines.time.identity import Follower
-from ..engines.time.motion import Motion, follow
-from ..engines.time.recording import Recording
 from ..engines.time.self_kernels import COUNT, FOURTH_POWERS, NEAR, SCATTERING, SQUARES
 from ..engines.time.self_part import Parts, SelfSums, self_sums
-from ..engines.time.snapshot import Lineup
-from ..engines.time.unwrapping import Unwrapper
+from ..engines.tracks.identity import Follower
+from ..engines.tracks.motion import Motion, follow
+from ..engines.tracks.recording import Recording
+from ..engines.tracks.snapshot import Lineup
+from ..engines.tracks.unwrapping import Unwrapper
 
 if TYPE_CHECKING:
     from ..engines.fourier.main_peak import MainPeak

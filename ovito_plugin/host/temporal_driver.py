@@ -14,7 +14,7 @@ from ..core.errors import warn
 from ..core.results import Results
 from ..core.steps import Steps
 from ..core.units import Units
-from ..engines.time.snapshot import Cast, Snapshot
+from ..engines.tracks.snapshot import Cast, Snapshot
 from .clocks import read_clocks
 from .drivers import IN_ONE_PROCESS, Chosen, Driver, Run, Trajectory
 from .reading import (
@@ -67,7 +67,7 @@ class TemporalDriver(Driver[Correlated]):
     adjust: Callable[[FileClock], tuple[FileClock, list[str]]] = lambda clock: (clock, [])
 
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Correlated]:
-        from ..engines.time.recording import Recording
+        from ..engines.tracks.recording import Recording
 
         if run.route is not None:
             warn(IN_ONE_PROCESS)

@@ -13,7 +13,7 @@ from .reading import VELOCITIES_PER_FRAME
 from .units import TIME_UNIT, units_of
 
 if TYPE_CHECKING:
-    from ..engines.time.schedule import Schedule
+    from ..engines.tracks.schedule import Schedule
 
 _AGREEMENT = 0.02
 _SHORTEST_STEP = 5e-17  # Seconds. No integrator of atoms takes shorter ones.

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..core.units import FRAME, Unit, Units, systems, unit_named
-from ..engines.time.clock_names import unit_of
+from ..engines.tracks.clock_names import unit_of
 from .reading import VELOCITIES_PER_FRAME
 
 # Attributes. The first names one of `systems()`, and the others overrule it.

@@ -15,7 +15,7 @@ from ..core.frame import Frame
 from ..core.results import Results
 from ..core.steps import Steps, between
 from ..core.sums import Sample
-from ..engines.time.snapshot import Snapshot
+from ..engines.tracks.snapshot import Snapshot
 from .clocks import read_clocks
 from .drivers import Chosen, Driver, Run, Trajectory
 from .reading import particles_of, read_unless_partial, values_of
@@ -25,7 +25,7 @@ from .timing import FileClock
 
 if TYPE_CHECKING:
     from ..analyses.dynamic_structure import Correlations, DynamicStructure
-    from ..engines.time.schedule import Schedule
+    from ..engines.tracks.schedule import Schedule
 
 
 @dataclass
@@ -50,8 +50,8 @@ class WaveDriver(Driver[Correlated]):
         return Sampler(lambda data: replace(self.read(data), clocks=read_clocks(data)), several=True)
 
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Correlated]:
-        from ..engines.time.lags import Lags
-        from ..engines.time.schedule import Schedule
+        from ..engines.tracks.lags import Lags
+        from ..engines.tracks.schedule import Schedule
 
         assert isinstance(frames, range)
         schedule = Schedule(frames, lambda number: read_unless_partial(self._snapshot, trajectory(number)))

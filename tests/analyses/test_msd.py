@@ -34,7 +34,7 @@ from walks import SIDE, assert_msd_of, double_loop, short, walk
 from ovito_plugin import CorrelationWarning, from_arrays
 from ovito_plugin import MeanSquareDisplacementModifier as Msd
 from ovito_plugin import TimeCorrelationModifier as Time
-from ovito_plugin.engines.time import series
+from ovito_plugin.engines.tracks import series
 from ovito_plugin.host.base import driver_of
 from ovito_plugin.host.drivers import Run
 

@@ -15,7 +15,7 @@ from ovito_plugin import IonicConductivityModifier as Conductivity
 from ovito_plugin import MeanSquareDisplacementModifier as Msd
 from ovito_plugin import TimeCorrelationModifier as Time
 from ovito_plugin.engines.time.ladder import Ladder
-from ovito_plugin.engines.time.lags import Lags
+from ovito_plugin.engines.tracks.lags import Lags
 
 D = "MSD.optimal.D"
 LOGARITHMIC = (64 * np.arange(16)[:, None] + [0, 1, 2, 4, 8, 16, 32]).ravel()

@@ -37,8 +37,8 @@ from ovito_plugin.analyses import van_hove
 from ovito_plugin.core.bins import Bins
 from ovito_plugin.core.cell import Cell
 from ovito_plugin.core.steps import run
-from ovito_plugin.engines.time.recording import Recording
-from ovito_plugin.engines.time.snapshot import Snapshot
+from ovito_plugin.engines.tracks.recording import Recording
+from ovito_plugin.engines.tracks.snapshot import Snapshot
 
 CURVES = ("self-scattering", "non-gaussian", "overlap", "four-point-susceptibility")
 undecayed = pytest.mark.filterwarnings("ignore:The run is too short", "ignore:The frames are too far apart to see")

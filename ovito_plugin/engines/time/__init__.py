@@ -1,1 +1,1 @@
-"""Following particles from frame to frame, and sums over time origins."""
+"""Sums over lags and time origins, and the fit of their slope."""

@@ -7,10 +7,10 @@ import scipy.fft
 
 from ...core.arrays import Array
 from ...core.steps import Steps, in_threads
+from ..tracks import motion_kernels
+from ..tracks.motion import Motion
 from . import displacement_kernels as kernels
-from . import motion_kernels
 from .ladder import Ladder
-from .motion import Motion
 
 PRODUCTS = ("XX", "YY", "ZZ", "XY", "XZ", "YZ")
 _FIRST, _SECOND = (["XYZ".index(name[n]) for name in PRODUCTS] for n in range(2))

@@ -14,8 +14,8 @@ from ...core.limits import MAX_PAIRS
 from ...core.steps import Steps, between
 from ..pairs.histograms import Pairs
 from ..pairs.shells import shell_volumes
-from .image_flags import flip_between
-from .motion import Motion
+from ..tracks.image_flags import flip_between
+from ..tracks.motion import Motion
 from .self_part import blocks_of_origins
 
 

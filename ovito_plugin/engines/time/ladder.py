@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array
+from ..tracks.lags import Lags
 from .displacement_kernels import add_even_squares, add_squares_by_block, squared_overlaps
-from .lags import Lags
 
 BLOCKS = 32
 

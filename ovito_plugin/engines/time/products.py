@@ -8,9 +8,9 @@ import numpy as np
 from ...core.arrays import Array, ratio
 from ...core.frame import finite_rows
 from ...core.steps import Steps, in_threads
-from .lags import Lags
-from .series import Series
-from .snapshot import Lineup
+from ..tracks.lags import Lags
+from ..tracks.series import Series
+from ..tracks.snapshot import Lineup
 
 
 class Screening:

@@ -10,8 +10,8 @@ from ...core.averaging import BLOCKS
 from ...core.bins import TIE, Bins
 from ...core.errors import InputError
 from ...core.steps import Steps, between, in_threads, thread_count
+from ..tracks.motion import Motion
 from . import self_kernels as kernels
-from .motion import Motion
 
 _GROUPS = 16
 _SHARE_OF_BUDGET = 0.3  # What the series' workspace has to spare.

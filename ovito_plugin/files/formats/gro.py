@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from ovito.data import DataCollection
 
-from ...engines.time.clock_names import clocks_in
+from ...engines.tracks.clock_names import clocks_in
 from ..copies import copy_of
 from ..element_review import review_elements
 from ..format_protocol import Format, Hints, Prepared

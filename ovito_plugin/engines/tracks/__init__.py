@@ -1,0 +1,1 @@
+"""Following particles through a trajectory: clocks, restarts, identity, unwrapping and storage."""
