@@ -5,9 +5,9 @@ from .files.load import load
 from .files.mend_stage import _Differences, _Mending, _MendingWithVelocities  # noqa: F401  (for .ovito files)
 from .files.python_readers import CoordinateTableReader, _H5mdReader  # noqa: F401
 from .host.array_input import from_arrays
-from .host.overlay import PlotOverlay
-from .host.plotting import plot
-from .host.summary import summary
+from .host.publishing.overlay import PlotOverlay
+from .host.publishing.plotting import plot
+from .host.publishing.summary import summary
 from .modifiers.bond_order import LayerBondOrderModifier
 from .modifiers.conductivity import IonicConductivityModifier
 from .modifiers.correlation_map import CorrelationMapModifier

@@ -1,4 +1,4 @@
-"""What an analysis provides. `host/drivers.py` calls these, for the pipeline and for the command alike.
+"""What an analysis provides. `host/driving/drivers.py` calls these, for the pipeline and for the command alike.
 
 An analysis is a dataclass of settings. It can be pickled, and knows nothing of OVITO, files or workers.
 """

@@ -5,8 +5,8 @@ import numpy as np
 from ..core.errors import printable
 from ..files.cells import has_cell
 from ..files.pipeline import Opened
-from ..host.molecules import molecule_numbers
-from ..host.reading import component_names, particles_of, type_names, values_of
+from ..host.reading.molecules import molecule_numbers
+from ..host.reading.particles import component_names, particles_of, type_names, values_of
 
 
 def describe(opened: Opened) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core.errors import printable
 from ..host.base import subject_of
-from ..host.reading import TYPE_PROPERTY, read_types, values_of
+from ..host.reading.particles import TYPE_PROPERTY, read_types, values_of
 from .job import Job
 
 _MOST_TYPES = 8

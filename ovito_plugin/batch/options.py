@@ -19,7 +19,7 @@ from ..files.paths import expand, one_file
 from ..files.pipeline import DIFFERENCES
 from ..files.stated_units import NamedUnits
 from ..host.base import COMMANDS, Modifier, Stage, automatic_settings, settings_of
-from ..host.framewise_driver import FramewiseDriver
+from ..host.driving.framewise_driver import FramewiseDriver
 from ..modifiers.molecule_centers import MoleculeCentersModifier
 from .job import Job
 from .source import Extent, Source

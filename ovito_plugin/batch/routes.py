@@ -12,7 +12,7 @@ from typing import Any
 
 from ..analyses.lifecycle import Sampling
 from ..core.steps import Steps, result_of, thread_count
-from ..host.drivers import Deliver
+from ..host.driving.drivers import Deliver
 from . import child_process
 from .job import Job, versions
 from .worker import Request

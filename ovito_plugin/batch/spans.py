@@ -10,8 +10,8 @@ from ovito.data import DataCollection
 
 from ..core.dimensions import TIME
 from ..core.errors import InputError
-from ..host.clocks import clock_of
-from ..host.units import units_of
+from ..host.reading.clocks import clock_of
+from ..host.reading.units import units_of
 
 _PROBES = 16
 

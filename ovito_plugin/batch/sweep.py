@@ -8,7 +8,7 @@ from tqdm import tqdm
 from ..core import steps
 from ..core.averaging import Progress
 from ..core.results import Results
-from ..host.drivers import Run
+from ..host.driving.drivers import Run
 from ..output.folder import Folder
 from . import routes
 from .checkpoint import Checkpoint

@@ -19,8 +19,8 @@ from ..core.steps import run
 from ..core.sums import Sample
 from ..files.copies import remove_copies
 from ..host.base import Modifier
-from ..host.framewise_driver import FramewiseDriver
-from ..host.wave_driver import WaveDriver
+from ..host.driving.framewise_driver import FramewiseDriver
+from ..host.driving.wave_driver import WaveDriver
 from .job import Job, versions
 from .source import Source
 

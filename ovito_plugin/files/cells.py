@@ -9,7 +9,7 @@ from ovito.data import DataCollection
 
 from ..core.errors import InputError
 from ..host.array_input import cell_matrix, periodic_flags
-from ..host.reading import values_of
+from ..host.reading.particles import values_of
 
 _THIN = 2.5  # Particle spacings.
 

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from ovito.data import DataCollection
 
-from ..host import doubts
-from ..host.reading import TYPE_PROPERTY, read_cell, values_of
-from ..host.residues import RESIDUE, RESIDUE_TYPE
+from ..host.reading import doubts
+from ..host.reading.particles import TYPE_PROPERTY, read_cell, values_of
+from ..host.reading.residues import RESIDUE, RESIDUE_TYPE
 from .elements import STANDARD_RESIDUE, Bead, Guess, guesses, labels_of, named_column, symbols
 from .format_protocol import Prepared
 

@@ -10,8 +10,8 @@ from ovito.data import Particles, ParticleType
 
 from ..core.elements import element_mass
 from ..core.residue_names import AMINO_ACID, NUCLEOTIDE, VIRTUAL_SITE, WATER
-from ..host.reading import NO_ELEMENT, TYPE_PROPERTY, find_property, is_text, numbered, type_names, values_of
-from ..host.residues import RESIDUE_TYPE
+from ..host.reading.particles import NO_ELEMENT, TYPE_PROPERTY, find_property, is_text, numbered, type_names, values_of
+from ..host.reading.residues import RESIDUE_TYPE
 
 # In these, an atom's name begins with its element.
 STANDARD_RESIDUE = re.compile("|".join(each.pattern for each in (AMINO_ACID, NUCLEOTIDE, WATER)))

@@ -9,7 +9,7 @@ from ovito.data import DataCollection, ParticleType
 
 from ..core.elements import element_mass
 from ..core.errors import InputError
-from ..host.reading import (
+from ..host.reading.particles import (
     LACKING,
     TYPE_PROPERTY,
     find_property,
@@ -18,7 +18,7 @@ from ..host.reading import (
     values_of,
     velocity_source,
 )
-from ..host.residues import CHAIN, RESIDUE
+from ..host.reading.residues import CHAIN, RESIDUE
 from . import cells, elements
 from .topologies.merge import merge, update_bonds
 from .velocities import take_velocities

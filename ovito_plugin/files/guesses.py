@@ -6,9 +6,9 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ..core.arrays import Array
-from ..host import doubts
-from ..host.reading import TYPE_PROPERTY, read_cell, read_masses, read_types, values_of
-from ..host.residues import RESIDUE, RESIDUE_TYPE, chain_numbers, residue_runs
+from ..host.reading import doubts
+from ..host.reading.particles import TYPE_PROPERTY, read_cell, read_masses, read_types, values_of
+from ..host.reading.residues import RESIDUE, RESIDUE_TYPE, chain_numbers, residue_runs
 
 _COVALENT = 1.9  # Å. Heavy atoms of two molecules stay further apart.
 _SAMPLE = 20

@@ -3,7 +3,7 @@
 import numpy as np
 from ovito.data import DataCollection
 
-from ..host.reading import TYPE_PROPERTY, read_cell, read_types, values_of
+from ..host.reading.particles import TYPE_PROPERTY, read_cell, read_types, values_of
 
 _MOST, _FEWEST = 20_000, 30
 _TOO_CLOSE, _ENOUGH = 0.65, 5  # Of the closest approach within one image; and how many such pairs are no chance.

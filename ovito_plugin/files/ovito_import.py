@@ -11,7 +11,7 @@ from ovito.io import import_file
 from ovito.pipeline import Pipeline
 
 from ..core.errors import InputError, printable, warn
-from ..host.reading import values_of
+from ..host.reading.particles import values_of
 from .cells import has_cell
 from .format_protocol import Format, Hints, Prepared
 from .formats import OTHER, TABLE, format_of

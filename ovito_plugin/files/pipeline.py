@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from ovito.pipeline import Pipeline
 
 from ..core.errors import InputError, suggest, warn
-from ..host import doubts
-from ..host.reading import LACKING, read_velocities, type_names, velocity_source
-from ..host.units import VELOCITY_SYSTEM
+from ..host.reading import doubts
+from ..host.reading.particles import LACKING, read_velocities, type_names, velocity_source
+from ..host.reading.units import VELOCITY_SYSTEM
 from . import cells
 from .assembly import Assembly
 from .formats import OTHER, TABLE, format_of

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..core.dimensions import LENGTH, TIME
 from ..core.errors import InputError, suggest, warn
 from ..core.units import LAMMPS_SYSTEMS, systems, unit_named
-from ..host import units as marks
+from ..host.reading import units as marks
 from .assembly import Assembly
 from .formats import TABLE
 from .input_file import InputFile

@@ -8,8 +8,15 @@ from ovito.pipeline import Pipeline
 
 from ..core.arrays import Array
 from ..core.errors import InputError, warn
-from ..host.clocks import clock_of
-from ..host.reading import LACKING, VELOCITIES_PER_FRAME, read_cell, read_velocities, values_of, velocity_source
+from ..host.reading.clocks import clock_of
+from ..host.reading.particles import (
+    LACKING,
+    VELOCITIES_PER_FRAME,
+    read_cell,
+    read_velocities,
+    values_of,
+    velocity_source,
+)
 
 _KINDS = ("step", "time")
 

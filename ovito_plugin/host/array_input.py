@@ -11,7 +11,7 @@ from ovito.data import DataCollection, Particles, ParticleType
 
 from ..core.arrays import Array
 from ..core.errors import InputError
-from .reading import numbered, stored_name, values_of
+from .reading.particles import numbered, stored_name, values_of
 
 # Standard properties, so that "Particle Type" can be written as the keyword Particle_Type.
 _STANDARD_NAMES = (

@@ -15,9 +15,9 @@ from ..core.dimensions import LENGTH, Dimension, Quantity
 from ..core.errors import InputError, suggest
 from ..core.frame import Frame
 from ..core.steps import Steps
-from .drivers import Chosen, Driver, Run
+from .driving.drivers import Chosen, Driver, Run
 from .parameters import integer, switch
-from .publishing import publish
+from .publishing.results import publish
 
 if TYPE_CHECKING:
     from ..engines.scale import Scale

@@ -7,9 +7,9 @@ from ovito.data import DataCollection
 from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.frame import Frame
 from .base import Modifier
-from .framewise_driver import FramewiseDriver
+from .driving.framewise_driver import FramewiseDriver
+from .driving.sampler import Sampler
 from .parameters import switch
-from .sampler import Sampler
 
 
 class FramewiseModifier(Modifier):

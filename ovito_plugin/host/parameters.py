@@ -8,7 +8,7 @@ from traits.api import Bool, Enum, Range, Str
 
 from ..core.errors import InputError
 from ..core.limits import MAX_BINS
-from .reading import TYPE_PROPERTY
+from .reading.particles import TYPE_PROPERTY
 
 # For a trait that only changes how finished sums are presented: changing it keeps the cached sums.
 PRESENTATION = {"ovito_invalidate_cache": False}

@@ -8,9 +8,9 @@ from ..analyses.lifecycle import TemporalAnalysis
 from ..core.arrays import Array
 from . import parameters as p
 from .base import Modifier
-from .drivers import Chosen
-from .reading import particles_of, read_frame, values_of
-from .temporal_driver import Circumstances, TemporalDriver
+from .driving.drivers import Chosen
+from .driving.temporal_driver import Circumstances, TemporalDriver
+from .reading.particles import particles_of, read_frame, values_of
 
 
 class TemporalModifier(Modifier):

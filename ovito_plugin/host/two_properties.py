@@ -11,7 +11,7 @@ from ..core.frame import Frame
 from ..core.parts import Part
 from . import parameters as p
 from .framewise import FramewiseModifier
-from .reading import particles_of, read_frame, read_property_pair
+from .reading.particles import particles_of, read_frame, read_property_pair
 
 if TYPE_CHECKING:
     from ..analyses.factors import Factors

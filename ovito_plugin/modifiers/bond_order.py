@@ -9,9 +9,9 @@ from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.limits import MAX_RANK
 from ..host import parameters as p
-from ..host import particle_axes
 from ..host.framewise import FramewiseModifier
-from ..host.publishing import publish, publish_property
+from ..host.publishing.results import publish, publish_property
+from ..host.reading import particle_axes
 
 if TYPE_CHECKING:
     from ..analyses.bond_order import LayerBondOrder

@@ -11,8 +11,10 @@ from ..core.dimensions import CHARGE, LENGTH, TIME
 from ..core.errors import InputError
 from ..core.units import Units, systems
 from ..host import parameters as p
-from ..host.molecules import molecule_numbers
-from ..host.reading import (
+from ..host.driving.temporal_driver import Circumstances, TemporalDriver
+from ..host.driving.timing import FileClock
+from ..host.reading.molecules import molecule_numbers
+from ..host.reading.particles import (
     TYPE_PROPERTY,
     members_of_types,
     particles_of,
@@ -22,8 +24,6 @@ from ..host.reading import (
     values_of,
 )
 from ..host.temporal import TemporalModifier
-from ..host.temporal_driver import Circumstances, TemporalDriver
-from ..host.timing import FileClock
 
 
 class IonicConductivityModifier(TemporalModifier):

@@ -7,10 +7,11 @@ from ..core.dimensions import LENGTH, ONE
 from ..core.frame import Frame
 from ..core.limits import MAX_TABLE_ENTRIES
 from ..core.species import Species
-from ..host import doubts
 from ..host import parameters as p
 from ..host.base import Modifier
-from ..host.reading import (
+from ..host.driving.wave_driver import WaveDriver
+from ..host.reading import doubts
+from ..host.reading.particles import (
     TYPE_PROPERTY,
     VELOCITIES_PER_FRAME,
     particles_of,
@@ -18,7 +19,6 @@ from ..host.reading import (
     read_typed_frame,
     require_velocities,
 )
-from ..host.wave_driver import WaveDriver
 
 if TYPE_CHECKING:
     from ..analyses.dynamic_structure import DynamicStructure

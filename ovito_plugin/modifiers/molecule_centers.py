@@ -3,10 +3,10 @@ from typing import Any
 from ovito.data import DataCollection
 
 from ..core.limits import MAX_BINS
-from ..host import molecules
 from ..host import parameters as p
 from ..host.base import Stage
-from ..host.reading import particles_of, read_selection
+from ..host.reading import molecules
+from ..host.reading.particles import particles_of, read_selection
 
 _COUNTING = "counted within the molecule by identifier; -1 is the last"
 
@@ -20,7 +20,7 @@ class MoleculeCentersModifier(Stage):
     axis_end = p.integer(-1, "Axis to atom", "Molecules", f"where the axis ends, {_COUNTING}", -MAX_BINS)
 
     def modify(self, data: DataCollection, **kwargs: Any) -> None:
-        from ..host.centres import replace_atoms
+        from ..host.publishing.centres import replace_atoms
 
         if self.enabled:
             selected = read_selection(particles_of(data, placed=False)) if self.only_selected else None

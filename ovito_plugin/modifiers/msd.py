@@ -2,8 +2,8 @@ from typing import Any
 
 from ..analyses.lifecycle import TemporalAnalysis
 from ..host import parameters as p
+from ..host.driving.temporal_driver import Circumstances
 from ..host.temporal import MotionModifier
-from ..host.temporal_driver import Circumstances
 
 _FRACTION: dict[str, Any] = {"high": 1.0, "exclude_low": False, "ovito_unit": "percent", **p.PRESENTATION}
 

@@ -2,8 +2,8 @@ from ovito.data import DataCollection
 
 from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.frame import Frame
-from ..host import particle_axes
 from ..host.framewise import FramewiseModifier
+from ..host.reading import particle_axes
 
 
 class NematicOrderModifier(FramewiseModifier):

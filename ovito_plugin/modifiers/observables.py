@@ -9,8 +9,8 @@ from ..core.errors import InputError, suggest
 from ..core.frame import Frame
 from ..host import parameters as p
 from ..host.framewise import FramewiseModifier
-from ..host.reading import find_property, particles_of, read_frame, read_property, read_scalar
-from ..host.shapes import read_shapes
+from ..host.reading.particles import find_property, particles_of, read_frame, read_property, read_scalar
+from ..host.reading.shapes import read_shapes
 
 _ENERGY = "Potential Energy"
 

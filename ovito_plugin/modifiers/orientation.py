@@ -9,8 +9,8 @@ from ..core.bins import Bins
 from ..core.dimensions import LENGTH, ONE
 from ..core.frame import Frame
 from ..host import parameters as p
-from ..host import particle_axes
 from ..host.framewise import FramewiseModifier
+from ..host.reading import particle_axes
 
 if TYPE_CHECKING:
     from ..engines.scale import Scale

@@ -8,10 +8,10 @@ from ..core.dimensions import LENGTH, ONE
 from ..core.frame import Frame
 from ..core.limits import MAX_TYPES
 from ..core.species import Species
-from ..host import molecules
 from ..host import parameters as p
 from ..host.framewise import FramewiseModifier
-from ..host.reading import read_typed_frame
+from ..host.reading import molecules
+from ..host.reading.particles import read_typed_frame
 
 if TYPE_CHECKING:
     from ..engines.scale import Scale

@@ -7,8 +7,8 @@ from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.dimensions import ONE, property_quantity
 from ..core.frame import Frame
 from ..host import parameters as p
-from ..host import particle_axes
 from ..host.framewise import FramewiseModifier
+from ..host.reading import particle_axes
 
 
 class SmecticOrderModifier(FramewiseModifier):

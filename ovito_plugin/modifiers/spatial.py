@@ -8,8 +8,9 @@ from ..core.bins import Bins
 from ..core.dimensions import LENGTH, ONE
 from ..core.errors import InputError
 from ..core.frame import Frame
-from ..host import molecules, two_properties
 from ..host import parameters as p
+from ..host import two_properties
+from ..host.reading import molecules
 
 if TYPE_CHECKING:
     from ..engines.scale import Scale

@@ -7,10 +7,10 @@ from ..core.bins import Bins
 from ..core.dimensions import LENGTH, ONE
 from ..core.frame import Frame
 from ..core.species import Species
-from ..host import doubts
 from ..host import parameters as p
 from ..host.framewise import FramewiseModifier
-from ..host.reading import read_typed_frame
+from ..host.reading import doubts
+from ..host.reading.particles import read_typed_frame
 
 if TYPE_CHECKING:
     from ..engines.scale import Scale

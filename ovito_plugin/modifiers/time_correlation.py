@@ -8,11 +8,11 @@ from ..analyses.lifecycle import TemporalAnalysis
 from ..core.arrays import Array
 from ..core.dimensions import ONE, Quantity, property_quantity
 from ..core.errors import InputError
-from ..host import doubts, particle_axes
 from ..host import parameters as p
-from ..host.reading import particles_of, read_property_pair, require_velocities
+from ..host.driving.temporal_driver import Circumstances, TemporalDriver
+from ..host.reading import doubts, particle_axes
+from ..host.reading.particles import particles_of, read_property_pair, require_velocities
 from ..host.temporal import TemporalModifier
-from ..host.temporal_driver import Circumstances, TemporalDriver
 
 
 class TimeCorrelationModifier(TemporalModifier):

@@ -4,8 +4,8 @@ from ..analyses.lifecycle import TemporalAnalysis
 from ..core.bins import Bins
 from ..core.dimensions import LENGTH, ONE
 from ..host import parameters as p
+from ..host.driving.temporal_driver import Circumstances
 from ..host.temporal import MotionModifier
-from ..host.temporal_driver import Circumstances
 
 if TYPE_CHECKING:
     from ..engines.scale import Scale

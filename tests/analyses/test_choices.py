@@ -38,7 +38,7 @@ from ovito_plugin.core.cell import Cell
 from ovito_plugin.core.frame import Frame
 from ovito_plugin.engines.scale import Scale
 from ovito_plugin.host.base import COMMANDS, automatic_settings
-from ovito_plugin.host.reading import read_frame
+from ovito_plugin.host.reading.particles import read_frame
 
 CHOOSING = [name for name, cls in COMMANDS.items() if cls._from_data]
 quiet = pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")

@@ -36,7 +36,7 @@ from ovito_plugin import MeanSquareDisplacementModifier as Msd
 from ovito_plugin import TimeCorrelationModifier as Time
 from ovito_plugin.engines.tracks import series
 from ovito_plugin.host.base import driver_of
-from ovito_plugin.host.drivers import Run
+from ovito_plugin.host.driving.drivers import Run
 
 
 @short

@@ -29,7 +29,7 @@ from systems import (
 from ovito_plugin import CorrelationWarning, SpatialCorrelationFunctionModifier
 from ovito_plugin import StaticStructureFactorModifier as Sq
 from ovito_plugin.engines.fourier import exact as fourier
-from ovito_plugin.host.reading import read_cell
+from ovito_plugin.host.reading.particles import read_cell
 
 pytestmark = coarse
 

@@ -13,7 +13,7 @@ from ovito_plugin.core.bins import Bins
 from ovito_plugin.core.steps import run
 from ovito_plugin.engines.pairs.histograms import Pairs
 from ovito_plugin.engines.pairs.shells import overlap_volumes
-from ovito_plugin.host.reading import read_frame
+from ovito_plugin.host.reading.particles import read_frame
 
 pytestmark = pytest.mark.uneven
 

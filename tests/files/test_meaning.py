@@ -20,7 +20,7 @@ from ovito_plugin import DynamicStructureFactorModifier as Fqt
 from ovito_plugin import MeanSquareDisplacementModifier as Msd
 from ovito_plugin import TimeCorrelationModifier as Time
 from ovito_plugin.core.peaks import first_shells
-from ovito_plugin.host.reading import read_types
+from ovito_plugin.host.reading.particles import read_types
 
 RNG = np.random.default_rng(0)
 PLACES = RNG.uniform(-2, 2, (6, 3)) + 0.01 * np.arange(5)[:, None, None]

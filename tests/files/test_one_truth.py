@@ -23,8 +23,8 @@ from ovito_plugin import MeanSquareDisplacementModifier as Msd
 from ovito_plugin import MoleculeCentersModifier, PairDistributionModifier, TimeCorrelationModifier, load
 from ovito_plugin.files.formats import FORMATS, format_of
 from ovito_plugin.files.input_file import InputFile
-from ovito_plugin.host.clocks import clock_of
-from ovito_plugin.host.reading import read_masses, read_types
+from ovito_plugin.host.reading.clocks import clock_of
+from ovito_plugin.host.reading.particles import read_masses, read_types
 
 # Eight frames show no diffusion. Any other warning fails the test.
 pytestmark = pytest.mark.filterwarnings(

@@ -14,7 +14,7 @@ from ovito_plugin import SpatialCorrelationFunctionModifier as Spatial
 from ovito_plugin.core.bins import Bins
 from ovito_plugin.engines.fourier.layout import layout
 from ovito_plugin.engines.pairs.histograms import Pairs
-from ovito_plugin.host.reading import read_frame
+from ovito_plugin.host.reading.particles import read_frame
 
 POINTS = gas(0, 50, (8, 8, 8)).positions
 

@@ -35,7 +35,7 @@ from ovito_plugin.core.bins import Bins
 from ovito_plugin.core.results import Table
 from ovito_plugin.core.steps import run
 from ovito_plugin.host.base import COMMANDS, driver_of, is_our_output, settings_of
-from ovito_plugin.host.drivers import Run
+from ovito_plugin.host.driving.drivers import Run
 from ovito_plugin.output.plots import figure_of
 from ovito_plugin.output.plottable import without_gaps
 

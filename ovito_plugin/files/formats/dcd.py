@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.errors import InputError
-from ...host.units import keeps_its_own_units
+from ...host.reading.units import keeps_its_own_units
 from ..copies import copy_of, readable
 from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile

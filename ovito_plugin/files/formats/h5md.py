@@ -15,7 +15,7 @@ from ovito.data import DataCollection
 from ...core.arrays import Array
 from ...core.errors import InputError, printable
 from ...host.array_input import Named, build
-from ...host.reading import LACKING
+from ...host.reading.particles import LACKING
 from ..copies import readable
 from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from ovito.data import DataCollection
 
 from ...core.errors import InputError
-from ...host.reading import TYPE_PROPERTY, read_types, values_of
+from ...host.reading.particles import TYPE_PROPERTY, read_types, values_of
 from ..copies import readable
 from ..format_protocol import Format, Hints, Prepared, as_it_is
 from ..input_file import InputFile

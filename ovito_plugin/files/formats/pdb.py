@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from ovito.data import DataCollection
 
-from ...host.reading import values_of
+from ...host.reading.particles import values_of
 from ..copies import Piece, assembled, copy_of
 from ..element_review import review_elements
 from ..elements import symbols

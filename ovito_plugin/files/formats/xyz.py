@@ -5,7 +5,7 @@ import re
 import numpy as np
 from ovito.data import DataCollection
 
-from ...host.reading import values_of
+from ...host.reading.particles import values_of
 from ..cells import has_cell
 from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError, printable, warn
 from ...host.array_input import fits_as_scalar
-from ...host.reading import stored_name
+from ...host.reading.particles import stored_name
 from ..text_frames import is_cut_number
 from .body import Column, Sheet
 from .header import plain_name

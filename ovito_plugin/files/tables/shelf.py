@@ -3,7 +3,7 @@
 import warnings
 from pathlib import Path
 
-from ...host.publishing import publish_warning
+from ...host.publishing.results import publish_warning
 from ...output.atomic import Stamp, stamp
 from ..input_file import InputFile
 from .coordinates import Coordinates, Numbering, read_coordinates

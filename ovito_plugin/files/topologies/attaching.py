@@ -7,7 +7,7 @@ from ovito.data import DataCollection
 
 from ...core.arrays import Array
 from ...core.errors import InputError, warn
-from ...host.reading import TYPE_PROPERTY, read_types, values_of
+from ...host.reading.particles import TYPE_PROPERTY, read_types, values_of
 from .. import cells
 from ..assembly import Assembly
 from ..elements import symbols

@@ -5,7 +5,7 @@ from ovito.data import DataCollection, Particles, Property
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...host.reading import MATCHED_BY_ROW, TYPE_PROPERTY, is_text, read_cell, type_names, values_of
+from ...host.reading.particles import MATCHED_BY_ROW, TYPE_PROPERTY, is_text, read_cell, type_names, values_of
 from ..cells import has_cell
 
 # All else in a topology, such as its velocities and image flags, belongs to its own moment.

@@ -8,12 +8,12 @@ import ovito
 from ovito.data import DataCollection, DataTable, SimulationCell, VoxelGrid
 from ovito.vis import VoxelGridVis
 
-from ..core.arrays import Array
-from ..core.bins import Bins
-from ..core.errors import warn
-from ..core.results import SERIES, Grid, Map, Output, Results, Table, grid_name
-from ..output.plottable import without_gaps
-from ..output.statements import chosen_settings, headlines
+from ...core.arrays import Array
+from ...core.bins import Bins
+from ...core.errors import warn
+from ...core.results import SERIES, Grid, Map, Output, Results, Table, grid_name
+from ...output.plottable import without_gaps
+from ...output.statements import chosen_settings, headlines
 from .notes import leave_note
 
 _MOST_LINES = 12  # Of values, in the panel's log.

@@ -7,9 +7,9 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from ..core.units import FRAME, Unit, Units, systems, unit_named
-from ..engines.tracks.clock_names import unit_of
-from .reading import VELOCITIES_PER_FRAME
+from ...core.units import FRAME, Unit, Units, systems, unit_named
+from ...engines.tracks.clock_names import unit_of
+from .particles import VELOCITIES_PER_FRAME
 
 # Attributes. The first names one of `systems()`, and the others overrule it.
 SYSTEM, LENGTH_UNIT, CLOCK_UNIT = "Input.units", "Input.length_unit", "Input.clock_unit"

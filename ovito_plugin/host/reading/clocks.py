@@ -3,7 +3,7 @@
 import numpy as np
 from ovito.data import DataCollection
 
-from ..engines.tracks.clock_names import clocks_in, kind_of
+from ...engines.tracks.clock_names import clocks_in, kind_of
 
 _COMMENTS = ("Comment", "_struct.title")  # Of XYZ and PDB files.
 

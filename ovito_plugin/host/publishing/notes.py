@@ -10,9 +10,9 @@ from typing import Any
 
 from ovito.data import DataCollection, ElementType
 
-from ..core.dimensions import Dimension, Quantity
-from ..core.results import Fit, Grid, Map, Output, Results, Table
-from ..core.units import Unit, Units
+from ...core.dimensions import Dimension, Quantity
+from ...core.results import Fit, Grid, Map, Output, Results, Table
+from ...core.units import Unit, Units
 
 _IDENTIFIER = "ovito-correlation-note"
 

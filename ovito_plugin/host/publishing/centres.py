@@ -3,16 +3,15 @@
 import numpy as np
 from ovito.data import DataCollection, Particles
 
-from ..analyses.molecule_centres import Centres
-from ..core.arrays import Array
-from ..core.elements import element_mass
-from ..core.errors import InputError, printable
-from ..core.frame import require_finite_positions
-from ..engines.molecules.grouping import RESIDUE_WRAP, Molecules
-from . import doubts
-from .molecules import BODY, IDENTIFIER, Grouped
-from .publishing import publish_warning
-from .reading import (
+from ...analyses.molecule_centres import Centres
+from ...core.arrays import Array
+from ...core.elements import element_mass
+from ...core.errors import InputError, printable
+from ...core.frame import require_finite_positions
+from ...engines.molecules.grouping import RESIDUE_WRAP, Molecules
+from ..reading import doubts
+from ..reading.molecules import BODY, IDENTIFIER, Grouped
+from ..reading.particles import (
     LACKING,
     MATCHED_BY_ROW,
     NO_ELEMENT,
@@ -25,7 +24,8 @@ from .reading import (
     values_of,
     velocity_source,
 )
-from .residues import RESIDUE, RESIDUE_TYPE
+from ..reading.residues import RESIDUE, RESIDUE_TYPE
+from .results import publish_warning
 
 
 def replace_atoms(grouped: Grouped, selected: Array | None, axis: tuple[int, int]) -> None:

@@ -8,16 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from ovito.data import DataCollection
 
-from ..analyses.lifecycle import TemporalAnalysis
-from ..core.arrays import Array
-from ..core.errors import warn
-from ..core.results import Results
-from ..core.steps import Steps
-from ..core.units import Units
-from ..engines.tracks.snapshot import Cast, Snapshot
-from .clocks import read_clocks
-from .drivers import IN_ONE_PROCESS, Chosen, Driver, Run, Trajectory
-from .reading import (
+from ...analyses.lifecycle import TemporalAnalysis
+from ...core.arrays import Array
+from ...core.errors import warn
+from ...core.results import Results
+from ...core.steps import Steps
+from ...core.units import Units
+from ...engines.tracks.snapshot import Cast, Snapshot
+from ..reading.clocks import read_clocks
+from ..reading.particles import (
     LACKING,
     MATCHED_BY_ROW,
     TYPE_PROPERTY,
@@ -31,6 +30,7 @@ from .reading import (
     read_unless_partial,
     values_of,
 )
+from .drivers import IN_ONE_PROCESS, Chosen, Driver, Run, Trajectory
 from .timing import FileClock
 
 
@@ -67,7 +67,7 @@ class TemporalDriver(Driver[Correlated]):
     adjust: Callable[[FileClock], tuple[FileClock, list[str]]] = lambda clock: (clock, [])
 
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Correlated]:
-        from ..engines.tracks.recording import Recording
+        from ...engines.tracks.recording import Recording
 
         if run.route is not None:
             warn(IN_ONE_PROCESS)

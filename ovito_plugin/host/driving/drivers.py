@@ -11,15 +11,15 @@ from typing import ClassVar, Generic, TypeVar
 
 from ovito.data import DataCollection
 
-from ..analyses.lifecycle import Sampling
-from ..core.arrays import Array
-from ..core.averaging import Progress
-from ..core.dimensions import Quantity
-from ..core.errors import joined
-from ..core.results import Attribute, Results
-from ..core.steps import Steps
-from ..core.sums import Sample
-from ..output.statements import add_captions
+from ...analyses.lifecycle import Sampling
+from ...core.arrays import Array
+from ...core.averaging import Progress
+from ...core.dimensions import Quantity
+from ...core.errors import joined
+from ...core.results import Attribute, Results
+from ...core.steps import Steps
+from ...core.sums import Sample
+from ...output.statements import add_captions
 
 Trajectory = Callable[[int], DataCollection]
 Deliver = Callable[[Sample], None]

@@ -7,25 +7,25 @@ from typing import TYPE_CHECKING
 import numpy as np
 from ovito.data import DataCollection
 
-from ..core.arrays import Array
-from ..core.averaging import Notes, noted, worded
-from ..core.bins import whole
-from ..core.errors import PartialFrameError
-from ..core.frame import Frame
-from ..core.results import Results
-from ..core.steps import Steps, between
-from ..core.sums import Sample
-from ..engines.tracks.snapshot import Snapshot
-from .clocks import read_clocks
+from ...core.arrays import Array
+from ...core.averaging import Notes, noted, worded
+from ...core.bins import whole
+from ...core.errors import PartialFrameError
+from ...core.frame import Frame
+from ...core.results import Results
+from ...core.steps import Steps, between
+from ...core.sums import Sample
+from ...engines.tracks.snapshot import Snapshot
+from ..reading.clocks import read_clocks
+from ..reading.particles import particles_of, read_unless_partial, values_of
 from .drivers import Chosen, Driver, Run, Trajectory
-from .reading import particles_of, read_unless_partial, values_of
 from .sampler import Sampler
 from .temporal_driver import snapshot_of
 from .timing import FileClock
 
 if TYPE_CHECKING:
-    from ..analyses.dynamic_structure import Correlations, DynamicStructure
-    from ..engines.tracks.schedule import Schedule
+    from ...analyses.dynamic_structure import Correlations, DynamicStructure
+    from ...engines.tracks.schedule import Schedule
 
 
 @dataclass
@@ -50,8 +50,8 @@ class WaveDriver(Driver[Correlated]):
         return Sampler(lambda data: replace(self.read(data), clocks=read_clocks(data)), several=True)
 
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Correlated]:
-        from ..engines.tracks.lags import Lags
-        from ..engines.tracks.schedule import Schedule
+        from ...engines.tracks.lags import Lags
+        from ...engines.tracks.schedule import Schedule
 
         assert isinstance(frames, range)
         schedule = Schedule(frames, lambda number: read_unless_partial(self._snapshot, trajectory(number)))

@@ -4,19 +4,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-from ..analyses.lifecycle import FramewiseAnalysis, Sequential
-from ..core.arrays import Array
-from ..core.averaging import Average, Progress
-from ..core.errors import naming_frame, warn
-from ..core.frame import Frame
-from ..core.results import Results
-from ..core.steps import Steps, between
-from ..core.sums import Sample
-from ..core.units import Units
-from ..output.time_series import time_series
+from ...analyses.lifecycle import FramewiseAnalysis, Sequential
+from ...core.arrays import Array
+from ...core.averaging import Average, Progress
+from ...core.errors import naming_frame, warn
+from ...core.frame import Frame
+from ...core.results import Results
+from ...core.steps import Steps, between
+from ...core.sums import Sample
+from ...core.units import Units
+from ...output.time_series import time_series
+from ..reading.units import units_of
 from .drivers import IN_ONE_PROCESS, Chosen, Driver, Run, Trajectory
 from .sampler import Sampler
-from .units import units_of
 
 
 @dataclass

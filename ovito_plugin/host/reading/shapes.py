@@ -3,9 +3,9 @@
 import numpy as np
 from ovito.data import Particles
 
-from ..analyses import observables as kinds
-from ..core.arrays import Array
-from .reading import values_of
+from ...analyses import observables as kinds
+from ...core.arrays import Array
+from .particles import values_of
 
 _KINDS = {
     "Sphere": kinds.ELLIPSOID,

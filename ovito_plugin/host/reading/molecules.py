@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from ovito.data import DataCollection, Particles
 
-from ..core.arrays import Array
-from ..core.errors import InputError
-from ..core.frame import Frame, WholeMolecules
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.frame import Frame, WholeMolecules
+from .. import parameters as p
 from . import doubts
-from . import parameters as p
-from .reading import find_property, identifiers_of, particles_of, read_cell, read_masses, read_types, values_of
+from .particles import find_property, identifiers_of, particles_of, read_cell, read_masses, read_types, values_of
 from .residues import RESIDUE, chain_numbers, residue_numbers_of
 
 if TYPE_CHECKING:
-    from ..engines.molecules.grouping import Molecules
+    from ...engines.molecules.grouping import Molecules
 
 IDENTIFIER = "Molecule Identifier"
 BODY = "particles_body"  # As OVITO names HOOMD's.
@@ -48,7 +48,7 @@ class Grouped:
 
         The kept atoms' positions are finite.
         """
-        from ..engines.molecules.whole import Atoms, shifts_to_whole
+        from ...engines.molecules.whole import Atoms, shifts_to_whole
 
         particles, molecules = particles_of(self.data), self.molecules
         positions = values_of(particles.positions)
@@ -70,7 +70,7 @@ class Grouped:
 
 def read_molecules(data: DataCollection, modifier: Any) -> Grouped:
     """`modifier` has the traits `molecule_property` and `molecules_by`."""
-    from ..engines.molecules.grouping import Molecules
+    from ...engines.molecules.grouping import Molecules
 
     particles, warnings = particles_of(data, placed=False), list[str]()
     ids = identifiers_of(particles)
@@ -151,7 +151,7 @@ def _first_that_tells(data: DataCollection, ids: Array, warnings: list[str]) -> 
 
 
 def _numbers(particles: Particles, way: str, ids: Array) -> Array | None:
-    from ..engines.molecules.grouping import bonded_numbers
+    from ...engines.molecules.grouping import bonded_numbers
 
     if way == "bonds":
         return bonded_numbers(_with_sites(bonds, particles, ids), ids) if len(bonds := _bonds(particles)) else None

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from ovito.data import DataCollection, DataTable, VoxelGrid
 
-from ..analyses.overview import overview
-from ..core.bins import Bins
-from ..core.errors import InputError, suggest
-from ..core.results import Grid, Map, Output, Table, grid_name
-from ..core.voxels import Voxels
-from ..output.statements import headlines
-from .base import is_our_output
+from ...analyses.overview import overview
+from ...core.bins import Bins
+from ...core.errors import InputError, suggest
+from ...core.results import Grid, Map, Output, Table, grid_name
+from ...core.voxels import Voxels
+from ...output.statements import headlines
+from ..base import is_our_output
+from ..reading.particles import values_of
 from .notes import noted_results, restore
-from .reading import values_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 def plot(data: DataCollection, identifier: str | None = None) -> "Figure":
     """A matplotlib figure of one table or grid, with its error bands, or of all of this package's in `data`."""
-    from ..output.plots import summary_of
+    from ...output.plots import summary_of
 
     if not isinstance(data, DataCollection):
         raise InputError(f"plot needs a data collection, not a {type(data).__name__}. Give it pipeline.compute().")
@@ -40,7 +40,7 @@ def plot(data: DataCollection, identifier: str | None = None) -> "Figure":
 
 def plot_or_values(data: DataCollection, identifier: str) -> "Figure":
     """An analysis that gives no table or grid is shown by its main values."""
-    from ..output.plots import values_figure
+    from ...output.plots import values_figure
 
     if identifier or any(map(is_our_output, [*data.tables, *data.grids])):
         return plot(data, identifier)

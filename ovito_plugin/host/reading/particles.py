@@ -8,12 +8,12 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from ovito.data import DataCollection, Particles, Property, SimulationCell
 
-from ..core.arrays import Array, frozen
-from ..core.cell import Cell
-from ..core.elements import element_mass
-from ..core.errors import InputError, MissingPropertyError, PartialFrameError, suggest
-from ..core.frame import Frame
-from ..core.residue_names import VIRTUAL_SITE
+from ...core.arrays import Array, frozen
+from ...core.cell import Cell
+from ...core.elements import element_mass
+from ...core.errors import InputError, MissingPropertyError, PartialFrameError, suggest
+from ...core.frame import Frame
+from ...core.residue_names import VIRTUAL_SITE
 
 TYPE_PROPERTY = "Particle Type"
 # Attributes with which `load` marks a frame.

@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..core.dimensions import TIME, Quantity
-from ..core.errors import InputError
-from ..core.results import Attribute, Results
-from ..core.units import FRAME, Unit, Units
-from .reading import VELOCITIES_PER_FRAME
-from .units import TIME_UNIT, units_of
+from ...core.dimensions import TIME, Quantity
+from ...core.errors import InputError
+from ...core.results import Attribute, Results
+from ...core.units import FRAME, Unit, Units
+from ..reading.particles import VELOCITIES_PER_FRAME
+from ..reading.units import TIME_UNIT, units_of
 
 if TYPE_CHECKING:
-    from ..engines.tracks.schedule import Schedule
+    from ...engines.tracks.schedule import Schedule
 
 _AGREEMENT = 0.02
 _SHORTEST_STEP = 5e-17  # Seconds. No integrator of atoms takes shorter ones.

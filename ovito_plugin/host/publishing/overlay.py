@@ -6,8 +6,8 @@ import numpy as np
 from ovito.data import DataCollection
 from ovito.vis import ViewportOverlayInterface
 
-from ..core.errors import InputError
-from . import parameters as p
+from ...core.errors import InputError
+from .. import parameters as p
 from .plotting import plot_or_values
 
 _MARGIN = 0.015  # Of the viewport's height.

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 from ovito.data import DataCollection
 
-from ..core.errors import InputError
-from ..output.statements import statements
+from ...core.errors import InputError
+from ...output.statements import statements
 from .notes import noted_results
 
 if TYPE_CHECKING:

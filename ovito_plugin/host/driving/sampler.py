@@ -8,13 +8,13 @@ from typing import Any
 
 from ovito.data import DataCollection
 
-from ..analyses.lifecycle import Sampling
-from ..core.errors import PartialFrameError, naming_frame
-from ..core.frame import Frame
-from ..core.steps import Background, Steps, between, run
-from ..core.sums import Sample
+from ...analyses.lifecycle import Sampling
+from ...core.errors import PartialFrameError, naming_frame
+from ...core.frame import Frame
+from ...core.steps import Background, Steps, between, run
+from ...core.sums import Sample
+from ..reading.particles import read_unless_partial
 from .drivers import Deliver, Trajectory
-from .reading import read_unless_partial
 
 # Small, quick frames go through each stage several at a time.
 # One by one, the stages push each other out of the CPU's caches.

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from ovito.data import DataCollection, Particles
 
-from ..core.arrays import Array
-from ..core.residue_names import AMINO_ACID, NUCLEOTIDE
-from .reading import find_property, identifiers_of, is_text, read_cell, read_types, type_names, values_of
+from ...core.arrays import Array
+from ...core.residue_names import AMINO_ACID, NUCLEOTIDE
+from .particles import find_property, identifiers_of, is_text, read_cell, read_types, type_names, values_of
 
 RESIDUE, RESIDUE_TYPE, CHAIN = "Residue Identifier", "Residue Type", "Chain Identifier"
 
@@ -41,7 +41,7 @@ class _Residue(NamedTuple):
 
 def residue_numbers_of(particles: Particles) -> Array:
     """One number for each residue, although the file's may come again."""
-    from ..engines.molecules.grouping import residue_numbers
+    from ...engines.molecules.grouping import residue_numbers
 
     numbers = read_types(particles, RESIDUE, required=True, trait="molecule_property")[0]
     kinds = read_types(particles, RESIDUE_TYPE)[0] if RESIDUE_TYPE in particles else None

@@ -1,0 +1,1 @@
+"""From results to OVITO's tables, attributes and particles, and from those to plots and summaries."""

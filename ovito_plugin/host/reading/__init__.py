@@ -1,0 +1,1 @@
+"""From OVITO's data to arrays: particles, cells, molecules, clocks and units."""
