@@ -6,6 +6,7 @@ from scipy.signal import lfilter
 from ovito_plugin.analyses.msd import MeanSquareDisplacement
 from ovito_plugin.core.steps import run
 from ovito_plugin.engines.time.slopes import Evidence, Slopes
+from ovito_plugin.engines.tracks.piece import Piece
 from ovito_plugin.engines.tracks.recording import Recording
 from ovito_plugin.engines.tracks.snapshot import Snapshot
 
@@ -62,5 +63,6 @@ def analysed(paths, steps=None):
 def fitted(paths, ladder):
     """D and its error, from the fit alone."""
     groups = np.array_split(paths.transpose(0, 2, 1), min(32, paths.shape[1]), axis=2)
-    slopes = Slopes(ladder, Evidence.of(np.array([[ladder.sums(np.ascontiguousarray(g)) for g in groups]])), 3)
+    sums = [ladder.sums(Piece.side_by_side(group, slice(0)), np.ascontiguousarray(group)) for group in groups]
+    slopes = Slopes(ladder, Evidence.of(np.array([sums])), 3)
     return np.array(slopes.best()[:2]) / 6

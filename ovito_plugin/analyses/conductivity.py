@@ -14,16 +14,17 @@ from ..core.dimensions import CHARGE, LAG_TIME, LENGTH, METRE, ONE, SIEMENS, THE
 from ..core.errors import InputError
 from ..core.results import Results, Table
 from ..core.species import pair_names
-from ..core.steps import Steps, between, in_threads
+from ..core.steps import Steps, between
 from ..core.units import BOLTZMANN, Units
 from ..engines.time.displacements import SquaredDisplacements
+from ..engines.time.mean_squares import means_by_type
 from ..engines.time.slopes import Evidence, Slope, Slopes
 from ..engines.tracks.identity import Follower
-from ..engines.tracks.motion import Motion, follow
+from ..engines.tracks.motion import Paths, follow
+from ..engines.tracks.piece import Piece
 from ..engines.tracks.recording import Recording
 from ..engines.tracks.snapshot import Lineup
 from ..engines.tracks.unwrapping import Unwrapper
-from .msd import means_by_type
 
 
 class ChargeMotion(NamedTuple):
@@ -49,10 +50,10 @@ class Conductivity:
     def correlate(self, recording: Recording) -> Steps[ChargeMotion]:
         motion = yield from between(0, 0.7, follow(recording, partial(_Charges, coordinates=self.coordinates), False))
         with closing(motion):
-            charges, motion.drift = motion.take.recorder.checked(motion.warnings), motion.centre
-            squares = SquaredDisplacements(motion, charges)
+            charges, paths = motion.take.recorder.checked(motion.warnings), motion.paths._replace(drift=motion.centre)
+            squares = SquaredDisplacements(paths, motion.lags, complete=True, scales=charges)
             own, _, by_block = yield from between(0.7, 0.9, means_by_type(motion, squares))
-            dipoles = yield from between(0.9, 1, _dipoles(motion, charges))
+            dipoles = yield from between(0.9, 1, motion.take.by_type(partial(_dipole, paths, charges)))
         total, labels, count = squares.of_path(dipoles.sum(axis=0)), motion.species.labels, own.means.shape[1]
         alone = [squares.of_path(dipole).total for dipole in dipoles[: len(labels)]]
         pairs = list(itertools.combinations_with_replacement(range(len(labels)), 2))
@@ -133,18 +134,9 @@ def _slopes(total: Slopes, own: Slopes) -> tuple[Slope, Slope, bool]:
     return together, apart, together.value > max(2 * together.error, 1e-9 * apart.value)
 
 
-def _dipoles(motion: Motion["_Charges"], charges: Array) -> Steps[Array]:
-    """Σ q r over each type, by [type, frame, direction]."""
-
-    def dipole(part: slice) -> Array:
-        return np.einsum("tdi,i->td", motion.paths(motion.stored(part)), charges[part])
-
-    dipoles, start = [], 0
-    for stop in np.cumsum(motion.species.counts).tolist():
-        work = in_threads(dipole, *motion.take.series.pieces(start, stop))
-        dipoles.append((yield from between(start / len(charges), stop / len(charges), work)))
-        start = stop
-    return np.array(dipoles)
+def _dipole(paths: Paths, charges: Array, piece: Piece) -> Array:
+    """Σ q r, by [frame, direction]."""
+    return np.einsum("tdi,i->td", paths.of(piece), charges[piece.part])
 
 
 class _Charges(Unwrapper):
@@ -152,7 +144,7 @@ class _Charges(Unwrapper):
 
     def __init__(self, follower: Follower, frames: int, coordinates: str) -> None:
         super().__init__(follower, frames, coordinates)
-        self._sums = np.zeros((2, follower.count))
+        self._sums = np.zeros((2, 1))
         self.volumes: list[float] = []
 
     def add(self, lineup: Lineup) -> Array:
@@ -166,7 +158,7 @@ class _Charges(Unwrapper):
         charges = lineup.values[:, 3]
         if not np.isfinite(charges).all():
             raise InputError("Some charges are NaN or infinite. Correct them, or give them by type in charges.")
-        self._sums += charges, charges**2
+        self._sums = self._sums + np.array([charges, charges**2])
         self.volumes.append(lineup.cell.volume)
         return super().add(Lineup(lineup.values[:, :3], lineup.cell, lineup.images, None))
 

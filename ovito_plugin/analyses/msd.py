@@ -3,7 +3,6 @@
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -14,36 +13,18 @@ from ..core.results import Fit, Results, Table
 from ..core.steps import Steps, between
 from ..core.units import Units
 from ..engines.time.displacements import PRODUCTS, SquaredDisplacements
+from ..engines.time.mean_squares import Curves, means_by_type, straight_slopes
 from ..engines.time.slopes import Evidence, Slope, Slopes
-from ..engines.tracks.motion import Motion, follow
+from ..engines.tracks.motion import follow
 from ..engines.tracks.recording import Recording
 from ..engines.tracks.unwrapping import Unwrapper
 
-GROUPS = 32  # The errors of the straight line come from the scatter between this many groups of particles.
 _DIFFUSIVE = (0.8, 1.2)
 _FLAT = 0.15  # The largest exponent of a plateau.
 
 _MSD = Quantity("MSD", LENGTH**2, "Mean square displacement")
 _D = Quantity("MSD.D", LENGTH**2 / TIME, "Diffusion coefficient")
 _OPTIMAL_D = Quantity("MSD.optimal.D", _D.dimension, "Optimally fitted diffusion coefficient")
-
-
-@dataclass
-class Curves:
-    """Means by [curve, lag]. They are NaN where no pair of frames holds a particle."""
-
-    means: Array
-    scatter: Array  # Per curve and group, its share of the deviation from the mean; NaN for a group without members.
-
-    def cut(self, curves: int, lags: int) -> "Curves":
-        return Curves(self.means[:curves, :lags], self.scatter[:curves, :, :lags])
-
-    def fitted(self, time: Array, fit: Array) -> tuple[Array, Array]:
-        """The slopes of straight lines, and their errors."""
-        shares = np.array([_slopes(time[fit], rows[:, fit]) for rows in self.scatter])
-        groups = np.isfinite(shares).sum(axis=1)
-        variances = ratio(groups * np.nansum(shares**2, axis=1), np.maximum(groups - 1, 0))
-        return _slopes(time[fit], self.means[:, fit]), np.sqrt(variances)
 
 
 @dataclass
@@ -72,7 +53,7 @@ class MeanSquareDisplacement:
         unwrapper = partial(Unwrapper, coordinates=self.coordinates)
         motion = yield from between(0, 0.8, follow(recording, unwrapper, self.remove_drift))
         with closing(motion):
-            squares = SquaredDisplacements(motion)
+            squares = SquaredDisplacements(motion.paths, motion.lags, not motion.take.missing)
             msd, tensor, by_block = yield from between(0.8, 1, means_by_type(motion, squares))
         count, unit, labels = msd.means.shape[1], motion.lags.unit, motion.species.labels
         fits = [_optimal(Slopes(squares.ladder, Evidence.of(by_block), motion.dim), unit)]
@@ -134,39 +115,6 @@ class MeanSquareDisplacement:
         if len(fit) > 1 and not curves.drift[fit[-1]]:
             results.warnings += _disagreement(coefficients[0], errors[0], optimal[0], self.units)
         return results
-
-
-def means_by_type(motion: Motion[Any], squares: SquaredDisplacements) -> Steps[tuple[Curves, Curves, Array]]:
-    """The MSD, the tensor, and the ladder's sums by [type, group].
-
-    Each lag is the mean over all pairs of a particle and an origin. The curves end at the last lag that has one.
-    """
-    kinds, groups, particles = len(motion.species.counts), motion.group_count(GROUPS), motion.take.follower.count
-    count, by_block = motion.lags.count, np.zeros((kinds, groups, *squares.ladder.shape))
-    msd = Curves(np.zeros((1 + kinds, count)), np.full((1 + kinds, groups, count), np.nan))
-    tensor, pairs = Curves(np.zeros((len(PRODUCTS), count)), np.zeros((len(PRODUCTS), groups, count))), np.zeros(count)
-    for kind in range(kinds):
-        sums, own_pairs, scatter = np.zeros_like(tensor.means), np.zeros((groups, count)), msd.scatter[1 + kind]
-        for _, n, start, stop in (group for group in motion.groups(GROUPS) if group.kind == kind):
-            found = yield from between(start / particles, stop / particles, squares.summed(start, stop))
-            scatter[n], own_pairs[n], by_block[kind, n] = found.total, found.pairs, found.by_block
-            sums += found.products
-            tensor.scatter[:, n] += found.products
-        means = ratio(sums, own_pairs.sum(axis=0))
-        for row, mean in zip(tensor.scatter, np.nan_to_num(means), strict=True):
-            row -= own_pairs * mean
-        msd.means[1 + kind] = means[:3].sum(axis=0)
-        scatter[:] = ratio(scatter - own_pairs * msd.means[1 + kind], own_pairs.sum(axis=0))
-        tensor.means += sums
-        pairs += own_pairs.sum(axis=0)
-    squares.release()
-    end, shown = np.flatnonzero(pairs)[-1] + 1, 1 + len(motion.species.labels)
-    if end < 2:
-        raise InputError("No particle is in two frames that are within the longest lag. Check the identifiers.")
-    for totals in tensor.means, tensor.scatter:
-        totals /= np.where(pairs > 0, pairs, np.nan)
-    msd.means[0], msd.scatter[0] = tensor.means[:3].sum(axis=0), tensor.scatter[:3].sum(axis=0)
-    return msd.cut(shown, end), tensor.cut(len(PRODUCTS), end), by_block
 
 
 def _optimal(slopes: Slopes, unit: float) -> Slope:
@@ -237,12 +185,4 @@ def _disagreement(value: float, error: float, optimal: Slope, units: Units) -> l
 
 
 def _exponents(time: Array, rows: Array) -> Array:
-    return _slopes(np.log(time), np.log(np.where(rows > 0, rows, np.nan)))
-
-
-def _slopes(x: Array, rows: Array) -> Array:
-    """Of a straight line through the finite values of each row; NaN if there are fewer than two."""
-    known = np.isfinite(rows)
-    centred = known * (x - ratio(known @ x, known.sum(axis=1), 0.0)[:, None])
-    slopes = ratio((np.where(known, rows, 0) * centred).sum(axis=1), (centred**2).sum(axis=1))
-    return np.where(known.sum(axis=1) > 1, slopes, np.nan)
+    return straight_slopes(np.log(time), np.log(np.where(rows > 0, rows, np.nan)))

@@ -4,19 +4,20 @@ from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from ..core.arrays import Array, ratio
 from ..core.dimensions import LAG_TIME, ONE, TIME, Quantity
 from ..core.errors import InputError
 from ..core.results import Results, Table
-from ..core.species import Species
 from ..core.steps import Steps, between
 from ..engines.time.products import Products, Screening, Weighted
 from ..engines.tracks.identity import Follower
 from ..engines.tracks.recording import Recording
 from ..engines.tracks.seams import common_rows, steps_between
 from ..engines.tracks.snapshot import Snapshot
+from ..engines.tracks.take import Take
+
+_NO_MASSES = "mass_weighted is on, but there are no masses. Give the types masses, or add a Mass property."
 
 
 @dataclass
@@ -45,38 +46,37 @@ class TimeCorrelation:
 
     def correlate(self, recording: Recording) -> Steps[Correlations]:
         take, lags = yield from between(0, 0.8, recording.play(self._screening, least_sightings=1, even=True))
-        follower, screening, warnings = take.follower, take.recorder, recording.warnings
+        screening, warnings, usable = take.recorder, recording.warnings, take.recorder.usable[take.numbers]
         with closing(take):
+            if self.mass_weighted and take.masses is None:
+                raise InputError(_NO_MASSES)
             flaw = "a vector of zero length or NaN" if self.legendre else ""
-            weights = _weights(screening.usable, follower.masses if self.mass_weighted else None, flaw, warnings)
-            mean = np.einsum("i,ic->c", weights, screening.totals) / (weights * screening.frames).sum()
-            width = take.series.components // (1 + self.cross)
-            products = Products(take.series, lags, not follower.missing, width, weights, mean * self.subtract_mean)
-            means = _of_sums if self.collective else _means
-            names = ("Total", *follower.species.labels)
-            curves = (yield from between(0.8, 1, means(products, follower.species)))[: len(names)]
+            weights = _weights(usable, take.masses if self.mass_weighted else None, flaw, warnings)
+            total = np.einsum("i,ic->c", weights, screening.totals[take.numbers])
+            mean, width = total / (weights * screening.frames[take.numbers]).sum(), len(total) // (1 + self.cross)
+            products = Products(lags, width, weights, mean * self.subtract_mean)
+            means, names = _of_sums if self.collective else _means, ("Total", *take.species.labels)
+            curves = (yield from between(0.8, 1, means(products, take)))[: len(names)]
         if self.subtract_mean and abs(curves[0, 0]) <= 1e-26 * abs(mean[:width] @ mean[-width:]):
             curves = 0 * curves  # A constant, of which only rounding is left.
         cell = take.first.cell
         flat = width == 3 and (cell is None or cell.dim == 2) and not screening.used[2::3].any()
         if self.velocities and not self.collective:
             drift = 0.0 if self.subtract_mean else mean @ mean
-            warnings += _velocity_doubts(curves[0], drift, int(screening.usable.sum()))
+            warnings += _velocity_doubts(curves[0], drift, int(usable.sum()))
         flight_time = (
             _flight_time(take.first, take.second) if self.velocities and width == 3 and not self.per_frame else None
         )
         if self.legendre and not (self.cross or self.collective):
-            warnings += _unrelaxed(curves[0], int(screening.usable.sum()))
+            warnings += _unrelaxed(curves[0], int(usable.sum()))
         return Correlations(
             names, curves, lags.unit, 1 if self.legendre else 2 if flat else width, warnings, flight_time
         )
 
     def _screening(self, follower: Follower, frames: int, components: int) -> Screening:
-        if self.mass_weighted and follower.masses is None:
-            raise InputError(
-                "mass_weighted is on, but there are no masses. Give the types masses, or add a Mass property."
-            )
-        return Screening(follower.count, components)
+        if self.mass_weighted and not follower.has_masses:
+            raise InputError(_NO_MASSES)
+        return Screening(follower, components)
 
     def finish(self, correlations: Correlations, time_step: float) -> Results:
         interval = time_step * correlations.spacing
@@ -88,7 +88,7 @@ class TimeCorrelation:
         integral = interval * (np.cumsum(curves, axis=1) - (curves + curves[:, :1]) / 2) / correlations.components
         # The cosine transform under a Hann window. Its area, by the trapezoidal rule, is the value at t = 0.
         window = (1 + np.cos(np.pi * np.arange(last + 1) / last)) / 2
-        spectrum = ratio(2 * interval * scipy.fft.dct(curves * window, type=1), curves[:, :1])
+        spectrum = ratio(2 * interval * np.fft.hfft(curves * window)[:, : last + 1], curves[:, :1])
         frequency = np.arange(last + 1) / (2 * last * interval)
         shown = ratio(curves, curves[:, :1]) if self.normalize else curves
         product, of = self.product.dimension, f" of {self.product}"
@@ -145,12 +145,9 @@ def _weights(usable: Array, masses: Array | None, flaw: str, warnings: list[str]
     return usable * (1.0 if masses is None else masses)
 
 
-def _means(products: Products, species: Species) -> Steps[Array]:
+def _means(products: Products, take: Take[Screening]) -> Steps[Array]:
     """The weighted mean over all particles, then over each type. The curves end before a lag that nobody spans."""
-    by_type, start, particles = [], 0, len(products.weights)
-    for stop in np.cumsum(species.counts).tolist():
-        by_type.append((yield from between(start / particles, stop / particles, products.summed(start, stop))))
-        start = stop
+    by_type = yield from products.by_type(take)
     total = Weighted(*np.sum(by_type, axis=0))
     end = int(np.argmin(np.append(total.weights, 0) > 0))
     if end < 2:
@@ -158,12 +155,9 @@ def _means(products: Products, species: Species) -> Steps[Array]:
     return np.array([ratio(sums.products, sums.weights)[:end] for sums in (total, *by_type)])
 
 
-def _of_sums(products: Products, species: Species) -> Steps[Array]:
+def _of_sums(products: Products, take: Take[Screening]) -> Steps[Array]:
     """⟨Σ w P1(t₀) · Σ w P2(t₀ + t)⟩ / Σ w², with the sums over all particles, then over each type."""
-    totals, start, particles = [], 0, len(products.weights)
-    for stop in np.cumsum(species.counts).tolist():
-        totals.append((yield from between(start / particles, stop / particles, products.totals(start, stop))))
-        start = stop
+    totals = yield from take.by_type(products.totals)
     return np.array([products.of_totals(each) for each in (np.sum(totals, axis=0), *totals)])
 
 

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,13 +23,13 @@ from ..engines.scale import Scale, mean_spacing
 from ..engines.time.self_kernels import COUNT, FOURTH_POWERS, NEAR, SCATTERING, SQUARES
 from ..engines.time.self_part import Parts, SelfSums, self_sums
 from ..engines.tracks.identity import Follower
+from ..engines.tracks.lags import pairs_apart
 from ..engines.tracks.motion import Motion, follow
 from ..engines.tracks.recording import Recording
 from ..engines.tracks.snapshot import Lineup
 from ..engines.tracks.unwrapping import Unwrapper
 
-if TYPE_CHECKING:
-    from ..engines.fourier.main_peak import MainPeak
+_MOST_EXAMPLES, _EXAMPLE_ROWS = 16, 16_000  # So many frames, or fewer with so many particles in all, give S(q).
 
 
 class Relaxation(NamedTuple):
@@ -67,7 +67,7 @@ class VanHove:
         motion = yield from between(0, reading, follow(recording, partial(_Watcher, self), self.remove_drift))
         with closing(motion):
             lags, q = np.append(0, motion.lags.logarithmic(self.lag_count)), self.q or _main_peak(motion)
-            bins = self.bins if self.bins.stop else Bins(0.0, self._reach(motion, lags[-1]), self.bins.count)
+            bins = self.bins if self.bins.stop else Bins(0.0, self._reach(motion, lags), self.bins.count)
             work = self_sums(motion, lags, q, self.overlap_distance, bins, recording.budget)
             sums, distinct = (yield from between(reading, summing, work)), None
             if self.distinct:
@@ -85,13 +85,16 @@ class VanHove:
             motion.lags.unit * lags, q, motion.dim, motion.species.labels, sums, distinct, bins, motion.warnings
         )
 
-    def _reach(self, motion: Motion["_Watcher"], lag: int) -> float:
+    def _reach(self, motion: Motion["_Watcher"], lags: Array) -> float:
         """2.5 times the root mean square displacement of the fastest type, judged by a few of its particles."""
-        (earlier, later), squares, start = motion.lags.frames_apart(lag), [self.overlap_distance**2 / 4], 0
-        for stop in np.cumsum(motion.species.counts).tolist():
-            paths = motion.paths(motion.stored(slice(start, min(stop, start + 64))))
-            found, start = ((paths[later] - paths[earlier]) ** 2).sum(axis=1), stop
-            squares += [float(np.nanmean(found))] if np.isfinite(found).any() else []
+        squares, store = [self.overlap_distance**2 / 4], motion.take.store
+        for start, stop in motion.take.types:
+            piece = store.piece(store.parts(start, min(stop, start + 64))[0])
+            paths, keys = motion.paths.of(piece), piece.keys(motion.lags.ticks)
+            for earlier, later in (pairs_apart(keys, lag) for lag in lags[::-1]):  # The tracks may be short.
+                if np.isfinite(found := ((paths[later] - paths[earlier]) ** 2).sum(axis=1)).any():
+                    squares.append(float(np.nanmean(found)))
+                    break
         return 2.5 * math.sqrt(max(squares))
 
     def finish(self, found: Relaxation, time_step: float) -> Results:
@@ -224,7 +227,15 @@ def _warn_of_drift(motion: Motion["_Watcher"], lag: int, msd: float) -> None:
 
 
 def _main_peak(motion: Motion["_Watcher"]) -> float:
-    peak = motion.take.recorder.peak
+    from ..engines.fourier.main_peak import MainPeak
+
+    peak: MainPeak | None = None
+    for lineup in motion.take.recorder.examples:
+        counted = slice(None) if lineup.present is None else np.isin(lineup.present, motion.take.numbers)
+        if len(positions := lineup.values[counted]) > 2:
+            frame = _frame(positions, lineup.cell)
+            peak = peak or MainPeak(frame, _spacing(frame))
+            peak.add(frame)
     if peak is None:
         raise InputError("q is 0, but no frame holds enough particles to have a structure factor. Set q.")
     if (found := peak.wave_number()) is None:
@@ -235,6 +246,10 @@ def _main_peak(motion: Motion["_Watcher"]) -> float:
     return found or peak.by_density
 
 
+def _frame(positions: Array, cell: Cell | None) -> Frame:
+    return Frame(Cell.around(positions) if cell is None else cell.holding(positions), frozen(positions))
+
+
 def _spacing(frame: Frame) -> float:
     """The mean spacing, unless much of the cell is empty."""
     mean, local = mean_spacing(frame.cell, frame.count), Scale(frame).spacing
@@ -242,7 +257,7 @@ def _spacing(frame: Frame) -> float:
 
 
 class _Watcher(Unwrapper):
-    """Also looks for the peak of S(q). For the distinct part it keeps the cells, and the positions as stored."""
+    """Also keeps a few frames for the peak of S(q). For the distinct part: the cells, and the positions as stored."""
 
     def __init__(self, settings: VanHove, follower: Follower, frames: int) -> None:
         super().__init__(follower, frames, settings.coordinates)
@@ -252,24 +267,19 @@ class _Watcher(Unwrapper):
         )
         self.components = 6 if self._distinct else 3
         self.cells: list[Cell | None] = []
-        self.peak: MainPeak | None = None
+        self.examples: list[Lineup] = []
 
     def add(self, lineup: Lineup) -> Array:
         continuous, number = super().add(lineup), len(self.cells)
         self.cells.append(lineup.cell)
-        is_due = self._seeking and (self.peak is None or number % -(-self._frames // self.peak.frames_wanted) == 0)
-        if (is_due or (self._distinct and not number)) and len(lineup.values) > 2:
-            cell = Cell.around(lineup.values) if lineup.cell is None else lineup.cell.holding(lineup.values)
-            self._look_at(Frame(cell, frozen(lineup.values)), is_first=not number)
-        return np.hstack([continuous, lineup.values]) if self._distinct else continuous
-
-    def _look_at(self, frame: Frame, is_first: bool) -> None:
-        if self._distinct and is_first:
+        if self._seeking and len(lineup.values) > 2 and (not self.examples or number % self._stride() == 0):
+            self.examples.append(replace(lineup, values=lineup.values.copy(), images=None))
+        if self._distinct and not number and len(lineup.values) > 2:
             from ..engines.time.distinct_part import require_affordable
 
-            require_affordable(frame, self._settings.bins, self._frames * min(self._settings.lag_count, self._frames))
-        if self._seeking:
-            from ..engines.fourier.main_peak import MainPeak
+            pairs = self._frames * min(self._settings.lag_count, self._frames)
+            require_affordable(_frame(lineup.values, lineup.cell), self._settings.bins, pairs)
+        return np.hstack([continuous, lineup.values]) if self._distinct else continuous
 
-            self.peak = self.peak or MainPeak(frame, _spacing(frame))
-            self.peak.add(frame)
+    def _stride(self) -> int:
+        return -(-self._frames // min(_MOST_EXAMPLES, math.ceil(_EXAMPLE_ROWS / len(self.examples[0].values))))

@@ -24,3 +24,12 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike, empty: float = np.nan) -
 def project(vectors: Array, direction: Array) -> Array:
     """Each row's dot product with `direction`. BLAS would leave its threads spinning beside ours."""
     return np.einsum("ij,j->i", vectors, direction)
+
+
+def grown(values: Array, rows: int, fill: ArrayLike = 0) -> Array:
+    """With room for so many rows at least. It grows by half each time, so that adding few costs little."""
+    if rows <= len(values):
+        return values
+    larger = np.empty((max(rows, len(values) * 3 // 2), *values.shape[1:]), values.dtype)
+    larger[: len(values)], larger[len(values) :] = values, fill
+    return larger

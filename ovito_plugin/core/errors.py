@@ -3,8 +3,7 @@
 import difflib
 import re
 import warnings
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable
 
 
 class InputError(ValueError, RuntimeError):
@@ -66,15 +65,18 @@ def suggest(name: str, known: Collection[str]) -> str:
     return f"{did_you_mean(name, known)}Available: {printable(', '.join(known), 600) or 'none'}."
 
 
-@contextmanager
-def naming_frame(frame: int | None) -> Iterator[None]:
+class naming_frame:
     """Say in which frame of a trajectory an input error arose."""
-    try:
-        yield
-    except InputError as error:
-        if frame is None:
-            raise
-        raise InputError(f"Frame {frame}: {error}") from None
+
+    def __init__(self, frame: int | None) -> None:
+        self._frame = frame
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, InputError) and self._frame is not None:
+            raise InputError(f"Frame {self._frame}: {error}") from None
 
 
 def joined(messages: Iterable[str]) -> list[str]:

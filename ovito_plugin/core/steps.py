@@ -73,20 +73,26 @@ def in_threads(work: Callable[[T], Any], tasks: Sequence[T], most: float = math.
     """
     if len(tasks) == 1:
         return work(tasks[0])
+    total = None
+    with closing(results_in_order(work, tasks, most)) as results:
+        for done, part in enumerate(results, start=1):
+            total = part if total is None else total + part
+            yield done / len(tasks)
+    return total
+
+
+def results_in_order(work: Callable[[T], Any], tasks: Sequence[T], most: float) -> Generator[Any, None, None]:
+    """From threads, which work on at `most` so many tasks at a time."""
     threads = thread_count()
     pool = _pool(threads, os.getpid())
     pending: deque[Future[Any]] = deque()
-    total = None
     try:
         for done in range(len(tasks)):
             while len(pending) < min(most, 3 * threads, len(tasks) - done):
                 pending.append(pool.submit(work, tasks[done + len(pending)]))
-            part = result_of(pending.popleft())
-            total = part if total is None else total + part
-            yield (done + 1) / len(tasks)
+            yield result_of(pending.popleft())
     finally:
         wait([future for future in pending if not future.cancel()])
-    return total
 
 
 class Background:

@@ -357,7 +357,7 @@ def test_a_unit_system_does_not_change_what_a_files_clock_means():
 @quiet
 def test_velocities_from_a_second_file_have_its_unit(saved):
     def xyz(name, comment):
-        return saved(name, "".join(f"2\n{comment.format(t)}\nAr 0 0 {t}\nAr 1 1 1\n" for t in range(4)))
+        return saved(name, "".join(f"2\n{comment.format(t)}\nAr 0 0 {t}\nAr 1 1 9\n" for t in range(4)))
 
     cp2k = " i = {0}, time = {0}.000, E = -1.0"
     for comment, unit in (cp2k, "Å²/fs"), ("step {}", "velocity² fs"):

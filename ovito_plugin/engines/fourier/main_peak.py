@@ -1,7 +1,5 @@
 """The wave number of the main peak of S(q)."""
 
-import math
-
 import numpy as np
 
 from ...core.arrays import Array, frozen, ratio
@@ -21,7 +19,6 @@ class MainPeak:
 
     def __init__(self, first: Frame, spacing: float) -> None:
         self.by_density, self._spacing = 2 * np.pi / spacing, spacing
-        self.frames_wanted = min(16, math.ceil(4 * _PARTICLES / first.count))
         self._bins = Bins(_RANGE[0] * self.by_density, _RANGE[1] * self.by_density, _BINS)
         self._power, self._vectors = np.zeros((2, _BINS))
 

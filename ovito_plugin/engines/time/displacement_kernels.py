@@ -1,4 +1,4 @@
-"""Sums over the displacements of paths[frame, direction, particle], in which NaN is a gap."""
+"""Sums over the displacements of paths[row, direction, lane], in which NaN is a gap."""
 
 import math
 
@@ -19,44 +19,28 @@ def add_cross_spectra(spectra: Array, power: Array) -> None:
 
 
 @kernel
-def add_pairs_of_frames(paths: Array, ticks: Array, lags: Array, sums: Array) -> None:
-    """Add the six products of the steps over each lag to sums[:6, lag], and their number to sums[6, lag]."""
-    for k in range(len(lags)):
-        end = 0
-        for start in range(len(ticks)):
-            while end < len(ticks) and ticks[end] < ticks[start] + lags[k]:
-                end += 1
-            if end == len(ticks):
-                break
-            if ticks[end] == ticks[start] + lags[k]:
-                a, b = paths[start], paths[end]
-                for i in range(paths.shape[2]):
-                    x, y, z = b[0, i] - a[0, i], b[1, i] - a[1, i], b[2, i] - a[2, i]
-                    if not math.isnan(x):
-                        for row, product in enumerate((x * x, y * y, z * z, x * y, x * z, y * z, 1.0)):
-                            sums[row, k] += product
+def add_products(paths: Array, earlier: Array, later: Array, places: Array, sums: Array) -> None:
+    """Add the six products of the steps between these rows to sums[:6, place], and their number to sums[6, place]."""
+    for n in range(len(places)):
+        a, b, k = paths[earlier[n]], paths[later[n]], places[n]
+        for i in range(paths.shape[2]):
+            x, y, z = b[0, i] - a[0, i], b[1, i] - a[1, i], b[2, i] - a[2, i]
+            if not math.isnan(x):
+                for row, product in enumerate((x * x, y * y, z * z, x * y, x * z, y * z, 1.0)):
+                    sums[row, k] += product
 
 
 @summing_kernel
-def add_squares_by_block(paths: Array, ticks: Array, lags: Array, sums: Array) -> None:
-    """Add the squared steps to sums[0, block, lag], and their number to sums[1]. A step's middle decides its block."""
-    per_tick = sums.shape[1] / (2.0 * ticks[-1] + 1)
-    for k in range(len(lags)):
-        end = 0
-        for start in range(len(ticks)):
-            while end < len(ticks) and ticks[end] < ticks[start] + lags[k]:
-                end += 1
-            if end == len(ticks):
-                break
-            if ticks[end] == ticks[start] + lags[k]:
-                a, b, total, count = paths[start], paths[end], 0.0, 0.0
-                for i in range(paths.shape[2]):
-                    square = (b[0, i] - a[0, i]) ** 2 + (b[1, i] - a[1, i]) ** 2 + (b[2, i] - a[2, i]) ** 2
-                    total += square if square >= 0 else 0.0
-                    count += 1.0 if square >= 0 else 0.0
-                block = int((ticks[start] + ticks[end]) * per_tick)
-                sums[0, block, k] += total
-                sums[1, block, k] += count
+def add_squares_by_block(paths: Array, earlier: Array, later: Array, blocks: Array, sums: Array) -> None:
+    """Add the squared steps between these rows to sums[0, block], and their number to sums[1, block]."""
+    for n in range(len(blocks)):
+        a, b, total, count = paths[earlier[n]], paths[later[n]], 0.0, 0.0
+        for i in range(paths.shape[2]):
+            square = (b[0, i] - a[0, i]) ** 2 + (b[1, i] - a[1, i]) ** 2 + (b[2, i] - a[2, i]) ** 2
+            total += square if square >= 0 else 0.0
+            count += 1.0 if square >= 0 else 0.0
+        sums[0, blocks[n]] += total
+        sums[1, blocks[n]] += count
 
 
 @summing_kernel

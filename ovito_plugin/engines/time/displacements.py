@@ -1,19 +1,22 @@
 """Squared displacements, summed over particles and time origins."""
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from ...core.arrays import Array
-from ...core.steps import Steps, in_threads
 from ..tracks import motion_kernels
-from ..tracks.motion import Motion
+from ..tracks.lags import Lags
+from ..tracks.motion import Paths
+from ..tracks.piece import Piece
 from . import displacement_kernels as kernels
+from .gaps import sums_by_lag
 from .ladder import Ladder
 
 PRODUCTS = ("XX", "YY", "ZZ", "XY", "XZ", "YZ")
 _FIRST, _SECOND = (["XYZ".index(name[n]) for name in PRODUCTS] for n in range(2))
+_HAS_OUT = np.lib.NumpyVersion(np.__version__) >= "2.0.0"
 
 
 class Squares(NamedTuple):
@@ -29,39 +32,38 @@ class Squares(NamedTuple):
 class SquaredDisplacements:
     """Σ (x(t+k) − x(t))² = Σ x(t)² + x(t+k)² − 2 x(t) x(t+k), which a transform gives for all k at once."""
 
-    def __init__(self, motion: Motion[Any], scales: Array | None = None) -> None:
-        """Each particle's path is multiplied by its scale."""
-        self._motion, self._lags, self._scales, self.ladder = motion, motion.lags, scales, Ladder(motion.lags)
-        self._is_regular = motion.lags.is_even and not motion.take.follower.missing
+    def __init__(self, paths: Paths, lags: Lags, complete: bool, scales: Array | None = None) -> None:
+        """`complete`: every particle is in every frame. Each one's path is multiplied by its scale."""
+        self._paths, self._lags, self._scales, self.ladder = paths, lags, scales, Ladder(lags)
+        self._is_regular = lags.is_even and complete
         self._spare: list[Array] = []  # Buffers to use again: fresh pages cost as much as the transform.
-
-    def summed(self, start: int, stop: int) -> Steps[Squares]:
-        """Over these particles."""
-        sums = yield from in_threads(self._piece, *self._motion.take.series.pieces(start, stop))
-        return self._squares(sums, stop - start)
 
     def release(self) -> None:
         self._spare.clear()
 
     def of_path(self, path: Array) -> Squares:
         """By [frame, direction]."""
-        paths = path[:, :, None] * (np.arange(3) < self._motion.dim)[:, None]
-        if self._is_regular:
-            unmoved = self._motion.geometries[:0], np.zeros_like(path)
-            return self._squares(self._transform(paths.reshape(-1, 1, 3), *unmoved, np.ones(1)), 1)
-        return self._squares(np.append(self.ladder.sums(paths), self._irregular(paths)), 1)
+        dim = self._paths.dim
+        piece = Piece.side_by_side(path[:, None] * (np.arange(3) < dim), slice(1))
+        return self.unpacked(self._sums(piece, Paths(self._paths.geometries[:0], np.zeros_like(path), dim), None), 1)
 
-    def _piece(self, part: slice) -> Array:
-        """The ladder's sums, then the others, as one array."""
-        motion, stored = self._motion, self._motion.stored(part)
-        scales = np.ones(stored.shape[1]) if self._scales is None else self._scales[part].copy()
-        if self._is_regular:
-            return self._transform(stored, motion.geometries, motion.drift, scales)
-        paths = motion.paths(stored)
-        paths *= scales
-        return np.append(self.ladder.sums(paths), self._irregular(paths))
+    def packed(self, piece: Piece) -> Array:
+        """Sums that can be added up over pieces."""
+        return self._sums(piece, self._paths, self._scales)
 
-    def _transform(self, positions: Array, geometries: Array, drift: Array, scales: Array) -> Array:
+    def _sums(self, piece: Piece, paths: Paths, scales: Array | None) -> Array:
+        """The ladder's, and then the others."""
+        if self._is_regular:
+            lanes = piece.values.shape[1]
+            return self._transform(piece.values, paths, np.ones(lanes) if scales is None else scales[piece.part].copy())
+        continuous = paths.of(piece)
+        if scales is not None:
+            continuous *= piece.own(scales)[:, None]
+        by_block, sums = self.ladder.sums(piece, continuous), np.zeros((len(PRODUCTS) + 1, self._lags.count))
+        sums_by_lag(piece, continuous, self._lags, kernels.add_products, _transform_with_gaps, sums)
+        return np.append(by_block, sums)
+
+    def _transform(self, positions: Array, paths: Paths, scales: Array) -> Array:
         """The ladder's sums. Then per product, Σ a(t) b(t) and the cross spectrum, both summed over the particles.
 
         Two particles share a complex series, which can be transformed in place. The real part of its
@@ -74,47 +76,40 @@ class SquaredDisplacements:
         except IndexError:
             memory = np.empty(0, complex)
         memory = memory if len(memory) >= count else np.empty(count, complex)
-        paths = memory[:count].reshape(3, -1, size)
-        squares, power = sums = np.zeros((2, len(PRODUCTS), size))
-        paths.fill(0)
-        motion_kernels.paths(positions, geometries, drift, scales, paths.view(float).reshape(*paths.shape, 2), squares)
-        by_block = self.ladder.even_sums(paths[: self._motion.dim].reshape(-1, size), positions.shape[1])
-        kernels.add_cross_spectra(scipy.fft.fft(paths, overwrite_x=True), power)
+        series = memory[:count].reshape(3, -1, size)
+        packed = np.zeros(2 * len(PRODUCTS) * size + (first := math.prod(self.ladder.shape)))
+        squares, power = packed[first:].reshape(2, len(PRODUCTS), size)
+        series.fill(0)
+        halves = series.view(float).reshape(*series.shape, 2)
+        motion_kernels.paths(positions, paths.geometries, paths.drift, scales, halves, squares)
+        packed[:first] = self.ladder.even_sums(series[: paths.dim].reshape(-1, size), positions.shape[1]).ravel()
+        kernels.add_cross_spectra(np.fft.fft(series, out=series) if _HAS_OUT else np.fft.fft(series), power)
         self._spare.append(memory)
-        return np.append(by_block, sums)
+        return packed
 
-    def _irregular(self, paths: Array) -> Array:
-        """The products and the number of pairs: by lag, or on a grid as spectra. Uses the paths up."""
-        if self._lags.on_grid:
-            parts = np.array_split(paths.T, min(paths.shape[2], 8))  # To stay within the series' workspace.
-            return sum(map(self._transform_with_gaps, parts[1:]), self._transform_with_gaps(parts[0]))
-        sums = np.zeros((len(PRODUCTS) + 1, self._lags.count))
-        kernels.add_pairs_of_frames(paths, self._lags.ticks, self._lags.values, sums)
-        return sums
-
-    def _transform_with_gaps(self, paths: Array) -> Array:
-        """With m = 1 where a particle exists and x = 0 elsewhere, each term is a correlation of two series."""
-        exists = ~np.isnan(paths[:, :1])
-        paths = np.nan_to_num(paths, copy=False)
-        paths -= exists * paths.sum(axis=2, keepdims=True) / np.maximum(exists.sum(axis=2, keepdims=True), 1)
-        m, x = self._lags.spectra(exists[:, 0]), self._lags.spectra(paths)
-        rows = [
-            2 * (self._lags.spectra(paths[:, a] * paths[:, b]) * m.conj() - x[:, a] * x[:, b].conj()).real.sum(axis=0)
-            for a, b in zip(_FIRST, _SECOND, strict=True)
-        ]
-        return np.array([*rows, (np.abs(m) ** 2).sum(axis=0)])
-
-    def _squares(self, packed: Array, particles: int) -> Squares:
+    def unpacked(self, packed: Array, particles: int) -> Squares:
         lags, (by_block, sums) = self._lags, np.split(packed, [np.prod(self.ladder.shape)])
         if self._is_regular:
             squares, power = sums.reshape(2, len(PRODUCTS), -1)
             squares = squares[:, : len(lags.ticks)].astype(np.longdouble)
             ends = (np.cumsum(squares + squares[:, ::-1], axis=1)[:, ::-1][:, : lags.count]).astype(float)
-            curves, pairs = ends - 2 * scipy.fft.rfft(power).real[:, : lags.count] / lags.size, particles * lags.origins
+            curves, pairs = ends - 2 * np.fft.rfft(power).real[:, : lags.count] / lags.size, particles * lags.origins
         else:
             sums = sums.reshape(len(PRODUCTS) + 1, -1)
-            sums = lags.by_lag(sums) if lags.on_grid else sums
             curves, pairs = sums[:-1], np.rint(sums[-1])
         curves[:3] = np.maximum(curves[:3], 0)
-        curves[:, 0] = curves[np.array(_SECOND) >= self._motion.dim] = 0
+        curves[:, 0] = curves[np.array(_SECOND) >= self._paths.dim] = 0
         return Squares(curves * (pairs > 0), pairs, by_block.reshape(self.ladder.shape))
+
+
+def _transform_with_gaps(paths: Array, lags: Lags) -> Array:
+    """With m = 1 where a particle exists and x = 0 elsewhere, each term is a correlation of two series."""
+    exists = ~np.isnan(paths[:, :1])
+    paths = np.nan_to_num(paths, copy=False)
+    paths -= exists * paths.sum(axis=2, keepdims=True) / np.maximum(exists.sum(axis=2, keepdims=True), 1)
+    m, x = lags.spectra(exists[:, 0]), lags.spectra(paths)
+    rows = [
+        2 * (lags.spectra(paths[:, a] * paths[:, b]) * m.conj() - x[:, a] * x[:, b].conj()).real.sum(axis=0)
+        for a, b in zip(_FIRST, _SECOND, strict=True)
+    ]
+    return lags.by_lag(np.array([*rows, (np.abs(m) ** 2).sum(axis=0)]))

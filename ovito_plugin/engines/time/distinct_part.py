@@ -1,6 +1,8 @@
 """Where the other particles are, a lag after one was at the origin."""
 
-from typing import Any
+from contextlib import closing
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +13,20 @@ from ...core.cell import Cell
 from ...core.errors import InputError
 from ...core.frame import Frame
 from ...core.limits import MAX_PAIRS
-from ...core.steps import Steps, between
+from ...core.steps import Steps, between, run
 from ..pairs.histograms import Pairs
 from ..pairs.shells import shell_volumes
 from ..tracks.image_flags import flip_between
 from ..tracks.motion import Motion
 from .self_part import blocks_of_origins
+
+
+class _TwoFrames(NamedTuple):
+    earlier: Array  # The particles that the first one holds,
+    before: Array  # and their positions.
+    later: Array
+    after: Array
+    cell: Cell | None
 
 
 def require_affordable(first: Frame, bins: Bins, pairs_of_frames: int) -> None:
@@ -32,16 +42,25 @@ def distinct_sums(motion: Motion[Any], cells: list[Cell | None], lags: Array, bi
 
     The last three components of the series are the positions as they were stored.
     """
-    ticks, series = motion.lags.ticks, motion.take.series
+    take, drift, sums = motion.take, motion.paths.drift, np.zeros((BLOCKS, len(lags), 2, bins.count))
     pairs = [(k, *frames) for k, lag in enumerate(lags) for frames in zip(*motion.lags.frames_apart(lag), strict=True)]
-    blocks, sums = [blocks_of_origins(ticks, lag) for lag in lags], np.zeros((BLOCKS, len(lags), 2, bins.count))
-    for done, (k, start, end) in enumerate(pairs):
-        before = _carried(series.frame(start)[:, 3:], cells[start], cells[end])
-        after = series.frame(end)[:, 3:] - (motion.drift[end] - motion.drift[start])
-        found = yield from between(
-            done / len(pairs), (done + 1) / len(pairs), _histogram(before, after, cells[end], bins)
-        )
-        sums[blocks[k][start], k] += found
+    blocks = [blocks_of_origins(motion.lags.ticks, lag) for lag in lags]
+
+    def both(start: int, end: int) -> _TwoFrames:
+        (earlier, before), (later, after) = take.store.frame(start), take.store.frame(end)
+        before, after = _carried(before[:, 3:], cells[start], cells[end]), after[:, 3:] - (drift[end] - drift[start])
+        return _TwoFrames(earlier, before, later, after, cells[end])
+
+    items = (both(start, end) for _, start, end in pairs)
+    if take.workers is None:
+        for done, ((k, start, _), item) in enumerate(zip(pairs, items, strict=True)):
+            found = yield from between(done / len(pairs), (done + 1) / len(pairs), _histogram(item, bins))
+            sums[blocks[k][start], k] += found
+        return sums
+    with closing(take.workers.map(partial(_histogram_at_once, bins=bins), items, len(pairs))) as results:
+        for done, ((k, start, _), found) in enumerate(zip(pairs, results, strict=True), start=1):
+            sums[blocks[k][start], k] += found
+            yield done / len(pairs)
     return sums
 
 
@@ -57,16 +76,21 @@ def _carried(positions: Array, old: Cell | None, new: Cell | None) -> Array:
     return positions + shift + fractional @ (vectors - old.vectors)[periodic]
 
 
-def _histogram(before: Array, after: Array, cell: Cell | None, bins: Bins) -> Steps[Array]:
+def _histogram_at_once(frames: _TwoFrames, bins: Bins) -> Array:
+    return run(_histogram(frames, bins))
+
+
+def _histogram(frames: _TwoFrames, bins: Bins) -> Steps[Array]:
     """Both frames go through the pair sum as two classes. Each particle's nearest image of itself is taken out."""
-    earlier, later = (values[np.isfinite(values[:, 0])] for values in (before, after))
+    earlier, later, cell = frames.before, frames.after, frames.cell
     if not (len(earlier) and len(later)):
         return np.zeros((2, bins.count))
     both = frozen(np.vstack([earlier, later]))
     space = Cell.around(both) if cell is None else cell.holding(both)
     classes = (np.arange(len(both)) >= len(earlier)).astype(np.intp)
     counts = (yield from Pairs(Frame(space, both), bins, "r_max").by_class(classes, 2))[0, 1, 1:]
-    own = np.linalg.norm(space.nearest_images(after - before)[:, : space.dim], axis=1) / bins.width + TIE
+    _, old, new = np.intersect1d(frames.earlier, frames.later, assume_unique=True, return_indices=True)
+    own = np.linalg.norm(space.nearest_images(later[new] - earlier[old])[:, : space.dim], axis=1) / bins.width + TIE
     counts -= np.bincount(own[own < bins.count].astype(int), minlength=bins.count)
     volumes = shell_volumes(space, bins, space.open_axes)
     return np.array([ratio(counts * space.volume / (len(earlier) * len(later)), volumes, 0.0), volumes > 0])

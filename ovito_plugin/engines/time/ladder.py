@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array
-from ..tracks.lags import Lags
+from ..tracks.lags import Lags, pairs_apart
+from ..tracks.piece import Piece
 from .displacement_kernels import add_even_squares, add_squares_by_block, squared_overlaps
 
 BLOCKS = 32
@@ -23,11 +24,15 @@ class Ladder:
         self.origins = lags.origins[np.searchsorted(lags.values, self.rungs)]
         self.shape = (2, BLOCKS, len(self.rungs))
 
-    def sums(self, paths: Array) -> Array:
-        """Squared displacements and their number, each by [block of time, rung]."""
-        sums = np.zeros(self.shape)
-        add_squares_by_block(paths, self._lags.ticks, self.rungs, sums)
-        return sums
+    def sums(self, piece: Piece, paths: Array) -> Array:
+        """Squared displacements and their number, each by [block of time, rung]. A step's middle decides its block."""
+        ticks, keys = self._lags.ticks[piece.frames], piece.keys(self._lags.ticks)
+        sums = np.zeros((len(self.rungs), 2, BLOCKS))
+        for rung, own in zip(self.rungs, sums, strict=True):
+            earlier, later = pairs_apart(keys, rung)
+            blocks = ((2 * ticks[earlier] + rung) * (BLOCKS / (2.0 * self.span + 1))).astype(np.int64)
+            add_squares_by_block(paths, earlier, later, blocks, own)
+        return sums.transpose(1, 2, 0)
 
     def even_sums(self, rows: Array, particles: int) -> Array:
         """The same, much sooner, from complex rows over even frames that hold a coordinate of two particles."""

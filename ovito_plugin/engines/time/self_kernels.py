@@ -1,4 +1,4 @@
-"""Functions of the length of the displacements of paths[frame, direction, particle], in which NaN is a gap."""
+"""Functions of the length of the displacements of paths[row, direction, lane], in which NaN is a gap."""
 
 import math
 from typing import NamedTuple
@@ -47,45 +47,45 @@ def _bessel(x: float) -> float:
 
 @summing_kernel
 def add_displacements(
-    paths: Array, ticks: Array, lags: Array, lengths: Lengths, distances: Array, sums: Array, by_origin: Array
+    paths: Array,
+    earlier: Array,
+    later: Array,
+    frames: Array,
+    blocks: Array,
+    lengths: Lengths,
+    distances: Array,
+    sums: Array,
+    by_origin: Array,
 ) -> None:
-    """Add to sums[block, lag, column], and the number of particles and of near ones to by_origin[:, lag, frame].
-
-    The blocks divide the times of each lag's origins evenly. `distances` has room for a batch.
+    """Add the steps between these rows to sums[block, column], and the number of all and of near ones to
+    by_origin[:, frame]. `frames` is by row, and `blocks` by frame. `distances` has room for a batch.
     """
-    q, top = lengths.q, sums.shape[2] - COLUMNS - 1.0
-    for k in range(len(lags)):
-        end, per_tick = 0, len(sums) / (ticks[-1] - lags[k] + 1.0)
-        for start in range(len(ticks)):
-            while end < len(ticks) and ticks[end] < ticks[start] + lags[k]:
-                end += 1
-            if end == len(ticks):
-                break
-            if ticks[end] != ticks[start] + lags[k]:
-                continue
-            row = sums[int((ticks[start] + 0.5) * per_tick), k]
-            for first in range(0, paths.shape[2], BATCH):
-                size = min(BATCH, paths.shape[2] - first)
-                ax, ay, az = paths[start, 0, first:], paths[start, 1, first:], paths[start, 2, first:]
-                bx, by, bz = paths[end, 0, first:], paths[end, 1, first:], paths[end, 2, first:]
-                count = squares = fourth_powers = near = scattering = 0.0
+    q, top = lengths.q, sums.shape[1] - COLUMNS - 1.0
+    for n in range(len(earlier)):
+        start, end, frame = earlier[n], later[n], frames[earlier[n]]
+        row = sums[blocks[frame]]
+        for first in range(0, paths.shape[2], BATCH):
+            size = min(BATCH, paths.shape[2] - first)
+            ax, ay, az = paths[start, 0, first:], paths[start, 1, first:], paths[start, 2, first:]
+            bx, by, bz = paths[end, 0, first:], paths[end, 1, first:], paths[end, 2, first:]
+            count = squares = fourth_powers = near = scattering = 0.0
+            for i in range(size):
+                square = (bx[i] - ax[i]) ** 2 + (by[i] - ay[i]) ** 2 + (bz[i] - az[i]) ** 2
+                distances[i], known = math.sqrt(square), square if square >= 0 else 0.0
+                count += 1.0 if square >= 0 else 0.0
+                near += 1.0 if square < lengths.near * lengths.near else 0.0
+                squares, fourth_powers = squares + known, fourth_powers + known * known
+            if lengths.dim == 3:
                 for i in range(size):
-                    square = (bx[i] - ax[i]) ** 2 + (by[i] - ay[i]) ** 2 + (bz[i] - az[i]) ** 2
-                    distances[i], known = math.sqrt(square), square if square >= 0 else 0.0
-                    count += 1.0 if square >= 0 else 0.0
-                    near += 1.0 if square < lengths.near * lengths.near else 0.0
-                    squares, fourth_powers = squares + known, fourth_powers + known * known
-                if lengths.dim == 3:
-                    for i in range(size):
-                        x = q * distances[i] + 1e-30
-                        scattering += _sine(x) / x if x >= 0 else 0.0
-                else:
-                    for i in range(size):
-                        scattering += _bessel(q * distances[i]) if distances[i] >= 0 else 0.0
+                    x = q * distances[i] + 1e-30
+                    scattering += _sine(x) / x if x >= 0 else 0.0
+            else:
                 for i in range(size):
-                    place = distances[i] * lengths.per_bin + lengths.tie
-                    row[np.uint64(COLUMNS + int(place if place < top else top))] += 1.0
-                for column, value in enumerate((count, squares, fourth_powers, near, scattering)):
-                    row[column] += value
-                by_origin[0, k, start] += int(count)
-                by_origin[1, k, start] += int(near)
+                    scattering += _bessel(q * distances[i]) if distances[i] >= 0 else 0.0
+            for i in range(size):
+                place = distances[i] * lengths.per_bin + lengths.tie
+                row[np.uint64(COLUMNS + int(place if place < top else top))] += 1.0
+            for column, value in enumerate((count, squares, fourth_powers, near, scattering)):
+                row[column] += value
+            by_origin[0, frame] += int(count)
+            by_origin[1, frame] += int(near)

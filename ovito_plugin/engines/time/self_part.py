@@ -1,6 +1,7 @@
 """How far the particles get within each of a few lags."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,10 @@ from ...core.arrays import Array, ratio
 from ...core.averaging import BLOCKS
 from ...core.bins import TIE, Bins
 from ...core.errors import InputError
-from ...core.steps import Steps, between, in_threads, thread_count
-from ..tracks.motion import Motion
+from ...core.steps import Steps
+from ..tracks.lags import pairs_apart
+from ..tracks.motion import Motion, Paths
+from ..tracks.piece import Piece
 from . import self_kernels as kernels
 
 _GROUPS = 16
@@ -44,7 +47,7 @@ class _Found:
 
 
 def self_sums(motion: Motion[Any], lags: Array, q: float, near: float, bins: Bins, budget: float) -> Steps[SelfSums]:
-    ticks, count, kinds = motion.lags.ticks, motion.take.follower.count, len(motion.species.counts)
+    ticks, groups, size = motion.lags.ticks, motion.groups(_GROUPS), motion.group_count(_GROUPS)
     lengths = kernels.Lengths(q, near * (1 - TIE), 1 / bins.width, TIE, motion.dim)
     shape, origins_shape = (BLOCKS, len(lags), kernels.COLUMNS + bins.count + 1), (2, len(lags), len(ticks))
     needed = 4 * np.prod(origins_shape, dtype=float)
@@ -53,30 +56,24 @@ def self_sums(motion: Motion[Any], lags: Array, q: float, near: float, bins: Bin
             f"memory_budget is too small for {len(lags)} lags of {len(ticks)} frames. "
             f"Raise it to {np.ceil(4 * needed / _SHARE_OF_BUDGET / 1e6):.0f} MB or more, or lower lag_count."
         )
+    by_block, by_group = np.zeros(shape), np.zeros((size, *shape[1:]))
+    moments = [Parts(*(np.zeros((n, len(lags), kernels.COLUMNS)) for n in (BLOCKS, size))) for _ in motion.take.types]
+    overlaps, (everyone, of_type) = [], np.zeros((2, *origins_shape), np.int32)
 
-    def piece(part: slice) -> _Found:
-        found = _Found(np.zeros(shape), np.zeros(origins_shape, np.int32))
-        paths = motion.paths(motion.stored(part))
-        kernels.add_displacements(paths, ticks, lags, lengths, np.empty(kernels.BATCH), found.sums, found.by_origin)
-        return found
+    def add(index: int, found: _Found) -> None:
+        kind, group, _, _ = groups[index]
+        by_block[:] += found.sums
+        by_group[group] += found.sums.sum(axis=0)
+        moments[kind].by_block[:] += found.sums[..., : kernels.COLUMNS]
+        moments[kind].by_group[group] += found.sums[..., : kernels.COLUMNS].sum(axis=0)
+        of_type[:] += found.by_origin
+        if index + 1 == len(groups) or groups[index + 1].kind != kind:
+            overlaps.append(_overlap_sums(of_type, ticks, lags))
+            everyone[:] += of_type
+            of_type[:] = 0
 
-    groups = motion.group_count(_GROUPS)
-    by_block, by_group = np.zeros(shape), np.zeros((groups, *shape[1:]))
-    moments, overlaps, everyone = [], [], np.zeros(origins_shape, np.int32)
-    for kind in range(kinds):
-        own = Parts(*(np.zeros((parts, len(lags), kernels.COLUMNS)) for parts in (BLOCKS, groups)))
-        by_origin = np.zeros_like(everyone)
-        for _, group, start, stop in (each for each in motion.groups(_GROUPS) if each.kind == kind):
-            pieces, most = motion.take.series.pieces(start, stop, thread_count())
-            found = yield from between(start / count, stop / count, in_threads(piece, pieces, min(most, int(at_once))))
-            by_block += found.sums
-            by_group[group] += found.sums.sum(axis=0)
-            own.by_block[:] += found.sums[..., : kernels.COLUMNS]
-            own.by_group[group] += found.sums[..., : kernels.COLUMNS].sum(axis=0)
-            by_origin += found.by_origin
-        everyone += by_origin
-        moments.append(own)
-        overlaps.append(_overlap_sums(by_origin, ticks, lags))
+    work = partial(_of_piece, motion.paths, ticks, lags, lengths, shape[2])
+    yield from motion.take.sum_each(work, [(group.start, group.stop) for group in groups], add, int(at_once))
     columns = [kernels.COUNT, *range(kernels.COLUMNS, kernels.COLUMNS + bins.count)]
     return SelfSums(
         [Parts(by_block[..., : kernels.COLUMNS], by_group[..., : kernels.COLUMNS]), *moments],
@@ -85,8 +82,17 @@ def self_sums(motion: Motion[Any], lags: Array, q: float, near: float, bins: Bin
     )
 
 
+def _of_piece(paths: Paths, ticks: Array, lags: Array, lengths: kernels.Lengths, columns: int, piece: Piece) -> _Found:
+    sums, by_origin = np.zeros((len(lags), BLOCKS, columns)), np.zeros((len(lags), 2, len(ticks)), np.int32)
+    continuous, keys, distances = paths.of(piece), piece.keys(ticks), np.empty(kernels.BATCH)
+    for k, lag in enumerate(lags):
+        rows, blocks = pairs_apart(keys, lag), blocks_of_origins(ticks, lag)
+        kernels.add_displacements(continuous, *rows, piece.frames, blocks, lengths, distances, sums[k], by_origin[k])
+    return _Found(sums.transpose(1, 0, 2), by_origin.transpose(1, 0, 2))
+
+
 def blocks_of_origins(ticks: Array, lag: int) -> Array:
-    """Each frame's block, as the kernel has it."""
+    """Each frame's block. They divide the times of this lag's origins evenly."""
     return ((ticks + 0.5) * (BLOCKS / (ticks[-1] - lag + 1.0))).astype(int).clip(max=BLOCKS - 1)
 
 

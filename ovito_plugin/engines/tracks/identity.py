@@ -1,80 +1,114 @@
 """Who is who: the particles of a trajectory, and their rows in each frame."""
 
+import math
+
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, grown
 from ...core.errors import InputError
 from ...core.species import Species
 from .snapshot import Lineup, Snapshot
 
 
-class Roster:
-    """Everyone seen so far, by ascending identifier. Selection, type and mass are those at first sight."""
+class _Index:
+    """Places by identifier. Newcomers wait in a short list, so that entering one does not move all others."""
 
     def __init__(self) -> None:
-        self.ids, self.sightings = np.zeros(0, np.int64), np.zeros(0, np.int64)
-        self.selected, self.types, self.masses = np.zeros(0, bool), np.zeros(0, np.int64), np.zeros(0)
-        self.in_reference = np.zeros(0, bool)
+        self._old, self._recent = np.zeros((2, 2, 0), np.int64)  # Ascending identifiers, and their places.
+
+    def find(self, ids: Array) -> Array:
+        """−1 for those that are unknown."""
+        known, places = self._old
+        is_range = len(known) and int(known[-1]) - int(known[0]) == len(known) - 1
+        if is_range and known[0] <= ids.min() and ids.max() <= known[-1]:
+            return places[ids - known[0]]
+        order, found = np.argsort(ids), np.full(len(ids), -1)
+        for known, places in self._old, self._recent:
+            if len(known):
+                at = known[:-1].searchsorted(ids[order])
+                found[order] += (known[at] == ids[order]) * (places[at] + 1)
+        return found
+
+    def enter(self, ids: Array, places: Array) -> None:
+        self._recent = _merged(self._recent, np.array([ids, places]))
+        if self._recent.shape[1] > 8 * math.sqrt(self._old.shape[1]):
+            self._old, self._recent = _merged(self._old, self._recent), np.zeros((2, 0), np.int64)
+
+
+def _merged(one: Array, other: Array) -> Array:
+    both = np.concatenate([one, other], axis=1)
+    return both.take(np.argsort(both[0], kind="stable"), axis=1)
+
+
+class Roster:
+    """Everyone seen so far, as they came. Selection, type and mass are those at first sight.
+
+    The arrays have room for more than `count`.
+    """
+
+    def __init__(self) -> None:
+        self.count, self._index = 0, _Index()
+        self.ids, self.types, self._rows = np.zeros((3, 0), np.int64)
+        self.selected, self.in_reference = np.zeros((2, 0), bool)
+        self.masses = np.zeros(0)
         self.type_names: dict[int, str] = {}
-        self.typed = self.identified = False
+        self.typed = self.identified = self.has_latecomers = False
         self._last_ids: Array | None = None
-        self._last_places, self._repeats = np.zeros(0, np.int64), 0
+        self._last_places = np.zeros(0, np.int64)
 
     def places(self, snapshot: Snapshot) -> Array:
-        """Of the snapshot's rows in `ids`. It is the same object as last time if the rows are the same."""
-        ids = self._identifiers(snapshot)
-        if self._last_ids is None or not np.array_equal(ids, self._last_ids):
-            self.count_sightings()
-            order = np.argsort(ids)
-            ascending = ids[order]
-            places = np.empty_like(order)
-            places[order] = np.arange(len(ids)) if np.array_equal(ascending, self.ids) else self._admit(snapshot, order)
-            self._last_ids, self._last_places = ids, places
-        self._repeats += 1
+        """Of the snapshot's rows. It is the same object as last time if the rows are the same."""
+        ids, last = snapshot.ids, self._last_ids
+        self._check_like_the_first(snapshot)
+        if not self.count or not (ids is last or np.array_equal(ids, last)):  # type: ignore[arg-type]
+            self._last_places = self._look_up(snapshot, np.arange(snapshot.count) if ids is None else ids)
+        self._last_ids = ids
         return self._last_places
 
-    def count_sightings(self) -> None:
-        """Bring `sightings` up to date."""
-        self.sightings[self._last_places] += self._repeats
-        self._repeats = 0
-
-    def _identifiers(self, snapshot: Snapshot) -> Array:
-        count = len(snapshot.values)
-        if not len(self.ids):
+    def _check_like_the_first(self, snapshot: Snapshot) -> None:
+        if not self.count:
             self.identified = snapshot.ids is not None
         elif self.identified != (snapshot.ids is not None):
             raise InputError("Only some frames have particle identifiers. Write them in every frame.")
-        elif not self.identified and count != len(self.ids):
+        elif not self.identified and snapshot.count != self.count:
             raise InputError(
-                f"The number of particles changes from {len(self.ids)} to {count}, and they have no identifiers. "
+                f"The number of particles changes from {self.count} to {snapshot.count}, and they have no identifiers. "
                 "Write the ids, or end the range before this frame."
             )
-        return np.arange(count) if snapshot.ids is None else snapshot.ids
 
-    def _admit(self, snapshot: Snapshot, order: Array) -> Array:
-        """Enter the newcomers. Returns the places of the rows in this order, which is by identifier."""
-        ids = order if snapshot.ids is None else snapshot.ids[order]
-        if (twice := ids[1:] == ids[:-1]).any():
-            raise InputError(f"The particle identifier {ids[1:][twice][0]} occurs twice. Make the ids unique.")
-        places = np.searchsorted(self.ids, ids)
-        new = places == np.searchsorted(self.ids, ids, side="right")
-        if not new.any():
-            return places
-        cast, rows, at = snapshot.cast(), order[new], places[new]
+    def _look_up(self, snapshot: Snapshot, ids: Array) -> Array:
+        if not len(ids):
+            return np.zeros(0, np.int64)
+        places, rows = self._index.find(ids), np.arange(len(ids))
+        if len(new := np.flatnonzero(places < 0)):
+            self._admit(snapshot, ids, new[np.argsort(ids[new])], places)
+        self._rows[places] = rows
+        if len(twice := ids[self._rows[places] != rows]):
+            raise InputError(f"The particle identifier {twice.min()} occurs twice. Make the ids unique.")
+        return places
+
+    def _admit(self, snapshot: Snapshot, ids: Array, rows: Array, places: Array) -> None:
+        """Enter these rows, whose identifiers ascend, and fill in their places."""
+        cast, ids = snapshot.cast(), ids[rows]
+        places[rows] = self.count + ids.searchsorted(ids)  # An identifier that comes twice gets one place.
+        self._index.enter(ids, places[rows])
         self.typed |= cast.types is not None
-        types = 0 if cast.types is None else self._numbered(cast.types[rows], cast.type_names)
-        self.ids, self.types = np.insert(self.ids, at, ids[new]), np.insert(self.types, at, types)
-        self.selected = np.insert(self.selected, at, True if cast.selected is None else cast.selected[rows])
-        self.masses = np.insert(self.masses, at, np.nan if cast.masses is None else cast.masses[rows])
-        self.in_reference = np.insert(
-            self.in_reference, at, False if cast.in_reference is None else cast.in_reference[rows]
-        )
-        self.sightings = np.insert(self.sightings, at, 0)
-        return places + np.cumsum(new) - new
+        columns = {
+            "ids": ids,
+            "types": 0 if cast.types is None else self._numbered(cast.types[rows], cast.type_names),
+            "selected": True if cast.selected is None else cast.selected[rows],
+            "masses": np.nan if cast.masses is None else cast.masses[rows],
+            "in_reference": False if cast.in_reference is None else cast.in_reference[rows],
+            "_rows": 0,
+        }
+        for name, values in columns.items():
+            setattr(self, name, column := grown(getattr(self, name), self.count + len(rows)))
+            column[self.count : self.count + len(rows)] = values
+        self.has_latecomers, self.count = self.count > 0, self.count + len(rows)
 
     def _numbered(self, types: Array, names: dict[int, str]) -> Array:
         """A reader may number the types anew in each frame, so later ones go by their names."""
-        if not len(self.ids):
+        if not self.count:
             self.type_names = {n: names.get(n) or str(n) for n in {*names, *np.unique(types).tolist()}}
             return types
         known = {name: number for number, name in self.type_names.items()}
@@ -89,40 +123,79 @@ class Roster:
 
 
 class Follower:
-    """Puts the rows of each snapshot into one order: by type, then by identifier."""
+    """Numbers the particles that are followed: those of the first frame by type and identifier, others as they come."""
 
-    def __init__(self, roster: Roster, least_sightings: int = 0, reference: bool = False) -> None:
-        self.is_reference = reference
-        followed = np.flatnonzero(
-            (roster.in_reference if reference else roster.selected) & (roster.sightings >= least_sightings)
-        )
-        if not len(followed):
-            raise InputError("No particle is in more than one frame. Check the identifiers, and the selection.")
-        types = roster.types[followed] if roster.typed else None
-        self.species = Species.from_ids(types, roster.type_names, len(followed))
-        followed = followed[np.argsort(self.species.classes, kind="stable")]
-        masses = roster.masses[followed]
-        self.masses = masses if np.isfinite(masses).all() and masses.min() >= 0 and masses.any() else None
-        self.count, self.known = len(followed), len(roster.ids)
-        self.missing = 0  # Pairs of a particle and a frame.
-        self._slots = np.full(self.known, -1)
-        self._slots[followed] = np.arange(self.count)
+    def __init__(self, roster: Roster, weighed: bool, reference: bool = False) -> None:
+        """`weighed`: false if some are known to lack a mass."""
+        self.is_reference, self.count, self._roster = reference, 0, roster
+        self.weights = np.zeros(0)  # The masses if the first ones have any, else ones. It has room for more.
+        self.is_weighed = weighed
+        self._members, self._numbers = np.zeros((2, 0), np.int64)  # Places in the roster by number, and the reverse.
         self._places: Array | None = None
+        self._kept: Array | None = None
         self._rows: Array | None = None  # None if they are in order already.
         self._present: Array | None = None
 
     def line_up(self, snapshot: Snapshot, places: Array) -> Lineup:
-        if places is not self._places:
-            rows = np.full(self.count + 1, -1)  # The last slot takes those who are not followed.
-            rows[self._slots[places]] = np.arange(len(places))
-            present = np.flatnonzero(rows[:-1] >= 0)
-            self._places, self._present = places, None if len(present) == self.count else present
-            self._rows = None if np.array_equal(rows[present], np.arange(len(places))) else rows[present]
+        kept = None if snapshot.excerpt is None else snapshot.excerpt.kept
+        if places is not self._places or kept is not self._kept:
+            self._find_rows(places if kept is None else places[kept])
+            self._places, self._kept = places, kept
         values, images = snapshot.values, snapshot.images
         if self._rows is not None:
-            values, images = (
-                values.take(self._rows, axis=0),
-                None if images is None else images.take(self._rows, axis=0),
-            )
-        self.missing += self.count - len(values)
+            values = values.take(self._rows, axis=0)
+            images = None if images is None else images.take(self._rows, axis=0)
         return Lineup(values, snapshot.cell, images, self._present)
+
+    def _find_rows(self, places: Array) -> None:
+        roster, is_first = self._roster, self._places is None
+        rows = np.flatnonzero(self._wanted[places])
+        own, self._numbers = places[rows], grown(self._numbers, roster.count, -1)
+        if len(new := own[self._numbers[own] < 0]):
+            self._admit(new[self._sorted(new)[1]] if is_first else new)
+        numbers = self._numbers[own]
+        if self._present is None and len(rows) == self.count > 0 and (is_first or not len(new)):
+            rows[numbers] = rows.copy()
+        else:
+            order = np.argsort(numbers)
+            rows, self._present = rows[order], numbers[order]
+        self._rows = None if len(rows) == len(places) and (rows[1:] > rows[:-1]).all() else rows
+
+    def _admit(self, places: Array) -> None:
+        new, masses = slice(self.count, self.count + len(places)), self._roster.masses[places]
+        self.is_weighed &= self.count > 0 or _are_masses(masses)
+        self._members, self.weights = grown(self._members, new.stop), grown(self.weights, new.stop)
+        self._members[new], self._numbers[places] = places, np.arange(new.start, new.stop)
+        self.weights[new], self.count = np.nan_to_num(masses, posinf=0) if self.is_weighed else 1.0, new.stop
+
+    def _sorted(self, places: Array) -> tuple[Species, Array]:
+        """These particles' species, and their order by type and identifier."""
+        roster = self._roster
+        species = Species.from_ids(roster.types[places] if roster.typed else None, roster.type_names, len(places))
+        return species, np.lexsort([roster.ids[places], species.classes])
+
+    @property
+    def has_masses(self) -> bool:
+        """Whether those that the roster knows so far do."""
+        return _are_masses(self._roster.masses[self._wanted])
+
+    @property
+    def _wanted(self) -> Array:
+        return self._roster.in_reference if self.is_reference else self._roster.selected
+
+    @property
+    def was_wrongly_weighed(self) -> bool:
+        """Whether latecomers lack the masses that the first ones had."""
+        return self.is_weighed and self.count > 0 and not _are_masses(self._roster.masses[self._members[: self.count]])
+
+    def settled(self, numbers: Array) -> tuple[Species, Array, Array | None]:
+        """Of those who count in the end: their species, their numbers by type and identifier, and their masses."""
+        if not len(numbers):
+            raise InputError("No particle is in more than one frame. Check the identifiers, and the selection.")
+        species, order = self._sorted(self._members[numbers])
+        masses = self._roster.masses[self._members[numbers[order]]]
+        return species, numbers[order], masses if _are_masses(masses) else None
+
+
+def _are_masses(masses: Array) -> bool:
+    return bool(np.isfinite(masses).all() and masses.any() and masses.min() >= 0)

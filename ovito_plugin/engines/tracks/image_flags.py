@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, grown
 from ...core.cell import Cell
 
 Rows = Array | slice
+_UNCHANGED = np.eye(3).tolist()
 
 
 class ImageFlags:
@@ -14,8 +15,8 @@ class ImageFlags:
     Adding flags × cell to the position instead would turn the cell's breathing into motion.
     """
 
-    def __init__(self, particles: int) -> None:
-        self._positions, self._flags = np.zeros((particles, 3)), np.zeros((particles, 3))
+    def __init__(self) -> None:
+        self._positions, self._flags = np.zeros((2, 0, 3))
         self._cell: Cell | None = None
         self._apply: bool | None = None  # Unknown until a flag is not zero.
         self._squares = self._steps = 0.0  # Of the steps so far.
@@ -26,14 +27,14 @@ class ImageFlags:
     def in_use(self) -> bool:
         return bool(self._apply) and self.changed
 
+    def make_room(self, particles: int) -> None:
+        self._positions, self._flags = grown(self._positions, particles), grown(self._flags, particles)
+
     def steps(self, rows: Rows, new: Array | None, positions: Array, images: Array, cell: Cell) -> Array | None:
         """Since each row was last seen, or None as long as the flags say nothing. `new` rows were never seen."""
         flags = images * np.array([*cell.periodic, False][:3], float)
-        if self._apply is None and flags.any():
-            # Some files hold unwrapped positions and flags too. The flags then name the cell each one is in.
-            centred = ((positions - cell.origin) @ cell.reciprocal.T - 0.5)[flags != 0]
-            away = np.abs(centred - flags[flags != 0])
-            self._apply = bool(away.max() > 0.75 or away.mean() > np.abs(centred).mean())
+        if self._apply is None:
+            self._apply = are_to_be_added(flags, positions, cell)
         moves, crossings = positions - self._positions[rows], flags - self._flags[rows]
         seen = slice(None) if new is None else ~new
         if new is not None:
@@ -64,6 +65,19 @@ class ImageFlags:
         return steps
 
 
+def are_to_be_added(flags: Array, positions: Array, cell: Cell) -> bool | None:
+    """Some files hold unwrapped positions and flags too. The flags then name the cell that each one is in.
+
+    None if they are all zero.
+    """
+    is_set = (flags != 0) & [*cell.periodic, False][:3]
+    if not is_set.any():
+        return None
+    centred = ((positions - cell.origin) @ cell.reciprocal.T - 0.5)[is_set]
+    away = np.abs(centred - flags[is_set])
+    return bool(away.max() > 0.75 or away.mean() > np.abs(centred).mean())
+
+
 def _squares(steps: Array) -> float:
     return float(np.einsum("ij,ij->", steps, steps))
 
@@ -72,6 +86,6 @@ def flip_between(old: Cell | None, new: Cell | None) -> Array | None:
     """The whole-numbered M with new vectors ≈ M × old ones, if a sheared cell was flipped back in between."""
     if old is None or new is None or old is new or old.dim != new.dim:
         return None
-    flip = np.eye(3)
-    flip[: new.dim, : new.dim] = np.rint(new.vectors @ old.reciprocal.T)[: new.dim, : new.dim]
-    return flip if (flip != np.eye(3)).any() and round(abs(np.linalg.det(flip))) == 1 else None
+    flip = np.rint(new.vectors @ old.reciprocal.T)
+    flip[2, 2] += new.dim == 2
+    return flip if flip.tolist() != _UNCHANGED and round(abs(np.linalg.det(flip))) == 1 else None

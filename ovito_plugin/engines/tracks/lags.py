@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
 
 from ...core.arrays import Array
 from ...core.bins import whole
+from .lag_kernels import find_pairs
 
 
 @dataclass
@@ -50,7 +50,7 @@ class Lags:
     @cached_property
     def size(self) -> int:
         """Of a transform over the grid in which the lags do not wrap around."""
-        return scipy.fft.next_fast_len(self.grid_length + self.count - 1, real=True)
+        return _fast_length(self.grid_length + self.count - 1)
 
     @cached_property
     def origins(self) -> Array:
@@ -63,9 +63,7 @@ class Lags:
 
     def frames_apart(self, lag: int) -> tuple[Array, Array]:
         """The earlier and the later frame of each such pair."""
-        later = np.searchsorted(self.ticks, self.ticks + lag).clip(max=len(self.ticks) - 1)
-        earlier = np.flatnonzero(self.ticks[later] == self.ticks + lag)
-        return earlier, later[earlier]
+        return pairs_apart(self.ticks, lag)
 
     def logarithmic(self, most: int) -> Array:
         """At `most` so many lags above zero, about evenly spaced on a logarithmic scale.
@@ -87,7 +85,20 @@ class Lags:
         """Of series over the frames, which is the last axis, laid out on the grid with zeros in its gaps."""
         padded = np.zeros((*values.shape[:-1], self.size))
         padded[..., slice(len(self.ticks)) if self.is_even else self.ticks] = values
-        return scipy.fft.rfft(padded, overwrite_x=True)
+        return np.fft.rfft(padded)
 
     def by_lag(self, power: Array) -> Array:
-        return scipy.fft.irfft(power, self.size)[..., : self.count]
+        return np.fft.irfft(power, self.size)[..., : self.count]
+
+
+def pairs_apart(keys: Array, lag: int) -> tuple[Array, Array]:
+    """The earlier and the later place of each two ascending keys that differ by `lag`."""
+    earlier, later = np.empty((2, len(keys)), np.int64)
+    count = find_pairs(keys, int(lag), earlier, later)
+    return earlier[:count], later[:count]
+
+
+def _fast_length(least: int) -> int:
+    """The next product of 2, 3 and 5. Importing SciPy for this would take longer than a small run's sums."""
+    odd = (3**a * 5**b for a in range(least.bit_length()) for b in range(least.bit_length()))
+    return min(factor << (-(-least // factor) - 1).bit_length() for factor in odd)

@@ -1,6 +1,6 @@
 """The continuous paths of the particles, from which every analysis of displacements starts."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -9,8 +9,10 @@ from ...core.arrays import Array, ratio
 from ...core.steps import Steps
 from .identity import Follower
 from .lags import Lags
-from .motion_kernels import paths_by_frame
-from .recording import Recording, Take
+from .motion_kernels import paths_by_row
+from .piece import Piece
+from .recording import Recording
+from .take import Take
 from .unwrapping import Unwrapper
 
 U = TypeVar("U", bound=Unwrapper)
@@ -25,49 +27,53 @@ class Group(NamedTuple):
     stop: int
 
 
+class Paths(NamedTuple):
+    """What makes continuous paths of the stored positions."""
+
+    geometries: Array  # Of each frame's cell, if the steps need unwrapping.
+    drift: Array
+    dim: int
+
+    def of(self, piece: Piece) -> Array:
+        """By [row, direction, lane]."""
+        rows, lanes, _ = piece.values.shape
+        paths, last_seen = np.empty((rows, 3, lanes)), np.empty(lanes, np.int64)
+        paths_by_row(piece.values, piece.frames, piece.owners, self.geometries, self.drift, last_seen, paths)
+        paths[:, self.dim :] = 0
+        return paths
+
+
 class Motion(Generic[U]):
     """A snapshot's values begin with the positions. The caller closes it."""
 
     def __init__(self, take: Take[U], lags: Lags, remove_drift: bool, warnings: list[str]) -> None:
-        self.take, self.lags, self.species, self.warnings = take, lags, take.follower.species, warnings
-        self.geometries, self.centre = take.recorder.finish(warnings)
+        self.take, self.lags, self.species, self.warnings = take, lags, take.species, warnings
+        geometries, self.centre = take.recorder.finish(warnings)
         if take.reference is not None:
             of_reference: list[str] = []
             self.centre = take.reference[1].finish(of_reference)[1]
             known = {message[:30] for message in warnings}  # Their counts may differ.
             warnings += [message for message in of_reference if message[:30] not in known]
-        self.drift = self.centre * remove_drift
         # Without a cell, a system whose z never varies is 2D.
         lowest, highest = take.recorder.heights
         self.dim = 2 + bool(lowest < highest) if take.first.cell is None else take.first.cell.dim
-        self.particles = take.follower.count - take.follower.missing / len(take.frames)  # In a frame, on average.
+        self.paths = Paths(geometries, self.centre * remove_drift, self.dim)
+        self.particles = take.count - take.missing / len(take.frames)  # In a frame, on average.
         if remove_drift and take.reference is None and self.particles < 20:
             warnings.append(
                 f"remove_drift takes out the centre of only {self.particles:.0f} particle(s), and with it "
                 f"1/{self.particles:.0f} of their diffusion. Follow more particles, or turn it off."
             )
 
-    def stored(self, part: slice) -> Array:
-        """Shape (frames, particles, components), for one of the series' pieces."""
-        return np.ascontiguousarray(self.take.series.read(part))
-
-    def paths(self, stored: Array) -> Array:
-        """By [frame, direction, particle], and NaN where a particle is missing."""
-        paths = np.empty((len(stored), 3, stored.shape[1]))
-        paths_by_frame(stored, self.geometries, self.drift, np.full(stored.shape[1], -1), paths)
-        paths[:, self.dim :] = 0
-        return paths
-
     def group_count(self, most: int) -> int:
         return min(most, int(self.species.counts.max()))
 
-    def groups(self, most: int) -> Iterator[Group]:
-        count, start = self.group_count(most), 0
-        for kind, members in enumerate(self.species.counts.tolist()):
-            for number, size in enumerate(np.diff(members * np.arange(count + 1) // count).tolist()):
-                if size:
-                    yield Group(kind, number, start, start + size)
-                    start += size
+    def groups(self, most: int) -> list[Group]:
+        count, groups = self.group_count(most), []
+        for kind, (start, stop) in enumerate(self.take.types):
+            cuts = (start + (stop - start) * np.arange(count + 1) // count).tolist()
+            groups += [Group(kind, n, cuts[n], cuts[n + 1]) for n in range(count) if cuts[n] < cuts[n + 1]]
+        return groups
 
     def drift_share(self, of_centre: Array, of_particles: Array) -> Array:
         """The ratio of their mean square displacements, or 0 if it is small. Independent particles give 1/N."""

@@ -145,30 +145,32 @@ def paths(positions: Array, geometries: Array, drift: Array, scales: Array, out:
 
 
 @kernel
-def paths_by_frame(positions: Array, geometries: Array, drift: Array, last_seen: Array, out: Array) -> None:
-    """From (frames, particles, 3 or more) to out[frame, direction, particle], unwrapped and less the drift.
+def paths_by_row(
+    positions: Array, frames: Array, owners: Array, geometries: Array, drift: Array, last_seen: Array, out: Array
+) -> None:
+    """From a piece's [row, lane, 3 or more] to out[row, direction, lane], unwrapped and less the drift.
 
-    A particle that is NaN in a frame stays so, and steps on from where it was last seen. Paths start at zero.
-    `last_seen` comes filled with −1.
+    A particle that is NaN in a row stays so, and steps on from where it was last seen. Paths start at zero.
     """
-    for t in range(len(positions)):
+    for row in range(len(positions)):
+        t, begins = frames[row], row == 0 or owners[row] != owners[row - 1]
         for i in range(positions.shape[1]):
-            now, last = positions[t, i], last_seen[i]
+            now, last = positions[row, i], -1 if begins else last_seen[i]
             if math.isnan(now[0]) or last < 0:
-                out[t, 0, i] = out[t, 1, i] = out[t, 2, i] = 0.0 * now[0]
-                last_seen[i] = last if math.isnan(now[0]) else t
+                out[row, 0, i] = out[row, 1, i] = out[row, 2, i] = 0.0 * now[0]
+                last_seen[i] = last if math.isnan(now[0]) else row
                 continue
-            then, last_seen[i] = positions[np.uint64(last), i], t
+            then, last_seen[i] = positions[np.uint64(last), i], row
             x, y, z = now[0] - then[0], now[1] - then[1], now[2] - then[2]
             if len(geometries):
                 step = _times(_matrix(geometries[t, 1]), x, y, z)
                 if step[0] * step[0] + step[1] * step[1] + step[2] * step[2] > _SHORT:
                     wrap = _lattice_vector(geometries[t], x, y, z)
                     x, y, z = x - wrap[0], y - wrap[1], z - wrap[2]
-            before, shift = out[np.uint64(last)], drift[np.uint64(last)]
-            out[t, 0, i] = before[0, i] + (x - drift[t, 0] + shift[0])
-            out[t, 1, i] = before[1, i] + (y - drift[t, 1] + shift[1])
-            out[t, 2, i] = before[2, i] + (z - drift[t, 2] + shift[2])
+            before, shift = out[np.uint64(last)], drift[np.uint64(frames[np.uint64(last)])]
+            out[row, 0, i] = before[0, i] + (x - drift[t, 0] + shift[0])
+            out[row, 1, i] = before[1, i] + (y - drift[t, 1] + shift[1])
+            out[row, 2, i] = before[2, i] + (z - drift[t, 2] + shift[2])
 
 
 @helper

@@ -6,7 +6,6 @@ nothing at all about its next one.
 """
 
 import numpy as np
-from scipy.special import gammaincc
 
 from ...core.arrays import Array, frozen
 from ...core.cell import Cell
@@ -39,6 +38,8 @@ def is_reordered(before: Snapshot, after: Snapshot) -> bool:
     matched = moved[partners] & (partners != rows)
     if matched.mean() < 0.75:
         return False
+    from scipy.special import gammaincc
+
     chance = gammaincc(len(rows), -np.log(chances[matched] * moved.mean()).sum())  # Fisher's combined test.
     calm = np.median(squares) < squares[rows].min() / 25  # These few rows are unlike all others.
     return bool(chance < (1e-3 if calm else 1e-9))

@@ -31,10 +31,16 @@ class Schedule:
         try:
             snapshot = self._read(number)
         except PartialFrameError as error:
-            self.partial.append(error)
+            self.enter(number, error)
             return None
-        self.clocks[number] = snapshot.clocks
+        self.enter(number, snapshot)
         return snapshot
+
+    def enter(self, number: int, found: Snapshot | PartialFrameError) -> None:
+        if isinstance(found, PartialFrameError):
+            self.partial.append(found)
+        else:
+            self.clocks[number] = found.clocks
 
     def settle(self, even: bool, seen: Callable[[Snapshot], object] = id) -> Steps[tuple[Timeline, float]]:
         """The frames to use, and the length of their tick in units of `time_step`. `seen` gets those passed over."""

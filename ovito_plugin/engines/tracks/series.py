@@ -1,4 +1,4 @@
-"""Every particle's values over time, in memory or, beyond the budget, in a temporary file."""
+"""The values of particles that are in every frame: in memory or, beyond the budget, in a temporary file."""
 
 import itertools
 import shutil
@@ -11,10 +11,12 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.steps import thread_count
+from .piece import Piece
 
 # Transforming a series takes up to this many times its own size: the piece, its padded copy, spectra, sums.
-_WORKSPACE = 12
+WORKSPACE = 12
 _TILE_BYTES = 2**20
+CUT_SHORT = "The temporary file was cut short. Check the disk that TMPDIR is on."
 
 
 class Series:
@@ -27,33 +29,25 @@ class Series:
     def __init__(self, frames: int, particles: int, components: int, budget: float) -> None:
         self.particles, self.components, self.length = particles, components, 0
         self._series_bytes = 8 * frames * components
-        needed = 2 * max(_WORKSPACE * self._series_bytes, 8 * particles * components)
+        needed = 2 * max(WORKSPACE * self._series_bytes, 8 * particles * components)
         if needed > budget:
             raise InputError(
                 f"memory_budget is too small for one frame, or for one particle's {frames} frames. "
                 f"Raise it to {np.ceil(needed / 1e6):.0f} MB or more."
             )
-        self._room = budget / 2 / _WORKSPACE / self._series_bytes  # Particles in work at one time.
+        self._room = budget / 2 / WORKSPACE / self._series_bytes  # Particles in work at one time.
         self._tile = max(
             1, int(min(max(16, _TILE_BYTES / self._series_bytes), -(-particles // 4), self._room / thread_count()))
         )
+        self.at_once = max(1, int(self._room / self._tile))  # Pieces.
         tiles = -(-particles // self._tile)
         self._chunk = max(1, min(frames, int(budget / 2 / (8 * tiles * self._tile * components))))
         self._file: IO[bytes] | None = None
         if self._chunk < frames:
-            self._check_disk(particles * self._series_bytes)
+            check_disk(particles * self._series_bytes)
             self._file = tempfile.TemporaryFile(prefix="ovito-correlation-")  # noqa: SIM115  (see close)
         self._buffer = np.empty((tiles, self._chunk, self._tile * components))
         self._lock = threading.Lock()
-
-    @staticmethod
-    def _check_disk(size: float) -> None:
-        folder = tempfile.gettempdir()
-        if size > shutil.disk_usage(folder).free:
-            raise InputError(
-                f"The trajectory needs {size / 1e9:.3g} GB of temporary space, more than is free in '{folder}'. "
-                "Point TMPDIR at a larger disk, or use fewer frames or particles."
-            )
 
     def append(self, values: Array) -> None:
         if self._file is not None and self.length and self.length % self._chunk == 0:
@@ -64,8 +58,8 @@ class Series:
         frame[whole:, :rest] = flat[len(flat) - rest :]
         self.length += 1
 
-    def read(self, part: slice) -> Array:
-        """Shape (frames, particles, components), for particles of one tile. Threads may call this."""
+    def piece(self, part: slice) -> Piece:
+        """Threads may call this."""
         tile, first = divmod(part.start, self._tile)
         values = self._buffer[tile, : self.length]
         if self._file is not None:
@@ -75,35 +69,40 @@ class Series:
             for number, start in enumerate(range(0, written, self._chunk)):
                 chunk = values[start : start + self._chunk]
                 self._fetch((number * len(self._buffer) + tile) * chunk.nbytes, chunk)
-        return values.reshape(self.length, self._tile, -1)[:, first : first + part.stop - part.start]
+        values = values.reshape(self.length, self._tile, -1)[:, first : first + part.stop - part.start]
+        return Piece.side_by_side(np.ascontiguousarray(values), part)
 
-    def frame(self, index: int) -> Array:
-        """Shape (particles, components)."""
+    def frame(self, index: int) -> tuple[Array, Array]:
+        """The particles that it holds, and their values."""
         chunk, row = divmod(index, self._chunk)
         values = self._buffer[:, row].copy()
         if self._file is not None and chunk < (self.length - 1) // self._chunk:
             for tile, part in enumerate(values):
                 self._fetch(((chunk * len(values) + tile) * self._chunk + row) * part.nbytes, part)
-        return values.reshape(-1, self.components)[: self.particles]
+        return np.arange(self.particles), values.reshape(-1, self.components)[: self.particles]
 
     def _fetch(self, offset: int, out: Array) -> None:
         assert self._file is not None
         with self._lock:
             self._file.seek(offset)
             if self._file.readinto(out.data) != out.nbytes:  # type: ignore[attr-defined]
-                raise OSError("The temporary file was cut short. Check the disk that TMPDIR is on.")
+                raise OSError(CUT_SHORT)
 
-    def pieces(self, start: int, stop: int, least: int = 1) -> tuple[list[slice], int]:
-        """These particles, cut at the tiles' borders, and how many pieces may be worked on at once.
-
-        Unless they would get small, there are at `least` so many.
-        """
+    def parts(self, start: int, stop: int) -> list[slice]:
+        """These particles, cut into pieces."""
         cuts = [start, *range((start // self._tile + 1) * self._tile, stop, self._tile), stop]
-        if len(cuts) <= 2 * least and (stop - start) // least >= 32:
-            cuts = sorted({*cuts, *(start + (stop - start) * n // least for n in range(least))})
-        return list(itertools.starmap(slice, itertools.pairwise(cuts))), max(1, int(self._room / self._tile))
+        return list(itertools.starmap(slice, itertools.pairwise(cuts)))
 
     def close(self) -> None:
         self._buffer = np.empty((0, 0, 0))
         if self._file is not None:
             self._file.close()
+
+
+def check_disk(size: float) -> None:
+    folder = tempfile.gettempdir()
+    if size > shutil.disk_usage(folder).free:
+        raise InputError(
+            f"The trajectory needs {size / 1e9:.3g} GB of temporary space, more than is free in '{folder}'. "
+            "Point TMPDIR at a larger disk, or use fewer frames or particles."
+        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ...core.arrays import Array
 from ...core.cell import Cell
@@ -18,7 +19,7 @@ class Cast:
     in_reference: Array | None = None  # Among those whose centre is taken to be at rest.
 
 
-@dataclass
+@dataclass(slots=True)
 class Snapshot:
     """In the order in which it was stored."""
 
@@ -29,13 +30,25 @@ class Snapshot:
     images: Array | None = None
     clocks: dict[str, float] = field(default_factory=dict)  # By their names in the file.
     cast: Callable[[], Cast] = Cast  # Asked only of a frame in which somebody is new.
+    excerpt: "Excerpt | None" = None
+
+    @property
+    def count(self) -> int:
+        return len(self.values) if self.excerpt is None else len(self.excerpt.kept)
 
 
-@dataclass
+class Excerpt(NamedTuple):
+    """A worker sends no positions, and only the values and images that may be needed."""
+
+    kept: Array  # For each row, whether those are among them.
+    is_reordered: bool
+
+
+@dataclass(slots=True)
 class Lineup:
     """The followed particles that a frame holds, in their common order."""
 
     values: Array
     cell: Cell | None
     images: Array | None
-    present: Array | None  # Their places among all who are followed; None if nobody is missing.
+    present: Array | None  # Their places among all who are followed; None as long as nobody has come or gone.

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...core.arrays import Array, frozen, ratio
+from ...core.arrays import Array, frozen, grown, ratio
 from ...core.cell import Cell
 from ...core.errors import InputError
 from ...core.frame import require_finite_positions
@@ -18,6 +18,7 @@ from .snapshot import Lineup
 # How many cell lengths one particle's wrapped coordinate can span: a little over one between two neighbour
 # list builds, and up to three if molecules are kept whole or a tilted cell is wrapped as a brick.
 _WRAPPED_SPAN, _LOOSELY_WRAPPED_SPAN = 1.25, 3.0
+_NO_GROWTH = np.zeros(3)
 
 
 @lru_cache(maxsize=2)
@@ -25,8 +26,9 @@ def _geometry(cell: Cell | None) -> tuple[Array, Array]:
     """The kernels' `geometry`, and the origin's coordinates. Reciprocal vectors are zero along open directions."""
     if cell is None:
         return np.zeros((3, 3, 3)), np.zeros(3)
-    periodic = np.array([*cell.periodic, False][:3])[:, None]
-    geometry = np.array([cell.reduced.vectors, cell.reduced.reciprocal * periodic, cell.reciprocal * periodic])
+    geometry = np.array([cell.reduced.vectors, cell.reduced.reciprocal, cell.reciprocal])
+    for axis in cell.open_axes:
+        geometry[1:, axis] = 0
     return geometry, geometry[2] @ cell.origin
 
 
@@ -50,18 +52,18 @@ class Unwrapper:
     components = 3
 
     def __init__(self, follower: Follower, frames: int, coordinates: str) -> None:
-        masses = np.ones(follower.count) if follower.masses is None else follower.masses
-        self._shares, self._coordinates, self._length = frozen(masses / masses.sum()), coordinates, 0
+        self._follower, self._coordinates, self._length = follower, coordinates, 0
+        self._shares = frozen([])  # Of the mass, as long as nobody has come or gone.
         self._geometries = np.zeros((frames, 2, 3, 3))
         self._drift = np.zeros((frames, 2, 3))
-        self._reach = np.tile([np.inf, -np.inf], (len(masses), 3, 1))
+        self._reach = np.zeros((0, 3, 2))
         self._counts = np.zeros(5)
         self._periodic_steps = self._frames_with_jumps = 0
         self._leaps_in_open_direction = False
         self._flags: ImageFlags | None = None
         self._cell: Cell | None = None
-        self._stored = frozen(np.empty((0, 3)))  # Where each particle was last seen.
-        self._last_seen: Array | None = None  # In which frame, or -1; None as long as nobody was missing.
+        self._stored = np.empty((0, 3))  # Where each particle was last seen.
+        self._last_seen: Array | None = None  # In which frame, or -1; None as long as nobody has come or gone.
         self._first_spread = np.nan  # The sum of the squared distances from the particles' mean position.
         self.heights = [np.inf, -np.inf]  # The range of z in frames without a cell.
 
@@ -69,8 +71,8 @@ class Unwrapper:
         """The positions to store."""
         cell, rows = lineup.cell, slice(None) if lineup.present is None else lineup.present
         self._check_like_the_first(lineup)
-        new, shares = self._attendance(lineup, rows)
-        before, after = self._stored[rows] if self._length else lineup.values, lineup.values
+        new, shares = self._attendance(lineup.present)
+        before, after = self._stored[rows] if len(self._stored) else lineup.values, lineup.values
         if new is not None:
             before = np.where(new[:, None], after, before)
         if self._flags is not None and lineup.images is not None and cell is not None:
@@ -81,7 +83,6 @@ class Unwrapper:
         if lineup.present is None:
             self._stored, self._first_spread = after, self._first_spread if self._length else _spread(after)
         else:
-            self._stored = self._stored.copy() if self._length else np.zeros((len(self._shares), 3))
             self._stored[rows] = after
         self._cell, self._length = cell, self._length + 1
         return after
@@ -89,7 +90,7 @@ class Unwrapper:
     def _check_like_the_first(self, lineup: Lineup) -> None:
         flagged = lineup.images is not None and self._coordinates == "auto"
         if not self._length:
-            self._flags = ImageFlags(len(self._shares)) if flagged else None
+            self._flags = ImageFlags() if flagged else None
         elif flagged != (self._flags is not None):
             raise InputError(
                 "Only some frames have image flags. Write them in every frame, or set coordinates to 'wrapped'."
@@ -97,21 +98,28 @@ class Unwrapper:
         elif (lineup.cell is None) != (self._cell is None):
             raise InputError("Only some frames have a simulation cell. Give one for all of them (--cell, or load).")
 
-    def _attendance(self, lineup: Lineup, rows: Rows) -> tuple[Array | None, Array]:
+    def _attendance(self, present: Array | None) -> tuple[Array | None, Array]:
         """Who is new, and the shares in the step of the centre of mass, to which only those in both frames add."""
-        if lineup.present is None and self._last_seen is None:
-            return None if self._length else np.ones(len(self._shares), bool), self._shares
+        if present is None and self._length:
+            return None, self._shares
+        count, weights = self._follower.count, self._follower.weights
+        self._reach = grown(self._reach, count, [np.inf, -np.inf])
+        if self._flags is not None:
+            self._flags.make_room(count)
+        if present is None:
+            self._shares = frozen(weights / weights.sum())
+            return np.ones(count, bool), self._shares
         if self._last_seen is None:
-            self._last_seen = np.full(len(self._shares), self._length - 1)
-        last_seen = self._last_seen[rows].copy()
-        self._last_seen[rows] = self._length
-        shares = self._shares[rows] * (last_seen == self._length - 1)
+            self._last_seen, self._stored = np.full(len(self._stored), self._length - 1), self._stored.copy()
+        self._last_seen, self._stored = grown(self._last_seen, count, -1), grown(self._stored, count)
+        last_seen, self._last_seen[present] = self._last_seen[present], self._length
+        shares = weights[present] * (last_seen == self._length - 1)
         return last_seen < 0, frozen(ratio(shares, shares.sum(), 0.0))
 
     def _survey(self, cell: Cell | None, rows: Rows, before: Array, after: Array, shares: Array) -> None:
         geometry, offset = _geometry(cell)
         self._geometries[self._length] = geometry[:2]
-        growth = np.zeros(3)
+        growth = _NO_GROWTH
         if cell is not self._cell and cell is not None and self._cell is not None:
             flip = flip_between(self._cell, cell)
             growth = ((cell.vectors - (self._cell.vectors if flip is None else flip @ self._cell.vectors)) ** 2).sum(1)
@@ -139,14 +147,14 @@ class Unwrapper:
         """The cell of each frame if the steps need unwrapping (else none), and the centre of mass's path."""
         by_flags = self._flags is not None and self._flags.in_use
         wrapped = self._flags_are_wrong(warnings) if by_flags else self._is_wrapped(warnings)
-        counts = self._counts
+        counts, count = self._counts, self._follower.count
         if self._leaps_in_open_direction and self._coordinates != "unwrapped":
             warnings.append(
                 "Particles leap across the whole sample, as wrapped coordinates do, but there is no periodic cell "
                 "to unwrap them with. D is then wrong. Give the cell and its periodic directions."
             )
         breathes = counts[kernels.SQUARED_BREATHING] > 0.01 * counts[kernels.SQUARED_STEPS]
-        if not wrapped and not by_flags and breathes and not _fill_one_image(self._stored, self._cell):
+        if not wrapped and not by_flags and breathes and not _fill_one_image(self._stored[:count], self._cell):
             warnings.append(
                 "The coordinates are unwrapped and the cell changes size or shape. If they were unwrapped with the "
                 "current cell, as LAMMPS's xu are, its change is counted as motion. "
@@ -158,7 +166,7 @@ class Unwrapper:
     @property
     def _span(self) -> float:
         """The most cell lengths over which a particle ranges."""
-        return float(np.diff(self._reach).max())
+        return float(np.diff(self._reach).max(initial=0))
 
     @property
     def _like_wrapping(self) -> bool:

@@ -9,6 +9,7 @@ from ...core.elements import element_mass
 from ...core.errors import InputError, printable
 from ...core.frame import require_finite_positions
 from ...engines.molecules.grouping import RESIDUE_WRAP, Molecules
+from ...engines.tracks.image_flags import are_to_be_added
 from ..reading import doubts
 from ..reading.molecules import BODY, IDENTIFIER, Grouped
 from ..reading.particles import (
@@ -90,12 +91,8 @@ def _geometry(
 
 
 def _flags_are_to_be_added(data: DataCollection) -> bool:
-    """Some files hold unwrapped positions and flags too. The flags then name the cell that each atom is in."""
     cell, flags = read_cell(data), values_of(data.particles["Periodic Image"])
-    if cell is None or not flags.any():
-        return False
-    cells = np.floor((values_of(data.particles.positions) - cell.origin) @ cell.reciprocal.T)
-    return bool(np.mean((cells == flags)[flags != 0]) < 0.5)
+    return cell is not None and bool(are_to_be_added(flags, values_of(data.particles.positions), cell))
 
 
 def _masses(atoms: Particles) -> Array:
