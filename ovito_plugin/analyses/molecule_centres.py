@@ -3,16 +3,38 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from ..core.arrays import Array
+from ..core.arrays import Array, frozen
 from ..core.cell import Cell
 from ..core.elements import element_named
 from ..core.errors import InputError
+from ..engines.molecules.centre_kernels import add_up
 from ..engines.molecules.grouping import Molecules
 from ..engines.molecules.whole import lies_outside
+
+
+class Whole(NamedTuple):
+    """Vectors by atom, and the whole cell vectors that are to be added to each."""
+
+    values: Array
+    shifts: Array = np.zeros((0, 3), np.int32)
+    cell_vectors: Array = frozen(np.eye(3))
+
+
+class WeightedSum(NamedTuple):
+    """Over the atoms order[starts[m] : starts[m + 1]], for each molecule m."""
+
+    order: Array
+    starts: Array
+    weights: Array
+
+    def of(self, vectors: Whole) -> Array:
+        sums = np.empty((len(self.starts) - 1, 3))
+        add_up(frozen(vectors.values), vectors.shifts, vectors.cell_vectors, *self, sums)
+        return sums
 
 
 class Centres:
@@ -20,31 +42,24 @@ class Centres:
 
     def __init__(self, molecules: Molecules, masses: Array) -> None:
         """A molecule with a mass that is NaN, or with none at all, has atoms of mass 1."""
-        self._molecules, self._atoms, self._sizes = molecules, len(masses), molecules.sizes
-        self._ones = self._weighted(np.ones(len(molecules.order)))
+        self._molecules, self._sizes = molecules, molecules.sizes
         own, self.masses = masses[molecules.order], self.total(masses)
         self.weighed = self.masses > 0
         if not self.weighed.all():
             own = np.where(np.repeat(self.weighed, self._sizes), own, 1.0)
             self.masses = np.where(self.weighed, self.masses, self._sizes)
-        self._shares = self._weighted(own / np.repeat(self.masses, self._sizes))
-
-    def _weighted(self, weights: Array) -> csr_array:
-        molecules = self._molecules
-        return csr_array((weights, molecules.order, molecules.starts), shape=(len(self._sizes), self._atoms))
+        # Σ m v / Σ m
+        self.mean = WeightedSum(molecules.order, molecules.starts, own / np.repeat(self.masses, self._sizes))
 
     def total(self, values: Array) -> Array:
-        return self._ones @ values
+        return np.add.reduceat(values[self._molecules.order], self._molecules.starts[:-1], dtype=float)
 
-    def mean(self, values: Array) -> Array:
-        """Σ m v / Σ m"""
-        return self._shares @ values
-
-    def dipoles(self, charges: Array, whole: Array, centres: Array) -> Array:
+    def dipole(self, charges: Array) -> WeightedSum:
         """Σ q (r − R)"""
-        return self._weighted(charges[self._molecules.order]) @ whole - self.total(charges)[:, None] * centres
+        net = np.repeat(self.total(charges), self._sizes)
+        return self.mean._replace(weights=charges[self._molecules.order] - net * self.mean.weights)
 
-    def axes(self, whole: Array, start: int, end: int) -> Array:
+    def axis(self, start: int, end: int) -> WeightedSum:
         """Zero for a molecule that lacks one of the two atoms."""
         sizes, molecules = self._sizes, self._molecules
         has_both = sizes >= max(n + 1 if n >= 0 else -n for n in (start, end))
@@ -53,9 +68,9 @@ class Centres:
                 f"axis_start is {start} and axis_end is {end}, but the largest molecule has {sizes.max()} atom(s). "
                 "Count them from 0, or from -1 at the end."
             )
-        places = (molecules.starts[:-1] + n if n >= 0 else molecules.starts[1:] + n for n in (start, end))
-        first, last = (molecules.order[place * has_both] for place in places)
-        return np.where(has_both[:, None], whole.take(last, axis=0) - whole.take(first, axis=0), 0.0)
+        places = [(molecules.starts[:-1] + n if n >= 0 else molecules.starts[1:] + n)[has_both] for n in (start, end)]
+        order = molecules.order[np.column_stack(places).ravel()]
+        return WeightedSum(order, np.append(0, 2 * np.cumsum(has_both)), np.tile([-1.0, 1.0], len(order) // 2))
 
     def formulas(self, types: Array, names: dict[int, str]) -> tuple[Array, list[str]]:
         """Each molecule's index into a list of formulas."""

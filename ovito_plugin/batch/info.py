@@ -10,8 +10,7 @@ from ..host.reading.particles import component_names, particles_of, type_names, 
 
 
 def describe(opened: Opened) -> str:
-    pipeline = opened.pipeline
-    data = pipeline.compute(0)
+    pipeline, data = opened.pipeline, opened.read(0)
     particles = particles_of(data, placed=False)
     lines = [f"Format: {opened.format}", f"Units: {opened.units}", f"Mended: {'; '.join(opened.notes) or 'nothing'}"]
     lines.append(f"Guessed: {'; '.join(opened.guesses) or 'nothing'}")

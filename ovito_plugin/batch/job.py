@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any
 
 import ovito
-from ovito.data import DataCollection
 
 from ..core.results import Results
 from ..host.base import Modifier, driver_of, settings_of
@@ -22,13 +21,13 @@ class Job:
         """`md_step` serves to name times, if the modifier has none of its own."""
         self.modifier, self.source, self._md_step = modifier, source, md_step
         opened = source.open()
-        self._pipeline = opened.pipeline
+        self.read = opened.read
         # Whether the frames may hold something else than they did for these releases.
         self.differs_from = {"0.1.0": opened.is_mended or opened.is_read_anew, "0.2.0": opened.is_read_anew}
         if opened.is_centred and "Position" in f"{source.select} {settings_of(modifier).values()}":
             self.differs_from = dict.fromkeys(self.differs_from, True)
         self._guesses = opened.guesses
-        self.frame_count = min(self._pipeline.num_frames, source.extent.frames or sys.maxsize)
+        self.frame_count = min(opened.pipeline.num_frames, source.extent.frames or sys.maxsize)
         self.extent = Extent(source.extent.sizes, self.frame_count)
         self._averages = getattr(modifier, "average_frames", False)
         self.change()
@@ -52,9 +51,6 @@ class Job:
     def times(self) -> Times:
         md_step = self.settings.get("md_step") or self._md_step
         return Times(self.read, self.frame_count, self.settings.get("time_step", 1), md_step)
-
-    def read(self, frame: int) -> DataCollection:
-        return self._pipeline.compute(frame)
 
     def record(self, results: Results) -> dict[str, Any]:
         """What was asked and what did it, for results.json."""

@@ -1,77 +1,102 @@
-"""Spreading frames over local processes or a dask cluster. Both hand chunks of frames to `child_process.ask`."""
+"""Spreading work over local processes or a dask cluster. Both hand chunks of it to `child_process.ask`."""
 
+import itertools
 import pickle
 import tempfile
 import uuid
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, Protocol
 
-from ..analyses.lifecycle import Sampling
-from ..core.steps import Steps, result_of, thread_count
-from ..host.driving.drivers import Deliver
+from ..core.steps import result_of, thread_count
+from ..core.workers import Answers
 from . import child_process
 from .job import Job, versions
-from .worker import Request
+from .worker import Frames, Pieces
 
 # A chunk should outweigh its messages, yet lose little to an interrupt and keep its answer small.
 _CHUNK_SECONDS = 0.5
 _CHUNK_BYTES = 2**23
+_LEAD = 1000  # The frames before a chunk that a worker may look back on.
 
 
-def in_processes(job: Job, jobs: int, analysis: Sampling, frames: Sequence[int], deliver: Deliver) -> Steps[None]:
-    threads = max(1, thread_count() // jobs)
-    children: list[Any] = []
-    # The workers' temporary files are ours to remove: on Windows, a process that is ended gets no last word.
-    with tempfile.TemporaryDirectory(prefix="ovito-correlation-", ignore_cleanup_errors=True) as folder:
-        pool = ThreadPoolExecutor(jobs)
+class _Pool(Protocol):
+    def workers(self) -> int: ...
 
-        def submit(request: bytes) -> Callable[[], bytes]:
-            return partial(result_of, pool.submit(child_process.ask, request, threads, children, folder))
+    def submit(self, request: bytes) -> Callable[[], bytes]: ...
 
-        try:
-            yield from _in_order(job, analysis, frames, deliver, submit, lambda: jobs)
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
-            child_process.dismiss(children)
-            pool.shutdown()
+    def close(self) -> None: ...
 
 
-def on_cluster(job: Job, address: str, analysis: Sampling, frames: Sequence[int], deliver: Deliver) -> Steps[None]:
-    from .cluster import Cluster
+class _Processes:
+    def __init__(self, jobs: int) -> None:
+        self._jobs, self._threads, self._children = jobs, ThreadPoolExecutor(jobs), list[Any]()
+        # The workers' temporary files are ours to remove: on Windows, a process that is ended gets no last word.
+        self._folder = tempfile.TemporaryDirectory(prefix="ovito-correlation-", ignore_cleanup_errors=True)
 
-    with closing(Cluster(address)) as cluster:
-        yield from _in_order(job, analysis, frames, deliver, cluster.submit, cluster.workers)
+    def workers(self) -> int:
+        return self._jobs
+
+    def submit(self, request: bytes) -> Callable[[], bytes]:
+        threads = max(1, thread_count() // self._jobs)
+        return partial(
+            result_of, self._threads.submit(child_process.ask, request, threads, self._children, self._folder.name)
+        )
+
+    def close(self) -> None:
+        with self._folder:
+            self._threads.shutdown(wait=False, cancel_futures=True)
+            child_process.dismiss(self._children)
+            self._threads.shutdown()
 
 
-def _in_order(
-    job: Job,
-    analysis: Sampling,
-    frames: Sequence[int],
-    deliver: Deliver,
-    submit: Callable[[bytes], Callable[[], bytes]],
-    workers: Callable[[], int],
-) -> Steps[None]:
-    """Keep a few chunks per worker under way. The chunks grow to suit the cost of a frame."""
-    source, version = job.source.within(job.extent), versions()["ovito-correlation"]
-    task = (uuid.uuid4().hex, type(job.modifier), job.settings, source, version, analysis)
-    pending: deque[Callable[[], bytes]] = deque()
-    size, done, total = 1, 0, len(frames)
-    while frames or pending:
-        slots = 3 * max(1, workers())
-        while frames and len(pending) < slots:
-            count = max(1, min(size, len(frames) // slots))
-            pending.append(submit(pickle.dumps(Request(*task, frames[:count]))))
-            frames = frames[count:]
-        message = pending.popleft()()
-        answer = pickle.loads(message)
-        for sample in answer.samples:
-            deliver(sample)
-        if answer.error is not None:
-            raise answer.error
-        done += len(answer.samples)
-        yield done / total
-        size = int(len(answer.samples) * min(_CHUNK_SECONDS / answer.seconds, _CHUNK_BYTES / len(message), 8))
+class Route:
+    """The `Workers` of one job: so many processes here, or those of the scheduler at this address."""
+
+    def __init__(self, job: Job, where: int | str) -> None:
+        self._job, self._where, self._run = job, where, uuid.uuid4().hex
+
+    @cached_property
+    def _pool(self) -> _Pool:
+        from .cluster import Cluster
+
+        return _Processes(self._where) if isinstance(self._where, int) else Cluster(self._where)
+
+    def read(self, task: object, frames: Sequence[int], lead: int = 0) -> Answers:
+        job, version = self._job, versions()["ovito-correlation"]
+        request = partial(Frames, self._run, type(job.modifier), job.settings, job.source.within(job.extent), version)
+
+        def chunk(start: int, stop: int) -> Frames:
+            first = max(0, lead + start - _LEAD)
+            return request(task, frames[first : lead + stop], lead + start - first)
+
+        return self._in_order(chunk, len(frames) - lead)
+
+    def map(self, work: Callable[[Any], Any], items: Iterable[Any], count: int) -> Answers:
+        items = iter(items)
+        return self._in_order(lambda start, stop: Pieces(work, list(itertools.islice(items, stop - start))), count)
+
+    def _in_order(self, chunk: Callable[[int, int], Frames | Pieces], count: int) -> Answers:
+        """Keep a few chunks per worker under way. They grow to suit the cost of an item."""
+        pending: deque[tuple[int, Callable[[], bytes]]] = deque()
+        size, start = 1, 0
+        while start < count or pending:
+            slots = 3 * max(1, self._pool.workers())
+            while start < count and len(pending) < slots:
+                stop = start + max(1, min(size, (count - start) // slots))
+                request, start = pickle.dumps(chunk(start, stop), pickle.HIGHEST_PROTOCOL), stop
+                pending.append((len(request), self._pool.submit(request)))
+            sent, receive = pending.popleft()
+            answer = pickle.loads(message := receive())
+            yield from answer.results
+            if answer.error is not None:
+                raise answer.error
+            size = int(
+                len(answer.results) * min(_CHUNK_SECONDS / answer.seconds, _CHUNK_BYTES / max(sent, len(message)), 8)
+            )
+
+    def close(self) -> None:
+        if "_pool" in vars(self):
+            self._pool.close()

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from ovito.modifiers import ExpressionSelectionModifier
+from ovito.data import DataCollection
 
 from ..files.input_file import InputFile
 from ..files.pipeline import Opened, Reading, open_files
 from ..files.stated_units import NamedUnits
 from ..modifiers.molecule_centers import MoleculeCentersModifier
+from .selection import Selection
 
 
 class Extent(NamedTuple):
@@ -55,11 +56,18 @@ class Source:
         )
         reading = replace(Reading(**{each.name: getattr(self, each.name) for each in fields(Reading)}), cell=cell)
         opened = open_files(self.files, reading, dict(zip(self.files, self.extent.sizes, strict=True)))
-        if self.select is not None:
-            opened.pipeline.modifiers.append(ExpressionSelectionModifier(expression=self.select))
-        if self.molecules is not None:
-            opened.pipeline.modifiers.append(MoleculeCentersModifier(**self.molecules))
-        return opened
+        selection = None if self.select is None else Selection(self.select)
+        centres = None if self.molecules is None else MoleculeCentersModifier(**self.molecules)
+
+        def read(frame: int) -> DataCollection:
+            data = opened.read(frame)
+            if selection is not None:
+                selection.apply(data, frame)
+            if centres is not None:
+                centres.modify(data)
+            return data
+
+        return replace(opened, read=read)
 
     def within(self, extent: Extent) -> "Source":
         """The same files as an earlier run saw them, if they can have grown from that."""

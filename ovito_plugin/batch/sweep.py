@@ -1,7 +1,7 @@
 """Running a job by whichever route, with a progress bar and checkpoints."""
 
 import time
-from functools import partial
+from contextlib import closing
 
 from tqdm import tqdm
 
@@ -10,9 +10,9 @@ from ..core.averaging import Progress
 from ..core.results import Results
 from ..host.driving.drivers import Run
 from ..output.folder import Folder
-from . import routes
 from .checkpoint import Checkpoint
 from .job import Job
+from .routes import Route
 
 _CHECKPOINT_SECONDS = 2.0
 
@@ -24,12 +24,11 @@ def analyse(job: Job, folder: Folder | None, jobs: int, scheduler: str | None) -
         run.resumed = checkpoint.load() if folder.resuming else None
         saver = _Saver(checkpoint, run.resumed)
         run.on_progress = saver.save_if_due
-    if scheduler is not None:
-        run.route = partial(routes.on_cluster, job, scheduler)
-    elif min(jobs, len(job.frames) - (run.resumed.average.done if run.resumed else 0)) > 1:
-        run.route = partial(routes.in_processes, job, jobs)
+    route = Route(job, jobs if scheduler is None else scheduler)
+    if scheduler is not None or min(jobs, len(job.frames) - (run.resumed.average.done if run.resumed else 0)) > 1:
+        run.workers = route
     try:
-        with tqdm(total=len(job.frames), unit="frame", disable=None, leave=False) as bar:
+        with closing(route), tqdm(total=len(job.frames), unit="frame", disable=None, leave=False) as bar:
             measuring = job.driver.measure(job.read, job.frames, run)
             measured = steps.run(measuring, lambda fraction: bar.update(int(fraction * bar.total) - bar.n))
     except KeyboardInterrupt:

@@ -1,4 +1,4 @@
-"""A worker process: opens the input itself, and answers chunks of frames with their small sums."""
+"""A worker process: reads chunks of frames from the input itself, or sums the pieces that it is sent."""
 
 import contextlib
 import itertools
@@ -9,18 +9,13 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
-from ..analyses.lifecycle import Sampling
 from ..core.errors import CorrelationWarning, InputError
-from ..core.steps import run
-from ..core.sums import Sample
 from ..files.copies import remove_copies
 from ..host.base import Modifier
-from ..host.driving.framewise_driver import FramewiseDriver
-from ..host.driving.wave_driver import WaveDriver
 from .job import Job, versions
 from .source import Source
 
@@ -28,21 +23,30 @@ _IDLE_SECONDS = 60  # A cluster outlives the run; this process and its memory sh
 
 
 @dataclass
-class Request:
+class Frames:
+    """A request to read. It says all that a worker needs, so that any other can take it over."""
+
     run: str
     modifier: type[Modifier]
     settings: dict[str, Any]
     source: Source
     version: str
-    analysis: Sampling
+    task: object
     frames: Sequence[int]
+    lead: int
+
+
+@dataclass
+class Pieces:
+    work: Callable[[Any], Any]
+    items: list[Any]
 
 
 @dataclass
 class Answer:
-    samples: list[Sample]
+    results: list[Any]
     seconds: float = 1.0
-    error: Exception | None = None  # What stopped the chunk after these samples.
+    error: Exception | None = None  # What stopped the chunk after these results.
 
 
 def serve(incoming: BinaryIO, outgoing: BinaryIO) -> None:
@@ -63,7 +67,7 @@ def serve(incoming: BinaryIO, outgoing: BinaryIO) -> None:
                 message = pickle.load(incoming)
             finally:
                 idle.cancel()
-            pickle.dump(pickle.dumps(_answer(pickle.loads(message), jobs)), outgoing)
+            pickle.dump(pickle.dumps(_answer(pickle.loads(message), jobs), pickle.HIGHEST_PROTOCOL), outgoing)
             outgoing.flush()
 
 
@@ -73,22 +77,25 @@ def _leave() -> None:
     os._exit(0)
 
 
-def _answer(request: Request, jobs: dict[str, Job]) -> Answer:
+def _answer(request: Frames | Pieces, jobs: dict[str, Job]) -> Answer:
     answer = Answer([])
     try:
-        if request.run not in jobs:
+        if isinstance(request, Frames) and request.run not in jobs:
             jobs.clear()
             jobs[request.run] = _open(request)
-        job, start = jobs[request.run], time.perf_counter()
-        assert isinstance(job.driver, FramewiseDriver | WaveDriver)
-        run(job.driver.sampler.sample(request.analysis, job.read, request.frames, answer.samples.append))
-        answer.seconds = time.perf_counter() - start
+        start = time.perf_counter()
+        if isinstance(request, Frames):
+            job = jobs[request.run]
+            job.driver.serve(request.task, job.read, request.frames, request.lead, answer.results.append)
+        else:
+            answer.results += map(request.work, request.items)
+        answer.seconds = max(time.perf_counter() - start, 1e-6)
     except Exception as error:  # Raised again by the command.
         answer.error = error
     return answer
 
 
-def _open(request: Request) -> Job:
+def _open(request: Frames) -> Job:
     source = request.source
     for path in itertools.chain(source.files, *source.other_files.values()):
         if not path.exists():

@@ -1,6 +1,8 @@
 """The simulation cell."""
 
 import itertools
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -25,7 +27,7 @@ class Cell:
 
     @staticmethod
     def of(vectors: ArrayLike, origin: ArrayLike, periodic: tuple[bool, ...]) -> "Cell":
-        return _cell(frozen(vectors).tobytes(), frozen(origin).tobytes(), periodic)
+        return _cell(np.asarray(vectors, float).tobytes(), np.asarray(origin, float).tobytes(), periodic)
 
     @property
     def dim(self) -> int:
@@ -36,36 +38,55 @@ class Cell:
         return tuple(axis for axis, periodic in enumerate(self.periodic) if not periodic)
 
     @cached_property
+    def _rows(self) -> list[list[float]]:
+        """Each frame of a run may have its own cell, and for so few numbers Python is far quicker than NumPy."""
+        a, b, c = self.vectors.tolist()
+        return [a, b, c if self.dim == 3 else [0.0, 0.0, 1.0]]
+
+    @cached_property
+    def _determinant(self) -> float:
+        a, b, c = self._rows
+        return dot(a, cross(b, c))
+
+    @property
     def volume(self) -> float:
         """The area in 2D."""
-        return abs(float(np.linalg.det(self.vectors[: self.dim, : self.dim])))
+        return abs(self._determinant)
 
     @cached_property
     def lengths(self) -> Array:
-        return np.linalg.norm(self.vectors[: self.dim], axis=1)
+        return np.array([math.hypot(*row) for row in self._rows[: self.dim]])
 
     @cached_property
     def reciprocal(self) -> Array:
         """Rows b_i with a_i·b_j = δ_ij, without the factor 2π."""
-        rows = np.zeros((3, 3))
-        rows[: self.dim, : self.dim] = np.linalg.inv(self.vectors[: self.dim, : self.dim]).T
-        return frozen(rows)
+        a, b, c = self._rows
+        return frozen(
+            np.array([cross(b, c), cross(c, a), cross(a, b) if self.dim == 3 else [0] * 3]) / self._determinant
+        )
 
     @cached_property
     def face_distances(self) -> Array:
-        return 1 / np.linalg.norm(self.reciprocal[: self.dim], axis=1)
+        return np.array([1 / math.hypot(*row) for row in self.reciprocal.tolist()[: self.dim]])
 
-    @cached_property
+    @property
     def reduced(self) -> "Cell":
         """The same periodic lattice and open directions, with periodic vectors that are not needlessly tilted."""
-        vectors, shortened = self.vectors.copy(), True
+        return self._shorter or self
+
+    @cached_property
+    def _shorter(self) -> "Cell | None":
+        rows, axes, shortened = list(self._rows), [axis for axis, flag in enumerate(self.periodic) if flag], True
         while shortened:
             shortened = False
-            for i, j in itertools.permutations(np.flatnonzero(self.periodic), 2):
-                overlap = vectors[i] @ vectors[j] / (vectors[j] @ vectors[j])
+            for i, j in itertools.permutations(axes, 2):
+                overlap = dot(rows[i], rows[j]) / dot(rows[j], rows[j])
                 if abs(overlap) > 0.501:
-                    vectors[i], shortened = vectors[i] - round(overlap) * vectors[j], True
-        return Cell.of(vectors, self.origin, self.periodic)
+                    rows[i], shortened = [x - round(overlap) * y for x, y in zip(rows[i], rows[j], strict=True)], True
+        return None if rows == self._rows else Cell.of(rows, self.origin, self.periodic)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Cell.of, (self.vectors.tolist(), self.origin.tolist(), self.periodic)
 
     def fractional(self, positions: Array, axis: int) -> Array:
         """The coordinate along one cell vector: from 0 to 1 inside the cell, not wrapped."""
@@ -100,16 +121,24 @@ class Cell:
         return Cell.of(np.diag(extent), low, (False,) * dim)
 
 
+def dot(a: Sequence[float], b: Sequence[float]) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def cross(a: Sequence[float], b: Sequence[float]) -> list[float]:
+    return [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+
+
 @lru_cache(maxsize=8)
 def _cell(vector_bytes: bytes, origin_bytes: bytes, periodic: tuple[bool, ...]) -> Cell:
     dim = len(periodic)
-    vectors, origin = np.zeros((3, 3)), np.zeros(3)
-    vectors[:dim, :dim] = np.frombuffer(vector_bytes).reshape(3, 3)[:dim, :dim]
-    origin[:dim] = np.frombuffer(origin_bytes)[:dim]
-    if not (np.isfinite(vectors).all() and np.isfinite(origin).all()):
+    vectors, origin = np.frombuffer(vector_bytes).reshape(3, 3), np.frombuffer(origin_bytes)
+    if dim == 2:
+        vectors, origin = frozen(np.pad(vectors[:2, :2], (0, 1))), frozen([*origin[:2], 0])
+    cell = Cell(vectors, origin, periodic)
+    if not all(map(math.isfinite, itertools.chain(origin.tolist(), *cell._rows))):
         raise InputError("The simulation cell holds NaN or infinite numbers. Correct the cell.")
-    cell = Cell(frozen(vectors), frozen(origin), periodic)
-    if cell.volume <= 1e-12 * cell.lengths.prod():
+    if cell.volume <= 1e-12 * math.prod(math.hypot(*row) for row in cell._rows):
         remedy = ", or mark the cell as 2D" if dim == 3 else ""
         raise InputError(
             f"The simulation cell is flat: its {'volume' if dim == 3 else 'area'} is zero. "

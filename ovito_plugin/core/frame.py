@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Array, frozen
-from .cell import Cell
+from .cell import Cell, dot
 from .errors import InputError
 
 FLAT_IN_3D = (
@@ -56,8 +56,9 @@ class Frame:
             if lost:
                 warnings.append(f"Left out {lost} particle(s) whose property value is NaN or infinite.")
         if kept is not None:
-            positions = positions[kept]
-            fields = {name: values[kept] for name, values in fields.items()}
+            rows = kept.nonzero()[0]
+            positions = positions.take(rows, axis=0)
+            fields = {name: values.take(rows, axis=0) for name, values in fields.items()}
         require_finite_positions(positions)
         return cls(_fitted(cell, positions, warnings), frozen(positions), fields, warnings, kept)
 
@@ -66,10 +67,11 @@ def lies_in_one_plane(cell: Cell | None, positions: Array) -> bool:
     """Whether many particles, and all that there are, lie in one plane parallel to a face of a 3D cell."""
     if cell is None or cell.dim == 2 or len(positions) < _MANY:
         return False
+    first, last = positions[0].tolist(), positions[-1].tolist()
+    axes = [axis for axis, row in enumerate(cell.reciprocal.tolist()) if abs(dot(row, last) - dot(row, first)) < 1e-6]
+    if not axes:
+        return False
     with np.errstate(invalid="ignore"):
-        axes = [
-            axis for axis, s in enumerate((cell.reciprocal @ (positions[-1] - positions[0])).tolist()) if abs(s) < 1e-6
-        ]
         return sum(np.ptp(cell.fractional(positions, axis)) < 1e-6 for axis in axes) == 1
 
 
@@ -77,8 +79,7 @@ def finite_rows(*arrays: Array) -> Array | None:
     """Which rows are finite in all arrays; None if all are."""
     finite: Any = None
     for values in arrays:
-        entries = np.isfinite(values)
-        if not entries.all():
+        if values.dtype.kind == "f" and not (entries := np.isfinite(values)).all():
             rows = entries.reshape(len(values), -1).all(axis=1)
             finite = rows if finite is None else finite & rows
     return finite

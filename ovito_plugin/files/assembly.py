@@ -1,6 +1,7 @@
 """A pipeline in the making."""
 
 import json
+from collections.abc import Callable
 from typing import Any
 
 from ovito.data import DataCollection
@@ -39,6 +40,18 @@ class Assembly:
         self.mends.append([name, setting, 0, None])
         self.modifier.mends, self._first = json.dumps(self.mends), None
         self.notes += [note] if note else []
+
+    def reader(self) -> Callable[[int], DataCollection]:
+        """Gives what the pipeline does. It calls the mends itself: a stage costs a third of a small frame's reading."""
+        if len(self.pipeline.modifiers) != 1 or type(self._modifier) is not _Mending:
+            return self.pipeline.compute
+        compute, mend = self.pipeline.source.compute, self.modifier._mender(None)
+
+        def read(frame: int) -> DataCollection:
+            mend(data := compute(frame), frame)
+            return data
+
+        return read
 
     def append(self, stage: Any, title: str) -> None:
         self.pipeline.modifiers.append(stage)

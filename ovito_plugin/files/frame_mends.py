@@ -9,6 +9,8 @@ from ovito.data import DataCollection, ParticleType
 
 from ..core.elements import element_mass
 from ..core.errors import InputError
+from ..host.reading.attributes import Constants
+from ..host.reading.lasting import Lasting, holding
 from ..host.reading.particles import (
     LACKING,
     TYPE_PROPERTY,
@@ -20,6 +22,7 @@ from ..host.reading.particles import (
 )
 from ..host.reading.residues import CHAIN, RESIDUE
 from . import cells, elements
+from .rearranging import Rearrangement, labels_in
 from .topologies.merge import merge, update_bonds
 from .velocities import take_velocities
 
@@ -35,10 +38,10 @@ class Context(NamedTuple):
 
 def mend(data: DataCollection, mends: list[Any], context: Context) -> None:
     """`mends` are as `_Mending` has them."""
-    for name, setting, first, end in mends:
-        if first <= context.frame and (end is None or context.frame < end):
-            own = context._replace(frame=context.frame - first, memo=context.memo.setdefault((name, first), {}))
-            MENDS[name](data, setting, own)
+    frame, topology, memos, slots = context
+    for place, (name, setting, first, end) in enumerate(mends):
+        if first <= frame and (end is None or frame < end):
+            MENDS[name](data, setting, Context(frame - first, topology, memos.setdefault(place, {}), slots))
 
 
 def _attribute(data: DataCollection, setting: list[Any], context: Context) -> None:
@@ -47,7 +50,9 @@ def _attribute(data: DataCollection, setting: list[Any], context: Context) -> No
 
 
 def _constants(data: DataCollection, attributes: dict[str, Any], context: Context) -> None:
-    data.attributes.update(attributes)
+    if not context.memo:
+        context.memo["constants"] = Constants(attributes)
+    context.memo["constants"].add_to(data)
 
 
 def _clock(data: DataCollection, setting: list[Any], context: Context) -> None:
@@ -97,11 +102,20 @@ def _atoms(data: DataCollection, setting: list[Any], context: Context) -> None:
             f"The atoms were chosen among {count}, but a frame has {particles.count}, and they have no identifiers. "
             "Write the ids, or use --select."
         )
-    ids = np.arange(count) if particles.identifiers is None else values_of(particles.identifiers)
-    if not np.array_equal(context.memo.get("ids", ()), ids):
-        run = np.searchsorted(starts, ids, side="right") - 1
-        context.memo.update(ids=ids.copy(), others=(run < 0) | (ids >= np.add(starts, lengths)[run]))
-    data.particles_.delete_elements(context.memo["others"])
+    lasting, names = context.memo.setdefault("kept", Lasting()), list(particles.keys())
+    is_from_topology = context.topology.particles is not None
+    if (earlier := lasting.find(data, names)) is not None:
+        earlier.repeat(data)
+    else:
+        ids = np.arange(count) if particles.identifiers is None else values_of(particles.identifiers)
+        run, before = np.searchsorted(starts, ids, side="right") - 1, holding(particles)
+        others = (run < 0) | (ids >= np.add(starts, lengths)[run])
+        data.particles_.delete_elements(others)
+        if particles.bonds is None or is_from_topology:  # A file's own bonds have their own image flags.
+            kept = Rearrangement.of(before, data.particles, np.flatnonzero(~others))
+            lasting.keep(before, labels_in(particles), kept, names)
+    if is_from_topology:
+        update_bonds(data)
 
 
 def _hoomd(data: DataCollection, setting: dict[str, Any], context: Context) -> None:
@@ -217,7 +231,7 @@ MENDS: dict[str, Callable[[DataCollection, Any, Context], None]] = {
     "residues": partial(_runs, RESIDUE),
     "scale": _scale,
     "shape_matrix": _shape_matrix,
-    "topology": lambda data, setting, context: merge(data, context.topology, **setting),
+    "topology": lambda data, setting, context: merge(data, context.topology, context.memo, **setting),
     "type_names": _type_names,
     "velocities": _velocities,
     "velocity_file": _velocity_file,

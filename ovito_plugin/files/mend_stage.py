@@ -1,7 +1,7 @@
 """The stages of a pipeline that mend each frame after OVITO has read it."""
 
 import json
-from functools import lru_cache
+from collections.abc import Callable
 from typing import Any
 
 from ovito.data import DataCollection
@@ -25,11 +25,15 @@ class _Mending(ModifierInterface):
         return found if self.length < 0 else min(found, self.length)
 
     def modify(self, data: DataCollection, *, frame: int, input_slots: Any, **kwargs: Any) -> None:
+        self._mender(input_slots)(data, frame)
+
+    def _mender(self, input_slots: Any) -> Callable[[DataCollection, int], None]:
         from .frame_mends import Context, mend
 
-        mend(
-            data, _parsed(self.mends), Context(frame, self.topology, self.__dict__.setdefault("_memo", {}), input_slots)
-        )
+        if self.__dict__.get("_memo", [None])[0] != self.mends:
+            self.__dict__["_memo"] = self.mends, json.loads(self.mends), {}
+        topology, (_, mends, memo) = self.topology, self.__dict__["_memo"]
+        return lambda data, frame: mend(data, mends, Context(frame, topology, memo, input_slots))
 
 
 class _MendingWithVelocities(_Mending):
@@ -54,8 +58,3 @@ class _Differences(ModifierInterface):
         upstream = input_slots["upstream"]
         before, after = (upstream.compute(n) if 0 <= n < upstream.num_frames else None for n in (frame - 1, frame + 1))
         take_differences(data, before, after)
-
-
-@lru_cache(maxsize=8)
-def _parsed(text: str) -> list[Any]:
-    return json.loads(text)

@@ -1,12 +1,13 @@
 """From files to a pipeline: import them, mend what their format needs, and apply what the user said."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from ovito.data import DataCollection
 from ovito.pipeline import Pipeline
 
 from ..core.errors import InputError, suggest, warn
@@ -55,6 +56,7 @@ class Reading:
 @dataclass
 class Opened:
     pipeline: Pipeline
+    read: Callable[[int], DataCollection]  # A frame of it, which the caller may change.
     format: str
     units: str
     notes: list[str]  # What was mended.
@@ -111,7 +113,9 @@ def open_files(paths: Sequence[Path], reading: Reading, sizes: Mapping[Path, int
         is_read_anew |= topology.universe is not None or bool(guesses.elements and kind.is_lammps)
     is_read_anew |= "chain" in guesses.molecules
     listed = guesses.listed()
-    return Opened(stage.pipeline, stage.format_name, units, stage.notes, listed, kind.is_centred, is_read_anew)
+    return Opened(
+        stage.pipeline, stage.reader(), stage.format_name, units, stage.notes, listed, kind.is_centred, is_read_anew
+    )
 
 
 def _differ(one: InputFile, other: InputFile) -> bool:

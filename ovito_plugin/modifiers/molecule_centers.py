@@ -6,6 +6,7 @@ from ..core.limits import MAX_BINS
 from ..host import parameters as p
 from ..host.base import Stage
 from ..host.reading import molecules
+from ..host.reading.lasting import lasting_of
 from ..host.reading.particles import particles_of, read_selection
 
 _COUNTING = "counted within the molecule by identifier; -1 is the last"
@@ -24,4 +25,5 @@ class MoleculeCentersModifier(Stage):
 
         if self.enabled:
             selected = read_selection(particles_of(data, placed=False)) if self.only_selected else None
-            replace_atoms(molecules.read_molecules(data, self), selected, (self.axis_start, self.axis_end))
+            axis = self.axis_start, self.axis_end
+            replace_atoms(molecules.read_molecules(data, self), selected, axis, lasting_of(self, "centres"))

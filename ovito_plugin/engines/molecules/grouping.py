@@ -54,6 +54,14 @@ class Molecules:
         index[self.order] = np.repeat(np.arange(len(self.numbers)), self.sizes)
         return index
 
+    def with_any(self, kept: Array) -> "Molecules":
+        """Those that have one of these atoms, whole."""
+        has_one = np.logical_or.reduceat(kept[self.order], self.starts[:-1])
+        if has_one.all():
+            return self
+        order = self.order[np.repeat(has_one, self.sizes)]
+        return Molecules(self.numbers[has_one], order, np.append(0, np.cumsum(self.sizes[has_one])))
+
     def only(self, kept: Array) -> "Molecules":
         """Without the other atoms, and without the molecules that then have none."""
         places = kept[self.order]

@@ -56,9 +56,8 @@ def shifts_to_whole(atoms: Atoms, molecules: Molecules, warnings: list[str]) -> 
 
 def lies_outside(cell: Cell, positions: Array) -> Array:
     """Which positions are further out along a periodic direction than wrapped ones get."""
-    outside = np.zeros(len(positions), bool)
-    for axis in np.flatnonzero(cell.periodic).tolist():
-        outside |= np.abs(cell.fractional(positions, axis) - 0.5) > 0.5 + OUTSIDE
+    outside, axes = np.empty(len(positions), bool), cell.reciprocal * np.array([*cell.periodic, False][:3])[:, None]
+    kernels.find_outside(frozen(positions), axes, axes @ cell.origin, OUTSIDE, outside)
     return outside
 
 

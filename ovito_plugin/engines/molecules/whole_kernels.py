@@ -96,3 +96,13 @@ def flatten(parents: Array, shifts: Array) -> None:
         for axis in range(3):
             shifts[i, axis] += shifts[parent, axis]
         parents[i] = parents[parent]
+
+
+@kernel
+def find_outside(positions: Array, axes: Array, offset: Array, margin: float, outside: Array) -> None:
+    """Whether any of the coordinates axes·r − offset is further than the margin from 0..1."""
+    for i in range(len(positions)):
+        x, y, z, furthest = positions[i, 0], positions[i, 1], positions[i, 2], 0.0
+        for a in range(3):
+            furthest = max(furthest, abs(axes[a, 0] * x + axes[a, 1] * y + axes[a, 2] * z - offset[a] - 0.5))
+        outside[i] = furthest > 0.5 + margin

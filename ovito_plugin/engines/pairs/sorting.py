@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, project
-from ...core.cell import Cell
+from ...core.cell import Cell, cross, dot
 from ...core.frame import Frame
 from ...core.steps import Steps, between, in_threads, spans
 from . import sorting_kernels as kernels
@@ -95,10 +95,15 @@ def sort(positions: Array, brick: kernels.Brick, columns: Sequence[Array], paddi
 @lru_cache(maxsize=4)
 def _triangular(cell: Cell) -> tuple[Array, Array, int]:
     """Orthonormal axes in which a short basis of the periodic lattice is lower-triangular; that basis."""
-    basis = sorted(cell.reduced.vectors[np.flatnonzero(cell.periodic)], key=lambda vector: vector @ vector)
-    rows = np.array([*basis, *cell.vectors[list(cell.open_axes)]])
-    q, r = np.linalg.qr(rows[:, : cell.dim].T)
-    axes, lattice = np.zeros((3, 3)), np.zeros((3, 3))
-    axes[: cell.dim, : cell.dim] = (q * np.sign(r.diagonal())).T
-    lattice[: len(basis)] = np.tril(rows[: len(basis)] @ axes.T)
-    return axes, lattice, len(basis)
+    reduced, own = cell.reduced.vectors.tolist(), cell.vectors.tolist()
+    basis = sorted((reduced[axis] for axis, flag in enumerate(cell.periodic) if flag), key=lambda row: dot(row, row))
+    first, second, *third = *basis, *(own[axis] for axis in cell.open_axes)
+    x, z = _unit(first), _unit(cross(first, second))
+    axes = [x, cross(z, x), [math.copysign(1, dot(z, third[0])) * each for each in z] if third else [0.0] * 3]
+    lattice = [[dot(row, axes[j]) if j <= i else 0.0 for j in range(3)] for i, row in enumerate(basis)]
+    return np.array(axes), np.array(lattice + [[0.0] * 3] * (3 - len(basis))), len(basis)
+
+
+def _unit(vector: list[float]) -> list[float]:
+    length = math.hypot(*vector)
+    return [each / length for each in vector]

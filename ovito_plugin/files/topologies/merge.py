@@ -1,12 +1,17 @@
 """Giving a topology's types, masses, charges, molecules and bonds to the frames of a trajectory."""
 
+from typing import Any
+
 import numpy as np
 from ovito.data import DataCollection, Particles, Property
 
 from ...core.arrays import Array
 from ...core.errors import InputError
+from ...host.reading.attributes import Constants
+from ...host.reading.lasting import Lasting, holding, put_particles
 from ...host.reading.particles import MATCHED_BY_ROW, TYPE_PROPERTY, is_text, read_cell, type_names, values_of
 from ..cells import has_cell
+from ..rearranging import Rearrangement, labels_in
 
 # All else in a topology, such as its velocities and image flags, belongs to its own moment.
 _LASTING = (
@@ -49,19 +54,35 @@ def keep_ranks(topology: DataCollection, ranks: Array) -> None:
 
 
 def merge(
-    data: DataCollection, topology: DataCollection, name: str, same_types: bool, ranks: list[int] | None = None
+    data: DataCollection,
+    topology: DataCollection,
+    memo: dict[str, Any],
+    name: str,
+    same_types: bool,
+    ranks: list[int] | None = None,
 ) -> None:
     """The rows come out in the topology's order. `same_types`: both files are from one run of LAMMPS.
 
     `ranks`: which of the topology's atoms each of the frame's is, if they do not ascend together.
     """
-    moving = data.particles
-    data.objects.remove(moving)
-    data.objects.append(topology.particles)
-    particles = data.particles_
-    if moving.identifiers is None:
-        data.attributes[MATCHED_BY_ROW] = 1
-    rows = _rows(particles, moving, name, ranks)
+    if not memo:
+        memo.update(merged=Lasting(), by_row=Constants({MATCHED_BY_ROW: 1}))
+    if data.particles.identifiers is None:
+        memo["by_row"].add_to(data)
+    if (earlier := memo["merged"].find(data, key := (list(data.particles.keys()), topology.particles))) is not None:
+        earlier.repeat(data)
+    else:
+        before = holding(data.particles)
+        particles = put_particles(data, topology.particles)
+        rows = _rows(particles, before.particles, name, ranks)
+        _copy_properties(before.particles, particles, rows, same_types)
+        memo["merged"].keep(before, labels_in(before.particles), Rearrangement.of(before, particles, rows), key)
+    if topology.cell is not None and not has_cell(data):
+        data.create_cell(values_of(topology.cell), tuple(topology.cell.pbc)).is2D = topology.cell.is2D
+    update_bonds(data)
+
+
+def _copy_properties(moving: Particles, particles: Particles, rows: Array, same_types: bool) -> None:
     for prop in moving.properties:
         is_label = prop.name in ("Particle Identifier", "Residue Identifier") or is_text(prop) or len(prop.types) > 0
         if is_text(prop) or (is_label and prop.name in particles and not (same_types and prop.name == TYPE_PROPERTY)):
@@ -74,10 +95,6 @@ def merge(
         copy = particles.create_property(prop.name, data=values, **(layout if is_new and not is_standard else {}))
         for kind in prop.types if is_new else ():
             copy.types.append(kind)
-    if topology.cell is not None and not has_cell(data):
-        data.create_cell(values_of(topology.cell), tuple(topology.cell.pbc)).is2D = topology.cell.is2D
-    if particles.bonds is not None and particles.bonds.count and particles.positions is not None:
-        update_bonds(data)
 
 
 def _renumbered(types: Array, own: Property, particles: Particles) -> Array:
@@ -125,10 +142,12 @@ def _is_part(own: Array, ids: Array) -> bool:
 
 def update_bonds(data: DataCollection) -> None:
     """Each bond crosses the cell's faces as the nearest image does."""
+    if (bonds := data.particles.bonds) is None or not bonds.count or data.particles.positions is None:
+        return
     cell, bonds, positions = read_cell(data), data.particles_.bonds_, values_of(data.particles.positions)
     ends = values_of(bonds.topology)
     images = np.zeros((len(ends), 3))
     if cell is not None:
-        spans = positions.take(ends[:, 0], axis=0) - positions.take(ends[:, 1], axis=0)
-        images = np.rint(spans @ (cell.reciprocal.T * [*cell.periodic, False][:3]))
+        fractional = positions @ (cell.reciprocal.T * [*cell.periodic, False][:3])
+        images = np.rint(fractional.take(ends[:, 0], axis=0) - fractional.take(ends[:, 1], axis=0))
     bonds.create_property("Periodic Image", data=images.astype(np.int32))

@@ -7,11 +7,10 @@ Its `measure` is costly and worth keeping; its `present` is cheap.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from ovito.data import DataCollection
 
-from ...analyses.lifecycle import Sampling
 from ...core.arrays import Array
 from ...core.averaging import Progress
 from ...core.dimensions import Quantity
@@ -19,16 +18,13 @@ from ...core.errors import joined
 from ...core.results import Attribute, Results
 from ...core.steps import Steps
 from ...core.sums import Sample
+from ...core.workers import Workers
 from ...output.statements import add_captions
 
 Trajectory = Callable[[int], DataCollection]
 Deliver = Callable[[Sample], None]
-# Samples the frames somewhere, and delivers the samples in frame order.
-Route = Callable[[Sampling, Sequence[int], Deliver], Steps[None]]
 Chosen = dict[Quantity, Attribute]  # Settings from the data, by their traits.
 Measured = TypeVar("Measured")
-
-IN_ONE_PROCESS = "This analysis follows the frames in order, so it runs in one process, on this machine's CPUs."
 
 
 @dataclass
@@ -39,7 +35,7 @@ class Run:
     states: dict[int, Array] | None = None
     # If given, the frame that decides the settings that come from the data, and a place to keep those.
     deciding: tuple[int, Chosen] | None = None
-    route: Route | None = None  # In place of this process.
+    workers: Workers | None = None  # They share the work. They start when they first get some.
     resumed: Progress | None = None
     on_progress: Callable[[Progress], None] = lambda progress: None
     time_series: bool = False  # Also give each frame's attributes, if the analysis offers that.
@@ -58,6 +54,12 @@ class Driver(ABC, Generic[Measured]):
 
     @abstractmethod
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Measured]: ...
+
+    @abstractmethod
+    def serve(
+        self, task: Any, trajectory: Trajectory, frames: Sequence[int], lead: int, deliver: Callable[[Any], None]
+    ) -> None:
+        """A worker's part of `Workers.read`."""
 
     def present(self, measured: Measured) -> Results:
         """With the presentation traits as they are now, which may have changed since the measurement."""

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-from ...analyses.lifecycle import FramewiseAnalysis, Sequential
+from ...analyses.lifecycle import FramewiseAnalysis, Sampling, Sequential
+from ...core import steps
 from ...core.arrays import Array
 from ...core.averaging import Average, Progress
 from ...core.errors import naming_frame, warn
@@ -15,7 +16,7 @@ from ...core.sums import Sample
 from ...core.units import Units
 from ...output.time_series import time_series
 from ..reading.units import units_of
-from .drivers import IN_ONE_PROCESS, Chosen, Driver, Run, Trajectory
+from .drivers import Chosen, Deliver, Driver, Run, Trajectory
 from .sampler import Sampler
 
 
@@ -48,12 +49,12 @@ class FramewiseDriver(Driver[Sampled]):
         chosen = self._chosen(trajectory, first, frames, run)
         analysis = self.prepare(first, chosen)
         del first
-        progress, route = run.resumed or Progress(Average(len(frames))), run.route
+        progress, workers = run.resumed or Progress(Average(len(frames))), run.workers
         remaining, start = frames[progress.average.done :], progress.average.done / len(frames)
         if isinstance(analysis, Sequential):
-            if route is not None:
-                warn(IN_ONE_PROCESS)
-                route = None
+            if workers is not None:
+                warn("This analysis follows the frames in order, so it runs in one process, on this machine's CPUs.")
+                workers = None
             if progress.average.count:
                 analysis.state = analysis.state_in(next(row for row in reversed(progress.rows) if row))
             elif not self.averaged and run.states is not None:
@@ -67,15 +68,16 @@ class FramewiseDriver(Driver[Sampled]):
             progress.average = progress.average.added(sample)
             run.on_progress(progress)
 
-        if route is not None or progress.average.count:
+        if progress.average.count:
             loaded.clear()
-        if remaining and route is not None:
-            yield from between(start, 1, route(analysis, remaining, add))
-        elif remaining:
-            yield from between(start, 1, self.sampler.sample(analysis, trajectory, remaining, add, loaded))
+        if remaining:
+            yield from between(start, 1, self.sampler.sample(analysis, trajectory, remaining, add, loaded, workers))
         if isinstance(analysis, Sequential) and not self.averaged and run.states is not None:
             run.states[frames[0]] = analysis.state  # The next frame then needs no other.
         return Sampled(analysis, frames, progress, chosen, units_of(attributes))
+
+    def serve(self, task: Sampling, trajectory: Trajectory, frames: Sequence[int], lead: int, deliver: Deliver) -> None:
+        steps.run(self.sampler.sample(task, trajectory, frames[lead:], deliver))
 
     def _chosen(self, trajectory: Trajectory, first: Frame, frames: Sequence[int], run: Run) -> Chosen:
         """Single frames all get the same settings, so that their results can be compared."""

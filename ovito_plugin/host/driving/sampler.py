@@ -13,6 +13,7 @@ from ...core.errors import PartialFrameError, naming_frame
 from ...core.frame import Frame
 from ...core.steps import Background, Steps, between, run
 from ...core.sums import Sample
+from ...core.workers import Workers
 from ..reading.particles import read_unless_partial
 from .drivers import Deliver, Trajectory
 
@@ -47,12 +48,20 @@ class Sampler:
         frames: Sequence[int],
         deliver: Deliver,
         loaded: dict[int, Frame] | None = None,
+        workers: Workers | None = None,
     ) -> Steps[None]:
         """Sample the frames in order. OVITO reads the next ones, on this thread, while another analyses.
 
         Frames are taken out of `loaded` if they are there, so that nobody holds them longer than needed.
         """
         loaded = {} if loaded is None else loaded
+        if workers is not None:
+            loaded.clear()
+            with closing(workers.read(analysis, frames)) as samples:
+                for done, sample in enumerate(samples, start=1):
+                    deliver(sample)
+                    yield done / len(frames)
+            return
         batch, done, pace = self._batch(trajectory, frames[:1], loaded), 0, _Pace()
         with closing(Background()) as background:
             while batch:

@@ -3,14 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from ovito.data import DataCollection
 
 from ...analyses.lifecycle import TemporalAnalysis
 from ...core.arrays import Array
-from ...core.errors import warn
 from ...core.results import Results
 from ...core.steps import Steps
 from ...core.units import Units
@@ -30,8 +29,11 @@ from ..reading.particles import (
     read_unless_partial,
     values_of,
 )
-from .drivers import IN_ONE_PROCESS, Chosen, Driver, Run, Trajectory
+from .drivers import Chosen, Driver, Run, Trajectory
 from .timing import FileClock
+
+if TYPE_CHECKING:
+    from ...engines.tracks.excerpts import Excerpts
 
 
 class Circumstances(NamedTuple):
@@ -69,8 +71,6 @@ class TemporalDriver(Driver[Correlated]):
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Correlated]:
         from ...engines.tracks.recording import Recording
 
-        if run.route is not None:
-            warn(IN_ONE_PROCESS)
         unused = {frames[0]: trajectory(frames[0])}
         attributes = dict(unused[frames[0]].attributes)
         chosen = self.choose(unused[frames[0]])
@@ -78,16 +78,24 @@ class TemporalDriver(Driver[Correlated]):
         doubts = [] if self.review is None or LACKING in attributes else self.review(unused[frames[0]])
 
         def read(number: int) -> Snapshot:
-            data = unused.pop(number) if number in unused else trajectory(number)
-            return read_unless_partial(
-                lambda data: snapshot_of(data, self.values(data), partial(self._cast, data, number == frames[0])), data
-            )
+            return self._snapshot(unused.pop(number) if number in unused else trajectory(number), number == frames[0])
 
         assert isinstance(frames, range)
         by_row = MATCHED_BY_ROW in attributes
-        recording = Recording(frames, read, self.memory_budget * 1e6, self.max_lag_fraction, by_row)
+        recording = Recording(frames, read, self.memory_budget * 1e6, self.max_lag_fraction, by_row, run.workers)
         curves = yield from analysis.correlate(recording)
         return Correlated(curves, FileClock.of(recording.schedule, attributes), doubts, chosen)
+
+    def serve(
+        self, task: "Excerpts", trajectory: Trajectory, frames: Sequence[int], lead: int, deliver: Callable[[Any], None]
+    ) -> None:
+        for excerpt in task.read(
+            lambda number: self._snapshot(trajectory(number), False), frames[lead:], frames[:lead]
+        ):
+            deliver(excerpt)
+
+    def _snapshot(self, data: DataCollection, is_first: bool) -> Snapshot:
+        return snapshot_of(data, read_unless_partial(self.values, data), partial(self._cast, data, is_first))
 
     def _results(self, measured: Correlated) -> Results:
         clock, doubts = self.adjust(measured.clock)

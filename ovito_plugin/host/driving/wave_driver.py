@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from ovito.data import DataCollection
 
+from ...analyses.lifecycle import Sampling
+from ...core import steps
 from ...core.arrays import Array
 from ...core.averaging import Notes, noted, worded
 from ...core.bins import whole
@@ -18,7 +20,7 @@ from ...core.sums import Sample
 from ...engines.tracks.snapshot import Snapshot
 from ..reading.clocks import read_clocks
 from ..reading.particles import particles_of, read_unless_partial, values_of
-from .drivers import Chosen, Driver, Run, Trajectory
+from .drivers import Chosen, Deliver, Driver, Run, Trajectory
 from .sampler import Sampler
 from .temporal_driver import snapshot_of
 from .timing import FileClock
@@ -60,9 +62,7 @@ class WaveDriver(Driver[Correlated]):
         store = _Store(analysis, len(frames), schedule)
 
         def sampling(numbers: Sequence[int]) -> Steps[None]:
-            if run.route is not None:
-                return run.route(analysis, numbers, store.add)
-            return self.sampler.sample(analysis, trajectory, numbers, store.add, loaded)
+            return self.sampler.sample(analysis, trajectory, numbers, store.add, loaded, run.workers)
 
         yield from between(0, 0.85, sampling(frames))
         line, unit = yield from between(0.85, 0.85, schedule.settle(even=True))
@@ -74,6 +74,9 @@ class WaveDriver(Driver[Correlated]):
         found.warnings[:0] = worded(store.notes, len(frames)) + schedule.warnings
         analysis.waves = replace(analysis.waves)  # Without its buffers.
         return Correlated(analysis, found, FileClock.of(schedule, attributes), chosen)
+
+    def serve(self, task: Sampling, trajectory: Trajectory, frames: Sequence[int], lead: int, deliver: Deliver) -> None:
+        steps.run(self.sampler.sample(task, trajectory, frames[lead:], deliver))
 
     def _prepared(self, first: Frame, frames: int) -> tuple["DynamicStructure", Chosen]:
         analysis = self.prepare(first, chosen := self.choose(first, frames))

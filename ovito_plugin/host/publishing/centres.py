@@ -1,9 +1,9 @@
 """Replacing the atoms of a data collection by one particle per molecule."""
 
 import numpy as np
-from ovito.data import DataCollection, Particles
+from ovito.data import Particles
 
-from ...analyses.molecule_centres import Centres
+from ...analyses.molecule_centres import Centres, Whole
 from ...core.arrays import Array
 from ...core.elements import element_mass
 from ...core.errors import InputError, printable
@@ -11,7 +11,9 @@ from ...core.frame import require_finite_positions
 from ...engines.molecules.grouping import RESIDUE_WRAP, Molecules
 from ...engines.tracks.image_flags import are_to_be_added
 from ..reading import doubts
-from ..reading.molecules import BODY, IDENTIFIER, Grouped
+from ..reading.attributes import Constants, attribute_of
+from ..reading.lasting import Lasting, holding, put_particles
+from ..reading.molecules import BODY, IDENTIFIER, WHO_IS_WHO, Grouped
 from ..reading.particles import (
     LACKING,
     MATCHED_BY_ROW,
@@ -29,35 +31,68 @@ from ..reading.residues import RESIDUE, RESIDUE_TYPE
 from .results import publish_warning
 
 
-def replace_atoms(grouped: Grouped, selected: Array | None, axis: tuple[int, int]) -> None:
-    data, grouped.molecules = grouped.data, grouped.molecules.by_identifier(grouped.ids)
-    atoms = particles_of(data, placed=LACKING not in data.attributes)
-    molecules = grouped.molecules if selected is None else grouped.molecules.only(selected)
-    masses, centrals = _masses(atoms), _central_particles(grouped, selected)
-    if centrals is not None:
-        masses[centrals != np.arange(atoms.count)] = 0
-    centres = Centres(molecules, masses)
-    grouped.warnings += doubts.about(data, doubts.MASSES)
-    if not centres.weighed.all():
-        grouped.warnings.append(_without_masses(atoms, masses, molecules.order, centres.weighed))
-    columns = {"Particle Identifier": molecules.numbers, "Mass": centres.masses}
-    charges = None if atoms.get("Charge") is None else values_of(atoms["Charge"])
-    if charges is not None:
-        columns["Charge"] = centres.total(charges)
-    if centrals is not None and atoms.orientations is not None:
-        columns["Orientation"] = values_of(atoms.orientations)[centrals[molecules.firsts]]
-    if atoms.velocities is not None or velocity_source(atoms) is not None:
-        columns["Velocity"] = centres.mean(read_property(atoms, "Velocity"))
-    if atoms.positions is not None:
-        columns |= _geometry(grouped, selected, centres, charges, axis)
-        if (images := atoms.get("Periodic Image")) is not None:
-            anchors = grouped.molecules.firsts[np.searchsorted(grouped.molecules.numbers, molecules.numbers)]
-            columns["Periodic Image"] = values_of(images)[anchors] * _flags_are_to_be_added(data)
-    if atoms.identifiers is None and (molecules.numbers.min() < 1 or IDENTIFIER not in atoms):
-        data.attributes[MATCHED_BY_ROW] = 1
-    _publish(data, columns, _types(atoms, centres, grouped.molecules))
+def replace_atoms(grouped: Grouped, selected: Array | None, axis: tuple[int, int], lasting: Lasting["_Plan"]) -> None:
+    data = grouped.data
+    atoms, doubt = particles_of(data, placed=attribute_of(data, LACKING) is None), doubts.about(data, doubts.MASSES)
+    key = id(grouped.molecules), selected is None, axis, atoms.positions is None
+    if (plan := lasting.find(data, key)) is None:
+        plan = _Plan(grouped, selected, axis)
+        lasting.keep(data, [*WHO_IS_WHO, "Molecule Type", "Charge", *["Selection"] * (selected is not None)], plan, key)
+    grouped.molecules = plan.molecules
+    grouped.warnings += doubt + plan.warnings
+    columns = plan.moving_columns(grouped, selected)
+    if plan.by_row is not None:
+        plan.by_row.add_to(data)
+    particles = put_particles(data, plan.fixed.particles)
+    for name, values in columns.items():
+        particles.create_property(name, data=values, **({"components": list("XYZ")} if name == "Axis" else {}))
     for message in grouped.warnings:
         publish_warning(message)
+
+
+class _Plan:
+    """All that rests only on who the atoms are."""
+
+    def __init__(self, grouped: Grouped, selected: Array | None, axis: tuple[int, int]) -> None:
+        self._origin = grouped.molecules  # While it is held, no other has its id.
+        self.molecules = whole = grouped.molecules = grouped.molecules.by_identifier(grouped.ids)
+        atoms, molecules = grouped.data.particles, whole if selected is None else whole.only(selected)
+        masses, centrals = _masses(atoms), _central_particles(grouped, selected)
+        if centrals is not None:
+            masses[centrals != np.arange(atoms.count)] = 0
+        self._centres = centres = Centres(molecules, masses)
+        self.warnings = (
+            [] if centres.weighed.all() else [_without_masses(atoms, masses, molecules.order, centres.weighed)]
+        )
+        self._centrals = None if centrals is None else centrals[molecules.firsts]
+        self._anchors = whole.firsts[np.searchsorted(whole.numbers, molecules.numbers)]
+        self._sums = {"Position": centres.mean} | ({} if atoms.positions is None else {"Axis": centres.axis(*axis)})
+        columns = {"Particle Identifier": molecules.numbers, "Mass": centres.masses}
+        if (charges := atoms.get("Charge")) is not None:
+            columns["Charge"] = centres.total(values_of(charges))
+            self._sums["Dipole Orientation"] = centres.dipole(values_of(charges))
+        is_by_row = atoms.identifiers is None and (molecules.numbers.min() < 1 or IDENTIFIER not in atoms)
+        self.by_row = Constants({MATCHED_BY_ROW: 1}) if is_by_row else None
+        self.fixed = holding(_particles(atoms, columns, _types(atoms, centres, whole)))
+
+    def moving_columns(self, grouped: Grouped, selected: Array | None) -> dict[str, Array]:
+        atoms, columns = grouped.data.particles, {}
+        if self._centrals is not None and atoms.orientations is not None:
+            columns["Orientation"] = values_of(atoms.orientations)[self._centrals]
+        if atoms.velocities is not None or velocity_source(atoms) is not None:
+            columns["Velocity"] = self._centres.mean.of(Whole(read_property(atoms, "Velocity")))
+        if atoms.positions is None:
+            return columns
+        positions, cell, images = values_of(atoms.positions), read_cell(grouped.data), atoms.get("Periodic Image")
+        require_finite_positions(positions if selected is None else positions.compress(selected, axis=0))
+        whole = Whole(positions) if cell is None else Whole(positions, grouped.shifts(selected), cell.vectors)
+        columns |= {name: each.of(whole) for name, each in self._sums.items()}
+        if images is not None:  # A centre goes with its first atom's flags.
+            count = cell is not None and bool(are_to_be_added(values_of(images), positions, cell))
+            columns["Periodic Image"] = values_of(images)[self._anchors] * count
+        elif cell is not None:
+            columns["Position"] = self._centres.wrapped_like_atoms(columns["Position"], positions, cell)
+        return columns
 
 
 def _central_particles(grouped: Grouped, selected: Array | None) -> Array | None:
@@ -70,29 +105,6 @@ def _central_particles(grouped: Grouped, selected: Array | None) -> Array | None
     is_rigid = (bodies >= 0) & (bodies == grouped.ids[firsts] - 1) & (True if selected is None else selected[firsts])
     # A molecule that is more than one body keeps all its masses.
     return np.where((np.bincount(owners, ~is_rigid) == 0)[owners], firsts, rows)
-
-
-def _geometry(
-    grouped: Grouped, selected: Array | None, centres: Centres, charges: Array | None, axis: tuple[int, int]
-) -> dict[str, Array]:
-    atoms, cell = grouped.data.particles, read_cell(grouped.data)
-    whole = positions = values_of(atoms.positions)
-    require_finite_positions(positions if selected is None else positions[selected])
-    shifts = grouped.shifts(selected)
-    if cell is not None:
-        whole, moved = positions.copy(), np.flatnonzero(shifts.ravel() != 0) // 3
-        whole[moved] = positions[moved] + shifts[moved] @ cell.vectors
-    columns = {"Position": centres.mean(whole), "Axis": centres.axes(whole, *axis)}
-    if charges is not None:
-        columns["Dipole Orientation"] = centres.dipoles(charges, whole, columns["Position"])
-    if cell is not None and "Periodic Image" not in atoms:  # With flags, a centre goes with its first atom's.
-        columns["Position"] = centres.wrapped_like_atoms(columns["Position"], positions, cell)
-    return columns
-
-
-def _flags_are_to_be_added(data: DataCollection) -> bool:
-    cell, flags = read_cell(data), values_of(data.particles["Periodic Image"])
-    return cell is not None and bool(are_to_be_added(flags, values_of(data.particles.positions), cell))
 
 
 def _masses(atoms: Particles) -> Array:
@@ -143,12 +155,12 @@ def _types(atoms: Particles, centres: Centres, whole: Molecules) -> tuple[Array,
     return kinds, labels
 
 
-def _publish(data: DataCollection, columns: dict[str, Array], types: tuple[Array, list[str]] | None) -> None:
+def _particles(atoms: Particles, columns: dict[str, Array], types: tuple[Array, list[str]] | None) -> Particles:
     particles = Particles(count=len(columns["Mass"]))
-    if data.particles.vis is not None:
-        particles.vis = data.particles.vis
+    if atoms.vis is not None:
+        particles.vis = atoms.vis
     for name, values in columns.items():
-        particles.create_property(name, data=values, **({"components": list("XYZ")} if name == "Axis" else {}))
+        particles.create_property(name, data=values)
     if types is not None:
         kinds, labels = types
         # Numbered in the order of their names, which does not depend on that of the atoms.
@@ -157,5 +169,4 @@ def _publish(data: DataCollection, columns: dict[str, Array], types: tuple[Array
         prop = particles.create_property(TYPE_PROPERTY, data=np.array([numbers.get(n, 0) for n in labels])[kinds])
         for name, number in numbers.items():
             prop.add_type_id(number, particles, name)
-    data.objects.remove(data.particles)
-    data.objects.append(particles)
+    return particles

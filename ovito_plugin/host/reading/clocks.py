@@ -11,7 +11,7 @@ _COMMENTS = ("Comment", "_struct.title")  # Of XYZ and PDB files.
 def read_clocks(data: DataCollection) -> dict[str, float]:
     clocks: dict[str, float] = {}
     # Not `data.attributes`, whose look-ups cost more than the rest of a small frame.
-    for item in data.objects:
+    for item in data.objects[:]:
         name = item.identifier
         if name in _COMMENTS:
             clocks = clocks_in(str(getattr(item, "value", ""))) | clocks

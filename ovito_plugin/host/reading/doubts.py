@@ -2,6 +2,8 @@
 
 from ovito.data import DataCollection
 
+from .attributes import attribute_of
+
 MASSES, ELEMENTS, MOLECULES = "Input.doubtful_masses", "Input.doubtful_elements", "Input.doubtful_molecules"
 _WARNINGS = {
     MASSES: "The masses were guessed from the atoms' names, and may be wrong: {}. Give a topology that has them, such "
@@ -14,4 +16,4 @@ _WARNINGS = {
 
 
 def about(data: DataCollection, kind: str) -> list[str]:
-    return [_WARNINGS[kind].format(data.attributes[kind])] if kind in data.attributes else []
+    return [] if (reason := attribute_of(data, kind)) is None else [_WARNINGS[kind].format(reason)]

@@ -8,17 +8,29 @@ from ovito.data import DataCollection, Particles
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.frame import Frame, WholeMolecules
+from ...core.frame import Frame, WholeMolecules, finite_rows
 from .. import parameters as p
 from . import doubts
-from .particles import find_property, identifiers_of, particles_of, read_cell, read_masses, read_types, values_of
-from .residues import RESIDUE, chain_numbers, residue_numbers_of
+from .lasting import lasting_of
+from .particles import (
+    TYPE_PROPERTY,
+    find_property,
+    identifiers_of,
+    particles_of,
+    read_cell,
+    read_masses,
+    read_types,
+    stored_name,
+    values_of,
+)
+from .residues import RESIDUE, RESIDUE_TYPE, chain_numbers, has_chain_residues, residue_numbers_of
 
 if TYPE_CHECKING:
     from ...engines.molecules.grouping import Molecules
 
 IDENTIFIER = "Molecule Identifier"
 BODY = "particles_body"  # As OVITO names HOOMD's.
+WHO_IS_WHO = ("Particle Identifier", TYPE_PROPERTY, "Mass", "masses", IDENTIFIER, BODY, RESIDUE, RESIDUE_TYPE)
 _SITE = 0.5  # u. A lighter particle is a virtual site or a Drude particle.
 _LACKS = {"identifier": f"no '{IDENTIFIER}'", "residues": f"no '{RESIDUE}'", "bonds": "no bonds"}
 
@@ -42,6 +54,7 @@ class Grouped:
     molecules: "Molecules"
     ids: Array
     warnings: list[str]
+    is_lasting: bool = True  # False if the positions had a say.
 
     def shifts(self, kept: Array | None) -> Array:
         """The cell vectors that make whole each molecule with a kept atom. Its other atoms help with that.
@@ -53,8 +66,8 @@ class Grouped:
         particles, molecules = particles_of(self.data), self.molecules
         positions = values_of(particles.positions)
         if kept is not None:
-            owner = molecules.of_atoms(len(kept))
-            molecules = molecules.only((np.bincount(owner, kept) > 0)[owner] & np.isfinite(positions).all(axis=1))
+            finite = finite_rows(positions)
+            molecules = molecules.with_any(kept) if finite is None else molecules.with_any(kept).only(finite)
         images = (None if each is None else each.get("Periodic Image") for each in (particles, particles.bonds))
         own, of_bonds = (None if each is None else values_of(each) for each in images)
         atoms = Atoms(
@@ -70,6 +83,25 @@ class Grouped:
 
 def read_molecules(data: DataCollection, modifier: Any) -> Grouped:
     """`modifier` has the traits `molecule_property` and `molecules_by`."""
+    lasting, key = lasting_of(modifier, "molecules"), (modifier.molecules_by, modifier.molecule_property)
+    key += tuple(doubts.about(data, doubts.MOLECULES))
+    if (found := lasting.find(data, key)) is not None:
+        return Grouped(data, found[0], found[1], list(found[2]))
+    grouped = _grouped(data, modifier)
+    if grouped.is_lasting:
+        thing = grouped.molecules, grouped.ids.copy(), tuple(grouped.warnings)
+        lasting.keep(data, [*WHO_IS_WHO, *_spellings(modifier.molecule_property)], thing, key)
+    return grouped
+
+
+def _spellings(reference: str) -> list[str]:
+    """The properties that it may stand for."""
+    return [
+        *filter(None, {reference, reference.rpartition(".")[0], stored_name(reference), stored_name(reference).lower()})
+    ]
+
+
+def _grouped(data: DataCollection, modifier: Any) -> Grouped:
     from ...engines.molecules.grouping import Molecules
 
     particles, warnings = particles_of(data, placed=False), list[str]()
@@ -90,7 +122,9 @@ def read_molecules(data: DataCollection, modifier: Any) -> Grouped:
     assert numbers is not None
     if not numbers.any():
         warnings.append("Every molecule identifier is 0, so each atom stands alone. Check how the file was written.")
-    return Grouped(data, Molecules.by_number(numbers, ids), ids, warnings)
+    is_stated = IDENTIFIER in particles and values_of(particles[IDENTIFIER]).any()
+    may_be_chains = way == "auto" and not (name or is_stated) and has_chain_residues(particles)
+    return Grouped(data, Molecules.by_number(numbers, ids), ids, warnings, is_lasting=not may_be_chains)
 
 
 def molecule_numbers(data: DataCollection) -> Array | None:

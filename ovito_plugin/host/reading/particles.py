@@ -95,10 +95,10 @@ def stored_name(name: str) -> str:
 
 
 def find_property(particles: Particles, name: str) -> Property | None:
-    if name.isalnum() or (name.isidentifier() and not name.endswith("_")):
+    if name.replace(" ", "").isalnum() or (name.isidentifier() and not name.endswith("_")):
         return particles.get(name)
     # That takes a trailing underscore as a request for a writable copy, and a dot or a slash as a path.
-    return next((prop for prop in particles.properties if prop.name == name), None)
+    return next((prop for prop in particles.properties[:] if prop.name == name), None)
 
 
 def is_text(prop: Property) -> bool:
@@ -141,12 +141,14 @@ def _numbers(particles: Particles, name: str) -> _Numbers | None:
 
 def velocity_source(particles: Particles) -> tuple[str, ...] | None:
     """What stands for `Velocity` where there is none: a vector under a usual name, or its separate components."""
-    found = {prop.name.lower(): prop for prop in particles.properties}
+    found = {name.lower(): name for name in particles.keys()}  # noqa: SIM118  (It is no dict.)
+    if not any(name.startswith(("v", "mom")) for name in found):
+        return None
     for name in _VELOCITY_NAMES + _MOMENTUM_NAMES:
-        if name in found and found[name].component_count in (2, 3):
-            return (found[name].name,)
+        if name in found and particles[found[name]].component_count in (2, 3):
+            return (found[name],)
     for stem, joint in itertools.product(_VELOCITY_NAMES, ("", "_", " ")):
-        parts = tuple(found[name].name for axis in "xyz" if (name := stem + joint + axis) in found)
+        parts = tuple(found[name] for axis in "xyz" if (name := stem + joint + axis) in found)
         if {stem + joint + "x", stem + joint + "y"} <= found.keys():
             return parts
     return None
@@ -251,7 +253,7 @@ def numbered(texts: Iterable[str]) -> tuple[Array, dict[int, str]]:
 
 def type_names(prop: Property) -> dict[int, str]:
     # OVITO hands over a character beyond U+FFFF as two surrogates, which no file could hold.
-    return {kind.id: kind.name.encode("utf-16", "surrogatepass").decode("utf-16", "replace") for kind in prop.types}
+    return {kind.id: kind.name.encode("utf-16", "surrogatepass").decode("utf-16", "replace") for kind in prop.types[:]}
 
 
 def read_typed_frame(

@@ -59,11 +59,16 @@ def residue_runs(particles: Particles) -> tuple[Array, Array]:
     return order, np.flatnonzero(np.r_[True, changes, True])
 
 
+def has_chain_residues(particles: Particles) -> bool:
+    names = read_types(particles, RESIDUE_TYPE if RESIDUE_TYPE in particles else None)[1].values()
+    return any(AMINO_ACID.fullmatch(name.upper()) or NUCLEOTIDE.fullmatch(name.upper()) for name in names)
+
+
 def chain_numbers(data: DataCollection, numbers: Array | None = None) -> Array:
     """The residues' `numbers`, with that of its first residue for all of a chain. By default they count from 0."""
     particles = data.particles
     kinds, names = read_types(particles, RESIDUE_TYPE if RESIDUE_TYPE in particles else None)
-    has_any = any(AMINO_ACID.fullmatch(name.upper()) or NUCLEOTIDE.fullmatch(name.upper()) for name in names.values())
+    has_any = has_chain_residues(particles)
     if numbers is not None and not has_any:
         return numbers
     order, starts = residue_runs(particles)

@@ -1,0 +1,26 @@
+"""Attributes that are read or set in every frame. `data.attributes` takes longer for that than a small frame's sums."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ovito.data import DataCollection
+
+
+def attribute_of(data: DataCollection, name: str) -> Any:
+    """None if there is none."""
+    return next((getattr(item, "value", None) for item in data.objects[:] if item.identifier == name), None)
+
+
+class Constants:
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        self._values, self._holder = values, DataCollection()
+        self._holder.attributes.update(values)
+        self._objects = self._holder.objects[:]
+
+    def add_to(self, data: DataCollection) -> None:
+        objects = data.objects
+        if any(item.identifier in self._values for item in objects[:]):
+            data.attributes.update(self._values)
+        else:
+            for item in self._objects:
+                objects.append(item)
