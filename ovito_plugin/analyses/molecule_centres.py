@@ -92,7 +92,7 @@ class Centres:
     def wrapped_like_atoms(self, centres: Array, positions: Array, cell: Cell) -> Array:
         """A long chain of wrapped atoms may have its centre far outside the cell. It is then wrapped too."""
         strays = lies_outside(cell, centres)
-        if not strays.any():
+        if not np.count_nonzero(strays):
             return centres
         strays &= self.total(lies_outside(cell, positions).astype(float)) == 0
         turns = np.floor((centres - cell.origin) @ cell.reciprocal.T) * [*cell.periodic, False][:3]

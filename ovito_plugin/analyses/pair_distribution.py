@@ -71,13 +71,14 @@ class PairDistribution:
         share = 1.0 if slabs is None else 0.5
         pairs = yield from between(0, share, around.pairs.by_class(species.classes, len(species.counts)))
 
-        centre_weights = np.array(_CentreWeights(density=volumes > 0, coordination=np.ones(self.bins.count)))
-        (total,) = self._curves(frame, volumes, pairs.sum(axis=(0, 1))[None], frame.count, np.array([frame.count]), 0)
+        centre_weights = np.ones((2, self.bins.count))
+        _CentreWeights(*centre_weights).density[:] = volumes > 0
+        total, *by_pair = self._curves(frame, volumes, pairs, species.counts.tolist())
         sums = {"total": total, "centres": centre_weights}
         for a, centre in enumerate(species.labels):
             sums[key("type", centre)] = centre_weights
-            by_partner = self._curves(frame, volumes, pairs[a], species.counts[a], species.counts, a)
-            sums |= {key("pair", centre, b): curves for b, curves in zip(species.labels, by_partner, strict=True)}
+            for b, partner in enumerate(species.labels):
+                sums[key("pair", centre, partner)] = by_pair[a * len(species.labels) + b]
         if slabs is not None:
             pairs = yield from between(share, 1, around.pairs.by_class(slabs, self.depth_bins))
             # The neighbours that are missing near the surface are what this table is to show.
@@ -86,21 +87,23 @@ class PairDistribution:
             sums["depth"] = np.array(_ByDepth(ratio(pairs.sum(axis=1)[:, 1:], room, 0.0), room > 0))
         return sums
 
-    def _curves(self, frame: Frame, volumes: Array, counts: Array, centres: int, partners: Array, own: int) -> Array:
-        """`_Curves` for each kind of partner, of which the centres are kind `own`.
+    def _curves(self, frame: Frame, volumes: Array, pairs: Array, members: list[int]) -> Array:
+        """`_Curves` for all particles, and then for each ordered pair of types.
 
-        ρ(r) = pairs / (centres · shell volume), and g(r) = ρ(r)/ρ. `counts` begin with the pairs below r_min.
+        ρ(r) = pairs / (centres · shell volume), and g(r) = ρ(r)/ρ. `pairs` begin with those below r_min.
         """
-        density = ratio(counts[:, 1:], centres * volumes, 0.0)
-        itself = self.finite_size_correction * (np.arange(len(partners)) == own)
-        mean_density = (partners - itself)[:, None] / frame.cell.volume
-        curves = _Curves(
-            g=ratio(density, mean_density, 0.0),
-            g_weight=(volumes > 0) & (mean_density > 0),
-            density=density,
-            coordination=np.cumsum(counts, axis=1)[:, 1:] / centres,
-        )
-        return np.stack(curves, axis=1)
+        kinds, itself = range(len(members)), self.finite_size_correction
+        sizes = [(members[a], members[b] - itself * (a == b)) for a in kinds for b in kinds]
+        centres, partners = np.array([(frame.count, frame.count - itself), *sizes], float).T[..., None]
+        counts = pairs.reshape(len(sizes), -1)
+        counts = np.concatenate([np.add.reduce(counts)[None], counts])
+        stacked = np.zeros((len(counts), len(_Curves._fields), self.bins.count))
+        curves, has_room = _Curves(*stacked.transpose(1, 0, 2)), volumes > 0
+        np.divide(counts[:, 1:], centres * volumes, out=curves.density, where=has_room)
+        np.divide(curves.density, partners / frame.cell.volume, out=curves.g, where=partners > 0)
+        curves.g_weight[:] = has_room & (partners > 0)
+        curves.coordination[:] = counts.cumsum(axis=1)[:, 1:] / centres
+        return stacked
 
     def finish(self, means: Sums) -> Results:
         labels = labels_in(means, self.first_labels)

@@ -16,7 +16,7 @@ from ..core.frame import Frame
 from ..core.limits import three_digits
 from ..core.results import Results, Table
 from ..core.steps import Steps, between
-from ..core.sums import Sums, frames_in
+from ..core.sums import Sums, frames_in, is_block
 from ..engines.fourier.fields import ByDistance, radial_correlation
 from ..engines.fourier.layout import Layout, layout
 from ..engines.fourier.terms import Fields
@@ -129,6 +129,8 @@ class SpatialCorrelation:
         results = Results(tables)
         add_moments(results, means, "CorrelationFunction", self.factors)
         results.add(_LENGTH, length)
+        if is_block(means):
+            return results
         results.remarks, results.warnings = {_LENGTH: reason}, self._doubts(means, moments, reason)
         for table in tables:
             table.style = "peaks" * (table.y_label.endswith("g(r)") or self.factors.are_constant)

@@ -69,7 +69,7 @@ def _run(arguments: Namespace, line: str, caught: list[warnings.WarningMessage],
     if not has_stdout and getattr(arguments, "output", None) is None:
         raise InputError("The standard output is closed, so the results would be lost. Redirect it, or use --output.")
     if arguments.analysis == "info":
-        print(describe(source.open()), flush=True)
+        print(describe(*source.open()), flush=True)
         return
     modifier = options.modifier(arguments)
     folder = None

@@ -5,12 +5,13 @@ import numpy as np
 from ..core.errors import printable
 from ..files.cells import has_cell
 from ..files.pipeline import Opened
+from ..host.reading.ahead import Trajectory
 from ..host.reading.molecules import molecule_numbers
 from ..host.reading.particles import component_names, particles_of, type_names, values_of
 
 
-def describe(opened: Opened) -> str:
-    pipeline, data = opened.pipeline, opened.read(0)
+def describe(opened: Opened, read: Trajectory) -> str:
+    pipeline, data = opened.pipeline, read(0)
     particles = particles_of(data, placed=False)
     lines = [f"Format: {opened.format}", f"Units: {opened.units}", f"Mended: {'; '.join(opened.notes) or 'nothing'}"]
     lines.append(f"Guessed: {'; '.join(opened.guesses) or 'nothing'}")

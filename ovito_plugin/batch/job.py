@@ -20,8 +20,7 @@ class Job:
     def __init__(self, modifier: Modifier, source: Source, md_step: float = 0.0) -> None:
         """`md_step` serves to name times, if the modifier has none of its own."""
         self.modifier, self.source, self._md_step = modifier, source, md_step
-        opened = source.open()
-        self.read = opened.read
+        opened, self.read = source.open()
         # Whether the frames may hold something else than they did for these releases.
         self.differs_from = {"0.1.0": opened.is_mended or opened.is_read_anew, "0.2.0": opened.is_read_anew}
         if opened.is_centred and "Position" in f"{source.select} {settings_of(modifier).values()}":

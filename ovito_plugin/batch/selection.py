@@ -18,6 +18,7 @@ class Selection:
     def __init__(self, expression: str) -> None:
         self._modifier = ExpressionSelectionModifier(expression=expression)
         self._words = set(re.findall(r"(?<![\w.])(?![\d.])[\w.@]+", re.sub(r"\".*?\"|'.*?'", " ", expression)))
+        self.properties: list[str] | None = None  # All that it rested on the last time, if that was properties alone.
         self._lasting: Lasting[tuple[Array, Constants]] = Lasting()
 
     def apply(self, data: DataCollection, frame: int) -> None:
@@ -27,11 +28,12 @@ class Selection:
             return
         before = data.clone()
         data.apply(self._modifier, frame)
-        if before.particles is not None and (names := self._properties(before.particles)) is not None:
+        self.properties = None if before.particles is None else self._named(before.particles)
+        if self.properties is not None:
             count = Constants({_COUNT: data.attributes[_COUNT]} if _COUNT in data.attributes else {})
-            self._lasting.keep(before, names, (values_of(data.particles.selection).copy(), count))
+            self._lasting.keep(before, self.properties, (values_of(data.particles.selection).copy(), count))
 
-    def _properties(self, particles: Particles) -> list[str] | None:
+    def _named(self, particles: Particles) -> list[str] | None:
         """Those that it names. None if it names anything else, such as an attribute or the cell."""
         names, known = [], set(_SAME_IN_EVERY_FRAME)
         for name in particles.keys():  # noqa: SIM118  (It is no dict.)

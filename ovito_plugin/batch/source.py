@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from ovito.data import DataCollection
 
 from ..files.input_file import InputFile
 from ..files.pipeline import Opened, Reading, open_files
 from ..files.stated_units import NamedUnits
 from ..modifiers.molecule_centers import MoleculeCentersModifier
-from .selection import Selection
+from .shortcut import Shortcut
 
 
 class Extent(NamedTuple):
@@ -50,24 +49,15 @@ class Source:
             "velocity files": [] if isinstance(self.velocities, str) else list(self.velocities),
         }
 
-    def open(self) -> Opened:
+    def open(self) -> tuple[Opened, Shortcut]:
+        """Also its frames, with the selection and the centres."""
         cell = (
             None if self.cell is None else np.reshape(self.cell, {1: (), 4: (2, 2), 9: (3, 3)}.get(len(self.cell), -1))
         )
         reading = replace(Reading(**{each.name: getattr(self, each.name) for each in fields(Reading)}), cell=cell)
         opened = open_files(self.files, reading, dict(zip(self.files, self.extent.sizes, strict=True)))
-        selection = None if self.select is None else Selection(self.select)
         centres = None if self.molecules is None else MoleculeCentersModifier(**self.molecules)
-
-        def read(frame: int) -> DataCollection:
-            data = opened.read(frame)
-            if selection is not None:
-                selection.apply(data, frame)
-            if centres is not None:
-                centres.modify(data)
-            return data
-
-        return replace(opened, read=read)
+        return opened, Shortcut(opened.reader, self.select, centres)
 
     def within(self, extent: Extent) -> "Source":
         """The same files as an earlier run saw them, if they can have grown from that."""

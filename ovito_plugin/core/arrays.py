@@ -10,14 +10,18 @@ Array = NDArray[Any]
 
 def frozen(values: ArrayLike) -> Array:
     """A read-only, contiguous float64 view (a copy if need be): one type, so each kernel compiles once."""
-    view = np.ascontiguousarray(values, dtype=np.float64).view()
-    view.flags.writeable = False
-    return view
+    array = np.ascontiguousarray(values, dtype=np.float64)
+    if array.flags.writeable:
+        array = array.view()
+        array.flags.writeable = False
+    return array
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike, empty: float = np.nan) -> Array:
     """The quotient, and `empty` where the denominator is zero."""
     top, bottom = np.asarray(numerator), np.asarray(denominator)
+    if bottom.ndim and np.count_nonzero(bottom) == bottom.size:
+        return np.divide(top, bottom, dtype=np.float64)
     return np.divide(top, bottom, out=np.full(np.broadcast(top, bottom).shape, empty), where=bottom != 0)
 
 
@@ -33,3 +37,7 @@ def grown(values: Array, rows: int, fill: ArrayLike = 0) -> Array:
     larger = np.empty((max(rows, len(values) * 3 // 2), *values.shape[1:]), values.dtype)
     larger[: len(values)], larger[len(values) :] = values, fill
     return larger
+
+
+def are_equal(one: Array, other: Array) -> bool:
+    return one is other or (one.shape == other.shape and not np.count_nonzero(one != other))

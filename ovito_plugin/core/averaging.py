@@ -112,7 +112,7 @@ class Average:
                 continue
             sums = zeros | merge(self.blocks[start : start + group])
             try:
-                block = _quantities(finish(_means(sums, size)), widths)
+                block = _quantities(finish(_means(sums, size, is_block=True)), widths)
             except InputError:  # The whole has a result and this block has none, so it has no say.
                 continue
             for name in block.keys() & values.keys():
@@ -134,10 +134,10 @@ class Progress:
     rows: list[dict[str, Attribute]] = field(default_factory=list)  # Each frame's attributes, for a time series.
 
 
-def _means(sums: Sums, frames: int) -> Sums:
+def _means(sums: Sums, frames: int, is_block: bool = False) -> Sums:
     """A single frame's are its own arrays, which may be large. `finish` does not change them."""
     means = Means(sums if frames == 1 else {name: value / frames for name, value in sums.items()})
-    means.frames = frames
+    means.frames, means.is_block = frames, is_block
     return means
 
 

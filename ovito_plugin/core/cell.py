@@ -3,8 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,78 +11,70 @@ from numpy.typing import ArrayLike
 from .arrays import Array, frozen, project
 from .errors import InputError
 
+_TILT = 0.501  # A vector that leans further over another can be shortened by it.
 
-@dataclass(frozen=True, eq=False)
+
 class Cell:
     """A parallelepiped in 2D or 3D. Arrays always have three dimensions; in 2D all that is z is zero.
 
     Build one with `Cell.of`. Equal cells are then the same object, so a trajectory with a constant cell
-    derives its geometry once.
+    derives its geometry once. Others have one in each frame, and for so few numbers Python is quicker than NumPy.
     """
 
-    vectors: Array  # Rows a, b, c.
-    origin: Array
-    periodic: tuple[bool, ...]  # One flag per dimension.
+    def __init__(self, vectors: Array, origin: Array, periodic: tuple[bool, ...]) -> None:
+        self.vectors, self.origin, self.periodic = vectors, origin, periodic  # Rows a, b, c; a flag per dimension.
+        self.dim, self.open_axes = len(periodic), _open_axes(periodic)
+        self.rows: list[list[float]] = vectors.tolist()
+        a, b, c = self.rows if self.dim == 3 else (*self.rows[:2], [0.0, 0.0, 1.0])
+        normals = cross(b, c), cross(c, a), cross(a, b) if self.dim == 3 else (0.0, 0.0, 0.0)
+        self.volume = abs(determinant := dot(a, normals[0]))  # The area in 2D.
+        self._squares = dot(a, a), dot(b, b), dot(c, c)
+        if not self.volume > 1e-12 * math.hypot(*a) * math.hypot(*b) * math.hypot(*c) or not math.isfinite(
+            sum(origin.tolist())
+        ):
+            raise _refusal(self)
+        self.reciprocal = np.array(normals) / determinant  # Rows b_i with a_i·b_j = δ_ij, without the factor 2π.
+        self.reciprocal.flags.writeable = False
+        aa, bb, cc = self._squares
+        self._is_tilted = abs(dot(a, b)) > _TILT * min(aa, bb) or abs(dot(a, c)) > _TILT * min(aa, cc)
+        self._is_tilted |= abs(dot(b, c)) > _TILT * min(bb, cc)
 
     @staticmethod
     def of(vectors: ArrayLike, origin: ArrayLike, periodic: tuple[bool, ...]) -> "Cell":
         return _cell(np.asarray(vectors, float).tobytes(), np.asarray(origin, float).tobytes(), periodic)
 
     @property
-    def dim(self) -> int:
-        return len(self.periodic)
-
-    @cached_property
-    def open_axes(self) -> tuple[int, ...]:
-        return tuple(axis for axis, periodic in enumerate(self.periodic) if not periodic)
-
-    @cached_property
-    def _rows(self) -> list[list[float]]:
-        """Each frame of a run may have its own cell, and for so few numbers Python is far quicker than NumPy."""
-        a, b, c = self.vectors.tolist()
-        return [a, b, c if self.dim == 3 else [0.0, 0.0, 1.0]]
-
-    @cached_property
-    def _determinant(self) -> float:
-        a, b, c = self._rows
-        return dot(a, cross(b, c))
+    def lengths(self) -> Array:
+        return np.sqrt(self._squares[: self.dim])
 
     @property
-    def volume(self) -> float:
-        """The area in 2D."""
-        return abs(self._determinant)
-
-    @cached_property
-    def lengths(self) -> Array:
-        return np.array([math.hypot(*row) for row in self._rows[: self.dim]])
-
-    @cached_property
-    def reciprocal(self) -> Array:
-        """Rows b_i with a_i·b_j = δ_ij, without the factor 2π."""
-        a, b, c = self._rows
-        return frozen(
-            np.array([cross(b, c), cross(c, a), cross(a, b) if self.dim == 3 else [0] * 3]) / self._determinant
-        )
-
-    @cached_property
     def face_distances(self) -> Array:
         return np.array([1 / math.hypot(*row) for row in self.reciprocal.tolist()[: self.dim]])
 
     @property
     def reduced(self) -> "Cell":
         """The same periodic lattice and open directions, with periodic vectors that are not needlessly tilted."""
-        return self._shorter or self
+        return (self._is_tilted and self._shorter) or self
 
     @cached_property
     def _shorter(self) -> "Cell | None":
-        rows, axes, shortened = list(self._rows), [axis for axis, flag in enumerate(self.periodic) if flag], True
+        rows, axes, shortened = list(self.rows), [axis for axis, flag in enumerate(self.periodic) if flag], True
         while shortened:
             shortened = False
             for i, j in itertools.permutations(axes, 2):
                 overlap = dot(rows[i], rows[j]) / dot(rows[j], rows[j])
-                if abs(overlap) > 0.501:
+                if abs(overlap) > _TILT:
                     rows[i], shortened = [x - round(overlap) * y for x, y in zip(rows[i], rows[j], strict=True)], True
-        return None if rows == self._rows else Cell.of(rows, self.origin, self.periodic)
+        return None if rows == self.rows else Cell.of(rows, self.origin, self.periodic)
+
+    @property
+    def wrapping(self) -> Array:
+        """The reciprocal vectors, with zeros along open directions."""
+        return (
+            frozen(self.reciprocal * [[flag] for flag in (*self.periodic, False)[:3]])
+            if self.open_axes
+            else self.reciprocal
+        )
 
     def __reduce__(self) -> tuple[object, ...]:
         return Cell.of, (self.vectors.tolist(), self.origin.tolist(), self.periodic)
@@ -129,19 +120,26 @@ def cross(a: Sequence[float], b: Sequence[float]) -> list[float]:
     return [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 
 
-@lru_cache(maxsize=8)
+@cache
+def _open_axes(periodic: tuple[bool, ...]) -> tuple[int, ...]:
+    return tuple(axis for axis, flag in enumerate(periodic) if not flag)
+
+
+@lru_cache(maxsize=128)
 def _cell(vector_bytes: bytes, origin_bytes: bytes, periodic: tuple[bool, ...]) -> Cell:
-    dim = len(periodic)
     vectors, origin = np.frombuffer(vector_bytes).reshape(3, 3), np.frombuffer(origin_bytes)
-    if dim == 2:
-        vectors, origin = frozen(np.pad(vectors[:2, :2], (0, 1))), frozen([*origin[:2], 0])
-    cell = Cell(vectors, origin, periodic)
-    if not all(map(math.isfinite, itertools.chain(origin.tolist(), *cell._rows))):
-        raise InputError("The simulation cell holds NaN or infinite numbers. Correct the cell.")
-    if cell.volume <= 1e-12 * math.prod(math.hypot(*row) for row in cell._rows):
-        remedy = ", or mark the cell as 2D" if dim == 3 else ""
-        raise InputError(
-            f"The simulation cell is flat: its {'volume' if dim == 3 else 'area'} is zero. "
-            f"Give it {dim} independent, non-zero vectors{remedy}."
-        )
-    return cell
+    if len(periodic) == 2:
+        flat = np.zeros((3, 3))
+        flat[:2, :2] = vectors[:2, :2]
+        vectors, origin = frozen(flat), frozen([*origin[:2], 0])
+    return Cell(vectors, origin, periodic)
+
+
+def _refusal(cell: Cell) -> InputError:
+    if not (np.isfinite(cell.vectors).all() and np.isfinite(cell.origin).all()):
+        return InputError("The simulation cell holds NaN or infinite numbers. Correct the cell.")
+    remedy = ", or mark the cell as 2D" if cell.dim == 3 else ""
+    return InputError(
+        f"The simulation cell is flat: its {'volume' if cell.dim == 3 else 'area'} is zero. "
+        f"Give it {cell.dim} independent, non-zero vectors{remedy}."
+    )

@@ -79,7 +79,7 @@ def finite_rows(*arrays: Array) -> Array | None:
     """Which rows are finite in all arrays; None if all are."""
     finite: Any = None
     for values in arrays:
-        if values.dtype.kind == "f" and not (entries := np.isfinite(values)).all():
+        if values.dtype.kind == "f" and np.count_nonzero(entries := np.isfinite(values)) < values.size:
             rows = entries.reshape(len(values), -1).all(axis=1)
             finite = rows if finite is None else finite & rows
     return finite

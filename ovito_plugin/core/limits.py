@@ -62,3 +62,8 @@ def three_digits(value: float, *, up: bool = False) -> float:
     """Round in a known direction, so that a limit printed with :g can be typed back in."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 2)
     return float(f"{(math.ceil if up else math.floor)(round(value / unit, 9)) * unit:.3g}")
+
+
+def frames_at_once(particles: int) -> int:
+    """So many go through each stage together."""
+    return max(1, min(32, 100_000 // max(particles, 1)))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .limits import MAX_TYPES
 from .sums import Sums
 
 _SEPARATOR = "\0"
+_FEW = 20_000  # Particles.
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,10 @@ class Species:
 
     @classmethod
     def of(cls, frame: Frame) -> "Species":
-        return cls.from_ids(frame.fields.get("type"), frame.type_names, frame.count)
+        ids = frame.fields.get("type")
+        if ids is None or frame.count > _FEW:
+            return cls.from_ids(ids, frame.type_names, frame.count)
+        return _of_the_same_types(ids.astype(np.int64, copy=False).tobytes(), tuple(frame.type_names.items()))
 
     @classmethod
     def from_ids(cls, ids: Array | None, type_names: dict[int, str], count: int) -> "Species":
@@ -46,6 +51,12 @@ class Species:
         merged = np.array([labels.index(name) for name in names])
         classes = places if len(labels) == len(names) else merged[places]
         return cls(labels, classes, np.bincount(merged, members).astype(np.int64))
+
+
+@lru_cache(maxsize=1)
+def _of_the_same_types(ids: bytes, names: tuple[tuple[int, str], ...]) -> Species:
+    """Most runs have the same in every frame."""
+    return Species.from_ids(np.frombuffer(ids, np.int64), dict(names), len(ids) // 8)
 
 
 def key(kind: str, *labels: str) -> str:

@@ -4,9 +4,8 @@ import math
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from concurrent import futures
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import closing, suppress
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import closing
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -93,30 +92,3 @@ def results_in_order(work: Callable[[T], Any], tasks: Sequence[T], most: float) 
             yield result_of(pending.popleft())
     finally:
         wait([future for future in pending if not future.cancel()])
-
-
-class Background:
-    """Does one piece of work at a time in a thread of its own, while the caller does something else."""
-
-    def __init__(self) -> None:
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="ovito-correlation-background")
-        self._fraction, self._closed = 0.0, False
-
-    def start(self, steps: Steps[Any]) -> None:
-        self._fraction = 0.0
-        self._future = self._thread.submit(run, steps, self._report)
-
-    def _report(self, fraction: float) -> None:
-        self._fraction = fraction
-        if self._closed:
-            raise CancelledError
-
-    def result(self) -> Steps[Any]:
-        while True:
-            with suppress(futures.TimeoutError):
-                return self._future.result(timeout=0.05)
-            yield self._fraction
-
-    def close(self) -> None:
-        self._closed = True
-        self._thread.shutdown()

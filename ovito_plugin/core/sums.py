@@ -14,6 +14,11 @@ class Means(Sums):
     """The sums of an average, which also knows of how many frames they are."""
 
     frames = 1
+    is_block = False  # Only its numbers are wanted, for the errors.
+
+
+def is_block(means: Sums) -> bool:
+    return isinstance(means, Means) and means.is_block
 
 
 def frames_in(means: Sums) -> int:

@@ -1,13 +1,25 @@
 """A pipeline in the making."""
 
+import itertools
 import json
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from ovito.data import DataCollection
 
+from ..host.reading.ahead import Stage, Staged
+from .frame_mends import mender
 from .mend_stage import _Mending
 from .ovito_import import Imported
+
+_OF_ROWS = ("topology", "type_names", "atoms")
+
+
+class Reader(NamedTuple):
+    """The pipeline's frames in two steps."""
+
+    frames: Staged
+    row_stages: Sequence[Stage] = ()  # They rest on a frame's labels alone, and move its numbers with their rows.
 
 
 class Assembly:
@@ -41,17 +53,18 @@ class Assembly:
         self.modifier.mends, self._first = json.dumps(self.mends), None
         self.notes += [note] if note else []
 
-    def reader(self) -> Callable[[int], DataCollection]:
-        """Gives what the pipeline does. It calls the mends itself: a stage costs a third of a small frame's reading."""
-        if len(self.pipeline.modifiers) != 1 or type(self._modifier) is not _Mending:
-            return self.pipeline.compute
-        compute, mend = self.pipeline.source.compute, self.modifier._mender(None)
-
-        def read(frame: int) -> DataCollection:
-            mend(data := compute(frame), frame)
-            return data
-
-        return read
+    def reader(self) -> Reader:
+        """It calls the mends itself: a stage of a pipeline costs a third of a small frame's reading."""
+        if len(self.pipeline.modifiers) > 1 or type(self._modifier) is not _Mending:
+            return Reader(Staged(self.pipeline.compute))
+        source, mends, topology = self.pipeline.source.compute, json.loads(self.modifier.mends), self.modifier.topology
+        of_rows, others = ([each for each in mends if (each[0] in _OF_ROWS) == flag] for flag in (True, False))
+        later = {name for name, *_ in itertools.dropwhile(lambda each: each[0] not in _OF_ROWS, mends)}
+        is_lent = "cell" in later and topology.cell is not None  # The frame may get its cell from the topology.
+        if is_lent or not later <= {*_OF_ROWS, "constants", "cell"}:
+            of_rows, others = [], mends
+        first, second = ([mender(part, topology)] if part else [] for part in (others, of_rows))
+        return Reader(Staged(source, first), second)
 
     def append(self, stage: Any, title: str) -> None:
         self.pipeline.modifiers.append(stage)

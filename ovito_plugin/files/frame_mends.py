@@ -44,6 +44,12 @@ def mend(data: DataCollection, mends: list[Any], context: Context) -> None:
             MENDS[name](data, setting, Context(frame - first, topology, memos.setdefault(place, {}), slots))
 
 
+def mender(mends: list[Any], topology: DataCollection) -> Callable[[DataCollection, int], None]:
+    """For mends that need no other input."""
+    memo: dict[Any, Any] = {}
+    return lambda data, frame: mend(data, mends, Context(frame, topology, memo, None))
+
+
 def _attribute(data: DataCollection, setting: list[Any], context: Context) -> None:
     name, values = setting
     data.attributes[name] = values[context.frame]

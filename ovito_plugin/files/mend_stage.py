@@ -1,7 +1,6 @@
 """The stages of a pipeline that mend each frame after OVITO has read it."""
 
 import json
-from collections.abc import Callable
 from typing import Any
 
 from ovito.data import DataCollection
@@ -25,15 +24,12 @@ class _Mending(ModifierInterface):
         return found if self.length < 0 else min(found, self.length)
 
     def modify(self, data: DataCollection, *, frame: int, input_slots: Any, **kwargs: Any) -> None:
-        self._mender(input_slots)(data, frame)
-
-    def _mender(self, input_slots: Any) -> Callable[[DataCollection, int], None]:
         from .frame_mends import Context, mend
 
         if self.__dict__.get("_memo", [None])[0] != self.mends:
             self.__dict__["_memo"] = self.mends, json.loads(self.mends), {}
-        topology, (_, mends, memo) = self.topology, self.__dict__["_memo"]
-        return lambda data, frame: mend(data, mends, Context(frame, topology, memo, input_slots))
+        _, mends, memo = self.__dict__["_memo"]
+        mend(data, mends, Context(frame, self.topology, memo, input_slots))
 
 
 class _MendingWithVelocities(_Mending):

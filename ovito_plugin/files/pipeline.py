@@ -1,13 +1,12 @@
 """From files to a pipeline: import them, mend what their format needs, and apply what the user said."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from ovito.data import DataCollection
 from ovito.pipeline import Pipeline
 
 from ..core.errors import InputError, suggest, warn
@@ -15,7 +14,7 @@ from ..host.reading import doubts
 from ..host.reading.particles import LACKING, read_velocities, type_names, velocity_source
 from ..host.reading.units import VELOCITY_SYSTEM
 from . import cells
-from .assembly import Assembly
+from .assembly import Assembly, Reader
 from .formats import OTHER, TABLE, format_of
 from .formats.gro import GRO
 from .formats.others import ATOMIC_UNIT_OF_VELOCITY
@@ -25,6 +24,7 @@ from .input_file import InputFile
 from .mend_stage import _Differences, _Mending, _MendingWithVelocities
 from .overlaps import OVERLAPS, overlap_across_faces
 from .ovito_import import import_files
+from .preloading import importing_meanwhile
 from .stated_units import NamedUnits, add_units
 from .topologies.attaching import Choice, attach, keep_chosen
 from .topologies.choosing import index_group
@@ -56,7 +56,7 @@ class Reading:
 @dataclass
 class Opened:
     pipeline: Pipeline
-    read: Callable[[int], DataCollection]  # A frame of it, which the caller may change.
+    reader: Reader  # The same frames, for the command.
     format: str
     units: str
     notes: list[str]  # What was mended.
@@ -83,7 +83,9 @@ def open_files(paths: Sequence[Path], reading: Reading, sizes: Mapping[Path, int
         topology_file = files.pop(0)
     choice = Choice(reading.atoms, index_group(reading.index, reading.group))
     velocity_files = () if isinstance(reading.velocities, str) else reading.velocities
-    stage = Assembly(import_files(files, reading.atom_style), _MendingWithVelocities if velocity_files else _Mending)
+    with importing_meanwhile(files):
+        imported = import_files(files, reading.atom_style)
+    stage = Assembly(imported, _MendingWithVelocities if velocity_files else _Mending)
     topology, guesses = None, stage.imported.guesses
     if velocity_files:
         _add_velocity_files(stage, velocity_files)

@@ -6,8 +6,6 @@ from ..core.limits import MAX_BINS
 from ..host import parameters as p
 from ..host.base import Stage
 from ..host.reading import molecules
-from ..host.reading.lasting import lasting_of
-from ..host.reading.particles import particles_of, read_selection
 
 _COUNTING = "counted within the molecule by identifier; -1 is the last"
 
@@ -24,6 +22,4 @@ class MoleculeCentersModifier(Stage):
         from ..host.publishing.centres import replace_atoms
 
         if self.enabled:
-            selected = read_selection(particles_of(data, placed=False)) if self.only_selected else None
-            axis = self.axis_start, self.axis_end
-            replace_atoms(molecules.read_molecules(data, self), selected, axis, lasting_of(self, "centres"))
+            replace_atoms(data, self)

@@ -308,7 +308,6 @@ def test_the_fit_and_the_timeline_do_not_read_again():
 
 
 def test_the_command(command, tmp_path):
-    printed = command("msd", LIQUID, "--time-step", 0.05, "--jobs", 2, "-o", tmp_path)
-    assert "one process" in printed.err
+    printed = command("msd", LIQUID, "--time-step", 0.05, "-o", tmp_path)
     assert "MSD.D = 0.03" in printed.out
     assert_allclose(np.loadtxt(tmp_path / "msd.txt"), compute(LIQUID, Msd(time_step=0.05)).tables["msd"].xy())

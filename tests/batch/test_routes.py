@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import shutil
 import signal
 import socket
@@ -18,6 +19,8 @@ from systems import LIQUID, assert_same_folders, dump_text, gas
 
 from ovito_plugin.analyses.dynamic_structure import DynamicStructure
 from ovito_plugin.batch import cluster as dask_route
+from ovito_plugin.batch import routes, worker
+from ovito_plugin.engines.time.displacements import SquaredDisplacements
 
 pytestmark = pytest.mark.programs
 RUN = (
@@ -35,6 +38,7 @@ RUN = (
 )
 
 
+MOTION = ("msd", LIQUID, "--remove-drift")
 WAVES = ("fqt", LIQUID, "--currents", "--q-max", "3", "--last-frame", "19")
 
 
@@ -65,6 +69,36 @@ def test_the_sums_of_fqt_are_spread(command, tmp_path, monkeypatch):
     command(*WAVES, "-o", tmp_path / "serial")
     monkeypatch.delattr(DynamicStructure, "sample")
     assert "one process" not in command(*WAVES, "--jobs", 2, "-o", tmp_path / "jobs").err
+    assert_same_folders(tmp_path / "jobs", tmp_path / "serial")
+
+
+def when_asked(monkeypatch, pool, kind, count, action):
+    """Act once, just after the pool got so many requests of this kind."""
+    kinds, submit = [], pool.submit
+
+    def watched(self, request):
+        answer = submit(self, request)
+        kinds.append(type(pickle.loads(request)))
+        if kinds[-1] is kind and kinds.count(kind) == count:
+            action(self)
+        return answer
+
+    monkeypatch.setattr(pool, "submit", watched)
+
+
+def test_an_analysis_in_time_loses_nothing_with_its_workers(command, tmp_path, monkeypatch):
+    killed = []
+
+    def kill(pool):
+        killed.append(next(child for child in pool._children if child.poll() is None))
+        killed[-1].kill()
+
+    command(*MOTION, "-o", tmp_path / "serial")
+    when_asked(monkeypatch, routes._Processes, worker.Frames, 12, kill)
+    when_asked(monkeypatch, routes._Processes, worker.Pieces, 9, kill)
+    monkeypatch.delattr(SquaredDisplacements, "_sums")
+    command(*MOTION, "--jobs", 2, "-o", tmp_path / "jobs")
+    assert [child.returncode for child in killed] == [-signal.SIGKILL] * 2
     assert_same_folders(tmp_path / "jobs", tmp_path / "serial")
 
 
@@ -132,6 +166,17 @@ def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(command, serial, c
     (line,) = command(*RUN, "--scheduler", address, "-o", tmp_path / "lost", status=1).err.splitlines()
     assert "connection to the scheduler" in line
     assert (tmp_path / "lost" / "checkpoint.npz").exists()
+
+
+@pytest.mark.parametrize("kind", [worker.Frames, worker.Pieces])
+def test_an_analysis_in_time_on_a_cluster_that_loses_a_worker(kind, command, cluster, tmp_path, monkeypatch):
+    client, (_, *workers) = cluster
+    command(*MOTION, "-o", tmp_path / "serial")
+    when_asked(monkeypatch, dask_route.Cluster, kind, 12, lambda _: workers[1].kill())
+    monkeypatch.delattr(SquaredDisplacements, "_sums")
+    command(*MOTION, "--scheduler", client.scheduler.address, "-o", tmp_path / "there")
+    assert workers[1].wait(5) == -signal.SIGKILL
+    assert_same_folders(tmp_path / "there", tmp_path / "serial")
 
 
 def test_no_scheduler(command, monkeypatch):

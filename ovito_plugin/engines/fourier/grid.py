@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class Spectrum:
             steps = self._add_pair([first] if first is second else [first, second], n == 0, subtract_uniform)
             yield from between(n / len(pairs), (n + 1) / len(pairs), steps)
         if subtract_uniform and self._grid.windowed:
-            for indices, _, power in window_modes(self._grid.open_axes, self._grid.shape):
+            for indices, _, power in window_modes(self._grid.mesh.open_axes, self._grid.shape):
                 if indices[2] >= 0:
                     self._power[indices] /= power
 
@@ -77,7 +78,7 @@ class Spectrum:
             for buffer, total in zip(buffers, totals, strict=True):
                 planes = buffer[part].view(float)[..., :n2]
                 if subtract_uniform:
-                    planes -= total * np.einsum("i,j,k->ijk", grid.profiles[0][part], *grid.profiles[1:])
+                    planes -= total * np.einsum("i,j,k->ijk", grid.mesh.profiles[0][part], *grid.mesh.profiles[1:])
                 buffer[part] = self._fft.fft(self._fft.rfft(planes), axis=1, **self._in_place)
 
         def multiply(part: slice) -> None:
@@ -102,11 +103,11 @@ class Spectrum:
         """Per bin, the spectrum's sum and the number of wave vectors; shape (2, bins)."""
         grid = self._grid
         basis = grid.in_bins_of_wave_number(bins)
-        power, (first, second, third) = self._power, grid.wave_tables
+        power, (first, second, third) = self._power, grid.mesh.wave_tables
         if self._folds and not len(form):
             power = yield from between(0, 0, self._folded())
             first, second, third = (
-                np.column_stack([table[:, :3], np.ones(len(table))]) for table in grid.octant_tables
+                np.column_stack([table[:, :3], np.ones(len(table))]) for table in grid.mesh.octant_tables
             )
 
         def gather(part: slice) -> Array:
@@ -122,24 +123,18 @@ class Spectrum:
         A bin holds −m along with m, so only the even part of the correlation counts. Its spectrum is real,
         which halves the inverse transform.
         """
-        grid = self._grid
-        basis, limit = grid.in_bins_of_distance(bins)
-        if self._folds and not len(form):
-            return (yield from self._octant_by_distance(bins, basis, limit))
-        first, second, third = grid.shift_tables
-        half = self._buffers[0][: len(first)]
+        (basis, limit), mesh = self._grid.in_bins_of_distance(bins), self._grid.mesh
+        first, second, third = mesh.shift_tables
+        if is_folded := self._folds and not len(form):
+            (first, third, second), basis = mesh.octant_tables, basis[[0, 2, 1]]  # Its planes come transposed.
 
-        def transform_lines(part: slice) -> None:
-            half[:, part] = self._fft.ihfft(self._power[:, part], axis=0)[: len(half)]
-
-        def gather(part: slice) -> Array:
+        def gather(part: slice, planes: Array) -> Array:
             sums = np.zeros((bins.count, 2))
-            planes = self._fft.irfft(self._fft.ifft(half[part], axis=1, **self._in_place), grid.padded[2])
             kernels.bin_radially(planes, first[part], second, third, basis, form, limit, TIE, sums)
             return sums
 
-        yield from between(0, 0.3, in_threads(transform_lines, self._y_slabs))
-        return (yield from between(0.3, 1, in_threads(gather, spans(len(half), self._x_slab)))).T
+        spectrum = (yield from between(0, 0, self._folded())) if is_folded else self._power
+        return (yield from self._invert(spectrum, np.arange(len(first)), gather)).T
 
     def _folded(self) -> Steps[Array]:
         """The mean of the spectrum's mirror images, for the indices from 0 up."""
@@ -155,51 +150,51 @@ class Spectrum:
             self._octant = octant
         return self._octant
 
-    def _octant_by_distance(self, bins: Bins, basis: Array, limit: float) -> Steps[Array]:
-        """What is even along each axis has a transform that is so too, which takes a quarter of the work."""
-        octant = yield from between(0, 0.2, self._folded())
-        (n0, n1, n2), (first, second, third) = self._grid.padded, self._grid.octant_tables
-        lines = self._buffers[0].view(float).ravel()[: octant.size].reshape(octant.shape)
-
-        def transform_lines(part: slice) -> None:
-            lines[:, part] = along_columns(octant[:, part].transpose(1, 0, 2), n0).transpose(1, 0, 2)
-
-        def gather(part: slice) -> Array:
-            sums = np.zeros((bins.count, 2))
-            planes = np.ascontiguousarray(along_columns(along_columns(lines[part], n1).transpose(0, 2, 1), n2))
-            kernels.bin_radially(planes, first[part], third, second, basis[[0, 2, 1]], ANY_DIRECTION, limit, TIE, sums)
-            return sums
-
-        yield from between(
-            0.2, 0.4, in_threads(transform_lines, spans(len(second), _POINTS_PER_TASK / (n0 * len(third))))
-        )
-        return (yield from between(0.4, 1, in_threads(gather, spans(len(first), 2 * self._x_slab)))).T
-
     def by_displacement(self, reach: int, use: Callable[[slice, Array, bool], None]) -> Steps[None]:
         """Call `use(part, planes, is_even)` with Σ_x G1(x) G2(x+m), for a part of the first indices −reach..reach.
 
         Where the spectrum is real the correlation is even, and the negative indices are left out.
         The spectrum is used up.
         """
-        n0, _, n2 = self._grid.padded
         is_even = self._power.dtype != complex
-        lines = self._buffers[0][: min(reach, n0 // 2) + 1] if is_even else self._power
+        first = reach * is_even
+
+        def pass_on(part: slice, planes: Array) -> None:
+            use(slice(first + part.start, first + part.stop), planes, is_even)
+
+        yield from self._invert(self._power, np.arange(first - reach, reach + 1), pass_on)
+
+    def _invert(self, spectrum: Array, indices: Array, use: Callable[[slice, Array], Any]) -> Steps[Any]:
+        """The inverse transform at these first indices. Returns the sum of `use(part of the indices, their planes)`.
+
+        A real spectrum halves the work. An octant stands for one that is even along each axis, and takes a quarter.
+        """
+        (n0, n1, n2), fft = self._grid.padded, self._fft
+        is_folded, is_real = spectrum is self._octant, spectrum.dtype != complex
+        places = indices % n0
+        mirrored = (places > n0 // 2) & is_real
+        places[mirrored] = n0 - places[mirrored]
+        lines = self._buffers[0][: places.max() + 1] if is_real else spectrum
+        if is_folded:
+            lines = self._buffers[0].view(float).ravel()[: spectrum.size].reshape(spectrum.shape)
 
         def transform_lines(part: slice) -> None:
-            invert = self._fft.ihfft if is_even else self._fft.ifft
-            lines[:, part] = invert(self._power[:, part], axis=0)[: len(lines)]
+            if is_folded:
+                lines[:, part] = along_columns(spectrum[:, part].transpose(1, 0, 2), n0).transpose(1, 0, 2)
+            else:
+                lines[:, part] = (fft.ihfft if is_real else fft.ifft)(spectrum[:, part], axis=0)[: len(lines)]
 
-        def transform_planes(part: slice) -> None:
-            places = (np.arange(part.start, part.stop) - reach) % n0
-            spectra = lines[np.minimum(places, n0 - places) if is_even else places]
-            if is_even:
-                spectra.imag[places > n0 // 2] *= -1
-            use(part, self._fft.irfft(self._fft.ifft(spectra, axis=1, **self._in_place), n2), is_even)
+        def transform_planes(part: slice) -> Any:
+            planes = lines[places[part]]
+            if is_folded:
+                return use(part, np.ascontiguousarray(along_columns(along_columns(planes, n1).transpose(0, 2, 1), n2)))
+            planes.imag[mirrored[part]] *= -1
+            return use(part, fft.irfft(fft.ifft(planes, axis=1, **self._in_place), n2))
 
-        first = reach * is_even
-        parts = [slice(first + part.start, first + part.stop) for part in spans(2 * reach + 1 - first, self._x_slab)]
-        yield from between(0, 0.3, in_threads(transform_lines, self._y_slabs))
-        yield from between(0.3, 1, in_threads(transform_planes, parts))
+        slabs = spans(spectrum.shape[1], _POINTS_PER_TASK / (n0 * n2) * (1 + is_folded))
+        yield from between(0, 0.3, in_threads(transform_lines, slabs))
+        parts = spans(len(indices), self._x_slab * (1 + is_folded))
+        return (yield from between(0.3, 1, in_threads(transform_planes, parts)))
 
     def rounding_noise(self) -> float:
         """A bound on the error that one displacement's correlation carries, for an autocorrelation."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.bins import TIE, Bins, whole
-from ...core.cell import Cell
+from ...core.cell import Cell, dot
 from ...core.errors import InputError
 from ...core.limits import MAX_GRID_POINTS, nearest_fitting, usable_memory
 from .window import window_profile
@@ -16,44 +16,20 @@ from .window import window_profile
 _BYTES_PER_POINT = 32
 
 
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """The geometry of a grid. In 2D its middle axis has one point."""
+@dataclass(frozen=True)
+class Mesh:
+    """What a grid is whatever its cell's size, so that a cell that breathes keeps it."""
 
-    cell: Cell
     shape: tuple[int, ...]
     padded: tuple[int, ...]  # The size of the transform.
     windowed: bool
-    order: list[int]  # The cell vector along each axis.
+    open_axes: tuple[int, ...]
 
     @cached_property
-    def unpadded(self) -> "Layout":
-        return Layout(self.cell, self.shape, self.shape, self.windowed, self.order)
-
-    @cached_property
-    def open_axes(self) -> tuple[int, ...]:
-        return tuple(self.order.index(axis) for axis in self.cell.open_axes)
-
-    @cached_property
-    def locator(self) -> tuple[Array, ...]:
-        """The arguments of `locate`. Particles go straight into the buffer that will hold their spectrum."""
-        shape = np.array(self.shape, np.int64)
-        axes = self.cell.reciprocal[self.order] * shape[:, None]
-        row = 2 * (self.padded[2] // 2 + 1)
-        periodic = np.array([axis not in self.open_axes for axis in range(3)])
-        return axes, axes @ self.cell.origin - TIE, shape, periodic, np.array([self.padded[1] * row, row, 1], np.int64)
-
-    def in_bins_of_distance(self, bins: Bins) -> tuple[Array, float]:
-        """The steps along the axes, and how far the grid reaches."""
-        steps, reach = self._steps
-        return steps / bins.width, min(float(bins.count), reach / bins.width)
-
-    @cached_property
-    def _steps(self) -> tuple[Array, float]:
-        return self.cell.vectors[self.order] / np.array(self.shape)[:, None], float(self.cell.face_distances.min()) / 2
-
-    def in_bins_of_wave_number(self, bins: Bins) -> Array:
-        return self.cell.reciprocal[self.order] * (2 * np.pi / bins.width)
+    def indexing(self) -> tuple[Array, ...]:
+        """The last arguments of `locate`. Particles go straight into the buffer that will hold their spectrum."""
+        row, periodic = 2 * (self.padded[2] // 2 + 1), np.array([axis not in self.open_axes for axis in range(3)])
+        return np.array(self.shape, np.int64), periodic, np.array([self.padded[1] * row, row, 1], np.int64)
 
     @cached_property
     def profiles(self) -> list[Array]:
@@ -73,12 +49,6 @@ class Layout:
             twice = (index != 0) & ~nyquist & (axis == 2)
             tables.append(np.column_stack([index, np.where(nyquist, -index, index), 1 + twice, np.ones(len(index))]))
         return tables
-
-    @cached_property
-    def is_rectangular(self) -> bool:
-        """A radial mean then treats a point and its mirror image in any axis alike."""
-        products = self.cell.vectors @ self.cell.vectors.T
-        return not (products - np.diag(products.diagonal())).any()
 
     @cached_property
     def octant_tables(self) -> list[Array]:
@@ -108,6 +78,48 @@ class Layout:
         tables[0] = tables[0][: min(self.shape[0] // 2 + 1, (self.padded[0] + 1) // 2)].copy()
         tables[0][1:, 2] = 2
         return tables
+
+
+_mesh = lru_cache(maxsize=8)(Mesh)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The geometry of a grid. In 2D its middle axis has one point."""
+
+    cell: Cell
+    shape: tuple[int, ...]
+    padded: tuple[int, ...]  # The size of the transform.
+    windowed: bool
+    order: list[int]  # The cell vector along each axis.
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        return _mesh(self.shape, self.padded, self.windowed, tuple(map(self.order.index, self.cell.open_axes)))
+
+    @cached_property
+    def unpadded(self) -> "Layout":
+        return Layout(self.cell, self.shape, self.shape, self.windowed, self.order)
+
+    @cached_property
+    def locator(self) -> tuple[Array, ...]:
+        """The arguments of `locate`."""
+        axes = self.cell.reciprocal.take(self.order, axis=0) * self.mesh.indexing[0][:, None]
+        return axes, axes @ self.cell.origin - TIE, *self.mesh.indexing
+
+    def in_bins_of_distance(self, bins: Bins) -> tuple[Array, float]:
+        """The steps along the axes, and how far the grid reaches."""
+        steps = self.cell.vectors.take(self.order, axis=0) / self.mesh.indexing[0][:, None]
+        return steps / bins.width, min(float(bins.count), min(self.cell.face_distances.tolist()) / 2 / bins.width)
+
+    def in_bins_of_wave_number(self, bins: Bins) -> Array:
+        return self.cell.reciprocal.take(self.order, axis=0) * (2 * np.pi / bins.width)
+
+    @cached_property
+    def is_rectangular(self) -> bool:
+        """A radial mean then treats a point and its mirror image in any axis alike."""
+        a, b, c = self.cell.rows
+        return not (dot(a, b) or dot(a, c) or dot(b, c))
 
 
 def _signed_indices(n: int) -> Array:

@@ -29,7 +29,7 @@ class _Displacements:
         self._fields, self._layout, self._shape = fields, layout, [2 * m + 1 for m in reach]
         self._reach = [[*reach, 0][axis] for axis in layout.order]
         self._indices = [np.arange(-m, m + 1) for m in self._reach]
-        overlaps = layout.overlaps if fields.corrected else [np.full(1, 1 / n) for n in layout.shape]
+        overlaps = layout.mesh.overlaps if fields.corrected else [np.full(1, 1 / n) for n in layout.shape]
         first, second, third = (1 / each[m % len(each)] for each, m in zip(overlaps, self._indices, strict=True))
         self._scales = first / fields.weight**2, second, third
         self._maps = np.zeros((2, *map(len, self._indices)))

@@ -1,4 +1,4 @@
-"""What `grid.Spectrum` gives radially, for a grid so small that calling FFTs would cost more than the plain sums."""
+"""What `grid.Spectrum` gives radially, for a grid so small that calling FFTs would cost more than matrix products."""
 
 import math
 from collections.abc import Sequence
@@ -16,45 +16,58 @@ from .terms import ANY_DIRECTION, Field
 
 
 def is_tiny(frame: Frame, grid: Layout) -> bool:
-    return grid.padded == grid.shape and math.prod(grid.shape) <= 125 and frame.count <= 2**16
+    return grid.padded == grid.shape and math.prod(grid.shape) * max(grid.shape) <= 2**15 and frame.count <= 2**16
 
 
 class TinySpectrum:
     def __init__(self, frame: Frame, grid: Layout) -> None:
-        self._grid, (self._shifted, self._opposite, self._waves, strides) = grid, _tables(grid.shape)
-        self._places = np.empty(frame.count, np.uint32)
+        self._grid, (self._forward, self._backward, strides) = grid, _matrices(grid.shape)
+        self._places, self._power = np.empty(frame.count, np.uint32), np.empty(0)
         kernels.locate(frame.positions, *grid.locator[:-1], strides, self._places)
 
     def compute(self, pairs: Sequence[tuple[Field, Field]]) -> Steps[None]:
-        """The even part of Σ_x G1(x+m) G2(x)."""
-        total = np.zeros(len(self._shifted))
-        for first, second in pairs:
-            one = np.bincount(self._places, first, len(total))
-            total += one[self._shifted] @ (one if second is first else np.bincount(self._places, second, len(total)))
-        self._correlation = (total + total[self._opposite]) / 2
+        for n, (first, second) in enumerate(pairs):
+            one = self._transformed(first)
+            product = (one * (one if second is first else self._transformed(second)).conj()).real
+            self._power = self._power + product if n else np.ascontiguousarray(product)
         yield from ()
 
+    def _transformed(self, values: Field) -> Array:
+        (n0, n1, n2), (first, second, third) = self._grid.shape, self._forward
+        lines = np.bincount(self._places, values, n0 * n1 * n2).reshape(-1, n2).dot(third).view(complex)
+        return first.dot((second @ lines.reshape(n0, n1, -1)).reshape(n0, -1)).reshape(n0, n1, -1)
+
     def by_distance(self, bins: Bins, form: Array = ANY_DIRECTION) -> Steps[Array]:
-        tables, sums = self._grid.shift_tables, np.zeros((bins.count, 2))
-        values, (basis, limit) = self._correlation.reshape(self._grid.shape), self._grid.in_bins_of_distance(bins)
-        kernels.bin_radially(values[: len(tables[0])], *tables, basis, form, limit, TIE, sums)
+        (n0, n1, n2), (first, second, third) = self._grid.shape, self._backward
+        lines = second @ first.dot(self._power.reshape(n0, -1)).reshape(len(first), n1, -1)
+        values = lines.view(float).reshape(-1, len(third)).dot(third).reshape(-1, n1, n2)
+        (basis, limit), sums = self._grid.in_bins_of_distance(bins), np.zeros((bins.count, 2))
+        kernels.bin_radially(values, *self._grid.mesh.shift_tables, basis, form, limit, TIE, sums)
         yield from ()
         return sums.T
 
     def by_wave_number(self, bins: Bins, form: Array = ANY_DIRECTION) -> Steps[Array]:
-        power, sums = self._waves @ self._correlation, np.zeros((bins.count, 2))
-        basis = self._grid.in_bins_of_wave_number(bins)
-        kernels.bin_radially(power, *self._grid.wave_tables, basis, form, float(bins.count), TIE, sums)
+        basis, sums = self._grid.in_bins_of_wave_number(bins), np.zeros((bins.count, 2))
+        kernels.bin_radially(self._power, *self._grid.mesh.wave_tables, basis, form, float(bins.count), TIE, sums)
         yield from ()
         return sums.T
 
     def rounding_noise(self) -> float:
-        return 0.0
+        return 1e-14 * float(self._power.sum()) / self._power.size
 
 
-@lru_cache(maxsize=4)
-def _tables(shape: tuple[int, ...]) -> tuple[Array, ...]:
-    """The flat index of x + m and of −m; the cosines of half the wave vectors; and the strides."""
-    points, strides = np.indices(shape).reshape(3, -1).T, np.array([shape[1] * shape[2], shape[2], 1], np.int64)
-    waves = np.cos(2 * np.pi * (points / shape) @ points.T).reshape(*shape, -1)[:, :, : shape[2] // 2 + 1]
-    return (points[:, None] + points) % shape @ strides, -points % shape @ strides, waves.copy(), strides
+@lru_cache(maxsize=8)
+def _matrices(shape: tuple[int, ...]) -> tuple[list[Array], list[Array], Array]:
+    """Along each axis, forward and back; and the strides. The last axis is real, and has half a spectrum.
+
+    The way back gives only the first indices from 0 up, as `shift_tables` has them.
+    """
+    n0, n1, n2 = shape
+    forward = [
+        np.fft.fft(np.eye(n0)),
+        np.fft.fft(np.eye(n1)),
+        np.ascontiguousarray(np.fft.rfft(np.eye(n2))).view(float),
+    ]
+    last = np.fft.irfft(np.eye(2 * (n2 // 2 + 1)).view(complex), n2) if n2 > 1 else np.eye(2, 1)
+    backward = [np.fft.ifft(np.eye(n0))[: (n0 + 1) // 2], np.fft.ifft(np.eye(n1)), last]
+    return forward, backward, np.array([n1 * n2, n2, 1], np.int64)

@@ -17,6 +17,7 @@ _NEAR_HALF = 0.4  # A link this long may as well lead to another image.
 _TOO_LONG = 0.75  # A link this long is one that wrapping has broken.
 OUTSIDE = 0.1  # Wrapped coordinates stray less far from the cell.
 
+_SAME = np.eye(3)
 _CONTACTS = 8
 _MOLECULES_PER_TASK = 2**16
 
@@ -43,7 +44,7 @@ def shifts_to_whole(atoms: Atoms, molecules: Molecules, warnings: list[str]) -> 
         kernels.follow_order(positions, molecules.order, starts, lattice.reduced, lattice.to_own, shifts, extents[part])
 
     run(in_threads(follow, spans(len(extents), _MOLECULES_PER_TASK)))
-    if (to_itself := atoms.bonds[:, 0] == atoms.bonds[:, 1]).any():
+    if len(atoms.bonds) and (to_itself := atoms.bonds[:, 0] == atoms.bonds[:, 1]).any():
         extents[np.isin(np.arange(len(extents)), molecules.of_atoms(len(shifts))[atoms.bonds[to_itself, 0]])] = 1
     if extents.max() >= _COMPACT:
         is_large = np.zeros(len(shifts), bool)
@@ -56,7 +57,7 @@ def shifts_to_whole(atoms: Atoms, molecules: Molecules, warnings: list[str]) -> 
 
 def lies_outside(cell: Cell, positions: Array) -> Array:
     """Which positions are further out along a periodic direction than wrapped ones get."""
-    outside, axes = np.empty(len(positions), bool), cell.reciprocal * np.array([*cell.periodic, False][:3])[:, None]
+    outside, axes = np.empty(len(positions), bool), cell.wrapping
     kernels.find_outside(frozen(positions), axes, axes @ cell.origin, OUTSIDE, outside)
     return outside
 
@@ -64,8 +65,8 @@ def lies_outside(cell: Cell, positions: Array) -> Array:
 class _Lattice:
     def __init__(self, cell: Cell) -> None:
         self.cell, self.periodic = cell, np.array([*cell.periodic, False][:3])
-        self.reduced = cell.reduced.reciprocal * self.periodic[:, None]
-        self.to_own = np.rint(cell.reduced.vectors @ cell.reciprocal.T)
+        self.reduced = cell.reduced.wrapping
+        self.to_own = _SAME if cell.reduced is cell else np.rint(cell.reduced.vectors @ cell.reciprocal.T)
 
     def nearest(self, vectors: Array) -> Array:
         """The shifts that make these vectors short."""

@@ -1,6 +1,7 @@
 """The walk over all pairs of sorted particles, each pair once. Lengths are in units of the bin width."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,9 @@ class Scratch(NamedTuple):
     set_bits: Array
 
 
-def scratch(columns: int) -> Scratch:
+@lru_cache(maxsize=256)
+def scratch(columns: int, thread: int) -> Scratch:
+    """Each thread keeps its own."""
     size = BATCH + WIDTH
     return Scratch(
         np.zeros((columns, size)),

@@ -1,6 +1,7 @@
 """Histograms over all pairs within a cutoff, periodic images included, without a pair list."""
 
 import math
+import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,7 +14,6 @@ from ...core.limits import MAX_IMAGES, MAX_PAIRS, nearest_fitting, require_table
 from ...core.parts import FULL, Part
 from ...core.steps import Steps, between, in_threads, spans
 from . import histogram_kernels as kernels
-from . import sorting_kernels
 from .sorting import Region, sort
 
 _PAIRS_PER_TASK = 4e6
@@ -27,7 +27,8 @@ class Pairs:
         self._spaced_by_cutoff = spaced_by_cutoff
         self._frame, self._bins, self._cutoff_name = frame, bins, cutoff_name
         self._region = Region(frame, bins.stop)
-        if not self._fits(bins.stop):
+        self._own_neighbours, self._own_images = self._neighbours(bins.stop), self._images(bins.stop)
+        if not _is_affordable(frame.count, self._own_neighbours, self._own_images):
             raise InputError(
                 f"{cutoff_name} = {bins.stop:g} is too large for this system: the limits are "
                 f"{MAX_PAIRS:.0e} pairs and {MAX_IMAGES:.0e} periodic images. "
@@ -37,7 +38,7 @@ class Pairs:
     @property
     def expected(self) -> float:
         """Their number, if the particles were spread evenly."""
-        return self._frame.count * self._neighbours(self._bins.stop) / 2
+        return self._frame.count * self._own_neighbours / 2
 
     def products(self, first: Array | None, second: Array | None, part: Part = FULL) -> Steps[tuple[Array, Array]]:
         """Per bin, the number of ordered pairs and their sum of first_i·second_j, or of a part of it.
@@ -93,17 +94,15 @@ class Pairs:
 
     def _fits(self, cutoff: float) -> bool:
         denser = self._bins.stop / cutoff if self._spaced_by_cutoff else 1.0
-        images = self._images(cutoff) * denser
-        pairs = self._frame.count * max(self._neighbours(cutoff) * denser, images / 8) / 2
-        return pairs <= MAX_PAIRS and images <= MAX_IMAGES
+        return _is_affordable(self._frame.count, self._neighbours(cutoff) * denser, self._images(cutoff) * denser)
 
     def _walk(self, tally: kernels.Tally, columns: Sequence[Array], per_slot: int) -> Steps[Array]:
         bins, count, size = self._bins, self._frame.count, tally.slots * per_slot
         brick = self._region.brick(bins.width)
         if tally.kind == kernels.PARTS:
             columns = [row for n in range(0, len(columns), 3) for row in self._region.turned(columns[n : n + 3])]
-        table, keys, starts = yield from between(0, 0.1, sort(self._frame.positions, brick, columns, kernels.LANES))
-        crowding = sorting_kernels.crowding(keys)
+        sorting = sort(self._frame.positions, brick, columns, kernels.LANES)
+        table, keys, starts, crowding = yield from between(0, 0.1, sorting)
         if count * crowding / 2 > MAX_PAIRS:
             raise InputError(
                 f"The particles are so crowded that more than {MAX_PAIRS:.0e} pairs lie within "
@@ -112,14 +111,18 @@ class Pairs:
 
         def walk(part: slice) -> Array:
             sums = np.zeros(size)
-            work = kernels.scratch(len(table))
+            work = kernels.scratch(len(table), threading.get_ident())
             kernels.walk(part.start, part.stop, table, keys, starts, brick, tally, work, sums)
             return sums
 
-        cost = max(self._neighbours(bins.stop) / 2, self._images(bins.stop), crowding) + 50
+        cost = max(self._own_neighbours / 2, self._own_images, crowding) + 50
         # Enough tasks to keep threads busy and to cancel soon, but each worth its histogram.
-        particles = max(min(_PAIRS_PER_TASK, max(count * cost / 8, 1e5)), 4 * size) / cost
+        particles = max(min(_PAIRS_PER_TASK, max(count * cost / 8, 1.5e6)), 4 * size) / cost
         return (yield from between(0.1, 1, in_threads(walk, spans(count, particles), histograms_at_once(size))))
+
+
+def _is_affordable(count: int, neighbours: float, images: float) -> bool:
+    return count * max(neighbours, images / 8) / 2 <= MAX_PAIRS and images <= MAX_IMAGES
 
 
 def histograms_at_once(size: int) -> int:

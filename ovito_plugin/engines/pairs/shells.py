@@ -13,10 +13,16 @@ from .shell_kernels import integrate_rays
 _FINEST = 4000
 
 
-@lru_cache(maxsize=8)
 def shell_volumes(cell: Cell, bins: Bins, corrected_axes: tuple[int, ...]) -> Array:
     """Each bin's volume, times its mean of Π max(0, 1 − |Δs_i|) over the given (open) directions."""
-    return frozen(overlap_volumes(bins, cell.reciprocal[list(corrected_axes), : cell.dim]))
+    return _shell_volumes(cell if corrected_axes else cell.dim, bins, corrected_axes)
+
+
+@lru_cache(maxsize=8)
+def _shell_volumes(space: Cell | int, bins: Bins, corrected_axes: tuple[int, ...]) -> Array:
+    """Without a correction only the dimensions count, so a cell may change."""
+    normals = space.reciprocal[list(corrected_axes), : space.dim] if isinstance(space, Cell) else np.zeros((0, space))
+    return frozen(overlap_volumes(bins, normals))
 
 
 def overlap_volumes(bins: Bins, normals: Array) -> Array:

@@ -29,6 +29,7 @@ class Sorted(NamedTuple):
     table: Array  # Rows: the three brick coordinates, then the value columns.
     keys: Array
     starts: Array  # Each key's first index. Empty if space is mostly empty; keys are then found by bisection.
+    crowding: float
 
 
 class Region:
@@ -53,7 +54,8 @@ class Region:
         """Cut to suit the cutoff, with lengths in this unit."""
         # The side of a cube that holds one group; where the system is thinner, of a plate or a rod.
         longest = sorted(self.sides, reverse=True)
-        side = max((_GROUP_SIZE / self._count * math.prod(longest[:d])) ** (1 / d) for d in (1, 2, 3))
+        rod = _GROUP_SIZE / self._count * longest[0]
+        side = max(rod, math.sqrt(rod * longest[1]), (rod * longest[1] * longest[2]) ** (1 / 3))
         width = self._cutoff / max(1, round(self._cutoff / side))
         shape = [max(1, int(min(length / width, 2**19))) for length in self.sides]
         group = max(1, min(_STRETCHES_PER_GROUP, 4 * self._count // math.prod(shape)))
@@ -71,16 +73,21 @@ class Region:
 def sort(positions: Array, brick: kernels.Brick, columns: Sequence[Array], padding: int) -> Steps[Sorted]:
     """Each row of the table ends in `padding` zeros, so that it can be read in whole vectors."""
     count = len(positions)
+    stretches, table = math.prod(brick.shape.tolist()), np.zeros((3 + len(columns), count + padding))
+    is_dense = stretches <= 4 * count + 4096
+    if is_dense and count <= _PARTICLES_PER_TASK:
+        indices, starts = np.empty((3, count), np.int64), np.zeros(stretches + 2, np.int64)
+        values = np.array(columns, float).reshape(-1, count)
+        return Sorted(table, indices[0], starts, kernels.sort_at_once(positions, values, brick, indices, starts, table))
     parts = spans(count, _PARTICLES_PER_TASK)
     keys = np.empty(count, np.int64)
     yield from between(0, 0.3, in_threads(lambda p: kernels.find_keys(positions[p], brick, keys[p]), parts))
-    stretches = int(brick.shape.prod())
-    if stretches <= 4 * count + 4096:
+    if is_dense:
         starts, order = np.zeros(stretches + 2, np.int64), np.empty(count, np.int64)
         kernels.counting_sort(keys, starts, order)
     else:
         starts, order = np.zeros(0, np.int64), np.argsort(keys, kind="stable")
-    table, sorted_keys = np.zeros((3 + len(columns), count + padding)), np.empty_like(keys)
+    sorted_keys = np.empty_like(keys)
 
     def arrange(part: slice) -> None:
         kernels.arrange(positions, brick, order, part.start, part.stop, table)
@@ -89,21 +96,21 @@ def sort(positions: Array, brick: kernels.Brick, columns: Sequence[Array], paddi
             row[part] = column[order[part]]
 
     yield from between(0.5, 1, in_threads(arrange, parts))
-    return Sorted(table, sorted_keys, starts)
+    return Sorted(table, sorted_keys, starts, kernels.crowding(sorted_keys))
 
 
 @lru_cache(maxsize=4)
 def _triangular(cell: Cell) -> tuple[Array, Array, int]:
     """Orthonormal axes in which a short basis of the periodic lattice is lower-triangular; that basis."""
-    reduced, own = cell.reduced.vectors.tolist(), cell.vectors.tolist()
-    basis = sorted((reduced[axis] for axis, flag in enumerate(cell.periodic) if flag), key=lambda row: dot(row, row))
-    first, second, *third = *basis, *(own[axis] for axis in cell.open_axes)
-    x, z = _unit(first), _unit(cross(first, second))
-    axes = [x, cross(z, x), [math.copysign(1, dot(z, third[0])) * each for each in z] if third else [0.0] * 3]
-    lattice = [[dot(row, axes[j]) if j <= i else 0.0 for j in range(3)] for i, row in enumerate(basis)]
-    return np.array(axes), np.array(lattice + [[0.0] * 3] * (3 - len(basis))), len(basis)
+    basis, own = [row for row, flag in zip(cell.reduced.rows, cell.periodic, strict=False) if flag], cell.rows
+    basis.sort(key=lambda row: dot(row, row))
+    a, b, c = [*basis, *[own[axis] for axis in cell.open_axes], own[2]][:3]
+    x, z = _scaled(a, 1 / math.hypot(*a)), cross(a, b)
+    z = _scaled(z, 1 / math.hypot(*z))
+    y, z = cross(z, x), _scaled(z, math.copysign(cell.dim == 3, dot(z, c)))
+    lattice = [[dot(a, x), 0, 0], [dot(b, x), dot(b, y), 0], [dot(c, x), dot(c, y), dot(c, z)]][: len(basis)]
+    return np.array([x, y, z]), np.array(lattice + [[0.0] * 3] * (3 - len(basis))), len(basis)
 
 
-def _unit(vector: list[float]) -> list[float]:
-    length = math.hypot(*vector)
-    return [each / length for each in vector]
+def _scaled(vector: list[float], factor: float) -> list[float]:
+    return [factor * vector[0], factor * vector[1], factor * vector[2]]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...core.arrays import Array, grown
+from ...core.arrays import Array, are_equal, grown
 from ...core.errors import InputError
 from ...core.species import Species
 from .snapshot import Lineup, Snapshot
@@ -60,7 +60,7 @@ class Roster:
         """Of the snapshot's rows. It is the same object as last time if the rows are the same."""
         ids, last = snapshot.ids, self._last_ids
         self._check_like_the_first(snapshot)
-        if not self.count or not (ids is last or np.array_equal(ids, last)):  # type: ignore[arg-type]
+        if not self.count or not (ids is None or last is None or are_equal(ids, last)):
             self._last_places = self._look_up(snapshot, np.arange(snapshot.count) if ids is None else ids)
         self._last_ids = ids
         return self._last_places

@@ -7,8 +7,11 @@ What rests on the frames' order is done here, so every route gives the same.
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 
+from ...core.arrays import Array
+from ...core.background import Background, Bursts
 from ...core.errors import InputError, PartialFrameError, naming_frame
 from ...core.frame import FLAT_IN_3D, lies_in_one_plane
+from ...core.limits import frames_at_once
 from ...core.steps import Steps, between
 from ...core.workers import Workers
 from .excerpts import Excerpts
@@ -28,11 +31,12 @@ class Recording:
         max_lag_fraction: float,
         matched_by_row: bool = False,
         workers: Workers | None = None,
+        bursts: Bursts | None = None,
     ) -> None:
         """`budget` is in bytes. `matched_by_row`: the identifiers come from a topology, and prove nothing."""
         self.schedule, self.budget, self._read, self._workers = Schedule(frames, read), budget, read, workers
         self._max_lag_fraction, self._matched_by_row = max_lag_fraction, matched_by_row
-        self._roster, self.warnings = Roster(), self.schedule.warnings
+        self._roster, self.warnings, self._bursts = Roster(), self.schedule.warnings, bursts
 
     def play(self, make: MakeRecorder[R], least_sightings: int, even: bool) -> Steps[tuple[Take[R], Lags]]:
         """The caller closes the take. If any particles are late, those count that are in `least_sightings` frames."""
@@ -58,21 +62,45 @@ class Recording:
         return self._matched_by_row or not self._roster.identified
 
     def _sweep(self, frames: Sequence[int], make: MakeRecorder[R], weighed: list[bool]) -> Steps[Take[R] | None]:
+        """OVITO reads the next frames, on this thread, while another stores the last ones."""
         take: Take[R] | None = None
         try:
-            with closing(self._snapshots(frames)) as snapshots:
+            with closing(self._snapshots(frames)) as snapshots, closing(Background()) as background:
+                batch: list[tuple[int, Snapshot, Array]] = []
+                if self._bursts is not None:
+                    self._bursts.beside = background
                 for done, (number, snapshot) in enumerate(zip(frames, snapshots, strict=True), start=1):
                     if snapshot is not None:
                         with naming_frame(number):
                             places = self._roster.places(snapshot)
-                            take = take or Take(self._roster, snapshot, make, len(frames), self.budget, weighed)
-                            take.add(number, snapshot, places, self._checks_order)
+                            if take is None:
+                                take = Take(self._roster, snapshot, make, len(frames), self.budget, weighed)
+                                take.add(number, snapshot, places, check_order=False)
+                            else:
+                                batch.append((number, snapshot, places))
+                    if take and batch and (done == len(frames) or self._is_full(batch)):
+                        yield from between(done / len(frames), done / len(frames), background.result())
+                        background.start([self._store(take, *entry) for entry in batch])
+                        batch = []
                     yield done / len(frames)
+                yield from between(1, 1, background.result())
         except BaseException:
             if take is not None:
                 take.close()
             raise
         return take
+
+    def _is_full(self, batch: list[tuple[int, Snapshot, Array]]) -> bool:
+        last = batch[-1][1]
+        if len(batch) * last.values.nbytes > self.budget / 50:
+            return True
+        return len(batch) >= frames_at_once(last.count) if self._bursts is None else self._bursts.is_drained
+
+    def _store(self, take: Take[R], number: int, snapshot: Snapshot, places: Array) -> Steps[None]:
+        """Of the roster it reads only entries that are complete."""
+        with naming_frame(number):
+            take.add(number, snapshot, places, self._checks_order)
+        yield from ()
 
     def _snapshots(self, frames: Sequence[int]) -> Generator[Snapshot | None, None, None]:
         """Workers take over after the first, which tells them who is wanted."""

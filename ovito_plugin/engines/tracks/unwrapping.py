@@ -26,9 +26,7 @@ def _geometry(cell: Cell | None) -> tuple[Array, Array]:
     """The kernels' `geometry`, and the origin's coordinates. Reciprocal vectors are zero along open directions."""
     if cell is None:
         return np.zeros((3, 3, 3)), np.zeros(3)
-    geometry = np.array([cell.reduced.vectors, cell.reduced.reciprocal, cell.reciprocal])
-    for axis in cell.open_axes:
-        geometry[1:, axis] = 0
+    geometry = np.array([cell.reduced.vectors, cell.reduced.wrapping, cell.wrapping])
     return geometry, geometry[2] @ cell.origin
 
 

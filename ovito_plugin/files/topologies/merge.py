@@ -148,6 +148,6 @@ def update_bonds(data: DataCollection) -> None:
     ends = values_of(bonds.topology)
     images = np.zeros((len(ends), 3))
     if cell is not None:
-        fractional = positions @ (cell.reciprocal.T * [*cell.periodic, False][:3])
+        fractional = positions @ cell.wrapping.T
         images = np.rint(fractional.take(ends[:, 0], axis=0) - fractional.take(ends[:, 1], axis=0))
     bonds.create_property("Periodic Image", data=images.astype(np.int32))

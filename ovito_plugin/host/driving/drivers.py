@@ -9,8 +9,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
-from ovito.data import DataCollection
-
 from ...core.arrays import Array
 from ...core.averaging import Progress
 from ...core.dimensions import Quantity
@@ -20,8 +18,8 @@ from ...core.steps import Steps
 from ...core.sums import Sample
 from ...core.workers import Workers
 from ...output.statements import add_captions
+from ..reading.ahead import Trajectory
 
-Trajectory = Callable[[int], DataCollection]
 Deliver = Callable[[Sample], None]
 Chosen = dict[Quantity, Attribute]  # Settings from the data, by their traits.
 Measured = TypeVar("Measured")

@@ -14,6 +14,7 @@ from ...core.results import Results
 from ...core.steps import Steps
 from ...core.units import Units
 from ...engines.tracks.snapshot import Cast, Snapshot
+from ..reading.ahead import ReadAhead
 from ..reading.clocks import read_clocks
 from ..reading.particles import (
     LACKING,
@@ -71,6 +72,8 @@ class TemporalDriver(Driver[Correlated]):
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Correlated]:
         from ...engines.tracks.recording import Recording
 
+        bursts = ReadAhead(trajectory, frames) if run.workers is None else None
+        trajectory = bursts or trajectory
         unused = {frames[0]: trajectory(frames[0])}
         attributes = dict(unused[frames[0]].attributes)
         chosen = self.choose(unused[frames[0]])
@@ -82,13 +85,16 @@ class TemporalDriver(Driver[Correlated]):
 
         assert isinstance(frames, range)
         by_row = MATCHED_BY_ROW in attributes
-        recording = Recording(frames, read, self.memory_budget * 1e6, self.max_lag_fraction, by_row, run.workers)
+        recording = Recording(
+            frames, read, self.memory_budget * 1e6, self.max_lag_fraction, by_row, run.workers, bursts
+        )
         curves = yield from analysis.correlate(recording)
         return Correlated(curves, FileClock.of(recording.schedule, attributes), doubts, chosen)
 
     def serve(
         self, task: "Excerpts", trajectory: Trajectory, frames: Sequence[int], lead: int, deliver: Callable[[Any], None]
     ) -> None:
+        trajectory = ReadAhead(trajectory, frames[lead:])
         for excerpt in task.read(
             lambda number: self._snapshot(trajectory(number), False), frames[lead:], frames[:lead]
         ):

@@ -1,7 +1,9 @@
 """Replacing the atoms of a data collection by one particle per molecule."""
 
+from typing import Any
+
 import numpy as np
-from ovito.data import Particles
+from ovito.data import DataCollection, Particles
 
 from ...analyses.molecule_centres import Centres, Whole
 from ...core.arrays import Array
@@ -12,8 +14,8 @@ from ...engines.molecules.grouping import RESIDUE_WRAP, Molecules
 from ...engines.tracks.image_flags import are_to_be_added
 from ..reading import doubts
 from ..reading.attributes import Constants, attribute_of
-from ..reading.lasting import Lasting, holding, put_particles
-from ..reading.molecules import BODY, IDENTIFIER, WHO_IS_WHO, Grouped
+from ..reading.lasting import holding, lasting_of, put_particles
+from ..reading.molecules import BODY, IDENTIFIER, Grouped, properties_for_molecules, read_molecules
 from ..reading.particles import (
     LACKING,
     MATCHED_BY_ROW,
@@ -23,6 +25,7 @@ from ..reading.particles import (
     read_cell,
     read_masses,
     read_property,
+    read_selection,
     read_types,
     values_of,
     velocity_source,
@@ -31,29 +34,37 @@ from ..reading.residues import RESIDUE, RESIDUE_TYPE
 from .results import publish_warning
 
 
-def replace_atoms(grouped: Grouped, selected: Array | None, axis: tuple[int, int], lasting: Lasting["_Plan"]) -> None:
-    data = grouped.data
-    atoms, doubt = particles_of(data, placed=attribute_of(data, LACKING) is None), doubts.about(data, doubts.MASSES)
-    key = id(grouped.molecules), selected is None, axis, atoms.positions is None
-    if (plan := lasting.find(data, key)) is None:
-        plan = _Plan(grouped, selected, axis)
-        lasting.keep(data, [*WHO_IS_WHO, "Molecule Type", "Charge", *["Selection"] * (selected is not None)], plan, key)
-    grouped.molecules = plan.molecules
-    grouped.warnings += doubt + plan.warnings
-    columns = plan.moving_columns(grouped, selected)
-    if plan.by_row is not None:
-        plan.by_row.add_to(data)
+def replace_atoms(data: DataCollection, modifier: Any) -> None:
+    plan, grouped = plan_of(data, modifier)
+    columns = plan.moving_columns(grouped)
+    plan.attributes.add_to(data)
     particles = put_particles(data, plan.fixed.particles)
     for name, values in columns.items():
         particles.create_property(name, data=values, **({"components": list("XYZ")} if name == "Axis" else {}))
-    for message in grouped.warnings:
-        publish_warning(message)
 
 
-class _Plan:
+def rests_on(modifier: Any) -> list[str]:
+    """The properties from which a plan is made."""
+    return [*properties_for_molecules(modifier), "Molecule Type", "Charge", *["Selection"] * modifier.only_selected]
+
+
+def plan_of(data: DataCollection, modifier: Any) -> tuple["Plan", Grouped]:
+    """`modifier` has the traits of the centres."""
+    selected = read_selection(particles_of(data, placed=False)) if modifier.only_selected else None
+    grouped, axis = read_molecules(data, modifier), (modifier.axis_start, modifier.axis_end)
+    atoms, lasting = particles_of(data, placed=attribute_of(data, LACKING) is None), lasting_of(modifier, "centres")
+    key = id(grouped.molecules), selected is None, axis, atoms.positions is None
+    plan = lasting.find(data, key) or lasting.keep(data, rests_on(modifier), Plan(grouped, selected, axis), key)
+    grouped.molecules = plan.molecules
+    grouped.warnings += doubts.about(data, doubts.MASSES) + plan.warnings
+    return plan, grouped
+
+
+class Plan:
     """All that rests only on who the atoms are."""
 
     def __init__(self, grouped: Grouped, selected: Array | None, axis: tuple[int, int]) -> None:
+        self._selected = selected
         self._origin = grouped.molecules  # While it is held, no other has its id.
         self.molecules = whole = grouped.molecules = grouped.molecules.by_identifier(grouped.ids)
         atoms, molecules = grouped.data.particles, whole if selected is None else whole.only(selected)
@@ -72,11 +83,18 @@ class _Plan:
             columns["Charge"] = centres.total(values_of(charges))
             self._sums["Dipole Orientation"] = centres.dipole(values_of(charges))
         is_by_row = atoms.identifiers is None and (molecules.numbers.min() < 1 or IDENTIFIER not in atoms)
-        self.by_row = Constants({MATCHED_BY_ROW: 1}) if is_by_row else None
+        self.attributes = Constants({MATCHED_BY_ROW: 1} if is_by_row else {})
         self.fixed = holding(_particles(atoms, columns, _types(atoms, centres, whole)))
 
-    def moving_columns(self, grouped: Grouped, selected: Array | None) -> dict[str, Array]:
-        atoms, columns = grouped.data.particles, {}
+    def moving_columns(self, grouped: Grouped) -> dict[str, Array]:
+        """It gives the frame's warnings too."""
+        columns = self._columns(grouped)
+        for message in grouped.warnings:
+            publish_warning(message)
+        return columns
+
+    def _columns(self, grouped: Grouped) -> dict[str, Array]:
+        atoms, columns, selected = grouped.data.particles, {}, self._selected
         if self._centrals is not None and atoms.orientations is not None:
             columns["Orientation"] = values_of(atoms.orientations)[self._centrals]
         if atoms.velocities is not None or velocity_source(atoms) is not None:

@@ -15,12 +15,12 @@ class Constants:
     def __init__(self, values: Mapping[str, Any]) -> None:
         self._values, self._holder = values, DataCollection()
         self._holder.attributes.update(values)
-        self._objects = self._holder.objects[:]
+        self.objects = self._holder.objects[:]
 
     def add_to(self, data: DataCollection) -> None:
         objects = data.objects
         if any(item.identifier in self._values for item in objects[:]):
             data.attributes.update(self._values)
         else:
-            for item in self._objects:
+            for item in self.objects:
                 objects.append(item)

@@ -6,9 +6,9 @@ Nothing is taken on trust. Every frame is compared with the one from which the t
 from collections.abc import Iterable
 from typing import Generic, TypeVar
 
-import numpy as np
 from ovito.data import DataCollection, Particles, Property
 
+from ...core.arrays import are_equal
 from .particles import find_property, is_text, values_of
 
 T = TypeVar("T")
@@ -70,7 +70,7 @@ def _are_same(one: Property | None, other: Property | None) -> bool:
         return one is other
     if is_text(one) or is_text(other):
         return is_text(one) and is_text(other) and list(one[...]) == list(other[...])
-    return np.array_equal(values_of(one), values_of(other)) and _kinds(one) == _kinds(other)
+    return are_equal(values_of(one), values_of(other)) and _kinds(one) == _kinds(other)
 
 
 def _kinds(prop: Property) -> list[tuple[object, ...]]:

@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 
 IDENTIFIER = "Molecule Identifier"
 BODY = "particles_body"  # As OVITO names HOOMD's.
-WHO_IS_WHO = ("Particle Identifier", TYPE_PROPERTY, "Mass", "masses", IDENTIFIER, BODY, RESIDUE, RESIDUE_TYPE)
 _SITE = 0.5  # u. A lighter particle is a virtual site or a Drude particle.
 _LACKS = {"identifier": f"no '{IDENTIFIER}'", "residues": f"no '{RESIDUE}'", "bonds": "no bonds"}
 
@@ -90,15 +89,15 @@ def read_molecules(data: DataCollection, modifier: Any) -> Grouped:
     grouped = _grouped(data, modifier)
     if grouped.is_lasting:
         thing = grouped.molecules, grouped.ids.copy(), tuple(grouped.warnings)
-        lasting.keep(data, [*WHO_IS_WHO, *_spellings(modifier.molecule_property)], thing, key)
+        lasting.keep(data, properties_for_molecules(modifier), thing, key)
     return grouped
 
 
-def _spellings(reference: str) -> list[str]:
-    """The properties that it may stand for."""
-    return [
-        *filter(None, {reference, reference.rpartition(".")[0], stored_name(reference), stored_name(reference).lower()})
-    ]
+def properties_for_molecules(modifier: Any) -> list[str]:
+    """Those that may have a say. `molecule_property` has several spellings."""
+    name = modifier.molecule_property
+    own = {name, name.rpartition(".")[0], stored_name(name), stored_name(name).lower()} - {""}
+    return ["Particle Identifier", TYPE_PROPERTY, "Mass", "masses", IDENTIFIER, BODY, RESIDUE, RESIDUE_TYPE, *own]
 
 
 def _grouped(data: DataCollection, modifier: Any) -> Grouped:

@@ -61,8 +61,9 @@ def identifiers_of(particles: Particles) -> Array:
 
 def read_cell(data: DataCollection) -> Cell | None:
     """None also for a cell of zeros, which is how XTC, DCD and ASE files say that they have none."""
-    cell = data.cell
-    if cell is None or not (matrix := values_of(cell))[:, :3].any():
+    if isinstance(cell := data.cell, Cell):  # Of a stand-in.
+        return cell
+    if cell is None or not ((matrix := values_of(cell))[0, 0] or matrix[:, :3].any()):
         return None
     return Cell.of(matrix[:, :3].T, matrix[:, 3], tuple(cell.pbc)[: 2 if cell.is2D else 3])
 
@@ -71,7 +72,7 @@ def read_selection(particles: Particles, may_be_empty: bool = False) -> Array:
     if particles.selection is None:
         raise InputError("only_selected is on, but the input has no selection. Select particles first, or turn it off.")
     selected = values_of(particles.selection) != 0
-    if not (may_be_empty or selected.any()):
+    if not (may_be_empty or np.count_nonzero(selected)):
         raise InputError("No particles are selected. Select some, or turn only_selected off.")
     return selected
 
@@ -97,6 +98,8 @@ def stored_name(name: str) -> str:
 def find_property(particles: Particles, name: str) -> Property | None:
     if name.replace(" ", "").isalnum() or (name.isidentifier() and not name.endswith("_")):
         return particles.get(name)
+    if "." in name and name not in particles.keys():  # noqa: SIM118  (It is no dict.)
+        return None
     # That takes a trailing underscore as a request for a writable copy, and a dot or a slash as a path.
     return next((prop for prop in particles.properties[:] if prop.name == name), None)
 
@@ -253,7 +256,11 @@ def numbered(texts: Iterable[str]) -> tuple[Array, dict[int, str]]:
 
 def type_names(prop: Property) -> dict[int, str]:
     # OVITO hands over a character beyond U+FFFF as two surrogates, which no file could hold.
-    return {kind.id: kind.name.encode("utf-16", "surrogatepass").decode("utf-16", "replace") for kind in prop.types[:]}
+    return {kind.id: _without_surrogates(kind.name) for kind in prop.types[:]}
+
+
+def _without_surrogates(name: str) -> str:
+    return name if name.isascii() else name.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
 def read_typed_frame(
