@@ -231,8 +231,8 @@ def _main_peak(motion: Motion["_Watcher"]) -> float:
 
     peak: MainPeak | None = None
     for lineup in motion.take.recorder.examples:
-        counted = slice(None) if lineup.present is None else np.isin(lineup.present, motion.take.numbers)
-        if len(positions := lineup.values[counted]) > 2:
+        present = np.arange(len(lineup.values)) if lineup.present is None else lineup.present
+        if len(positions := lineup.values[np.isin(present, motion.take.numbers)]) > 2:
             frame = _frame(positions, lineup.cell)
             peak = peak or MainPeak(frame, _spacing(frame))
             peak.add(frame)

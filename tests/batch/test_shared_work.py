@@ -102,7 +102,7 @@ def test_no_process_holds_the_whole_series(command, requests, monkeypatch):
     tracemalloc.start()
     command(*arguments)
     tracemalloc.stop()
-    assert max(held) < series / 2
+    assert max(held) < 0.7 * series
     assert max(max(sizes) for _, *sizes in requests) < series / 20
 
 

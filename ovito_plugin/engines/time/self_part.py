@@ -93,7 +93,7 @@ def _of_piece(paths: Paths, ticks: Array, lags: Array, lengths: kernels.Lengths,
 
 def blocks_of_origins(ticks: Array, lag: int) -> Array:
     """Each frame's block. They divide the times of this lag's origins evenly."""
-    return ((ticks + 0.5) * (BLOCKS / (ticks[-1] - lag + 1.0))).astype(int).clip(max=BLOCKS - 1)
+    return np.minimum((2 * ticks + 1) * BLOCKS // (2 * (ticks[-1] - lag + 1)), BLOCKS - 1)
 
 
 def _overlap_sums(by_origin: Array, ticks: Array, lags: Array) -> Array:
