@@ -58,6 +58,10 @@ def spans(count: int, size: float) -> list[slice]:
     return [slice(count * i // parts, count * (i + 1) // parts) for i in range(parts)]
 
 
+def in_a_thread(work: Callable[..., T], *arguments: Any) -> Future[T]:
+    return _pool(thread_count(), os.getpid()).submit(work, *arguments)
+
+
 def result_of(future: Future[T]) -> T:
     """On Windows, Ctrl-C does not end a wait that has no timeout."""
     while not wait([future], timeout=0.2).done:

@@ -44,19 +44,20 @@ def add_squares_by_block(paths: Array, earlier: Array, later: Array, blocks: Arr
 
 
 @summing_kernel
-def add_even_squares(rows: Array, lags: Array, edges: Array, sums: Array) -> None:
-    """The same squares for even frames without gaps, along rows that hold two particles' coordinates in turns.
+def add_even_squares(series: Array, lags: Array, edges: Array, sums: Array) -> None:
+    """The same squares for even frames without gaps, along series[direction, pair], where two take turns.
 
     Block b of lag k has the origins from edges[b, k] up to edges[b + 1, k].
     """
-    for n in range(len(rows)):
-        for k in range(len(lags)):
-            for block in range(len(sums)):
+    for n in range(series.shape[1]):
+        x, y, z = series[0, n], series[1, n], series[2, n]
+        for block in range(len(sums)):
+            for k in range(len(lags)):
                 start, size, total = 2 * edges[block, k], 2 * (edges[block + 1, k] - edges[block, k]), 0.0
-                a, b = rows[n, start:], rows[n, start + 2 * lags[k] :]
-                for t in range(size):
-                    step = b[np.uint64(t)] - a[np.uint64(t)]
-                    total += step * step
+                end = start + 2 * lags[k]
+                ax, ay, az, bx, by, bz = x[start:], y[start:], z[start:], x[end:], y[end:], z[end:]
+                for t in range(np.uint64(size)):
+                    total += (bx[t] - ax[t]) ** 2 + (by[t] - ay[t]) ** 2 + (bz[t] - az[t]) ** 2
                 sums[block, k] += total
 
 

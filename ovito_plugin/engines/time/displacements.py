@@ -79,10 +79,11 @@ class SquaredDisplacements:
         series = memory[:count].reshape(3, -1, size)
         packed = np.zeros(2 * len(PRODUCTS) * size + (first := math.prod(self.ladder.shape)))
         squares, power = packed[first:].reshape(2, len(PRODUCTS), size)
-        series.fill(0)
+        series[:, :, len(positions) :] = 0
         halves = series.view(float).reshape(*series.shape, 2)
         motion_kernels.paths(positions, paths.geometries, paths.drift, scales, halves, squares)
-        packed[:first] = self.ladder.even_sums(series[: paths.dim].reshape(-1, size), positions.shape[1]).ravel()
+        series[paths.dim :] = 0
+        packed[:first] = self.ladder.even_sums(series, positions.shape[1]).ravel()
         kernels.add_cross_spectra(np.fft.fft(series, out=series) if _HAS_OUT else np.fft.fft(series), power)
         self._spare.append(memory)
         return packed

@@ -34,10 +34,10 @@ class Ladder:
             add_squares_by_block(paths, earlier, later, blocks, own)
         return sums.transpose(1, 2, 0)
 
-    def even_sums(self, rows: Array, particles: int) -> Array:
-        """The same, much sooner, from complex rows over even frames that hold a coordinate of two particles."""
+    def even_sums(self, series: Array, particles: int) -> Array:
+        """The same, much sooner, from complex series[direction, pair of particles] over even frames."""
         sums = np.zeros(self.shape)
-        add_even_squares(rows.view(float), self.rungs, self._edges, sums[0])
+        add_even_squares(series.view(float), self.rungs, self._edges, sums[0])
         sums[1] = particles * np.diff(self._edges, axis=0)
         return sums
 

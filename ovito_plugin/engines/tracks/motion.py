@@ -38,7 +38,15 @@ class Paths(NamedTuple):
         """By [row, direction, lane]."""
         rows, lanes, _ = piece.values.shape
         paths, last_seen = np.empty((rows, 3, lanes)), np.empty(lanes, np.int64)
-        paths_by_row(piece.values, piece.frames, piece.owners, self.geometries, self.drift, last_seen, paths)
+        paths_by_row(
+            np.ascontiguousarray(piece.values),
+            piece.frames,
+            piece.owners,
+            self.geometries,
+            self.drift,
+            last_seen,
+            paths,
+        )
         paths[:, self.dim :] = 0
         return paths
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...core.arrays import Array
-from ..compiling import helper, kernel
+from ..compiling import helper, kernel, summing_kernel
 
 # What `survey` counts, in steps of one particle.
 JUMPS, LONG, AMBIGUOUS, SQUARED_STEPS, SQUARED_BREATHING = range(5)
@@ -69,34 +69,54 @@ def _lattice_vector(geometry: Array, x: float, y: float, z: float) -> tuple[floa
     return wrap[0], wrap[1], wrap[2], reach
 
 
-@kernel
+_1, _2 = np.uint64(1), np.uint64(2)
+
+
+@helper
+def _widen(ends: Array, place: int, value: float) -> None:
+    low, high = ends[place], ends[place + _1]
+    ends[place], ends[place + _1] = value if value < low else low, value if value > high else high
+
+
+@summing_kernel
 def survey(
-    before: Array,
-    after: Array,
+    old: Array,
+    new: Array,
     shares: Array,
     geometry: Array,
     offset: Array,
     growth: Array,
-    reach: Array,
+    ends: Array,
     counts: Array,
     drift: Array,
 ) -> None:
     """Gather the evidence on how the coordinates are stored, from one frame to the next.
 
     `geometry` holds short cell vectors, their reciprocal ones, and those of the cell as stored. `growth` is the
-    squared change of each cell vector. `reach` keeps each particle's lowest and highest fractional
-    coordinate. `drift` gets the centre of mass's step, as stored and by nearest images.
+    squared change of each cell vector. `ends` keeps each particle's lowest and highest fractional
+    coordinates. Like the positions, it is flat. `drift` gets the centre of mass's step, as stored and by nearest
+    images.
     """
     reciprocal, as_stored, breathing = _matrix(geometry[1]), _matrix(geometry[2]), growth[0] + growth[1] + growth[2] > 0
-    sum_x = sum_y = sum_z = squares = 0.0
-    for i in range(len(after)):
-        x, y, z = after[i, 0] - before[i, 0], after[i, 1] - before[i, 1], after[i, 2] - before[i, 2]
+    sum_x = sum_y = sum_z = squares = long = 0.0
+    first, second, third = offset[0], offset[1], offset[2]
+    for i in range(np.uint64(len(shares))):  # Without branches, so that it can be vectorised.
+        n, m = np.uint64(3) * i, np.uint64(6) * i
+        x, y, z = new[n] - old[n], new[n + _1] - old[n + _1], new[n + _2] - old[n + _2]
         sum_x, sum_y, sum_z = sum_x + shares[i] * x, sum_y + shares[i] * y, sum_z + shares[i] * z
         squares += x * x + y * y + z * z
-        place, step = _times(as_stored, after[i, 0], after[i, 1], after[i, 2]), _times(reciprocal, x, y, z)
+        a, b, c = _times(reciprocal, x, y, z)
+        long += 1.0 if a * a + b * b + c * c > 0.99 * _SHORT else 0.0
+        a, b, c = _times(as_stored, new[n], new[n + _1], new[n + _2])
+        _widen(ends, m, a - first)
+        _widen(ends, m + _2, b - second)
+        _widen(ends, m + _2 + _2, c - third)
+    for i in range(len(shares) if long or breathing else 0):
+        u, v, w = new[3 * i], new[3 * i + 1], new[3 * i + 2]
+        x, y, z = u - old[3 * i], v - old[3 * i + 1], w - old[3 * i + 2]
+        place, step = _times(as_stored, u, v, w), _times(reciprocal, x, y, z)
         for axis in range(3):
-            s, low, high = place[axis] - offset[axis], reach[i, axis, 0], reach[i, axis, 1]
-            reach[i, axis, 0], reach[i, axis, 1] = s if s < low else low, s if s > high else high
+            s = place[axis] - offset[axis]
             if breathing and not -0.1 < s < 1.1:
                 counts[SQUARED_BREATHING] += np.floor(s) ** 2 * growth[axis]
         if step[0] * step[0] + step[1] * step[1] + step[2] * step[2] > _SHORT:
@@ -118,30 +138,43 @@ def paths(positions: Array, geometries: Array, drift: Array, scales: Array, out:
     if there are `geometries`, less the drift, scaled, and about each path's mean, which keeps the transform exact
     far from the origin. Adds the products xx, yy, zz, xy, xz, yz to squares[product, frame].
     """
-    frames = len(positions)
-    for i in range(positions.shape[1]):
-        r, pair, half = positions[:, i], i // 2, i % 2
-        origin_x, origin_y, origin_z = r[0, 0], r[0, 1], r[0, 2]
-        wraps_x = wraps_y = wraps_z = sum_x = sum_y = sum_z = 0.0
+    frames, count = len(positions), positions.shape[1]
+    for pair in range(out.shape[1]):
+        xs, ys, zs = out[0, pair], out[1, pair], out[2, pair]
+        other = min(2 * pair + 1, count - 1)  # The last one of an odd number is scaled to nothing the second time.
+        ax, ay, az = _follow(positions, 2 * pair, geometries, drift, xs, ys, zs, np.int64(0))
+        bx, by, bz = _follow(positions, other, geometries, drift, xs, ys, zs, np.int64(1))
+        a, b = scales[2 * pair], scales[other] * (other > 2 * pair)
+        xx, yy, zz, xy, xz, yz = squares[0], squares[1], squares[2], squares[3], squares[4], squares[5]
         for t in range(frames):
-            if t and len(geometries):
-                x, y, z = r[t, 0] - r[t - 1, 0], r[t, 1] - r[t - 1, 1], r[t, 2] - r[t - 1, 2]
-                step = _times(_matrix(geometries[t, 1]), x, y, z)
-                if step[0] * step[0] + step[1] * step[1] + step[2] * step[2] > _SHORT:
-                    wrap = _lattice_vector(geometries[t], x, y, z)
-                    wraps_x, wraps_y, wraps_z = wraps_x + wrap[0], wraps_y + wrap[1], wraps_z + wrap[2]
-            x = r[t, 0] - origin_x - wraps_x - drift[t, 0]
-            y = r[t, 1] - origin_y - wraps_y - drift[t, 1]
-            z = r[t, 2] - origin_z - wraps_z - drift[t, 2]
-            out[0, pair, t, half], out[1, pair, t, half], out[2, pair, t, half] = x, y, z
-            sum_x, sum_y, sum_z = sum_x + x, sum_y + y, sum_z + z
-        mean_x, mean_y, mean_z, scale = sum_x / frames, sum_y / frames, sum_z / frames, scales[i]
-        for t in range(frames):
-            x, y = scale * (out[0, pair, t, half] - mean_x), scale * (out[1, pair, t, half] - mean_y)
-            z = scale * (out[2, pair, t, half] - mean_z)
-            out[0, pair, t, half], out[1, pair, t, half], out[2, pair, t, half] = x, y, z
-            for row, product in enumerate((x * x, y * y, z * z, x * y, x * z, y * z)):
-                squares[row, t] += product
+            x, y, z = a * (xs[t, 0] - ax), a * (ys[t, 0] - ay), a * (zs[t, 0] - az)
+            u, v, w = b * (xs[t, 1] - bx), b * (ys[t, 1] - by), b * (zs[t, 1] - bz)
+            xs[t, 0], ys[t, 0], zs[t, 0], xs[t, 1], ys[t, 1], zs[t, 1] = x, y, z, u, v, w
+            xx[t], yy[t], zz[t] = xx[t] + x * x + u * u, yy[t] + y * y + v * v, zz[t] + z * z + w * w
+            xy[t], xz[t], yz[t] = xy[t] + x * y + u * v, xz[t] + x * z + u * w, yz[t] + y * z + v * w
+
+
+@helper
+def _follow(
+    positions: Array, i: int, geometries: Array, drift: Array, xs: Array, ys: Array, zs: Array, half: int
+) -> Vector:
+    """Writes one particle's path, from zero. Returns its mean."""
+    r, frames = positions[:, i], len(positions)
+    origin_x, origin_y, origin_z = r[0, 0], r[0, 1], r[0, 2]
+    wraps_x = wraps_y = wraps_z = sum_x = sum_y = sum_z = 0.0
+    for t in range(frames):
+        if t and len(geometries):
+            x, y, z = r[t, 0] - r[t - 1, 0], r[t, 1] - r[t - 1, 1], r[t, 2] - r[t - 1, 2]
+            step = _times(_matrix(geometries[t, 1]), x, y, z)
+            if step[0] * step[0] + step[1] * step[1] + step[2] * step[2] > _SHORT:
+                wrap = _lattice_vector(geometries[t], x, y, z)
+                wraps_x, wraps_y, wraps_z = wraps_x + wrap[0], wraps_y + wrap[1], wraps_z + wrap[2]
+        x = r[t, 0] - origin_x - wraps_x - drift[t, 0]
+        y = r[t, 1] - origin_y - wraps_y - drift[t, 1]
+        z = r[t, 2] - origin_z - wraps_z - drift[t, 2]
+        xs[t, half], ys[t, half], zs[t, half] = x, y, z
+        sum_x, sum_y, sum_z = sum_x + x, sum_y + y, sum_z + z
+    return sum_x / frames, sum_y / frames, sum_z / frames
 
 
 @kernel

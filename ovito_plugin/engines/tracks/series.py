@@ -4,13 +4,14 @@ import itertools
 import shutil
 import tempfile
 import threading
+from concurrent.futures import Future, wait
 from typing import IO
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.steps import thread_count
+from ...core.steps import in_a_thread, result_of, thread_count
 from .piece import Piece
 
 # Transforming a series takes up to this many times its own size: the piece, its padded copy, spectra, sums.
@@ -48,15 +49,45 @@ class Series:
             self._file = tempfile.TemporaryFile(prefix="ovito-correlation-")  # noqa: SIM115  (see close)
         self._buffer = np.empty((tiles, self._chunk, self._tile * components))
         self._lock = threading.Lock()
+        self._depth, self._waiting = int(min(32, min(2**22, budget / 50) / (8 * particles * components))), 0
+        self._gathered = list(np.empty((2 * (self._depth > 1), self._depth, particles * components)))
+        self._writing: Future[None] | None = None
 
     def append(self, values: Array) -> None:
-        if self._file is not None and self.length and self.length % self._chunk == 0:
-            self._file.write(self._buffer.data)
-        frame, flat = self._buffer[:, self.length % self._chunk], values.ravel()
-        whole, rest = divmod(len(flat), frame.shape[1])
-        frame[:whole] = flat[: len(flat) - rest].reshape(whole, -1)
-        frame[whole:, :rest] = flat[len(flat) - rest :]
+        """Small frames are gathered, and another thread deals them out to the tiles."""
         self.length += 1
+        if self._depth < 2:
+            self._write(values.reshape(1, -1), self.length - 1)
+            return
+        self._gathered[0][self._waiting] = values.ravel()
+        self._waiting += 1
+        if self._waiting == self._depth or self.length % self._chunk == 0:
+            self._pass_on()
+
+    def _pass_on(self) -> None:
+        self._wait()
+        if self._waiting:
+            self._writing = in_a_thread(self._write, self._gathered[0][: self._waiting], self.length - self._waiting)
+            self._gathered, self._waiting = self._gathered[::-1], 0
+
+    def _wait(self) -> None:
+        writing, self._writing = self._writing, None
+        if writing is not None:
+            result_of(writing)
+
+    def _write(self, frames: Array, start: int) -> None:
+        if self._file is not None and start and start % self._chunk == 0:
+            self._file.write(self._buffer.data)
+        target = self._buffer[:, start % self._chunk :][:, : len(frames)]
+        whole, rest = divmod(frames.shape[1], target.shape[2])
+        target[:whole] = frames[:, : frames.shape[1] - rest].reshape(len(frames), whole, -1).transpose(1, 0, 2)
+        target[whole:, :, :rest] = frames[:, frames.shape[1] - rest :]
+
+    def finish(self) -> None:
+        """After the last frame, and before any is read."""
+        self._pass_on()
+        self._wait()
+        self._gathered = []
 
     def piece(self, part: slice) -> Piece:
         """Threads may call this."""
@@ -70,7 +101,7 @@ class Series:
                 chunk = values[start : start + self._chunk]
                 self._fetch((number * len(self._buffer) + tile) * chunk.nbytes, chunk)
         values = values.reshape(self.length, self._tile, -1)[:, first : first + part.stop - part.start]
-        return Piece.side_by_side(np.ascontiguousarray(values), part)
+        return Piece.side_by_side(values, part)
 
     def frame(self, index: int) -> tuple[Array, Array]:
         """The particles that it holds, and their values."""
@@ -94,6 +125,7 @@ class Series:
         return list(itertools.starmap(slice, itertools.pairwise(cuts)))
 
     def close(self) -> None:
+        wait([] if self._writing is None else [self._writing])
         self._buffer = np.empty((0, 0, 0))
         if self._file is not None:
             self._file.close()

@@ -71,6 +71,7 @@ class Take(Generic[R]):
                 self.store.append(values)
                 return
             with closing(self.store) as series:
+                series.finish()
                 self.store = Runs(series.components, self._budget)
                 for index in range(series.length):
                     self.store.append(*series.frame(index))
@@ -86,6 +87,8 @@ class Take(Generic[R]):
         self.missing = self.count * store.length - int(sightings[self.numbers].sum())  # Pairs of particle and frame.
         if isinstance(store, Runs):
             store.arrange(self.numbers)
+        else:
+            store.finish()
 
     @property
     def types(self) -> list[Span]:

@@ -122,7 +122,8 @@ class Unwrapper:
             flip = flip_between(self._cell, cell)
             growth = ((cell.vectors - (self._cell.vectors if flip is None else flip @ self._cell.vectors)) ** 2).sum(1)
         jumps, reach = self._counts[kernels.JUMPS], self._reach[rows]
-        kernels.survey(before, after, shares, geometry, offset, growth, reach, self._counts, self._drift[self._length])
+        old, new, drift = before.ravel(), after.ravel(), self._drift[self._length]
+        kernels.survey(old, new, shares, geometry, offset, growth, reach.ravel(), self._counts, drift)
         if not isinstance(rows, slice):
             self._reach[rows] = reach
         self._frames_with_jumps += bool(self._counts[kernels.JUMPS] > jumps)

@@ -1,0 +1,64 @@
+"""The gain of two workers on a dump, and a model of the gain of more, from the times that each side is busy.
+
+python benchmarks/workers.py FOLDER
+
+The folder is that of jobs.py. The command's own process sees every frame, so its work does not shrink:
+time = start + the greater of (its work, the workers' work / their number).
+"""
+
+import contextlib
+import io
+import os
+import pickle
+import sys
+import time
+from pathlib import Path
+
+from jobs import ours, seconds
+from water_runs import water_run
+
+from ovito_plugin.batch import routes
+from ovito_plugin.batch.command import main
+
+CASES = {
+    "msd of the oxygens": ["msd", "md.dump", "--select", "Mass>10"],
+    "msd of all atoms": ["msd", "md.dump"],
+    "van-hove of the oxygens": ["van-hove", "md.dump", "--select", "Mass>10", "--q", "2"],
+}
+
+
+def shares(arguments):
+    """The time until the first answer; and from then on, the CPU time of this process and the workers' busy time."""
+    submit, marks, busy = routes._Processes.submit, [], []
+
+    def watched(pool, request):
+        receive = submit(pool, request)
+
+        def received():
+            message = receive()
+            marks.append((time.perf_counter(), time.process_time()))
+            before = time.thread_time()
+            busy.append((pickle.loads(message).seconds, time.thread_time() - before))
+            return message
+
+        return received
+
+    routes._Processes.submit, start = watched, time.perf_counter()
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        assert main([*arguments, "--jobs", "2"]) == 0
+    routes._Processes.submit = submit
+    theirs, watching = map(sum, zip(*busy, strict=True))
+    return marks[0][0] - start, time.process_time() - marks[0][1] - watching, theirs
+
+
+os.chdir(folder := water_run(Path(sys.argv[1]).resolve(), 24_000, 1000))
+for case, arguments in CASES.items():
+    seconds(ours([*arguments, "--last-frame", "20"]), folder)
+    one, two = (min(seconds(ours([*arguments, "--jobs", jobs]), folder) for _ in range(2)) for jobs in "12")
+    start, own, theirs = shares(arguments)
+    model = "   ".join(f"{n}: {start + max(own, theirs / n):.1f} s" for n in (2, 8, 64))
+    print(f"{case:24} one process {one:.1f} s   two workers {two:.1f} s   {one / two:.2f} times faster")
+    print(
+        f"{'':24} start {start:.1f} s   own work {own:.1f} s   workers' {theirs:.1f} s   by the model, {model}",
+        flush=True,
+    )
