@@ -3,6 +3,7 @@
 import numpy as np
 from ovito.data import DataCollection
 
+from ..core.arrays import Array
 from ..host.reading.particles import TYPE_PROPERTY, read_cell, read_types, values_of
 
 _MOST, _FEWEST = 20_000, 30
@@ -27,8 +28,6 @@ def overlap_across_faces(data: DataCollection) -> bool:
     images = np.floor(fractional) * [*cell.periodic, False][:3]
     if (images == images[0]).all():
         return False
-    from scipy.spatial import KDTree
-
     types = read_types(particles, TYPE_PROPERTY)[0]
     types = np.zeros(particles.count, int) if types is None else types
     kinds, counts = np.unique(types, return_counts=True)
@@ -37,9 +36,33 @@ def overlap_across_faces(data: DataCollection) -> bool:
         if len(rows) > _MOST:  # A slab along one face.
             rows = rows[np.argpartition(fractional[rows, 0] % 1, _MOST)[:_MOST]]
         wrapped = (fractional[rows] - images[rows]) @ cell.vectors
+        if not _may_overlap(wrapped, images[rows]):
+            continue
+        from scipy.spatial import KDTree
+
         distances, nearest = (each[:, 0] for each in KDTree(wrapped).query(wrapped, [2]))
         together = (images[rows] == images[rows[nearest]]).all(axis=1)
         # Unwrapped particles that have mixed show too little of how close two can come.
         if together.mean() > 0.5 and (distances < _TOO_CLOSE * distances[together].min()).sum() >= 2 * _ENOUGH:
             return True
     return False
+
+
+def _may_overlap(wrapped: Array, images: Array) -> bool:
+    """A quick test that a sound frame fails, which spares it the import of SciPy. That takes a tenth of a usual run."""
+    is_stray = (images != np.median(images, axis=0)).any(axis=1)
+    strays, others = wrapped[is_stray], wrapped[~is_stray]
+    if not 0 < len(strays) < len(others) / 3:
+        return len(strays) > 0
+    # The closest approach among a few is no closer than that among all, if nothing from elsewhere is nearer to them.
+    sample = others[:: -(-len(others) // 16)]
+    own, foreign = (((sample[:, None] - each) ** 2).sum(axis=2) for each in (others, strays))
+    nearest = np.partition(own, 1, axis=1)[:, 1]
+    reach = _TOO_CLOSE * np.sqrt(nearest[nearest < foreign.min(axis=1)].min(initial=np.inf))
+    ascending = wrapped[np.argsort(wrapped[:, 0])]
+    starts, stops = (ascending[:, 0].searchsorted(strays[:, 0] + side * reach) for side in (-1, 1))
+    close = 0
+    for stray, start, stop in zip(strays, starts.tolist(), stops.tolist(), strict=True):
+        steps = ascending[start:stop] - stray
+        close += int(np.count_nonzero(np.einsum("ij,ij->i", steps, steps) < reach**2)) - 1
+    return close > 0 or not reach

@@ -5,7 +5,6 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from .formats.xdr import TRR, XTC
 from .input_file import InputFile
 
 _LARGE = 2**24  # Bytes.
@@ -13,12 +12,11 @@ _LARGE = 2**24  # Bytes.
 
 @contextmanager
 def importing_meanwhile(files: Sequence[InputFile]) -> Iterator[None]:
-    """Only libraries that the block itself does not import: two threads in one package may see it half made."""
+    """Only numba, which the block itself does not import: two threads in one package may see it half made."""
     if sum(file.size for file in files) < _LARGE:
         yield
         return
-    is_gromacs = XTC.recognises(files[0]) or TRR.recognises(files[0])
-    thread = threading.Thread(target=_import, args=["numba", *["scipy.spatial"] * bool(is_gromacs)])  # See overlaps.py.
+    thread = threading.Thread(target=_import_numba)
     thread.start()
     try:
         yield
@@ -26,7 +24,6 @@ def importing_meanwhile(files: Sequence[InputFile]) -> Iterator[None]:
         thread.join()
 
 
-def _import(*names: str) -> None:
-    for name in names:
-        with suppress(Exception):  # Whoever needs it will say so.
-            importlib.import_module(name)
+def _import_numba() -> None:
+    with suppress(Exception):  # Whoever needs it will say so.
+        importlib.import_module("numba")

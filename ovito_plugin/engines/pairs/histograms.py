@@ -117,7 +117,7 @@ class Pairs:
 
         cost = max(self._own_neighbours / 2, self._own_images, crowding) + 50
         # Enough tasks to keep threads busy and to cancel soon, but each worth its histogram.
-        particles = max(min(_PAIRS_PER_TASK, max(count * cost / 8, 1.5e6)), 4 * size) / cost
+        particles = max(min(_PAIRS_PER_TASK, max(count * cost / 8, 3e5)), 4 * size) / cost
         return (yield from between(0.1, 1, in_threads(walk, spans(count, particles), histograms_at_once(size))))
 
 
