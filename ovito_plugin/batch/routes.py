@@ -86,8 +86,9 @@ class Route:
             slots = 3 * max(1, self._pool.workers())
             while start < count and len(pending) < slots:
                 stop = start + max(1, min(size, (count - start) // slots))
-                request, start = pickle.dumps(chunk(start, stop), pickle.HIGHEST_PROTOCOL), stop
-                pending.append((len(request), self._pool.submit(request)))
+                request, start = chunk(start, stop), stop
+                message = pickle.dumps(request, pickle.HIGHEST_PROTOCOL)
+                pending.append((len(message) * isinstance(request, Pieces), self._pool.submit(message)))
             sent, receive = pending.popleft()
             answer = pickle.loads(message := receive())
             yield from answer.results

@@ -109,8 +109,13 @@ class Layout:
 
     def in_bins_of_distance(self, bins: Bins) -> tuple[Array, float]:
         """The steps along the axes, and how far the grid reaches."""
+        steps, reach = self._steps
+        return steps / bins.width, min(float(bins.count), reach / bins.width)
+
+    @cached_property
+    def _steps(self) -> tuple[Array, float]:
         steps = self.cell.vectors.take(self.order, axis=0) / self.mesh.indexing[0][:, None]
-        return steps / bins.width, min(float(bins.count), min(self.cell.face_distances.tolist()) / 2 / bins.width)
+        return steps, min(self.cell.face_distances.tolist()) / 2
 
     def in_bins_of_wave_number(self, bins: Bins) -> Array:
         return self.cell.reciprocal.take(self.order, axis=0) * (2 * np.pi / bins.width)

@@ -62,6 +62,8 @@ class Pairs:
     def by_class(self, classes: Array, count: int) -> Steps[Array]:
         """Ordered pairs by [class of i, class of j, slot]. Slot 0 is below the first bin; the bins follow."""
         require_table_size(count**2, self._bins.count)
+        if count == 1:  # Counting alone is quicker.
+            return 2 * (yield from self._walk(self._tally(kernels.PRODUCTS, 0), [], 2))[None, None, :-2:2]
         tally = self._tally(kernels.CLASSES, count)
         sums = yield from self._walk(tally, [classes * float(tally.slots)], count**2)
         half = sums.reshape(count, count, tally.slots)[..., :-1]
