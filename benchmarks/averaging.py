@@ -1,10 +1,14 @@
 """A 200-frame average beside the built-in under TimeAveragingModifier, reading included."""
 
+import warnings
+
 from common import compare, liquid
 from ovito.modifiers import SpatialCorrelationFunctionModifier as BuiltIn
 from ovito.modifiers import TimeAveragingModifier
 
 from ovito_plugin import SpatialCorrelationFunctionModifier as Ours
+
+warnings.filterwarnings("ignore", "grid_spacing")  # The default grid is too coarse for these.
 
 DIRECT = {"direct_summation": True, "neighbor_cutoff": 5.0}
 CASES = {

@@ -28,7 +28,7 @@ CASES = {
 
 
 def shares(arguments):
-    """The time until the first answer; and from then on, the CPU time of this process and the workers' busy time."""
+    """The time until the first frames come. From then on: this process's CPU time, and the workers' busy time."""
     submit, marks, busy = routes._Processes.submit, [], []
 
     def watched(pool, request):

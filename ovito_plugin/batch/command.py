@@ -11,7 +11,7 @@ import threading
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 from ..core.errors import CorrelationWarning, InputError, printable, warn
@@ -22,6 +22,7 @@ from .checkpoint import extent_of
 from .info import describe
 from .job import Job
 from .opening import opening
+from .routes import Route
 from .sweep import analyse
 
 
@@ -79,9 +80,11 @@ def _run(arguments: Namespace, line: str, caught: list[warnings.WarningMessage],
         raise InputError("--resume needs the --output folder of the interrupted run.")
     if folder is not None and folder.resuming and (extent := extent_of(folder.checkpoint)) is not None:
         source = source.within(extent)
-    job = Job(modifier, source, arguments.md_step or 0.0)
-    options.complete(job, arguments)
-    results = analyse(job, folder, arguments.jobs, arguments.scheduler)
+    with closing(Route(arguments.jobs if arguments.scheduler is None else arguments.scheduler)) as route:
+        route.open_meanwhile(source)
+        job = Job(modifier, source, arguments.md_step or 0.0)
+        options.complete(job, arguments)
+        results = analyse(job, folder, route)
     for message in results.warnings:
         warn(message)
     if folder is not None:

@@ -10,17 +10,21 @@ from typing import Any
 import ovito
 
 from ..core.results import Results
+from ..files.pipeline import Opened
 from ..host.base import Modifier, driver_of, settings_of
 from ..host.framewise import FramewiseModifier
+from .shortcut import Shortcut
 from .source import Extent, Source
 from .spans import Times
 
 
 class Job:
-    def __init__(self, modifier: Modifier, source: Source, md_step: float = 0.0) -> None:
-        """`md_step` serves to name times, if the modifier has none of its own."""
+    def __init__(
+        self, modifier: Modifier, source: Source, md_step: float = 0.0, ready: tuple[Opened, Shortcut] | None = None
+    ) -> None:
+        """`md_step` serves to name times, if the modifier has none of its own. `ready`: the source, if it is open."""
         self.modifier, self.source, self._md_step = modifier, source, md_step
-        opened, self.read = source.open()
+        opened, self.read = ready or source.open()
         # Whether the frames may hold something else than they did for these releases.
         self.differs_from = {"0.1.0": opened.is_mended or opened.is_read_anew, "0.2.0": opened.is_read_anew}
         if opened.is_centred and "Position" in f"{source.select} {settings_of(modifier).values()}":

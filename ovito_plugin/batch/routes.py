@@ -14,11 +14,13 @@ from ..core.steps import result_of, thread_count
 from ..core.workers import Answers
 from . import child_process
 from .job import Job, versions
-from .worker import Frames, Pieces
+from .source import Source
+from .worker import Frames, Opening, Pieces
 
 # A chunk should outweigh its messages, yet lose little to an interrupt and keep its answer small.
 _CHUNK_SECONDS = 0.5
 _CHUNK_BYTES = 2**23
+_LARGE_INPUT = 2**24  # Bytes.
 _LEAD = 1000  # The frames before a chunk that a worker may look back on.
 
 
@@ -55,14 +57,25 @@ class _Processes:
 class Route:
     """The `Workers` of one job: so many processes here, or those of the scheduler at this address."""
 
-    def __init__(self, job: Job, where: int | str) -> None:
-        self._job, self._where, self._run = job, where, uuid.uuid4().hex
+    def __init__(self, where: int | str) -> None:
+        self.where, self._run = where, uuid.uuid4().hex
+        self._openings: list[Callable[[], bytes]] = []  # A cluster drops a request that nobody holds.
+
+    def open_meanwhile(self, source: Source) -> None:
+        """Each process has to look through a large input for its frames, so they all do that at the same time."""
+        if self.where != 1 and sum(source.extent.sizes) >= _LARGE_INPUT:
+            request = pickle.dumps(Opening(self._run, source))
+            self._openings = [self._pool.submit(request) for _ in range(self._pool.workers())]
+
+    def working_on(self, job: Job) -> "Route":
+        self._job = job
+        return self
 
     @cached_property
     def _pool(self) -> _Pool:
         from .cluster import Cluster
 
-        return _Processes(self._where) if isinstance(self._where, int) else Cluster(self._where)
+        return _Processes(self.where) if isinstance(self.where, int) else Cluster(self.where)
 
     def read(self, task: object, frames: Sequence[int], lead: int = 0) -> Answers:
         job, version = self._job, versions()["ovito-correlation"]

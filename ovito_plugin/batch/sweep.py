@@ -1,7 +1,6 @@
 """Running a job by whichever route, with a progress bar and checkpoints."""
 
 import time
-from contextlib import closing
 
 from tqdm import tqdm
 
@@ -17,18 +16,18 @@ from .routes import Route
 _CHECKPOINT_SECONDS = 2.0
 
 
-def analyse(job: Job, folder: Folder | None, jobs: int, scheduler: str | None) -> Results:
+def analyse(job: Job, folder: Folder | None, route: Route) -> Results:
     run, saver = Run(time_series=True), None
     if folder is not None and job.driver.resumable and (len(job.frames) > 1 or folder.resuming):
         checkpoint = Checkpoint(folder, job)
         run.resumed = checkpoint.load() if folder.resuming else None
         saver = _Saver(checkpoint, run.resumed)
         run.on_progress = saver.save_if_due
-    route = Route(job, jobs if scheduler is None else scheduler)
-    if scheduler is not None or min(jobs, len(job.frames) - (run.resumed.average.done if run.resumed else 0)) > 1:
-        run.workers = route
+    remaining = len(job.frames) - (run.resumed.average.done if run.resumed else 0)
+    if isinstance(route.where, str) or min(route.where, remaining) > 1:
+        run.workers = route.working_on(job)
     try:
-        with closing(route), tqdm(total=len(job.frames), unit="frame", disable=None, leave=False) as bar:
+        with tqdm(total=len(job.frames), unit="frame", disable=None, leave=False) as bar:
             measuring = job.driver.measure(job.read, job.frames, run)
             measured = steps.run(measuring, lambda fraction: bar.update(int(fraction * bar.total) - bar.n))
     except KeyboardInterrupt:

@@ -23,6 +23,14 @@ _IDLE_SECONDS = 60  # A cluster outlives the run; this process and its memory sh
 
 
 @dataclass
+class Opening:
+    """A request to open the input ahead of the first `Frames`. Any fault in it comes up again with those."""
+
+    run: str
+    source: Source
+
+
+@dataclass
 class Frames:
     """A request to read. It says all that a worker needs, so that any other can take it over."""
 
@@ -56,7 +64,7 @@ def serve(incoming: BinaryIO, outgoing: BinaryIO) -> None:
     """
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # Exit in order, removing temporary files.
     warnings.simplefilter("ignore", CorrelationWarning)  # Those about the files: the command has given them.
-    jobs: dict[str, Job] = {}
+    jobs: dict[str, Any] = {}
     # Windows reports a closed pipe as an invalid argument.
     with contextlib.suppress(EOFError, pickle.UnpicklingError, OSError), incoming, outgoing:
         while True:
@@ -77,12 +85,17 @@ def _leave() -> None:
     os._exit(0)
 
 
-def _answer(request: Frames | Pieces, jobs: dict[str, Job]) -> Answer:
+def _answer(request: Opening | Frames | Pieces, jobs: dict[str, Any]) -> Answer:
+    """`jobs` has the present run's `Job`, or just its open source."""
     answer = Answer([])
     try:
-        if isinstance(request, Frames) and request.run not in jobs:
+        if not isinstance(request, Pieces) and request.run not in jobs:
             jobs.clear()
-            jobs[request.run] = _open(request)
+        if isinstance(request, Opening):
+            jobs[request.run] = jobs.get(request.run) or request.source.open()
+            return answer
+        if isinstance(request, Frames) and not isinstance(jobs.get(request.run), Job):
+            jobs[request.run] = _open(request, jobs.get(request.run))
         start = time.perf_counter()
         if isinstance(request, Frames):
             job = jobs[request.run]
@@ -95,14 +108,14 @@ def _answer(request: Frames | Pieces, jobs: dict[str, Job]) -> Answer:
     return answer
 
 
-def _open(request: Frames) -> Job:
+def _open(request: Frames, ready: Any) -> Job:
     source = request.source
     for path in itertools.chain(source.files, *source.other_files.values()):
         if not path.exists():
             raise InputError(f"A worker cannot see '{path}'. Put the input on a file system that all workers share.")
     is_shorter = any(path.stat().st_size < size for path, size in zip(source.files, source.extent.sizes, strict=True))
     if not is_shorter and versions()["ovito-correlation"] == request.version:
-        job = Job(request.modifier(**request.settings), source)
+        job = Job(request.modifier(**request.settings), source, ready=ready)
         if job.extent == source.extent:
             return job
     raise InputError(

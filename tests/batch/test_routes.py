@@ -94,6 +94,7 @@ def test_an_analysis_in_time_loses_nothing_with_its_workers(command, tmp_path, m
         killed[-1].kill()
 
     command(*MOTION, "-o", tmp_path / "serial")
+    monkeypatch.setattr(routes, "_LARGE_INPUT", 0)
     when_asked(monkeypatch, routes._Processes, worker.Frames, 12, kill)
     when_asked(monkeypatch, routes._Processes, worker.Pieces, 9, kill)
     monkeypatch.delattr(SquaredDisplacements, "_sums")
@@ -172,6 +173,7 @@ def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(command, serial, c
 def test_an_analysis_in_time_on_a_cluster_that_loses_a_worker(kind, command, cluster, tmp_path, monkeypatch):
     client, (_, *workers) = cluster
     command(*MOTION, "-o", tmp_path / "serial")
+    monkeypatch.setattr(routes, "_LARGE_INPUT", 0)
     when_asked(monkeypatch, dask_route.Cluster, kind, 12, lambda _: workers[1].kill())
     monkeypatch.delattr(SquaredDisplacements, "_sums")
     command(*MOTION, "--scheduler", client.scheduler.address, "-o", tmp_path / "there")

@@ -14,6 +14,7 @@ from systems import LIQUID, System, assert_same_folders, dump_text
 from walks import SIDE, walk
 
 from ovito_plugin.batch import routes, worker
+from ovito_plugin.batch.source import Source
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")
 ANALYSES = {
@@ -109,3 +110,12 @@ def test_no_process_holds_the_whole_series(command, requests, monkeypatch):
 def test_only_the_followed_rows_are_sent_back(command, requests):
     command("msd", LIQUID, "--jobs", 2, "--select", "ParticleIdentifier <= 86")
     assert sum(size for name, _, size in requests if name == "Frames") < 201 * 864 * 24 / 4
+
+
+def test_workers_open_a_large_input_once_and_early(command, requests, saved, tmp_path, monkeypatch):
+    opened, open_source = [], Source.open
+    monkeypatch.setattr(routes, "_LARGE_INPUT", 0)
+    monkeypatch.setattr(Source, "open", lambda source: opened.append(len(requests)) or open_source(source))
+    assert_same_runs(command, ("msd", saved("a.dump", run_of("plain"))), tmp_path)
+    assert opened == [0, 0, 1, 2]  # The serial run, the two workers, and the command.
+    assert "cut off" in command("msd", saved("b.dump", run_of("plain")[:300]), "--jobs", 2, status=2).err
