@@ -95,7 +95,7 @@ class Centres:
         if not np.count_nonzero(strays):
             return centres
         strays &= self.total(lies_outside(cell, positions).astype(float)) == 0
-        turns = np.floor((centres - cell.origin) @ cell.reciprocal.T) * [*cell.periodic, False][:3]
+        turns = np.floor((centres - cell.origin) @ cell.wrapping.T)
         return centres - strays[:, None] * (turns @ cell.vectors)
 
 

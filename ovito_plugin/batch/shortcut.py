@@ -102,7 +102,8 @@ class Shortcut(Staged):
         if centres is not None and not centres[1].is_lasting:
             return None
         added = [item for item in data.objects[:] if isinstance(item, AttributeDataObject) and item not in raw.objects]
-        moving = [name for name in raw.particles.keys() if name not in self._watched(raw)]  # noqa: SIM118  (No dict.)
+        watched = self._watched(raw)
+        moving = [name for name in raw.particles.keys() if name not in watched]  # noqa: SIM118  (It is no dict.)
         return _Steady(
             FixedPart(data, added), None if np.array_equal(rows, np.arange(count)) else rows, moving, centres
         )

@@ -279,7 +279,7 @@ def test_memory_stays_within_the_budget_and_each_frame_is_read_once(kind, spille
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert len(spilled) == 1
-    assert peak < 5e6 + 200 * 3000 < paths.nbytes / 3  # The bookkeeping comes on top.
+    assert peak < 5e6 < paths.nbytes / 4
     assert reads == list(range(301))
     assert_same_tables(result, expected, 1e-10)
 

@@ -1,6 +1,7 @@
 """The numbers of the spatial correlation."""
 
 import itertools
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -96,11 +97,13 @@ def test_direct_sum_is_the_brute_force_sum(seed, pbc, count, cutoff, shape, cros
     assert_allclose(column(result, NEIGHBOR), scale * np.histogram(distances, edges, weights=products)[0], atol=1e-9)
 
 
+@pytest.mark.parametrize("by_matrices", [True, False])
 @given(seeds, periodic_boundaries, st.floats(0.55, 1.5))
-def test_grid_tables_are_the_plain_sums(seed, pbc, spacing):
+def test_grid_tables_are_the_plain_sums(by_matrices, seed, pbc, spacing):
     system = random_system(seed, 50, pbc)
     data, a, b = with_values(system, seed)
-    result = compute(data, Spatial(grid_spacing=spacing, **CROSS))
+    with mock.patch("ovito_plugin.engines.fourier.fields.is_tiny", return_value=by_matrices):
+        result = compute(data, Spatial(grid_spacing=spacing, **CROSS))
     real, reciprocal = slow.grid_tables(system, a, b, spacing)
     assert_allclose(column(result, REAL), real, atol=1e-10)
     assert_allclose(column(result, RECIPROCAL), reciprocal, atol=1e-10)

@@ -43,10 +43,7 @@ def shifts_to_whole(atoms: Atoms, molecules: Molecules, warnings: list[str]) -> 
         starts = molecules.starts[part.start : part.stop + 1]
         kernels.follow_order(positions, molecules.order, starts, lattice.reduced, lattice.to_own, shifts, extents[part])
 
-    if len(extents) > _MOLECULES_PER_TASK:
-        run(in_threads(follow, spans(len(extents), _MOLECULES_PER_TASK)))
-    else:
-        follow(slice(0, len(extents)))
+    run(in_threads(follow, spans(len(extents), _MOLECULES_PER_TASK)))
     if len(atoms.bonds) and (to_itself := atoms.bonds[:, 0] == atoms.bonds[:, 1]).any():
         extents[np.isin(np.arange(len(extents)), molecules.of_atoms(len(shifts))[atoms.bonds[to_itself, 0]])] = 1
     if extents.max() >= _COMPACT:

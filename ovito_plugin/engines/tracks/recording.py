@@ -1,7 +1,7 @@
 """The sweep through the frames that all time correlations share.
 
-A trajectory is read once, and again only if a restart replaces some of its frames. Workers may share the reading.
-What rests on the frames' order is done here, so every route gives the same.
+A trajectory is read once, and again only if a restart replaces some of its frames, or a latecomer lacks a mass.
+Workers may share the reading. What rests on the frames' order is done here, so every route gives the same.
 """
 
 from collections.abc import Callable, Generator, Sequence

@@ -45,6 +45,7 @@ class Series:
         self._chunk = max(1, min(frames, int(budget / 2 / (8 * tiles * self._tile * components))))
         self._file: IO[bytes] | None = None
         if self._chunk < frames:
+            self._chunk = max(1, self._chunk * 4 // 5)  # Leaves room for the frames that are on their way here.
             check_disk(particles * self._series_bytes)
             self._file = tempfile.TemporaryFile(prefix="ovito-correlation-")  # noqa: SIM115  (see close)
         self._buffer = np.empty((tiles, self._chunk, self._tile * components))

@@ -50,7 +50,7 @@ class Take(Generic[R]):
         self.workers: Workers | None = None
 
     def add(self, number: int, snapshot: Snapshot, places: Array, check_order: bool) -> None:
-        if check_order and self.frames and self.reordered is None:
+        if check_order and self.reordered is None:
             excerpt = snapshot.excerpt
             self.reordered = (
                 number if (is_reordered(self.last, snapshot) if excerpt is None else excerpt.is_reordered) else None

@@ -33,7 +33,7 @@ class Run:
     states: dict[int, Array] | None = None
     # If given, the frame that decides the settings that come from the data, and a place to keep those.
     deciding: tuple[int, Chosen] | None = None
-    workers: Workers | None = None  # They share the work. They start when they first get some.
+    workers: Workers | None = None  # They share the work.
     resumed: Progress | None = None
     on_progress: Callable[[Progress], None] = lambda progress: None
     time_series: bool = False  # Also give each frame's attributes, if the analysis offers that.

@@ -98,7 +98,7 @@ def stored_name(name: str) -> str:
 def find_property(particles: Particles, name: str) -> Property | None:
     if name.replace(" ", "").isalnum() or (name.isidentifier() and not name.endswith("_")):
         return particles.get(name)
-    if "." in name and name not in particles.keys():  # noqa: SIM118  (It is no dict.)
+    if name not in particles.keys():  # noqa: SIM118  (It is no dict.)
         return None
     # That takes a trailing underscore as a request for a writable copy, and a dot or a slash as a path.
     return next((prop for prop in particles.properties[:] if prop.name == name), None)
