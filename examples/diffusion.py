@@ -13,4 +13,4 @@ attributes = pipeline.compute().attributes
 
 print(f"Einstein:   D = {attributes['MSD.D']:.4f} +- {attributes['MSD.D.Error']:.4f}")
 print(f"Optimal:    D = {attributes['MSD.optimal.D']:.4f} +- {attributes['MSD.optimal.D.Error']:.4f}")
-print(f"Green-Kubo: D = {attributes['TimeCorrelation.integral']:.4f}")
+print(f"Green-Kubo: D = {attributes['TimeCorrelation.plateau']:.4f}")

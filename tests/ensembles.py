@@ -4,6 +4,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from ovito_plugin.analyses.msd import MeanSquareDisplacement
+from ovito_plugin.analyses.time_correlation import TimeCorrelation
+from ovito_plugin.core.dimensions import Quantity
 from ovito_plugin.core.steps import run
 from ovito_plugin.engines.time.slopes import Evidence, Slopes
 from ovito_plugin.engines.tracks.piece import Piece
@@ -46,7 +48,23 @@ def molecules(rng, frames=256, count=32, size=4):
     return atoms[:, rng.permutation(count)]
 
 
-KINDS = {kind.__name__: kind for kind in (plain, noisy, langevin, caged, molecules)}
+def rouse(rng, frames=256, count=32, size=4, time=1.0):
+    """Chains of beads, from their normal modes. The slowest one lasts `time` frames."""
+    modes, chains = np.arange(1, size), count // size
+    times = time * (np.sin(np.pi / 2 / size) / np.sin(modes * np.pi / 2 / size)) ** 2
+    amplitudes = np.array([np.sqrt(2 * each) * rattling(rng, frames, chains, each) for each in times])
+    shapes = np.cos(np.pi * np.outer(modes, np.arange(size) + 0.5) / size)
+    beads = plain(rng, frames, chains)[:, :, None] + np.einsum("pb,ptcd->tcbd", shapes, amplitudes)
+    return beads.reshape(frames, -1, 3)
+
+
+def stirred(rng, frames=256, count=128, currents=8):
+    """A third of the motion is that of a few currents, each of which moves all particles, with either sign."""
+    signs = rng.choice([-1, 1], (currents, count)) / np.sqrt(3 * currents)
+    return np.sqrt(2 / 3) * plain(rng, frames, count) + np.einsum("tmd,mi->tid", plain(rng, frames, currents), signs)
+
+
+KINDS = {kind.__name__: kind for kind in (plain, noisy, langevin, caged, molecules, rouse)}
 
 
 def analysed(paths, steps=None):
@@ -66,3 +84,42 @@ def fitted(paths, ladder):
     sums = [ladder.sums(Piece.side_by_side(group, slice(0)), np.ascontiguousarray(group)) for group in groups]
     slopes = Slopes(ladder, Evidence.of(np.array([sums])), 3)
     return np.array(slopes.best()[:2]) / 6
+
+
+def oscillating(rng, frames, count, time=6.0, frequency=0.5):
+    """C = exp(−t/time) cos(frequency t), per component."""
+    memory, kicks = np.exp(-1 / time + 1j * frequency), rng.normal(size=(frames, count, 3, 2)) @ [1, 1j]
+    kicks[1:] *= np.sqrt(1 - abs(memory) ** 2)
+    return lfilter([1], [1, -memory], kicks, axis=0).real
+
+
+def turning(rng, frames, count, angle=0.3):
+    """Unit vectors that turn by this angle in each frame, about any axis across them. P1 = cos(angle)^t."""
+    axes, kicks = np.empty((frames, count, 3)), rng.normal(size=(frames, count, 3))
+    axes[0] = kicks[0] / np.linalg.norm(kicks[0], axis=1, keepdims=True)
+    for t in range(1, frames):
+        across = kicks[t] - axes[t - 1] * (kicks[t] * axes[t - 1]).sum(axis=1, keepdims=True)
+        axes[t] = np.cos(angle) * axes[t - 1] + np.sin(angle) / np.sqrt((across**2).sum(axis=1, keepdims=True)) * across
+    return axes
+
+
+def area_under(ratio):
+    """Of Re ratio^t, by the trapezoidal rule."""
+    return (1 / (1 - ratio)).real - 0.5
+
+
+# How a run is made, whether its sum is correlated, and the integral per component.
+DECAYS = {
+    "langevin": (lambda rng: rattling(rng, 400, 32, 4.0), False, area_under(np.exp(-1 / 4))),
+    "oscillating": (lambda rng: oscillating(rng, 600, 32), False, area_under(np.exp(-1 / 6 + 0.5j))),
+    "rotational": (lambda rng: turning(rng, 400, 32, 0.7), False, area_under(np.cos(0.7)) / 3),
+    "collective": (lambda rng: rattling(rng, 2000, 4, 3.0), True, area_under(np.exp(-1 / 3))),
+}
+
+
+def correlated(values, collective=False):
+    """The time correlation's analysis of values[frame, particle, component]."""
+    analysis = TimeCorrelation(False, False, False, False, False, 0, collective, Quantity("P"))
+    ids = [np.flatnonzero(np.isfinite(frame[:, 0])) for frame in values]
+    recording = Recording(range(len(values)), lambda t: Snapshot(values[t, ids[t]], ids=ids[t]), 1e9, 0.5)
+    return analysis.finish(run(analysis.correlate(recording)), 1.0)

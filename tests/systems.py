@@ -250,3 +250,5 @@ def printed_value(text, name):
 needs_trr = pytest.mark.skipif(ovito.version < (3, 17), reason="OVITO 3.12 does not read TRR files")
 # For tests of the sums themselves, on grids that are small enough to check.
 coarse = pytest.mark.filterwarnings("ignore:grid_spacing = .* is too coarse. (C|the)")
+# For tests of a correlation in time, on runs that are too short for its integral.
+unsettled = pytest.mark.filterwarnings("ignore:.*the plateau is NaN")

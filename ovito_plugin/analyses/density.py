@@ -1,4 +1,4 @@
-"""The number density over fractional coordinates."""
+"""The density of the particles, or of a property, over fractional coordinates."""
 
 import math
 from dataclasses import dataclass
@@ -11,8 +11,9 @@ from ..core.cell import Cell
 from ..core.dimensions import LENGTH, ONE, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
-from ..core.limits import MAX_TABLE_ENTRIES
+from ..core.limits import MAX_TABLE_ENTRIES, require_table_size
 from ..core.results import Attribute, Grid, Results, Table, attribute
+from ..core.species import Species, file_names, key, labels_in
 from ..core.steps import Steps
 from ..core.sums import Sums
 from ..engines.fourier.tracker import track
@@ -25,6 +26,9 @@ _IDENTIFIER, _TITLE = "density-histogram", "Density histogram"
 class DensityHistogram:
     shape: Indices
     first_cell: Cell
+    first_labels: tuple[str, ...]
+    amount: Quantity | None  # What the field "amount" holds. Without it, particles are counted.
+    real_lengths: bool
 
     def __post_init__(self) -> None:
         if any(n > 1 for n in self.shape[self.first_cell.dim :]):
@@ -43,21 +47,50 @@ class DensityHistogram:
             if count > 1:
                 index = np.floor((cell.fractional(frame.positions, axis) - origin[axis]) * count + TIE).astype(np.int64)
                 places = places * count + (index % count if cell.periodic[axis] else index.clip(0, count - 1))
-        size = math.prod(self.shape)
-        return {"density": np.bincount(places, minlength=size) * (size / cell.volume)}
+        size, amounts = math.prod(self.shape), frame.fields.get("amount")
+        sums = {"density": np.bincount(places, amounts, size) * (size / cell.volume)}
+        if "type" in frame.fields:
+            species = Species.of(frame)
+            require_table_size(1 + len(species.labels), size)
+            by_type = np.bincount(species.classes * size + places, amounts, len(species.labels) * size)
+            for label, own in zip(species.labels, by_type.reshape(-1, size), strict=True):
+                sums[key("type", label)] = own * (size / cell.volume)
+        if self.real_lengths:
+            sums["faces"] = self._faces(cell)
+        return sums
+
+    def _faces(self, cell: Cell) -> Array:
+        """The places of the lower and of the upper ones, each along its normal."""
+        lower = cell.reciprocal[: cell.dim] @ cell.origin * cell.face_distances
+        return np.array([lower, lower + cell.face_distances])
+
+    def _axis(self, axis: int, means: Sums) -> tuple[Quantity, Bins]:
+        if not self.real_lengths:
+            return Quantity(f"Fractional coordinate {'abc'[axis]}"), Bins(0.0, 1.0, self.shape[axis])
+        is_cartesian = self.first_cell.reciprocal[axis, axis] * self.first_cell.face_distances[axis] > 1 - 1e-9
+        name = f"Position {'xyz'[axis]}" if is_cartesian else f"Position along {'abc'[axis]}*"
+        low, high = means["faces"][:, axis].tolist()
+        return Quantity(name, LENGTH), Bins(low, high, self.shape[axis])
 
     def finish(self, means: Sums) -> Results:
-        results = Results()
-        axes = [axis for axis in range(3) if self.shape[axis] > 1]
-        labels = tuple(Quantity(f"Fractional coordinate {'abc'[axis]}") for axis in axes)
-        name = Quantity("Density", LENGTH**-self.first_cell.dim, "Number density", "Number density")
-        bins = tuple(Bins(0.0, 1.0, self.shape[axis]) for axis in axes)
-        values = means["density"].reshape([self.shape[axis] for axis in axes])
+        axes, types = [axis for axis in range(3) if self.shape[axis] > 1], labels_in(means, self.first_labels)
+        labels, bins = zip(*(self._axis(axis, means) for axis in axes), strict=True)
+        words = "Number density" if self.amount is None else f"Density of {self.amount}"
+        dimension = LENGTH**-self.first_cell.dim * (ONE if self.amount is None else self.amount.dimension)
+        name, total = Quantity("Density", dimension, words, words), means["density"]
+        values = np.column_stack([total, *(means.get(key("type", label), 0 * total) for label in types)])
         if len(axes) == 1:
-            results.tables.append(Table(_IDENTIFIER, _TITLE, labels[0], bins[0], name, values, style="amount"))
-        else:
-            results.grids.append(Grid(_IDENTIFIER, _TITLE, labels, bins, name, values, self.first_cell, self.shape))
-        return results
+            curves, names = (values, ("Total", *types)) if types else (total, ())
+            style = "amount" * bool(values.min() >= 0)
+            return Results([Table(_IDENTIFIER, _TITLE, labels[0], bins[0], name, curves, names, style=style)])
+        identifiers = [_IDENTIFIER, *(f"{_IDENTIFIER}-{stem}" for stem in file_names(types))]
+        titles, shape = [_TITLE, *(f"{_TITLE}, {label}" for label in types)], [self.shape[axis] for axis in axes]
+        return Results(
+            grids=[
+                Grid(identifier, title, labels, bins, name, own.reshape(shape), self.first_cell, self.shape)
+                for identifier, title, own in zip(identifiers, titles, values.T, strict=True)
+            ]
+        )
 
 
 @dataclass
@@ -66,6 +99,9 @@ class TrackedDensityHistogram(DensityHistogram):
 
     wavenumbers: Indices
     state: Array  # The origin in the frame that was sampled last.
+
+    def _faces(self, cell: Cell) -> Array:
+        return np.outer([0, 1], cell.face_distances)
 
     def state_after(self, frame: Frame, before: Array) -> Array:
         return track(frame, self.wavenumbers, before)

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,9 +13,10 @@ from ..core.bins import Bins
 from ..core.dimensions import LAG_TIME, ONE, RADIAN, TIME, VELOCITY, WAVE_NUMBER, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
+from ..core.jackknife import mean_and_residuals
 from ..core.limits import MAX_TABLE_ENTRIES
 from ..core.results import Grid, Results, Table, series_names
-from ..core.species import Species
+from ..core.species import Species, file_names
 from ..core.steps import Steps, between
 from ..core.sums import Sums
 from ..engines.fourier.waves import Waves
@@ -229,7 +229,7 @@ class DynamicStructure:
 
         add_curves(0, "intermediate-scattering", "Intermediate scattering", _F)
         first = len(self._curves) - len(self._pairs) if self.labels[1:] else 0
-        stems = _file_names(self.labels)
+        stems = file_names(self.labels)
         for curve, (a, b) in enumerate(self._pairs, start=first):
             title = f"Intermediate scattering, {self.labels[a]}-{self.labels[b]}"
             add_curves(curve, f"intermediate-scattering-{stems[a]}-{stems[b]}", title, _F)
@@ -246,13 +246,9 @@ class DynamicStructure:
 
 def _with_errors(sums: Array, origins: Array) -> list[Array]:
     """From sums by [curve, block, lag]: the means, the spectra, and the errors of both from the blocks' scatter."""
-    shares = origins / origins.sum(axis=0)
-    means = sums.sum(axis=1) / origins.sum(axis=0)
-    # Residuals are smaller than deviations from the truth, by as much as the blocks are few.
-    remaining = 1 - (shares**2).sum(axis=0)
-    residuals = (sums / origins.sum(axis=0) - shares * means[:, None]) * np.sqrt(ratio(1.0, remaining, 0.0))
-    errors = np.where(remaining > 0, np.linalg.norm(residuals, axis=1), np.nan)
-    return [means, errors, _spectra(means), np.linalg.norm(_spectra(residuals), axis=1)]
+    means, residuals = mean_and_residuals(sums, origins)
+    spectral = np.linalg.norm(_spectra(np.nan_to_num(residuals)), axis=1)
+    return [means, np.linalg.norm(residuals, axis=1), _spectra(means), spectral]
 
 
 def _spectra(curves: Array) -> Array:
@@ -286,10 +282,3 @@ def _listed(lengths: Array) -> str:
     if len(lengths) <= 3:
         return "q = " + ", ".join(f"{q:.3g}" for q in lengths)
     return f"{len(lengths)} values of q from {lengths[0]:.3g} to {lengths[-1]:.3g}"
-
-
-def _file_names(labels: tuple[str, ...]) -> list[str]:
-    """A table's identifier is also a file's name, which some systems take without regard to case."""
-    stems = [re.sub(r"[^\w+]", "_", label)[:40] for label in labels]
-    taken = [stem.lower() for stem in stems]
-    return [stem if taken.count(stem.lower()) == 1 else f"{stem}#{n}" for n, stem in enumerate(stems, start=1)]

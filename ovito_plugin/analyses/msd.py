@@ -7,24 +7,29 @@ from functools import partial
 import numpy as np
 
 from ..core.arrays import Array, ratio
+from ..core.cell import Cell
 from ..core.dimensions import LAG_TIME, LENGTH, ONE, TIME, Quantity
 from ..core.errors import InputError
 from ..core.results import Fit, Results, Table
 from ..core.steps import Steps, between
 from ..core.units import Units
-from ..engines.time.displacements import PRODUCTS, SquaredDisplacements
+from ..engines.time.displacements import PRODUCTS, SquaredDisplacements, as_factors, as_matrix
 from ..engines.time.mean_squares import Curves, means_by_type, straight_slopes
 from ..engines.time.slopes import Evidence, Slope, Slopes
+from ..engines.tracks.confinement import Bound, bounds, free_directions
 from ..engines.tracks.motion import follow
 from ..engines.tracks.recording import Recording
+from ..engines.tracks.survival import Survival
 from ..engines.tracks.unwrapping import Unwrapper
+from . import msd_doubts as doubts
+from .msd_doubts import Line
 
-_DIFFUSIVE = (0.8, 1.2)
 _FLAT = 0.15  # The largest exponent of a plateau.
 
 _MSD = Quantity("MSD", LENGTH**2, "Mean square displacement")
 _D = Quantity("MSD.D", LENGTH**2 / TIME, "Diffusion coefficient")
 _OPTIMAL_D = Quantity("MSD.optimal.D", _D.dimension, "Optimally fitted diffusion coefficient")
+_UNCONFINED_D = Quantity("MSD.unconfined.D", _D.dimension, "Diffusion coefficient along the free directions")
 
 
 @dataclass
@@ -35,8 +40,16 @@ class Displacements:
     msd: Curves  # The total, then each type.
     tensor: Curves  # By `PRODUCTS`.
     optimal: list[Slope]  # Like `msd`, per time step.
-    drift: Array  # The share of the MSD that is the drift of the centre, where that is more than chance; else 0.
+    sharing: Array  # Like `msd`: the factor on the variance between the groups.
     warnings: list[str]
+    # What the doubts rest on:
+    drift: Array  # The share of the MSD that is the drift of the centre, where that is more than chance; else 0.
+    flow: list[str]
+    about_centre: Array  # Like the tensor's means.
+    bounds: list[Bound]
+    cell: Cell | None
+    survival: Survival | None
+    longest_fraction: float
 
 
 @dataclass(frozen=True)
@@ -47,25 +60,44 @@ class MeanSquareDisplacement:
     coordinates: str
     fit_start: float
     fit_end: float
+    remove_flow: bool = False
     units: Units = field(default_factory=Units)  # For the warnings.
 
     def correlate(self, recording: Recording) -> Steps[Displacements]:
-        unwrapper = partial(Unwrapper, coordinates=self.coordinates)
+        unwrapper = partial(Unwrapper, coordinates=self.coordinates, remove_flow=self.remove_flow)
         motion = yield from between(0, 0.8, follow(recording, unwrapper, self.remove_drift))
         with closing(motion):
             squares = SquaredDisplacements(motion.paths, motion.lags, not motion.take.missing)
             msd, tensor, by_block = yield from between(0.8, 1, means_by_type(motion, squares))
         count, unit, labels = msd.means.shape[1], motion.lags.unit, motion.species.labels
-        fits = [_optimal(Slopes(squares.ladder, Evidence.of(by_block), motion.dim), unit)]
-        for kind in range(len(labels)):
-            own = Evidence.of(by_block[kind : kind + 1])
-            fits.append(_optimal(Slopes(squares.ladder, own, motion.dim), unit) if len(labels) > 1 else fits[0])
-        drift = np.zeros(count)
+        parts = [by_block, *by_block[:, None][: len(labels) * (len(labels) > 1)]]
+        slopes = [Slopes(squares.ladder, Evidence.of(part), motion.dim) for part in parts] * (1 + (len(labels) == 1))
+        fits, sharing = [_optimal(each, unit) for each in slopes], [each.sharing.max(initial=1) for each in slopes]
+        drift, about_centre = np.zeros(count), tensor.means
         if not self.remove_drift:
             centre = squares.of_path(motion.centre)
             drift = motion.drift_share(ratio(centre.total, centre.pairs)[:count], msd.means[0])
+            about_centre = tensor.means - ratio(centre.products, centre.pairs)[:, :count]
+        rungs, (first, last) = (
+            squares.ladder.rungs[squares.ladder.rungs <= motion.lags.values[count - 1]],
+            motion.take.recorder.ends,
+        )
         return Displacements(
-            unit * motion.lags.values[:count], motion.dim, labels, msd, tensor, fits, drift, motion.warnings
+            lags=unit * motion.lags.values[:count],
+            dim=motion.dim,
+            labels=labels,
+            msd=msd,
+            tensor=tensor,
+            optimal=fits,
+            sharing=np.array(sharing),
+            warnings=motion.warnings,
+            drift=drift,
+            flow=motion.flow_doubts(rungs, msd.means[0, motion.lags.values.searchsorted(rungs)]),
+            about_centre=about_centre,
+            bounds=[] if motion.take.recorder.leaps_in_open_direction else bounds(first, last, motion.dim),
+            cell=last.cell,
+            survival=recording.survival,
+            longest_fraction=motion.lags.values[-1] / motion.lags.ticks[-1],
         )
 
     def finish(self, curves: Displacements, time_step: float) -> Results:
@@ -75,7 +107,7 @@ class MeanSquareDisplacement:
         share = curves.lags / curves.lags[-1]
         in_range = (share > 0) & (share >= self.fit_start - 1e-12) & (share <= self.fit_end + 1e-12)
         fit = np.flatnonzero(in_range & np.isfinite(msd[0]))
-        coefficients, errors = np.array(curves.msd.fitted(time, fit)) / (2 * dim)
+        coefficients, errors = np.array(curves.msd.fitted(time, fit, curves.sharing)) / (2 * dim)
         exponents = _exponents(time[fit], msd[:, fit])
         optimal = [slope.in_units(time_step, 1 / (2 * dim)) for slope in curves.optimal]
 
@@ -90,7 +122,9 @@ class MeanSquareDisplacement:
             results.add(_OPTIMAL_D.of(label), value, error)
         results.add(Quantity("MSD.optimal.start", TIME, "Start of the optimal fit"), optimal[0].start)
         results.add(Quantity("MSD.plateau", LENGTH**2, "Plateau of the MSD"), plateau := _plateau(curves))
-        for name, value, error in zip(PRODUCTS, *np.array(curves.tensor.fitted(time, fit)) / 2, strict=True):
+        for name, value, error in zip(
+            PRODUCTS, *np.array(curves.tensor.fitted(time, fit, curves.sharing[0])) / 2, strict=True
+        ):
             if dim == 3 or "Z" not in name:
                 results.add(
                     Quantity(f"MSD.tensor.{name}", _D.dimension, f"Diffusion tensor, {name.lower()}"), value, error
@@ -111,15 +145,41 @@ class MeanSquareDisplacement:
         results.minor = {name for name in results.attributes if name.startswith(("MSD.tensor.", "MSD.fit."))}
         results.minor |= {"MSD.plateau"} if np.isnan(plateau) else set()
         results.minor |= {f"MSD.{name}.{curves.labels[0]}" for name in ("D", "optimal.D") if len(curves.labels) == 1}
-        results.warnings = curves.warnings + _doubts(curves, fit, coefficients, exponents, optimal, plateau, self.units)
-        if len(fit) > 1 and not curves.drift[fit[-1]]:
-            results.warnings += _disagreement(coefficients[0], errors[0], optimal[0], self.units)
+        found = list(map(Line, labels, coefficients, errors, np.nan_to_num(exponents), optimal))
+        results.warnings = curves.warnings + self._doubts(
+            curves, time, fit, found[: len(found) - (len(found) == 2)], results
+        )
         return results
+
+    def _doubts(self, curves: Displacements, time: Array, fit: Array, lines: list[Line], results: Results) -> list[str]:
+        """A cause that is known is named in place of its effects. Confinement also adds an attribute."""
+        if len(fit) < 2:
+            return ["The fit range holds fewer than two lags, so D is NaN. Use more frames, or widen the fit range."]
+        if curves.flow:
+            return curves.flow
+        end, plateau = fit[-1], _plateau(curves)
+        if curves.survival is not None and (few := doubts.of_survivors(curves.survival, end, curves.longest_fraction)):
+            return few + self._confinement(curves, time, fit, results)
+        drift = doubts.of_drift(curves.drift[end]) if curves.drift[end] else []
+        if np.isnan(plateau) and (confinement := self._confinement(curves, time, fit, results)):
+            return confinement + drift
+        return doubts.of_motion(lines, plateau, self.units) + (drift or doubts.of_disagreement(lines[0], self.units))
+
+    def _confinement(self, curves: Displacements, time: Array, fit: Array, results: Results) -> list[str]:
+        moved = as_matrix(curves.about_centre[:, fit[-1]])
+        if not (confined := [bound for bound in curves.bounds if bound.confines(moved)]):
+            return []
+        value = np.nan
+        if count := curves.dim - len(confined):
+            free = curves.tensor.combined(as_factors(free_directions(curves.cell, curves.dim, confined)))
+            (value,), (error,) = np.array(free.fitted(time, fit, curves.sharing[0])) / (2 * count)
+            results.add(_UNCONFINED_D, value, error)
+        return doubts.of_confinement(confined, curves.dim, value, self.units)
 
 
 def _optimal(slopes: Slopes, unit: float) -> Slope:
     best = slopes.best()
-    return best.in_units(unit) if slopes.grows(best) else Slope()
+    return slopes.widened(best).in_units(unit) if slopes.grows(best) else Slope()
 
 
 def _plateau(curves: Displacements) -> float:
@@ -128,60 +188,6 @@ def _plateau(curves: Displacements) -> float:
     msd = curves.msd.means[:1, late]
     is_flat = not msd.any() or abs(_exponents(curves.lags[late], msd)[0]) < _FLAT
     return float(msd.mean()) if is_flat and np.isnan(curves.optimal[0].value) else np.nan
-
-
-def _doubts(
-    curves: Displacements,
-    fit: Array,
-    coefficients: Array,
-    exponents: Array,
-    fits: list[Slope],
-    plateau: float,
-    units: Units,
-) -> list[str]:
-    if len(fit) < 2:
-        return ["The fit range holds fewer than two lags, so D is NaN. Use more frames, or widen the fit range."]
-    doubts = []
-    names = ["", *(f" of type '{label}'" for label in curves.labels if len(curves.labels) > 1)]
-    for name, coefficient, exponent, optimal in zip(names, coefficients, np.nan_to_num(exponents), fits, strict=False):
-        never = np.isnan(optimal.value)
-        if np.isnan(coefficient):
-            doubts.append(f"The tracks{name} end before the fit range, so their D is NaN. Lower max_lag_fraction.")
-        elif not _DIFFUSIVE[0] <= exponent <= _DIFFUSIVE[1]:
-            like = "ballistic flight or drift" if exponent > 1 else "a solid's plateau or caging"
-            remedy = ", and the optimal D is NaN. Use a longer trajectory or a later fit."
-            if not never:
-                start = units.amount(optimal.start, TIME)
-                remedy = f" as it stands. The optimal fit does find a straight line, from t = {start} on."
-            elif not name and np.isfinite(plateau):
-                remedy = f", and the optimal D is NaN. The MSD stays at {units.amount(plateau, LENGTH**2)}."
-            doubts.append(
-                f"The motion{name} is not diffusive in the fit range: the MSD grows as t^{exponent:.2f}, "
-                f"as in {like}. Its D is no diffusion coefficient{remedy}"
-            )
-        elif never:
-            doubts.append(
-                f"The motion{name} is not seen to become diffusive: the MSD's slope does not settle within the longest "
-                "lag, so the optimal D is NaN. Use a longer trajectory, or raise max_lag_fraction."
-            )
-        if doubts and not name and never:
-            break
-    if curves.drift[fit[-1]]:
-        doubts.append(
-            f"The drift of the centre of mass makes up {curves.drift[fit[-1]]:.0%} of the MSD at the end of "
-            "the fit range. Turn remove_drift on."
-        )
-    return doubts
-
-
-def _disagreement(value: float, error: float, optimal: Slope, units: Units) -> list[str]:
-    if not abs(value - optimal.value) > max(4 * np.hypot(error, optimal.error), 0.02 * optimal.value):
-        return []
-    return [
-        f"The fit range gives D = {value:.4g} +- {error:.2g}, which disagrees with the optimal fit's "
-        f"{optimal.value:.4g} +- {units.amount(float(f'{optimal.error:.2g}'), _D.dimension)}. The MSD's slope changes "
-        "with time: look at its plot."
-    ]
 
 
 def _exponents(time: Array, rows: Array) -> Array:

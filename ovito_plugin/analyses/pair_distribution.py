@@ -61,6 +61,7 @@ class PairDistribution:
     first_labels: tuple[str, ...]
     dim: int
     advised_cutoff: float  # If this one is shorter than the particles' spacing; else 0.
+    doubts: tuple[str, ...] = ()  # About the first frame.
 
     def sample(self, frame: Frame) -> Steps[Sums]:
         species = Species.of(frame)
@@ -136,6 +137,7 @@ class PairDistribution:
         )
         tables[0].gives, tables[0].style, tables[1].style = _ATTRIBUTES * (len(labels) < 2), "peaks", "peaks"
         results.remarks = dict.fromkeys(attributes, "g(r) does not show it within the cutoff")
+        results.warnings += self.doubts
         if self.advised_cutoff and self.pairs == "all" and not np.nansum(coordination[-1, 0]):
             results.warnings.append(
                 f"No pair is within the cutoff of {self.bins.stop:g}. "

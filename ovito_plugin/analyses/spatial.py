@@ -55,6 +55,7 @@ class SpatialCorrelation:
     first_count: int
     normalization: Normalization
     own_wave_bins: Bins | None = None  # In place of the grid's.
+    doubts: tuple[str, ...] = ()  # About the first frame.
 
     @cached_property
     def half_width(self) -> float:
@@ -167,7 +168,7 @@ class SpatialCorrelation:
                 why = "is too coarse to go on" if self.pairs == "all" else "counts other pairs"
                 remedy = f"That ends at neighbor_cutoff, as the grid {why}. Raise neighbor_cutoff."
             doubts.append(f"The correlation length is NaN, because {no_length}. {remedy}")
-        return doubts
+        return [*doubts, *self.doubts]
 
     def _shells(self, means: Sums) -> Shells:
         """Those of the direct sum, and beyond them those of the grid, if that counts the same pairs."""

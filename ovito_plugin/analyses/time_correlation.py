@@ -1,5 +1,6 @@
 """⟨P1(0)·P2(t)⟩ over all time origins, its running integral and its spectrum."""
 
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -8,14 +9,15 @@ import numpy as np
 from ..core.arrays import Array, ratio
 from ..core.dimensions import LAG_TIME, ONE, TIME, Quantity
 from ..core.errors import InputError
-from ..core.results import Results, Table
+from ..core.jackknife import mean_and_residuals
+from ..core.results import Fit, Results, Table
 from ..core.steps import Steps, between
-from ..engines.time.products import Products, Screening, Weighted
+from ..engines.time.plateau import plateau, running_integral
+from ..engines.time.products import Parts, Products, Screening
 from ..engines.tracks.identity import Follower
 from ..engines.tracks.recording import Recording
 from ..engines.tracks.seams import common_rows, steps_between
 from ..engines.tracks.snapshot import Snapshot
-from ..engines.tracks.take import Take
 
 _NO_MASSES = "mass_weighted is on, but there are no masses. Give the types masses, or add a Mass property."
 
@@ -24,9 +26,11 @@ _NO_MASSES = "mass_weighted is on, but there are no masses. Give the types masse
 class Correlations:
     names: tuple[str, ...]
     curves: Array  # (names, lags)
+    residuals: list[Array]  # Of each curve, by [part, lag].
     spacing: float  # Of the lags, in units of the time step.
     components: int
     warnings: list[str]
+    has_cause: bool  # A warning already says why the integral may be wrong.
     flight_time: float | None  # Between two frames, in the unit of time that the velocities have.
 
 
@@ -55,22 +59,27 @@ class TimeCorrelation:
             total = np.einsum("i,ic->c", weights, screening.totals[take.numbers])
             mean, width = total / (weights * screening.frames[take.numbers]).sum(), len(total) // (1 + self.cross)
             products = Products(lags, width, weights, mean * self.subtract_mean)
-            means, names = _of_sums if self.collective else _means, ("Total", *take.species.labels)
-            curves = (yield from between(0.8, 1, means(products, take)))[: len(names)]
+            sums, names = (
+                products.of_sums if self.collective else products.of_particles,
+                ("Total", *take.species.labels),
+            )
+            curves, residuals = _means((yield from between(0.8, 1, sums(take)))[: len(names)])
         if self.subtract_mean and abs(curves[0, 0]) <= 1e-26 * abs(mean[:width] @ mean[-width:]):
-            curves = 0 * curves  # A constant, of which only rounding is left.
+            curves, residuals = (
+                0 * curves,
+                [0 * each for each in residuals],
+            )  # A constant, of which only rounding is left.
         cell = take.first.cell
         flat = width == 3 and (cell is None or cell.dim == 2) and not screening.used[2::3].any()
+        doubts, drift = [], 0.0 if self.subtract_mean else mean @ mean
         if self.velocities and not self.collective:
-            drift = 0.0 if self.subtract_mean else mean @ mean
-            warnings += _velocity_doubts(curves[0], drift, int(usable.sum()))
+            doubts = _velocity_doubts(curves[0], drift, int(usable.sum()))
         flight_time = (
             _flight_time(take.first, take.second) if self.velocities and width == 3 and not self.per_frame else None
         )
-        if self.legendre and not (self.cross or self.collective):
-            warnings += _unrelaxed(curves[0], int(usable.sum()))
+        components = 1 if self.legendre else 2 if flat else width
         return Correlations(
-            names, curves, lags.unit, 1 if self.legendre else 2 if flat else width, warnings, flight_time
+            names, curves, residuals, lags.unit, components, warnings + doubts, bool(doubts), flight_time
         )
 
     def _screening(self, follower: Follower, frames: int, components: int) -> Screening:
@@ -80,29 +89,39 @@ class TimeCorrelation:
 
     def finish(self, correlations: Correlations, time_step: float) -> Results:
         interval = time_step * correlations.spacing
-        curves, names = correlations.curves / time_step**self.per_frame, correlations.names
-        last = curves.shape[1] - 1
+        scale, names = time_step**-self.per_frame, correlations.names
+        curves, residuals = scale * correlations.curves, [scale * each for each in correlations.residuals]
         if self.normalize and curves[0, 0] == 0:
             raise InputError("The correlation is zero at t = 0, so nothing can be divided by it. Turn normalize off.")
-        time = interval * np.arange(last + 1)
-        integral = interval * (np.cumsum(curves, axis=1) - (curves + curves[:, :1]) / 2) / correlations.components
-        # The cosine transform under a Hann window. Its area, by the trapezoidal rule, is the value at t = 0.
-        window = (1 + np.cos(np.pi * np.arange(last + 1) / last)) / 2
-        spectrum = ratio(2 * interval * np.fft.hfft(curves * window)[:, : last + 1], curves[:, :1])
-        frequency = np.arange(last + 1) / (2 * last * interval)
-        shown = ratio(curves, curves[:, :1]) if self.normalize else curves
-        product, of = self.product.dimension, f" of {self.product}"
-        words = f"Green-Kubo integral{of} at the longest lag"
-        area = Quantity("TimeCorrelation.integral", product * TIME, f"Relaxation time{of}" if self.legendre else words)
-        c = Quantity("C(t)", ONE if self.normalize else product, f"Time correlation{of}", f"C(t){of}")
-        running = Quantity("Integral", area.dimension, "Running integral")
+        normalized = ratio(curves, curves[:, :1])
+        of_normalized = [
+            ratio(own - own[:, :1] * unit, curve[0])
+            for own, unit, curve in zip(residuals, normalized, curves, strict=True)
+        ]
+        time, frequency = interval * np.arange(curves.shape[1]), np.linspace(0, 0.5 / interval, curves.shape[1])
+        product, of, factor = self.product.dimension, f" of {self.product}", interval / correlations.components
+        c = Quantity(
+            "C(t)", ONE if self.normalize else product, f"Time correlation{of}", f"C(t){' / C(0)' * self.normalize}{of}"
+        )
+        running = Quantity("Integral", product * TIME, "Running integral")
         density = Quantity("Frequency", TIME**-1), frequency, Quantity("Spectral density", TIME)
+        shown, errors = (normalized, _errors(of_normalized)) if self.normalize else (curves, _errors(residuals))
+        integral, spectrum = factor * running_integral(curves), interval * _spectra(normalized)
         tables = [
-            Table("time-correlation", "Time correlation", LAG_TIME, time, c, shown.T, names, style="decay"),
-            Table("green-kubo", "Green-Kubo integral", LAG_TIME, time, running, integral.T, names, gives=(area,)),
+            Table(
+                "time-correlation", "Time correlation", LAG_TIME, time, c, shown.T, names, error=errors, style="decay"
+            ),
+            Table("green-kubo", "Green-Kubo integral", LAG_TIME, time, running, integral.T, names),
             Table("power-spectrum", "Power spectrum", *density, spectrum.T, names, style="spectrum"),
         ]
-        results = Results(tables, {area: float(integral[0, -1])}, {}, list(correlations.warnings))
+        tables[1].error = factor * _errors(residuals, running_integral)
+        tables[2].error = interval * _errors(of_normalized, lambda own: _spectra(np.nan_to_num(own)))
+        results = Results(tables, warnings=list(correlations.warnings))
+        lag = self._add_integrals(results, correlations, interval, scale * factor)
+        if self.normalize:
+            self._add_areas(
+                results, interval * running_integral(normalized[0]), interval * running_integral(of_normalized[0]), lag
+            )
         if time_step != 1 and correlations.flight_time and not 0.7 < correlations.flight_time / interval < 1.4:
             results.warnings.append(
                 "The velocities are in another unit of time than time_step: by them and the positions, stored frames "
@@ -110,6 +129,40 @@ class TimeCorrelation:
                 "if time_step is given in that unit."
             )
         return results
+
+    def _add_integrals(self, results: Results, found: Correlations, interval: float, factor: float) -> float:
+        """Returns the lag of the total's plateau."""
+        table, dimension = results.tables[1], self.product.dimension * TIME
+        assert table.error is not None
+        words = f"{'Relaxation time' if self.legendre else 'Green-Kubo integral'} of {self.product}"
+        how = ["not normalized"] * self.normalize + [f"over {found.components} components"] * (found.components > 1)
+        words += f" ({', '.join(how)})" * (self.normalize and not self.legendre)
+        settled = Quantity("TimeCorrelation.plateau", dimension, words)
+        plateaus = list(map(plateau, found.curves, found.residuals))
+        for label, (value, error, _) in zip(["", *found.names[1:] * (len(found.names) > 2)], plateaus, strict=False):
+            results.add(settled.of(label), factor * value, factor * error)
+            results.remarks[settled.of(label)] = "it does not settle"
+        lag = plateaus[0].lag
+        results.add(Quantity("TimeCorrelation.plateau.time", TIME, "Time at which it has settled"), interval * lag)
+        last = Quantity("TimeCorrelation.integral", dimension, f"{words} at the longest lag")
+        results.add(last, table.y[-1, 0], table.error[-1, 0])
+        if np.isnan(lag):
+            table.gives, results.minor = (last,), {"TimeCorrelation.plateau.time"}
+            if not found.has_cause:
+                results.warnings.append(_unsettled(found.curves[0], found.residuals[0], self.legendre))
+        else:
+            table.gives, table.fits = (settled,), (Fit("Plateau", interval * lag, np.inf, 0.0, from_start=True),)
+        return lag
+
+    def _add_areas(self, results: Results, area: Array, residuals: Array, lag: float) -> None:
+        """Those under the normalized curve."""
+        errors, words = np.linalg.norm(residuals, axis=0), "Area under the normalized curve"
+        settled = Quantity("TimeCorrelation.normalized.plateau", TIME, f"{words}, or correlation time")
+        last = Quantity("TimeCorrelation.normalized.integral", TIME, f"{words}, up to the longest lag")
+        results.add(settled, *((np.nan, np.nan) if np.isnan(lag) else (area[int(lag)], errors[int(lag)])))
+        results.add(last, area[-1], errors[-1])
+        results.remarks[settled], results.tables[0].gives = "it does not settle", (last if np.isnan(lag) else settled,)
+        results.minor |= {settled, last} if self.legendre else set()
 
 
 def _flight_time(first: Snapshot, second: Snapshot | None) -> float | None:
@@ -125,13 +178,31 @@ def _flight_time(first: Snapshot, second: Snapshot | None) -> float | None:
     return float(2 * along / squares[1]) if len(before) >= 10 and along > 0.97 * np.sqrt(np.prod(squares)) else None
 
 
-def _unrelaxed(curve: Array, particles: int) -> list[str]:
-    if curve[-1] <= curve[0] * max(0.05, 2 / np.sqrt(particles)):
-        return []
-    return [
-        f"The correlation is still at {curve[-1] / curve[0]:.0%} at the longest lag, so its integral is not the "
-        "relaxation time. Use a longer run; or, if it levels off, as in an ordered phase or in 2D, subtract_mean."
-    ]
+def _unsettled(curve: Array, residuals: Array, legendre: int) -> str:
+    late = slice(3 * len(curve) // 4, None)
+    cause = "The running integral does not settle within the longest lag"
+    remedy = "Use a longer run, or raise max_lag_fraction."
+    if (
+        curve[0]
+        and curve[-1] / curve[0] > 0.03
+        and not abs(curve[late].mean()) < 2 * np.linalg.norm(residuals[:, late].mean(axis=1))
+    ):
+        cause = f"The correlation is still at {curve[-1] / curve[0]:.0%} at the longest lag"
+        where = ", as in an ordered phase or in 2D" * bool(legendre)
+        remedy = f"Use a longer run; or, if it levels off{where}, subtract_mean."
+    whole = "the relaxation time" if legendre else "the whole area"
+    return f"{cause}, so its integral is not {whole}, and the plateau is NaN. {remedy}"
+
+
+def _spectra(curves: Array) -> Array:
+    """The cosine transform under a Hann window. Its area, by the trapezoidal rule, is the value at t = 0."""
+    window = (1 + np.cos(np.linspace(0, np.pi, curves.shape[-1]))) / 2
+    return 2 * np.fft.hfft(curves * window)[..., : curves.shape[-1]]
+
+
+def _errors(residuals: list[Array], linear: Callable[[Array], Array] = np.asarray) -> Array:
+    """By [lag, curve]."""
+    return np.column_stack([np.linalg.norm(linear(each), axis=0) for each in residuals])
 
 
 def _weights(usable: Array, masses: Array | None, flaw: str, warnings: list[str]) -> Array:
@@ -145,20 +216,14 @@ def _weights(usable: Array, masses: Array | None, flaw: str, warnings: list[str]
     return usable * (1.0 if masses is None else masses)
 
 
-def _means(products: Products, take: Take[Screening]) -> Steps[Array]:
-    """The weighted mean over all particles, then over each type. The curves end before a lag that nobody spans."""
-    by_type = yield from products.by_type(take)
-    total = Weighted(*np.sum(by_type, axis=0))
-    end = int(np.argmin(np.append(total.weights, 0) > 0))
+def _means(parts: list[Parts]) -> tuple[Array, list[Array]]:
+    """The curves, which end before a lag that nobody spans; and their residuals."""
+    end = int(np.argmin(np.append(parts[0].weights.sum(axis=0), 0) > 0))
     if end < 2:
         raise InputError("No particle is in two frames in a row. Check the identifiers.")
-    return np.array([ratio(sums.products, sums.weights)[:end] for sums in (total, *by_type)])
-
-
-def _of_sums(products: Products, take: Take[Screening]) -> Steps[Array]:
-    """⟨Σ w P1(t₀) · Σ w P2(t₀ + t)⟩ / Σ w², with the sums over all particles, then over each type."""
-    totals = yield from take.by_type(products.totals)
-    return np.array([products.of_totals(each) for each in (np.sum(totals, axis=0), *totals)])
+    found = [mean_and_residuals(each.products[:, :end], each.weights[:, :end]) for each in parts]
+    residuals = [np.sqrt(each.sharing) * own for each, (_, own) in zip(parts, found, strict=True)]
+    return np.array([curve for curve, _ in found]), residuals
 
 
 def _velocity_doubts(curve: Array, squared_drift: float, particles: int) -> list[str]:

@@ -53,6 +53,7 @@ class VanHove:
     overlap_distance: float
     distinct: bool
     remove_drift: bool
+    remove_flow: bool
     coordinates: str
 
     def __post_init__(self) -> None:
@@ -79,8 +80,10 @@ class VanHove:
         total = sums.moments[0].by_block.sum(axis=0)
         if not total[1:, COUNT].any():
             raise InputError("No particle is in two frames that are within the longest lag. Check the identifiers.")
-        if not self.remove_drift:
-            _warn_of_drift(motion, lags[-1], float(ratio(total[-1, SQUARES], total[-1, COUNT])))
+        msd = ratio(total[:, SQUARES], total[:, COUNT])
+        motion.warnings += (flow := motion.flow_doubts(lags[1:], msd[1:]))
+        if not (self.remove_drift or flow):
+            _warn_of_drift(motion, lags[-1], float(msd[-1]))
         return Relaxation(
             motion.lags.unit * lags, q, motion.dim, motion.species.labels, sums, distinct, bins, motion.warnings
         )
@@ -117,7 +120,7 @@ class VanHove:
             ("overlap", Quantity("Q(t)", ONE, "Overlap"), _overlap),
         ):
             add_table(identifier, label, [_estimate(parts, formula) for parts in moments])
-        susceptibilities = [_estimate([parts], _susceptibility) for parts in sums.overlaps[: len(names)]]
+        susceptibilities = [_by_blocks(parts, _susceptibility) for parts in sums.overlaps[: len(names)]]
         add_table(
             "four-point-susceptibility", Quantity("chi4", ONE, "Four-point susceptibility", "χ₄"), susceptibilities
         )
@@ -134,7 +137,7 @@ class VanHove:
                 (
                     "distinct",
                     Quantity("Gd(r, t) over density"),
-                    _estimate([found.distinct], lambda s: ratio(s[:, 0], s[:, 1])),
+                    _by_blocks(found.distinct, lambda s: ratio(s[:, 0], s[:, 1])),
                 )
             )
         for part, label, (values, errors) in by_distance:
@@ -145,7 +148,9 @@ class VanHove:
 
         results.add(Quantity("VanHove.q", LENGTH**-1, "Wave number"), found.q)
         for kind, parts in zip(["", *found.labels], moments, strict=True):
-            tau, error = _estimate(parts, lambda sums: _relaxation_time(time, _scattering(sums)))
+            decayed = int(np.argmax(_scattering(parts.by_block.sum(axis=0)) <= 1 / math.e))
+            at_tau = parts._replace(sharing=parts.sharing[decayed])
+            tau, error = _estimate(at_tau, lambda sums: _relaxation_time(time, _scattering(sums)))
             results.add(Quantity("VanHove.tau", TIME, "Relaxation time").of(kind), float(tau), float(error))
         results.minor = {f"VanHove.tau.{label}" for label in found.labels if len(found.labels) == 1}
         results.tables[0].gives = tuple(results.attributes)
@@ -192,10 +197,18 @@ def _relaxation_time(time: Array, curve: Array) -> Array:
     return np.array(np.interp(1 / math.e, values[::-1], times[::-1]))
 
 
-def _estimate(cuts: Parts | list[Array], formula: Callable[[Array], Array]) -> tuple[Array, Array]:
-    """Blocks of time miss what lasts long, and groups of particles what they share. So the larger error counts."""
-    value = formula(cuts[0].sum(axis=0))
-    return value, np.where(np.isnan(value), np.nan, np.fmax.reduce([jackknife_error(parts, formula) for parts in cuts]))
+def _by_blocks(blocks: Array, formula: Callable[[Array], Array]) -> tuple[Array, Array]:
+    value = formula(blocks.sum(axis=0))
+    return value, np.where(np.isnan(value), np.nan, jackknife_error(blocks, formula))
+
+
+def _estimate(parts: Parts, formula: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """Blocks of time miss what lasts long. Groups of particles do not, once their error allows for what they share."""
+    value, error = _by_blocks(parts.by_block, formula)
+    between_groups = (jackknife_error(parts.by_group, formula).T * np.sqrt(parts.sharing)).T
+    longer = jackknife_error(parts.by_block[0::2] + parts.by_block[1::2], formula)  # What is shared may last long.
+    error = np.fmax.reduce([error, between_groups, np.where(parts.sharing > 1, longer.T, np.nan).T])
+    return value, np.where(np.isnan(value), np.nan, error)
 
 
 def _doubts(scattering: Table) -> list[str]:
@@ -260,7 +273,7 @@ class _Watcher(Unwrapper):
     """Also keeps a few frames for the peak of S(q). For the distinct part: the cells, and the positions as stored."""
 
     def __init__(self, settings: VanHove, follower: Follower, frames: int) -> None:
-        super().__init__(follower, frames, settings.coordinates)
+        super().__init__(follower, frames, settings.coordinates, settings.remove_flow)
         self._settings, self._frames = settings, frames
         self._distinct, self._seeking = (
             wanted and not follower.is_reference for wanted in (settings.distinct, not settings.q)

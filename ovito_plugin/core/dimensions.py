@@ -35,7 +35,11 @@ PRESSURE, TEMPERATURE, THERMAL_ENERGY = map(Dimension.base, ("pressure", "temper
 RADIAN, DEGREE, SIEMENS, METRE = map(Dimension.base, ("radian", "degree", "siemens", "metre"))
 
 _PROPERTIES = {
-    ONE: ("", "1", "Orientation", "Selection", "Particle Type", "Structure Type", "Coordination", "Periodic Image"),
+    ONE: (
+        *("", "1", "Orientation", "Selection", "Particle Type", "Structure Type", "Coordination", "Periodic Image"),
+        *("Strain Tensor", "Shear Strain", "Volumetric Strain", "Deformation Gradient"),
+    ),
+    LENGTH**2: ("Nonaffine Squared Displacement",),
     LENGTH: ("Position", "Radius", "Axis", "Displacement", "Displacement Magnitude", "Aspherical Shape"),
     VELOCITY: ("Velocity", "Velocity Magnitude"),
     FORCE: ("Force",),

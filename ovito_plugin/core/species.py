@@ -73,3 +73,10 @@ def labels_in(means: Sums, first: Sequence[str]) -> list[str]:
 
 def pair_names(pairs: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
     return tuple(f"{a}-{b}" for a, b in pairs)
+
+
+def file_names(labels: Sequence[str]) -> list[str]:
+    """A table's identifier is also a file's name, which some systems take without regard to case."""
+    stems = [re.sub(r"[^\w+]", "_", label)[:40] for label in labels]
+    taken = [stem.lower() for stem in stems]
+    return [stem if taken.count(stem.lower()) == 1 else f"{stem}#{n}" for n, stem in enumerate(stems, start=1)]

@@ -11,6 +11,7 @@ from ..core.frame import Frame
 
 _NEIGHBOURS = range(8, 25)  # Enough to reach beyond a small molecule, and to even out a crystal's shells.
 _CENTRES, _MOST_IMAGES = 5000, 3_000_000
+_PER_BOX = 40
 
 
 def mean_spacing(cell: Cell, count: int) -> float:
@@ -67,3 +68,22 @@ class Scale:
         multiples = gaps[gaps < 6.5 * gaps.min()] / gaps.min()
         is_rounded = len(multiples) > len(gaps) / 2 and np.abs(multiples - np.rint(multiples)).max() < 0.1
         return float(gaps.min() * self.spacing) if is_rounded else 0.0
+
+
+def emptiness(frame: Frame) -> tuple[float, float]:
+    """The share of the cell without particles, or nearly; and the density around a particle over the mean one.
+
+    The cell is cut into boxes that hold a few dozen on average, so a liquid or a crystal leaves none empty.
+    """
+    cell, positions = frame.cell.reduced, frame.positions
+    if frame.count > 4 * _CENTRES:
+        positions = positions[np.random.default_rng(0).integers(frame.count, size=2 * _CENTRES)]
+    distances, boxes = cell.face_distances, len(positions) / _PER_BOX
+    side = max((np.sort(distances)[-n:].prod() / boxes) ** (1 / n) for n in range(1, cell.dim + 1))
+    shape = np.maximum(1, distances // side).astype(int)
+    places = np.zeros(len(positions), np.int64)
+    for axis, count in enumerate(shape):
+        index = np.floor(cell.fractional(positions, axis) * count + 1e-6).astype(np.int64)
+        places = places * count + (index % count if cell.periodic[axis] else index.clip(0, count - 1))
+    counts = np.bincount(places, minlength=shape.prod())
+    return float(np.mean(counts < 0.2 * counts.mean())), float(np.mean(counts * (counts - 1.0)) / counts.mean() ** 2)

@@ -125,6 +125,10 @@ class Modifier(Stage):
             if name in names or name not in self._from_data
         }
 
+    def _chosen_late(self) -> dict[str, str]:
+        """The traits whose values only a whole run gives, each with the attribute or the choice that holds it."""
+        return {}
+
     def _with(self: _Self, chosen: Chosen) -> _Self:
         return (
             type(self)(**settings_of(self) | {str(name): value for name, value in chosen.items()}) if chosen else self
@@ -150,6 +154,10 @@ def automatic_settings(cls: type[Modifier]) -> dict[str, Any]:
     """Those of `--auto`, but for the time step, which depends on the file."""
     defaults = settings_of(cls())
     return {name: (0, 0, 0) if isinstance(defaults[name], tuple) else 0 for name in cls._from_data} | cls._automatic
+
+
+def chosen_late(modifier: Modifier) -> dict[str, str]:
+    return modifier._chosen_late()
 
 
 def subject_of(modifier: Modifier) -> str:

@@ -108,6 +108,10 @@ def max_lag_fraction() -> Any:
     return number(0.5, "Longest lag", "Time", "as a fraction of the frame range", 1.0, ovito_unit="percent")
 
 
+def while_selected() -> Any:
+    return switch(False, "Only while selected", "Input", "count a particle only as long as it stays selected")
+
+
 def weighting() -> Any:
     return choice(("none", "xray", "neutron"), "Weighting", "Input", "weights of the total, by each type's element")
 

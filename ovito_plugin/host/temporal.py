@@ -32,7 +32,8 @@ class TemporalModifier(Modifier):
         raise NotImplementedError
 
     def _choose_in(self, first: DataCollection) -> Chosen:
-        return self._choose(read_frame(first, {}, self.only_selected), 1) if self._open_settings() else {}
+        only_selected = self.only_selected and not self._driver().while_selected  # It may begin with none.
+        return self._choose(read_frame(first, {}, only_selected), 1) if self._open_settings() else {}
 
     def _driver(self) -> TemporalDriver:
         return TemporalDriver(
@@ -54,6 +55,8 @@ class MotionModifier(TemporalModifier):
     """One that follows the positions. A subclass gives `_analysis`."""
 
     coordinates = p.coordinates()
+    while_selected = p.while_selected()
+    remove_flow = p.switch(False, "Remove flow", "Input", "leave out the motion with a deforming cell, as under shear")
     remove_drift = p.switch(False, "Remove drift", "Input", "measure from the followed particles' center of mass")
     drift_types = p.text(
         "Drift types", "Input", "measure from the center of these types instead, as in Zr,O", "followed"
@@ -64,6 +67,7 @@ class MotionModifier(TemporalModifier):
 
     def _driver(self) -> TemporalDriver:
         driver, labels = super()._driver(), tuple(filter(None, map(str.strip, self.drift_types.split(","))))
+        driver.while_selected = self.while_selected
         if self.remove_drift:
             driver.reference_types = labels
         elif labels:

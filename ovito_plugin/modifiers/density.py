@@ -1,32 +1,39 @@
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from ovito.data import DataCollection
+from ovito.data import DataCollection, Particles
 
 from ..analyses.lifecycle import FramewiseAnalysis
-from ..core.dimensions import ONE
+from ..core.arrays import Array
+from ..core.dimensions import ONE, property_quantity
+from ..core.errors import InputError
 from ..core.frame import Frame
+from ..core.species import Species
 from ..host import parameters as p
 from ..host.framewise import FramewiseModifier
-from ..host.reading import particle_axes
+from ..host.reading import doubts, particle_axes
+from ..host.reading.particles import TYPE_PROPERTY, particles_of, read_masses, read_scalar, read_selection, read_types
 
 if TYPE_CHECKING:
     from ..engines.scale import Scale
 
 
 class DensityHistogramModifier(FramewiseModifier):
-    """The number density over fractional coordinates in 1D, 2D or 3D, with a tracker that cancels drift."""
+    """Profiles and maps of the number, mass or charge density, with a tracker that cancels drift."""
 
     _command, _time_series = "density", True
     _outputs = ("density-histogram",)
     _from_data: ClassVar = {"bins": ONE}
 
+    density_of = p.text("Density of", "Input", "a scalar property to sum per volume, such as Mass or Charge", "number")
+    partial = p.switch(False, "Partial results", "Input", "also give results by type")
     bins = p.triple(
         (50, 50, 1),
         "Bins",
         "Bins",
         "bins along the three cell vectors; 1 turns a direction off, and 0 0 0 takes them from the data",
     )
+    real_lengths = p.switch(False, "Axes in lengths", "Bins", "give positions in place of fractional coordinates")
     tracker_wavenumbers = p.triple(
         (0, 0, 0), "Wavenumbers", "Tracker", "periods of the wave to follow along each cell vector; 0 0 0 is off"
     )
@@ -43,7 +50,23 @@ class DensityHistogramModifier(FramewiseModifier):
 
     def _read(self, data: DataCollection) -> Frame:
         reader = particle_axes.OrientedReader(data, self)
-        return (reader.with_weight() if any(self.tracker_wavenumbers) else reader).frame()
+        particles, reader = particles_of(data), reader.with_weight() if any(self.tracker_wavenumbers) else reader
+        types, names = read_types(particles, TYPE_PROPERTY if self.partial else None)
+        frame = reader.with_fields(type=types, amount=self._amounts(particles)).frame()
+        frame.type_names = names
+        frame.warnings += doubts.about(data, doubts.MASSES) * (self.density_of == "Mass")
+        return frame
+
+    def _amounts(self, particles: Particles) -> Array | None:
+        if self.density_of != "Mass":
+            return read_scalar(particles, self.density_of) if self.density_of else None
+        masses = read_masses(particles)
+        if masses is None or np.isnan(masses[read_selection(particles) if self.only_selected else ...]).any():
+            raise InputError(
+                "density_of is 'Mass', but not all particles have one. Give a topology, name the types by their "
+                "elements (--types), or add a Mass property."
+            )
+        return masses
 
     def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
         from ..analyses import choices
@@ -54,6 +77,8 @@ class DensityHistogramModifier(FramewiseModifier):
         from ..analyses.density import DensityHistogram, TrackedDensityHistogram
 
         shape, wavenumbers = p.whole_numbers(self, "bins", low=1), p.whole_numbers(self, "tracker_wavenumbers", low=0)
+        amount = property_quantity(self.density_of) if self.density_of else None
+        settings = shape, first.cell, Species.of(first).labels, amount, self.real_lengths
         if any(wavenumbers):
-            return TrackedDensityHistogram(shape, first.cell, wavenumbers, state=np.zeros(3))
-        return DensityHistogram(shape, first.cell)
+            return TrackedDensityHistogram(*settings, wavenumbers, state=np.zeros(3))
+        return DensityHistogram(*settings)

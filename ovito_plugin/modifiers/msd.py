@@ -12,7 +12,7 @@ class MeanSquareDisplacementModifier(MotionModifier):
     """The mean square displacement over all time origins, and the diffusion coefficient."""
 
     _command = "msd"
-    _outputs = ("msd",)
+    _outputs = ("msd", "survival")
 
     fit_start = p.number(0.2, "Start", "Fit", "start of the fit, as a fraction of the longest lag", **_FRACTION)
     fit_end = p.number(0.8, "End", "Fit", "end of the fit, as a fraction of the longest lag", **_FRACTION)
@@ -21,5 +21,5 @@ class MeanSquareDisplacementModifier(MotionModifier):
         from ..analyses.msd import MeanSquareDisplacement
 
         return MeanSquareDisplacement(
-            self.remove_drift, self.coordinates, self.fit_start, self.fit_end, circumstances.units
+            self.remove_drift, self.coordinates, self.fit_start, self.fit_end, self.remove_flow, circumstances.units
         )

@@ -57,10 +57,16 @@ class PairDistributionModifier(FramewiseModifier):
         return {"cutoff": cutoff, "bins": choices.distance_bins(scale, cutoff - self.r_min, 40, 4 * columns)}
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
+        from ..analyses import vacuum
         from ..analyses.pair_distribution import PairDistribution
         from ..engines.scale import mean_spacing
 
         spacing = mean_spacing(first.cell, first.count)
+        is_plain = self.depth_axis == "none" and self.pairs != "intramolecular" and not any(self.layers_hkl)
+        remedy = (
+            "The pair density and the coordination numbers do not depend on the empty volume. A slab's profile "
+            "(density --auto) gives the density of its bulk, and depth_axis resolves the pair density by layer."
+        )
         return PairDistribution(
             bins=Bins.checked(self.r_min, self.cutoff, self.bins, ("r_min", "cutoff")),
             finite_size_correction=self.finite_size_correction,
@@ -72,4 +78,5 @@ class PairDistributionModifier(FramewiseModifier):
             first_labels=Species.of(first).labels,
             dim=first.cell.dim,
             advised_cutoff=3 * spacing * (self.cutoff < spacing / 2),
+            doubts=vacuum.doubts(first, remedy) if is_plain else (),
         )

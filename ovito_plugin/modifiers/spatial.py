@@ -77,11 +77,13 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
         return Bins(0.0, stop, choices.wave_bins(scale, stop))
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
+        from ..analyses import vacuum
         from ..analyses.spatial import SpatialCorrelation
 
         neighbor_bins = None
         if self.direct_summation:
             neighbor_bins = Bins.checked(0.0, self.neighbor_cutoff, self.neighbor_bins, ("", "neighbor_cutoff"))
+        remedy = "The pair distribution (pdf) gives pair densities, which do not depend on the empty volume."
         return SpatialCorrelation(
             factors=self._factors(first),
             spacing=self.grid_spacing,
@@ -93,5 +95,6 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
             first_cell=first.cell,
             first_count=first.count,
             own_wave_bins=self._wave_bins(first),
+            doubts=() if first.fields or self.pairs == "intramolecular" else vacuum.doubts(first, remedy),
             **self._presentation(),
         )

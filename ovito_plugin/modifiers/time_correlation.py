@@ -19,7 +19,7 @@ class TimeCorrelationModifier(TemporalModifier):
     """The time correlation <P1(0) P2(t)>, its Green-Kubo integral and its power spectrum."""
 
     _command = "time"
-    _outputs = ("time-correlation", "green-kubo", "power-spectrum")
+    _outputs = ("time-correlation", "green-kubo", "power-spectrum", "survival")
 
     property1 = p.particle_property("Velocity", "First property", "Input", "P1: a scalar, a component or a vector")
     factor1 = p.first_factor()
@@ -28,6 +28,7 @@ class TimeCorrelationModifier(TemporalModifier):
     subtract_mean = p.switch(
         False, "Subtract mean", "Input", "correlate P - <P>, with the mean over particles and frames"
     )
+    while_selected = p.while_selected()
     mass_weighted = p.switch(False, "Weight by mass", "Input", "weight each particle with its mass")
     collective = p.switch(False, "Collective", "Input", "correlate the sums over the particles")
     legendre = p.integer(
@@ -67,7 +68,13 @@ class TimeCorrelationModifier(TemporalModifier):
         return np.hstack(self._directions(values) if self.legendre else values)
 
     def _driver(self) -> TemporalDriver:
-        return replace(super()._driver(), review=lambda data: doubts.about(data, doubts.MASSES) * self.mass_weighted)
+        if self.collective and self.while_selected:
+            raise InputError("while_selected follows single particles, and collective their sum. Turn one of them off.")
+        return replace(
+            super()._driver(),
+            while_selected=None if self.collective else self.while_selected,
+            review=lambda data: doubts.about(data, doubts.MASSES) * self.mass_weighted,
+        )
 
     def _directions(self, values: list[Array]) -> list[Array]:
         from ..engines.axes.harmonics import harmonics

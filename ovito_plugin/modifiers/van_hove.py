@@ -15,7 +15,7 @@ class VanHoveModifier(MotionModifier):
     """The van Hove function, the self-intermediate scattering function, and measures of dynamic heterogeneity."""
 
     _command = "van-hove"
-    _outputs = ("self-scattering", "non-gaussian", "overlap", "four-point-susceptibility", "van-hove-")
+    _outputs = ("self-scattering", "non-gaussian", "overlap", "four-point-susceptibility", "van-hove-", "survival")
     _from_data: ClassVar = {"overlap_distance": LENGTH, "r_max": LENGTH, "bins": ONE}
 
     lag_count = p.integer(40, "Lags", "Time", "the most lags after zero; they are spaced logarithmically")
@@ -34,6 +34,9 @@ class VanHoveModifier(MotionModifier):
             found["bins"] = choices.distance_bins(scale, found["r_max"], 20)
         return found
 
+    def _chosen_late(self) -> dict[str, str]:
+        return ({} if self.q else {"q": "VanHove.q"}) | ({} if self.r_max or self.distinct else {"r_max": "r_max"})
+
     def _analysis(self, circumstances: Circumstances) -> TemporalAnalysis[Any]:
         from ..analyses.van_hove import VanHove
 
@@ -44,5 +47,6 @@ class VanHoveModifier(MotionModifier):
             overlap_distance=self.overlap_distance,
             distinct=self.distinct,
             remove_drift=self.remove_drift,
+            remove_flow=self.remove_flow,
             coordinates=self.coordinates,
         )

@@ -27,6 +27,7 @@ from systems import (
     rotation,
     seeds,
     trajectory,
+    unsettled,
     x_of,
 )
 from walks import SIDE, assert_msd_of, double_loop, short, walk
@@ -102,7 +103,7 @@ def test_the_lennard_jones_liquid():
     # At the longest lag there is one time origin, as in LAMMPS's own output.
     reference = np.loadtxt(ROOT / "tests" / "data" / "lj_liquid.msd")
     for last in 2, 200:
-        with pytest.warns(CorrelationWarning, match="fit range"):
+        with pytest.warns(CorrelationWarning, match="fit range|plateau is NaN"):
             whole = compute(
                 LIQUID,
                 Msd(max_lag_fraction=1, last_frame=last, fit_end=0.201),
@@ -140,6 +141,7 @@ def breathing(step):
     return paths, sides, np.array(wrapped), np.array(flags)
 
 
+@pytest.mark.filterwarnings("ignore:The cell deforms")
 def test_a_cell_that_changes_size():
     paths, sides, wrapped, flags = breathing(0.3)
     assert_msd_of(paths, compute(trajectory(wrapped, sides.item), Msd()))
@@ -253,6 +255,7 @@ def spilled(monkeypatch, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:The velocity")
 @pytest.mark.parametrize("kind", [Msd, Time])
+@unsettled
 def test_memory_stays_within_the_budget_and_each_frame_is_read_once(kind, spilled):
     paths, reads = walk(frames=301, count=3000) % SIDE, []
 

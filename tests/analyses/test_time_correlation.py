@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.integrate import trapezoid
 from scipy.signal import lfilter
-from systems import LIQUID, column, compute, refused, seeds, trajectory, x_of
+from systems import LIQUID, column, compute, refused, seeds, trajectory, unsettled, x_of
 
 from ovito_plugin import CorrelationWarning
 from ovito_plugin import TimeCorrelationModifier as Time
@@ -23,6 +23,7 @@ def thermal(frames=300, count=300, dim=3, memory=0.8):
 
 
 @given(seeds, st.sampled_from([(), (2,), (3,)]), st.booleans(), st.booleans(), st.booleans())
+@unsettled
 def test_it_is_the_double_loop(seed, shape, cross, centred, weighted):
     rng = np.random.default_rng(seed)
     a, b = rng.normal(1, 1, (2, 11, 7, *shape))
@@ -42,6 +43,7 @@ def test_it_is_the_double_loop(seed, shape, cross, centred, weighted):
         assert column(result, INTEGRAL, name)[-1] == pytest.approx(trapezoid(expected) / a.shape[2])
 
 
+@unsettled
 def test_an_oscillation():
     amplitude, omega, dt = 3.0, 2 * np.pi * 1.25, 0.02
     phases = 2 * np.pi * np.arange(8) / 8
@@ -59,6 +61,7 @@ def test_an_oscillation():
 
 
 @pytest.mark.parametrize("dim", [2, 3])
+@unsettled
 def test_green_kubo_of_an_exponential_memory(dim):
     result = compute(moving(thermal(dim=dim)), Time(time_step=0.1, max_lag_fraction=0.1))
     assert result.attributes["TimeCorrelation.integral"] == pytest.approx(0.1 * (1 / (1 - 0.8) - 0.5), rel=0.05)
@@ -76,6 +79,7 @@ def test_doubtful_velocities():
     assert_allclose(column(centred[0], C), column(centred[1], C), atol=1e-12)
 
 
+@unsettled
 def test_a_particle_with_a_nan_in_one_frame_is_left_out_of_all():
     velocities = thermal(20, 30)
     expected = compute(moving(velocities[:, 1:]), Time(subtract_mean=True))
@@ -102,6 +106,7 @@ def test_the_command(command):
     assert f"TimeCorrelation.integral = {expected:.8g}" in printed
 
 
+@unsettled
 def test_velocities_in_another_unit_than_the_time_step():
     with pytest.warns(CorrelationWarning, match=r"another unit of time.*0\.05\d* apart"):
         compute(LIQUID, Time(time_step=0.5, last_frame=20))

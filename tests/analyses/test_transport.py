@@ -7,7 +7,20 @@ from ensembles import analysed, fitted
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from systems import DATA, LIQUID, WATER, column, compute, pipeline_of, refused, rotation, seeds, trajectory, x_of
+from systems import (
+    DATA,
+    LIQUID,
+    WATER,
+    column,
+    compute,
+    pipeline_of,
+    refused,
+    rotation,
+    seeds,
+    trajectory,
+    unsettled,
+    x_of,
+)
 from walks import assert_msd_of, short, walk
 
 from ovito_plugin import CorrelationWarning, load, plot
@@ -55,6 +68,26 @@ def test_ensembles_with_uneven_frames_and_gaps(ticks):
         paths[rng.random(paths.shape[:2]) < 0.15] = np.nan
         found.append(fitted(paths, ladder))
     assert_honest(np.array(found))
+
+
+@pytest.mark.parametrize("time", [30.0, 60.0, 250.0])
+def test_chains_that_have_not_yet_become_diffusive_give_no_false_d(time):
+    ladder = Ladder(Lags(np.arange(256), 1.0, 0.5))
+    runs = (ensembles.rouse(np.random.default_rng(seed), 256, 320, 8, time) for seed in range(12))
+    values, errors = np.array([fitted(paths, ladder) for paths in runs]).T
+    assert not (np.abs(values - 1) > 2 * errors).any()
+
+
+def test_chains_are_called_subdiffusive():
+    (warning,) = analysed(ensembles.rouse(np.random.default_rng(1), 256, 320, 16, 120.0)).warnings
+    assert "subdiffusive" in warning and "optimal D is NaN" in warning and "cag" not in warning
+
+
+def test_the_straight_lines_error_allows_for_motion_that_all_groups_share():
+    runs = [analysed(ensembles.stirred(np.random.default_rng(seed))) for seed in range(30)]
+    values, errors = np.array([(each.attributes["MSD.D"], each.errors["MSD.D"]) for each in runs]).T
+    assert np.sum(np.abs(values - 1) < 2 * errors) >= 26
+    assert 0.8 < np.sqrt(np.mean(errors**2) / np.mean((values - 1) ** 2)) < 1.5
 
 
 def test_it_scatters_a_third_as_much_as_the_straight_line():
@@ -176,6 +209,7 @@ def test_mistakes_with_drift_types():
 
 
 @given(seeds, st.booleans(), st.booleans())
+@unsettled
 def test_collective_correlations_against_the_plain_sum(seed, centred, weighted):
     rng, types = np.random.default_rng(seed), np.array([1, 2, 2, 1, 2, 2, 2])
     (a, b), masses = rng.normal(0.4, 1, (2, 9, 7, 3)), rng.uniform(1, 3, 7)

@@ -4,6 +4,7 @@ import io
 import lzma
 import tracemalloc
 
+import ensembles
 import numpy as np
 import pytest
 import slow
@@ -117,6 +118,7 @@ def test_the_distinct_part_against_the_plain_sum(pbc, budget):
 @undecayed
 @pytest.mark.filterwarnings("ignore:The drift")
 @pytest.mark.parametrize("pbc", [True, (True, False, True)])
+@pytest.mark.filterwarnings("ignore:The cell deforms")
 def test_at_lag_zero_it_is_the_pair_distribution_even_in_a_changing_cell(pbc):
     fractional = gas(0, 80, (1, 1, 1)).positions
     cells = [np.array([[6 + t / 10, 0, 0], [t / 5, 6, 0], [0, 0, 6 - t / 20]]) for t in range(4)]
@@ -161,7 +163,7 @@ def test_brownian_walkers(dim):
 @pytest.mark.parametrize("together", [1, 8])
 def test_the_errors_cover_the_truth(together):
     """Also if particles whose identifiers are far apart move as one."""
-    analysis = van_hove.VanHove(6, Bins(0, 1.5, 5), 4.0, 0.3, False, False, "unwrapped")
+    analysis = van_hove.VanHove(6, Bins(0, 1.5, 5), 4.0, 0.3, False, False, False, "unwrapped")
     cell, found = Cell.of(10 * np.eye(3), np.zeros(3), (True,) * 3), []
     for seed in range(40):
         paths = np.tile(walk(seed, 160, 128 // together, 0.1), (1, together, 1))
@@ -213,7 +215,7 @@ def test_warnings(q, drift, message):
 
 def test_each_frame_is_read_once_within_the_budget():
     paths, reads = walk(0, 200, 4000, 0.1), []
-    analysis = van_hove.VanHove(10, Bins(0, 5, 20), 4.0, 0.3, False, False, "unwrapped")
+    analysis = van_hove.VanHove(10, Bins(0, 5, 20), 4.0, 0.3, False, False, False, "unwrapped")
 
     def correlated(frames):
         recording = Recording(
@@ -236,3 +238,15 @@ def test_mistakes():
         compute(LIQUID, VanHove(q=np.inf))
     with refused("Lower r_max or lag_count"):
         compute(LIQUID, VanHove(distinct=True, r_max=100.0))
+
+
+def test_the_error_of_tau_allows_for_motion_that_all_groups_share():
+    """F_s = exp(−q² t), and so tau is 64 frames: twice as long as a block."""
+    analysis, found = van_hove.VanHove(14, Bins(0, 5, 2), 1 / 8, 0.3, False, False, False, "unwrapped"), []
+    for paths in (ensembles.stirred(np.random.default_rng(seed)) for seed in range(30)):
+        recording = Recording(range(256), lambda t, paths=paths: Snapshot(paths[t], ids=np.arange(128)), 1e9, 0.5)
+        results = analysis.finish(run(analysis.correlate(recording)), 1.0)
+        found.append((results.attributes["VanHove.tau"], results.errors["VanHove.tau"]))
+    values, errors = np.transpose(found)
+    assert np.sum(np.abs(values - 64) < 2 * errors) >= 26
+    assert 0.8 < np.sqrt(np.mean(errors**2) / np.mean((values - 64) ** 2)) < 1.5

@@ -110,6 +110,7 @@ def test_too_short_a_run_for_its_memory_is_flagged():
     assert not averaged(np.full((100, 5), 0.1)).warnings
 
 
+@pytest.mark.filterwarnings("ignore:Part of the cell is empty")
 def test_one_sweep_serves_the_timeline_until_the_input_changes(samples):
     selection = ExpressionSelectionModifier(expression="Position.X > 1")
     modifier = Spatial(average_frames=True, last_frame=9, only_selected=True, grid_spacing=1.0)

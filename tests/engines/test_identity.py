@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from ovito.io import import_file
-from systems import LIQUID, column, compute, fcc, refused, seeds, trajectory
+from systems import LIQUID, column, compute, fcc, refused, seeds, trajectory, unsettled
 from walks import SIDE, all_pairs, assert_msd_of, short, walk
 
 from ovito_plugin import CorrelationWarning, from_arrays
@@ -50,6 +50,7 @@ def test_the_msd_of_tracks_with_gaps(seed, storage):
 
 
 @given(seeds, st.booleans())
+@unsettled
 def test_the_time_correlation_of_tracks_with_gaps(seed, centred):
     rng, exists = np.random.default_rng(seed), attendance(seed, 14, 9)
     a, b, masses = *rng.normal(1, 1, (2, 14, 9)), np.tile(rng.uniform(1, 9, 9), (14, 1))
@@ -73,6 +74,7 @@ def test_short_tracks_in_a_long_film_with_drift():
     assert result.attributes["MSD.D.Error"] < 2e-4
 
 
+@pytest.mark.filterwarnings("ignore:The selection changes")
 def test_the_selection_is_that_at_first_sight():
     paths, exists = walk(), np.ones((40, 200), bool)
     exists[:5, 150:] = False
@@ -178,6 +180,7 @@ def sheared(step, rate):
 
 
 @pytest.mark.parametrize("step, rate", [(0.3, 0.07), (0.3, -0.3), (8.0, 0.07)])
+@pytest.mark.filterwarnings("ignore:The cell deforms")
 def test_a_cell_that_flips_under_shear(step, rate):
     paths, cells, positions, flags = sheared(step, rate)
     assert_msd_of(paths, compute(trajectory(positions, cells.__getitem__, Periodic_Image=flags), Msd()))

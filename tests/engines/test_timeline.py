@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from systems import column, compute, refused, seeds, trajectory, x_of
+from systems import column, compute, refused, seeds, trajectory, unsettled, x_of
 from walks import SIDE, all_pairs, assert_msd_of, short, walk
 
 from ovito_plugin import CorrelationWarning
@@ -156,6 +156,7 @@ def test_frame_step_counts_the_frames_that_remain_after_a_restart():
     assert x_of(result, "msd")[1] == pytest.approx(0.3)
 
 
+@unsettled
 def test_the_time_correlation_follows_restarts_too():
     truth, first, second = restarted(0, 15, 10)
     expected = compute(clocked(truth), Time(property1="Position"))

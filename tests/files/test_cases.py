@@ -11,7 +11,7 @@ from systems import ROOT, WATER, needs_trr, printed_table, printed_value
 from walks import all_pairs
 
 # Doubts about the physics of runs this short, and about the time step, say nothing about the reading.
-ASIDE = re.compile("not diffusive|Set time_step|velocity correlation falls|fewer than two lags")
+ASIDE = re.compile("not diffusive|Set time_step|velocity correlation falls|fewer than two lags|plateau is NaN")
 
 
 @pytest.fixture
@@ -55,7 +55,9 @@ def test_diffusion_coefficients(run, folder, line, expected, warnings):
 
 
 def test_shear(run):
-    assert printed_value(run("unwrapping", "msd sh_i.dump"), "MSD.D") == pytest.approx(0.0343, rel=0.01)
+    assert printed_value(run("unwrapping", "msd sh_i.dump", "Turn remove_flow on"), "MSD.D") == pytest.approx(
+        0.0343, rel=0.01
+    )
     for coordinates in "auto", "wrapped":
         assert (
             printed_table(run("unwrapping", f"msd still_i.dump --coordinates {coordinates}"), "msd")[:, 1].max() < 1e-9

@@ -17,7 +17,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.io import netcdf_file
-from systems import ROOT, WATER, assert_same_contents, column, compute, contents, needs_trr, refused, trajectory
+from systems import (
+    ROOT,
+    WATER,
+    assert_same_contents,
+    column,
+    compute,
+    contents,
+    needs_trr,
+    refused,
+    trajectory,
+    unsettled,
+)
 from walks import short, walk
 
 from ovito_plugin import CorrelationWarning, PairDistributionModifier, load
@@ -325,6 +336,7 @@ def test_what_ase_writes(name, tmp_path):
 
 
 @pytest.mark.parametrize("columns", ["vel:R:3", "Velocities:R:3", "vx:R:1:vy:R:1:vz:R:1", "v_x:R:1:v_y:R:1:v_z:R:1"])
+@unsettled
 def test_velocities_by_any_usual_name_even_without_load(columns, saved):
     frame = (
         f'2\nLattice="9 0 0 0 9 0 0 0 9" Properties=species:S:1:pos:R:3:{columns}\nA 1 1 1 1 2 2\nA 2 2 2 -1 -2 -2\n'
@@ -334,6 +346,7 @@ def test_velocities_by_any_usual_name_even_without_load(columns, saved):
     assert load(path).compute().particles.velocities[1].tolist() == [-1, -2, -2]
 
 
+@unsettled
 def test_momenta_need_masses(saved):
     frame = '2\nLattice="9 0 0 0 9 0 0 0 9" Properties=species:S:1:pos:R:3:momenta:R:3{}\n'
     frame += "A 1 1 1 4 0 0 2\nA 2 2 2 -4 0 0 2\n"

@@ -12,7 +12,19 @@ import pytest
 from hypothesis import given
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
-from systems import DATA, LIQUID, column, compute, gas, printed_table, printed_value, refused, seeds, trajectory
+from systems import (
+    DATA,
+    LIQUID,
+    column,
+    compute,
+    gas,
+    printed_table,
+    printed_value,
+    refused,
+    seeds,
+    trajectory,
+    unsettled,
+)
 from walks import short, walk
 
 from ovito_plugin import CorrelationWarning, MoleculeCentersModifier, SystemObservablesModifier, load
@@ -142,6 +154,7 @@ def test_gsd_constraints_hold_molecules_together(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:The correlation is still")
 @pytest.mark.parametrize("axis", "xyz")
+@unsettled
 def test_legendre_follows_a_body_axis(axis):
     turns = Rotation.from_quat(RNG.normal(size=(5, 6, 4)).astype(np.float32).reshape(-1, 4))
     axes = turns.apply(np.eye(3)["xyz".index(axis)]).reshape(5, 6, 3)
@@ -268,6 +281,7 @@ def test_velocities_from_a_second_file(saved):
 
 @pytest.mark.filterwarnings("ignore:The run is too short", "ignore:The drift")
 @pytest.mark.parametrize("comment", ["time = {t}", "step = {t}", "no clock"])
+@unsettled
 def test_velocities_from_differences_give_a_spectrum(comment, saved):
     """Oscillators that cross the cell's faces, 2 fs apart. A central difference of sin ωt has sin(ωΔ)/Δ for its ω."""
     times, omega = range(0, 200, 2), 2 * np.pi / 25

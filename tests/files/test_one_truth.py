@@ -28,7 +28,7 @@ from ovito_plugin.host.reading.particles import read_masses, read_types
 
 # Eight frames show no diffusion. Any other warning fails the test.
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:The motion.* is not (seen to become )?diffusive", "ignore:The fit range"
+    "ignore:The motion.* is not (seen to become )?diffusive", "ignore:The fit range", "ignore:.*the plateau is NaN"
 )
 
 INTERVALS, STEPS = {"near": 0.004, "far": 1.6}, {"near": 2, "far": 800}

@@ -83,4 +83,7 @@ def test_results_and_checkpoints(folder, command, tmp_path):
     fresh = json.loads((tmp_path / "fresh" / "results.json").read_text())
     assert stored.keys() <= fresh.keys()
     assert set(stored["files"]) <= set(fresh["files"])
+    for name in [name for name in stored["attributes"] if name.startswith("MSD.") and name.endswith(".Error")]:
+        old = stored["attributes"].pop(name)  # It did not allow for motion that the particles share.
+        assert old is None or old * (1 - 1e-8) <= fresh["attributes"][name] < 3 * old
     assert_has_attributes(fresh, stored, 1e-8)

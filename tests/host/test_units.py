@@ -163,7 +163,7 @@ def test_the_terminal_the_record_and_the_report(command, tmp_path):
     printed = command(
         "msd", *SPCE, "--auto", "--select", 'AtomName != "HW2"', "--begin", 0, "--end", 40, "-o", tmp_path
     )
-    sentence = "0.2528 ± 0.0097 Å²/ps (2.528e-9 m²/s)"
+    sentence = "0.253 ± 0.024 Å²/ps (2.53e-9 m²/s)"
     assert f"Diffusion coefficient of O: {sentence}\n" in printed.out
     assert not printed.err
     record = json.loads((tmp_path / "results.json").read_text())
@@ -196,7 +196,7 @@ def test_summary_and_plots_in_a_script():
     assert (data.attributes["Chosen.time_step"], data.attributes["Chosen.cutoff"]) == (0.1, pytest.approx(9.3103))
     figure = plot(data, "msd")
     assert [plot(data, name).axes[0].get_xlabel() for name in ("msd", "msd.2")] == ["Time (ps)", "Time (frames)"]
-    assert figure.get_supxlabel() == "Diffusion coefficient: 0.2528 ± 0.0097 Å²/ps (2.528e-9 m²/s)"
+    assert figure.get_supxlabel() == "Diffusion coefficient: 0.253 ± 0.024 Å²/ps (2.53e-9 m²/s)"
 
 
 def test_a_vector_comes_component_by_component():

@@ -19,6 +19,17 @@ _FIRST, _SECOND = (["XYZ".index(name[n]) for name in PRODUCTS] for n in range(2)
 _HAS_OUT = np.lib.NumpyVersion(np.__version__) >= "2.0.0"
 
 
+def as_matrix(products: Array) -> Array:
+    matrix = np.empty((3, 3))
+    matrix[_FIRST, _SECOND] = matrix[_SECOND, _FIRST] = products
+    return matrix
+
+
+def as_factors(matrix: Array) -> Array:
+    """Those of the products in Δr·matrix·Δr."""
+    return (matrix + np.triu(matrix, 1))[_FIRST, _SECOND]
+
+
 class Squares(NamedTuple):
     products: Array  # By [product, lag]. Those with z are zero in 2D.
     pairs: Array  # Of a particle and an origin, by lag.

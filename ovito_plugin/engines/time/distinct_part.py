@@ -16,7 +16,6 @@ from ...core.limits import MAX_PAIRS
 from ...core.steps import Steps, between, run
 from ..pairs.histograms import Pairs
 from ..pairs.shells import shell_volumes
-from ..tracks.image_flags import flip_between
 from ..tracks.motion import Motion
 from .self_part import blocks_of_origins
 
@@ -48,7 +47,10 @@ def distinct_sums(motion: Motion[Any], cells: list[Cell | None], lags: Array, bi
 
     def both(start: int, end: int) -> _TwoFrames:
         (earlier, before), (later, after) = take.store.frame(start), take.store.frame(end)
-        before, after = _carried(before[:, 3:], cells[start], cells[end]), after[:, 3:] - (drift[end] - drift[start])
+        if take.first.selected is not None:  # Only those that stay are origins.
+            earlier, before = earlier[stay := np.isin(earlier, later)], before[stay]
+        before = take.recorder.deformation.carried(before[:, 3:], start, end)
+        after = after[:, 3:] - (drift[end] - drift[start])
         return _TwoFrames(earlier, before, later, after, cells[end])
 
     items = (both(start, end) for _, start, end in pairs)
@@ -62,18 +64,6 @@ def distinct_sums(motion: Motion[Any], cells: list[Cell | None], lags: Array, bi
             sums[blocks[k][start], k] += found
             yield done / len(pairs)
     return sums
-
-
-def _carried(positions: Array, old: Cell | None, new: Cell | None) -> Array:
-    """To the same fractional coordinates of a cell that has changed."""
-    if old is new or old is None or new is None:
-        return positions
-    flip = flip_between(old, new)
-    vectors = new.vectors if flip is None else np.linalg.solve(flip, new.vectors)
-    periodic = np.flatnonzero(new.periodic)
-    fractional = (positions - old.origin) @ old.reciprocal[periodic].T
-    shift = (new.origin - old.origin) @ new.reciprocal[periodic].T @ new.vectors[periodic]
-    return positions + shift + fractional @ (vectors - old.vectors)[periodic]
 
 
 def _histogram_at_once(frames: _TwoFrames, bins: Bins) -> Array:

@@ -24,12 +24,16 @@ class Curves:
     def cut(self, curves: int, lags: int) -> "Curves":
         return Curves(self.means[:curves, :lags], self.scatter[:curves, :, :lags])
 
-    def fitted(self, time: Array, fit: Array) -> tuple[Array, Array]:
-        """The slopes of straight lines, and their errors."""
+    def combined(self, factors: Array) -> "Curves":
+        """One curve: the sum of these, each times its factor."""
+        return Curves((factors @ self.means)[None], np.tensordot(factors, self.scatter, 1)[None])
+
+    def fitted(self, time: Array, fit: Array, sharing: Array) -> tuple[Array, Array]:
+        """The slopes of straight lines, and their errors. `sharing` is the factor on the groups' variance."""
         shares = np.array([straight_slopes(time[fit], rows[:, fit]) for rows in self.scatter])
         groups = np.isfinite(shares).sum(axis=1)
         variances = ratio(groups * np.nansum(shares**2, axis=1), np.maximum(groups - 1, 0))
-        return straight_slopes(time[fit], self.means[:, fit]), np.sqrt(variances)
+        return straight_slopes(time[fit], self.means[:, fit]), np.sqrt(variances * sharing)
 
 
 def means_by_type(motion: Motion[Any], squares: SquaredDisplacements) -> Steps[tuple[Curves, Curves, Array]]:
@@ -37,8 +41,8 @@ def means_by_type(motion: Motion[Any], squares: SquaredDisplacements) -> Steps[t
 
     Each lag is the mean over all pairs of a particle and an origin. The curves end at the last lag that has one.
     """
-    kinds, size, count = len(motion.species.counts), motion.group_count(GROUPS), motion.lags.count
-    groups, by_block = motion.groups(GROUPS), np.zeros((kinds, size, *squares.ladder.shape))
+    kinds, size, count = len(motion.species.counts), motion.take.group_count(GROUPS), motion.lags.count
+    groups, by_block = motion.take.groups(GROUPS), np.zeros((kinds, size, *squares.ladder.shape))
     msd = Curves(np.zeros((1 + kinds, count)), np.full((1 + kinds, size, count), np.nan))
     tensor, pairs = Curves(np.zeros((len(PRODUCTS), count)), np.zeros((len(PRODUCTS), size, count))), np.zeros(count)
     sums, own_pairs = np.zeros_like(tensor.means), np.zeros((size, count))  # Of the present type.

@@ -1,19 +1,27 @@
 """Products of a property at two times, summed over particles and time origins, by FFT."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, grown, ratio
+from ...core.arrays import Array, grown
 from ...core.frame import finite_rows
 from ...core.steps import Steps
 from ..tracks.identity import Follower
-from ..tracks.lags import Lags
+from ..tracks.lags import Lags, pairs_apart
 from ..tracks.piece import Piece
 from ..tracks.snapshot import Lineup
 from ..tracks.take import Take
+from .displacement_kernels import add_squares_by_block
 from .gaps import sums_by_lag
+from .ladder import BLOCKS
+from .mean_squares import GROUPS
+from .sharing import sharing
+from .slopes import Evidence
+
+_FEW, _ORIGIN_BLOCKS = 16, 24  # Fewer particles take their errors from so many blocks of origins.
 
 
 class Screening:
@@ -41,11 +49,12 @@ class Screening:
         return values
 
 
-class Weighted(NamedTuple):
-    """Sums by lag."""
+class Parts(NamedTuple):
+    """One curve's sums by [part, lag]. The parts are groups of particles, or blocks of origins."""
 
     products: Array
     weights: Array
+    sharing: float = 1.0  # The factor on the variance between them.
 
 
 @dataclass
@@ -57,22 +66,84 @@ class Products:
     weights: Array
     offset: Array
 
-    def by_type(self, take: Take[Any]) -> Steps[list[Weighted]]:
-        sums = yield from take.by_type(self._sums)
-        return [Weighted(products * (pairs > 0.5), weights * (pairs > 0.5)) for products, weights, pairs in sums]
+    def of_particles(self, take: Take[Any]) -> Steps[list[Parts]]:
+        """Of all, and then of each type."""
+        groups, shape, count = take.groups(GROUPS), (len(take.types), take.group_count(GROUPS)), self.lags.count
+        sums, steps = np.zeros((2, *shape, count)), np.zeros((*shape, 2, BLOCKS, len(self._rungs)))
 
-    def totals(self, piece: Piece) -> Array:
+        def add(index: int, packed: Array) -> None:
+            (kind, group, _, _), (products, weights, pairs) = groups[index], packed[: 3 * count].reshape(3, count)
+            sums[:, kind, group], steps[kind, group] = (
+                (products, weights) * (pairs > 0.5),
+                packed[3 * count :].reshape(2, BLOCKS, -1),
+            )
+
+        yield from take.sum_each(self._packed, [(group.start, group.stop) for group in groups], add)
+        found, kinds = [], [slice(None), *(slice(kind, kind + 1) for kind in range(shape[0]))]
+        for (start, stop), own in zip([(0, take.count), *take.types], kinds, strict=True):
+            if stop - start < _FEW:
+                pieces = map(take.store.piece, take.store.parts(start, stop))
+                found.append(Parts(*np.sum(list(map(self._in_blocks, pieces)), axis=0)))
+            else:
+                shared = sharing(Evidence.of(steps[own]).residuals, self._rungs, len(self.lags.ticks))
+                found.append(Parts(*sums[:, own].sum(axis=1))._replace(sharing=shared.max(initial=1)))
+        return found
+
+    def of_sums(self, take: Take[Any]) -> Steps[list[Parts]]:
+        """⟨Σ w P1(t₀) · Σ w P2(t₀ + t)⟩ / Σ w², with the sums over all particles, then over each type."""
+        by_type = yield from take.by_type(self._totals)
+        return [
+            Parts(*self._by_block(each[:, :-1].T[None], np.full((1, len(each)), np.sqrt(each[:, -1].mean()))))
+            for each in (by_type.sum(axis=0), *by_type)
+        ]
+
+    @property
+    def _rungs(self) -> Array:
+        return 3 ** np.arange(max(0, 1 + math.floor(math.log(len(self.lags.ticks) / 16, 3))))
+
+    def _packed(self, piece: Piece) -> Array:
+        return np.append(self._sums(piece), self._steps(piece))
+
+    def _steps(self, piece: Piece) -> Array:
+        """The squares of P1's integral over a few short times, by block. They show what the particles share."""
+        first = piece.values[..., : min(self.width, 3)].transpose(0, 2, 1)
+        paths = np.zeros((len(first), 3, first.shape[2]))
+        np.subtract(first, self.offset[: first.shape[1], None], out=paths[:, : first.shape[1]])
+        gaps = np.isnan(paths[:, :1]) if piece.has_gaps else None
+        np.cumsum(paths if gaps is None else np.nan_to_num(paths, copy=False), axis=0, out=paths)
+        if gaps is not None:
+            paths[:, :1][gaps] = np.nan
+        keys, sums = piece.keys(self.lags.ticks), np.zeros((len(self._rungs), 2, BLOCKS))
+        for rung, own in zip(self._rungs, sums, strict=True):
+            rows = np.flatnonzero(piece.frames % rung == 0)
+            earlier, later = (rows[places] for places in pairs_apart(keys[rows], rung))
+            add_squares_by_block(paths, earlier, later, piece.frames[earlier] * BLOCKS // len(self.lags.ticks), own)
+        return sums.transpose(1, 2, 0)
+
+    def _in_blocks(self, piece: Piece) -> Array:
+        values = np.full((len(self.lags.ticks), piece.part.stop - piece.part.start, piece.values.shape[2]), np.nan)
+        values[piece.frames[:, None], piece.owners[:, None] + np.arange(piece.values.shape[1])] = piece.values
+        roots = np.sqrt(self.weights[piece.part, None]) * ~np.isnan(values[..., 0].T)
+        return self._by_block(np.nan_to_num(values - self.offset).transpose(1, 2, 0) * roots[:, None], roots)
+
+    def _by_block(self, values: Array, roots: Array) -> Array:
+        """Products and weights by [block of origins, lag], from values[particle, component, frame]."""
+        lags = self.lags
+        blocks = np.arange(roots.shape[1]) * _ORIGIN_BLOCKS // roots.shape[1]
+        later = lags.spectra(values[:, -self.width :]), lags.spectra(roots[:, None]), lags.spectra(roots[:, None] > 0)
+        sums = np.zeros((3, _ORIGIN_BLOCKS, lags.count))
+        for block in range(_ORIGIN_BLOCKS):
+            for n, earlier in enumerate((values[:, : self.width], roots[:, None], roots[:, None] > 0)):
+                power = np.einsum("ick,ick->k", lags.spectra(earlier * (blocks == block)).conj(), later[n])
+                sums[n, block] = lags.by_lag(power)
+        return sums[:2] * (sums[2] > 0.5)
+
+    def _totals(self, piece: Piece) -> Array:
         """By frame, over the particles that it holds: Σ w (P − offset), and in a last column Σ w²."""
         values, weights = piece.values - self.offset, piece.own(self.weights)
         squares = (~np.isnan(values[..., 0]) * weights**2).sum(axis=1)
         by_row = np.einsum("tic,ti->ct", np.nan_to_num(values, copy=False), weights)
         return np.column_stack([np.bincount(piece.frames, each, len(self.lags.ticks)) for each in (*by_row, squares)])
-
-    def of_totals(self, totals: Array) -> Array:
-        """Their correlation by lag, over the mean of Σ w²."""
-        spectra = self.lags.spectra(totals[:, :-1].T)
-        sums = self.lags.by_lag((spectra[: self.width].conj() * spectra[-self.width :]).sum(axis=0))
-        return ratio(sums, self.lags.origins * totals[:, -1].mean())
 
     def _sums(self, piece: Piece) -> Array:
         """By lag: the products, the pairs' weights, and the number of those that have any."""

@@ -15,16 +15,18 @@ from ..tracks.lags import pairs_apart
 from ..tracks.motion import Motion, Paths
 from ..tracks.piece import Piece
 from . import self_kernels as kernels
+from .sharing import sharing
 
-_GROUPS = 16
+_GROUPS, _FINE_BLOCKS = 16, 4 * BLOCKS
 _SHARE_OF_BUDGET = 0.3  # What the series' workspace has to spare.
 
 
 class Parts(NamedTuple):
-    """The same sums, cut up in two ways. Each has the axes [part, lag, column]."""
+    """The same sums, cut up in two ways, each by [part, lag, column]."""
 
     by_block: Array
     by_group: Array
+    sharing: Array  # By lag: the factor on the variance between the groups.
 
 
 class SelfSums(NamedTuple):
@@ -47,7 +49,7 @@ class _Found:
 
 
 def self_sums(motion: Motion[Any], lags: Array, q: float, near: float, bins: Bins, budget: float) -> Steps[SelfSums]:
-    ticks, groups, size = motion.lags.ticks, motion.groups(_GROUPS), motion.group_count(_GROUPS)
+    ticks, groups, size = motion.lags.ticks, motion.take.groups(_GROUPS), motion.take.group_count(_GROUPS)
     lengths = kernels.Lengths(q, near * (1 - TIE), 1 / bins.width, TIE, motion.dim)
     shape, origins_shape = (BLOCKS, len(lags), kernels.COLUMNS + bins.count + 1), (2, len(lags), len(ticks))
     needed = 4 * np.prod(origins_shape, dtype=float)
@@ -57,15 +59,14 @@ def self_sums(motion: Motion[Any], lags: Array, q: float, near: float, bins: Bin
             f"Raise it to {np.ceil(4 * needed / _SHARE_OF_BUDGET / 1e6):.0f} MB or more, or lower lag_count."
         )
     by_block, by_group = np.zeros(shape), np.zeros((size, *shape[1:]))
-    moments = [Parts(*(np.zeros((n, len(lags), kernels.COLUMNS)) for n in (BLOCKS, size))) for _ in motion.take.types]
+    moments = np.zeros((len(motion.take.types), size, _FINE_BLOCKS, len(lags), kernels.COLUMNS))
     overlaps, (everyone, of_type) = [], np.zeros((2, *origins_shape), np.int32)
 
     def add(index: int, found: _Found) -> None:
         kind, group, _, _ = groups[index]
-        by_block[:] += found.sums
+        by_block[:] += _coarse(found.sums)
         by_group[group] += found.sums.sum(axis=0)
-        moments[kind].by_block[:] += found.sums[..., : kernels.COLUMNS]
-        moments[kind].by_group[group] += found.sums[..., : kernels.COLUMNS].sum(axis=0)
+        moments[kind, group] = found.sums[..., : kernels.COLUMNS]
         of_type[:] += found.by_origin
         if index + 1 == len(groups) or groups[index + 1].kind != kind:
             overlaps.append(_overlap_sums(of_type, ticks, lags))
@@ -75,25 +76,35 @@ def self_sums(motion: Motion[Any], lags: Array, q: float, near: float, bins: Bin
     work = partial(_of_piece, motion.paths, ticks, lags, lengths, shape[2])
     yield from motion.take.sum_each(work, [(group.start, group.stop) for group in groups], add, int(at_once))
     columns = [kernels.COUNT, *range(kernels.COLUMNS, kernels.COLUMNS + bins.count)]
-    return SelfSums(
-        [Parts(by_block[..., : kernels.COLUMNS], by_group[..., : kernels.COLUMNS]), *moments],
-        [_overlap_sums(everyone, ticks, lags), *overlaps],
-        Parts(by_block[..., columns], by_group[..., columns]),
-    )
+    parts = [_parts(each, lags, ticks[-1]) for each in (moments, *moments[:, None])]
+    histogram = Parts(by_block[..., columns], by_group[..., columns], parts[0].sharing)
+    return SelfSums(parts, [_overlap_sums(everyone, ticks, lags), *overlaps], histogram)
+
+
+def _parts(moments: Array, lags: Array, span: int) -> Parts:
+    """From [type, group, block, lag, column]."""
+    counts, values = moments[..., kernels.COUNT], moments[..., kernels.SCATTERING]
+    means = ratio(values.sum(axis=(1, 2), keepdims=True), counts.sum(axis=(1, 2), keepdims=True), 0.0)
+    shared = sharing((values - counts * means).sum(axis=0), lags, span)
+    return Parts(_coarse(moments.sum(axis=(0, 1))), moments.sum(axis=(0, 2)), shared)
+
+
+def _coarse(by_fine_block: Array) -> Array:
+    return by_fine_block.reshape(BLOCKS, -1, *by_fine_block.shape[1:]).sum(axis=1)
 
 
 def _of_piece(paths: Paths, ticks: Array, lags: Array, lengths: kernels.Lengths, columns: int, piece: Piece) -> _Found:
-    sums, by_origin = np.zeros((len(lags), BLOCKS, columns)), np.zeros((len(lags), 2, len(ticks)), np.int32)
+    sums, by_origin = np.zeros((len(lags), _FINE_BLOCKS, columns)), np.zeros((len(lags), 2, len(ticks)), np.int32)
     continuous, keys, distances = paths.of(piece), piece.keys(ticks), np.empty(kernels.BATCH)
     for k, lag in enumerate(lags):
-        rows, blocks = pairs_apart(keys, lag), blocks_of_origins(ticks, lag)
+        rows, blocks = pairs_apart(keys, lag), blocks_of_origins(ticks, lag, _FINE_BLOCKS)
         kernels.add_displacements(continuous, *rows, piece.frames, blocks, lengths, distances, sums[k], by_origin[k])
     return _Found(sums.transpose(1, 0, 2), by_origin.transpose(1, 0, 2))
 
 
-def blocks_of_origins(ticks: Array, lag: int) -> Array:
+def blocks_of_origins(ticks: Array, lag: int, count: int = BLOCKS) -> Array:
     """Each frame's block. They divide the times of this lag's origins evenly."""
-    return np.minimum((2 * ticks + 1) * BLOCKS // (2 * (ticks[-1] - lag + 1)), BLOCKS - 1)
+    return np.minimum((2 * ticks + 1) * count // (2 * (ticks[-1] - lag + 1)), count - 1)
 
 
 def _overlap_sums(by_origin: Array, ticks: Array, lags: Array) -> Array:

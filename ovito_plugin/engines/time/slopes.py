@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.arrays import Array, ratio
 from .ladder import BLOCKS, Ladder
+from .sharing import sharing
 
 _OCTAVE = 1.8  # Rungs this far apart count as an octave.
 _MARGIN, _STEEP = 2.7, 10.0  # See `_margin`: the wider one, and the errors from which a deviation is large.
@@ -21,6 +22,7 @@ _LEAST_BLOCKS, _LAGS_PER_BLOCK = 8, 4
 _SMALL_INTERCEPT = 0.2
 _WEAK_TREND = 0.17  # A slope that goes as so low a power of the lag counts as diffusion.
 _PRECISE = 0.05  # A slope that is known this well to stay the same has levelled off, whatever it did before.
+_POWER_LAW = (0.2, 0.7)  # 1 − a, for the powers t^a that count as subdiffusion.
 _NEARLY_LEVEL = 0.03  # If very good data show a change to the end, the last one may be this large.
 
 
@@ -65,15 +67,18 @@ class Slopes:
         self._ladder, self._dim, self._pairs = ladder, dim, evidence.pairs[known]
         self.lags, self._msd = ladder.rungs[known].astype(float), evidence.sums[known] / self._pairs
         self.can_tell = len(self.lags) > 2
+        self.sharing = sharing(evidence.residuals[..., known], self.lags, ladder.span)
         if self.can_tell:
             self._lines = [self._line(n) for n in range(len(self.lags) - 1)]
             self.values = np.array([line.weights @ self._msd for line in self._lines])
             self._scatter = _Scatter(evidence.residuals[..., known] / self._pairs, ladder.span, self.lags, self._lines)
 
     def best(self, earliest: int = 0) -> Slope:
+        found = self._first_straight(earliest) if self.can_tell else Slope()
+        return self._after_power_law(found) if self.can_tell and self.grows(found) else found
+
+    def _first_straight(self, earliest: int) -> Slope:
         """It starts an octave after the first rung that agrees with the later ones, or a little more."""
-        if not self.can_tell:
-            return Slope()
         last = len(self.values) - 1
         is_plain = self._passes_through_zero()
         for n in range(last):
@@ -93,6 +98,14 @@ class Slopes:
 
     def at(self, n: int) -> Slope:
         return Slope(float(self.values[n]), self._error(self._lines[n].weights, n, n), float(self.lags[n]))
+
+    def widened(self, slope: Slope) -> Slope:
+        """Its error is no less than that between groups, with all that they are seen to share."""
+        if math.isnan(slope.value):
+            return slope
+        n = int(np.searchsorted(self.lags, slope.start))
+        variance = self._scatter.between_groups(self._lines[n].weights) * self.sharing[self._after(n)]
+        return slope._replace(error=max(slope.error, math.sqrt(variance))) if self.sharing[-1] > 1 else slope
 
     def grows(self, slope: Slope) -> bool:
         """By more than chance, and by a twentieth of the MSD within the longest lag."""
@@ -157,6 +170,29 @@ class Slopes:
         share = abs(slope.value * slope.start / float(np.interp(slope.start, self.lags, self._msd)) - 1)
         return share < _SMALL_INTERCEPT and share + slope.error / slope.value < 1.5 * _SMALL_INTERCEPT
 
+    def _after_power_law(self, slope: Slope) -> Slope:
+        """Subdiffusion, as of a chain's beads, fades too slowly to be told from noise. It must be seen to have ended.
+
+        For t^a, the intercept makes up 1 − a of the MSD wherever a fit starts. In diffusion that share falls as 1/t.
+        """
+        scales = ratio(self.lags, self._msd, 0.0)[:-1]
+        shares, start = 1 - self.values * scales, int(np.searchsorted(self.lags, slope.start))
+        stretches = [
+            shares[n : later + 1] for n in range(start) if n + 1 < (later := self._after(self._after(n))) <= start
+        ]
+        steady = [
+            own.min()
+            for own in stretches
+            if _POWER_LAW[0] < own.min() and own.max() < min(_POWER_LAW[1], 1.25 * own.min())
+        ]
+        if not steady:
+            return slope
+        for n in range(start, len(shares)):
+            before = self._octave_before(n)
+            if shares[before] + 2.5 * self.at(before).error * scales[before] < 0.9 * float(np.median(steady)):
+                return slope if n == start else self.at(n)
+        return Slope()
+
     def _has_levelled(self, n: int) -> bool:
         """Late fits agree with anything, for lack of data. So they must exclude that the slope's trend went on."""
         if self.lags[n] < 2 * _OCTAVE * self.lags[0] or self._change(n, self._after(n))[1] < _PRECISE * self.values[n]:
@@ -199,9 +235,12 @@ class _Scatter:
             parts = self._by_block(lines[n].weights, max(self._block_count(n), _LEAST_BLOCKS))
             self._together = max(self._together, float(ratio((parts.sum(axis=0) ** 2).sum(), (parts**2).sum(), 1.0)))
 
+    def between_groups(self, weights: Array) -> float:
+        return _of_sum(self._residuals.sum(axis=1) @ weights)
+
     def variance(self, weights: Array, expected: float, latest: int) -> float:
         """`latest` is the rung at which the weights are largest."""
-        between_groups = max(expected, _of_sum(self._residuals.sum(axis=1) @ weights))
+        between_groups = max(expected, self.between_groups(weights))
         if (blocks := self._block_count(latest)) < _LEAST_BLOCKS:
             return between_groups * self._together
         return max(between_groups, _of_sum(self._by_block(weights, blocks).sum(axis=0)))

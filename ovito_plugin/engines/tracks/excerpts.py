@@ -51,6 +51,8 @@ class Excerpts:
             places = self.known[:-1].searchsorted(ids)
             is_new = self.known[places] != ids
             kept, cast = is_new | self.wanted[places], _in_order(snapshot.cast(), order) if is_new.any() else cast
+        if snapshot.selected is not None:
+            kept = kept | snapshot.selected[order]
         rows = order[kept]
         return Snapshot(
             values=snapshot.values.take(rows, axis=0),
@@ -60,6 +62,7 @@ class Excerpts:
             clocks=snapshot.clocks,
             cast=partial(replace, cast),
             excerpt=Excerpt(kept, is_mixed),
+            selected=None if snapshot.selected is None else snapshot.selected[rows],
         )
 
 

@@ -141,6 +141,9 @@ class Follower:
         if places is not self._places or kept is not self._kept:
             self._find_rows(places if kept is None else places[kept])
             self._places, self._kept = places, kept
+        return self._lineup(snapshot)
+
+    def _lineup(self, snapshot: Snapshot) -> Lineup:
         values, images = snapshot.values, snapshot.images
         if self._rows is not None:
             values = values.take(self._rows, axis=0)
@@ -195,6 +198,39 @@ class Follower:
         species, order = self._sorted(self._members[numbers])
         masses = self._roster.masses[self._members[numbers[order]]]
         return species, numbers[order], masses if _are_masses(masses) else None
+
+
+class StayFollower(Follower):
+    """Follows particles while they are selected. Each stay gets a number, as if it were a particle of its own."""
+
+    def __init__(self, roster: Roster, weighed: bool) -> None:
+        super().__init__(roster, weighed)
+        self._frame = 0
+        self._next = np.zeros(0, np.int64)  # By place in the roster: the frame in which its stay would go on.
+        self.begins = np.zeros(0, np.int64)  # By number: the first frame. It has room for more.
+
+    def line_up(self, snapshot: Snapshot, places: Array) -> Lineup:
+        assert snapshot.selected is not None
+        rows, everyone = np.flatnonzero(snapshot.selected), self._roster.count
+        own = (places if snapshot.excerpt is None else places[snapshot.excerpt.kept])[rows]
+        self._numbers, self._next = grown(self._numbers, everyone, -1), grown(self._next, everyone, -1)
+        if len(new := np.sort(own[self._next[own] != self._frame])):
+            self._admit(new)
+            self.begins = grown(self.begins, self.count)
+            self.begins[self.count - len(new) : self.count] = self._frame
+        self._next[own] = self._frame = self._frame + 1
+        order = np.argsort(numbers := self._numbers[own])
+        self._rows, self._present = rows[order], numbers[order]
+        return self._lineup(snapshot)
+
+    @property
+    def has_masses(self) -> bool:
+        return bool(np.isfinite(self._roster.masses[: self._roster.count]).any())
+
+    def settled(self, numbers: Array) -> tuple[Species, Array, Array | None]:
+        if len(numbers) == 0:
+            raise InputError("No particle is selected in any frame. Check the selection, or turn while_selected off.")
+        return super().settled(numbers)
 
 
 def _are_masses(masses: Array) -> bool:

@@ -4,9 +4,9 @@ import numpy as np
 
 from ...core.arrays import Array, grown
 from ...core.cell import Cell
+from .deformation import flip_between
 
 Rows = Array | slice
-_UNCHANGED = np.eye(3).tolist()
 
 
 class ImageFlags:
@@ -30,12 +30,17 @@ class ImageFlags:
     def make_room(self, particles: int) -> None:
         self._positions, self._flags = grown(self._positions, particles), grown(self._flags, particles)
 
-    def steps(self, rows: Rows, new: Array | None, positions: Array, images: Array, cell: Cell) -> Array | None:
-        """Since each row was last seen, or None as long as the flags say nothing. `new` rows were never seen."""
+    def steps(
+        self, rows: Rows, new: Array | None, positions: Array, images: Array, cell: Cell, starts: Array | None
+    ) -> Array | None:
+        """Since each row was last seen, or None as long as the flags say nothing. `new` rows were never seen.
+
+        `starts` stand for the places where they were.
+        """
         flags = images * np.array([*cell.periodic, False][:3], float)
         if self._apply is None:
             self._apply = are_to_be_added(flags, positions, cell)
-        moves, crossings = positions - self._positions[rows], flags - self._flags[rows]
+        moves, crossings = positions - (self._positions[rows] if starts is None else starts), flags - self._flags[rows]
         seen = slice(None) if new is None else ~new
         if new is not None:
             moves[new] = crossings[new] = 0
@@ -80,12 +85,3 @@ def are_to_be_added(flags: Array, positions: Array, cell: Cell) -> bool | None:
 
 def _squares(steps: Array) -> float:
     return float(np.einsum("ij,ij->", steps, steps))
-
-
-def flip_between(old: Cell | None, new: Cell | None) -> Array | None:
-    """The whole-numbered M with new vectors ≈ M × old ones, if a sheared cell was flipped back in between."""
-    if old is None or new is None or old is new or old.dim != new.dim:
-        return None
-    flip = np.rint(new.vectors @ old.reciprocal.T)
-    flip[2, 2] += new.dim == 2
-    return flip if flip.tolist() != _UNCHANGED and round(abs(np.linalg.det(flip))) == 1 else None

@@ -16,15 +16,7 @@ from .take import Take
 from .unwrapping import Unwrapper
 
 U = TypeVar("U", bound=Unwrapper)
-
-
-class Group(NamedTuple):
-    """A run of identifiers within a type. The atoms of a molecule, which move together, mostly share a group."""
-
-    kind: int
-    number: int
-    start: int
-    stop: int
+_FLOW = 0.05  # The share of the MSD from which it gets a warning. A barostat's is smaller.
 
 
 class Paths(NamedTuple):
@@ -73,19 +65,24 @@ class Motion(Generic[U]):
                 f"1/{self.particles:.0f} of their diffusion. Follow more particles, or turn it off."
             )
 
-    def group_count(self, most: int) -> int:
-        return min(most, int(self.species.counts.max()))
-
-    def groups(self, most: int) -> list[Group]:
-        count, groups = self.group_count(most), []
-        for kind, (start, stop) in enumerate(self.take.types):
-            cuts = (start + (stop - start) * np.arange(count + 1) // count).tolist()
-            groups += [Group(kind, n, cuts[n], cuts[n + 1]) for n in range(count) if cuts[n] < cuts[n + 1]]
-        return groups
+    def flow_doubts(self, lags: Array, msd: Array) -> list[str]:
+        """`msd` is that at these lags."""
+        deformation = self.take.recorder.deformation
+        if self.take.recorder.removes_flow or not deformation.changes:
+            return []
+        flow = [deformation.mean_square(*self.lags.frames_apart(lag)) for lag in lags]
+        shares = ratio(flow, np.nan_to_num(msd), 0.0)
+        if (share := shares[shares < 4].max(initial=0)) < _FLOW:  # Far above 1, the particles do not go along.
+            return []
+        return [
+            "The cell deforms, as under shear, and carries the particles along. That flow is counted as their motion, "
+            f"and makes up as much as {min(share, 1):.0%} of the MSD. Turn remove_flow on."
+        ]
 
     def drift_share(self, of_centre: Array, of_particles: Array) -> Array:
         """The ratio of their mean square displacements, or 0 if it is small. Independent particles give 1/N."""
-        share = ratio(of_centre, of_particles, 0.0)
+        rounding = 1e-24 * np.square(self.take.first.values[:100]).max()
+        share = ratio(of_centre, np.where(of_particles > rounding, of_particles, 0), 0.0)
         return np.where(share > max(0.02, 10 / self.particles), share, 0.0)
 
     def close(self) -> None:

@@ -5,7 +5,9 @@ Workers may share the reading. What rests on the frames' order is done here, so 
 """
 
 from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
+
+import numpy as np
 
 from ...core.arrays import Array
 from ...core.background import Background, Bursts
@@ -18,7 +20,9 @@ from .excerpts import Excerpts
 from .identity import Roster
 from .lags import Lags
 from .schedule import Schedule
+from .seams import common_rows
 from .snapshot import Snapshot
+from .survival import Survival, survival
 from .take import MakeRecorder, R, Take
 
 
@@ -37,6 +41,9 @@ class Recording:
         self.schedule, self.budget, self._read, self._workers = Schedule(frames, read), budget, read, workers
         self._max_lag_fraction, self._matched_by_row = max_lag_fraction, matched_by_row
         self._roster, self.warnings, self._bursts = Roster(), self.schedule.warnings, bursts
+        # Known once it has been played:
+        self.survival: Survival | None = None  # If particles count only while they are selected.
+        self.unselected = 0.0  # Otherwise, the share of the first frame's selection that the last one's lacks.
 
     def play(self, make: MakeRecorder[R], least_sightings: int, even: bool) -> Steps[tuple[Take[R], Lags]]:
         """The caller closes the take. If any particles are late, those count that are in `least_sightings` frames."""
@@ -50,12 +57,14 @@ class Recording:
                 take.close()
                 take = yield from between(0.9, 1, self._sweep(line.frames, make, weighed))
             assert take is not None
-            self._settle(take, least_sightings * self._roster.has_latecomers)
+            by_stay, lags = take.first.selected is not None, Lags(line.ticks, unit, self._max_lag_fraction)
+            self._settle(take, least_sightings * (self._roster.has_latecomers and not by_stay))
+            self.survival, self.unselected = (survival(take, lags), 0.0) if by_stay else (None, _unselected(take))
         except BaseException:
             if take is not None:
                 take.close()
             raise
-        return take, Lags(line.ticks, unit, self._max_lag_fraction)
+        return take, lags
 
     @property
     def _checks_order(self) -> bool:
@@ -126,7 +135,7 @@ class Recording:
         take.settle(least_sightings)
         if self._workers is not None:
             take.workers, take.second, take.last = self._workers, *(self._read(take.frames[n]) for n in (1, -1))
-        if take.missing:
+        if take.missing and take.first.selected is None:
             self.warnings.append(
                 f"Particles are missing in some frames: {take.missing} of {take.count * len(take.frames)} "
                 "entries. Each lag is the mean over the particles and origins at which both of its ends exist."
@@ -139,3 +148,13 @@ class Recording:
             end.positions is not None and lies_in_one_plane(end.cell, end.positions) for end in (take.first, take.last)
         ):
             self.warnings.append(FLAT_IN_3D)
+
+
+def _unselected(take: Take[R]) -> float:
+    if take.count < take.first.count:
+        with suppress(InputError):  # A later frame need not have a selection.
+            first, last = take.first.cast().selected, take.last.cast().selected
+            if first is not None and last is not None and not np.array_equal(first, last):
+                before, after = common_rows(take.first, take.last)
+                return np.count_nonzero(first[before] & ~last[after]) / np.count_nonzero(first)
+    return 0.0

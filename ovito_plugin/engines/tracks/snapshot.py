@@ -31,6 +31,7 @@ class Snapshot:
     clocks: dict[str, float] = field(default_factory=dict)  # By their names in the file.
     cast: Callable[[], Cast] = Cast  # Asked only of a frame in which somebody is new.
     excerpt: "Excerpt | None" = None
+    selected: Array | None = None  # Like the values. If it is given, particles count only while they are selected.
 
     @property
     def count(self) -> int:

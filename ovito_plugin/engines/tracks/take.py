@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.steps import Steps, results_in_order
 from ...core.workers import Workers
-from .identity import Follower, Roster
+from .identity import Follower, Roster, StayFollower
 from .piece import Piece
 from .row_order import is_reordered
 from .runs import Runs
@@ -30,6 +30,15 @@ MakeRecorder = Callable[[Follower, int, int], R]  # Also gets the number of fram
 Span = tuple[int, int]  # Of particles.
 
 
+class Group(NamedTuple):
+    """A run of identifiers within a type. The atoms of a molecule, which move together, mostly share a group."""
+
+    kind: int
+    number: int
+    start: int
+    stop: int
+
+
 class Take(Generic[R]):
     """Frames are added, and then it is settled. From then on, particles are counted by type and identifier."""
 
@@ -37,7 +46,8 @@ class Take(Generic[R]):
         self, roster: Roster, first: Snapshot, make: MakeRecorder[R], frames: int, budget: float, weighed: list[bool]
     ) -> None:
         """`weighed` is for the two followers."""
-        self.follower, self._budget, self._length = Follower(roster, weighed[0]), budget, frames
+        self.follower = (Follower if first.selected is None else StayFollower)(roster, weighed[0])
+        self._budget, self._length = budget, frames
         self.recorder = make(self.follower, frames, first.values.shape[1])
         self.reference: tuple[Follower, R] | None = None  # Of those whose centre is at rest. They are not stored.
         if roster.in_reference.any():
@@ -94,6 +104,16 @@ class Take(Generic[R]):
     def types(self) -> list[Span]:
         ends = np.cumsum(self.species.counts).tolist()
         return list(zip([0, *ends], ends, strict=False))
+
+    def group_count(self, most: int) -> int:
+        return min(most, int(self.species.counts.max()))
+
+    def groups(self, most: int) -> list[Group]:
+        count, groups = self.group_count(most), []
+        for kind, (start, stop) in enumerate(self.types):
+            cuts = (start + (stop - start) * np.arange(count + 1) // count).tolist()
+            groups += [Group(kind, n, cuts[n], cuts[n + 1]) for n in range(count) if cuts[n] < cuts[n + 1]]
+        return groups
 
     def sum_each(
         self,

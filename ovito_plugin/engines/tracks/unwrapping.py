@@ -11,14 +11,14 @@ from ...core.cell import Cell
 from ...core.errors import InputError
 from ...core.frame import require_finite_positions
 from . import motion_kernels as kernels
+from .deformation import Deformation
 from .identity import Follower
-from .image_flags import ImageFlags, Rows, flip_between
+from .image_flags import ImageFlags, Rows
 from .snapshot import Lineup
 
 # How many cell lengths one particle's wrapped coordinate can span: a little over one between two neighbour
 # list builds, and up to three if molecules are kept whole or a tilted cell is wrapped as a brick.
 _WRAPPED_SPAN, _LOOSELY_WRAPPED_SPAN = 1.25, 3.0
-_NO_GROWTH = np.zeros(3)
 
 
 @lru_cache(maxsize=2)
@@ -49,15 +49,18 @@ class Unwrapper:
 
     components = 3
 
-    def __init__(self, follower: Follower, frames: int, coordinates: str) -> None:
+    def __init__(self, follower: Follower, frames: int, coordinates: str, remove_flow: bool = False) -> None:
         self._follower, self._coordinates, self._length = follower, coordinates, 0
+        self.deformation, self.removes_flow = Deformation(frames), remove_flow
+        self._fractional = np.zeros((0, 3))  # Where each particle was last seen, if the flow is removed.
+        self.ends: list[Lineup] = []  # The first and the latest.
         self._shares = frozen([])  # Of the mass, as long as nobody has come or gone.
         self._geometries = np.zeros((frames, 2, 3, 3))
         self._drift = np.zeros((frames, 2, 3))
         self._reach = np.zeros((0, 3, 2))
         self._counts = np.zeros(5)
         self._periodic_steps = self._frames_with_jumps = 0
-        self._leaps_in_open_direction = False
+        self.leaps_in_open_direction = False
         self._flags: ImageFlags | None = None
         self._cell: Cell | None = None
         self._stored = np.empty((0, 3))  # Where each particle was last seen.
@@ -71,19 +74,30 @@ class Unwrapper:
         self._check_like_the_first(lineup)
         new, shares = self._attendance(lineup.present)
         before, after = self._stored[rows] if len(self._stored) else lineup.values, lineup.values
+        growth, self.ends = self.deformation.add(cell), [(self.ends or [lineup])[0], lineup]
+        starts = self._carried(rows, new, after) if self.removes_flow else None
+        steps = None
         if new is not None:
             before = np.where(new[:, None], after, before)
         if self._flags is not None and lineup.images is not None and cell is not None:
-            steps = self._flags.steps(rows, new, after, lineup.images, cell)
-            after = after if steps is None else before + steps
-        before, after = frozen(before), frozen(after)
-        self._survey(cell, rows, before, after, shares)
+            steps = self._flags.steps(rows, new, after, lineup.images, cell, starts)
+        if steps is None and starts is not None:
+            steps = after - starts
+        before, after = frozen(before), frozen(after if steps is None else before + steps)
+        self._survey(cell, rows, before, after, shares, growth)
         if lineup.present is None:
             self._stored, self._first_spread = after, self._first_spread if self._length else _spread(after)
         else:
             self._stored[rows] = after
         self._cell, self._length = cell, self._length + 1
         return after
+
+    def _carried(self, rows: Rows, new: Array | None, positions: Array) -> Array:
+        """Where the flow alone would have taken these particles since they were last seen."""
+        self._fractional = grown(self._fractional, self._follower.count)
+        starts = self.deformation.placed(self._fractional[rows], self._length)
+        self._fractional[rows] = self.deformation.fractional(positions, self._length)
+        return starts if new is None else np.where(new[:, None], positions, starts)
 
     def _check_like_the_first(self, lineup: Lineup) -> None:
         flagged = lineup.images is not None and self._coordinates == "auto"
@@ -114,13 +128,9 @@ class Unwrapper:
         shares = weights[present] * (last_seen == self._length - 1)
         return last_seen < 0, frozen(ratio(shares, shares.sum(), 0.0))
 
-    def _survey(self, cell: Cell | None, rows: Rows, before: Array, after: Array, shares: Array) -> None:
+    def _survey(self, cell: Cell | None, rows: Rows, before: Array, after: Array, shares: Array, growth: Array) -> None:
         geometry, offset = _geometry(cell)
         self._geometries[self._length] = geometry[:2]
-        growth = _NO_GROWTH
-        if cell is not self._cell and cell is not None and self._cell is not None:
-            flip = flip_between(self._cell, cell)
-            growth = ((cell.vectors - (self._cell.vectors if flip is None else flip @ self._cell.vectors)) ** 2).sum(1)
         jumps, reach = self._counts[kernels.JUMPS], self._reach[rows]
         old, new, drift = before.ravel(), after.ravel(), self._drift[self._length]
         kernels.survey(old, new, shares, geometry, offset, growth, reach.ravel(), self._counts, drift)
@@ -137,23 +147,27 @@ class Unwrapper:
             self.heights = [min(self.heights[0], after[:, 2].min()), max(self.heights[1], after[:, 2].max())]
 
     def _look_for_leaps(self, before: Array, after: Array) -> None:
-        if len(after) >= 20 and not self._leaps_in_open_direction:
+        if len(after) >= 20 and not self.leaps_in_open_direction:
             old, new = np.ptp(before, axis=0), np.ptp(after, axis=0)
             leaps = (np.abs(after - before).max(axis=0) > 0.8 * new) & (old > 0.9 * new)
-            self._leaps_in_open_direction = bool(leaps.any())
+            self.leaps_in_open_direction = bool(leaps.any())
 
     def finish(self, warnings: list[str]) -> tuple[Array, Array]:
         """The cell of each frame if the steps need unwrapping (else none), and the centre of mass's path."""
         by_flags = self._flags is not None and self._flags.in_use
         wrapped = self._flags_are_wrong(warnings) if by_flags else self._is_wrapped(warnings)
         counts, count = self._counts, self._follower.count
-        if self._leaps_in_open_direction and self._coordinates != "unwrapped":
+        if self.leaps_in_open_direction and self._coordinates != "unwrapped":
             warnings.append(
                 "Particles leap across the whole sample, as wrapped coordinates do, but there is no periodic cell "
                 "to unwrap them with. D is then wrong. Give the cell and its periodic directions."
             )
         breathes = counts[kernels.SQUARED_BREATHING] > 0.01 * counts[kernels.SQUARED_STEPS]
-        if not wrapped and not by_flags and breathes and not _fill_one_image(self._stored[:count], self._cell):
+        if (
+            not (wrapped or by_flags or self.removes_flow)
+            and breathes
+            and not _fill_one_image(self._stored[:count], self._cell)
+        ):
             warnings.append(
                 "The coordinates are unwrapped and the cell changes size or shape. If they were unwrapped with the "
                 "current cell, as LAMMPS's xu are, its change is counted as motion. "
@@ -213,7 +227,8 @@ class Unwrapper:
         if self._flags is not None and self._flags.changed and not self._like_wrapping:
             return False  # The flags name the cells that the unwrapped positions are in.
         near = self._span <= _LOOSELY_WRAPPED_SPAN
-        if self._coordinates == "auto" and self._span > _WRAPPED_SPAN and not (near and self._is_confined):
+        may_be_unwrapped = self._coordinates == "auto" and not self.removes_flow  # Its paths leave the cell anyway.
+        if may_be_unwrapped and self._span > _WRAPPED_SPAN and not (near and self._is_confined):
             wrapped = self._like_wrapping and (near or self._jumps_are_rare)
             if self._like_wrapping or near:
                 taken, other = ("wrapped", "unwrapped") if wrapped else ("unwrapped", "wrapped")
@@ -224,6 +239,7 @@ class Unwrapper:
                 )
             return wrapped
         remedy = "Store frames more often, lower frame_step, or write image flags or unwrapped coordinates."
+        remedy += " If they are unwrapped, set coordinates to 'unwrapped'." * self.removes_flow
         if self._coordinates == "auto" and ambiguous > 0.01 * self._periodic_steps:
             raise InputError(
                 f"The frames are too far apart to unwrap: {ambiguous / self._periodic_steps:.0%} of the steps are near "

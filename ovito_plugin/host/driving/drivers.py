@@ -7,13 +7,15 @@ Its `measure` is costly and worth keeping; its `present` is cheap.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from ...core.arrays import Array
 from ...core.averaging import Progress
 from ...core.dimensions import Quantity
 from ...core.errors import joined
+from ...core.frame import Frame
 from ...core.results import Attribute, Results
+from ...core.species import Species
 from ...core.steps import Steps
 from ...core.sums import Sample
 from ...core.workers import Workers
@@ -25,6 +27,20 @@ Chosen = dict[Quantity, Attribute]  # Settings from the data, by their traits.
 Measured = TypeVar("Measured")
 
 
+class Pattern(NamedTuple):
+    """What the first of several runs fixes for the others."""
+
+    chosen: Chosen
+    frame: Frame | None = None
+
+    def deciding(self, own: Frame) -> Frame:
+        """The frame that fixes a run's bins. One of another kind cannot."""
+        if self.frame is None or self.frame.cell.periodic != own.cell.periodic:
+            return own
+        is_alike = set(Species.of(self.frame).labels) == set(Species.of(own).labels)
+        return self.frame if is_alike and self.frame.fields.keys() == own.fields.keys() else own
+
+
 @dataclass
 class Run:
     """What a caller may add to a measurement."""
@@ -33,6 +49,7 @@ class Run:
     states: dict[int, Array] | None = None
     # If given, the frame that decides the settings that come from the data, and a place to keep those.
     deciding: tuple[int, Chosen] | None = None
+    pattern: Pattern | None = None
     workers: Workers | None = None  # They share the work.
     resumed: Progress | None = None
     on_progress: Callable[[Progress], None] = lambda progress: None
@@ -52,6 +69,9 @@ class Driver(ABC, Generic[Measured]):
 
     @abstractmethod
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Measured]: ...
+
+    @abstractmethod
+    def pattern(self, trajectory: Trajectory, frames: Sequence[int]) -> Pattern: ...
 
     @abstractmethod
     def serve(

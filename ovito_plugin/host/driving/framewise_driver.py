@@ -16,7 +16,7 @@ from ...core.sums import Sample
 from ...core.units import Units
 from ...output.time_series import time_series
 from ..reading.units import units_of
-from .drivers import Chosen, Deliver, Driver, Run, Trajectory
+from .drivers import Chosen, Deliver, Driver, Pattern, Run, Trajectory
 from .sampler import Sampler
 
 
@@ -46,8 +46,8 @@ class FramewiseDriver(Driver[Sampled]):
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Sampled]:
         loaded, attributes = self.sampler.first_usable(trajectory, frames)
         (first,) = loaded.values()
-        chosen = self._chosen(trajectory, first, frames, run)
-        analysis = self.prepare(first, chosen)
+        pattern = run.pattern or Pattern(self._chosen(trajectory, first, frames, run))
+        analysis, chosen = self.prepare(pattern.deciding(first), pattern.chosen), pattern.chosen
         del first
         progress, workers = run.resumed or Progress(Average(len(frames))), run.workers
         remaining, start = frames[progress.average.done :], progress.average.done / len(frames)
@@ -75,6 +75,10 @@ class FramewiseDriver(Driver[Sampled]):
         if isinstance(analysis, Sequential) and not self.averaged and run.states is not None:
             run.states[frames[0]] = analysis.state  # The next frame then needs no other.
         return Sampled(analysis, frames, progress, chosen, units_of(attributes))
+
+    def pattern(self, trajectory: Trajectory, frames: Sequence[int]) -> Pattern:
+        (first,) = self.sampler.first_usable(trajectory, frames)[0].values()
+        return Pattern(self._chosen(trajectory, first, frames, Run()), first)
 
     def serve(self, task: Sampling, trajectory: Trajectory, frames: Sequence[int], lead: int, deliver: Deliver) -> None:
         steps.run(self.sampler.sample(task, trajectory, frames[lead:], deliver))

@@ -10,7 +10,8 @@ from ovito.data import DataCollection
 
 from ...analyses.lifecycle import TemporalAnalysis
 from ...core.arrays import Array
-from ...core.results import Results
+from ...core.dimensions import LAG_TIME, Quantity
+from ...core.results import Results, Table
 from ...core.steps import Steps
 from ...core.units import Units
 from ...engines.tracks.snapshot import Cast, Snapshot
@@ -30,11 +31,14 @@ from ..reading.particles import (
     read_unless_partial,
     values_of,
 )
-from .drivers import Chosen, Driver, Run, Trajectory
+from .drivers import Chosen, Driver, Pattern, Run, Trajectory
 from .timing import FileClock
 
 if TYPE_CHECKING:
     from ...engines.tracks.excerpts import Excerpts
+    from ...engines.tracks.survival import Survival
+
+_CHANGED = 0.1  # The share of a selection whose loss gets a warning.
 
 
 class Circumstances(NamedTuple):
@@ -50,6 +54,7 @@ class Correlated:
     clock: FileClock
     warnings: list[str]
     chosen: Chosen
+    survival: "Survival | None"
 
 
 @dataclass
@@ -63,6 +68,7 @@ class TemporalDriver(Driver[Correlated]):
     md_step: float
     max_lag_fraction: float
     memory_budget: float  # Megabytes.
+    while_selected: bool | None = None  # None if the analysis does not offer it.
     reference_types: tuple[str, ...] = ()  # Those whose centre is at rest.
     warnings: tuple[str, ...] = ()  # About the settings.
     review: Callable[[DataCollection], list[str]] | None = None  # Warnings about the first frame.
@@ -76,7 +82,7 @@ class TemporalDriver(Driver[Correlated]):
         trajectory = bursts or trajectory
         unused = {frames[0]: trajectory(frames[0])}
         attributes = dict(unused[frames[0]].attributes)
-        chosen = self.choose(unused[frames[0]])
+        chosen = self.choose(unused[frames[0]]) if run.pattern is None else run.pattern.chosen
         analysis = self.prepare(Circumstances(Units(), VELOCITIES_PER_FRAME in attributes), chosen)
         doubts = [] if self.review is None or LACKING in attributes else self.review(unused[frames[0]])
 
@@ -89,7 +95,16 @@ class TemporalDriver(Driver[Correlated]):
             frames, read, self.memory_budget * 1e6, self.max_lag_fraction, by_row, run.workers, bursts
         )
         curves = yield from analysis.correlate(recording)
-        return Correlated(curves, FileClock.of(recording.schedule, attributes), doubts, chosen)
+        if self.while_selected is not None and recording.unselected > _CHANGED:
+            doubts.append(
+                f"The selection changes: {recording.unselected:.0%} of the particles that the first frame selects are "
+                "not selected in the last. They are followed wherever they go. To count them only while they stay, "
+                "as in a region, turn while_selected on."
+            )
+        return Correlated(curves, FileClock.of(recording.schedule, attributes), doubts, chosen, recording.survival)
+
+    def pattern(self, trajectory: Trajectory, frames: Sequence[int]) -> Pattern:
+        return Pattern(self.choose(trajectory(frames[0])))
 
     def serve(
         self, task: "Excerpts", trajectory: Trajectory, frames: Sequence[int], lead: int, deliver: Callable[[Any], None]
@@ -101,19 +116,40 @@ class TemporalDriver(Driver[Correlated]):
             deliver(excerpt)
 
     def _snapshot(self, data: DataCollection, is_first: bool) -> Snapshot:
-        return snapshot_of(data, read_unless_partial(self.values, data), partial(self._cast, data, is_first))
+        snapshot = snapshot_of(data, read_unless_partial(self.values, data), partial(self._cast, data, is_first))
+        if self.while_selected:
+            snapshot.selected = read_selection(data.particles, may_be_empty=True, trait="while_selected")
+        return snapshot
 
     def _results(self, measured: Correlated) -> Results:
         clock, doubts = self.adjust(measured.clock)
         timing = clock.timing(self.time_step, self.md_step)
         analysis = self.prepare(Circumstances(timing.units, clock.velocities_per_frame), measured.chosen)
         results = analysis.finish(measured.curves, timing.step)
+        if measured.survival is not None:
+            lags, names, values, errors = measured.survival
+            share = Quantity("Survival", words="Share that stays selected")
+            results.tables.append(
+                Table(
+                    "survival",
+                    share.words,
+                    LAG_TIME,
+                    timing.step * lags,
+                    share,
+                    values.T,
+                    names,
+                    error=errors.T,
+                    style="decay",
+                )
+            )
         results.warnings += [*measured.warnings, *doubts, *self.warnings]
         return timing.applied_to(results, measured.chosen)
 
     def _cast(self, data: DataCollection, is_first: bool) -> Cast:
         particles = particles_of(data, placed=False)
-        selected = read_selection(particles, may_be_empty=not is_first) if self.only_selected else None
+        selected = np.zeros(particles.count, bool) if self.while_selected else None  # Then each frame says who is.
+        if self.only_selected and selected is None:
+            selected = read_selection(particles, may_be_empty=not is_first)
         types, names = read_types(particles, TYPE_PROPERTY if self.by_type else None)
         cast = Cast(selected, types, names, read_masses(particles))
         if self.reference_types:

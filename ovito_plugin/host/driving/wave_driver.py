@@ -20,7 +20,7 @@ from ...core.sums import Sample
 from ...engines.tracks.snapshot import Snapshot
 from ..reading.clocks import read_clocks
 from ..reading.particles import particles_of, read_unless_partial, values_of
-from .drivers import Chosen, Deliver, Driver, Run, Trajectory
+from .drivers import Chosen, Deliver, Driver, Pattern, Run, Trajectory
 from .sampler import Sampler
 from .temporal_driver import snapshot_of
 from .timing import FileClock
@@ -58,7 +58,7 @@ class WaveDriver(Driver[Correlated]):
         assert isinstance(frames, range)
         schedule = Schedule(frames, lambda number: read_unless_partial(self._snapshot, trajectory(number)))
         loaded, attributes = self.sampler.first_usable(trajectory, frames)
-        analysis, chosen = self._prepared(next(iter(loaded.values())), len(frames))
+        analysis, chosen = self._prepared(next(iter(loaded.values())), len(frames), run.pattern)
         store = _Store(analysis, len(frames), schedule)
 
         def sampling(numbers: Sequence[int]) -> Steps[None]:
@@ -75,13 +75,18 @@ class WaveDriver(Driver[Correlated]):
         analysis.waves = replace(analysis.waves)  # Without its buffers.
         return Correlated(analysis, found, FileClock.of(schedule, attributes), chosen)
 
+    def pattern(self, trajectory: Trajectory, frames: Sequence[int]) -> Pattern:
+        (first,) = self.sampler.first_usable(trajectory, frames)[0].values()
+        return Pattern(self.choose(first, len(frames)), first)
+
     def serve(self, task: Sampling, trajectory: Trajectory, frames: Sequence[int], lead: int, deliver: Deliver) -> None:
         steps.run(self.sampler.sample(task, trajectory, frames[lead:], deliver))
 
-    def _prepared(self, first: Frame, frames: int) -> tuple["DynamicStructure", Chosen]:
-        analysis = self.prepare(first, chosen := self.choose(first, frames))
+    def _prepared(self, first: Frame, frames: int, pattern: Pattern | None) -> tuple["DynamicStructure", Chosen]:
+        pattern = pattern or Pattern(self.choose(first, frames))
+        analysis = self.prepare(first := pattern.deciding(first), pattern.chosen)
         analysis.choose_waves(first, frames, 1 + max(1, whole(self.max_lag_fraction * (frames - 1))))
-        return analysis, chosen
+        return analysis, pattern.chosen
 
     def _snapshot(self, data: DataCollection) -> Snapshot:
         self.read(data)  # Tells a frame that lacks the velocities.

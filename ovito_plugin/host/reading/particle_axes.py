@@ -52,6 +52,10 @@ class OrientedReader:
         self._fields["axes"] = self._axes()
         return self
 
+    def with_fields(self, **fields: Array | None) -> "OrientedReader":
+        self._fields |= {name: values for name, values in fields.items() if values is not None}
+        return self
+
     def with_weight(self) -> "OrientedReader":
         name = self._modifier.weight
         if name.lower() in _AXIS_WEIGHTS:

@@ -68,9 +68,9 @@ def read_cell(data: DataCollection) -> Cell | None:
     return Cell.of(matrix[:, :3].T, matrix[:, 3], tuple(cell.pbc)[: 2 if cell.is2D else 3])
 
 
-def read_selection(particles: Particles, may_be_empty: bool = False) -> Array:
+def read_selection(particles: Particles, may_be_empty: bool = False, trait: str = "only_selected") -> Array:
     if particles.selection is None:
-        raise InputError("only_selected is on, but the input has no selection. Select particles first, or turn it off.")
+        raise InputError(f"{trait} is on, but the input has no selection. Select particles first, or turn it off.")
     selected = values_of(particles.selection) != 0
     if not (may_be_empty or np.count_nonzero(selected)):
         raise InputError("No particles are selected. Select some, or turn only_selected off.")

@@ -1,0 +1,61 @@
+"""Directions along which the particles do not spread out, although they move: between walls, in a film or a pore."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array, project
+from ...core.cell import Cell
+from .snapshot import Lineup
+
+_FEWEST = 20
+_FELT = 0.13  # Root mean square steps of this share of the particles' own spread make D about 2% too small.
+
+
+class Bound(NamedTuple):
+    """A direction in which the particles do not fill a periodic cell."""
+
+    axis: int
+    normal: Array
+    variance: float  # Of their places.
+    growth: float  # The most by which that has grown during the run.
+
+    def confines(self, tensor: Array) -> bool:
+        """`tensor` is ⟨Δr Δr⟩ about the centre. Free steps would spread the particles out by their mean square."""
+        return bool(max(self.growth, _FELT**2 * self.variance) < self.normal @ tensor @ self.normal < 4 * self.variance)
+
+
+def bounds(first: Lineup, last: Lineup, dim: int) -> list[Bound]:
+    found = []
+    for axis in range(dim if min(len(first.values), len(last.values)) >= _FEWEST else 0):
+        direction = np.eye(3)[axis] if last.cell is None else last.cell.reciprocal[axis]
+        normal = direction / np.linalg.norm(direction)
+        if (heights := _heights(first, last, axis, normal)) is None:
+            continue
+        before, after = ((each - each.mean()) ** 2 for each in heights)
+        noise = before.var() / len(before) + after.var() / len(after)
+        if last.present is None:  # They are the same particles.
+            noise = (after - before).var() / len(after)
+        found.append(Bound(axis, normal, float(after.mean()), float(after.mean() - before.mean() + 3 * np.sqrt(noise))))
+    return found
+
+
+def _heights(first: Lineup, last: Lineup, axis: int, normal: Array) -> list[Array] | None:
+    """Along a periodic direction they count from an empty layer. None if there is none."""
+    if first.cell is None or last.cell is None or not last.cell.periodic[axis]:
+        return [project(each.values[:, :3], normal) for each in (first, last)]
+    places = [cell.fractional(each.values[:, :3], axis) % 1 for each, cell in ((first, first.cell), (last, last.cell))]
+    levels = np.sort(np.concatenate(places))
+    gaps = np.diff(levels, append=levels[0] + 1)
+    second, widest = np.partition(gaps, -2)[-2:]
+    if widest < max((np.log(len(levels)) + 20) / len(levels), 2 * second):  # As by chance, or between lattice planes.
+        return None
+    middle = levels[gaps.argmax()] + widest / 2
+    return [(each - middle) % 1 * last.cell.face_distances[axis] for each in places]
+
+
+def free_directions(cell: Cell | None, dim: int, confined: list[Bound]) -> Array:
+    """The projector onto the cell vectors that remain."""
+    axes = sorted(set(range(dim)) - {bound.axis for bound in confined})
+    vectors = (np.eye(3) if cell is None else cell.vectors)[axes]
+    return vectors.T @ np.linalg.solve(vectors @ vectors.T, vectors)
