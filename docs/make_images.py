@@ -25,6 +25,7 @@ SHOWN = {
     "fqt": "current-longitudinal-spectrum-grid",
     "orientation": "pair-probability",
     "molecules": "pair-distribution",
+    "glass": "correlation-map",
     "density": "density-histogram",
 }
 

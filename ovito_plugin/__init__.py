@@ -5,6 +5,7 @@ from .files.load import load
 from .files.mend_stage import _Differences, _Mending, _MendingWithVelocities  # noqa: F401  (for .ovito files)
 from .files.python_readers import CoordinateTableReader, _H5mdReader  # noqa: F401
 from .host.array_input import from_arrays
+from .host.publishing.combining import combine
 from .host.publishing.overlay import PlotOverlay
 from .host.publishing.plotting import plot
 from .host.publishing.summary import summary
@@ -46,6 +47,7 @@ __all__ = [
     "SystemObservablesModifier",
     "TimeCorrelationModifier",
     "VanHoveModifier",
+    "combine",
     "from_arrays",
     "load",
     "plot",

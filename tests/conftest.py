@@ -1,6 +1,8 @@
 import gc
+import itertools
 import lzma
 import os
+import pickle
 import shutil
 from pathlib import Path
 
@@ -9,7 +11,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from ovito_plugin.analyses import spatial
+from ovito_plugin.batch import routes, worker
 from ovito_plugin.batch.command import main
+from ovito_plugin.core.averaging import Average
 
 settings.register_profile(
     "seeded", derandomize=True, max_examples=8, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -69,3 +73,35 @@ def saved(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture
+def requests(monkeypatch):
+    """Each is answered by one of two workers in turn, and is listed with the sizes of the messages."""
+    seen, workers = [], [{}, {}]
+
+    def submit(self, request):
+        answer = pickle.dumps(worker._answer(asked := pickle.loads(request), workers[len(seen) % 2]))
+        seen.append((type(asked).__name__, len(request), len(answer)))
+        return lambda: answer
+
+    monkeypatch.setattr(routes._Processes, "submit", submit)
+    return seen
+
+
+@pytest.fixture
+def interrupt(monkeypatch):
+    """Sets off Ctrl-C, once, as the n-th frame from now is added to an average."""
+
+    def arm(n):
+        added, calls = Average.added, itertools.count(1)
+
+        def interrupted(*arguments):
+            if next(calls) == n:
+                raise KeyboardInterrupt
+            return added(*arguments)
+
+        monkeypatch.setattr(Average, "added", interrupted)
+        return calls
+
+    return arm

@@ -3,6 +3,8 @@
 import contextlib
 import json
 import zipfile
+from collections.abc import Callable, Container, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,8 @@ from .source import Extent
 FORMAT_VERSION = 1
 _DAMAGE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
+Write = Callable[[dict[str, Any], dict[str, Any]], bool]  # A header and arrays.
+
 
 def extent_of(path: Path) -> Extent | None:
     """How much of its input a run began with. None if the checkpoint does not say; `load` reports any damage."""
@@ -28,22 +32,19 @@ def extent_of(path: Path) -> Extent | None:
 
 
 class Checkpoint:
-    def __init__(self, folder: Folder, job: Job) -> None:
-        self._folder, self._path, self._job = folder, folder.checkpoint, job
-        run = {"analysis": job.driver.command, **job.source.digests(), **job.source.changes()}
-        # Through JSON and back, so that it compares equal to what was stored.
-        self._run, self._settings, self._defaults = json.loads(
-            json.dumps([run, job.settings, settings_of(type(job.modifier)())])
-        )
+    def __init__(self, folder: Folder, job: Job, beside_others: Write | None = None) -> None:
+        """`beside_others` writes it, if the job is one of several runs."""
+        self._path, self._job, self._is_one_of_several = folder.checkpoint, job, beside_others is not None
+        self._write = beside_others or partial(write, folder)
+        self._run = {"analysis": job.driver.command, **job.digests, **job.source.changes()}
 
     def save(self, progress: Progress) -> bool:
         """False if the folder has become another run's."""
         average = progress.average
         header = {
-            "format_version": FORMAT_VERSION,
             "release": "0.3.0",  # The first that reads its input as this one does.
             "run": self._run,
-            "settings": self._settings,
+            "settings": self._job.settings,
             "extent": self._job.extent,
             "total": average.total,
             "sizes": average.sizes,
@@ -56,49 +57,65 @@ class Checkpoint:
             f"block{n}": np.concatenate([np.zeros(0), *map(np.ravel, block.values())])
             for n, block in enumerate(average.blocks)
         }
-        arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
-        return self._folder.save_checkpoint(lambda file: np.savez(file, **arrays))
+        return self._write(header, arrays)
 
     def load(self) -> Progress | None:
         """None if its sums rest on another reading of the input than today's."""
-        try:
-            with self._path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-                header = json.loads(archive["header"].tobytes())
-                self._check(header)
-                release = header.get("release", "0.2.0") if "extent" in header else "0.1.0"
-                if header["total"] != len(self._job.frames) or self._job.differs_from.get(release):
-                    warn("The checkpoint is from a release that read this input differently. The run starts again.")
-                    return None
-                blocks = tuple(_unpack(archive[f"block{n}"], shapes) for n, shapes in enumerate(header["shapes"]))
-                warnings = {kind: tuple(entry) for kind, entry in header["warnings"].items()}
-                average = Average(header["total"], blocks, tuple(header["sizes"]), warnings, header.get("skipped", 0))
-                return Progress(average, header["time_series"])
-        except InputError:
-            raise
-        except _DAMAGE:
-            raise InputError(
-                f"'{self._path}' is damaged or is not a checkpoint. Start again with --overwrite instead of --resume."
-            ) from None
+        with reading(self._path) as (header, archive):
+            require_same({"--runs": "runs" in header}, {"--runs": self._is_one_of_several})
+            stored = default_settings(self._job) | header["settings"] | header["run"]
+            require_same(stored, self._run | self._job.settings, self._job.digests)
+            release = header.get("release", "0.2.0") if "extent" in header else "0.1.0"
+            if header["total"] != len(self._job.frames) or self._job.differs_from.get(release):
+                warn("The checkpoint is from a release that read this input differently. The run starts again.")
+                return None
+            blocks = tuple(_unpack(archive[f"block{n}"], shapes) for n, shapes in enumerate(header["shapes"]))
+            warnings = {kind: tuple(entry) for kind, entry in header["warnings"].items()}
+            average = Average(header["total"], blocks, tuple(header["sizes"]), warnings, header.get("skipped", 0))
+            return Progress(average, header["time_series"])
 
-    def _check(self, header: dict[str, Any]) -> None:
-        if header["format_version"] != FORMAT_VERSION:
-            raise InputError(
-                f"The checkpoint has format version {header['format_version']}, and this release reads "
-                f"{FORMAT_VERSION}. Upgrade ovito-correlation."
-            )
-        # A trait that is newer than the checkpoint had its default then.
-        stored = self._defaults | header["settings"] | header["run"]
-        for name, value in (self._run | self._settings).items():
-            if stored.get(name) != value:
-                difference = (
-                    ""
-                    if name in ("input files", *self._job.source.other_files)
-                    else f" ({stored.get(name)!r}, now {value!r})"
-                )
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[tuple[dict[str, Any], Any]]:
+    """The header, and the archive."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            header = json.loads(archive["header"].tobytes())
+            if header["format_version"] != FORMAT_VERSION:
                 raise InputError(
-                    f"The checkpoint was made with other {name}{difference}. Repeat the original command, or start "
-                    "again with --overwrite instead of --resume."
+                    f"The checkpoint has format version {header['format_version']}, and this release reads "
+                    f"{FORMAT_VERSION}. Upgrade ovito-correlation."
                 )
+            yield header, archive
+    except InputError:
+        raise
+    except _DAMAGE:
+        raise InputError(
+            f"'{path}' is damaged or is not a checkpoint. Start again with --overwrite instead of --resume."
+        ) from None
+
+
+def write(folder: Folder, header: dict[str, Any], arrays: dict[str, Any]) -> bool:
+    """False if the folder has become another run's."""
+    text = json.dumps({"format_version": FORMAT_VERSION, **header})
+    arrays = arrays | {"header": np.frombuffer(text.encode(), np.uint8)}
+    return folder.save_checkpoint(lambda file: np.savez(file, **arrays))
+
+
+def require_same(stored: Mapping[str, Any], present: Mapping[str, Any], unspeakable: Container[str] = ()) -> None:
+    """Digests are `unspeakable`: their values would tell the user nothing."""
+    for name, value in json.loads(json.dumps(present)).items():
+        if stored.get(name) != value:
+            difference = f" ({stored.get(name)!r}, now {value!r})" * (name not in unspeakable)
+            raise InputError(
+                f"The checkpoint was made with other {name}{difference}. Repeat the original command, or start "
+                "again with --overwrite instead of --resume."
+            )
+
+
+def default_settings(job: Job) -> dict[str, Any]:
+    """As they would be stored. A trait that is newer than a checkpoint had its default then."""
+    return json.loads(json.dumps(settings_of(type(job.modifier)())))
 
 
 def _unpack(numbers: Any, shapes: dict[str, list[int]]) -> dict[str, Any]:

@@ -66,7 +66,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Namespace, line: str, caught: list[warnings.WarningMessage], has_stdout: bool) -> None:
-    source = options.source(arguments)
+    source, *others = options.sources(arguments)
     if not has_stdout and getattr(arguments, "output", None) is None:
         raise InputError("The standard output is closed, so the results would be lost. Redirect it, or use --output.")
     if arguments.analysis == "info":
@@ -78,21 +78,30 @@ def _run(arguments: Namespace, line: str, caught: list[warnings.WarningMessage],
         folder = Folder(arguments.output, arguments.overwrite, arguments.resume)
     elif arguments.resume:
         raise InputError("--resume needs the --output folder of the interrupted run.")
-    if folder is not None and folder.resuming and (extent := extent_of(folder.checkpoint)) is not None:
+    if not others and folder is not None and folder.resuming and (extent := extent_of(folder.checkpoint)) is not None:
         source = source.within(extent)
     with closing(Route(arguments.jobs if arguments.scheduler is None else arguments.scheduler)) as route:
-        route.open_meanwhile(source)
+        if not others:
+            route.open_meanwhile(source)
         job = Job(modifier, source, arguments.md_step or 0.0)
         options.complete(job, arguments)
-        results = analyse(job, folder, route)
+        look = Look(job.title, opening(job, 1 + len(others)), arguments.plot_format) if folder and others else None
+        if others:
+            from .runs import analyse_runs
+
+            of_first, caught[:] = [str(warning.message) for warning in caught], []
+            times = arguments.begin, arguments.end, arguments.md_step or 0.0
+            results = analyse_runs(job, of_first, [source, *others], times, folder, route)
+        else:
+            results = analyse(job, folder, route)
     for message in results.warnings:
         warn(message)
     if folder is not None:
-        record = job.record(results) | {
+        record = job.record(results, others) | {
             "command": line,
             "warnings": list(dict.fromkeys(str(w.message) for w in caught)),
         }
-        folder.write(results, record, Look(job.title, opening(job), arguments.plot_format))
+        folder.write(results, record, look or Look(job.title, opening(job), arguments.plot_format))
     print_results(results, with_tables=folder is None)
     if folder is not None:
         print(

@@ -11,7 +11,7 @@ from ..host.reading.particles import component_names, particles_of, type_names, 
 
 
 def describe(opened: Opened, read: Trajectory) -> str:
-    pipeline, data = opened.pipeline, read(0)
+    pipeline, data = opened.pipeline, read(opened.margins[0])
     particles = particles_of(data, placed=False)
     lines = [f"Format: {opened.format}", f"Units: {opened.units}", f"Mended: {'; '.join(opened.notes) or 'nothing'}"]
     lines.append(f"Guessed: {'; '.join(opened.guesses) or 'nothing'}")

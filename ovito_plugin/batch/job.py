@@ -4,11 +4,14 @@ import importlib.metadata
 import platform
 import re
 import sys
+from bisect import bisect_left
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import ovito
 
+from ..core.errors import InputError
 from ..core.results import Results
 from ..files.pipeline import Opened
 from ..host.base import Modifier, driver_of, settings_of
@@ -29,10 +32,10 @@ class Job:
         self.differs_from = {"0.1.0": opened.is_mended or opened.is_read_anew, "0.2.0": opened.is_read_anew}
         if opened.is_centred and "Position" in f"{source.select} {settings_of(modifier).values()}":
             self.differs_from = dict.fromkeys(self.differs_from, True)
-        self._guesses = opened.guesses
+        self._opened = opened
         self.frame_count = min(opened.pipeline.num_frames, source.extent.frames or sys.maxsize)
         self.extent = Extent(source.extent.sizes, self.frame_count)
-        self._averages = getattr(modifier, "average_frames", False)
+        self.averages = getattr(modifier, "average_frames", False)
         self.change()
 
     def change(self, **settings: Any) -> None:
@@ -40,11 +43,32 @@ class Job:
         modifier = self.modifier
         for name, value in settings.items():
             setattr(modifier, name, value)
-        self.frames = driver_of(modifier).frame_range(self.frame_count)
+        self.frames = self._comparable(driver_of(modifier).frame_range(self.frame_count))
         if isinstance(modifier, FramewiseModifier):
-            modifier.average_frames = self._averages and len(self.frames) > 1
+            modifier.average_frames = self.averages and len(self.frames) > 1
             self.frames = self.frames if modifier.average_frames else self.frames[:1]
         self.driver, self.settings = driver_of(modifier), settings_of(modifier)
+
+    def _comparable(self, frames: Sequence[int]) -> Sequence[int]:
+        """Without those whose reference frame would lie outside the trajectory."""
+        lead, trail = self._opened.margins
+        if not (kept := frames[bisect_left(frames, lead) : bisect_left(frames, self.frame_count - trail)]):
+            raise InputError(
+                f"A modifier compares frames that are {max(lead, trail)} apart, and no frame of the range has such a "
+                "partner. Widen the range, or lower its frame_offset."
+            )
+        return kept
+
+    def narrow(self, begin: float | None, end: float | None) -> None:
+        """To these times."""
+        if begin is not None or end is not None:
+            first, last = self.times.frames_between(begin, end)
+            wanted = {"first_frame": (begin, first), "last_frame": (end, last)}
+            self.change(**{name: frame for name, (time, frame) in wanted.items() if time is not None})
+
+    @cached_property
+    def digests(self) -> dict[str, str | None]:
+        return self.source.digests(self._opened.session_files)
 
     @property
     def title(self) -> str:
@@ -53,24 +77,27 @@ class Job:
     @cached_property
     def times(self) -> Times:
         md_step = self.settings.get("md_step") or self._md_step
-        return Times(self.read, self.frame_count, self.settings.get("time_step", 1), md_step)
+        return Times(self._opened.plain or self.read, self.frame_count, self.settings.get("time_step", 1), md_step)
 
-    def record(self, results: Results) -> dict[str, Any]:
+    def record(self, results: Results, other_runs: Sequence[Source]) -> dict[str, Any]:
         """What was asked and what did it, for results.json."""
         files, topology = [str(path) for path in self.source.files], self.source.topology and str(self.source.topology)
         frames = {"first": self.frames[0], "last": self.frames[-1], "count": len(self.frames)}
         others = self.source.other_files
-        named = {
+        named: dict[str, Any] = {
             "index": self.source.index and str(self.source.index),
             "velocities": list(map(str, others["velocity files"])),
         }
         named |= {"unit_system": self.source.units.system}
+        if other_runs:
+            runs = [files, *(list(map(str, source.files)) for source in other_runs)]
+            files, named["runs"] = list(dict.fromkeys(name for run in runs for name in run)), runs
         return {
             "analysis": self.driver.command,
             "settings": self.settings | results.chosen,
             "chosen": results.chosen,
             "input": {"files": files, "topology": topology, **named, **self.source.changes(), "frames": frames},
-            "guessed": self._guesses,
+            "guessed": self._opened.guesses,
             "versions": versions(),
         }
 

@@ -10,17 +10,18 @@ from .job import Job
 _MOST_TYPES = 8
 
 
-def opening(job: Job) -> str:
+def opening(job: Job, runs: int = 1) -> str:
     frames, span = job.frames, job.times.span(job.frames[0], job.frames[-1])
     when = f"frame {frames[0]}" if len(frames) == 1 else f"{len(frames):,} frames from {frames[0]} to {frames[-1]}"
-    return f"{subject_of(job.modifier)}, for {_particles(job)}, in {when}{f' ({span})' * bool(span)}."
+    mean = f": the mean of {runs} runs. The first is" if runs > 1 else ","
+    return f"{subject_of(job.modifier)}{mean} for {_particles(job)}, in {when}{f' ({span})' * bool(span)}."
 
 
 def _particles(job: Job) -> str:
     """Those of the first frame."""
     particles, source = job.read(job.frames[0]).particles, job.source
     kept = np.ones(particles.count, bool)
-    if job.modifier.only_selected and particles.selection is not None:
+    if (job.modifier.only_selected or job.settings.get("while_selected")) and particles.selection is not None:
         kept = values_of(particles.selection) != 0
     what = "particles" if source.molecules is None else "molecules' centres"
     text = f"{kept.sum():,}{f' of {len(kept):,}' * (not kept.all())} {what}"
@@ -33,4 +34,5 @@ def _particles(job: Job) -> str:
         ]
         text += f" ({', '.join(listed[:_MOST_TYPES])}{', …' * (len(listed) > _MOST_TYPES)})"
     choices = [f"'{choice}'" for choice in (source.group, source.atoms, source.select) if choice]
-    return text + f" chosen by {' and '.join(choices)}" * bool(choices)
+    text += f" chosen by {' and '.join(choices)}" * bool(choices)
+    return text + " at first, and any others while they are selected" * bool(job.settings.get("while_selected"))

@@ -15,14 +15,16 @@ from ..core.dimensions import Quantity
 from ..core.errors import InputError, did_you_mean
 from ..core.limits import MAX_BINS
 from ..core.units import LAMMPS_SYSTEMS
+from ..files.input_file import InputFile
 from ..files.paths import expand, one_file
-from ..files.pipeline import DIFFERENCES
+from ..files.pipeline import DIFFERENCES, differ_in_format
 from ..files.stated_units import NamedUnits
 from ..host.base import COMMANDS, Modifier, Stage, automatic_settings, settings_of
 from ..host.driving.framewise_driver import FramewiseDriver
 from ..modifiers.molecule_centers import MoleculeCentersModifier
 from .job import Job
 from .source import Extent, Source
+from .upstream import is_session
 
 _Stage = TypeVar("_Stage", bound=Stage)
 
@@ -60,9 +62,13 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 
 def _add_input_options(command: argparse.ArgumentParser) -> Any:
-    command.add_argument("files", metavar="FILE", nargs="+", help="a trajectory, several files, or a pattern with *")
+    command.add_argument(
+        "files", metavar="FILE", nargs="+", help="a trajectory, several files, a pattern with *, or an OVITO session"
+    )
     group = command.add_argument_group("Input")
     group.add_argument("--select", metavar="EXPRESSION", help="use only the particles for which this is true")
+    text = "one of OVITO's, to apply first: 'AtomicStrainModifier(cutoff=2.5)'; may be repeated"
+    group.add_argument("--modifier", metavar="'NAME(...)'", action="append", help=text)
     group.add_argument("--cell", metavar="L", nargs="+", help="replace the cell: edge lengths, or vector after vector")
     group.add_argument("--pbc", metavar="AXES", nargs="+", help="the periodic directions: xyz, xy, none, or 1 1 0")
     group.add_argument("--topology", metavar="FILE", help="types, masses, charges and bonds for a bare trajectory")
@@ -96,6 +102,8 @@ def _add_run_options(command: argparse.ArgumentParser) -> None:
     group.add_argument("-o", "--output", metavar="DIR", type=Path, help="folder for the results (default: print them)")
     group.add_argument("--overwrite", action="store_true", help="replace earlier results in that folder")
     group.add_argument("--resume", action="store_true", help="continue from the checkpoint in that folder")
+    text = "take each FILE or quoted pattern as an independent run, and give their mean"
+    group.add_argument("--runs", action="store_true", help=text)
     plots = command.add_argument_group("Plots")
     plots.add_argument("--plot-format", choices=("png", "svg", "pdf"), default="png", help="(default: png)")
     plots.add_argument("--length-unit", metavar="TEXT", help="names that of the lengths (default: the input's)")
@@ -171,6 +179,8 @@ def modifier(arguments: argparse.Namespace) -> Modifier:
             raise InputError(f"Give --{time} or {_flag(frame)}, not both.")
     if arguments.md_step is not None and not 0 <= arguments.md_step < math.inf:
         raise InputError(f"--md-step cannot be {arguments.md_step}. Give the time of one step.")
+    if _selects_centres(arguments) and arguments.select is None:
+        raise InputError("--while-selected with --molecules needs --select, which then chooses among the centres.")
     if arguments.molecules:
         result.only_selected = False  # The centres are those of the selected atoms.
         if getattr(arguments, "pairs", None) not in (None, "all"):
@@ -182,10 +192,7 @@ def modifier(arguments: argparse.Namespace) -> Modifier:
 
 def complete(job: Job, arguments: argparse.Namespace) -> None:
     """Work out the options that depend on the input."""
-    if arguments.begin is not None or arguments.end is not None:
-        first, last = job.times.frames_between(arguments.begin, arguments.end)
-        wanted = {"first_frame": (arguments.begin, first), "last_frame": (arguments.end, last)}
-        job.change(**{name: frame for name, (time, frame) in wanted.items() if time is not None})
+    job.narrow(arguments.begin, arguments.end)
     if arguments.auto and getattr(arguments, "time_step", 1) is None and not arguments.md_step and job.times.has_own:
         job.change(time_step=0.0)
     if getattr(arguments, "dr", None) is not None:
@@ -207,7 +214,24 @@ def _set_bin_width(job: Job, arguments: argparse.Namespace) -> None:
     job.change(bins=bins, cutoff=pdf.r_min + bins * arguments.dr)
 
 
-def source(arguments: argparse.Namespace) -> Source:
+def sources(arguments: argparse.Namespace) -> list[Source]:
+    """One for each run."""
+    if not getattr(arguments, "runs", False):
+        return [_source(arguments, expand(arguments.files))]
+    runs, shared = [expand([name]) for name in arguments.files], []
+    if arguments.topology is None and len(runs) > 1 and len(runs[0]) == 1 and not is_session(runs[0][0]):
+        shared = runs.pop(0) if differ_in_format(InputFile.sniff(runs[0][0]), InputFile.sniff(runs[1][0])) else []
+    if len(runs) < 2:
+        raise InputError(
+            "--runs needs two runs or more, and there is one. A quoted pattern is one run: leave the quotes out, or "
+            "name the runs' files."
+        )
+    if arguments.velocities not in (None, DIFFERENCES):
+        raise InputError("--velocities names the file of one run. Analyse each in a script, and use combine().")
+    return [_source(arguments, shared + files) for files in runs]
+
+
+def _source(arguments: argparse.Namespace, paths: list[Path]) -> Source:
     cell = None
     if arguments.cell is not None:
         try:
@@ -219,7 +243,7 @@ def source(arguments: argparse.Namespace) -> Source:
                 f"--cell has {len(cell)} numbers. Give 1, 2 or 3 edge lengths, or the cell vectors as 4 or 9 numbers."
             )
     pbc = None if arguments.pbc is None else _periodic_flags(" ".join(arguments.pbc))
-    files, velocities = tuple(expand(arguments.files)), arguments.velocities
+    files, velocities = tuple(paths), arguments.velocities
     return Source(
         files=files,
         extent=Extent(tuple(path.stat().st_size for path in files)),
@@ -238,12 +262,20 @@ def source(arguments: argparse.Namespace) -> Source:
             arguments.unit_system, *(getattr(arguments, f"{base}_unit", None) for base in ("length", "time"))
         ),
         velocities=DIFFERENCES if velocities == DIFFERENCES else tuple(expand([velocities] if velocities else [])),
+        modifiers=tuple(arguments.modifier or ()),
+        selects_centres=_selects_centres(arguments),
     )
+
+
+def _selects_centres(arguments: argparse.Namespace) -> bool:
+    """A molecule is in a region if its centre is."""
+    return bool(arguments.molecules and getattr(arguments, "while_selected", None))
 
 
 def _molecules(arguments: argparse.Namespace) -> dict[str, Any] | None:
     if arguments.molecules:
-        return settings_of(_configured(MoleculeCentersModifier, arguments, {}))
+        settings = settings_of(_configured(MoleculeCentersModifier, arguments, {}))
+        return settings | {"only_selected": False} if _selects_centres(arguments) else settings
     for name in _only_for_centers(arguments.analysis):
         if getattr(arguments, name) is not None:
             raise InputError(f"{_flag(name)} has no effect without --molecules. Add that, or leave it out.")

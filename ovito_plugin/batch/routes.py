@@ -59,6 +59,7 @@ class Route:
 
     def __init__(self, where: int | str) -> None:
         self.where, self._run = where, uuid.uuid4().hex
+        self._job: Job | None = None
         self._openings: list[Callable[[], bytes]] = []  # A cluster drops a request that nobody holds.
 
     def open_meanwhile(self, source: Source) -> None:
@@ -68,8 +69,14 @@ class Route:
             self._openings = [self._pool.submit(request) for _ in range(self._pool.workers())]
 
     def working_on(self, job: Job) -> "Route":
+        if self._job not in (None, job):
+            self._run = uuid.uuid4().hex
         self._job = job
         return self
+
+    @property
+    def workers(self) -> int:
+        return self._pool.workers()
 
     @cached_property
     def _pool(self) -> _Pool:
@@ -78,6 +85,7 @@ class Route:
         return _Processes(self.where) if isinstance(self.where, int) else Cluster(self.where)
 
     def read(self, task: object, frames: Sequence[int], lead: int = 0) -> Answers:
+        assert self._job is not None
         job, version = self._job, versions()["ovito-correlation"]
         request = partial(Frames, self._run, type(job.modifier), job.settings, job.source.within(job.extent), version)
 

@@ -12,7 +12,7 @@ from ovito.data import AttributeDataObject, DataCollection
 from ..core.cell import Cell
 from ..files.assembly import Reader
 from ..files.rearranging import labels_in
-from ..host.reading.ahead import Staged
+from ..host.reading.ahead import Stage, Staged
 from ..host.reading.lasting import Lasting
 from ..host.reading.molecules import Grouped
 from ..host.reading.particles import find_property, read_cell, values_of
@@ -49,17 +49,21 @@ class _Steady:
 
 
 class Shortcut(Staged):
-    def __init__(self, reader: Reader, select: str | None, centres: MoleculeCentersModifier | None) -> None:
+    def __init__(
+        self, reader: Reader, select: str | None, centres: MoleculeCentersModifier | None, selects_centres: bool = False
+    ) -> None:
         self._raw, self._centres = reader.frames, centres
-        self._selection = None if select is None else Selection(select)
+        self._selection = None if select is None or selects_centres else Selection(select)
         self._stages = (*reader.row_stages, *([] if self._selection is None else [self._selection.apply]))
-        last = () if centres is None else (lambda data, _: centres.modify(data),)
+        last: list[Stage] = [] if centres is None else [lambda data, _: centres.modify(data)]
+        last += [Selection(select).apply] if select is not None and selects_centres else []
+        self._is_possible = len(last) < 2
         super().__init__(self._raw.source, (*self._raw.stages, *self._stages, *last))
         self._rest = self.stages[len(self._raw.stages) :]
         self._seen: Lasting[list[_Steady | None]] = Lasting()  # Empty until a second frame is like the first.
 
     def finished(self, found: dict[int, DataCollection]) -> dict[int, DataCollection]:
-        if len(found) == 1 or not self._rest:
+        if len(found) == 1 or not self._rest or not self._is_possible:
             return super().finished(found)
         first = next(iter(found))
         return {frame: self._finished(raw, frame, frame == first) for frame, raw in self._raw.finished(found).items()}

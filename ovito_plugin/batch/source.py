@@ -8,11 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.errors import InputError
 from ..files.input_file import InputFile
 from ..files.pipeline import Opened, Reading, open_files
 from ..files.stated_units import NamedUnits
 from ..modifiers.molecule_centers import MoleculeCentersModifier
+from .modifier_texts import modifier_of
 from .shortcut import Shortcut
+from .upstream import Session, is_session, with_modifiers
 
 
 class Extent(NamedTuple):
@@ -39,6 +42,8 @@ class Source:
     group: str | None = None
     velocities: tuple[Path, ...] | str = ()
     units: NamedUnits = field(default_factory=NamedUnits)
+    modifiers: tuple[str, ...] = ()  # As the user wrote them.
+    selects_centres: bool = False  # In place of their atoms.
 
     @property
     def other_files(self) -> dict[str, list[Path]]:
@@ -55,9 +60,17 @@ class Source:
             None if self.cell is None else np.reshape(self.cell, {1: (), 4: (2, 2), 9: (3, 3)}.get(len(self.cell), -1))
         )
         reading = replace(Reading(**{each.name: getattr(self, each.name) for each in fields(Reading)}), cell=cell)
-        opened = open_files(self.files, reading, dict(zip(self.files, self.extent.sizes, strict=True)))
+        modifiers, session = list(map(modifier_of, self.modifiers)), None
+        if any(map(is_session, self.files)):
+            if len(self.files) > 1:
+                raise InputError("A session names its own files. Give it alone, or several as independent --runs.")
+            session = Session(self.files[0])
+        sizes = dict(zip(self.files, self.extent.sizes, strict=True))
+        opened = open_files(self.files, reading, sizes, None if session is None else session.imported)
+        if modifiers or session is not None:
+            opened = with_modifiers(opened, session, modifiers)
         centres = None if self.molecules is None else MoleculeCentersModifier(**self.molecules)
-        return opened, Shortcut(opened.reader, self.select, centres)
+        return opened, Shortcut(opened.reader, self.select, centres, self.selects_centres)
 
     def within(self, extent: Extent) -> "Source":
         """The same files as an earlier run saw them, if they can have grown from that."""
@@ -79,13 +92,16 @@ class Source:
             "atoms": self.atoms,
             "group": self.group,
             "differences": isinstance(self.velocities, str) or None,
+            "modifiers": self.modifiers or None,
         }
 
-    def digests(self) -> dict[str, str | None]:
+    def digests(self, in_session: list[Path] | None = None) -> dict[str, str | None]:
         """Of the contents, so that the files may be moved or copied between two parts of a run."""
+        if in_session is None:
+            in_session = Session(self.files[0]).files if is_session(self.files[0]) else []
         others = {
             role: _digest([(path, path.stat().st_size) for path in paths]) if paths else None
-            for role, paths in self.other_files.items()
+            for role, paths in (self.other_files | {"files of the session": in_session}).items()
         }
         return {"input files": _digest(list(zip(self.files, self.extent.sizes, strict=True))), **others}
 

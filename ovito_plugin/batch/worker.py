@@ -20,6 +20,10 @@ from .job import Job, versions
 from .source import Source
 
 _IDLE_SECONDS = 60  # A cluster outlives the run; this process and its memory should not.
+_DIFFERENT = (
+    "A worker sees different files, or has another version of ovito-correlation. Give all machines the same version "
+    "and input. During a run, the input may grow but not change."
+)
 
 
 @dataclass
@@ -109,16 +113,18 @@ def _answer(request: Opening | Frames | Pieces, jobs: dict[str, Any]) -> Answer:
 
 
 def _open(request: Frames, ready: Any) -> Job:
-    source = request.source
+    require_visible(request.source, request.version)
+    job = Job(request.modifier(**request.settings), request.source, ready=ready)
+    if job.extent != request.source.extent:
+        raise InputError(_DIFFERENT)
+    return job
+
+
+def require_visible(source: Source, version: str) -> None:
+    """That this worker has the command's input and its version."""
     for path in itertools.chain(source.files, *source.other_files.values()):
         if not path.exists():
             raise InputError(f"A worker cannot see '{path}'. Put the input on a file system that all workers share.")
     is_shorter = any(path.stat().st_size < size for path, size in zip(source.files, source.extent.sizes, strict=True))
-    if not is_shorter and versions()["ovito-correlation"] == request.version:
-        job = Job(request.modifier(**request.settings), source, ready=ready)
-        if job.extent == source.extent:
-            return job
-    raise InputError(
-        "A worker sees different files, or has another version of ovito-correlation. Give all machines the "
-        "same version and input. During a run, the input may grow but not change."
-    )
+    if is_shorter or versions()["ovito-correlation"] != version:
+        raise InputError(_DIFFERENT)

@@ -11,6 +11,7 @@ from ovito.pipeline import Pipeline
 
 from ..core.errors import InputError, suggest, warn
 from ..host.reading import doubts
+from ..host.reading.ahead import Trajectory
 from ..host.reading.particles import LACKING, read_velocities, type_names, velocity_source
 from ..host.reading.units import VELOCITY_SYSTEM
 from . import cells
@@ -23,7 +24,7 @@ from .guesses import Guesses, review_topology
 from .input_file import InputFile
 from .mend_stage import _Differences, _Mending, _MendingWithVelocities
 from .overlaps import OVERLAPS, overlap_across_faces
-from .ovito_import import import_files
+from .ovito_import import Imported, import_files
 from .preloading import importing_meanwhile
 from .stated_units import NamedUnits, add_units
 from .topologies.attaching import Choice, attach, keep_chosen
@@ -63,6 +64,10 @@ class Opened:
     guesses: list[str]
     is_centred: bool  # By OVITO alone, and so by version 0.2.0.
     is_read_anew: bool  # In another way than by version 0.2.0.
+    # If the user's own modifiers follow:
+    plain: Trajectory | None = None  # The frames before those.
+    margins: tuple[int, int] = (0, 0)  # So many frames at the start and at the end lack one to be compared with.
+    session_files: list[Path] = field(default_factory=list)
 
     @property
     def is_mended(self) -> bool:
@@ -70,21 +75,23 @@ class Opened:
         return bool(self.notes) or self.format.startswith(TABLE.name)
 
 
-def open_files(paths: Sequence[Path], reading: Reading, sizes: Mapping[Path, int] | None = None) -> Opened:
-    """`sizes`: how much of each file to read, if it may have grown since."""
+def open_files(
+    paths: Sequence[Path], reading: Reading, sizes: Mapping[Path, int] | None = None, imported: Imported | None = None
+) -> Opened:
+    """`sizes`: how much of each file to read, if it may have grown since. `imported`: their frames, if they are."""
     if not paths:
         raise InputError("The list of files is empty. Name at least one.")
     if reading.dimensions not in (None, 2, 3):
         raise InputError(f"dimensions is {reading.dimensions!r}. Give 2, 3 or None.")
     files = [InputFile.sniff(path, (sizes or {}).get(path)) for path in paths]
     topology_file = None if reading.topology is None else InputFile.sniff(reading.topology)
-    is_implied = topology_file is None and len(files) > 1 and _differ(files[0], files[1])
+    is_implied = topology_file is None and len(files) > 1 and differ_in_format(files[0], files[1])
     if is_implied:
         topology_file = files.pop(0)
     choice = Choice(reading.atoms, index_group(reading.index, reading.group))
     velocity_files = () if isinstance(reading.velocities, str) else reading.velocities
     with importing_meanwhile(files):
-        imported = import_files(files, reading.atom_style)
+        imported = imported or import_files(files, reading.atom_style)
     stage = Assembly(imported, _MendingWithVelocities if velocity_files else _Mending)
     topology, guesses = None, stage.imported.guesses
     if velocity_files:
@@ -120,7 +127,7 @@ def open_files(paths: Sequence[Path], reading: Reading, sizes: Mapping[Path, int
     )
 
 
-def _differ(one: InputFile, other: InputFile) -> bool:
+def differ_in_format(one: InputFile, other: InputFile) -> bool:
     formats = format_of(one), format_of(other)
     if parser_for(one, formats[0]) != parser_for(other, formats[1]):
         return True

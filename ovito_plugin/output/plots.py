@@ -132,7 +132,7 @@ def _panels(figure: Figure, table: Table, units: Units) -> None:
     for n, name in enumerate(table.components):
         quantity, _, component = getattr(name, "words", name).partition(", ")
         labels[quantity] = Quantity(quantity, name.dimension) if isinstance(name, Quantity) else quantity
-        if component[::-1] >= component:  # The tensor is symmetric.
+        if component[::-1] >= component and n not in table.muted:  # The tensor is symmetric.
             quantities.setdefault(quantity, {})[component] = n
     varying = {name: parts for name, parts in quantities.items() if _varies(table.y[:, list(parts.values())])}
     if varying and len(varying) < len(quantities):
@@ -143,7 +143,10 @@ def _panels(figure: Figure, table: Table, units: Units) -> None:
     figure.set_size_inches(max(6.4, 3.7 * columns), 0.6 + 2.7 * rows)
     for n, (quantity, parts) in enumerate(quantities.items(), start=1):
         axes, values = figure.add_subplot(rows, columns, n), table.y[:, list(parts.values())]
-        draw_curves(axes, Table("", "", table.x_label, table.x, labels[quantity], values, tuple(parts)), units)
+        errors = None if table.error is None else table.error[:, list(parts.values())]
+        draw_curves(
+            axes, Table("", "", table.x_label, table.x, labels[quantity], values, tuple(parts), error=errors), units
+        )
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
 
 

@@ -13,8 +13,11 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import ovito
 import pytest
 from interrupting import after_frames, interrupt
+from ovito.io import import_file
+from ovito.modifiers import AtomicStrainModifier
 from systems import LIQUID, assert_same_folders, dump_text, gas
 
 from ovito_plugin.analyses.dynamic_structure import DynamicStructure
@@ -179,6 +182,22 @@ def test_an_analysis_in_time_on_a_cluster_that_loses_a_worker(kind, command, clu
     command(*MOTION, "--scheduler", client.scheduler.address, "-o", tmp_path / "there")
     assert workers[1].wait(5) == -signal.SIGKILL
     assert_same_folders(tmp_path / "there", tmp_path / "serial")
+
+
+def test_runs_sessions_and_modifiers_in_real_workers(command, cluster, tmp_path):
+    pipeline, sessions = import_file(LIQUID), [tmp_path / f"{n}.ovito" for n in range(3)]
+    pipeline.modifiers.append(strain := AtomicStrainModifier(cutoff=1.5, use_frame_offset=True))
+    pipeline.add_to_scene()
+    for strain.frame_offset, path in zip((-1, -2, 1), sessions, strict=True):
+        ovito.scene.save(str(path))
+    options = "--modifier", "ComputeProperty(output_property='a', expressions=['ShearStrain^2'])", "--property1", "a"
+    for given in (sessions[0],), (*sessions, "--runs"):
+        given = "spatial", *given, *options, "--last-frame", 7, "--grid-spacing", 1, "--overwrite"
+        command(*given, "-o", tmp_path / "serial")
+        for route in ("--jobs", 2), ("--scheduler", cluster[0].scheduler.address):
+            command(*given, *route, "-o", tmp_path / "shared")
+            assert_same_folders(tmp_path / "shared", tmp_path / "serial")
+    del ovito.scene.pipelines[:]
 
 
 def test_no_scheduler(command, monkeypatch):

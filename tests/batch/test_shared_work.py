@@ -4,7 +4,6 @@ These workers answer in this process, through the same messages. `test_routes.py
 """
 
 import json
-import pickle
 import tracemalloc
 from pathlib import Path
 
@@ -13,7 +12,8 @@ import pytest
 from systems import LIQUID, System, assert_same_folders, dump_text
 from walks import SIDE, walk
 
-from ovito_plugin.batch import routes, worker
+from ovito_plugin import MoleculeCentersModifier, load
+from ovito_plugin.batch import routes
 from ovito_plugin.batch.source import Source
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")
@@ -23,20 +23,6 @@ ANALYSES = {
     "van-hove": ("--distinct", "--lag-count", 3, "--r-max", 3, "--select", "ParticleType == 2"),
     "conductivity": ("--temperature", 1),
 }
-
-
-@pytest.fixture
-def requests(monkeypatch):
-    """Each is answered by one of two workers in turn, and is listed with the sizes of the messages."""
-    seen, workers = [], [{}, {}]
-
-    def submit(self, request):
-        answer = pickle.dumps(worker._answer(asked := pickle.loads(request), workers[len(seen) % 2]))
-        seen.append((type(asked).__name__, len(request), len(answer)))
-        return lambda: answer
-
-    monkeypatch.setattr(routes._Processes, "submit", submit)
-    return seen
 
 
 def run_of(kind, frames=30, count=40):
@@ -119,3 +105,23 @@ def test_workers_open_a_large_input_once_and_early(command, requests, saved, tmp
     assert_same_runs(command, ("msd", saved("a.dump", run_of("plain"))), tmp_path)
     assert opened == [0, 0, 1, 2]  # The serial run, the two workers, and the command.
     assert "cut off" in command("msd", saved("b.dump", run_of("plain")[:300]), "--jobs", 2, status=2).err
+
+
+@pytest.mark.parametrize("kind", ["restart", "gaps"])
+def test_particles_that_count_while_they_are_selected(kind, command, requests, saved, tmp_path):
+    options = "--select", "Position.Z < 5", "--while-selected", "--remove-drift", "--drift-types", 2
+    assert_same_runs(command, ("msd", saved("a.dump", run_of(kind)), *options), tmp_path)
+
+
+def test_molecules_are_in_a_region_while_their_centres_are(command, requests, tmp_path):
+    files = Path(LIQUID).with_name("spce.tpr"), Path(LIQUID).with_name("spce.xtc")
+    assert_same_runs(
+        command,
+        ("msd", *files, "--molecules", "--select", "Position.Z < 6", "--while-selected", "--last-frame", 12),
+        tmp_path,
+    )
+    pipeline = load(files)
+    pipeline.modifiers.append(MoleculeCentersModifier())
+    inside = np.array([pipeline.compute(t).particles.positions[:, 2] < 6 for t in range(13)])
+    expected = (inside[:-2] & inside[1:-1] & inside[2:]).sum() / inside[:-2].sum()
+    assert np.loadtxt(tmp_path / "serial" / "survival.txt")[2, 1] == pytest.approx(expected)

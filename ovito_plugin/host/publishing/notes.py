@@ -10,6 +10,7 @@ from typing import Any
 
 from ovito.data import DataCollection, ElementType
 
+from ...core.bins import Bins
 from ...core.dimensions import Dimension, Quantity
 from ...core.results import Fit, Grid, Map, Output, Results, Table
 from ...core.units import Unit, Units
@@ -24,7 +25,7 @@ def leave_note(data: DataCollection, results: Results, suffix: str, outputs: Map
         "attributes": {name + suffix: _packed(name) for name in results.attributes},
         "minor": [name + suffix for name in results.minor],
         "remarks": {name + suffix: text for name, text in results.remarks.items()},
-        "outputs": {name: _looks(output) for name, output in outputs.items()},
+        "outputs": {name: _looks(output, suffix) for name, output in outputs.items()},
     }
     count = sum(1 for _ in _texts(data))
     data.objects.append(ElementType(identifier=f"{_IDENTIFIER}-{count}", name=json.dumps(note)))
@@ -40,8 +41,11 @@ def _unpacked(packed: list[Any], name: str | None = None) -> Quantity:
     return Quantity(name or own, Dimension(tuple(map(tuple, powers))), words, symbol)
 
 
-def _looks(output: Output) -> dict[str, Any]:
+def _looks(output: Output, suffix: str) -> dict[str, Any]:
     looks: dict[str, Any] = {"caption": output.caption, "quantities": list(map(_packed, output.quantities))}
+    looks["gives"] = [name + suffix for name in output.gives]
+    if isinstance(output, Grid):
+        looks["bins"] = [(bins.start, bins.stop, bins.count) for bins in output.bins]
     if isinstance(output, Table):
         looks |= {"fits": output.fits, "style": output.style, "muted": output.muted}
     return looks
@@ -67,6 +71,11 @@ def noted_results(data: DataCollection) -> list[Results]:
     return found
 
 
+def noted_outputs(data: DataCollection) -> list[list[str]]:
+    """The names of each of our modifiers' tables and grids."""
+    return [list(json.loads(text)["outputs"]) for text in _texts(data)]
+
+
 def _plain(value: Any) -> Any:
     return value if isinstance(value, str | int | float) else tuple(map(float, value))
 
@@ -77,12 +86,14 @@ def restore(output: Output, name: str, data: DataCollection) -> Units:
         if (looks := note["outputs"].get(name)) is None:
             continue
         quantities, output.caption = tuple(map(_unpacked, looks["quantities"])), tuple(looks["caption"])
+        output.gives = tuple(looks.get("gives", ()))
         if isinstance(output, Table):
             output.x_label, output.y_label = quantities[:2]
             output.fits, output.style = tuple(Fit(*fit) for fit in looks["fits"]), looks["style"]
             output.muted = tuple(looks["muted"])
         elif isinstance(output, Grid):
             output.labels, output.y_label = quantities[:-1], quantities[-1]
+            output.bins = tuple(Bins(*bins) for bins in looks.get("bins", ())) or output.bins
         elif isinstance(output, Map):
             output.symbol, output.components = quantities[0], quantities[1:]
         return _units(note)

@@ -1,0 +1,132 @@
+"""The user's own modifiers before the analysis: those of a session, and those of `--modifier`."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+import ovito
+from ovito.data import DataCollection
+from ovito.modifiers import LoadTrajectoryModifier
+from ovito.pipeline import FileSource, ModificationNode, Pipeline, ReferenceConfigurationModifier
+
+from ..core.errors import InputError, printable, warn
+from ..files.assembly import Reader
+from ..files.format_protocol import Format
+from ..files.mend_stage import _Differences, _Mending
+from ..files.ovito_import import Imported
+from ..files.paths import expand
+from ..files.pipeline import Opened
+from ..host.base import Modifier
+from ..host.reading.ahead import Staged
+from ..host.reading.units import system_of
+from .flips import Flips
+
+_SESSION = Format("OVITO session", "those of its files", recognises=lambda file: False)
+
+
+def is_session(path: Path) -> bool:
+    return path.suffix.lower() == ".ovito"
+
+
+class Session:
+    """Its pipeline is cut after the part that reads, so that the input options act before its other modifiers."""
+
+    def __init__(self, path: Path) -> None:
+        with _as_mistake(f"The session '{path}' cannot be opened", "Open it in OVITO, locate its files, and save it."):
+            ovito.scene.load(str(path))
+            self._whole = _chosen_pipeline(path)
+            for index in reversed(range(len(self._whole.modifiers))):
+                if isinstance(_own(self._whole.modifiers[index]), Modifier):
+                    del self._whole.modifiers[index]
+            node, self._first_own = self._whole.head, None
+            while isinstance(node, ModificationNode) and not _reads(node.modifier):
+                node, self._first_own = node.input, node
+            reading = Pipeline(head=node)
+            self.files = _files_of(self._whole)
+            self.imported = Imported(reading, _SESSION, _SESSION.units, system=system_of(reading.compute(0).attributes))
+
+    def after(self, reading: Pipeline) -> Pipeline:
+        if self._first_own is None:
+            return reading
+        self._first_own.input = reading.head
+        return self._whole
+
+
+def _own(modifier: Any) -> Any:
+    return getattr(modifier, "delegate", None) or modifier
+
+
+def _reads(modifier: Any) -> bool:
+    return isinstance(_own(modifier), _Mending | _Differences | LoadTrajectoryModifier)
+
+
+def _chosen_pipeline(path: Path) -> Pipeline:
+    pipelines = list(ovito.scene.pipelines)
+    if not pipelines:
+        raise InputError(f"The session '{path}' holds no pipeline. In a script, call add_to_scene() before saving.")
+    chosen = ovito.scene.selected_pipeline or pipelines[0]
+    if len(pipelines) > 1:
+        warn(
+            f"The session has {len(pipelines)} pipelines. Number {pipelines.index(chosen) + 1} is used. "
+            "For another, select it in OVITO, and save."
+        )
+    return chosen
+
+
+def _files_of(pipeline: Pipeline) -> list[Path]:
+    """Those on this machine."""
+    sources, names = [pipeline.source], []
+    for modifier in pipeline.modifiers:
+        sources += [getattr(_own(modifier), name, None) for name in ("source", "reference", "velocities")]
+    for paths in (source.source_path for source in sources if isinstance(source, FileSource)):
+        addresses = map(urlsplit, [paths] if isinstance(paths, str) else paths)
+        names += [url2pathname(address.path) for address in addresses if address.scheme == "file"]
+    return expand(names)
+
+
+@contextmanager
+def _as_mistake(what: str, remedy: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except RuntimeError as error:
+        raise InputError(f"{what}: {printable(str(error), 600).rstrip('. ')}. {remedy}") from None
+
+
+def with_modifiers(opened: Opened, session: Session | None, modifiers: Sequence[Any]) -> Opened:
+    plain, reading = opened.reader.frames, Pipeline(head=opened.pipeline.head)
+    flips = Flips(plain, reading.num_frames)
+    if is_sheared := flips.are_possible:
+        reading.modifiers.append(flips.stage)
+    pipeline = reading if session is None else session.after(reading)
+    for modifier in modifiers:
+        pipeline.modifiers.append(modifier)
+    comparing = [
+        each
+        for each in pipeline.modifiers
+        if isinstance(each, ReferenceConfigurationModifier) and each.enabled and each.reference is None
+    ]
+    offsets = [0, *(each.frame_offset for each in comparing if each.use_frame_offset)]
+
+    def compute(frame: int) -> DataCollection:
+        if is_sheared:
+            flips.prepare(
+                frame, [frame + m.frame_offset if m.use_frame_offset else m.reference_frame for m in comparing]
+            )
+        with _as_mistake("OVITO cannot compute the input", "Check that modifier's settings."):
+            return pipeline.compute(frame)
+
+    files = [] if session is None else session.files
+    return replace(
+        opened,
+        pipeline=pipeline,
+        reader=Reader(Staged(compute)),
+        plain=plain,
+        margins=(-min(offsets), max(offsets)),
+        session_files=files,
+    )
