@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array, frozen, project
 from .errors import InputError
+from .limits import LARGEST
 
 _TILT = 0.501  # A vector that leans further over another can be shortened by it.
 
@@ -29,9 +30,9 @@ class Cell:
         normals = cross(b, c), cross(c, a), cross(a, b) if self.dim == 3 else (0.0, 0.0, 0.0)
         self.volume = abs(determinant := dot(a, normals[0]))  # The area in 2D.
         self._squares = dot(a, a), dot(b, b), dot(c, c)
-        if not self.volume > 1e-12 * math.hypot(*a) * math.hypot(*b) * math.hypot(*c) or not math.isfinite(
-            sum(origin.tolist())
-        ):
+        sizes = math.hypot(*a), math.hypot(*b), math.hypot(*c)
+        is_sound = all(1 / LARGEST < size < LARGEST for size in sizes)
+        if not (is_sound and self.volume > 1e-12 * math.prod(sizes) and math.hypot(*origin.tolist()) < LARGEST):
             raise _refusal(self)
         self.reciprocal = np.array(normals) / determinant  # Rows b_i with a_i·b_j = δ_ij, without the factor 2π.
         self.reciprocal.flags.writeable = False
@@ -136,8 +137,8 @@ def _cell(vector_bytes: bytes, origin_bytes: bytes, periodic: tuple[bool, ...]) 
 
 
 def _refusal(cell: Cell) -> InputError:
-    if not (np.isfinite(cell.vectors).all() and np.isfinite(cell.origin).all()):
-        return InputError("The simulation cell holds NaN or infinite numbers. Correct the cell.")
+    if not np.abs([*cell.vectors, cell.origin]).max() < LARGEST / 2:
+        return InputError("The simulation cell holds NaN, infinite or absurdly large numbers. Correct the cell.")
     remedy = ", or mark the cell as 2D" if cell.dim == 3 else ""
     return InputError(
         f"The simulation cell is flat: its {'volume' if cell.dim == 3 else 'area'} is zero. "

@@ -1,9 +1,13 @@
 """How problems with the input are reported."""
 
 import difflib
+import errno
+import os
 import re
+import tempfile
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError, RuntimeError):
@@ -77,6 +81,25 @@ class naming_frame:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if isinstance(error, InputError) and self._frame is not None:
             raise InputError(f"Frame {self._frame}: {error}") from None
+
+
+class FullDiskError(OSError):
+    """Its message names the folder."""
+
+
+@contextmanager
+def naming_full_disk(folder: os.PathLike[str] | None = None) -> Iterator[None]:
+    """Around writing into the output folder, or else into that for temporary files."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        remedy = "point TMPDIR at another folder" if folder is None else "choose another --output"
+        raise FullDiskError(
+            f"The disk that holds '{folder or tempfile.gettempdir()}' is full, or your quota on it. Free some space, "
+            f"or {remedy}."
+        ) from None
 
 
 def joined(messages: Iterable[str]) -> list[str]:

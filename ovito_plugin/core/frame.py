@@ -1,5 +1,6 @@
 """One configuration, checked and ready for analysis."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from .arrays import Array, frozen
 from .cell import Cell, dot
 from .errors import InputError
+from .limits import LARGEST
 
 FLAT_IN_3D = (
     "All particles lie in one plane of a 3D cell, and the results are those of a 3D system. For a 2D simulation, "
@@ -59,7 +61,7 @@ class Frame:
             rows = kept.nonzero()[0]
             positions = positions.take(rows, axis=0)
             fields = {name: values.take(rows, axis=0) for name, values in fields.items()}
-        require_finite_positions(positions)
+        require_finite_positions(positions, cell)
         return cls(_fitted(cell, positions, warnings), frozen(positions), fields, warnings, kept)
 
 
@@ -85,11 +87,17 @@ def finite_rows(*arrays: Array) -> Array | None:
     return finite
 
 
-def require_finite_positions(positions: Array) -> None:
-    finite = finite_rows(positions)
-    if finite is not None:
+def require_finite_positions(positions: Array, cell: Cell | None) -> None:
+    """Far outside a periodic cell, a number has no digits left to say where in it."""
+    limit = (
+        LARGEST
+        if cell is None or not any(cell.periodic)
+        else min(LARGEST, 1e12 * max(math.hypot(*row) for row in cell.rows))
+    )
+    if positions.size and not -limit < float(positions.min()) <= float(positions.max()) < limit:
+        count = np.count_nonzero(~(np.abs(positions, dtype=float) < limit).all(axis=1))
         raise InputError(
-            f"{np.count_nonzero(~finite)} particle(s) have a NaN or infinite position. "
+            f"{count} particle(s) have a NaN or infinite position, or one beyond {limit:.0e}. "
             "Delete them, or leave out this frame."
         )
 

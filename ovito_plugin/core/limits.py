@@ -10,9 +10,11 @@ from pathlib import Path
 
 from .errors import InputError
 
+LARGEST = 1e40  # Of a length or a setting. Any units fit between its inverse and it, and products of a few stay finite.
 MAX_BINS = 1_000_000
 MAX_TYPES = 100
 MAX_COLUMNS = 1000
+MAX_TOP_MOLECULES = 10_000_000
 MAX_RANK = 64
 MAX_TABLE_ENTRIES = 10_000_000
 MAX_GRID_POINTS = 2**30
@@ -46,12 +48,12 @@ def require_table_size(columns: int, bins: int) -> None:
 
 
 def nearest_fitting(fits: Callable[[float], bool], refused: float, *, larger: bool = False) -> float:
-    """The three-digit value closest to `refused` that `fits`, searched below it (above it if `larger`)."""
+    """The three-digit value closest to `refused` that `fits`, searched below it (above it if `larger`); or NaN."""
     good = refused
-    for _ in range(2000):
+    while not fits(good):
         refused, good = good, good * (2.0 if larger else 0.5)
-        if fits(good):
-            break
+        if not 1e-305 < good < 1e305 and larger == (good > 1):
+            return math.nan
     for _ in range(30):
         middle = (good + refused) / 2
         good, refused = (middle, refused) if fits(middle) else (good, middle)

@@ -14,6 +14,7 @@ from .limits import MAX_TYPES
 from .sums import Sums
 
 _SEPARATOR = "\0"
+_TAKEN = ("Total", "Error")  # By results that stand beside those of the types.
 _FEW = 20_000  # Particles.
 
 
@@ -47,6 +48,7 @@ class Species:
                 "Choose another type_property, or turn partial off."
             )
         names = [type_names.get(number) or str(number) for number in present.tolist()]
+        names = [f"type {name}" if name in _TAKEN else name for name in names]
         labels = tuple(dict.fromkeys(names))
         merged = np.array([labels.index(name) for name in names])
         classes = places if len(labels) == len(names) else merged[places]

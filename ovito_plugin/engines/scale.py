@@ -32,6 +32,8 @@ class Scale:
 
         mean, dim = mean_spacing(self.cell, self.count), self.cell.dim
         own, points = self._with_images(3 * mean)
+        if points is None:  # The cell is a needle, and they may fill a small part of it.
+            own, points = self._with_images(3 * float(self.cell.reduced.face_distances.min()))
         if points is None or len(points) < 3:
             return mean
         if len(own) > _CENTRES:

@@ -66,3 +66,9 @@ def looks_2d(data: DataCollection, has_origin: bool) -> bool:
         return False
     spacing = np.sqrt(abs(np.linalg.det(matrix[:2, :2])) / particles.count)
     return bool(height <= _THIN * spacing or (low, height) == (-0.5, 1))
+
+
+def has_depth(data: DataCollection) -> bool:
+    positions = data.particles.positions
+    is_2d = data.cell is not None and data.cell.is2D
+    return not is_2d and positions is not None and len(positions) > 0 and bool(np.ptp(values_of(positions)[:, 2]))

@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -9,17 +10,36 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+from ..core.errors import naming_full_disk
 from .input_file import InputFile
+
+_UNREADABLE = re.compile("[*\ud800-\udfff]")
 
 Piece = range | bytes  # Bytes of the file by their offsets, or new ones.
 
 
 def copy_of(file: InputFile, chunks: Iterable[bytes]) -> InputFile:
     """Under the same name, by which OVITO recognises some formats."""
-    path = Path(tempfile.mkdtemp(dir=_folder())) / file.plain_name
-    with path.open("wb") as copy:
+    with naming_full_disk(), (path := _new_path(file.plain_name)).open("wb") as copy:
         copy.writelines(chunks)
     return replace(file, path=path, size=path.stat().st_size, compression=None, encoding=None)
+
+
+def _new_path(name: str) -> Path:
+    return Path(tempfile.mkdtemp(dir=_folder())) / _UNREADABLE.sub("_", name)
+
+
+def plainly_named(file: InputFile) -> InputFile:
+    """OVITO takes a * for a pattern, and cannot spell a name that is not in the system's encoding."""
+    if not _UNREADABLE.search(str(file.path)):
+        return file
+    with naming_full_disk():
+        link = _new_path(file.name)
+        try:
+            link.symlink_to(file.path)
+        except OSError:  # As on Windows.
+            shutil.copyfile(file.path, link)
+    return replace(file, path=link)
 
 
 def readable(file: InputFile) -> InputFile:

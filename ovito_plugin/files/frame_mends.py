@@ -75,6 +75,7 @@ def _lacking(data: DataCollection, by_frame: list[list[str]], context: Context) 
         data.attributes[LACKING] = " or ".join(plurals)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # An analysis names what is not finite.
 def _scale(data: DataCollection, setting: list[Any], context: Context) -> None:
     name, factor = setting
     for each in [name, *(["Velocity Magnitude"] if name == "Velocity" else [])]:

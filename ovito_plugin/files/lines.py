@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 _HISTORY = 2**13  # Bytes kept behind the place, for `recent`.
-_BINARY = re.compile(rb"[\0-\x08\x0e-\x1f]+")
+_BINARY = re.compile(rb"[\0-\x08\x0b\x0c\x0e-\x1f]+")
 
 
 class Lines:
@@ -28,7 +28,8 @@ class Lines:
             return False
         if self._watching:
             codes = np.frombuffer(chunk, np.uint8)
-            if codes.min() < 9 or (codes - np.uint8(14)).min() < 18:  # All below 32 but white space.
+            # All below 32 but tabs and line ends.
+            if codes.min() < 9 or (codes - np.uint8(14)).min() < 18 or b"\x0b" in chunk or b"\x0c" in chunk:
                 end = self._start + len(self._buffer)
                 self._binary.extend(end + found.start() for found in _BINARY.finditer(chunk))
         dropped = max(0, self._place - _HISTORY)

@@ -2,10 +2,11 @@
 
 import itertools
 import json
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from ovito.io import import_file
 from ovito.pipeline import Pipeline
@@ -13,9 +14,11 @@ from ovito.pipeline import Pipeline
 from ..core.errors import InputError, printable, warn
 from ..host.reading.particles import values_of
 from .cells import has_cell
+from .copies import plainly_named
+from .damage import blaming
 from .format_protocol import Format, Hints, Prepared
 from .formats import OTHER, TABLE, format_of
-from .formats.lammps import DUMP
+from .formats.lammps import DATA, DUMP
 from .formats.xyz import XYZ
 from .guesses import Guesses
 from .input_file import InputFile
@@ -23,6 +26,8 @@ from .python_readers import CoordinateTableReader, shelf_of
 from .tables.detection import has_header
 
 _LARGE = 2**21  # Bytes.
+
+T = TypeVar("T")
 
 
 @dataclass
@@ -41,7 +46,10 @@ class Imported:
 
 
 def import_files(files: list[InputFile], atom_style: str | None, as_topology: bool = False) -> Imported:
-    formats = [format_of(file) for file in files]
+    files = list(map(plainly_named, files))
+    formats = [_blamed(format_of, file) for file in files]
+    for file in (file for file, kind in zip(files, formats, strict=True) if kind is OTHER and not file.head):
+        _require_no_damaged_text(file)
     is_table = TABLE in formats or (formats[0] is OTHER and has_header(files[0]))
     if not is_table:
         for file, kind in zip(files, formats, strict=True):
@@ -61,6 +69,24 @@ def import_files(files: list[InputFile], atom_style: str | None, as_topology: bo
     reader = CoordinateTableReader(together=json.dumps(paths))
     is_2d = shelf_of(reader).stock(files)[0].table.positions.shape[1] == 2
     return Imported(import_file(paths, input_format=reader), TABLE, TABLE.units, is_2d=is_2d)
+
+
+def _require_no_damaged_text(file: InputFile) -> None:
+    """A zero byte makes a text look binary to us. OVITO would still recognise it, and may never return from it."""
+    if b"\0" in file.start and (kind := format_of(replace(file, head=file.start.decode("latin-1")))) in (
+        DUMP,
+        DATA,
+        XYZ,
+    ):
+        raise InputError(
+            f"'{file.name}' is damaged: it is a text ({kind.name}), but byte {file.start.index(0)} is zero. "
+            "Use a good copy."
+        )
+
+
+def _blamed(work: Callable[..., T], file: InputFile, *arguments: Any) -> T:
+    with blaming(file):
+        return work(file, *arguments)
 
 
 def _by_ovito(files: list[InputFile], formats: list[Format], hints: Hints) -> Imported | None:
@@ -108,7 +134,7 @@ def _prepared(files: list[InputFile], formats: list[Format], hints: Hints) -> tu
     """Unpacking is most of the cost of checking a large gzip file. So OVITO has a first try meanwhile."""
 
     def prepare() -> list[Prepared]:
-        return [kind.prepare(file, hints) for file, kind in zip(files, formats, strict=True)]
+        return [_blamed(kind.prepare, file, hints) for file, kind in zip(files, formats, strict=True)]
 
     is_packed = all(
         file.compression and not file.needs_copy and file.head.replace("\n", "").isprintable() for file in files

@@ -16,8 +16,10 @@ from ..host.reading.particles import LACKING, read_velocities, type_names, veloc
 from ..host.reading.units import VELOCITY_SYSTEM
 from . import cells
 from .assembly import Assembly, Reader
+from .damage import blaming, guarded
 from .formats import OTHER, TABLE, format_of
 from .formats.gro import GRO
+from .formats.lammps import DATA
 from .formats.others import ATOMIC_UNIT_OF_VELOCITY
 from .formats.xyz import is_from_cp2k
 from .guesses import Guesses, review_topology
@@ -53,6 +55,21 @@ class Reading:
     velocities: tuple[Path, ...] | str = ()  # Files, or `DIFFERENCES`.
     units: NamedUnits = field(default_factory=NamedUnits)
 
+    def __post_init__(self) -> None:
+        """A mistake in these would later be blamed on the file."""
+        if self.dimensions not in (None, 2, 3):
+            raise InputError(f"dimensions is {self.dimensions!r}. Give 2, 3 or None.")
+        if not isinstance(self.types, Mapping):
+            raise InputError(f"types is {self.types!r}. Give each type a name, as in {{1: 'O', 2: 'H'}}.")
+        for name in "cell", "pbc":
+            try:
+                np.asarray(0 if getattr(self, name) is None else getattr(self, name), float)
+            except (TypeError, ValueError):
+                raise InputError(f"{name} is {getattr(self, name)!r}. Give it as `from_arrays` takes it.") from None
+        for name in "atoms", "atom_style":
+            if not isinstance(getattr(self, name), str | None):
+                raise InputError(f"{name} is {getattr(self, name)!r}. Give a text.")
+
 
 @dataclass
 class Opened:
@@ -81,23 +98,28 @@ def open_files(
     """`sizes`: how much of each file to read, if it may have grown since. `imported`: their frames, if they are."""
     if not paths:
         raise InputError("The list of files is empty. Name at least one.")
-    if reading.dimensions not in (None, 2, 3):
-        raise InputError(f"dimensions is {reading.dimensions!r}. Give 2, 3 or None.")
     files = [InputFile.sniff(path, (sizes or {}).get(path)) for path in paths]
+    with blaming(*files):
+        return _opened(files, reading, imported)
+
+
+def _opened(files: list[InputFile], reading: Reading, imported: Imported | None) -> Opened:
     topology_file = None if reading.topology is None else InputFile.sniff(reading.topology)
     is_implied = topology_file is None and len(files) > 1 and differ_in_format(files[0], files[1])
     if is_implied:
-        topology_file = files.pop(0)
+        topology_file, *files = files
     choice = Choice(reading.atoms, index_group(reading.index, reading.group))
     velocity_files = () if isinstance(reading.velocities, str) else reading.velocities
-    with importing_meanwhile(files):
+    with importing_meanwhile(files), blaming(*files):
         imported = imported or import_files(files, reading.atom_style)
-    stage = Assembly(imported, _MendingWithVelocities if velocity_files else _Mending)
+        stage = Assembly(imported, _MendingWithVelocities if velocity_files else _Mending)
+        _require_particles(stage, files[0])
     topology, guesses = None, stage.imported.guesses
     if velocity_files:
         _add_velocity_files(stage, velocity_files)
     if topology_file is not None:
-        topology = open_topology(topology_file, reading.atom_style)
+        with blaming(topology_file):
+            topology = open_topology(topology_file, reading.atom_style)
         if is_implied and topology.frames > 1:
             raise InputError(
                 f"'{topology_file.name}' ({topology.format_name}) has {topology.frames} frames, and the next file is "
@@ -121,10 +143,16 @@ def open_files(
     if topology is not None:
         is_read_anew |= topology.universe is not None or bool(guesses.elements and kind.is_lammps)
     is_read_anew |= "chain" in guesses.molecules
-    listed = guesses.listed()
-    return Opened(
-        stage.pipeline, stage.reader(), stage.format_name, units, stage.notes, listed, kind.is_centred, is_read_anew
-    )
+    listed, reader = guesses.listed(), stage.reader()
+    reader.frames.source = guarded(reader.frames.source, files)
+    if reading.atom_style is not None and DATA not in (kind, topology and topology.format):
+        warn("atom_style has no effect, because no file is a LAMMPS data file.")
+    return Opened(stage.pipeline, reader, stage.format_name, units, stage.notes, listed, kind.is_centred, is_read_anew)
+
+
+def _require_particles(stage: Assembly, file: InputFile) -> None:
+    if stage.first.particles is None:
+        raise InputError(f"'{file.name}' holds no particles. Check the name, and that the file is complete.")
 
 
 def differ_in_format(one: InputFile, other: InputFile) -> bool:
@@ -179,7 +207,9 @@ def _add_velocities(stage: Assembly) -> None:
 
 def _add_velocity_files(stage: Assembly, paths: Sequence[Path]) -> None:
     files = [InputFile.sniff(path) for path in paths]
-    other, name = Assembly(import_files(files, None)), files[0].name
+    with blaming(*files):
+        other, name = Assembly(import_files(files, None)), files[0].name
+        _require_particles(other, files[0])
     mends, note = other.imported.mends, f"took the velocities from '{name}'"
     if is_from_cp2k(files[0]):
         mends = [*mends, ["scale", ["Position", ATOMIC_UNIT_OF_VELOCITY / 1000], 0, None]]
@@ -217,5 +247,10 @@ def _add_cell(stage: Assembly, reading: Reading) -> None:
     first = stage.first
     if reading.cell is not None and reading.pbc is None and not (cells.has_cell(first) and any(first.cell.pbc)):
         warn("The given cell is taken as periodic. For open boundaries, say so with --pbc none (pbc=False).")
+    if dimensions is None and np.array(reading.cell).shape in ((2,), (2, 2)) and cells.has_depth(first):
+        warn(
+            "The given cell is 2D, so z is ignored, although the particles differ in it. Give one or three edge "
+            "lengths, with a point before the decimals; or confirm with --2d (dimensions=2)."
+        )
     cell, pbc = (None if value is None else np.asarray(value).tolist() for value in (reading.cell, reading.pbc))
     stage.add("cell", {"cell": cell, "pbc": pbc, "dimensions": dimensions})

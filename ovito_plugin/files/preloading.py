@@ -12,7 +12,7 @@ _LARGE = 2**24  # Bytes.
 
 @contextmanager
 def importing_meanwhile(files: Sequence[InputFile]) -> Iterator[None]:
-    """Only numba, which the block itself does not import: two threads in one package may see it half made."""
+    """Only numba, which the block imports as a whole if at all: two threads within a package may see it half made."""
     if sum(file.size for file in files) < _LARGE:
         yield
         return

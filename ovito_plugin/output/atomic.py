@@ -9,6 +9,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ..core.errors import naming_full_disk
+
 _PART = re.compile(r"\..+?\.(\d+)(-\w+)?\.part")
 _LOCK_SECONDS = 5  # A lock is held for a few renames. One that is older was left by a run that was killed.
 _PART_SECONDS = 3600
@@ -29,11 +31,12 @@ def stamp(path: Path) -> Stamp:
 @contextmanager
 def parts_for(folder: Path, names: Sequence[str]) -> Iterator[list[Path]]:
     """A temporary path for each name. Those that `put_in_place` has not taken are removed at the end."""
-    folder.mkdir(parents=True, exist_ok=True)
     mark = f"{os.getpid()}-{uuid.uuid4().hex[:8]}"  # Two machines may share the folder and the process number.
     parts = [folder / f".{name}.{mark}.part" for name in names]
     try:
-        yield parts
+        with naming_full_disk(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            yield parts
     finally:
         for part in parts:
             part.unlink(missing_ok=True)

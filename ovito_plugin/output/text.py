@@ -12,6 +12,7 @@ from .rounding import with_error
 from .statements import chosen_settings, headlines
 
 _MOST_LINES = 40
+_FORMULA = re.compile(r"\s*([=@]|[+-](?![\d-]*$))")  # What a spreadsheet would evaluate.
 
 
 def write_rows(output: Output, file: TextIO) -> None:
@@ -29,6 +30,7 @@ def write_rows(output: Output, file: TextIO) -> None:
     if output.error is not None:
         header += [f"Error({name})" for name in components] or ["Error"]
         columns.append(output.error.reshape(len(columns[0]), -1))
+    header = ["'" * bool(_FORMULA.match(name)) + name for name in header]
     quoted = (json.dumps(name, ensure_ascii=False) if re.search(r'[\s"]', name) else name for name in header)
     np.savetxt(file, np.column_stack(columns), fmt="%.15g", delimiter="\t", header="\t".join(quoted))
 

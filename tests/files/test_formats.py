@@ -279,7 +279,7 @@ def test_a_dcd_header_that_lags_and_files_that_were_joined(tmp_path):
         load(tmp_path / "b.dcd")
     whole = written(tmp_path / "a.xtc").read_bytes()
     (tmp_path / "b.xtc").write_bytes(whole[:500] + whole[508:])
-    with refused("damaged at byte"):
+    with refused("damaged in the frame at byte"):
         load(tmp_path / "b.xtc")
 
 

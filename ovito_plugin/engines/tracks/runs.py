@@ -2,10 +2,12 @@
 
 import tempfile
 import threading
+from contextlib import suppress
 
 import numpy as np
 
 from ...core.arrays import Array, grown
+from ...core.errors import naming_full_disk
 from ...core.steps import spans, thread_count
 from .piece import Piece
 from .series import CUT_SHORT, WORKSPACE, check_disk
@@ -24,7 +26,9 @@ class _Spool:
 
     def append(self, rows: Array) -> None:
         """All are appended before any is read."""
-        self._file.write(rows.tobytes())
+        with naming_full_disk():
+            self._file.write(rows.tobytes())
+            self._file.flush()
         self.length += len(rows)
 
     def read(self, start: int, stop: int) -> Array:
@@ -36,7 +40,8 @@ class _Spool:
         return np.frombuffer(content).reshape(-1, self._width)
 
     def close(self) -> None:
-        self._file.close()
+        with suppress(OSError):  # What a full disk has refused is of no use any more.
+            self._file.close()
 
 
 class Runs:

@@ -5,12 +5,13 @@ import shutil
 import tempfile
 import threading
 from concurrent.futures import Future, wait
+from contextlib import suppress
 from typing import IO
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import InputError
+from ...core.errors import InputError, naming_full_disk
 from ...core.steps import in_a_thread, result_of, thread_count
 from .piece import Piece
 
@@ -78,7 +79,9 @@ class Series:
 
     def _write(self, frames: Array, start: int) -> None:
         if self._file is not None and start and start % self._chunk == 0:
-            self._file.write(self._buffer.data)
+            with naming_full_disk():
+                self._file.write(self._buffer.data)
+                self._file.flush()
         target = self._buffer[:, start % self._chunk :][:, : len(frames)]
         whole, rest = divmod(frames.shape[1], target.shape[2])
         target[:whole] = frames[:, : frames.shape[1] - rest].reshape(len(frames), whole, -1).transpose(1, 0, 2)
@@ -129,7 +132,8 @@ class Series:
         wait([] if self._writing is None else [self._writing])
         self._buffer = np.empty((0, 0, 0))
         if self._file is not None:
-            self._file.close()
+            with suppress(OSError):  # What a full disk has refused is of no use any more.
+                self._file.close()
 
 
 def check_disk(size: float) -> None:

@@ -10,6 +10,7 @@ from ...core.arrays import Array, frozen, grown, ratio
 from ...core.cell import Cell
 from ...core.errors import InputError
 from ...core.frame import require_finite_positions
+from ...core.limits import LARGEST
 from . import motion_kernels as kernels
 from .deformation import Deformation
 from .identity import Follower
@@ -137,8 +138,8 @@ class Unwrapper:
         if not isinstance(rows, slice):
             self._reach[rows] = reach
         self._frames_with_jumps += bool(self._counts[kernels.JUMPS] > jumps)
-        if not math.isfinite(self._counts[kernels.SQUARED_STEPS]):
-            require_finite_positions(after)
+        if not (self._length and self._counts[kernels.SQUARED_STEPS] < LARGEST):
+            require_finite_positions(after, cell)
         directions = 0 if cell is None else sum(cell.periodic)
         self._periodic_steps += len(after) * directions if self._length else 0
         if not directions:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from ovito.io import import_file
 
-from ...core.errors import InputError
+from ...core.errors import InputError, printable
 from ..copies import copy_of, readable
 from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
@@ -45,6 +45,7 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
     text = file.text()
     items, prepared = _items(text), Prepared(readable(file).path, 1)
     warn_of_occupancy(file.name, items.get("_atom_site_occupancy", []), prepared)
+    cell = _cell_parameters(file.name, items)
     name = _first(items, "_space_group_name_h-m_alt", "_symmetry_space_group_name_h-m")
     number = _first(items, "_space_group_it_number", "_symmetry_int_tables_number")
     listed = {"_symmetry_equiv_pos_as_xyz", "_space_group_symop_operation_xyz"} & items.keys()
@@ -52,11 +53,24 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
         return prepared
     if import_file(str(prepared.path)).compute().particles.count > len(items.get("_atom_site_fract_x", [])):
         return prepared
-    group = _space_group(file.name, name, number, items, prepared)
+    group = _space_group(file.name, name, number, items, cell, prepared)
     operations = "".join(f"{_written(*operation)}\n" for operation in group.get_symop())
     prepared.path = copy_of(file, [f"{text}\nloop_\n_symmetry_equiv_pos_as_xyz\n{operations}".encode()]).path
     prepared.notes.append(f"filled the cell by the space group {group.symbol}")
     return prepared
+
+
+def _cell_parameters(file: str, items: dict[str, list[str]]) -> list[float]:
+    """The lengths and the angles. OVITO would read 4,2 as no cell at all."""
+    numbers = []
+    for tag in *(f"_cell_length_{x}" for x in "abc"), *(f"_cell_angle_{x}" for x in ("alpha", "beta", "gamma")):
+        word = _first(items, tag).partition("(")[0] or "90"
+        if not re.fullmatch(r"[+]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", word) or not float(word) < (
+            180 if "angle" in tag else 1e9
+        ):
+            raise InputError(f"'{file}' has '{printable(word, 40)}' for {tag}. Correct it; decimals need a point.")
+        numbers.append(float(word))
+    return numbers
 
 
 def _compact(name: str) -> str:
@@ -64,7 +78,9 @@ def _compact(name: str) -> str:
     return re.sub(r"[\s_()]", "", re.sub(r"^(\w) 1 (\S+) 1$", r"\1\2", name.strip())).lower()
 
 
-def _space_group(file: str, name: str, number: str, items: dict[str, list[str]], prepared: Prepared) -> Any:
+def _space_group(
+    file: str, name: str, number: str, items: dict[str, list[str]], parameters: list[float], prepared: Prepared
+) -> Any:
     what = f"'{file}' names the space group {name or number} without its operations"
     try:
         from ase.geometry import cellpar_to_cell
@@ -83,8 +99,7 @@ def _space_group(file: str, name: str, number: str, items: dict[str, list[str]],
             break
     else:
         raise InputError(f"{what}, and that is no standard setting. {_REMEDY}")
-    tags = [*(f"_cell_length_{x}" for x in "abc"), *(f"_cell_angle_{x}" for x in ("alpha", "beta", "gamma"))]
-    cell = cellpar_to_cell([float(_first(items, tag).partition("(")[0] or 90) for tag in tags])
+    cell = cellpar_to_cell(parameters)
     rhombohedral = known.startswith("r") and abs(cell[0] @ cell[1] / (cell[0] @ cell[0]) + 0.5) > 1e-3
     second_origin = candidate in _TWO_ORIGINS and choice in ("2", "Z")
     group = Spacegroup(candidate, 2 if rhombohedral or second_origin else 1)

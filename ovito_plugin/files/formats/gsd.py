@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import ovito
 
-from ...core.errors import InputError, printable
+from ...core.errors import FullDiskError, InputError, naming_full_disk, printable
 from ..copies import copy_of, readable
 from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
@@ -60,7 +60,7 @@ def _opened(file: InputFile) -> Iterator[_Chunks]:
             if stream.schema != "hoomd":
                 raise InputError(f"'{file.name}' has the GSD schema '{printable(stream.schema)}'. Only hoomd is read.")
             yield _Chunks(stream)
-    except InputError:
+    except (InputError, FullDiskError):
         raise
     except (RuntimeError, OSError, ValueError, KeyError) as error:
         raise InputError(
@@ -133,7 +133,10 @@ def _written_out(file: InputFile, chunks: _Chunks) -> Path:
     labels = [_labels(chunks.get(n, "particles/types")) for n in range(chunks.frames)]
     known = list(dict.fromkeys(label for own in labels for label in own))
     width = 1 + max(map(len, known))
-    with gsd.fl.open(str(path), "w", chunks.stream.application, "hoomd", chunks.stream.schema_version) as copy:
+    with (
+        naming_full_disk(),
+        gsd.fl.open(str(path), "w", chunks.stream.application, "hoomd", chunks.stream.schema_version) as copy,
+    ):
         for frame in range(chunks.frames):
             count = int(chunks.get(frame, "particles/N", [0])[0])
             values = {name: _value(chunks, frame, name, count) for name in {*chunks.names, "particles/typeid"}}

@@ -99,6 +99,7 @@ def frame_count(path: str) -> int:
         return len(group["position"]["value"]) if _changes(group["position"]) else 1
 
 
+@np.errstate(over="ignore", invalid="ignore")  # An analysis names what is not finite.
 def fill(data: DataCollection, path: str, frame: int) -> None:
     with _group(path) as group:
         element, found = group["position"], {}

@@ -9,6 +9,7 @@ from ovito.data import DataCollection
 from ...core.errors import InputError
 from ...host.reading.particles import TYPE_PROPERTY, read_types, values_of
 from ..copies import readable
+from ..damage import require_room
 from ..format_protocol import Format, Hints, Prepared, as_it_is
 from ..input_file import InputFile
 from ..lines import Lines
@@ -82,6 +83,7 @@ def _prepare_dump(file: InputFile, hints: Hints) -> Prepared:
 
 
 def _prepare_data(file: InputFile, hints: Hints) -> Prepared:
+    require_room(file, r"(?m)^\s*(\d{1,99})[ \t]+(?:atom|bond|angle|dihedral|improper|ellipsoid)(?:s|[ \t]+types)\b")
     prepared = _with_named_units(Prepared(readable(file).path, 1), file.head)
     style = hints.atom_style
     if style is None and (fitting := _fitting_styles(file)) is not None:

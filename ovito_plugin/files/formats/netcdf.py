@@ -40,14 +40,18 @@ class _ClassicHeader:
         self._bytes, self._place, self._version = start, 4, start[3]
 
     def _take(self, size: int) -> bytes:
-        self._place += -(-size // 4) * 4
-        return self._bytes[self._place - -(-size // 4) * 4 :][:size]
+        start, self._place = self._place, self._place + -(-size // 4) * 4
+        if self._place > len(self._bytes):
+            raise ValueError
+        return self._bytes[start : start + size]
 
     def _integer(self, wide: bool) -> int:
         return struct.unpack(">q" if wide else ">i", self._take(8 if wide else 4))[0]
 
     def _count(self) -> int:
-        return self._integer(self._version == 5)
+        if (count := self._integer(self._version == 5)) < 0:
+            raise ValueError
+        return count
 
     def _entries(self) -> range:
         self._integer(False)
@@ -65,7 +69,7 @@ class _ClassicHeader:
         return found
 
     def contents(self, size: int) -> _Contents:
-        records = self._count()
+        records = self._integer(self._version == 5)  # −1 while it is being written.
         lengths = [(self._name(), self._count())[1] for _ in self._entries()]
         program, factors = self._attributes().get("program", ""), {}
         record_size, record_start = 0, math.inf
@@ -73,9 +77,17 @@ class _ClassicHeader:
             name, dimensions = self._name(), [self._count() for _ in range(self._count())]
             if "scale_factor" in (attributes := self._attributes()):
                 factors[name] = float(str(attributes["scale_factor"][0]))
-            self._integer(False)
-            length, begin = self._count(), self._integer(self._version > 1)
-            if dimensions and lengths[dimensions[0]] == 0:
+            is_record = bool(dimensions) and lengths[dimensions[0]] == 0
+            width = np.dtype(_TYPES[self._integer(False)]).itemsize
+            length, begin = self._integer(self._version == 5), self._integer(self._version > 1)
+            expected = width * math.prod(lengths[n] for n in dimensions[is_record:])
+            if (
+                not expected <= length < expected + 4
+                or begin < self._place
+                or (not is_record and begin + expected > size)
+            ):
+                raise ValueError
+            if is_record:
                 record_size, record_start = record_size + length, min(record_start, begin)
         if not record_size:
             return _Contents(0, 0, program, factors)

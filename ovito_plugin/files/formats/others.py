@@ -5,6 +5,7 @@ import re
 
 from ...core.errors import InputError
 from ..copies import copy_of
+from ..damage import require_room
 from ..format_protocol import Format, Hints, Prepared, as_it_is
 from ..input_file import InputFile
 from ..lines import count_lines
@@ -29,6 +30,7 @@ def _castep(file: InputFile, hints: Hints) -> Prepared:
 
 def _animated_xsf(file: InputFile, hints: Hints) -> Prepared:
     """OVITO believes ANIMSTEPS, and shows an old frame for one that is not there."""
+    require_room(file, r"PRIMCOORD\s+(\d{1,99})")
     frames, prepared = count_lines(file.chunks(), rb"[ \t]*(?:PRIMCOORD|ATOMS)"), as_it_is(file, hints)
     declared = int(re.findall(r"ANIMSTEPS\s+(\d+)", file.head)[0])
     if frames and frames != declared:
@@ -48,6 +50,7 @@ def _aims_log(file: InputFile, hints: Hints) -> Prepared:
 
 def _espresso(file: InputFile, hints: Hints) -> Prepared:
     """Names in a namelist have no case, and a cell without a unit or a lattice constant is in bohr."""
+    require_room(file, r"(?i)\b(?:nat|ntyp)\s*=\s*(\d{1,99})")
     original = file.text()
     text = re.sub(r"(?m)(^|[\s,])a(\s*=)", r"\1A\2", original)
     text = re.sub(r"(?i)celldm\(1\)", "celldm(1)", text)
@@ -59,6 +62,7 @@ def _espresso(file: InputFile, hints: Hints) -> Prepared:
 
 
 def _cfg(file: InputFile, hints: Hints) -> Prepared:
+    require_room(file, r"(?:particles|entry_count)\s*=\s*(\d{1,99})")
     prepared = as_it_is(file, hints)
     if re.search(r"(?m)^\s*eta\(\d,\d\)\s*=\s*[+-]?[0.]*[1-9]", file.head):
         prepared.warnings.append(f"'{file.name}' has a strain eta, which OVITO ignores. Apply it to H0 instead.")

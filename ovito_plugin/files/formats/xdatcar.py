@@ -83,7 +83,7 @@ def _recognises(file: InputFile) -> bool:
         return False
     if re.search(r"configuration\s*=", file.head):
         return True
-    end = header.start + header.length + sum(header.counts)
+    end = min(header.start + header.length + sum(header.counts), 2**62)
     after = [line.decode("utf-8", "replace") for line in itertools.islice(file.lines(), end, end + 12)]
     # In a CONTCAR, rows of velocities follow in the same way.
     return find_header("".join(after)) is not None or ("XDATCAR" in file.name.upper() and bool("".join(after).strip()))

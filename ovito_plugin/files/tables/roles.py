@@ -42,6 +42,9 @@ def interpret(sheet: Sheet) -> Table:
     elif (time := columns.find(_TIME)) and time.name != "T":  # That is a temperature.
         warn(f"'{sheet.file}' has no frame column, so rows with the same '{time.name}' are taken as one frame.")
         clock, stamps = "Time", columns.take_numbers(_TIME)
+    if clock == "Timestep" and np.abs(stamps).max() >= 2**63:
+        line = sheet.lines[np.abs(stamps).argmax()]
+        raise InputError(f"Line {line} of '{sheet.file}' has a frame number that is too large. Correct it.")
     order = np.argsort(stamps, kind="stable")
     values, starts = np.unique(stamps[order], return_index=True)
     frames = _complete(np.split(order, starts[1:]), sheet, in_order=not (np.diff(stamps) < 0).any())

@@ -8,6 +8,7 @@ import re
 
 _SECTIONS = ("ATOM_NAME", "CHARGE", "ATOMIC_NUMBER", "MASS", "AMBER_ATOM_TYPE", "RESIDUE_LABEL", "RESIDUE_POINTER")
 _BONDS = ("BONDS_INC_HYDROGEN", "BONDS_WITHOUT_HYDROGEN")
+_COUNTED = dict(zip(_BONDS, [(2,), (3, 12)], strict=True))  # By these of the POINTERS.
 _UNUSED = ("ANGLES_INC_HYDROGEN", "ANGLES_WITHOUT_HYDROGEN", "DIHEDRALS_INC_HYDROGEN", "DIHEDRALS_WITHOUT_HYDROGEN")
 
 
@@ -33,13 +34,17 @@ def plain_prmtop(text: str) -> str:
     fields = {}
     for section in re.split(r"(?m)^%FLAG +", text)[1:]:
         name, *lines = section.split("\n")
-        if name.strip() in _SECTIONS + _BONDS:
+        if name.strip() in ("POINTERS", *_SECTIONS, *_BONDS):
             width = int(re.findall(r"(?m)^%FORMAT *\(\d*\(?[a-zA-Z](\d+)", section)[0])
             rows = [line.rstrip() for line in lines if not line.startswith("%")]
             fields[name.strip()] = [row[n : n + width].strip() for row in rows for n in range(0, len(row), width)]
-    counts = [0] * 31
+    stated, counts = list(map(int, fields.pop("POINTERS", []))), [0] * 31
     counts[0], counts[11] = len(fields["ATOM_NAME"]), len(fields["RESIDUE_LABEL"])
     counts[2:4] = (len(fields[name]) // 3 for name in _BONDS)
+    for name, values in fields.items() if stated else ():
+        expected = [3 * stated[n] for n in _COUNTED[name]] if name in _BONDS else [stated[11 * name.startswith("RES")]]
+        if len(values) not in expected:
+            raise ValueError(f"{name} has {len(values)} entries, not {expected[0]}")
     lines = ["%VERSION", "%FLAG TITLE"]
     fields = {"POINTERS": list(map(str, counts))} | fields | {name: list[str]() for name in _UNUSED}
     for name, values in fields.items():

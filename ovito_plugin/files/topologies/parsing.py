@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import shutil
 import warnings
 from collections.abc import Iterator
@@ -14,7 +15,8 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ...core.arrays import Array
-from ...core.errors import InputError, printable
+from ...core.errors import FullDiskError, InputError, printable
+from ...core.limits import MAX_TOP_MOLECULES
 from ...host.array_input import build
 from ..copies import copy_of
 from ..elements import elements_by_mass, labels_of, set_elements, symbols
@@ -56,6 +58,8 @@ def quietly() -> Iterator[None]:
 
 
 def universe_of(file: InputFile, parser: str) -> Any:
+    if parser == "ITP":
+        _require_few_molecules(file)
     with quietly():
         from MDAnalysis import Universe
         from MDAnalysis.topology.core import get_parser_for
@@ -69,11 +73,23 @@ def universe_of(file: InputFile, parser: str) -> Any:
                 _elements_of_atom_types(universe, reader.atomtypes)
             if not len(universe.atoms):
                 raise ValueError("it has no atoms")
-        except (InputError, MemoryError):
+        except (InputError, FullDiskError, MemoryError):
             raise
         except Exception as error:  # Its parsers raise whatever their failing line does.
             raise _refusal(file, parser, error) from None
     return universe
+
+
+def _require_few_molecules(file: InputFile) -> None:
+    """One line can ask for any number of them, and MDAnalysis makes each."""
+    listed = re.split(r"\[\s*molecules\s*\]", file.text())[-1]
+    if (
+        count := sum(map(int, re.findall(r"(?m)^[ \t]*[^\s;]+[ \t]+(\d{1,100})[ \t]*(?:;|$)", listed)))
+    ) > MAX_TOP_MOLECULES:
+        raise InputError(
+            f"'{file.name}' lists {count:,} molecules, and the limit is {MAX_TOP_MOLECULES:,}. Check the numbers under "
+            "[ molecules ], or give the TPR file."
+        )
 
 
 def _plain(file: InputFile, parser: str) -> Path:

@@ -102,7 +102,7 @@ class Plan:
         if atoms.positions is None:
             return columns
         positions, cell, images = values_of(atoms.positions), read_cell(grouped.data), atoms.get("Periodic Image")
-        require_finite_positions(positions if selected is None else positions.compress(selected, axis=0))
+        require_finite_positions(positions if selected is None else positions.compress(selected, axis=0), None)
         whole = Whole(positions) if cell is None else Whole(positions, grouped.shifts(selected), cell.vectors)
         columns |= {name: each.of(whole) for name, each in self._sums.items()}
         if images is not None:  # A centre goes with its first atom's flags.

@@ -10,6 +10,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.frame import Frame, WholeMolecules, finite_rows
 from .. import parameters as p
+from ..checks import idle_if
 from . import doubts
 from .lasting import lasting_of
 from .particles import (
@@ -45,6 +46,11 @@ def molecule_property() -> Any:
 
 def molecules_by() -> Any:
     return p.choice(("auto", *_LACKS), "Molecules by", "Molecules", "auto follows the molecule property")
+
+
+def idle(modifier: Any) -> dict[str, str]:
+    names, reason = ("molecule_property", "molecules_by"), "pairs is 'all'. Choose other pairs"
+    return idle_if(modifier.pairs == "all", reason, *names)
 
 
 @dataclass

@@ -10,6 +10,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.frame import Frame
 from .. import parameters as p
+from ..checks import idle_if
 from .particles import particles_of, read_cell, read_property, read_scalar, read_selection, values_of
 
 _CENTRE = (0.0, 0.0, 0.0)
@@ -37,6 +38,18 @@ def focal_point() -> Any:
 
 def weight(group: str) -> Any:
     return p.text("Weight", group, "empty for 1, a property component, or Axis.X, Axis.Y, Axis.Z", "1")
+
+
+def idle(modifier: Any, uses_axes: bool = True) -> dict[str, str]:
+    has_direction = modifier.direction_property and modifier.use_direction_property
+    replaced = idle_if(has_direction, "direction_property replaces the body axis", "axis")
+    return replaced | idle_if(
+        not uses_axes, "weight is none of Axis.X, Axis.Y and Axis.Z", "axis", "direction_property"
+    )
+
+
+def is_axis(weight: str) -> bool:
+    return weight.lower() in _AXIS_WEIGHTS
 
 
 class OrientedReader:
@@ -89,8 +102,12 @@ class OrientedReader:
 
     def _offsets(self, trait: str) -> Any:
         point = getattr(self._modifier, trait)
-        if not np.isfinite(point).all():
-            raise InputError(f"{trait} is {point}. Give three finite numbers.")
+        if (
+            any(point)
+            and (cell := read_cell(self._data)) is not None
+            and np.abs(point).max() > 1e6 * cell.lengths.max()
+        ):
+            raise InputError(f"{trait} is {point}, which is over a million times the cell. Check the length unit.")
         return self._turned(point, f"set {trait} to zero") if any(point) else 0.0
 
     def _axes(self) -> Array:
