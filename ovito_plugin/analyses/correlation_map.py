@@ -42,9 +42,6 @@ class CorrelationMap:
     normalization: Normalization
 
     def __post_init__(self) -> None:
-        for name, value in ("grid_spacing", self.spacing), ("extent", self.extent), ("q_max", self.q_max):
-            if not math.isfinite(value):
-                raise InputError(f"{name} is {value}. Give it a finite value.")
         if "c" in self.plane and self.first_cell.dim == 2:
             raise InputError(f"plane is '{self.plane}', but the cell is 2D. Use 'ab'.")
 
@@ -62,9 +59,10 @@ class CorrelationMap:
         if not _fits(found := reach(spacing, self.extent)):
             finest = nearest_fitting(lambda h: _fits(reach(h, self.extent)), spacing, larger=True)
             widest = nearest_fitting(lambda r: _fits(reach(spacing, r)), self.extent or float(cell.lengths.max()))
+            coarser = f"a grid_spacing of {finest:g} or more, or " * math.isfinite(finest)
             raise InputError(
-                f"The map would have more than the limit of {MAX_TABLE_ENTRIES:,} voxels. Use a grid_spacing of "
-                f"{finest:g} or more, or an extent of {widest:g} or less, and check the length unit."
+                f"The map would have more than the limit of {MAX_TABLE_ENTRIES:,} voxels. Use {coarser}an extent of "
+                f"{widest:g} or less, and check the length unit."
             )
         if not any(found):
             raise InputError(

@@ -70,18 +70,17 @@ class MeanSquareDisplacement:
             squares = SquaredDisplacements(motion.paths, motion.lags, not motion.take.missing)
             msd, tensor, by_block = yield from between(0.8, 1, means_by_type(motion, squares))
         count, unit, labels = msd.means.shape[1], motion.lags.unit, motion.species.labels
-        parts = [by_block, *by_block[:, None][: len(labels) * (len(labels) > 1)]]
-        slopes = [Slopes(squares.ladder, Evidence.of(part), motion.dim) for part in parts] * (1 + (len(labels) == 1))
+        parts = [by_block, *by_block[:, None]] if len(labels) > 1 else [by_block]
+        slopes = [Slopes(squares.ladder, Evidence.of(part), motion.dim) for part in parts]
+        slopes *= 2 if len(labels) == 1 else 1  # The only type's is the total's.
         fits, sharing = [_optimal(each, unit) for each in slopes], [each.sharing.max(initial=1) for each in slopes]
         drift, about_centre = np.zeros(count), tensor.means
         if not self.remove_drift:
             centre = squares.of_path(motion.centre)
             drift = motion.drift_share(ratio(centre.total, centre.pairs)[:count], msd.means[0])
             about_centre = tensor.means - ratio(centre.products, centre.pairs)[:, :count]
-        rungs, (first, last) = (
-            squares.ladder.rungs[squares.ladder.rungs <= motion.lags.values[count - 1]],
-            motion.take.recorder.ends,
-        )
+        rungs = squares.ladder.rungs[squares.ladder.rungs <= motion.lags.values[count - 1]]
+        first, last = motion.take.recorder.ends
         return Displacements(
             lags=unit * motion.lags.values[:count],
             dim=motion.dim,
@@ -146,9 +145,8 @@ class MeanSquareDisplacement:
         results.minor |= {"MSD.plateau"} if np.isnan(plateau) else set()
         results.minor |= {f"MSD.{name}.{curves.labels[0]}" for name in ("D", "optimal.D") if len(curves.labels) == 1}
         found = list(map(Line, labels, coefficients, errors, np.nan_to_num(exponents), optimal))
-        results.warnings = curves.warnings + self._doubts(
-            curves, time, fit, found[: len(found) - (len(found) == 2)], results
-        )
+        distinct = found if len(curves.labels) > 1 else found[:1]
+        results.warnings = curves.warnings + self._doubts(curves, time, fit, distinct, results)
         return results
 
     def _doubts(self, curves: Displacements, time: Array, fit: Array, lines: list[Line], results: Results) -> list[str]:

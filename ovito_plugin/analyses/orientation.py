@@ -61,4 +61,5 @@ class OrientationCorrelation:
         grid = Grid(
             "pair-probability", "Pair probability", (DISTANCE, label), (self.bins, self.value_bins), name, values
         )
-        return Results([table], grids=[grid])
+        empty = f"No pair is within the cutoff of {self.bins.stop:g}. Raise it; 0 chooses it."
+        return Results([table], grids=[grid], warnings=[] if totals.pairs.any() else [empty])

@@ -71,8 +71,6 @@ class SpatialCorrelation:
         return self.own_wave_bins or Bins(0.0, count * math.pi / self.half_width, count)
 
     def sample(self, frame: Frame) -> Steps[Sums]:
-        if not math.isfinite(self.spacing):
-            raise InputError(f"grid_spacing is {self.spacing}. Give it a finite length.")
         # Both of these refuse what is too large, before anything is allocated.
         pairs = pairs_of(self.pairs, frame, self.neighbor_bins, "neighbor_cutoff") if self.neighbor_bins else None
         grid = self._layout(frame)

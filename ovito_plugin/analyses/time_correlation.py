@@ -59,16 +59,12 @@ class TimeCorrelation:
             total = np.einsum("i,ic->c", weights, screening.totals[take.numbers])
             mean, width = total / (weights * screening.frames[take.numbers]).sum(), len(total) // (1 + self.cross)
             products = Products(lags, width, weights, mean * self.subtract_mean)
-            sums, names = (
-                products.of_sums if self.collective else products.of_particles,
-                ("Total", *take.species.labels),
-            )
+            sums = products.of_sums if self.collective else products.of_particles
+            names = ("Total", *take.species.labels)
             curves, residuals = _means((yield from between(0.8, 1, sums(take)))[: len(names)])
         if self.subtract_mean and abs(curves[0, 0]) <= 1e-26 * abs(mean[:width] @ mean[-width:]):
-            curves, residuals = (
-                0 * curves,
-                [0 * each for each in residuals],
-            )  # A constant, of which only rounding is left.
+            # A constant, of which only rounding is left.
+            curves, residuals = 0 * curves, [0 * each for each in residuals]
         cell = take.first.cell
         flat = width == 3 and (cell is None or cell.dim == 2) and not screening.used[2::3].any()
         doubts, drift = [], 0.0 if self.subtract_mean else mean @ mean

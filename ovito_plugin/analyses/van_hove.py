@@ -56,11 +56,6 @@ class VanHove:
     remove_flow: bool
     coordinates: str
 
-    def __post_init__(self) -> None:
-        for name, value in ("q", self.q), ("overlap_distance", self.overlap_distance):
-            if not math.isfinite(value):
-                raise InputError(f"{name} is {value}. Give it a finite value.")
-
     def correlate(self, recording: Recording) -> Steps[Relaxation]:
         frames = len(recording.schedule.frames)
         require_table_size(8 * (1 + min(self.lag_count, frames)), self.bins.count)
@@ -68,6 +63,8 @@ class VanHove:
         motion = yield from between(0, reading, follow(recording, partial(_Watcher, self), self.remove_drift))
         with closing(motion):
             lags, q = np.append(0, motion.lags.logarithmic(self.lag_count)), self.q or _main_peak(motion)
+            if q * float(np.ptp(motion.take.first.values)) > 1e15:
+                raise InputError(f"q = {q:g} is too large for the digits of these positions. Check the length unit.")
             bins = self.bins if self.bins.stop else Bins(0.0, self._reach(motion, lags), self.bins.count)
             work = self_sums(motion, lags, q, self.overlap_distance, bins, recording.budget)
             sums, distinct = (yield from between(reading, summing, work)), None

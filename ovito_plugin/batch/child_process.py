@@ -55,8 +55,8 @@ def ask(request: bytes, threads: int | None = None, children: list[Any] | None =
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             status = _end(state.pop("ovito_worker"))
     raise RuntimeError(
-        f"A worker process ended with status {status}. Check that it has enough memory and that "
-        "ovito-correlation is installed for it, then use --resume."
+        f"A worker process ended with status {status}. Check that it has enough memory, that "
+        "ovito-correlation is installed for it, and that the input is not damaged. Then use --resume."
     )
 
 

@@ -1,5 +1,6 @@
 """The entry point: run what was asked, and turn a user's mistake into one line."""
 
+import errno
 import gc
 import io
 import os
@@ -11,16 +12,18 @@ import threading
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from typing import Any
 
 from ..core.errors import CorrelationWarning, InputError, printable, warn
+from ..files.damage import listed
 from ..output.folder import Folder, Look
 from ..output.text import print_results
 from . import options
 from .checkpoint import extent_of
 from .info import describe
 from .job import Job
+from .last_words import last_words
 from .opening import opening
 from .routes import Route
 from .sweep import analyse
@@ -42,7 +45,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _terminate_like_interrupt(), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", CorrelationWarning)
             try:
-                _run(options.parse(argv), _command_line(argv), caught, has_stdout)
+                arguments = options.parse(argv)
+                with last_words(_crash(arguments)) if argv is None else nullcontext():
+                    _run(arguments, _command_line(argv), caught, has_stdout)
             finally:
                 for message in dict.fromkeys(str(warning.message) for warning in caught):
                     _say(f"warning: {message}")
@@ -56,7 +61,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("error: Out of memory. Use fewer bins, a coarser grid or fewer --jobs.")
         return 1
     except (RuntimeError, OSError) as error:  # Ours, OVITO's and the file system's.
-        _say(f"error: {error}")
+        is_full = isinstance(error, OSError) and error.errno == errno.ENOSPC and not error.filename
+        _say("error: The disk that the standard output goes to is full." if is_full else f"error: {error}")
         try:
             sys.stdout.flush()
         except OSError:  # Python would try again as it ends, and print a traceback.
@@ -83,13 +89,15 @@ def _run(arguments: Namespace, line: str, caught: list[warnings.WarningMessage],
     with closing(Route(arguments.jobs if arguments.scheduler is None else arguments.scheduler)) as route:
         if not others:
             route.open_meanwhile(source)
+        about_options = len(caught)
         job = Job(modifier, source, arguments.md_step or 0.0)
         options.complete(job, arguments)
         look = Look(job.title, opening(job, 1 + len(others)), arguments.plot_format) if folder and others else None
         if others:
             from .runs import analyse_runs
 
-            of_first, caught[:] = [str(warning.message) for warning in caught], []
+            of_first = [str(warning.message) for warning in caught[about_options:]]
+            del caught[about_options:]
             times = arguments.begin, arguments.end, arguments.md_step or 0.0
             results = analyse_runs(job, of_first, [source, *others], times, folder, route)
         else:
@@ -108,6 +116,14 @@ def _run(arguments: Namespace, line: str, caught: list[warnings.WarningMessage],
             f"Tables and plots are in '{arguments.output}'. Open '{arguments.output / 'report.html'}' to see them.",
             flush=True,
         )
+
+
+def _crash(arguments: Namespace) -> str:
+    return printable(
+        f"ovito-correlate: error: The process ended abruptly, at work on {listed(arguments.files)}. Unless it was "
+        "killed, as for lack of memory, OVITO has crashed, most likely on damage in that input. Use a good copy.",
+        2000,
+    )
 
 
 def _command_line(argv: Sequence[str] | None) -> str:

@@ -10,6 +10,7 @@ from ovito.pipeline import Modifier, ModifierInterface
 from ..core.errors import InputError, did_you_mean, printable, suggest
 from ..host.base import COMMANDS, Stage, settings_of
 from ..modifiers.molecule_centers import MoleculeCentersModifier
+from . import expressions
 
 _EXAMPLE = "as in 'AtomicStrainModifier(cutoff=2.5, output_strain_tensors=True)'"
 
@@ -25,6 +26,8 @@ def modifier_of(text: str) -> Any:
     modifier = _class_named(name.id)()
     for keyword in keywords:
         _set(modifier, str(keyword.arg), keyword.value)
+    if isinstance(modifier, ovito.modifiers.ExpressionSelectionModifier):
+        expressions.check(modifier.expression)
     return modifier
 
 

@@ -12,14 +12,14 @@ from traits.api import TraitError
 
 from ..core.bins import TIE, Bins
 from ..core.dimensions import Quantity
-from ..core.errors import InputError, did_you_mean
+from ..core.errors import InputError, did_you_mean, warn
 from ..core.limits import MAX_BINS
 from ..core.units import LAMMPS_SYSTEMS
 from ..files.input_file import InputFile
 from ..files.paths import expand, one_file
 from ..files.pipeline import DIFFERENCES, differ_in_format
 from ..files.stated_units import NamedUnits
-from ..host.base import COMMANDS, Modifier, Stage, automatic_settings, settings_of
+from ..host.base import COMMANDS, Modifier, Stage, automatic_settings, idle_warnings, settings_of
 from ..host.driving.framewise_driver import FramewiseDriver
 from ..modifiers.molecule_centers import MoleculeCentersModifier
 from .job import Job
@@ -31,6 +31,7 @@ _Stage = TypeVar("_Stage", bound=Stage)
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        message += ". Decimals need a point" * bool(re.search(r"float value: '[+-]?\d+,\d", message))
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
 
@@ -148,6 +149,8 @@ def _flag(name: str) -> str:
 
 
 def _numbers(text: str) -> list[float]:
+    for word in (word for word in text.split() if re.fullmatch(r"[+-]?\d+,\d+", word)):
+        warn(f"'{word}' is read as two numbers. Decimals need a point; otherwise, part the numbers by a space.")
     try:
         return [float(word) for word in text.replace(",", " ").split()]
     except ValueError:
@@ -187,6 +190,13 @@ def modifier(arguments: argparse.Namespace) -> Modifier:
             raise InputError("--pairs is for atoms, and --molecules replaces them. Give only one of the two.")
     if arguments.jobs < 1:
         raise InputError(f"--jobs cannot be {arguments.jobs}. Give 1 or more.")
+    # Without an average, the first frame is the one that is taken. The centres use the molecules' traits too.
+    in_use = {"first_frame", *(_defaults(MoleculeCentersModifier) if arguments.molecules else ())}
+    for name, message in idle_warnings(result).items():
+        if name not in in_use:
+            warn(message)
+    if arguments.output is None and (arguments.overwrite or arguments.plot_format != "png"):
+        warn(f"{'--overwrite' if arguments.overwrite else '--plot-format'} has no effect without --output.")
     return result
 
 

@@ -12,6 +12,7 @@ from typing import Any, Protocol
 
 from ..core.steps import result_of, thread_count
 from ..core.workers import Answers
+from ..files.damage import listed
 from . import child_process
 from .job import Job, versions
 from .source import Source
@@ -60,6 +61,7 @@ class Route:
     def __init__(self, where: int | str) -> None:
         self.where, self._run = where, uuid.uuid4().hex
         self._job: Job | None = None
+        self.source: Source | None = None  # That of the next answer.
         self._openings: list[Callable[[], bytes]] = []  # A cluster drops a request that nobody holds.
 
     def open_meanwhile(self, source: Source) -> None:
@@ -71,7 +73,7 @@ class Route:
     def working_on(self, job: Job) -> "Route":
         if self._job not in (None, job):
             self._run = uuid.uuid4().hex
-        self._job = job
+        self._job, self.source = job, job.source
         return self
 
     @property
@@ -111,13 +113,22 @@ class Route:
                 message = pickle.dumps(request, pickle.HIGHEST_PROTOCOL)
                 pending.append((len(message) * isinstance(request, Pieces), self._pool.submit(message)))
             sent, receive = pending.popleft()
-            answer = pickle.loads(message := receive())
+            answer = pickle.loads(message := self._received(receive))
             yield from answer.results
             if answer.error is not None:
                 raise answer.error
             size = int(
                 len(answer.results) * min(_CHUNK_SECONDS / answer.seconds, _CHUNK_BYTES / max(sent, len(message)), 8)
             )
+
+    def _received(self, receive: Callable[[], bytes]) -> bytes:
+        """A damaged file may crash a worker."""
+        try:
+            return receive()
+        except RuntimeError as error:
+            if self.source is None or "worker process ended" not in str(error):
+                raise
+            raise RuntimeError(f"At work on {listed(list(map(str, self.source.files)))}: {error}") from None
 
     def close(self) -> None:
         if "_pool" in vars(self):

@@ -55,10 +55,10 @@ class _Recipe:
                 job = Job(self.modifier(**self.settings), source, self.times[2])
                 job.narrow(*self.times[:2])
             kind = kind_of(job.read(job.frames[0])) | {"frames": float(len(job.frames))}
+            if "time_step" in job.settings and len(job.frames) > 1:
+                kind |= job.times.intervals(*job.frames[:2])
             results = analyse(job, folder, route, part)
         results.warnings[:0] = dict.fromkeys(str(warning.message) for warning in caught)
-        if step := {str(name): value for name, value in results.chosen.items()}.get("time_step"):
-            kind["time between frames"] = step
         return Outcome(results, kind, len(job.frames), tuple(job.extent), job.digests if self.needs_digests else {})
 
 
@@ -129,7 +129,9 @@ def _outcomes(
         is_begun, remaining = ledger.half_done is not None and ledger.half_done[0] == index, len(sources) - index
         if route.where != 1 and not is_begun and (index or not late) and 2 * remaining > route.workers:
             with closing(route.map(recipe.in_a_worker, list(enumerate(sources))[index:], remaining)) as outcomes:
-                yield from outcomes
+                for source in sources[index:]:
+                    route.source = source
+                    yield next(outcomes)
             return
         source = sources[index].within(ledger.half_done[1]) if is_begun and ledger.half_done else sources[index]
         is_open = not index and source.extent.sizes == first.extent.sizes

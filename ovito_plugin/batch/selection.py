@@ -9,6 +9,7 @@ from ..core.arrays import Array
 from ..host.reading.attributes import Constants
 from ..host.reading.lasting import Lasting
 from ..host.reading.particles import values_of
+from . import expressions
 
 _COUNT = "ExpressionSelection.count"
 _SAME_IN_EVERY_FRAME = {"N", "ParticleIndex", "pi", "inf", "abs", "fmod", "max", "min", "rint", "sign", "sqrt"}
@@ -16,6 +17,8 @@ _SAME_IN_EVERY_FRAME = {"N", "ParticleIndex", "pi", "inf", "abs", "fmod", "max",
 
 class Selection:
     def __init__(self, expression: str) -> None:
+        expressions.check(expression)
+        self._is_reviewed = False
         self._modifier = ExpressionSelectionModifier(expression=expression)
         self._words = set(re.findall(r"(?<![\w.])(?![\d.])[\w.@]+", re.sub(r"\".*?\"|'.*?'", " ", expression)))
         self.properties: list[str] | None = None  # All that it rested on the last time, if that was properties alone.
@@ -27,7 +30,13 @@ class Selection:
             found[1].add_to(data)
             return
         before = data.clone()
-        data.apply(self._modifier, frame)
+        try:
+            data.apply(self._modifier, frame)
+        except RuntimeError as error:
+            raise expressions.explained(self._modifier.expression, before, error) from None
+        if not self._is_reviewed:
+            expressions.review(self._modifier.expression, before)
+            self._is_reviewed = True
         self.properties = None if before.particles is None else self._named(before.particles)
         if self.properties is not None:
             count = Constants({_COUNT: data.attributes[_COUNT]} if _COUNT in data.attributes else {})

@@ -62,6 +62,11 @@ class Times:
             )
         return first, stop - 1
 
+    def intervals(self, first: int, second: int) -> dict[str, float]:
+        """By each clock that the file has, in words."""
+        found = {kind: self._reading(second, kind) - self._reading(first, kind) for kind in ("step", "time")}
+        return {f"{kind} between frames".replace("step", "steps"): float(x) for kind, x in found.items() if x > 0}
+
     def span(self, first: int, last: int) -> str:
         """In words; empty if there is no clock."""
         if self.at is not None and math.isfinite(start := self.at(first)) and math.isfinite(stop := self.at(last)):

@@ -15,6 +15,7 @@ from ..core.dimensions import LENGTH, Dimension, Quantity
 from ..core.errors import InputError, suggest
 from ..core.frame import Frame
 from ..core.steps import Steps
+from .checks import of_idle, require_usable
 from .driving.drivers import Chosen, Driver, Run
 from .parameters import integer, switch
 from .publishing.results import publish
@@ -78,6 +79,7 @@ class Modifier(Stage):
     _outputs: tuple[str, ...] = ()  # How the identifiers of its tables and grids begin. `plot` knows ours by these.
     _from_data: ClassVar[dict[str, Dimension]] = {}  # The traits for which 0 means "from the data"; see `_choices`.
     _automatic: ClassVar[dict[str, Any]] = {}  # What else `--auto` sets.
+    _unbounded: tuple[str, ...] = ()  # The traits that may be infinite.
 
     first_frame = integer(0, "First frame", "Frames", "start of the frame range", -_MANY, _MANY)
     last_frame = integer(-1, "Last frame", "Frames", "end of the frame range, included; -1 is the last", -_MANY, _MANY)
@@ -88,7 +90,7 @@ class Modifier(Stage):
     ) -> Iterator[float]:
         if not self.enabled:
             return
-        upstream, driver = input_slots["upstream"], self._driver()
+        upstream, driver = input_slots["upstream"], driver_of(self)
         # OVITO empties the cache when the input or a trait changes, but not when the frame does.
         frames = driver.scope(frame, upstream.num_frames)
         cache = data_cache.attributes.setdefault("cache", _Cache())
@@ -97,7 +99,13 @@ class Modifier(Stage):
             run = Run(states=cache.states, deciding=(self.first_frame % upstream.num_frames, cache.chosen))
             measuring = driver.measure(lambda n: data if n == frame else upstream.compute(n), frames, run)
             measured = yield from cache.filled(frames, measuring)
-        publish(data, driver.present(measured), self._grid_vis())
+        results = driver.present(measured)
+        results.warnings += idle_warnings(self).values()
+        publish(data, results, self._grid_vis())
+
+    def _idle(self) -> dict[str, str]:
+        """The traits that have no effect with the present settings, each with the reason."""
+        return {}
 
     def _grid_vis(self) -> list[Any]:
         """A visual element for each of the modifier's grids."""
@@ -143,7 +151,12 @@ class Modifier(Stage):
 
 def driver_of(modifier: Modifier) -> Driver[Any]:
     """What runs the modifier's analysis, with its present settings."""
+    require_usable(modifier, modifier._unbounded)
     return modifier._driver()
+
+
+def idle_warnings(modifier: Modifier) -> dict[str, str]:
+    return of_idle(modifier, modifier._idle())
 
 
 def is_our_output(identifier: str) -> bool:

@@ -7,6 +7,7 @@ from ovito.data import DataCollection
 from ..analyses.lifecycle import FramewiseAnalysis
 from ..core.frame import Frame
 from .base import Modifier
+from .checks import idle_if
 from .driving.framewise_driver import FramewiseDriver
 from .driving.sampler import Sampler
 from .parameters import switch
@@ -25,6 +26,12 @@ class FramewiseModifier(Modifier):
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
         """For these settings, with its bins fixed by the first frame."""
         raise NotImplementedError
+
+    def _idle(self) -> dict[str, str]:
+        decides = ("first_frame",) * (not self._open_settings())
+        return idle_if(
+            not self.average_frames, "average_frames is off. Turn that on", *decides, "last_frame", "frame_step"
+        )
 
     def _presentation(self) -> dict[str, Any]:
         """The analysis's fields that come from presentation traits. Sums that are cached get their new values."""

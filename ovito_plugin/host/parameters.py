@@ -8,6 +8,7 @@ from traits.api import Bool, Enum, Range, Str
 
 from ..core.errors import InputError
 from ..core.limits import MAX_BINS
+from .checks import idle_if
 from .reading.particles import TYPE_PROPERTY
 
 # For a trait that only changes how finished sums are presented: changing it keeps the cached sums.
@@ -102,6 +103,10 @@ def time_step() -> Any:
 def md_step() -> Any:
     desc = "time of one integration step, for a file that counts steps; if not 0, it replaces the time step"
     return number(0.0, "Integration step", "Time", desc, exclude_low=False, **PRESENTATION)
+
+
+def idle_time_step(modifier: Any) -> dict[str, str]:
+    return idle_if(modifier.md_step, "md_step replaces it. Give only one of the two", "time_step")
 
 
 def max_lag_fraction() -> Any:

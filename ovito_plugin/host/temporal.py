@@ -8,6 +8,7 @@ from ..analyses.lifecycle import TemporalAnalysis
 from ..core.arrays import Array
 from . import parameters as p
 from .base import Modifier
+from .checks import idle_if
 from .driving.drivers import Chosen
 from .driving.temporal_driver import Circumstances, TemporalDriver
 from .reading.particles import particles_of, read_frame, values_of
@@ -31,6 +32,9 @@ class TemporalModifier(Modifier):
     def _analysis(self, circumstances: Circumstances) -> TemporalAnalysis[Any]:
         raise NotImplementedError
 
+    def _idle(self) -> dict[str, str]:
+        return p.idle_time_step(self)
+
     def _choose_in(self, first: DataCollection) -> Chosen:
         only_selected = self.only_selected and not self._driver().while_selected  # It may begin with none.
         return self._choose(read_frame(first, {}, only_selected), 1) if self._open_settings() else {}
@@ -47,7 +51,7 @@ class TemporalModifier(Modifier):
             time_step=self.time_step,
             md_step=self.md_step,
             max_lag_fraction=self.max_lag_fraction,
-            memory_budget=self.memory_budget,
+            memory_budget=min(self.memory_budget, 1e12),
         )
 
 
@@ -65,11 +69,12 @@ class MotionModifier(TemporalModifier):
     def _values(self, data: DataCollection) -> Array:
         return values_of(particles_of(data).positions)
 
+    def _idle(self) -> dict[str, str]:
+        return super()._idle() | idle_if(not self.remove_drift, "remove_drift is off. Turn that on", "drift_types")
+
     def _driver(self) -> TemporalDriver:
         driver, labels = super()._driver(), tuple(filter(None, map(str.strip, self.drift_types.split(","))))
         driver.while_selected = self.while_selected
         if self.remove_drift:
             driver.reference_types = labels
-        elif labels:
-            driver.warnings = ("drift_types has no effect, because remove_drift is off. Turn that on.",)
         return driver

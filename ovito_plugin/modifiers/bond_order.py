@@ -9,6 +9,8 @@ from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.limits import MAX_RANK
 from ..host import parameters as p
+from ..host.base import idle_warnings
+from ..host.checks import require_usable
 from ..host.framewise import FramewiseModifier
 from ..host.publishing.results import publish, publish_property
 from ..host.reading import particle_axes
@@ -49,6 +51,7 @@ class LayerBondOrderModifier(FramewiseModifier):
         """The particles get the current frame's values, also when the attributes are averages."""
         if not self.enabled:
             return
+        require_usable(self)
         if self.average_frames:
             yield from super().modify(data, frame=frame, **kwargs)
         current = self._read(data)
@@ -56,7 +59,7 @@ class LayerBondOrderModifier(FramewiseModifier):
         psi, sums = yield from analysis.measure(current)
         if not self.average_frames:
             results = analysis.finish(sums)
-            results.warnings += current.warnings
+            results.warnings += [*current.warnings, *idle_warnings(self).values()]
             publish(data, results)
         for rank, values in zip(analysis.ranks, psi, strict=True):
             publish_property(data, f"Psi{rank}", values.view(float).reshape(-1, 2), ("Re", "Im"), current.kept)

@@ -10,12 +10,15 @@ from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.species import Species
 from ..host import parameters as p
+from ..host.checks import idle_if
 from ..host.framewise import FramewiseModifier
 from ..host.reading import doubts, particle_axes
 from ..host.reading.particles import TYPE_PROPERTY, particles_of, read_masses, read_scalar, read_selection, read_types
 
 if TYPE_CHECKING:
     from ..engines.scale import Scale
+
+_ONLY_TRACKED = "it is the tracker's, which is off. For the density of a property, set density_of (--density-of)"
 
 
 class DensityHistogramModifier(FramewiseModifier):
@@ -48,9 +51,22 @@ class DensityHistogramModifier(FramewiseModifier):
     def _grid_vis(self) -> list[Any]:
         return [self.grid_vis]
 
+    def _idle(self) -> dict[str, str]:
+        weight = idle_if(not any(self.tracker_wavenumbers), _ONLY_TRACKED, "weight")
+        return super()._idle() | weight | particle_axes.idle(self, particle_axes.is_axis(self.weight))
+
     def _read(self, data: DataCollection) -> Frame:
         reader = particle_axes.OrientedReader(data, self)
         particles, reader = particles_of(data), reader.with_weight() if any(self.tracker_wavenumbers) else reader
+        if (
+            self.weight not in ("", "1")
+            and not particle_axes.is_axis(self.weight)
+            and not any(self.tracker_wavenumbers)
+        ):
+            try:
+                read_scalar(particles, self.weight)
+            except InputError as error:
+                raise InputError(f"{error} Also, weight has no effect, because {_ONLY_TRACKED}.") from None
         types, names = read_types(particles, TYPE_PROPERTY if self.partial else None)
         frame = reader.with_fields(type=types, amount=self._amounts(particles)).frame()
         frame.type_names = names

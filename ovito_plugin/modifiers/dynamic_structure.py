@@ -9,6 +9,7 @@ from ..core.limits import MAX_TABLE_ENTRIES
 from ..core.species import Species
 from ..host import parameters as p
 from ..host.base import Modifier
+from ..host.checks import idle_if
 from ..host.driving.wave_driver import WaveDriver
 from ..host.reading import doubts
 from ..host.reading.particles import (
@@ -30,6 +31,7 @@ class DynamicStructureFactorModifier(Modifier):
 
     _command = "fqt"
     _outputs = ("q-values", "intermediate-scattering", "dynamic-structure-factor", "current-")
+    _unbounded = ("memory_budget",)
     _from_data: ClassVar = {"q_max": LENGTH**-1, "q_bins": ONE}
 
     partial = p.partial_switch()
@@ -53,6 +55,10 @@ class DynamicStructureFactorModifier(Modifier):
 
     def _grid_vis(self) -> list[Any]:
         return [self.grid_vis, self.longitudinal_vis, self.transverse_vis]
+
+    def _idle(self) -> dict[str, str]:
+        reason = "direction_hkl takes each multiple of its vector"
+        return p.idle_time_step(self) | idle_if(any(self.direction_hkl) and self.q_max, reason, "q_bins")
 
     def _read(self, data: DataCollection) -> Frame:
         weighted, fields = self.weighting != "none", {}

@@ -8,6 +8,7 @@ from ..analyses.observables import SystemObservables
 from ..core.errors import InputError, suggest
 from ..core.frame import Frame
 from ..host import parameters as p
+from ..host.checks import idle_if
 from ..host.framewise import FramewiseModifier
 from ..host.reading.particles import find_property, particles_of, read_frame, read_property, read_scalar
 from ..host.reading.shapes import read_shapes
@@ -32,6 +33,10 @@ class SystemObservablesModifier(FramewiseModifier):
         if name in ("temperature", "pressure") and not isinstance(value, str):
             return "" if value is None else repr(float(value))
         return super()._convert(name, value)
+
+    def _idle(self) -> dict[str, str]:
+        has_state = self.temperature.strip() and self.pressure.strip()
+        return super()._idle() | idle_if(not has_state, "it needs temperature and pressure", "boltzmann_constant")
 
     def _read(self, data: DataCollection) -> Frame:
         particles = particles_of(data)

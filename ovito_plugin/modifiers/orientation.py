@@ -55,6 +55,9 @@ class OrientationCorrelationModifier(FramewiseModifier):
     def _grid_vis(self) -> list[Any]:
         return [self.grid_vis]
 
+    def _idle(self) -> dict[str, str]:
+        return super()._idle() | particle_axes.idle(self)
+
     def _read(self, data: DataCollection) -> Frame:
         frame = particle_axes.OrientedReader(data, self).with_axes().frame()
         if frame.cell.dim == 2 and np.abs(frame.fields["axes"][:, :2]).max() < 1e-6:

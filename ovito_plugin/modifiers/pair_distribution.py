@@ -9,6 +9,7 @@ from ..core.frame import Frame
 from ..core.limits import MAX_TYPES
 from ..core.species import Species
 from ..host import parameters as p
+from ..host.checks import idle_if
 from ..host.framewise import FramewiseModifier
 from ..host.reading import molecules
 from ..host.reading.particles import read_typed_frame
@@ -45,6 +46,11 @@ class PairDistributionModifier(FramewiseModifier):
         ("none", "a", "b", "c"), "Depth axis", "Layers", "also give the pair density by depth along it"
     )
     depth_bins = p.integer(4, "Depth bins", "Layers", "number of slabs along the depth axis", high=MAX_TYPES)
+
+    def _idle(self) -> dict[str, str]:
+        by_type = idle_if(not self.partial, "partial is off", "type_property")
+        by_depth = idle_if(self.depth_axis == "none", "depth_axis is 'none'. Set that", "depth_bins")
+        return super()._idle() | by_type | by_depth | molecules.idle(self)
 
     def _read(self, data: DataCollection) -> Frame:
         frame = read_typed_frame(data, self.type_property if self.partial else None, self.only_selected)

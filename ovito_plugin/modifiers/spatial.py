@@ -10,6 +10,7 @@ from ..core.errors import InputError
 from ..core.frame import Frame
 from ..host import parameters as p
 from ..host import two_properties
+from ..host.checks import idle_if
 from ..host.reading import molecules
 
 if TYPE_CHECKING:
@@ -45,6 +46,12 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
     normalize_by_rdf = two_properties.by_rdf()
     normalize_by_covariance = two_properties.by_covariance()
     normalize_reciprocal = two_properties.reciprocal_by_covariance()
+
+    def _idle(self) -> dict[str, str]:
+        direct = idle_if(
+            not self.direct_summation, "direct_summation is off. Turn that on", "neighbor_cutoff", "neighbor_bins"
+        )
+        return super()._idle() | direct | molecules.idle(self)
 
     def _read(self, data: DataCollection) -> Frame:
         if self.pairs != "all" and not self.direct_summation:

@@ -8,6 +8,7 @@ from ..core.dimensions import LENGTH, ONE
 from ..core.frame import Frame
 from ..core.species import Species
 from ..host import parameters as p
+from ..host.checks import idle_if
 from ..host.framewise import FramewiseModifier
 from ..host.reading import doubts
 from ..host.reading.particles import read_typed_frame
@@ -32,6 +33,10 @@ class StaticStructureFactorModifier(FramewiseModifier):
 
     apply_window = p.window_switch("Open boundaries")
     edge_correction = p.edge_switch("Open boundaries")
+
+    def _idle(self) -> dict[str, str]:
+        is_untyped = not self.partial and self.weighting == "none"
+        return super()._idle() | idle_if(is_untyped, "partial is off, and weighting is 'none'", "type_property")
 
     def _read(self, data: DataCollection) -> Frame:
         weighted = self.weighting != "none"

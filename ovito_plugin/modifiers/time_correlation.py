@@ -9,6 +9,7 @@ from ..core.arrays import Array
 from ..core.dimensions import ONE, Quantity, property_quantity
 from ..core.errors import InputError
 from ..host import parameters as p
+from ..host.checks import idle_if
 from ..host.driving.temporal_driver import Circumstances, TemporalDriver
 from ..host.reading import doubts, particle_axes
 from ..host.reading.particles import particles_of, read_property_pair, require_velocities
@@ -36,6 +37,10 @@ class TimeCorrelationModifier(TemporalModifier):
     )
     axis = particle_axes.axis()
     normalize = p.switch(False, "Normalize", "Time", "divide C(t) by C(0)", **p.PRESENTATION)
+
+    def _idle(self) -> dict[str, str]:
+        turns = self.legendre and "Orientation" in p.factors(self)
+        return super()._idle() | idle_if(not turns, "it is for the property Orientation with legendre", "axis")
 
     def _is_cross(self) -> bool:
         first, second = p.factors(self)

@@ -1,6 +1,7 @@
 """`--runs` and `combine`."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -115,12 +116,15 @@ def test_patterns_a_shared_topology_and_a_range_of_times(command, saved, tmp_pat
     assert "O-O" in printed.out and "runs 1, 2 are identical" in printed.err
 
 
-def test_runs_that_do_not_belong_together(files, saved, command):
+def test_runs_that_do_not_belong_together(files, saved, command, requests):
     assert not command("sq", *files, "--runs", "--q-max", 3, "--bins", 3).err
     assert "'First peak' has no value in run" in command("pdf", *files, "--runs", "--bins", 5).err
     fast = saved("fast.dump", dump_of(9, step=0.6))
     assert "Run 3 stands far from the others" in command("msd", *files[:2], fast, *files[2:], "--runs").err
     assert "The two runs are far apart" in command("msd", files[0], fast, "--runs").err
+    sparse = saved("sparse.dump", re.sub(r"(TIMESTEP\n\d+)", r"\g<1>0", dump_of(9)))
+    said = command("msd", *files, sparse, "--runs", "--drift-types", 1, "-j", 2).err
+    assert "steps between frames (10 in run 1, 100 in run 5)" in said and "drift_types has no effect" in said
     said = command("pdf", *files, saved("large.dump", dump_of(9, 12, 90, side=12.0)), "--runs").err
     assert all(part in said for part in ("differ in kind: particles (60 in run 1, 90 in run 5)", "volume", "frames"))
 

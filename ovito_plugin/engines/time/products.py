@@ -73,10 +73,8 @@ class Products:
 
         def add(index: int, packed: Array) -> None:
             (kind, group, _, _), (products, weights, pairs) = groups[index], packed[: 3 * count].reshape(3, count)
-            sums[:, kind, group], steps[kind, group] = (
-                (products, weights) * (pairs > 0.5),
-                packed[3 * count :].reshape(2, BLOCKS, -1),
-            )
+            sums[:, kind, group] = (products, weights) * (pairs > 0.5)
+            steps[kind, group] = packed[3 * count :].reshape(steps.shape[2:])
 
         yield from take.sum_each(self._packed, [(group.start, group.stop) for group in groups], add)
         found, kinds = [], [slice(None), *(slice(kind, kind + 1) for kind in range(shape[0]))]

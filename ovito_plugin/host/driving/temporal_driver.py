@@ -70,7 +70,6 @@ class TemporalDriver(Driver[Correlated]):
     memory_budget: float  # Megabytes.
     while_selected: bool | None = None  # None if the analysis does not offer it.
     reference_types: tuple[str, ...] = ()  # Those whose centre is at rest.
-    warnings: tuple[str, ...] = ()  # About the settings.
     review: Callable[[DataCollection], list[str]] | None = None  # Warnings about the first frame.
     # May change what is known of the clock. It gives warnings.
     adjust: Callable[[FileClock], tuple[FileClock, list[str]]] = lambda clock: (clock, [])
@@ -142,7 +141,7 @@ class TemporalDriver(Driver[Correlated]):
                     style="decay",
                 )
             )
-        results.warnings += [*measured.warnings, *doubts, *self.warnings]
+        results.warnings += [*measured.warnings, *doubts]
         return timing.applied_to(results, measured.chosen)
 
     def _cast(self, data: DataCollection, is_first: bool) -> Cast:

@@ -1,6 +1,5 @@
 """The time between two frames: from `time_step`, `md_step` or the file's own clock. And its unit."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -47,9 +46,6 @@ class FileClock:
         return cls(schedule.stored_interval, schedule.stored_steps, units_of(attributes), *flags)
 
     def timing(self, time_step: float, md_step: float) -> Timing:
-        for name, value in ("time_step", time_step), ("md_step", md_step):
-            if not math.isfinite(value):
-                raise InputError(f"{name} is {value}. Give a finite time.")
         found = self._timing(time_step, md_step)
         if self.velocities_per_frame:  # The analysis divides them by the time step.
             return found._replace(units=found.units.with_(velocity=found.units["length"].per(found.units["time"])))
