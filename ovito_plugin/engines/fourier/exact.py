@@ -19,6 +19,8 @@ from .window import remove_window
 
 _TOLERANCE = 1e-9
 _MODES_PER_TILE = 2**24
+# Older versions, which macOS 13 is left with, know no factor between 1.25 and 2.
+_LEAST_UPSAMPLING = 1.5 if tuple(map(int, finufft.__version__.split(".")[:2])) >= (2, 5) else 2.0
 
 Box = list[range]  # Wave indices along the three directions.
 
@@ -81,7 +83,8 @@ def _transform(phases: list[Array], weights: Array, box: Box) -> Array:
         tuple(shape[axis] for axis in axes),
         eps=_TOLERANCE,
         isign=-1,
-        upsampfac=2.0 if len(weights) > math.prod(shape) else 1.5,  # Spreading or the FFT, whichever costs more.
+        # For the spreading or for the FFT, whichever costs more.
+        upsampfac=2.0 if len(weights) > math.prod(shape) else _LEAST_UPSAMPLING,
         nthreads=thread_count() if len(weights) + math.prod(shape) > 20_000 else 1,
         showwarn=0,
     )
