@@ -45,4 +45,4 @@ def _vectors(text: str) -> Array | None:
         vectors = numbers[:3, None] * np.linalg.cholesky(metric)
     else:
         return None
-    return vectors if np.isfinite(vectors).all() and abs(np.linalg.det(vectors)) > 0 else None
+    return vectors if np.isfinite(vectors).all() and np.linalg.slogdet(vectors)[0] else None
