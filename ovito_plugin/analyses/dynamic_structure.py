@@ -2,14 +2,14 @@
 
 import itertools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
 from ..core.arrays import Array, ratio
-from ..core.bins import Bins
+from ..core.bins import Bins, whole
 from ..core.dimensions import LAG_TIME, ONE, RADIAN, TIME, VELOCITY, WAVE_NUMBER, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
@@ -22,6 +22,7 @@ from ..core.sums import Sums
 from ..engines.fourier.waves import Waves
 from ..engines.fourier.window import window_weights
 from ..engines.time.collective import BlockCorrelation, Products
+from ..engines.tracks.lags import Lags
 
 _STRAIN = 0.1  # Of a wave vector, from which on it is hardly the same one.
 _FORM_FACTOR_NODES = 4000
@@ -42,6 +43,20 @@ class Amplitudes(NamedTuple):
         Array  # By [channel, vector]: the total, the currents along and across q, then the types if there are several.
     )
     lengths: Array  # The mean of each shell.
+
+
+@dataclass
+class _Store:
+    modes: Array
+    lengths: Array
+    count: int = 0
+
+    def add(self, sums: Sums) -> None:
+        self.modes[self.count], self.lengths[self.count] = Amplitudes(**sums)
+        self.count += 1
+
+    def close(self) -> None:
+        self.modes = np.empty(0)
 
 
 class Correlations(NamedTuple):
@@ -70,8 +85,9 @@ class DynamicStructure:
     per_frame: bool = False  # The velocities are in lengths per frame.
     waves: Waves = field(init=False)
 
-    def choose_waves(self, first: Frame, frames: int, lags: int) -> None:
+    def choose_waves(self, first: Frame, frames: int, max_lag_fraction: float) -> None:
         """Half the budget holds the amplitudes of all frames, and half is workspace."""
+        lags = 1 + max(1, whole(max_lag_fraction * (frames - 1)))
         self._dim, self._count = first.cell.dim, first.count
         per_vector = 8 * self.channels * frames + 200 + 64 * self.channels
         if any(self.hkl):
@@ -161,10 +177,14 @@ class DynamicStructure:
                 "keeps its indices, so it changes as much. Analyse a shorter range."
             )
 
-    def correlate(self, series: Array, rows: Array, lags: int, lengths: Array, spacing: float) -> Steps[Correlations]:
-        """`series` holds the frames' modes, of which these `rows` count."""
-        blocks, starts = BlockCorrelation(series, rows, lags, self.budget / 4), self.waves.starts.tolist()
-        found = np.zeros((4, len(self._curves), len(starts) - 1, lags))
+    def store(self, frames: int) -> _Store:
+        modes = np.empty((frames, self.channels, len(self.waves.indices)), np.complex64)
+        return _Store(modes, np.empty((frames, len(self.waves.places))))
+
+    def correlate(self, store: _Store, rows: Array, lags: Lags) -> Steps[Correlations]:
+        series, lengths = store.modes, store.lengths[rows].mean(axis=0)
+        blocks, starts = BlockCorrelation(series, rows, lags.count, self.budget / 4), self.waves.starts.tolist()
+        found = np.zeros((4, len(self._curves), len(starts) - 1, lags.count))
         for shell, (start, stop) in enumerate(itertools.pairwise(starts)):
             sums = yield from between(start / starts[-1], stop / starts[-1], blocks.summed(start, stop, self._curves))
             found[:, :, shell] = _with_errors(sums / (stop - start), blocks.origins)
@@ -178,7 +198,8 @@ class DynamicStructure:
         values, errors, spectra, spectral_errors = found
         weakest = np.minimum.reduce([np.abs(series[row, 0]) ** 2 for row in rows[[0, len(rows) // 2, -1]]])
         has_bragg_peak = np.maximum.reduceat(weakest, starts[:-1]) > max(50, _BRAGG * self._count)
-        return Correlations(values, errors, spectra, spectral_errors, lengths, spacing, has_bragg_peak, warnings)
+        self.waves = replace(self.waves)  # Without its buffers.
+        return Correlations(values, errors, spectra, spectral_errors, lengths, lags.unit, has_bragg_peak, warnings)
 
     def finish(self, found: Correlations, time_step: float) -> Results:
         interval, lags, names = time_step * found.spacing, found.values.shape[2], series_names("q", found.lengths)

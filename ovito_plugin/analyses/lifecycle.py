@@ -12,9 +12,11 @@ from ..core.steps import Steps
 from ..core.sums import Sums
 
 if TYPE_CHECKING:
+    from ..engines.tracks.lags import Lags
     from ..engines.tracks.recording import Recording
 
 Curves = TypeVar("Curves")
+Found = TypeVar("Found", covariant=True)
 
 
 class Sampling(Protocol):
@@ -52,3 +54,20 @@ class TemporalAnalysis(Protocol[Curves]):
 
     def finish(self, curves: Curves, time_step: float) -> Results:
         """Fit and normalise. `time_step` is the time of the shortest interval between stored frames."""
+
+
+class Store(Protocol):
+    def add(self, sums: Sums) -> None:
+        """Those of the next frame."""
+
+    def close(self) -> None: ...
+
+
+class SeriesAnalysis(Sampling, Protocol[Found]):
+    """frame → sample → store → correlate. Its modifier says how it is finished."""
+
+    def store(self, frames: int) -> Store:
+        """An empty one, for at most so many."""
+
+    def correlate(self, store: Any, rows: Array, lags: "Lags") -> Steps[Found]:
+        """Of the frames that were added, these `rows` count. A restart has repeated or replaced the others."""

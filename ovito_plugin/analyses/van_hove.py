@@ -20,6 +20,7 @@ from ..core.limits import require_table_size
 from ..core.results import Results, Table, series_names
 from ..core.steps import Steps, between
 from ..engines.scale import Scale, mean_spacing
+from ..engines.time.relaxation import relaxation_time
 from ..engines.time.self_kernels import COUNT, FOURTH_POWERS, NEAR, SCATTERING, SQUARES
 from ..engines.time.self_part import Parts, SelfSums, self_sums
 from ..engines.tracks.identity import Follower
@@ -147,7 +148,7 @@ class VanHove:
         for kind, parts in zip(["", *found.labels], moments, strict=True):
             decayed = int(np.argmax(_scattering(parts.by_block.sum(axis=0)) <= 1 / math.e))
             at_tau = parts._replace(sharing=parts.sharing[decayed])
-            tau, error = _estimate(at_tau, lambda sums: _relaxation_time(time, _scattering(sums)))
+            tau, error = _estimate(at_tau, lambda sums: relaxation_time(time, _scattering(sums)))
             results.add(Quantity("VanHove.tau", TIME, "Relaxation time").of(kind), float(tau), float(error))
         results.minor = {f"VanHove.tau.{label}" for label in found.labels if len(found.labels) == 1}
         results.tables[0].gives = tuple(results.attributes)
@@ -180,18 +181,6 @@ def _susceptibility(sums: Array) -> Array:
     """χ₄ = ⟨N (Q − ⟨Q⟩)²⟩ over the origins."""
     origins, particles, near, squares = sums.T
     return np.maximum(ratio(squares - ratio(near**2, particles, 0.0), origins), 0)
-
-
-def _relaxation_time(time: Array, curve: Array) -> Array:
-    """Where it falls to 1/e. Between two lags it is taken as a stretched exponential."""
-    known = np.isfinite(curve)
-    time, curve = time[known], curve[known]
-    if not len(curve) or (below := int(np.argmax(curve <= 1 / math.e))) < 2:
-        return np.array(np.nan)
-    times, values = time[below - 1 : below + 1], curve[below - 1 : below + 1]
-    if values[1] > 0.01 and values[0] < 1:
-        return np.exp(np.interp(0, np.log(-np.log(values)), np.log(times)))
-    return np.array(np.interp(1 / math.e, values[::-1], times[::-1]))
 
 
 def _by_blocks(blocks: Array, formula: Callable[[Array], Array]) -> tuple[Array, Array]:

@@ -34,6 +34,7 @@ class Sample:
     warnings: list[str]
     lacking: str = ""  # What a frame that is left out was written without.
     clocks: dict[str, float] = field(default_factory=dict)
+    is_reordered: bool = False
 
 
 def merge(parts: Iterable[Sums]) -> Sums:

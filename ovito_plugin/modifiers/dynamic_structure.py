@@ -10,7 +10,8 @@ from ..core.species import Species
 from ..host import parameters as p
 from ..host.base import Modifier
 from ..host.checks import idle_if
-from ..host.driving.wave_driver import WaveDriver
+from ..host.driving.drivers import Pattern
+from ..host.driving.series_driver import SeriesDriver
 from ..host.reading import doubts
 from ..host.reading.particles import (
     TYPE_PROPERTY,
@@ -93,14 +94,19 @@ class DynamicStructureFactorModifier(Modifier):
             per_frame=bool(first.numbers["per frame"]),
         )
 
-    def _driver(self) -> WaveDriver:
-        return WaveDriver(
+    def _prepared(self, first: Frame, pattern: Pattern, frames: int) -> "DynamicStructure":
+        analysis = self._with(pattern.chosen)._analysis(first := pattern.deciding(first))
+        analysis.choose_waves(first, frames, self.max_lag_fraction)
+        return analysis
+
+    def _driver(self) -> SeriesDriver:
+        return SeriesDriver(
             command=self._command,
             frame_range=self._frame_range,
             read=self._read,
-            choose=self._choose,
-            prepare=lambda first, chosen: self._with(chosen)._analysis(first),
-            time_step=self.time_step,
-            md_step=self.md_step,
+            choose=lambda first, count, spread: self._choose(first, count),
+            prepare=self._prepared,
+            finish=lambda measured: measured.in_time(self.time_step, self.md_step),
             max_lag_fraction=self.max_lag_fraction,
+            needs_even_frames=True,
         )

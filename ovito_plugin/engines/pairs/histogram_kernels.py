@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Array
 from ..compiling import helper, kernel
 from ..lanes import LANES
-from .sorting_kernels import Brick
+from .sorting_kernels import Brick, covered, image_of, start_of
 from .vector_steps import DOUBTFUL, SET_BITS, WIDTH, copy_coordinates, copy_lanes, count_and_add, find_slots, screen
 
 # What to tally for each pair.
@@ -188,33 +188,6 @@ def _flush(table: Array, first: int, last: int, done: int, size: int, tally: Tal
 
 
 @helper
-def _start(keys: Array, starts: Array, key: int) -> int:
-    """The index of the first particle with at least this key. Sparse systems have no `starts`."""
-    if len(starts):
-        return starts[key]
-    low, high = 0, len(keys)
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if keys[middle] < key else (low, middle)
-    return low
-
-
-@helper
-def _image(index: int, count: int) -> int:
-    """⌊index / count⌋, sparing the division in the usual case."""
-    return 0 if 0 <= index < count else index // count
-
-
-@helper
-def _covered(low: float, high: float, per_length: float, count: int, periodic: bool) -> tuple[int, int]:
-    """The first and last index of the intervals that low..high touches."""
-    first, last = low * per_length, high * per_length
-    if not periodic:
-        first, last = max(0.0, min(first, count - 1.0)), min(last, count - 1.0)
-    return math.floor(first), math.floor(last)
-
-
-@helper
 def _range(values: Array, first: int, last: int) -> tuple[float, float]:
     low = high = values[first]
     for i in range(first + 1, last):
@@ -270,25 +243,25 @@ def walk(
         z_high = _range(table[2], first, last)[1]
 
         done = size = np.int64(0)  # From a plain 0, numba would compile the helpers for that constant too.
-        for uz in range(home_z, _covered(0.0, z_high + reach, per_z, nz, periodic > 2)[1] + 1):
-            kz = _image(uz, nz)
+        for uz in range(home_z, covered(0.0, z_high + reach, per_z, nz, periodic > 2)[1] + 1):
+            kz = image_of(uz, nz)
             left_z = max(0.0, reach**2 - max(0.0, uz * width_z - z_high) ** 2)
             reach_y, y_offset = math.sqrt(left_z), kz * lattice[2, 1]
-            y_first, y_last = _covered(y_low - reach_y - y_offset, y_high + reach_y - y_offset, per_y, ny, periodic > 1)
+            y_first, y_last = covered(y_low - reach_y - y_offset, y_high + reach_y - y_offset, per_y, ny, periodic > 1)
             for uy in range(home_y if uz == home_z else y_first, y_last + 1):
-                ky = _image(uy, ny)
+                ky = image_of(uy, ny)
                 row_y = uy * width_y + y_offset
                 gap_y = max(0.0, row_y - y_high, y_low - row_y - width_y)
                 reach_x = math.sqrt(max(0.0, left_z - gap_y**2))
                 x_offset = kz * lattice[2, 0] + ky * lattice[1, 0]
-                x_first, x_last = _covered(
+                x_first, x_last = covered(
                     x_low - reach_x - x_offset, x_high + reach_x - x_offset, per_x, nx, periodic > 0
                 )
                 row = ((uz - kz * nz) * ny + uy - ky * ny) * nx
                 at_home = uz == home_z and uy == home_y
-                for kx in range(0 if at_home else _image(x_first, nx), _image(x_last, nx) + 1):
-                    j = first if at_home and kx == 0 else _start(keys, starts, row + max(x_first - kx * nx, 0))
-                    stop = _start(keys, starts, row + min(x_last - kx * nx + 1, nx))
+                for kx in range(0 if at_home else image_of(x_first, nx), image_of(x_last, nx) + 1):
+                    j = first if at_home and kx == 0 else start_of(keys, starts, row + max(x_first - kx * nx, 0))
+                    stop = start_of(keys, starts, row + min(x_last - kx * nx + 1, nx))
                     shift = (x_offset + kx * lattice[0, 0], y_offset + ky * lattice[1, 1], kz * lattice[2, 2])
                     while j < stop:
                         n = min(stop - j, BATCH - size)

@@ -1,5 +1,6 @@
-"""Keys for particles, and their order by key."""
+"""Keys for particles, their order by key, and finding them by it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -88,3 +89,30 @@ def sort_at_once(positions: Array, columns: Array, brick: Brick, indices: Array,
         for row in range(len(columns)):
             table[3 + row, i] = columns[row, order[i]]
     return crowding(sorted_keys)
+
+
+@helper
+def start_of(keys: Array, starts: Array, key: int) -> int:
+    """The index of the first particle with at least this key. Sparse systems have no `starts`."""
+    if len(starts):
+        return starts[key]
+    low, high = 0, len(keys)
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if keys[middle] < key else (low, middle)
+    return low
+
+
+@helper
+def image_of(index: int, count: int) -> int:
+    """⌊index / count⌋, sparing the division in the usual case."""
+    return 0 if 0 <= index < count else index // count
+
+
+@helper
+def covered(low: float, high: float, per_length: float, count: int, periodic: bool) -> tuple[int, int]:
+    """The first and last index of the intervals that low..high touches."""
+    first, last = low * per_length, high * per_length
+    if not periodic:
+        first, last = max(0.0, min(first, count - 1.0)), min(last, count - 1.0)
+    return math.floor(first), math.floor(last)

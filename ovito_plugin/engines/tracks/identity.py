@@ -40,6 +40,17 @@ def _merged(one: Array, other: Array) -> Array:
     return both.take(np.argsort(both[0], kind="stable"), axis=1)
 
 
+def require_same_rows(identified: bool, count: int, snapshot: Snapshot) -> None:
+    """As in the frames before, unless identifiers tell who is who."""
+    if identified != (snapshot.ids is not None):
+        raise InputError("Only some frames have particle identifiers. Write them in every frame.")
+    if not identified and snapshot.count != count:
+        raise InputError(
+            f"The number of particles changes from {count} to {snapshot.count}, and they have no identifiers. "
+            "Write the ids, or end the range before this frame."
+        )
+
+
 class Roster:
     """Everyone seen so far, as they came. Selection, type and mass are those at first sight.
 
@@ -59,22 +70,13 @@ class Roster:
     def places(self, snapshot: Snapshot) -> Array:
         """Of the snapshot's rows. It is the same object as last time if the rows are the same."""
         ids, last = snapshot.ids, self._last_ids
-        self._check_like_the_first(snapshot)
+        if self.count:
+            require_same_rows(self.identified, self.count, snapshot)
+        self.identified = ids is not None
         if not self.count or not (ids is None or last is None or are_equal(ids, last)):
             self._last_places = self._look_up(snapshot, np.arange(snapshot.count) if ids is None else ids)
         self._last_ids = ids
         return self._last_places
-
-    def _check_like_the_first(self, snapshot: Snapshot) -> None:
-        if not self.count:
-            self.identified = snapshot.ids is not None
-        elif self.identified != (snapshot.ids is not None):
-            raise InputError("Only some frames have particle identifiers. Write them in every frame.")
-        elif not self.identified and snapshot.count != self.count:
-            raise InputError(
-                f"The number of particles changes from {self.count} to {snapshot.count}, and they have no identifiers. "
-                "Write the ids, or end the range before this frame."
-            )
 
     def _look_up(self, snapshot: Snapshot, ids: Array) -> Array:
         if not len(ids):

@@ -19,6 +19,7 @@ from ...core.workers import Workers
 from .excerpts import Excerpts
 from .identity import Roster
 from .lags import Lags
+from .row_order import reordering
 from .schedule import Schedule
 from .seams import common_rows
 from .snapshot import Snapshot
@@ -127,11 +128,7 @@ class Recording:
 
     def _settle(self, take: Take[R], least_sightings: int) -> None:
         if take.reordered is not None:
-            raise InputError(
-                f"Frame {take.reordered}: The particles change order without identifiers, or the frames are too far "
-                "apart to follow them: rows leap across the cell. Write the ids (in LAMMPS, the column id), or keep "
-                "the rows sorted (dump_modify sort id)."
-            )
+            raise reordering(take.reordered)
         take.settle(least_sightings)
         if self._workers is not None:
             take.workers, take.second, take.last = self._workers, *(self._read(take.frames[n]) for n in (1, -1))

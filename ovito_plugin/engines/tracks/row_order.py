@@ -9,11 +9,20 @@ import numpy as np
 
 from ...core.arrays import Array, frozen
 from ...core.cell import Cell
+from ...core.errors import InputError
 from . import motion_kernels as kernels
 from .snapshot import Snapshot
 
 _LEAP = 0.3  # Of the cell. A leap is also longer than the particles' spacing, which a hop in a crystal is not.
 _SAMPLE = 24
+
+
+def reordering(frame: int) -> InputError:
+    return InputError(
+        f"Frame {frame}: The particles change order without identifiers, or the frames are too far apart to follow "
+        "them: rows leap across the cell. Write the ids (in LAMMPS, the column id), or keep the rows sorted "
+        "(dump_modify sort id)."
+    )
 
 
 def is_reordered(before: Snapshot, after: Snapshot) -> bool:

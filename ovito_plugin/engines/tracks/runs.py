@@ -1,47 +1,16 @@
 """The values of particles that come and go. Time and storage follow the rows, however many tracks there are."""
 
-import tempfile
-import threading
-from contextlib import suppress
-
 import numpy as np
 
 from ...core.arrays import Array, grown
-from ...core.errors import naming_full_disk
 from ...core.steps import spans, thread_count
 from .piece import Piece
-from .series import CUT_SHORT, WORKSPACE, check_disk
+from .series import WORKSPACE, check_disk
+from .spool import Spool
 
 _PARTICLE, _FRAME, _VALUES = 0, 1, slice(2, None)  # The columns of a row.
 _PIECE_ROWS, _LANES = 2**15, 16
 _STRIDE = 64  # Of the rows that are sorted by particle, every so many are kept in mind.
-
-
-class _Spool:
-    """Rows of numbers: in memory up to so many bytes, and from then on in a file without a name."""
-
-    def __init__(self, width: int, room: float) -> None:
-        self._file = tempfile.SpooledTemporaryFile(max(1, int(min(room, 2**62))), prefix="ovito-correlation-")  # noqa: SIM115
-        self._width, self._lock, self.length = width, threading.Lock(), 0
-
-    def append(self, rows: Array) -> None:
-        """All are appended before any is read."""
-        with naming_full_disk():
-            self._file.write(rows.tobytes())
-            self._file.flush()
-        self.length += len(rows)
-
-    def read(self, start: int, stop: int) -> Array:
-        with self._lock:
-            self._file.seek(8 * self._width * start)
-            content = self._file.read(size := 8 * self._width * (stop - start))
-        if len(content) != size:
-            raise OSError(CUT_SHORT)
-        return np.frombuffer(content).reshape(-1, self._width)
-
-    def close(self) -> None:
-        with suppress(OSError):  # What a full disk has refused is of no use any more.
-            self._file.close()
 
 
 class Runs:
@@ -49,7 +18,7 @@ class Runs:
 
     def __init__(self, components: int, budget: float) -> None:
         self.components, self._budget, self._row_bytes = components, budget, 8 * (2 + components)
-        self._by_frame, self._by_particle = (_Spool(2 + components, budget / 4) for _ in range(2))
+        self._by_frame, self._by_particle = (Spool(2 + components, budget / 4) for _ in range(2))
         self._ends = [0]  # Of the frames.
         self.sightings = np.zeros(0, np.int64)  # By a particle's number. It has room for more.
 

@@ -79,7 +79,7 @@ class Sampler:
             return Sample(number, None, [f"Left out frames that hold no {frame.lacking}."], frame.lacking)
         with naming_frame(number if self.several else None):
             sums = yield from analysis.sample(frame)
-        return Sample(number, sums, frame.warnings, clocks=frame.clocks)
+        return Sample(number, sums, frame.warnings, clocks=frame.clocks, is_reordered=frame.is_reordered)
 
     def load(self, trajectory: Trajectory, number: int) -> Frame | PartialFrameError:
         with naming_frame(number if self.several else None):

@@ -34,7 +34,7 @@ class Lasting(Generic[T]):
 
     def keep(self, data: DataCollection, names: Iterable[str], thing: T, key: object = None) -> T:
         """It rests on the bonds, and on these properties or their absence."""
-        if data.particles.count <= _MOST_PARTICLES:
+        if isinstance(data.particles, Particles) and data.particles.count <= _MOST_PARTICLES:  # Not a stand-in.
             holder = holding(data.particles)
             self._kept = holder, [(name, find_property(holder.particles, name)) for name in names], key, thing
         return thing

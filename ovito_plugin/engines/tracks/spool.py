@@ -1,0 +1,37 @@
+"""Rows of numbers: in memory up to so many bytes, and from then on in a file without a name."""
+
+import tempfile
+import threading
+from contextlib import suppress
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import naming_full_disk
+from .series import CUT_SHORT
+
+
+class Spool:
+    def __init__(self, width: int, room: float, dtype: type = np.float64) -> None:
+        """A number takes 8 bytes."""
+        self._file = tempfile.SpooledTemporaryFile(max(1, int(min(room, 2**62))), prefix="ovito-correlation-")  # noqa: SIM115
+        self._width, self._dtype, self._lock, self.length = width, dtype, threading.Lock(), 0
+
+    def append(self, rows: Array) -> None:
+        """All are appended before any is read."""
+        with naming_full_disk():
+            self._file.write(rows.tobytes())
+            self._file.flush()
+        self.length += len(rows)
+
+    def read(self, start: int, stop: int) -> Array:
+        with self._lock:
+            self._file.seek(8 * self._width * start)
+            content = self._file.read(size := 8 * self._width * (stop - start))
+        if len(content) != size:
+            raise OSError(CUT_SHORT)
+        return np.frombuffer(content, self._dtype).reshape(-1, self._width)
+
+    def close(self) -> None:
+        with suppress(OSError):  # What a full disk has refused is of no use any more.
+            self._file.close()

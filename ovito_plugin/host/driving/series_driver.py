@@ -1,0 +1,159 @@
+"""Driving an analysis of a series: frames are sampled anywhere, kept in order, and then correlated."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from ovito.data import DataCollection
+
+from ...analyses.lifecycle import Sampling, SeriesAnalysis, Store
+from ...core import steps
+from ...core.averaging import Notes, noted, worded
+from ...core.errors import PartialFrameError
+from ...core.frame import Frame
+from ...core.results import Results
+from ...core.steps import Steps, between
+from ...core.sums import Sample
+from ...engines.tracks.snapshot import Snapshot
+from ..reading.clocks import read_clocks
+from ..reading.particles import MATCHED_BY_ROW, particles_of, read_unless_partial, values_of
+from .drivers import Chosen, Deliver, Driver, Pattern, Run, Trajectory
+from .sampler import Sampler
+from .temporal_driver import snapshot_of
+from .timing import FileClock
+
+if TYPE_CHECKING:
+    from ...engines.tracks.schedule import Schedule
+
+Spread = Callable[[int], Iterator[Frame]]  # Up to so many frames, evenly over the range.
+
+
+@dataclass
+class Correlated:
+    analysis: Any
+    found: Any
+    clock: FileClock
+    chosen: Chosen
+    warnings: list[str]
+
+    def in_time(self, time_step: float, md_step: float) -> Results:
+        """For an analysis whose `finish` takes the time step."""
+        timing = self.clock.timing(time_step, md_step)
+        return timing.applied_to(self.analysis.finish(self.found, timing.step), self.chosen)
+
+
+@dataclass
+class SeriesDriver(Driver[Correlated]):
+    read: Callable[[DataCollection], Frame]
+    prepare: Callable[[Frame, Pattern, int], SeriesAnalysis[Any]]  # From the first frame, and the number of frames.
+    finish: Callable[[Correlated], Results]
+    choose: Callable[[Frame, int, Spread], Chosen] = lambda first, count, spread: {}
+    max_lag_fraction: float | None = None  # None if only the frames' order matters, and not their times.
+    needs_even_frames: bool = False
+    follows_particles: bool = False  # Rows without identifiers must then keep their order.
+
+    def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Correlated]:
+        from ...engines.tracks.lags import Lags
+        from ...engines.tracks.row_order import reordering
+        from ...engines.tracks.schedule import Schedule
+
+        assert isinstance(frames, range)
+        schedule = Schedule(frames, lambda number: read_unless_partial(self._snapshot, trajectory(number)))
+        loaded, attributes = (sampler := self._sampler()).first_usable(trajectory, frames)
+        (first,) = loaded.values()
+        pattern = run.pattern or Pattern(self._chosen(first, trajectory, frames))
+        analysis = self.prepare(first, pattern, len(frames))
+        del first
+        with ExitStack() as stores:
+            series = _Series(stores.enter_context(closing(analysis.store(len(frames)))), schedule)
+            yield from between(0, 0.85, sampler.sample(analysis, trajectory, frames, series.add, loaded, run.workers))
+            line, unit = yield from between(0.85, 0.85, schedule.settle(self.needs_even_frames))
+            if not series.rows.keys() >= set(line.frames):  # After a restart, frame_step may fall on other frames.
+                stores.close()
+                series = _Series(stores.enter_context(closing(analysis.store(len(line.frames)))), schedule)
+                again = self._sampler().sample(analysis, trajectory, line.frames, series.add, None, run.workers)
+                yield from between(0.85, 0.85, again)
+            rows = np.array([series.rows[number] for number in line.frames])
+            for n in np.flatnonzero(np.diff(rows) == 1).tolist():
+                if line.frames[n + 1] in series.reordered:
+                    raise reordering(line.frames[n + 1])
+            lags = Lags(line.ticks, unit, self.max_lag_fraction or 1.0)
+            found = yield from between(0.85, 1, analysis.correlate(series.store, rows, lags))
+        warnings = worded(series.notes, len(frames)) + (schedule if self.max_lag_fraction else line).warnings
+        return Correlated(analysis, found, FileClock.of(schedule, attributes), pattern.chosen, warnings)
+
+    def pattern(self, trajectory: Trajectory, frames: Sequence[int]) -> Pattern:
+        (first,) = self._sampler().first_usable(trajectory, frames)[0].values()
+        return Pattern(self._chosen(first, trajectory, frames), first)
+
+    def serve(self, task: Sampling, trajectory: Trajectory, frames: Sequence[int], lead: int, deliver: Deliver) -> None:
+        sampler = self._sampler()
+        if lead and self.follows_particles:
+            sampler.load(trajectory, frames[lead - 1])
+        steps.run(sampler.sample(task, trajectory, frames[lead:], deliver))
+
+    def _chosen(self, first: Frame, trajectory: Trajectory, frames: Sequence[int]) -> Chosen:
+        def spread(most: int) -> Iterator[Frame]:
+            found = (Sampler(self.read, True).load(trajectory, n) for n in frames[:: -(-len(frames) // most)])
+            return (frame for frame in found if isinstance(frame, Frame))
+
+        return self.choose(first, len(frames), spread)
+
+    def _sampler(self) -> Sampler:
+        """For one sweep."""
+        order = _RowOrder() if self.follows_particles else None
+
+        def read(data: DataCollection) -> Frame:
+            frame = self.read(data)
+            frame.clocks, frame.is_reordered = read_clocks(data), order is not None and order.changes(data)
+            return frame
+
+        return Sampler(read, several=True)
+
+    def _snapshot(self, data: DataCollection) -> Snapshot:
+        self.read(data)  # Tells a frame that lacks the velocities.
+        return snapshot_of(data, values_of(particles_of(data).positions))
+
+    def _results(self, measured: Correlated) -> Results:
+        results = self.finish(measured)
+        results.warnings[:0] = measured.warnings
+        return results
+
+
+class _RowOrder:
+    """Sees the frames in turn. Identifiers that a topology gave to the rows prove nothing."""
+
+    def __init__(self) -> None:
+        self._last: Snapshot | None = None
+        self._is_checked = False
+
+    def changes(self, data: DataCollection) -> bool:
+        from ...engines.tracks.identity import require_same_rows
+        from ...engines.tracks.row_order import is_reordered
+
+        last, now = self._last, snapshot_of(data, values_of(data.particles.positions))
+        self._last = now
+        if last is None:
+            self._is_checked = now.ids is None or MATCHED_BY_ROW in data.attributes
+            return False
+        require_same_rows(last.ids is not None, last.count, now)
+        return self._is_checked and last.count == now.count and is_reordered(last, now)
+
+
+class _Series:
+    def __init__(self, store: Store, schedule: "Schedule") -> None:
+        self.store, self._schedule = store, schedule
+        self.rows: dict[int, int] = {}  # By frame.
+        self.reordered: set[int] = set()  # The frames whose rows have traded places since the one before.
+        self.notes: Notes = {}
+
+    def add(self, sample: Sample) -> None:
+        if sample.sums is None:
+            self._schedule.partial.append(PartialFrameError(sample.lacking))
+            return
+        self.store.add(sample.sums)
+        self.rows[sample.frame] = len(self.rows)
+        self.reordered |= {sample.frame} if sample.is_reordered else set()
+        self._schedule.clocks[sample.frame], self.notes = sample.clocks, noted(self.notes, sample)
