@@ -13,7 +13,9 @@ from .modifiers.bond_order import LayerBondOrderModifier
 from .modifiers.conductivity import IonicConductivityModifier
 from .modifiers.correlation_map import CorrelationMapModifier
 from .modifiers.density import DensityHistogramModifier
+from .modifiers.dielectric import DielectricConstantModifier
 from .modifiers.dynamic_structure import DynamicStructureFactorModifier
+from .modifiers.lifetime import PairLifetimeModifier
 from .modifiers.molecule_centers import MoleculeCentersModifier
 from .modifiers.msd import MeanSquareDisplacementModifier
 from .modifiers.nematic import NematicOrderModifier
@@ -31,6 +33,7 @@ __all__ = [
     "CorrelationMapModifier",
     "CorrelationWarning",
     "DensityHistogramModifier",
+    "DielectricConstantModifier",
     "DynamicStructureFactorModifier",
     "InputError",
     "IonicConductivityModifier",
@@ -40,6 +43,7 @@ __all__ = [
     "NematicOrderModifier",
     "OrientationCorrelationModifier",
     "PairDistributionModifier",
+    "PairLifetimeModifier",
     "PlotOverlay",
     "SmecticOrderModifier",
     "SpatialCorrelationFunctionModifier",

@@ -6,9 +6,14 @@ from ..engines.scale import emptiness
 _EMPTY, _LEVEL = 0.15, 1.2
 
 
-def doubts(first: Frame, remedy: str) -> tuple[str, ...]:
+def level_of(first: Frame) -> float:
+    """How much denser they are where they are than in the whole cell; 0 if they fill it."""
     empty, level = emptiness(first)
-    if empty < _EMPTY or level < _LEVEL:
+    return 0.0 if empty < _EMPTY or level < _LEVEL else level
+
+
+def doubts(first: Frame, remedy: str) -> tuple[str, ...]:
+    if not (level := level_of(first)):
         return ()
     return (
         f"{'Most' if level > 2 else 'Part'} of the cell is empty of these particles, as around a slab, a droplet or a "

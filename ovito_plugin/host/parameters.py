@@ -113,6 +113,17 @@ def max_lag_fraction() -> Any:
     return number(0.5, "Longest lag", "Time", "as a fraction of the frame range", 1.0, ovito_unit="percent")
 
 
+def memory_budget() -> Any:
+    return number(
+        1000.0, "Memory budget (MB)", "Time", "megabytes beyond which a temporary file is used", **PRESENTATION
+    )
+
+
+def temperature() -> Any:
+    desc = "in kelvin, or kT in reduced units; required"
+    return number(0.0, "Temperature", "Units", desc, exclude_low=False, **PRESENTATION)
+
+
 def while_selected() -> Any:
     return switch(False, "Only while selected", "Input", "count a particle only as long as it stays selected")
 

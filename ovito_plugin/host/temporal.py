@@ -21,9 +21,7 @@ class TemporalModifier(Modifier):
     time_step = p.time_step()
     md_step = p.md_step()
     max_lag_fraction = p.max_lag_fraction()
-    memory_budget = p.number(
-        1000.0, "Memory budget (MB)", "Time", "megabytes beyond which a temporary file is used", **p.PRESENTATION
-    )
+    memory_budget = p.memory_budget()
 
     def _values(self, data: DataCollection) -> Array:
         """What is correlated, with one row per particle."""

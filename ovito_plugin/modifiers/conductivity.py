@@ -35,9 +35,7 @@ class IonicConductivityModifier(TemporalModifier):
 
     charges = p.text("Charges", "Input", "by type, as in Na=1,Cl=-1; empty takes the property Charge", "property")
     coordinates = p.coordinates()
-    temperature = p.number(
-        0.0, "Temperature", "Units", "in kelvin, or kT in reduced units; required", exclude_low=False, **p.PRESENTATION
-    )
+    temperature = p.temperature()
     units = p.choice(
         ("reduced", "angstrom-ps", "angstrom-fs", "auto"),
         "Units",

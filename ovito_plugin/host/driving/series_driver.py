@@ -16,9 +16,11 @@ from ...core.frame import Frame
 from ...core.results import Results
 from ...core.steps import Steps, between
 from ...core.sums import Sample
+from ...core.units import Units
 from ...engines.tracks.snapshot import Snapshot
 from ..reading.clocks import read_clocks
 from ..reading.particles import MATCHED_BY_ROW, particles_of, read_unless_partial, values_of
+from ..reading.units import units_of
 from .drivers import Chosen, Deliver, Driver, Pattern, Run, Trajectory
 from .sampler import Sampler
 from .temporal_driver import snapshot_of
@@ -50,6 +52,7 @@ class SeriesDriver(Driver[Correlated]):
     prepare: Callable[[Frame, Pattern, int], SeriesAnalysis[Any]]  # From the first frame, and the number of frames.
     finish: Callable[[Correlated], Results]
     choose: Callable[[Frame, int, Spread], Chosen] = lambda first, count, spread: {}
+    check_units: Callable[[Units], object] = id  # Before the work begins.
     max_lag_fraction: float | None = None  # None if only the frames' order matters, and not their times.
     needs_even_frames: bool = False
     follows_particles: bool = False  # Rows without identifiers must then keep their order.
@@ -62,6 +65,7 @@ class SeriesDriver(Driver[Correlated]):
         assert isinstance(frames, range)
         schedule = Schedule(frames, lambda number: read_unless_partial(self._snapshot, trajectory(number)))
         loaded, attributes = (sampler := self._sampler()).first_usable(trajectory, frames)
+        self.check_units(units_of(attributes))
         (first,) = loaded.values()
         pattern = run.pattern or Pattern(self._chosen(first, trajectory, frames))
         analysis = self.prepare(first, pattern, len(frames))

@@ -15,5 +15,5 @@ _WARNINGS = {
 }
 
 
-def about(data: DataCollection, kind: str) -> list[str]:
-    return [] if (reason := attribute_of(data, kind)) is None else [_WARNINGS[kind].format(reason)]
+def about(data: DataCollection, kind: str, wording: str = "") -> list[str]:
+    return [] if (reason := attribute_of(data, kind)) is None else [(wording or _WARNINGS[kind]).format(reason)]

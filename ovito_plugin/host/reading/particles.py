@@ -232,13 +232,15 @@ def read_types(
     return ids[:, 0].astype(np.int64, copy=False), {} if prop is None else type_names(prop)
 
 
-def members_of_types(particles: Particles, labels: Iterable[str], trait: str, required: bool = True) -> list[Array]:
+def members_of_types(
+    particles: Particles, labels: Iterable[str], trait: str, required: bool = True, name: str = TYPE_PROPERTY
+) -> list[Array]:
     """For each type, given by name or else by id, which particles have it. `required`: some particle must."""
-    ids, names = read_types(particles, TYPE_PROPERTY, required=True)
+    ids, names = read_types(particles, name, required=True)
     assert ids is not None
     members = []
     for label in labels:
-        numbers = [number for number, name in names.items() if name == label]
+        numbers = [number for number, own in names.items() if own == label]
         members.append(np.isin(ids, numbers or [int(label)] if numbers or label.isdecimal() else []))
         if required and not members[-1].any():
             known = [names.get(number) or str(number) for number in np.unique(ids).tolist()]

@@ -1,0 +1,128 @@
+"""ε = 1 + (⟨M²⟩ − ⟨M⟩²)/(3 ε₀ ⟨V⟩ kT), from the total dipole M of a system with conducting boundaries."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.dimensions import CHARGE, LENGTH, ONE, Quantity
+from ..core.errors import InputError
+from ..core.frame import Frame
+from ..core.results import Results, Table
+from ..core.steps import Steps
+from ..core.sums import Sums
+from ..core.units import BOLTZMANN, VACUUM_PERMITTIVITY, Units
+from ..engines.time.relaxation import memory_of
+from ..engines.tracks.lags import Lags
+
+_ENOUGH = 25  # Independent frames. With so many, the variance is 4% too low.
+_BLOCKS, _LEAST_BLOCKS, _MEMORIES_PER_BLOCK = 32, 8, 4
+_MOST_ROWS = 1000
+
+
+class Moments(NamedTuple):
+    """By frame."""
+
+    dipoles: Array  # M
+    squares: Array  # Σ μ²
+    volumes: Array
+
+
+class _Store(list[Sums]):
+    def add(self, sums: Sums) -> None:
+        self.append(sums["moments"])
+
+    def close(self) -> None:
+        self.clear()
+
+
+@dataclass(frozen=True)
+class Dielectric:
+    """Reads the frame's field "dipoles"."""
+
+    doubts: tuple[str, ...]  # About the first frame.
+
+    def sample(self, frame: Frame) -> Steps[Sums]:
+        yield 0.0
+        dipoles = frame.fields["dipoles"]
+        return {
+            "moments": np.array(
+                [*np.einsum("id->d", dipoles), np.einsum("id,id->", dipoles, dipoles), frame.cell.volume]
+            )
+        }
+
+    def store(self, frames: int) -> _Store:
+        return _Store()
+
+    def correlate(self, store: _Store, rows: Array, lags: Lags) -> Steps[Moments]:
+        yield 0.0
+        table = np.array(store)[rows]
+        if not table[:, 3].any():
+            raise InputError("All dipoles are zero. Check the charges, and which atoms make a molecule.")
+        return Moments(table[:, :3], table[:, 3], table[:, 4])
+
+    def finish(self, found: Moments, temperature: float, units: Units | None) -> Results:
+        """`units` go with a temperature in kelvin. Without them it is kT, and 4π ε₀ is 1."""
+        factor = 4 * math.pi / (3 * temperature)
+        if units is not None:
+            factor = (units.to_si(CHARGE**2 / LENGTH) or math.nan) / (3 * VACUUM_PERMITTIVITY * BOLTZMANN * temperature)
+        mean, used = found.dipoles.mean(axis=0), np.arange(1, len(found.volumes) + 1)
+        deviations = found.dipoles - mean
+        variances = (deviations**2).sum(axis=1).cumsum() / used - (deviations.cumsum(axis=0) ** 2).sum(axis=1) / used**2
+        running = 1 + factor * variances * used / found.volumes.cumsum()
+        error, independent = _error(deviations)
+
+        reduced = " (in reduced units)" * (units is None)
+        epsilon = Quantity("Dielectric.epsilon", ONE, f"Dielectric constant{reduced}")
+        rows = np.unique(np.linspace(0, len(used) - 1, _MOST_ROWS).round().astype(int))
+        curve = (
+            Quantity("Frames", ONE, "Frames used", "Frames used"),
+            1.0 * used[rows],
+            Quantity("Epsilon", ONE, "Dielectric constant", "ε"),
+            running[rows],
+        )
+        results = Results(
+            [Table("dielectric-convergence", "Convergence of the dielectric constant", *curve, gives=(epsilon,))]
+        )
+        results.add(epsilon, running[-1], factor * error / found.volumes.mean())
+        kirkwood = Quantity("Dielectric.kirkwood", ONE, "Kirkwood factor of the cell")
+        results.add(kirkwood, variances[-1] / found.squares.mean(), error / found.squares.mean())
+        results.warnings += [*self.doubts, *_doubts(mean @ mean, variances[-1], independent, found.squares.mean())]
+        return results
+
+
+def _error(deviations: Array) -> tuple[float, float]:
+    """That of the variance; and how many independent frames there are.
+
+    The variance within a short block is too low, as each takes off its own mean. So blocks only average the squared
+    deviations from the whole run's. That run's variance is too low as well, by its share of one independent frame.
+    """
+    count, memory = len(deviations), memory_of(deviations)
+    # A Gaussian M, as that of many dipoles, has this error at any length of run.
+    error = np.linalg.norm(deviations.T @ deviations / count) * math.sqrt(2 * memory.frames_for_variance / count)
+    squares, independent = (deviations**2).sum(axis=1), max(count / memory.frames, 2)
+    if (blocks := min(_BLOCKS, int(independent / _MEMORIES_PER_BLOCK))) >= _LEAST_BLOCKS:
+        error = max(
+            error, np.std([block.mean() for block in np.array_split(squares, blocks)], ddof=1) / math.sqrt(blocks)
+        )
+    return math.hypot(error, squares.mean() / independent) / (1 - 1 / independent), independent
+
+
+def _doubts(squared_mean: float, variance: float, independent: float, squares: float) -> list[str]:
+    if variance <= 1e-12 * squares:
+        return ["The total dipole does not change, so the dielectric constant is 1. Check that the frames differ."]
+    if independent < _ENOUGH:
+        return [
+            f"The run is too short for the dielectric constant: the total dipole takes only about {independent:.0f} "
+            "independent values, so the result is likely too low, and its error too small. An error of 5% takes some "
+            f"200 of them, so a run at least {float(f'{200 / independent:.1g}'):.0f} times as long."
+        ]
+    if squared_mean > max(0.05, 8 / independent) * variance:
+        return [
+            f"The total dipole does not average to zero: ⟨M⟩² is {squared_mean / variance:.2g} times its variance. "
+            "In a field or a polar phase, the result is the response around that state. In ice or a glass, it lacks "
+            "the part of the dipoles that do not turn within the run."
+        ]
+    return []

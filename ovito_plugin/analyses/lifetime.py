@@ -1,0 +1,120 @@
+"""How long pairs stay together: Σ h(t₀) h(t₀ + t) / Σ h(t₀), where h is 1 while they are."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.dimensions import LAG_TIME, LENGTH, ONE, TIME, Quantity
+from ..core.errors import InputError
+from ..core.frame import Frame
+from ..core.results import Results, Table
+from ..core.steps import Steps
+from ..core.sums import Sums
+from ..engines.time.lifetimes import lifetimes
+from ..engines.time.relaxation import memory_of, relaxation_time_and_error
+from ..engines.tracks.encounters import Encounters
+from ..engines.tracks.lags import Lags
+from .partners import Partners
+
+_BY_CHANCE = 0.1  # A level of the intermittent curve that lengthens its time by a fifth.
+_NEVER = 0.98
+_TIMES = (
+    Quantity("Lifetime.intermittent", TIME, "Intermittent lifetime"),
+    Quantity("Lifetime.continuous", TIME, "Continuous lifetime (grows with the time between frames)"),
+)
+
+
+class Decays(NamedTuple):
+    lags: Array  # In units of the time step.
+    curves: Array  # By [lag, intermittent or continuous].
+    errors: Array
+    counts: Array  # Of the pairs, by frame.
+    share: float  # Of all that there could be.
+    is_complete: bool  # The same particles are in all frames.
+
+
+class _Store(Encounters):
+    def __init__(self, budget: float) -> None:
+        super().__init__(budget)
+        self.possible, self.members = 0, set[object]()
+
+    def add(self, sums: Sums) -> None:
+        self.append(sums["keys"])
+        self.possible = max(self.possible, sums["possible"])
+        self.members.add(sums["members"])
+
+
+@dataclass(frozen=True)
+class PairLifetime:
+    partners: Partners
+    budget: float  # In bytes.
+
+    def sample(self, frame: Frame) -> Steps[Sums]:
+        return self.partners.sample(frame)
+
+    def store(self, frames: int) -> _Store:
+        return _Store(self.budget)
+
+    def correlate(self, store: _Store, rows: Array, lags: Lags) -> Steps[Decays]:
+        counts = np.array(store.counts)[rows]
+        if not counts.any():
+            angle = "" if self.partners.max_angle is None else f" and max_angle of {self.partners.max_angle:g}°"
+            raise InputError(
+                f"No pair is within the cutoff of {self.partners.cutoff:g}{angle} in any frame. Raise it, and check "
+                "the types, pairs and the length unit."
+            )
+        ticks, curves, errors = yield from lifetimes(store, rows, lags)
+        return Decays(
+            lags.unit * ticks, curves, errors, counts, counts.mean() / store.possible, len(store.members) == 1
+        )
+
+    def finish(self, found: Decays, time_step: float) -> Results:
+        what = "Pairs" if self.partners.max_angle is None else "Hydrogen bonds"
+        time, share = time_step * found.lags, Quantity("C(t)", ONE, f"Share of the {what.lower()} that remain")
+        curves = LAG_TIME, time, share, found.curves, ("Intermittent", "Continuous")
+        title = f"Lifetime of {what.lower()}"
+        results = Results(
+            [Table("pair-lifetime", title, *curves, error=found.errors, style="relaxation", gives=_TIMES)]
+        )
+        times = [relaxation_time_and_error(time, *each) for each in zip(found.curves.T, found.errors.T, strict=True)]
+        for name, (value, error) in zip(_TIMES, times, strict=True):
+            results.add(name, value, error)
+        deviations = found.counts[:, None] - found.counts.mean()
+        error = math.sqrt((deviations**2).mean() * memory_of(deviations).frames / (len(deviations) - 1))
+        results.add(Quantity("Lifetime.count", ONE, f"{what} per frame"), found.counts.mean(), error)
+        results.add(Quantity("Lifetime.cutoff", LENGTH, "Cutoff"), self.partners.cutoff)
+        results.warnings += self._doubts(found, np.isnan(times)[:, 0])
+        return results
+
+    def _doubts(self, found: Decays, lacking: Array) -> list[str]:
+        doubts, pairs = [], self.partners.pairs
+        lowest = np.fmin.reduce(found.curves)
+        names = np.array(["intermittent", "continuous"])
+        if (quick := lacking & (lowest <= 1 / math.e)).any():
+            doubts.append(
+                f"The {' and the '.join(names[quick])} curve falls below 1/e within one frame, so that lifetime is "
+                "NaN. Store frames more often."
+            )
+        if lowest[1] > _NEVER:
+            remedy = "Name the types, or set pairs to 'intermolecular'" if pairs == "all" else "Use a longer run"
+            doubts.append(
+                f"The pairs hardly ever part, as in a solid or a covalent bond, so the lifetimes are NaN. {remedy}."
+            )
+        elif found.share > _BY_CHANCE and pairs != "intramolecular":
+            doubts.append(
+                f"{found.share:.0%} of all possible pairs are together at any time, so the intermittent curve levels "
+                "off there, and its time is too long. Use a larger system, or a shorter cutoff."
+            )
+        elif (slow := lacking & (lowest > 1 / math.e)).any():
+            doubts.append(
+                f"The {' and the '.join(names[slow])} curve is still at {lowest[slow].max():.0%} at the longest lag, "
+                "so that lifetime is NaN. Use a longer run, or raise max_lag_fraction."
+            )
+        if not found.is_complete:
+            doubts.append(
+                "Particles come, go or change their type. A pair counts as parted while one of it is missing."
+            )
+        return doubts

@@ -1,0 +1,117 @@
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from ovito.data import DataCollection
+
+from ..core.dimensions import LENGTH, Quantity
+from ..core.errors import InputError
+from ..core.frame import Frame
+from ..core.limits import frames_at_once
+from ..host import parameters as p
+from ..host.base import Modifier
+from ..host.checks import idle_if
+from ..host.driving.drivers import Chosen, Pattern
+from ..host.driving.series_driver import SeriesDriver, Spread
+from ..host.reading import molecules
+
+if TYPE_CHECKING:
+    from ..analyses.lifetime import PairLifetime
+    from ..analyses.partners import Partners
+
+_DONOR_TO_ACCEPTOR, _TO_HYDROGEN = 3.5, (0.8, 1.5)  # Å
+_FRAMES_FOR_CUTOFF = 250
+
+
+class PairLifetimeModifier(Modifier):
+    """How long neighbours stay together, or how long hydrogen bonds last."""
+
+    _command = "lifetime"
+    _outputs = ("pair-lifetime",)
+    _from_data: ClassVar = {"cutoff": LENGTH}
+
+    types1 = p.text("First types", "Input", "names with commas, as in Na,K; for hydrogen bonds, the donors", "all")
+    types2 = p.text("Second types", "Input", "their partners; for hydrogen bonds, the acceptors", "all")
+    type_property = p.type_property()
+
+    cutoff = p.number(
+        0.0,
+        "Cutoff",
+        "Pairs",
+        "0 takes the first minimum of g(r), or 3.5 angstrom for hydrogen bonds",
+        exclude_low=False,
+    )
+    hydrogen_bonds = p.switch(
+        False, "Hydrogen bonds", "Pairs", "pair hydrogens with acceptors; empty types are N, O and F"
+    )
+    max_angle = p.number(30.0, "Largest angle", "Pairs", "of hydrogen, donor and acceptor, in degrees", 180.0)
+
+    pairs = molecules.pairs()
+    molecule_property = molecules.molecule_property()
+    molecules_by = molecules.molecules_by()
+
+    time_step = p.time_step()
+    md_step = p.md_step()
+    max_lag_fraction = p.max_lag_fraction()
+    memory_budget = p.memory_budget()
+
+    def _idle(self) -> dict[str, str]:
+        by_angle = idle_if(not self.hydrogen_bonds, "hydrogen_bonds is off. Turn that on", "max_angle")
+        by_type = idle_if(not (self.types1 or self.types2), "types1 and types2 are empty", "type_property")
+        return p.idle_time_step(self) | by_angle | by_type | molecules.idle(self)
+
+    def _subject(self) -> str:
+        usual = "N, O, F" if self.hydrogen_bonds else "all"
+        pair = f"{self.types1 or usual} {'to' if self.hydrogen_bonds else 'with'} {self.types2 or usual}"
+        return f"The lifetime of {'hydrogen bonds' if self.hydrogen_bonds else 'pairs'}: {pair}"
+
+    def _read(self, data: DataCollection) -> Frame:
+        from ..host.reading.roles import read_partners
+
+        return read_partners(data, self)
+
+    def _partners(self, first: Frame, cutoff: float) -> "Partners":
+        from ..analyses.partners import Partners
+
+        selection = None
+        if self.only_selected:
+            fields, order = first.fields, np.argsort(first.fields["id"])
+            if not all((fields["selected"] & fields[kind]).any() for kind in ("first", "second")):
+                raise InputError("No particle of types1, or none of types2, is selected. Select both kinds.")
+            selection = fields["id"][order], fields["selected"][order]
+        # Half the budget is for the frames in work: the search in one, and the keys of those that wait.
+        most = int(min(self.memory_budget, 1e12) * 1e6 / 2 / (80 + 8 * frames_at_once(first.count)))
+        reach = _TO_HYDROGEN[1] * first.numbers["angstrom"] or cutoff / 2
+        return Partners(cutoff, self.pairs, most, self.max_angle if self.hydrogen_bonds else None, reach, selection)
+
+    def _cutoff(self, first: Frame, count: int, spread: Spread) -> Chosen:
+        cutoff = self.cutoff
+        if self.hydrogen_bonds:
+            angstrom = first.numbers["angstrom"] or 1.0
+            cutoff = cutoff or float(f"{_DONOR_TO_ACCEPTOR * angstrom:.12g}")
+            length = self._partners(first, cutoff).bond_length(first)
+            if not self.cutoff and not _TO_HYDROGEN[0] < length / angstrom < _TO_HYDROGEN[1]:
+                raise InputError(
+                    f"cutoff is 0, which means 3.5 Å, but a hydrogen is {length:.3g} from its donor, so the lengths "
+                    "are not in that unit. Name theirs (--length-unit), or set the cutoff."
+                )
+        cutoff = cutoff or self._partners(first, 0.0).first_minimum(first, spread(_FRAMES_FOR_CUTOFF))
+        return {} if self.cutoff else {Quantity("cutoff", LENGTH): cutoff}
+
+    def _analysis(self, first: Frame, pattern: Pattern, count: int) -> "PairLifetime":
+        from ..analyses.lifetime import PairLifetime
+
+        return PairLifetime(
+            self._partners(first, self._with(pattern.chosen).cutoff), min(self.memory_budget, 1e12) * 1e6
+        )
+
+    def _driver(self) -> SeriesDriver:
+        return SeriesDriver(
+            command=self._command,
+            frame_range=self._frame_range,
+            read=self._read,
+            choose=self._cutoff,
+            prepare=self._analysis,
+            finish=lambda measured: measured.in_time(self.time_step, self.md_step),
+            max_lag_fraction=self.max_lag_fraction,
+            follows_particles=True,
+        )
