@@ -14,11 +14,10 @@ from ..core.results import Results, Table
 from ..core.steps import Steps
 from ..core.sums import Sums
 from ..core.units import BOLTZMANN, VACUUM_PERMITTIVITY, Units
-from ..engines.time.relaxation import memory_of
+from ..engines.time.variance import error_of_variance
 from ..engines.tracks.lags import Lags
 
 _ENOUGH = 25  # Independent frames. With so many, the variance is 4% too low.
-_BLOCKS, _LEAST_BLOCKS, _MEMORIES_PER_BLOCK = 32, 8, 4
 _MOST_ROWS = 1000
 
 
@@ -72,7 +71,7 @@ class Dielectric:
         deviations = found.dipoles - mean
         variances = (deviations**2).sum(axis=1).cumsum() / used - (deviations.cumsum(axis=0) ** 2).sum(axis=1) / used**2
         running = 1 + factor * variances * used / found.volumes.cumsum()
-        error, independent = _error(deviations)
+        error, independent = error_of_variance(deviations)
 
         reduced = " (in reduced units)" * (units is None)
         epsilon = Quantity("Dielectric.epsilon", ONE, f"Dielectric constant{reduced}")
@@ -91,23 +90,6 @@ class Dielectric:
         results.add(kirkwood, variances[-1] / found.squares.mean(), error / found.squares.mean())
         results.warnings += [*self.doubts, *_doubts(mean @ mean, variances[-1], independent, found.squares.mean())]
         return results
-
-
-def _error(deviations: Array) -> tuple[float, float]:
-    """That of the variance; and how many independent frames there are.
-
-    The variance within a short block is too low, as each takes off its own mean. So blocks only average the squared
-    deviations from the whole run's. That run's variance is too low as well, by its share of one independent frame.
-    """
-    count, memory = len(deviations), memory_of(deviations)
-    # A Gaussian M, as that of many dipoles, has this error at any length of run.
-    error = np.linalg.norm(deviations.T @ deviations / count) * math.sqrt(2 * memory.frames_for_variance / count)
-    squares, independent = (deviations**2).sum(axis=1), max(count / memory.frames, 2)
-    if (blocks := min(_BLOCKS, int(independent / _MEMORIES_PER_BLOCK))) >= _LEAST_BLOCKS:
-        error = max(
-            error, np.std([block.mean() for block in np.array_split(squares, blocks)], ddof=1) / math.sqrt(blocks)
-        )
-    return math.hypot(error, squares.mean() / independent) / (1 - 1 / independent), independent
 
 
 def _doubts(squared_mean: float, variance: float, independent: float, squares: float) -> list[str]:

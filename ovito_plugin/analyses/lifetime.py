@@ -13,8 +13,8 @@ from ..core.frame import Frame
 from ..core.results import Results, Table
 from ..core.steps import Steps
 from ..core.sums import Sums
-from ..engines.time.lifetimes import lifetimes
-from ..engines.time.relaxation import memory_of, relaxation_time_and_error
+from ..engines.time.lifetimes import error_between_blocks, lifetimes
+from ..engines.time.relaxation import relaxation_time_and_error
 from ..engines.tracks.encounters import Encounters
 from ..engines.tracks.lags import Lags
 from .partners import Partners
@@ -82,8 +82,7 @@ class PairLifetime:
         times = [relaxation_time_and_error(time, *each) for each in zip(found.curves.T, found.errors.T, strict=True)]
         for name, (value, error) in zip(_TIMES, times, strict=True):
             results.add(name, value, error)
-        deviations = found.counts[:, None] - found.counts.mean()
-        error = math.sqrt((deviations**2).mean() * memory_of(deviations).frames / (len(deviations) - 1))
+        (error,) = error_between_blocks(found.counts[:, None], np.ones((len(found.counts), 1)))
         results.add(Quantity("Lifetime.count", ONE, f"{what} per frame"), found.counts.mean(), error)
         results.add(Quantity("Lifetime.cutoff", LENGTH, "Cutoff"), self.partners.cutoff)
         results.warnings += self._doubts(found, np.isnan(times)[:, 0])

@@ -1,6 +1,8 @@
 """Which particles are near each other, as a list. Time and memory follow its length."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +12,12 @@ from ...core.errors import InputError
 from ...core.frame import Frame
 from ...core.steps import Steps, between, in_threads, spans
 from . import contact_kernels as kernels
+from .contact_kernels import FIRST, SECOND
 from .sorting import Region, sort
 from .sorting_kernels import counting_sort
 
-_CENTRES_PER_TASK, _USUAL_PAIRS = 2**14, 8  # The second is per centre.
+_CENTRES_PER_TASK, _USUAL_PAIRS = 2**12, 8  # The second is per centre.
 _MOST_IMAGES = 1000
-_NO_ARMS = kernels.Arms(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, 3)), 0.0)
 
 
 class Arms(NamedTuple):
@@ -50,32 +52,30 @@ def contacts(
         if centres is partners
         else (yield from between(0.1, 0.2, sort(_of(frame, centres), brick, [centres], 0))).table
     )
-    pointed, total = _NO_ARMS if arms is None else _pointed(frame, brick.axes, arms), 0
+    pointed, total = None if arms is None else _pointed(frame, brick.axes, arms), 0
 
     def search(part: slice) -> list[Contacts]:
         nonlocal total
-        count = _USUAL_PAIRS * (part.stop - part.start)
-        while True:
-            room = min(count, most) + 1
-            found = kernels.Found(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room))
-            count = kernels.search(
-                part.start, part.stop, own, table, keys, starts, brick, own is table, pointed, most - total, found
-            )
-            if total + count > most:
-                raise InputError(
-                    f"More than {most:,} pairs are within the cutoff of {cutoff:g}, and memory_budget has no room "
-                    "for them. Lower the cutoff, check the length unit, or raise the budget."
-                )
-            if count < room:
-                total += count
-                return [
-                    Contacts(
-                        found.first[:count].copy(), found.second[:count].copy(), cutoff * np.sqrt(found.squares[:count])
-                    )
-                ]
+        walk = partial(kernels.search, part.start, part.stop, own, table, keys, starts, brick, own is table, most)
+        found = _listed(walk, _USUAL_PAIRS * (part.stop - part.start), max(0, most - total), cutoff)
+        if pointed is not None:
+            found = _listed(partial(kernels.along_arms, found, own is table, pointed), len(found), most, cutoff)
+        total += len(found)
+        distances = cutoff * np.sqrt(np.einsum("id,id->i", found[:, :3], found[:, :3]))
+        return [Contacts(found[:, FIRST].astype(np.int64), found[:, SECOND].astype(np.int64), distances)]
 
     parts = yield from between(0.2, 1, in_threads(search, spans(len(centres), _CENTRES_PER_TASK)))
     return parts[0] if len(parts) == 1 else Contacts(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _listed(fill: Callable[[Array], int], guess: int, most: int, cutoff: float) -> Array:
+    while (count := fill(found := np.empty((min(guess, most) + 1, 5)))) >= len(found):
+        if (guess := count) > most:
+            raise InputError(
+                f"The pairs within the cutoff of {cutoff:g} are too many for memory_budget. Lower the cutoff, check "
+                "the length unit, or raise the budget."
+            )
+    return found[:count]
 
 
 def nearest(frame: Frame, centres: Array, partners: Array, reach: float, most: int) -> Steps[Contacts]:

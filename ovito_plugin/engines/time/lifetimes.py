@@ -17,7 +17,8 @@ from . import lifetime_kernels as kernels
 from .lifetime_kernels import BEGUN, CONTINUOUS, INTERMITTENT
 
 _ERROR_LAGS, _UNEVEN_LAGS = 24, 200
-_BLOCKS, _LEAST_BLOCKS, _LAGS_PER_BLOCK = 32, 4, 2
+_BLOCKS, _BLOCK_COUNTS = 32, (32, 16, 8, 4)
+_FADED = 0.25  # Below this level of a curve, its rate matters ever less.
 _TRANSFORM_COST = 10  # Per point, in units of the cost of two encounters.
 _POINTS_AT_ONCE = 2**16
 
@@ -40,9 +41,10 @@ def lifetimes(encounters: Encounters, frames: Array, lags: Lags) -> Steps[Lifeti
     by_block, by_groups, at_all_lags = total
     for each in by_block, by_groups:
         each[..., INTERMITTENT] += each[..., CONTINUOUS]
-    errors = np.array([_errors(*own, lags.ticks[-1]) for own in zip(by_block, by_groups, few, strict=True)])
+    at_few = ratio(by_block[..., 1:].sum(axis=1), by_block[..., :1].sum(axis=1))
+    errors = _errors(at_few, by_block, by_groups, lags.ticks[-1] / np.maximum(few, 1))
     if not lags.is_even:
-        return Lifetimes(few, ratio(by_block[..., 1:].sum(axis=1), by_block[..., :1].sum(axis=1)), errors)
+        return Lifetimes(few, at_few, errors)
     begun = np.cumsum(np.array(encounters.counts)[frames])[::-1][: lags.count]
     between_few = np.column_stack([np.interp(lags.values, few, column) for column in errors.T])
     return Lifetimes(lags.values, ratio(at_all_lags.T, begun[:, None]), between_few)
@@ -92,13 +94,28 @@ class _Sums:
         return np.rint(self.lags.by_lag(np.asarray(power))).astype(np.int64)
 
 
-def _errors(by_block: Array, by_groups: Array, lag: int, span: int) -> Array:
-    """Blocks of time miss what lasts long, and groups of particles what all share. The larger counts."""
-    errors = np.array([_between_groups(by_groups[:, kind], by_groups[:, BEGUN]) for kind in (INTERMITTENT, CONTINUOUS)])
-    if lag and (count := min(_BLOCKS, span // (_LAGS_PER_BLOCK * lag))) >= _LEAST_BLOCKS:
-        blocks = np.add.reduceat(by_block, _BLOCKS * np.arange(count) // count)
-        errors = np.fmax(errors, np.linalg.norm(mean_and_residuals(blocks[:, 1:], blocks[:, :1])[1], axis=0))
-    return errors
+def _errors(curves: Array, by_block: Array, by_groups: Array, most_blocks: Array) -> Array:
+    """Groups of particles miss what all share: in a small cell, the rate of parting drifts with the temperature and
+    the structure. Blocks of time show that, but only at short lags. So their excess over the groups is carried on.
+    """
+    kinds = INTERMITTENT, CONTINUOUS
+    of_groups = np.array([[_between_groups(own[:, kind], own[:, BEGUN]) for kind in kinds] for own in by_groups])
+    larger = np.fmax(of_groups, error_between_blocks(by_block[..., 1:], by_block[..., :1], most_blocks[:, None]))
+    excess = np.fmax.accumulate(ratio(larger, of_groups, 1.0)) - 1
+    return np.fmax(larger, of_groups * (1 + excess * np.minimum(curves / _FADED, 1)))
+
+
+def error_between_blocks(sums: Array, weights: Array, most_blocks: Array | int = _BLOCKS) -> Array:
+    """Of a mean, from sums by [..., time, curve]: the largest that blocks of several lengths give.
+
+    Neighbouring blocks are alike, and that matters most where they are few.
+    """
+    errors = []
+    for count in _BLOCK_COUNTS:
+        starts = np.unique(sums.shape[-2] * np.arange(count) // count)
+        residuals = mean_and_residuals(*(np.add.reduceat(each, starts, axis=-2) for each in (sums, weights)))[1]
+        errors.append(np.where(count <= most_blocks, (1 + 0.5 / count) * np.linalg.norm(residuals, axis=-2), np.nan))
+    return np.fmax.reduce(errors)
 
 
 def _between_groups(sums: Array, weights: Array) -> float:

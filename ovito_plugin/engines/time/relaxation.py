@@ -1,11 +1,10 @@
 """How long a decay takes."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, ratio
+from ...core.arrays import Array
 
 
 def relaxation_time(time: Array, curve: Array) -> Array:
@@ -25,18 +24,3 @@ def relaxation_time_and_error(time: Array, curve: Array, errors: Array) -> tuple
     value, *edges = (float(relaxation_time(time, each)) for each in (curve, curve - errors, curve + errors))
     known = [abs(edge - value) for edge in edges if math.isfinite(edge)]
     return value, sum(known) / len(known) if known else math.nan
-
-
-class Memory(NamedTuple):
-    """Of a series: Σ ρ(k) and Σ ρ(k)² over the lags k of both signs, as far as its autocorrelation ρ is positive."""
-
-    frames: float  # So many count as one for its mean,
-    frames_for_variance: float  # and for its variance, if it is Gaussian.
-
-
-def memory_of(deviations: Array) -> Memory:
-    """They are from the mean, by [frame, component]."""
-    power = (np.abs(np.fft.rfft(deviations, 2 * len(deviations), axis=0)) ** 2).sum(axis=1)
-    sums = np.fft.irfft(power)[: len(deviations)]
-    positive = ratio(sums[1 : np.argmax(np.append(sums, 0) <= 0)], sums[0], 0.0)
-    return Memory(1 + 2 * float(positive.sum()), 1 + 2 * float(positive @ positive))

@@ -26,7 +26,8 @@ def find_keys(ids: Array, first: Array, second: Array, keys: Array) -> None:
     for n in range(len(keys)):
         one, other = ids[first[n]], ids[second[n]]
         mark = _scrambled(_scrambled(np.uint64(min(one, other))) + np.uint64(max(one, other)))
-        groups = min(one % GROUPS, other % GROUPS) * GROUPS + max(one % GROUPS, other % GROUPS)
+        a, b = np.int64(np.uint64(one) % np.uint64(GROUPS)), np.int64(np.uint64(other) % np.uint64(GROUPS))
+        groups = min(a, b) * GROUPS + max(a, b)
         keys[n] = groups << GROUP_SHIFT | np.int64(mark >> np.uint64(64 - GROUP_SHIFT))
 
 
