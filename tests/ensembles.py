@@ -1,13 +1,23 @@
-"""Synthetic runs with D = 1 per frame, by [frame, particle, direction], and the MSD's analysis without a pipeline."""
+"""Synthetic runs with known answers, and analyses without a pipeline. Paths are by [frame, particle, direction].
+
+Their D is 1 per frame.
+"""
+
+from contextlib import closing
 
 import numpy as np
 from scipy.signal import lfilter
 
+from ovito_plugin.analyses.dielectric import Dielectric, Moments
 from ovito_plugin.analyses.msd import MeanSquareDisplacement
 from ovito_plugin.analyses.time_correlation import TimeCorrelation
 from ovito_plugin.core.dimensions import Quantity
 from ovito_plugin.core.steps import run
+from ovito_plugin.engines.time.lifetimes import lifetimes
+from ovito_plugin.engines.time.relaxation import relaxation_time_and_error
 from ovito_plugin.engines.time.slopes import Evidence, Slopes
+from ovito_plugin.engines.tracks.encounters import Encounters, keys_of
+from ovito_plugin.engines.tracks.lags import Lags
 from ovito_plugin.engines.tracks.piece import Piece
 from ovito_plugin.engines.tracks.recording import Recording
 from ovito_plugin.engines.tracks.snapshot import Snapshot
@@ -123,3 +133,41 @@ def correlated(values, collective=False):
     ids = [np.flatnonzero(np.isfinite(frame[:, 0])) for frame in values]
     recording = Recording(range(len(values)), lambda t: Snapshot(values[t, ids[t]], ids=ids[t]), 1e9, 0.5)
     return analysis.finish(run(analysis.correlate(recording)), 1.0)
+
+
+# Pairs and dipoles.
+
+
+def parting(rng, frames, count, off, on, drift=0.0):
+    """Whether each pair is together. In a frame it parts or meets with these chances, which all drift alike."""
+    rates = np.exp(drift * np.sqrt(3) * fluctuating(rng, frames, 10)[:, 0])
+    h = [rng.random(count) < on / (on + off)]
+    for rate in rates[1:]:
+        chance = rng.random(count)
+        h.append(np.where(h[-1], chance > rate * off, chance < rate * on))
+    return np.array(h)
+
+
+def pair_lifetimes(h, budget=1e9):
+    """The curves; and the two times, each with its error."""
+    count, ticks = h.shape[1], np.arange(len(h))
+    ids = np.random.default_rng(0).permutation(2 * count)
+    with closing(Encounters(budget)) as encounters:
+        for now in h:
+            encounters.append(keys_of(ids, rows := np.flatnonzero(now), rows + count))
+        found = run(lifetimes(encounters, ticks, Lags(ticks, 1.0, 0.5)))
+    return found, [
+        relaxation_time_and_error(found.lags, *each) for each in zip(found.curves.T, found.errors.T, strict=True)
+    ]
+
+
+def fluctuating(rng, frames, time):
+    """A Gaussian vector with a variance of 1, which relaxes in this time."""
+    kept, kicks = np.exp(-1 / time), rng.normal(size=(frames, 3)) / np.sqrt(3)
+    kicks[1:] *= np.sqrt(1 - kept**2)
+    return lfilter([1], [1, -kept], kicks, axis=0)
+
+
+def dielectric(dipoles):
+    """Its Kirkwood factor is their variance."""
+    return Dielectric(()).finish(Moments(dipoles, np.ones(len(dipoles)), np.ones(len(dipoles))), 1.0, None)

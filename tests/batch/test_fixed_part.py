@@ -25,6 +25,7 @@ OPTIONS = {
     "spatial": ("--property1", "Charge", "--direct-summation"),
     "time": ("--property1", "Position.X"),
     "conductivity": ("--temperature", 300, "--charges", "SOL=1"),
+    "dielectric": ("--temperature", 300),
     "fqt": ("--q-max", 1),
     "sq": ("--q-max", 2),
     "van-hove": ("--q", 1),
@@ -108,6 +109,8 @@ def test_changes_in_the_middle_of_a_run(change, both_ways, saved):
     assert 10 < both_ways("pdf", path, "--select", "ParticleType == 2 || Mass > 2 || ParticleIdentifier < 8") < FRAMES
     dipoles = "--property1", "Dipole Orientation", "--direct-summation"
     assert 10 < both_ways("spatial", path, "--molecules", *dipoles) < FRAMES
+    both_ways("dielectric", path, "--temperature", 1, "--select", "Mass > 0")
+    both_ways("lifetime", path, "--cutoff", 2, "--types1", 2, "--pairs", "intermolecular", "--select", "Mass > 1")
     both_ways("spatial", path, "--atoms", "id 4:40", "--property1", "c_pe", "--property2", "Charge")
 
 

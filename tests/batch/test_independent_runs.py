@@ -32,6 +32,8 @@ OPTIONS = {
     "sq": ("--q-max", 2, "--bins", 4),
     "van-hove": ("--q", 2, "--bins", 5, "--lag-count", 4),
     "conductivity": ("--temperature", 1),
+    "lifetime": ("--cutoff", 2),
+    "dielectric": ("--temperature", 1),
     "fqt": ("--q-max", 1.5, "--q-bins", 2),
     "density": ("--bins", 3, 2, 1, "--partial"),
     "orientation": ("--bins", 4),
@@ -41,7 +43,7 @@ OPTIONS = {
 def dump_of(seed, frames=8, count=60, step=0.3, side=SIDE):
     paths, atoms, text = walk(seed, frames, count, step) * side / SIDE, np.arange(count), ""
     for t, positions in enumerate(paths):
-        columns = {"type": 1 + atoms % 2, "mass": 1.0 + atoms % 2, "q": atoms % 2 - 0.5}
+        columns = {"type": 1 + atoms % 2, "mass": 1.0 + atoms % 2, "q": atoms % 2 - 0.5, "mol": 1 + atoms // 2}
         columns |= dict(zip(["vx", "vy", "vz"], np.sin(positions.T), strict=True))
         columns |= dict(zip(["quati", "quatj", "quatk", "quatw"], quaternions(100 * seed + t, count).T, strict=True))
         text += dump_text(System(positions % side, side * np.eye(3), (True,) * 3), 10 * t, **columns)

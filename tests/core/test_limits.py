@@ -44,13 +44,15 @@ def settings_in(unit):
         "van-hove": {"r_max": 3 * unit, "overlap_distance": 0.3 * unit, "distinct": True, "lag_count": 2},
         "fqt": {"q_max": 4 / unit, "currents": True},
         "conductivity": {"temperature": 1.0},
+        "lifetime": {"cutoff": unit},
+        "dielectric": {"temperature": 1 / unit, "units": "reduced"},
     }
 
 
 @pytest.mark.parametrize("pbc", [(True, True, True), (True, False, False), (True, False)])
 @pytest.mark.parametrize("name", COMMANDS)
 def test_metres_give_the_same_curves(name, pbc):
-    system = random_system(0, 80, pbc)
+    system = random_system(0, 80, pbc := (*pbc, False)[:3] if name == "dielectric" else pbc)  # That refuses 2D.
     paths = system.positions + np.cumsum(np.random.default_rng(0).normal(0, 0.1, (12, 80, system.dim)), axis=0)
     results = []
     for unit in 1.0, 1e-10:
@@ -59,6 +61,7 @@ def test_metres_give_the_same_curves(name, pbc):
             "Velocity": unit * paths,
             "Charge": (-1.0) ** np.arange(80),
             "Radius": np.full(80, unit / 2),
+            "Molecule_Identifier": 1 + np.arange(80) // 2,
         }
         frames = trajectory(unit * paths, unit * system.vectors, pbc=pbc, **properties)
         result = compute(frames, COMMANDS[name](**settings_in(unit)[name]), frame=1)

@@ -61,8 +61,16 @@ def film(tmp_path_factory):
     rng = np.random.default_rng(0)
     paths = gas(0, 60, (13, 13, 13)).positions + np.cumsum(rng.normal(0.2, 0.1, (6, 60, 3)), axis=0)
     turns = [quaternions(t, 60) for t in range(6)]
-    frames = trajectory(paths % 13, 13, range(6), Velocity=paths, Orientation=turns, Particle_Type=np.arange(60) < 3)
-    vectors = [f"{name}.{x}" for name in ("Position", "Velocity", "Orientation") for x in "XYZ"]
+    frames = trajectory(
+        paths % 13,
+        13,
+        range(6),
+        Velocity=paths,
+        Dipole_Orientation=np.sin(paths),
+        Orientation=turns,
+        Particle_Type=np.arange(60) < 3,
+    )
+    vectors = [f"{name}.{x}" for name in ("Position", "Velocity", "Dipole Orientation", "Orientation") for x in "XYZ"]
     columns = ["Particle Identifier", "Particle Type", *vectors, "Orientation.W"]
     path = tmp_path_factory.mktemp("film") / "a.dump"
     export_file(pipeline_of(frames), str(path), "lammps/dump", columns=columns, multiple_frames=True)
@@ -72,6 +80,8 @@ def film(tmp_path_factory):
 def variants(name, settings):
     settings = {
         "conductivity": {"temperature": 1.0, "charges": "0=1,1=-19"},
+        "lifetime": {"cutoff": 3.0},
+        "dielectric": {"temperature": 1.0},
         "fqt": {"q_max": 2.0},
         "map": {"q_max": 2.0},
     }.get(name, {}) | settings

@@ -26,6 +26,8 @@ BASE = {
     "van-hove": {"q": 2.0, "distinct": True, "lag_count": 2},
     "fqt": {"q_max": 2.0, "currents": True},
     "conductivity": {"temperature": 1.0},
+    "lifetime": {"cutoff": 3.0},
+    "dielectric": {"temperature": 1.0},
     "density": {"bins": (4, 4, 1), "tracker_wavenumbers": (1, 0, 0)},
     "observables": {"temperature": "1", "pressure": "1"},
     "orientation": {"bins": 5},

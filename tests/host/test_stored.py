@@ -16,7 +16,8 @@ from ovito_plugin.host.base import COMMANDS
 
 STORED = ROOT / "tests" / "stored"
 ENTRY_POINTS = importlib.metadata.distribution("ovito-correlation").entry_points.select(group="OVITO.Modifier")
-REQUIRED = {"IonicConductivityModifier": {"temperature": 1.0}}
+REQUIRED = {"IonicConductivityModifier": {"temperature": 1.0}, "DielectricConstantModifier": {"temperature": 1.0}}
+REQUIRED["PairLifetimeModifier"] = {"cutoff": 2.0}  # A gas has no shell of neighbours.
 # The plain trait types for which OVITO Pro builds a widget. Subclasses, tuples and unions are avoided.
 WIDGETS = {getattr(traits.api, name) for name in ("Bool", "Int", "Float", "Range", "Str", "Enum")} | {
     getattr(ovito.traits, name) for name in ("PropertyReference", "Vector2", "Vector3")

@@ -51,7 +51,7 @@ SCALES = {"length": 2.0, "time": 3.0, "velocity": 5.0, "charge": 7.0, "energy": 
 quiet = pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")
 
 
-def variants(length, time, kt):
+def variants(length, time, charge, kt):
     """Settings that between them give every output. An analysis that is not listed runs with its defaults."""
     grid, clock = {"grid_spacing": 0.7 * length}, {"time_step": 0.5 * time}
     pairs = {"direct_summation": True, "neighbor_cutoff": 4 * length, **grid}
@@ -76,6 +76,8 @@ def variants(length, time, kt):
         ],
         "fqt": [{"q_max": 4 / length, "currents": True, **clock}],
         "conductivity": [{"temperature": kt, **clock}],
+        "lifetime": [{"cutoff": length, **clock}],
+        "dielectric": [{"temperature": charge**2 / length, "units": "reduced"}],
     }
 
 
@@ -91,9 +93,10 @@ def results_of(name, dim, is_scaled):
         "Potential_Energy": energy * rng.random(80),
         "Radius": np.full(80, length / 2),
         "Particle_Type": 1 + np.arange(80) % 2,
+        "Molecule_Identifier": 1 + np.arange(80) // 2,
     }
     frames, found = trajectory(length * paths, length * system.vectors, **properties), []
-    for settings in variants(length, time, kt).get(name, [{}]):
+    for settings in variants(length, time, charge, kt).get(name, [{}]):
         is_framewise = hasattr(COMMANDS[name](), "average_frames")
         driver = driver_of(COMMANDS[name](**settings, **({"average_frames": True} if is_framewise else {})))
         measuring = driver.measure(frames.__getitem__, range(2 if is_framewise else 40), Run(time_series=True))
@@ -128,6 +131,7 @@ def test_every_output_has_a_dimension_and_a_title(name):
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("name", COMMANDS)
 def test_each_dimension_says_how_its_number_scales(name, dim):
+    dim = 3 if name == "dielectric" else dim  # It refuses 2D.
     for plain, scaled in zip(results_of(name, dim, False), results_of(name, dim, True), strict=True):
         for (quantity, before), (_, after) in zip(numbers_of(plain), numbers_of(scaled), strict=True):
             if not isinstance(before, str):
