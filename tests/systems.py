@@ -1,7 +1,9 @@
 """Small systems to test on, and short ways to run a modifier."""
 
+import io
 import itertools
 import json
+import lzma
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -199,6 +201,13 @@ def trajectory(paths, cell=10.0, steps=None, pbc=True, seed=0, **properties):
             data.attributes["Timestep"] = int(steps[t])
         frames.append(data)
     return frames
+
+
+def glass():
+    """A Kob-Andersen mixture, in logarithmically spaced frames."""
+    stored = np.load(io.BytesIO(lzma.decompress((ROOT / "tests" / "data" / "glass.npz.xz").read_bytes())))
+    paths = np.cumsum(stored["moves"], axis=0) / 100
+    return trajectory(paths % 7.469, 7.469, stored["steps"], Particle_Type=stored["types"])
 
 
 def quaternions(seed, count):

@@ -23,7 +23,7 @@ _BY_CHANCE = 0.1  # A level of the intermittent curve that lengthens its time by
 _NEVER = 0.98
 _TIMES = (
     Quantity("Lifetime.intermittent", TIME, "Intermittent lifetime"),
-    Quantity("Lifetime.continuous", TIME, "Continuous lifetime (grows with the time between frames)"),
+    Quantity("Lifetime.continuous", TIME, "Continuous lifetime (depends on frame rate)"),
 )
 
 
@@ -33,6 +33,7 @@ class Decays(NamedTuple):
     errors: Array
     counts: Array  # Of the pairs, by frame.
     share: float  # Of all that there could be.
+    is_even: bool  # The frames are, but for gaps.
     is_complete: bool  # The same particles are in all frames.
 
 
@@ -67,9 +68,8 @@ class PairLifetime:
                 "the types, pairs and the length unit."
             )
         ticks, curves, errors = yield from lifetimes(store, rows, lags)
-        return Decays(
-            lags.unit * ticks, curves, errors, counts, counts.mean() / store.possible, len(store.members) == 1
-        )
+        share, is_complete = counts.mean() / store.possible, len(store.members) == 1
+        return Decays(lags.unit * ticks, curves, errors, counts, share, lags.on_grid, is_complete)
 
     def finish(self, found: Decays, time_step: float) -> Results:
         what = "Pairs" if self.partners.max_angle is None else "Hydrogen bonds"
@@ -89,18 +89,13 @@ class PairLifetime:
         return results
 
     def _doubts(self, found: Decays, lacking: Array) -> list[str]:
-        doubts, pairs = [], self.partners.pairs
-        lowest = np.fmin.reduce(found.curves)
-        names = np.array(["intermittent", "continuous"])
+        doubts, pairs, lowest = [], self.partners.pairs, np.fmin.reduce(found.curves)
         if (quick := lacking & (lowest <= 1 / math.e)).any():
-            doubts.append(
-                f"The {' and the '.join(names[quick])} curve falls below 1/e within one frame, so that lifetime is "
-                "NaN. Store frames more often."
-            )
+            doubts.append(f"{_lacking(quick)}: the pairs part within one frame. Store frames more often.")
         if lowest[1] > _NEVER:
             remedy = "Name the types, or set pairs to 'intermolecular'" if pairs == "all" else "Use a longer run"
             doubts.append(
-                f"The pairs hardly ever part, as in a solid or a covalent bond, so the lifetimes are NaN. {remedy}."
+                f"{_lacking(lacking)}: the pairs hardly ever part, as in a solid or a covalent bond. {remedy}."
             )
         elif found.share > _BY_CHANCE and pairs != "intramolecular":
             doubts.append(
@@ -109,11 +104,24 @@ class PairLifetime:
             )
         elif (slow := lacking & (lowest > 1 / math.e)).any():
             doubts.append(
-                f"The {' and the '.join(names[slow])} curve is still at {lowest[slow].max():.0%} at the longest lag, "
-                "so that lifetime is NaN. Use a longer run, or raise max_lag_fraction."
+                f"{_lacking(slow)}: {lowest[slow].max():.0%} of the pairs remain at the longest lag. Use a longer "
+                "run, or raise max_lag_fraction."
+            )
+        if not found.is_even:
+            doubts.append(
+                "The frames are unevenly spaced, so the continuous curve misses more breaks at some lags than at "
+                "others, and may have steps. Use the intermittent one, or choose even frames (frame_step)."
             )
         if not found.is_complete:
             doubts.append(
-                "Particles come, go or change their type. A pair counts as parted while one of it is missing."
+                "Particles come, go or change their type. A pair counts as parted while one of them is missing."
             )
         return doubts
+
+
+def _lacking(which: Array) -> str:
+    return (
+        "Both lifetimes are NaN"
+        if which.all()
+        else f"The {'intermittent' if which[0] else 'continuous'} lifetime is NaN"
+    )

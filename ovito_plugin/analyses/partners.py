@@ -22,6 +22,7 @@ from . import choices
 # A frame's field "donor" holds the row of a hydrogen's donor, or one of these.
 NO_DONOR, NEAREST = -1, -2
 _ENOUGH_CENTRES = 50_000  # For a g(r) with a clear minimum.
+_SHELL, _DEEPER = 1.6, 0.15  # A minimum up to so many times as far, and lower by this, ends the first shell.
 
 
 @dataclass(frozen=True)
@@ -106,12 +107,16 @@ class Partners:
             )
             if (centres := centres + min(one.sum(), other.sum())) >= _ENOUGH_CENTRES:
                 break
-        (minimum,) = first_shells(ratio(counts, expected)[None], counts.cumsum()[None] / max(centres, 1))[1]
+        g = ratio(counts, expected)
+        (minimum,) = first_shells(g[None], counts.cumsum()[None] / max(centres, 1))[1]
         if minimum < 0:
             raise InputError(
                 f"cutoff is 0, but the g(r) of these pairs has no first minimum up to {reach:.4g}. Look at it (pdf), "
                 "and set the cutoff."
             )
+        beyond = np.nan_to_num(g[minimum : int(_SHELL * (minimum + 1))], nan=np.inf)
+        if beyond.min() < beyond[0] - _DEEPER:  # That was only a notch between the peaks of two pairs of types.
+            minimum += beyond.argmin()
         return float(f"{bins.centres[minimum]:.4g}")
 
 

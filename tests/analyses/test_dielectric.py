@@ -95,6 +95,13 @@ def test_a_gromacs_run_of_40_ps(command):
         assert "The run is too short" in warning and "45 ± 19" in printed.out
 
 
+def test_a_gromacs_run_of_1600_ps(command):
+    """The values are those of `gmx dipoles`."""
+    printed = command("dielectric", SPCE[0], DATA / "spce_long.xtc", "--temperature", 300)
+    found = [printed_value(printed.out, name) for name in (EPSILON, KIRKWOOD)]
+    assert found == pytest.approx([68.6212, 3.61721], rel=5e-5) and not printed.err
+
+
 def test_the_units_of_a_lammps_run(command):
     arguments = "dielectric", *WATER, "--temperature", 300
     expected = printed_value(command(*arguments).out, EPSILON)

@@ -18,6 +18,7 @@ from systems import (
     column,
     compute,
     fcc,
+    glass,
     printed_value,
     random_system,
     refused,
@@ -299,7 +300,9 @@ def test_hydrogen_bonds_of_a_gromacs_run():
     np.testing.assert_allclose(column(result, TABLE)[10], [0.65300, 0.43599], atol=5e-6)
     found = summary(result)
     assert found.loc["Lifetime.cutoff", ["value", "unit"]].tolist() == [3.5, "Å"]
-    assert found.loc["Lifetime.continuous", "unit"] == "ps" and "frames" in found.loc["Lifetime.continuous", "title"]
+    assert (
+        found.loc["Lifetime.continuous", "unit"] == "ps" and "frame rate" in found.loc["Lifetime.continuous", "title"]
+    )
 
 
 @short
@@ -343,7 +346,7 @@ def test_the_cutoff_is_the_first_minimum(command, files, options, low, high):
     ("options", "cause"),
     [
         ((), "covalent bond"),
-        (("--hydrogen-bonds", "--last-frame", 30), "intermittent curve is still at"),
+        (("--hydrogen-bonds", "--last-frame", 30), "intermittent lifetime is NaN: 5"),
         (("--hydrogen-bonds", "--frame-step", 50), "within one frame"),
         (("--molecules", "--cutoff", 9, "--frame-step", 5), "levels off"),
         (("--molecules", "--max-angle", 20), "max_angle has no effect"),
@@ -369,6 +372,13 @@ def test_a_warning_names_its_cause(command, options, cause):
 )
 def test_bad_settings(command, options, cause):
     assert cause in command("lifetime", *SPCE, "--last-frame", 5, *options, status=2).err
+
+
+def test_a_mixtures_shell_ends_after_both_peaks_and_its_frames_are_logarithmic():
+    """In the Kob-Andersen glass, g(r) has a notch at 0.95, between the peaks of unlike and of like pairs."""
+    with pytest.warns(CorrelationWarning, match="continuous curve misses more breaks"):
+        result = compute(glass(), PairLifetimeModifier())
+    assert 1.35 < result.attributes["Lifetime.cutoff"] < 1.5
 
 
 def test_bad_input():

@@ -1,7 +1,5 @@
 """The van Hove function and its relatives."""
 
-import io
-import lzma
 import tracemalloc
 
 import ensembles
@@ -14,7 +12,6 @@ from numpy.testing import assert_allclose
 from scipy.special import j0
 from systems import (
     LIQUID,
-    ROOT,
     System,
     assert_same_tables,
     boundaries,
@@ -22,6 +19,7 @@ from systems import (
     compute,
     fcc,
     gas,
+    glass,
     liquid,
     random_system,
     refused,
@@ -179,10 +177,7 @@ def test_the_errors_cover_the_truth(together):
 
 def test_the_logarithmically_spaced_glass():
     """The reference values are NumPy's. The file keeps two of the four decimals that they were made with."""
-    stored = np.load(io.BytesIO(lzma.decompress((ROOT / "tests" / "data" / "glass.npz.xz").read_bytes())))
-    paths = np.cumsum(stored["moves"], axis=0) / 100
-    frames = trajectory(paths % 7.469, 7.469, stored["steps"], Particle_Type=stored["types"])
-    result = compute(frames, VanHove(q=7.25, time_step=0.004))
+    result = compute(glass(), VanHove(q=7.25, time_step=0.004))
     rows = [np.rint(x_of(result, CURVES[0]) / 0.004).tolist().index(lag) for lag in (64, 1024, 8192)]
     assert_allclose(column(result, CURVES[0], "1")[rows], [0.78613, 0.54985, 0.16672], atol=1e-3)
     assert_allclose(column(result, CURVES[1], "1")[rows], [0.07788, 0.36401, 0.41885], atol=2e-3)
