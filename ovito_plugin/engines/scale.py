@@ -85,7 +85,7 @@ def emptiness(frame: Frame) -> tuple[float, float]:
     shape = np.maximum(1, distances // side).astype(int)
     places = np.zeros(len(positions), np.int64)
     for axis, count in enumerate(shape):
-        index = np.floor(cell.fractional(positions, axis) * count + 1e-6).astype(np.int64)
-        places = places * count + (index % count if cell.periodic[axis] else index.clip(0, count - 1))
+        index = np.floor(cell.fractional(positions, axis) * count + 1e-6)
+        places = places * count + (index % count if cell.periodic[axis] else index.clip(0, count - 1)).astype(np.int64)
     counts = np.bincount(places, minlength=shape.prod())
     return float(np.mean(counts < 0.2 * counts.mean())), float(np.mean(counts * (counts - 1.0)) / counts.mean() ** 2)

@@ -50,7 +50,10 @@ def test_cif(old, new, command, cases, saved):
     assert_one_line(command, saved("a.cif", text.replace(old, new)))
 
 
-@pytest.mark.parametrize("name, text", [("a.csv", CSV), ("POSCAR", POSCAR)])
+@pytest.mark.parametrize(
+    "name, text",
+    [("a.csv", CSV), ("POSCAR", POSCAR), ("POSCAR", POSCAR.replace("9" * 20, "1").replace("1 0 0", "1e308 0 nan"))],
+)
 def test_a_number_that_is_too_large(name, text, command, saved):
     assert_one_line(command, saved(name, text))
 
@@ -101,6 +104,19 @@ def test_sizes_are_checked_against_the_file(name, place, size, command, cases, s
 def test_bytes_from_which_ovito_would_never_return(byte, command, saved):
     text = dump_text(gas(0, 9, (5, 5, 5))).replace("\n3 1 ", f"\n3 1 {byte}")
     assert "damaged" in assert_one_line(command, saved("a.dump", text))
+
+
+@pytest.mark.parametrize("side", [-0.003, np.nan])
+def test_a_gsd_box_that_would_have_countless_images(side, command, tmp_path):
+    import gsd.fl
+
+    with gsd.fl.open(str(path := tmp_path / "a.gsd"), "w", "test", "hoomd", [1, 4]) as stream:
+        for own in 5, side:
+            stream.write_chunk("configuration/box", np.float32([own, own, own, 0, 0, 0]))
+            stream.write_chunk("particles/N", np.uint32([9]))
+            stream.write_chunk("particles/position", np.float32(gas(0, 9, (2, 2, 2)).positions))
+            stream.end_frame()
+    assert "frame 1 has a box" in assert_one_line(command, path)
 
 
 def test_a_count_for_which_the_file_is_too_short(command, saved):

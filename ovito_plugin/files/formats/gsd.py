@@ -74,6 +74,9 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
         prepared = Prepared(file.path, chunks.frames, is_exact=False)
         if not chunks.frames:
             return prepared
+        for frame in range(chunks.frames):
+            if not (np.asarray(chunks.get(frame, "configuration/box", [1]))[:3] >= 0).all():
+                raise ValueError(f"frame {frame} has a box of negative or NaN size")
         if _is_irregular(chunks):
             prepared.path = _written_out(file, chunks)
             prepared.notes.append("gave each frame all its chunks")

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from ovito.data import DataCollection
 
+from ...core.limits import LARGEST
 from ...host.reading.particles import values_of
 from ..copies import Piece, assembled, copy_of
 from ..element_review import review_elements
@@ -138,7 +139,7 @@ def _rows_in_file(atoms: list[bytes], positions: np.ndarray) -> np.ndarray:
         written = np.array([(line[30:38], line[38:46], line[46:54]) for line in atoms]).astype(float)
     except ValueError:
         return rows
-    if written.shape == positions.shape:
+    if written.shape == positions.shape and np.abs([written, positions]).max(initial=0) < LARGEST:
         rows[np.lexsort(positions.round(3).T)] = np.lexsort(written.round(3).T)
     return rows
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.limits import LARGEST
 from ..copies import copy_of
 from ..elements import symbols
 from ..format_protocol import Format, Hints, Prepared
@@ -29,9 +30,10 @@ class Header:
     is_regular: bool  # OVITO reads it correctly as it is.
 
     def scale_factors(self, name: str) -> np.ndarray:
-        scale, volume = np.array(self.scale), abs(np.linalg.det(self.lattice))
+        is_sound = np.abs(self.lattice).max() < LARGEST
+        scale, volume = np.array(self.scale), abs(np.linalg.det(self.lattice)) if is_sound else 0
         if volume == 0 or not (scale.min() > 0 or (len(scale) == 1 and scale[0] < 0)):
-            raise InputError(f"The cell in '{name}' has no volume. Check the scale and the three vectors.")
+            raise InputError(f"The cell in '{name}' has no finite volume. Check the scale and the three vectors.")
         return np.cbrt(-scale / volume) if scale[0] < 0 else scale
 
     def top(self, name: str, scale: float = 1.0) -> list[str]:

@@ -148,6 +148,8 @@ def parse(file: InputFile, parser: str) -> Parsed:
         columns["Residue Identifier"] = atoms.resindices + 1
     for name, values in ("Charge", getattr(atoms, "charges", None)), ("Mass", getattr(atoms, "masses", None)):
         if values is not None and np.isfinite(values).any():
+            if (np.abs(values) > np.finfo(np.float32).max).any():
+                raise _refusal(file, parser, ValueError(f"a {name.lower()} is absurdly large"))
             columns[name] = _as_written(values)
     bonds = universe.bonds.indices.astype(np.int64) if hasattr(universe, "bonds") else np.zeros((0, 2), np.int64)
     if len(bonds) and not 0 <= bonds.min() <= bonds.max() < len(atoms):
