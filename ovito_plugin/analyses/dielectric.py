@@ -97,7 +97,7 @@ def _doubts(squared_mean: float, variance: float, independent: float, squares: f
         return ["The total dipole does not change, so the dielectric constant is 1. Check that the frames differ."]
     if independent < _ENOUGH:
         return [
-            f"The run is too short for the dielectric constant: the total dipole takes only about {independent:.0f} "
+            f"The run is too short for the dielectric constant: the total dipole takes only about {int(independent)} "
             "independent values, so the result is likely too low, and its error too small. An error of 5% takes some "
             f"200 of them, so a run at least {float(f'{200 / independent:.1g}'):.0f} times as long."
         ]

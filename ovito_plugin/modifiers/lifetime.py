@@ -78,8 +78,8 @@ class PairLifetimeModifier(Modifier):
             if not all((fields["selected"] & fields[kind]).any() for kind in ("first", "second")):
                 raise InputError("No particle of types1, or none of types2, is selected. Select both kinds.")
             selection = fields["id"][order], fields["selected"][order]
-        # Half the budget is for the frames in work: the search in one, and the keys of those that wait.
-        most = int(min(self.memory_budget, 1e12) * 1e6 / 2 / (120 + 8 * frames_at_once(first.count)))
+        # Most of the budget is for the frames in work: the search in one, and the keys of those that wait.
+        most = int(min(self.memory_budget, 1e12) * 0.7e6 / (96 + 8 * frames_at_once(first.count)))
         reach = _TO_HYDROGEN[1] * first.numbers["angstrom"] or cutoff / 2
         return Partners(cutoff, self.pairs, most, self.max_angle if self.hydrogen_bonds else None, reach, selection)
 

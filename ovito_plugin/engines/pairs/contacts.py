@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, frozen
 from ...core.errors import InputError
 from ...core.frame import Frame
 from ...core.steps import Steps, between, in_threads, spans
@@ -47,11 +47,9 @@ def contacts(
         return Contacts(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
     brick = region.brick(cutoff)
     table, keys, starts, _ = yield from between(0, 0.1, sort(_of(frame, partners), brick, [partners], 0))
-    own = (
-        table
-        if centres is partners
-        else (yield from between(0.1, 0.2, sort(_of(frame, centres), brick, [centres], 0))).table
-    )
+    own = table
+    if centres is not partners:
+        own = (yield from between(0.1, 0.2, sort(_of(frame, centres), brick, [centres], 0))).table
     pointed, total = None if arms is None else _pointed(frame, brick.axes, arms), 0
 
     def search(part: slice) -> list[Contacts]:
@@ -89,9 +87,7 @@ def nearest(frame: Frame, centres: Array, partners: Array, reach: float, most: i
 
 
 def _of(frame: Frame, rows: Array) -> Array:
-    positions = frame.positions.take(rows, axis=0)
-    positions.flags.writeable = False
-    return positions
+    return frozen(frame.positions.take(rows, axis=0))
 
 
 def _pointed(frame: Frame, axes: Array, arms: Arms) -> kernels.Arms:

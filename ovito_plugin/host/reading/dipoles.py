@@ -7,9 +7,11 @@ from ovito.data import DataCollection
 
 from ...analyses.molecule_centres import Centres, WeightedSum, Whole
 from ...core.arrays import Array
+from ...core.cell import Cell
 from ...core.errors import InputError
 from ...core.frame import Frame
 from ...engines.molecules.grouping import Molecules
+from ...engines.scale import mean_spacing
 from .lasting import lasting_of
 from .molecules import Grouped, molecule_numbers, properties_for_molecules, read_molecules
 from .particles import identifiers_of, particles_of, read_cell, read_property, read_scalar, read_selection, values_of
@@ -30,9 +32,7 @@ def read_dipoles(data: DataCollection, modifier: Any) -> Frame:
     """A frame whose field "dipoles" has a row for each molecule. `modifier` has the molecules' traits."""
     particles, cell = particles_of(data), read_cell(data)
     if cell is None or cell.dim == 2:
-        remedy = (
-            "there is no cell. Give one (--cell, or load)" if cell is None else "the cell is 2D. Use --3d, if it is not"
-        )
+        remedy = "the cell is 2D. Use --3d, if it is not" if cell else "there is no cell. Give one (--cell, or load)"
         raise InputError(f"The dielectric constant is that of a volume, and {remedy}.")
     charges = read_scalar(particles, "Charge") if "Charge" in particles else np.zeros(particles.count)
     if not (_OWN in particles or charges.any()):
@@ -43,14 +43,11 @@ def read_dipoles(data: DataCollection, modifier: Any) -> Frame:
     is_told = modifier.molecule_property or modifier.molecules_by != "auto"
     needs_molecules = _OWN not in particles or is_told or (charges.any() and molecule_numbers(data) is not None)
     grouped = read_molecules(data, modifier) if needs_molecules else None
-    lasting, key = (
-        lasting_of(modifier, "dipoles"),
-        (grouped and id(grouped.molecules), modifier.only_selected, _OWN in particles),
-    )
-    names = [*properties_for_molecules(modifier), "Charge", *["Selection"] * modifier.only_selected]
-    plan = lasting.find(data, key) or lasting.keep(
-        data, names, _plan(data, grouped, charges, modifier.only_selected), key
-    )
+    lasting, only_selected = lasting_of(modifier, "dipoles"), modifier.only_selected
+    key = grouped and id(grouped.molecules), only_selected, _OWN in particles
+    if (plan := lasting.find(data, key)) is None:
+        names = [*properties_for_molecules(modifier), "Charge", *["Selection"] * only_selected]
+        plan = lasting.keep(data, names, _plan(data, cell, grouped, charges, only_selected), key)
     frame = Frame.build(positions := values_of(particles.positions), cell, {}, plan.kept)
     dipoles = plan.total.of(Whole(read_property(particles, _OWN))) if _OWN in particles else np.zeros(3)
     if grouped is not None and plan.of_charges is not None:
@@ -63,13 +60,17 @@ def read_dipoles(data: DataCollection, modifier: Any) -> Frame:
     return frame
 
 
-def _plan(data: DataCollection, grouped: Grouped | None, charges: Array, only_selected: bool) -> _Plan:
+def _plan(data: DataCollection, cell: Cell, grouped: Grouped | None, charges: Array, only_selected: bool) -> _Plan:
     particles, origin = data.particles, None if grouped is None else grouped.molecules
     molecules = origin or Molecules.by_number(np.arange(1, particles.count + 1), identifiers_of(particles))
     molecules = molecules.only(read_selection(particles)) if only_selected else molecules
     if not np.isfinite(own := charges[molecules.order]).all():
         raise InputError("Some charges are NaN or infinite. Correct them, or select the other particles.")
-    is_charged = np.abs(np.add.reduceat(own, molecules.starts[:-1])) > _NEUTRAL * np.abs(own).max()
+    largest = np.abs(own).max()
+    if _OWN in particles:  # The charges of neutral molecules' centres are only rounding.
+        moments = np.abs(read_property(particles, _OWN))
+        largest = max(largest, np.fmax.reduce(moments, None) / mean_spacing(cell, particles.count))
+    is_charged = np.abs(np.add.reduceat(own, molecules.starts[:-1])) > _NEUTRAL * largest
     if is_charged.all():
         raise InputError(
             "Every molecule has a net charge, so none has a dipole of its own. Check the charges and which atoms "
