@@ -13,13 +13,19 @@ from pathlib import Path
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from ensembles import DECAYS, analysed, correlated, rouse
+from ensembles import DECAYS, analysed, correlated, dielectric, fluctuating, pair_lifetimes, parting, rouse
 
-from ovito_plugin import MeanSquareDisplacementModifier, TimeCorrelationModifier, VanHoveModifier, load
+from ovito_plugin import (
+    MeanSquareDisplacementModifier,
+    PairLifetimeModifier,
+    TimeCorrelationModifier,
+    VanHoveModifier,
+    load,
+)
 
 warnings.simplefilter("ignore")
 SYNTHETIC, REAL = map(int, sys.argv[1:] or (400, 96))
-PLATEAU, OPTIMAL = "TimeCorrelation.plateau", "MSD.optimal.D"
+PLATEAU, OPTIMAL, KIRKWOOD = "TimeCorrelation.plateau", "MSD.optimal.D", "Dielectric.kirkwood"
 LIQUID = """
 lattice fcc 0.8442
 region all block 0 5 0 5 0 5
@@ -61,6 +67,7 @@ def liquid(seed):
         VanHoveModifier(q=6.8),
         VanHoveModifier(q=2.5),
         TimeCorrelationModifier(),
+        PairLifetimeModifier(cutoff=1.55),
     )
     with tempfile.TemporaryDirectory() as folder:
         script = LIQUID.format(seed=seed).encode()
@@ -84,6 +91,15 @@ for times in 4, 16, 64:
         [(run.attributes[OPTIMAL], run.errors[OPTIMAL]) for run in runs],
         1,
     )
+for times in 10, 30, 100, 1000:
+    runs = [dielectric(fluctuating(rng, 4000, 4000 / times)) for rng in generators(SYNTHETIC)]
+    pairs = [(run.attributes[KIRKWOOD], run.errors[KIRKWOOD]) for run in runs]
+    more = f"| mean {np.mean(pairs, axis=0)[0]:.2f} | warned {np.mean([bool(run.warnings) for run in runs]):.0%}"
+    report(f"dielectric, {times} relaxation times", pairs, 1, more)
+pairs = [pair_lifetimes(parting(rng, 200, 600, 0.1, 0.02))[1][1] for rng in generators(SYNTHETIC)]
+report("continuous lifetime, independent pairs", pairs, -1 / np.log(0.9))
 liquids = [liquid(seed) for seed in range(101, 101 + REAL)]
-for n, name in ((0, "MSD.D"), (0, OPTIMAL), (1, "VanHove.tau"), (2, "VanHove.tau"), (3, PLATEAU)) * bool(REAL):
+results = [(0, "MSD.D"), (0, OPTIMAL), (1, "VanHove.tau"), (2, "VanHove.tau"), (3, PLATEAU)]
+results += [(4, f"Lifetime.{name}") for name in ("intermittent", "continuous", "count")]
+for n, name in results * bool(REAL):
     report(f"{name}, liquid", [(run[n][name], run[n][f"{name}.Error"]) for run in liquids])

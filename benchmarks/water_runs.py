@@ -31,9 +31,9 @@ compressibility = 4.5e-5
 """
 
 
-def water_run(root: Path, atoms: int, frames: int) -> Path:
-    """A folder with md.gro, md.tpr, md.xtc and md.dump. The cell differs in every frame."""
-    folder, molecules, every = root / f"{atoms}x{frames}", atoms // 3, 2
+def water_run(root: Path, atoms: int, frames: int, every: int = 2) -> Path:
+    """A folder with md.gro, md.tpr, md.xtc and md.dump. Frames are `every` so many steps apart, and differ in cell."""
+    folder, molecules = root / (f"{atoms}x{frames}" + f"x{every}" * (every != 2)), atoms // 3
     if (folder / "md.dump").exists():
         return folder
     folder.mkdir(parents=True, exist_ok=True)

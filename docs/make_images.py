@@ -20,6 +20,8 @@ SHOWN = {
     "sq": "static-structure-factor",
     "msd": "msd",
     "conductivity": "charge-msd",
+    "lifetime": "pair-lifetime",
+    "dielectric": "dielectric-convergence",
     "time": "power-spectrum",
     "van-hove": "self-scattering",
     "fqt": "current-longitudinal-spectrum-grid",
