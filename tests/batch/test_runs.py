@@ -134,7 +134,7 @@ def test_an_old_checkpoint_of_a_misread_file_is_not_mixed_in(command, tmp_path, 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a POSIX shell and /dev/full")
 @pytest.mark.parametrize(
     "ending, status, message",
-    [(">&-", 2, "standard output is closed"), (">/dev/full", 1, "No space left"), ("-o out <&- >&- 2>&-", 0, "")],
+    [(">&-", 2, "standard output is closed"), (">/dev/full", 1, "is full"), ("-o out <&- >&- 2>&-", 0, "")],
 )
 @pytest.mark.programs
 def test_closed_and_full_streams(ending, status, message, tmp_path):
