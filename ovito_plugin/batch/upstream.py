@@ -15,6 +15,7 @@ from ovito.pipeline import FileSource, ModificationNode, Pipeline, ReferenceConf
 
 from ..core.errors import InputError, printable, warn
 from ..files.assembly import Reader
+from ..files.copies import PREFIX
 from ..files.format_protocol import Format
 from ..files.mend_stage import _Differences, _Mending
 from ..files.ovito_import import Imported
@@ -39,6 +40,8 @@ class Session:
         with _as_mistake(f"The session '{path}' cannot be opened", "Open it in OVITO, locate its files, and save it."):
             ovito.scene.load(str(path))
             self._whole = _chosen_pipeline(path)
+            _files_of(self._whole, path)  # A missing one is named before OVITO looks for it.
+            _ = self._whole.num_frames  # Only that makes OVITO 3.12 restore the Python modifiers.
             for index in reversed(range(len(self._whole.modifiers))):
                 if isinstance(_own(self._whole.modifiers[index]), Modifier):
                     del self._whole.modifiers[index]
@@ -46,7 +49,7 @@ class Session:
             while isinstance(node, ModificationNode) and not _reads(node.modifier):
                 node, self._first_own = node.input, node
             reading = Pipeline(head=node)
-            self.files = _files_of(self._whole)
+            self.files = _files_of(self._whole, path)
             self.imported = Imported(reading, _SESSION, _SESSION.units, system=system_of(reading.compute(0).attributes))
 
     def after(self, reading: Pipeline) -> Pipeline:
@@ -77,7 +80,7 @@ def _chosen_pipeline(path: Path) -> Pipeline:
     return chosen
 
 
-def _files_of(pipeline: Pipeline) -> list[Path]:
+def _files_of(pipeline: Pipeline, session: Path) -> list[Path]:
     """Those on this machine."""
     sources, names = [pipeline.source], []
     for modifier in pipeline.modifiers:
@@ -85,7 +88,17 @@ def _files_of(pipeline: Pipeline) -> list[Path]:
     for paths in (source.source_path for source in sources if isinstance(source, FileSource)):
         addresses = map(urlsplit, [paths] if isinstance(paths, str) else paths)
         names += [url2pathname(address.path) for address in addresses if address.scheme == "file"]
-    return expand(names)
+    return [file for name in names for file in _found(name, session)]
+
+
+def _found(name: str, session: Path) -> list[Path]:
+    try:
+        return expand([name])
+    except InputError:
+        remedy = "Open the session in OVITO, locate its files, and save it."
+        if Path(name).parent.parent.name.startswith(PREFIX):
+            remedy = "That was a temporary copy which load made. Give the original file, with --modifier."
+        raise InputError(f"The session '{session}' reads '{name}', which does not exist. {remedy}") from None
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from pathlib import Path
 from ..core.errors import naming_full_disk
 from .input_file import InputFile
 
+PREFIX = "ovito-correlation-"  # Of the folder that holds a process's copies.
 _UNREADABLE = re.compile("[*\ud800-\udfff]")
 
 Piece = range | bytes  # Bytes of the file by their offsets, or new ones.
@@ -65,7 +66,7 @@ def assembled(file: InputFile, pieces: Iterable[Piece]) -> Iterator[bytes]:
 def _folder() -> str:
     """A pipeline reads its file again at any time, so the copies last as long as the process."""
     atexit.register(remove_copies, os.getpid())
-    return tempfile.mkdtemp(prefix="ovito-correlation-")
+    return tempfile.mkdtemp(prefix=PREFIX)
 
 
 def remove_copies(owner: int | None = None) -> None:

@@ -3,6 +3,7 @@
 import json
 import lzma
 import shutil
+from pathlib import Path
 
 import numpy as np
 import ovito
@@ -174,7 +175,10 @@ def test_sessions_that_cannot_serve(command, session, saved, tmp_path):
     assert "2 pipelines" in command("info", path).err
     path = session(import_file(str(moved := tmp_path / "lj_liquid.dump.gz")))
     moved.unlink()
-    assert "lj_liquid.dump.gz" in command("pdf", path, status=2).err
+    assert "lj_liquid.dump.gz', which does not exist. Open the session" in command("pdf", path, status=2).err
+    path = session(pipeline := load(GLASS))
+    Path(pipeline.compute().attributes["SourceFile"]).unlink()
+    assert "a temporary copy which load made" in command("pdf", path, status=2).err
 
 
 @pytest.mark.parametrize("from_session", [False, True])
