@@ -74,6 +74,12 @@ def stirred(rng, frames=256, count=128, currents=8):
     return np.sqrt(2 / 3) * plain(rng, frames, count) + np.einsum("tmd,mi->tid", plain(rng, frames, currents), signs)
 
 
+def settling(rng, frames=256, count=128):
+    """As in a liquid, the slope also falls slowly: by a share that goes as t^(−3/2)."""
+    fading = sum(0.7 * time**-0.25 * rattling(rng, frames, count, time) for time in (1.0, 3.0, 9.0))
+    return stirred(rng, frames, count) + 2 * fading
+
+
 KINDS = {kind.__name__: kind for kind in (plain, noisy, langevin, caged, molecules, rouse)}
 
 
@@ -88,12 +94,15 @@ def analysed(paths, steps=None):
     return analysis.finish(run(analysis.correlate(Recording(range(len(paths)), read, 1e9, 0.5))), 1.0)
 
 
-def fitted(paths, ladder):
-    """D and its error, from the fit alone."""
+def slopes_of(paths, ladder):
     groups = np.array_split(paths.transpose(0, 2, 1), min(32, paths.shape[1]), axis=2)
     sums = [ladder.sums(Piece.side_by_side(group, slice(0)), np.ascontiguousarray(group)) for group in groups]
-    slopes = Slopes(ladder, Evidence.of(np.array([sums])), 3)
-    return np.array(slopes.best()[:2]) / 6
+    return Slopes(ladder, Evidence.of(np.array([sums])), 3)
+
+
+def fitted(paths, ladder):
+    """D and its error, from the fit alone."""
+    return np.array(slopes_of(paths, ladder).best()[:2]) / 6
 
 
 def oscillating(rng, frames, count, time=6.0, frequency=0.5):

@@ -90,6 +90,17 @@ def test_the_straight_lines_error_allows_for_motion_that_all_groups_share():
     assert 0.8 < np.sqrt(np.mean(errors**2) / np.mean((values - 1) ** 2)) < 1.5
 
 
+def test_the_optimal_error_allows_for_a_slope_that_settles_slowly():
+    """A fit from half the lag is as good a choice, and stays within it. benchmarks/errors.py has real liquids."""
+    ladder, found = Ladder(Lags(np.arange(256), 1.0, 0.5)), []
+    for rng in map(np.random.default_rng, range(60)):
+        slopes = ensembles.slopes_of(ensembles.settling(rng), ladder)
+        found.append(best := slopes.widened(slopes.best()))
+        if slopes.sharing[-1] > 1 and np.isfinite(best.value):
+            assert abs(slopes.values[slopes.lags[:-1] <= best.start / 1.8][-1] - best.value) < best.error
+    assert_honest(np.array(found)[:, :2] / 6)
+
+
 def test_it_scatters_a_third_as_much_as_the_straight_line():
     runs = [analysed(ensembles.plain(np.random.default_rng(seed))) for seed in range(12)]
     plain, optimal = (np.sqrt(np.mean([(each.attributes[name] - 1) ** 2 for each in runs])) for name in ("MSD.D", D))

@@ -100,12 +100,17 @@ class Slopes:
         return Slope(float(self.values[n]), self._error(self._lines[n].weights, n, n), float(self.lags[n]))
 
     def widened(self, slope: Slope) -> Slope:
-        """Its error is no less than that between groups, with all that they are seen to share."""
-        if math.isnan(slope.value):
+        """If the groups share motion, its error is no less than that between them, with all that they share.
+
+        The currents that they share also make the slope settle slowly, so chance decides where the fit starts. The
+        slope's change in the octave before allows for that.
+        """
+        if math.isnan(slope.value) or self.sharing[-1] == 1:
             return slope
         n = int(np.searchsorted(self.lags, slope.start))
         variance = self._scatter.between_groups(self._lines[n].weights) * self.sharing[self._after(n)]
-        return slope._replace(error=max(slope.error, math.sqrt(variance))) if self.sharing[-1] > 1 else slope
+        change = self.values[n] - self.values[self._octave_before(n)]
+        return slope._replace(error=math.hypot(max(slope.error, math.sqrt(variance)), change))
 
     def grows(self, slope: Slope) -> bool:
         """By more than chance, and by a twentieth of the MSD within the longest lag."""
