@@ -52,7 +52,7 @@ class Conductivity:
         with closing(motion):
             charges, paths = motion.take.recorder.checked(motion.warnings), motion.paths._replace(drift=motion.centre)
             squares = SquaredDisplacements(paths, motion.lags, complete=True, scales=charges)
-            own, _, by_block = yield from between(0.7, 0.9, means_by_type(motion, squares))
+            own, _, _, by_block = yield from between(0.7, 0.9, means_by_type(motion, squares))
             dipoles = yield from between(0.9, 1, motion.take.by_type(partial(_dipole, paths, charges)))
         total, labels, count = squares.of_path(dipoles.sum(axis=0)), motion.species.labels, own.means.shape[1]
         alone = [squares.of_path(dipole).total for dipole in dipoles[: len(labels)]]

@@ -7,22 +7,22 @@ from functools import partial
 import numpy as np
 
 from ..core.arrays import Array, ratio
-from ..core.cell import Cell
 from ..core.dimensions import LAG_TIME, LENGTH, ONE, TIME, Quantity
 from ..core.errors import InputError
 from ..core.results import Fit, Results, Table
 from ..core.steps import Steps, between
 from ..core.units import Units
-from ..engines.time.displacements import PRODUCTS, SquaredDisplacements, as_factors, as_matrix
+from ..engines.time.displacements import PRODUCTS, SquaredDisplacements, as_factors
 from ..engines.time.mean_squares import Curves, means_by_type, straight_slopes
 from ..engines.time.slopes import Evidence, Slope, Slopes
-from ..engines.tracks.confinement import Bound, bounds, free_directions
+from ..engines.tracks.confinement import Bound, free_directions
 from ..engines.tracks.motion import follow
 from ..engines.tracks.recording import Recording
 from ..engines.tracks.survival import Survival
 from ..engines.tracks.unwrapping import Unwrapper
 from . import msd_doubts as doubts
 from .msd_doubts import Line
+from .msd_places import Places
 
 _FLAT = 0.15  # The largest exponent of a plateau.
 
@@ -45,9 +45,7 @@ class Displacements:
     # What the doubts rest on:
     drift: Array  # The share of the MSD that is the drift of the centre, where that is more than chance; else 0.
     flow: list[str]
-    about_centre: Array  # Like the tensor's means.
-    bounds: list[Bound]
-    cell: Cell | None
+    places: Places
     survival: Survival | None
     longest_fraction: float
 
@@ -68,19 +66,18 @@ class MeanSquareDisplacement:
         motion = yield from between(0, 0.8, follow(recording, unwrapper, self.remove_drift))
         with closing(motion):
             squares = SquaredDisplacements(motion.paths, motion.lags, not motion.take.missing)
-            msd, tensor, by_block = yield from between(0.8, 1, means_by_type(motion, squares))
+            msd, tensor, by_type, by_block = yield from between(0.8, 1, means_by_type(motion, squares))
         count, unit, labels = msd.means.shape[1], motion.lags.unit, motion.species.labels
         parts = [by_block, *by_block[:, None]] if len(labels) > 1 else [by_block]
         slopes = [Slopes(squares.ladder, Evidence.of(part), motion.dim) for part in parts]
         slopes *= 2 if len(labels) == 1 else 1  # The only type's is the total's.
         fits, sharing = [_optimal(each, unit) for each in slopes], [each.sharing.max(initial=1) for each in slopes]
-        drift, about_centre = np.zeros(count), tensor.means
+        drift, tensors = np.zeros(count), [tensor.means, *by_type]
         if not self.remove_drift:
             centre = squares.of_path(motion.centre)
             drift = motion.drift_share(ratio(centre.total, centre.pairs)[:count], msd.means[0])
-            about_centre = tensor.means - ratio(centre.products, centre.pairs)[:, :count]
+            tensors = [each - ratio(centre.products, centre.pairs)[:, :count] for each in tensors]
         rungs = squares.ladder.rungs[squares.ladder.rungs <= motion.lags.values[count - 1]]
-        first, last = motion.take.recorder.ends
         return Displacements(
             lags=unit * motion.lags.values[:count],
             dim=motion.dim,
@@ -92,9 +89,7 @@ class MeanSquareDisplacement:
             warnings=motion.warnings,
             drift=drift,
             flow=motion.flow_doubts(rungs, msd.means[0, motion.lags.values.searchsorted(rungs)]),
-            about_centre=about_centre,
-            bounds=[] if motion.take.recorder.leaps_in_open_direction else bounds(first, last, motion.dim),
-            cell=last.cell,
+            places=Places.of(motion, tensors),
             survival=recording.survival,
             longest_fraction=motion.lags.values[-1] / motion.lags.ticks[-1],
         )
@@ -156,20 +151,27 @@ class MeanSquareDisplacement:
         if curves.flow:
             return curves.flow
         end, plateau = fit[-1], _plateau(curves)
+        of_all, *by_type = curves.places.confined(end, curves.dim)
         if curves.survival is not None and (few := doubts.of_survivors(curves.survival, end, curves.longest_fraction)):
-            return few + self._confinement(curves, time, fit, results)
+            return few + self._confinement(curves, of_all, time, fit, results)
         drift = doubts.of_drift(curves.drift[end]) if curves.drift[end] else []
-        if np.isnan(plateau) and (confinement := self._confinement(curves, time, fit, results)):
-            return confinement + drift
+        if np.isnan(plateau):
+            if curves.places.vapour:
+                return doubts.of_vapour(curves.places.vapour) + drift
+            if of_all:
+                return self._confinement(curves, of_all, time, fit, results) + drift
+            if some := doubts.of_confined_types(lines[1:], by_type, curves.dim, self.units):
+                return some + drift
         return doubts.of_motion(lines, plateau, self.units) + (drift or doubts.of_disagreement(lines[0], self.units))
 
-    def _confinement(self, curves: Displacements, time: Array, fit: Array, results: Results) -> list[str]:
-        moved = as_matrix(curves.about_centre[:, fit[-1]])
-        if not (confined := [bound for bound in curves.bounds if bound.confines(moved)]):
+    def _confinement(
+        self, curves: Displacements, confined: list[Bound], time: Array, fit: Array, results: Results
+    ) -> list[str]:
+        if not confined:
             return []
         value = np.nan
         if count := curves.dim - len(confined):
-            free = curves.tensor.combined(as_factors(free_directions(curves.cell, curves.dim, confined)))
+            free = curves.tensor.combined(as_factors(free_directions(curves.places.cell, curves.dim, confined)))
             (value,), (error,) = np.array(free.fitted(time, fit, curves.sharing[0])) / (2 * count)
             results.add(_UNCONFINED_D, value, error)
         return doubts.of_confinement(confined, curves.dim, value, self.units)

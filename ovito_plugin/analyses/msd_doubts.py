@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.dimensions import LENGTH, TIME
+from ..core.errors import printable
 from ..core.units import Units
 from ..engines.time.slopes import Slope
 from ..engines.tracks.confinement import Bound
@@ -14,6 +15,7 @@ from ..engines.tracks.survival import Survival
 _DIFFUSIVE = (0.8, 1.2)
 _CAGED = 0.3  # The exponent below which the particles hardly get anywhere.
 _FEW_STAY, _ENOUGH_STAY = 0.02, 0.1
+_IN_PLANE = " With --2d (dimensions=2), all results are those in the plane."
 
 
 class Line(NamedTuple):
@@ -84,15 +86,43 @@ def of_confinement(confined: list[Bound], dim: int, free: float, units: Units) -
             "bends the MSD, so D is not that of free diffusion. Lower max_lag_fraction, until they move much less "
             "than that region's size; for molecules, follow their centres (--molecules)."
         ]
-    names = [
-        "xyz"[bound.axis] if abs(bound.normal[bound.axis]) > 0.999 else "abc"[bound.axis] + "*" for bound in confined
-    ]
+    names = _directions(confined)
     return [
-        f"The particles are confined along {' and '.join(names)}, as by walls, a surface or the selection. That "
-        f"direction counts in every D, and lowers it. Along the others, MSD.unconfined.D is "
-        f"{units.amount(free, LENGTH**2 / TIME)}."
-        + " With --2d (dimensions=2), all results are those in the plane."
-        * (names == ["z"])
+        f"The particles are confined along {names}, as by walls, a surface or the selection. That "
+        "direction counts in every D, and lowers it. Along the others, MSD.unconfined.D is "
+        f"{units.amount(free, LENGTH**2 / TIME)}.{_IN_PLANE * (names == 'z')}"
+    ]
+
+
+def of_confined_types(lines: list[Line], confined: list[list[Bound]], dim: int, units: Units) -> list[str]:
+    """If there are any, the other types' own doubts follow. A wall's atoms are bound anyway."""
+    labels: dict[str, list[str]] = {}
+    others = []
+    for line, own in zip(lines, confined, strict=False):
+        if 0 < len(own) < dim and line.exponent > _CAGED:
+            labels.setdefault(_directions(own), []).append(f"'{line.label}'")
+        else:
+            others.append(line)
+    found = [
+        f"The particles of type {printable(', '.join(own), 200)} are confined along {names}, as between walls of "
+        "atoms or in a membrane. That direction counts in their D, and lowers it. Select them alone (--select) to get "
+        f"MSD.unconfined.D, along the others.{_IN_PLANE * (names == 'z')}"
+        for names, own in labels.items()
+    ]
+    return found and found + of_motion(others, np.nan, units)
+
+
+def _directions(confined: list[Bound]) -> str:
+    return " and ".join(
+        "xyz"[bound.axis] if abs(bound.normal[bound.axis]) > 0.999 else "abc"[bound.axis] + "*" for bound in confined
+    )
+
+
+def of_vapour(share: float) -> list[str]:
+    return [
+        f"The particles form a film or a droplet, and about {100 * share:.2g}% of them are in its vapour. Those fly "
+        "far, so no D here is the liquid's. Find where the liquid lies (density --auto --real-lengths), and follow the "
+        "particles while they are in it (--select with --while-selected). For a film across z, add --2d."
     ]
 
 

@@ -1,6 +1,7 @@
 """The length scales of a frame, from which settings are chosen."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..core.frame import Frame
 
 _NEIGHBOURS = range(8, 25)  # Enough to reach beyond a small molecule, and to even out a crystal's shells.
 _CENTRES, _MOST_IMAGES = 5000, 3_000_000
-_PER_BOX = 40
+_PER_BOX, _EMPTY, _LEVEL = 40, 0.15, 1.2
 
 
 def mean_spacing(cell: Cell, count: int) -> float:
@@ -28,21 +29,28 @@ class Scale:
 
         A ball that reaches a particle's k-th neighbour holds k particles. The median over the particles counts.
         """
+        mean = mean_spacing(self.cell, self.count)
+        if (volumes := self.volumes(_NEIGHBOURS)) is None:
+            return mean
+        found = float(np.median(volumes[1].mean(axis=1))) ** (1 / self.cell.dim)
+        return min(found, mean) if found > 1e-9 * mean else mean
+
+    def volumes(self, neighbours: Sequence[int]) -> tuple[Array, Array] | None:
+        """The rows of a few thousand particles; and for each, the volume per particle within so many neighbours.
+
+        Numbers of neighbours that the frame does not have are left out.
+        """
         from scipy.spatial import KDTree
 
-        mean, dim = mean_spacing(self.cell, self.count), self.cell.dim
-        own, points = self._with_images(3 * mean)
+        own, points = self._with_images(3 * mean_spacing(self.cell, self.count))
         if points is None:  # The cell is a needle, and they may fill a small part of it.
             own, points = self._with_images(3 * float(self.cell.reduced.face_distances.min()))
         if points is None or len(points) < 3:
-            return mean
-        if len(own) > _CENTRES:
-            own = own[np.argsort(own[:, 0])[:: -(-len(own) // _CENTRES)]]
-        ranks = np.array([k for k in _NEIGHBOURS if k < len(points) / 2] or [1])
-        radii = KDTree(points, balanced_tree=False, compact_nodes=False).query(own, (ranks + 1).tolist())[0]
-        volumes = (np.pi if dim == 2 else 4 / 3 * np.pi) * radii**dim / ranks
-        found = float(np.median(volumes.mean(axis=1))) ** (1 / dim)
-        return min(found, mean) if found > 1e-9 * mean else mean
+            return None
+        rows, dim = np.argsort(own[:, 0])[:: -(-len(own) // _CENTRES)], self.cell.dim
+        ranks = np.array([k for k in neighbours if k < len(points) / 2] or [1])
+        radii = KDTree(points, balanced_tree=False, compact_nodes=False).query(own[rows], (ranks + 1).tolist())[0]
+        return rows, (np.pi if dim == 2 else 4 / 3 * np.pi) * radii**dim / ranks
 
     def _with_images(self, margin: float) -> tuple[Array, Array | None]:
         """The wrapped positions, and those with their images within a margin. None if they are too many."""
@@ -72,7 +80,13 @@ class Scale:
         return float(gaps.min() * self.spacing) if is_rounded else 0.0
 
 
-def emptiness(frame: Frame) -> tuple[float, float]:
+def crowding(frame: Frame) -> float:
+    """How much denser the particles are where they are than in the whole cell; 0 if they fill it."""
+    empty, level = _emptiness(frame)
+    return 0.0 if empty < _EMPTY or level < _LEVEL else level
+
+
+def _emptiness(frame: Frame) -> tuple[float, float]:
     """The share of the cell without particles, or nearly; and the density around a particle over the mean one.
 
     The cell is cut into boxes that hold a few dozen on average, so a liquid or a crystal leaves none empty.

@@ -43,8 +43,8 @@ class DielectricConstantModifier(Modifier):
         return read_dipoles(data, self)
 
     def _analysis(self, first: Frame, pattern: Pattern, count: int) -> "Dielectric":
-        from ..analyses import vacuum
         from ..analyses.dielectric import Dielectric
+        from ..engines.scale import crowding
 
         if count < 2:
             raise InputError(
@@ -53,7 +53,7 @@ class DielectricConstantModifier(Modifier):
             )
         cause = "The cell is open" if first.cell.open_axes else "Part of the cell is empty of these molecules"
         doubt = f"{cause}, and the formula is for a uniform, periodic liquid. It divides by the whole cell's volume."
-        return Dielectric((doubt,) * bool(first.cell.open_axes or vacuum.level_of(first)))
+        return Dielectric((doubt,) * bool(first.cell.open_axes or crowding(first)))
 
     def _in_kelvin(self, own: Units) -> Units | None:
         """None for reduced units. Beside lengths with a known unit, charges of an unknown one are in e."""

@@ -1,5 +1,7 @@
 """Walls and surfaces: particles that stay in a region, confined directions, and profiles."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -177,6 +179,66 @@ def test_a_pore_and_a_cavity():
 def test_slow_diffusion_along_one_direction_is_no_confinement(pbc):
     paths = walk(0, 100, 400) * [1, 1, 0.3] + [0, 0, 3]
     assert "MSD.unconfined.D" not in compute(trajectory(paths % SIDE if pbc else paths, pbc=pbc), Msd()).attributes
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+def test_a_liquid_between_walls_of_atoms(gaps):
+    wall = np.random.default_rng(0).random((200, 3)) * [SIDE, SIDE, 4] + [0, 0, 6]
+    paths = np.concatenate([wall + np.random.default_rng(1).normal(0, 0.02, (100, 200, 3)), between_walls(6.0)], axis=1)
+    frames = trajectory(paths % SIDE, Particle_Type=np.repeat([2, 1], [200, 400]))
+    for n in (0, -1) * gaps:
+        frames[n].particles_.delete_elements(np.arange(600) % 50 == 3 + n)
+    with pytest.warns(CorrelationWarning) as caught:
+        assert compute(frames, Msd()).attributes["MSD.D.1"] < 0.93 * 0.045
+    messages = [str(each.message) for each in caught][gaps:]
+    assert len(messages) == 2 and "type '1' are confined along z" in messages[0] and "of type '2'" in messages[1]
+
+
+def with_vapour(shape, share=0.03):
+    """The liquid's D is 0.005, and that of the vapour a hundred times as large."""
+    rng, sides = np.random.default_rng(0), np.array(shape)
+    liquid = np.abs((walk(0, 60, 1000, 0.1) + SIDE) % (2 * SIDE) - SIDE)
+    liquid = np.where(sides > SIDE, liquid, walk(0, 60, 1000, 0.1))
+    vapour = walk(1, 60, count := int(1000 * share), 1.0) + rng.random((count, 3)) * sides
+    return np.concatenate([liquid, vapour], axis=1) % sides
+
+
+@pytest.mark.parametrize("shape", [(10, 10, 40), (30, 30, 30)], ids=["film", "droplet"])
+def test_a_vapour_is_named(shape):
+    with pytest.warns(CorrelationWarning, match=r"about [12]\S*% of them are in its vapour") as caught:
+        assert compute(trajectory(with_vapour(shape), shape), Msd()).attributes["MSD.D"] > 0.015
+    assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("ignore:The motion", "ignore:The particles of type '1'")
+def test_a_dilute_type_of_its_own_is_no_vapour():
+    frames = trajectory(with_vapour(shape := (10, 10, 40)), shape, Particle_Type=np.repeat([1, 2], [1000, 30]))
+    assert compute(frames, Msd()).attributes["MSD.D.2"] == pytest.approx(0.5, rel=0.3)
+
+
+def test_a_few_chains_are_neither_confined_nor_a_vapour():
+    """They leave empty layers by chance, and their ends are lonely."""
+    for rng in map(np.random.default_rng, range(8)):
+        shapes = np.cumsum(rng.normal(0, 0.6, (9, 60, 3)), axis=1) + 70 * rng.random((9, 1, 3))
+        paths = (shapes + np.cumsum(rng.normal(0, 0.8, (40, 9, 1, 3)), axis=0)).reshape(40, -1, 3)
+        assert not [
+            each for each in warnings_of(trajectory(paths % 70, (70,) * 3)) if "confined" in each or "vapour" in each
+        ]
+
+
+def warnings_of(frames, **settings):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        compute(frames, Msd(**settings))
+    return [str(each.message) for each in caught]
+
+
+@pytest.mark.parametrize("is_flow", [False, True])
+def test_a_region_may_wander_but_not_flow(is_flow):
+    paths = walk(0, 100, 400) + (0.025 * np.arange(100)[:, None, None] if is_flow else walk(3, 100, 1, 0.1))
+    frames = trajectory(paths % SIDE, Selection=np.ones(400))
+    assert any("drift of the centre" in each for each in warnings_of(frames))
+    assert any("drift of the centre" in each for each in warnings_of(frames, while_selected=True)) == is_flow
 
 
 def test_a_slab_in_a_mostly_empty_cell():

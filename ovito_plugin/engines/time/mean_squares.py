@@ -1,7 +1,7 @@
 """Mean square displacements by type, with their scatter between groups of particles."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,16 +36,21 @@ class Curves:
         return straight_slopes(time[fit], self.means[:, fit]), np.sqrt(variances * sharing)
 
 
-def means_by_type(motion: Motion[Any], squares: SquaredDisplacements) -> Steps[tuple[Curves, Curves, Array]]:
-    """The MSD, the tensor, and the ladder's sums by [type, group].
+class MeanSquares(NamedTuple):
+    msd: Curves  # The total, then each type.
+    tensor: Curves  # By `PRODUCTS`.
+    by_type: Array  # The tensor's means by [type, product, lag].
+    by_block: Array  # The ladder's sums by [type, group].
 
-    Each lag is the mean over all pairs of a particle and an origin. The curves end at the last lag that has one.
-    """
+
+def means_by_type(motion: Motion[Any], squares: SquaredDisplacements) -> Steps[MeanSquares]:
+    """Each lag is the mean over all pairs of a particle and an origin. The curves end at the last lag that has one."""
     kinds, size, count = len(motion.species.counts), motion.take.group_count(GROUPS), motion.lags.count
     groups, by_block = motion.take.groups(GROUPS), np.zeros((kinds, size, *squares.ladder.shape))
     msd = Curves(np.zeros((1 + kinds, count)), np.full((1 + kinds, size, count), np.nan))
     tensor, pairs = Curves(np.zeros((len(PRODUCTS), count)), np.zeros((len(PRODUCTS), size, count))), np.zeros(count)
     sums, own_pairs = np.zeros_like(tensor.means), np.zeros((size, count))  # Of the present type.
+    by_type = np.zeros((kinds, *sums.shape))
 
     def add(index: int, packed: Array) -> None:
         kind, n, start, stop = groups[index]
@@ -55,7 +60,7 @@ def means_by_type(motion: Motion[Any], squares: SquaredDisplacements) -> Steps[t
         tensor.scatter[:, n] += found.products
         if index + 1 < len(groups) and groups[index + 1].kind == kind:
             return
-        means = ratio(sums, own_pairs.sum(axis=0))
+        means = by_type[kind] = ratio(sums, own_pairs.sum(axis=0))
         for row, mean in zip(tensor.scatter, np.nan_to_num(means), strict=True):
             row -= own_pairs * mean
         msd.means[1 + kind] = means[:3].sum(axis=0)
@@ -72,7 +77,7 @@ def means_by_type(motion: Motion[Any], squares: SquaredDisplacements) -> Steps[t
     for totals in tensor.means, tensor.scatter:
         totals /= np.where(pairs > 0, pairs, np.nan)
     msd.means[0], msd.scatter[0] = tensor.means[:3].sum(axis=0), tensor.scatter[:3].sum(axis=0)
-    return msd.cut(shown, end), tensor.cut(len(PRODUCTS), end), by_block
+    return MeanSquares(msd.cut(shown, end), tensor.cut(len(PRODUCTS), end), by_type[..., :end], by_block)
 
 
 def straight_slopes(x: Array, rows: Array) -> Array:

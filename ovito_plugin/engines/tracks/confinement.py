@@ -6,10 +6,13 @@ import numpy as np
 
 from ...core.arrays import Array, project
 from ...core.cell import Cell
+from ...core.frame import Frame
+from ..scale import Scale
 from .snapshot import Lineup
 
 _FEWEST = 20
 _FELT = 0.13  # Root mean square steps of this share of the particles' own spread make D about 2% too small.
+_FILLED = 0.25  # Of the layer in which they lie.
 
 
 class Bound(NamedTuple):
@@ -19,6 +22,7 @@ class Bound(NamedTuple):
     normal: Array
     variance: float  # Of their places.
     growth: float  # The most by which that has grown during the run.
+    is_sure: bool = True  # False if the empty layer may be there by chance.
 
     def confines(self, tensor: Array) -> bool:
         """`tensor` is ⟨Δr Δr⟩ about the centre. Free steps would spread the particles out by their mean square."""
@@ -37,7 +41,24 @@ def bounds(first: Lineup, last: Lineup, dim: int) -> list[Bound]:
         if last.present is None:  # They are the same particles.
             noise = (after - before).var() / len(after)
         found.append(Bound(axis, normal, float(after.mean()), float(after.mean() - before.mean() + 3 * np.sqrt(noise))))
-    return found
+    periodic = [last.cell is not None and last.cell.periodic[bound.axis] for bound in found]
+    if not any(periodic) or _fill_the_rest(last, found):
+        return found
+    return [bound._replace(is_sure=not own) for bound, own in zip(found, periodic, strict=True)]
+
+
+def _fill_the_rest(lineup: Lineup, found: list[Bound]) -> bool:
+    """As in a film or a pore. A few large molecules do not, and leave empty layers by chance."""
+    frame = Frame.build(lineup.values[:, :3], lineup.cell, {})
+    cell = frame.cell
+    shares = [np.sqrt(12 * bound.variance) / cell.face_distances[bound.axis] for bound in found]
+    occupied = frame.count * Scale(frame).spacing ** cell.dim
+    return len(found) < cell.dim and bool(occupied > _FILLED * cell.volume * np.prod(shares))
+
+
+def confining(found: list[Bound], tensor: Array, dim: int) -> list[Bound]:
+    felt = [bound for bound in found if bound.confines(tensor)]
+    return [bound for bound in felt if bound.is_sure or len(felt) == dim]
 
 
 def _heights(first: Lineup, last: Lineup, axis: int, normal: Array) -> list[Array] | None:

@@ -17,6 +17,7 @@ from .unwrapping import Unwrapper
 
 U = TypeVar("U", bound=Unwrapper)
 _FLOW = 0.05  # The share of the MSD from which it gets a warning. A barostat's is smaller.
+_DRIFT, _WANDERING = 0.02, 0.2  # The same for the motion of the centre.
 
 
 class Paths(NamedTuple):
@@ -83,7 +84,13 @@ class Motion(Generic[U]):
         """The ratio of their mean square displacements, or 0 if it is small. Independent particles give 1/N."""
         rounding = 1e-24 * np.square(self.take.first.values[:100]).max()
         share = ratio(of_centre, np.where(of_particles > rounding, of_particles, 0), 0.0)
-        return np.where(share > max(0.02, 10 / self.particles), share, 0.0)
+        return np.where(share > max(_WANDERING if self._region_wanders else _DRIFT, 10 / self.particles), share, 0.0)
+
+    @property
+    def _region_wanders(self) -> bool:
+        """A region of a liquid slides against the rest, and that is part of its diffusion. A flow keeps its way."""
+        steps = np.diff(self.centre[np.linspace(0, len(self.centre) - 1, 9).astype(int), : self.dim], axis=0)
+        return self.take.first.selected is not None and (steps.sum(axis=0) ** 2).sum() < 5 * (steps**2).sum()
 
     def close(self) -> None:
         self.take.close()

@@ -105,6 +105,12 @@ class Take(Generic[R]):
         ends = np.cumsum(self.species.counts).tolist()
         return list(zip([0, *ends], ends, strict=False))
 
+    def kinds_in(self, lineup: Lineup) -> Array:
+        """The index of each one's type. Those who were left out have one more."""
+        kinds = np.full(self.follower.count, len(self.species.counts))
+        kinds[self.numbers] = np.arange(len(self.species.counts)).repeat(self.species.counts)
+        return kinds[: len(lineup.values)] if lineup.present is None else kinds[lineup.present]
+
     def group_count(self, most: int) -> int:
         return min(most, int(self.species.counts.max()))
 
