@@ -22,7 +22,7 @@ from ..files.ovito_import import Imported
 from ..files.paths import expand
 from ..files.pipeline import Opened
 from ..host.base import Modifier
-from ..host.reading.ahead import Staged
+from ..host.reading.ahead import Staged, retrying
 from ..host.reading.units import system_of
 from .flips import Flips
 
@@ -132,7 +132,7 @@ def with_modifiers(opened: Opened, session: Session | None, modifiers: Sequence[
                 frame, [frame + m.frame_offset if m.use_frame_offset else m.reference_frame for m in comparing]
             )
         with _as_mistake("OVITO cannot compute the input", "Check that modifier's settings."):
-            return pipeline.compute(frame)
+            return retrying(pipeline.compute, frame)
 
     files = [] if session is None else session.files
     return replace(

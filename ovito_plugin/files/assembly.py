@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ovito.data import DataCollection
 
-from ..host.reading.ahead import Stage, Staged
+from ..host.reading.ahead import Stage, Staged, retrying
 from .frame_mends import mender
 from .mend_stage import _Mending
 from .ovito_import import Imported
@@ -47,6 +47,9 @@ class Assembly:
         if self._first is None:
             self._first = self.pipeline.compute(0)
         return self._first
+
+    def frame(self, number: int) -> DataCollection:
+        return retrying(self.pipeline.compute, number) if number else self.first
 
     def add(self, name: str, setting: Any, note: str | None = None) -> None:
         self.mends.append([name, setting, 0, None])

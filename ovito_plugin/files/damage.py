@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from ovito.data import DataCollection
 
 from ..core.errors import FullDiskError, InputError, printable
-from ..host.reading.ahead import Trajectory
+from ..host.reading.ahead import Trajectory, retrying
 from .input_file import InputFile
 
 
@@ -39,7 +39,7 @@ def blaming(*files: InputFile) -> Iterator[None]:
 def guarded(trajectory: Trajectory, files: Sequence[InputFile]) -> Trajectory:
     def read(frame: int) -> DataCollection:
         with blaming(*files):
-            return trajectory(frame)
+            return retrying(trajectory, frame)
 
     return read
 

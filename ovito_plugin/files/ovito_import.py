@@ -12,6 +12,7 @@ from ovito.io import import_file
 from ovito.pipeline import Pipeline
 
 from ..core.errors import InputError, printable, warn
+from ..host.reading.ahead import retrying
 from ..host.reading.particles import values_of
 from .cells import has_cell
 from .copies import plainly_named
@@ -181,7 +182,7 @@ def _without_a_broken_end(pipeline: Pipeline, name: str) -> int | None:
     count = pipeline.num_frames
     try:
         if count > 1:
-            pipeline.compute(count - 1)
+            retrying(pipeline.compute, count - 1)
     except RuntimeError as error:
         cause = printable(str(error))
         warn(f"The last frame of '{name}' is cut off or damaged. The {count - 1} before it are used. ({cause})")
@@ -196,7 +197,7 @@ def _lend_cells(imported: Imported, flags: list[bool]) -> None:
     start = 0
     for flag, run in itertools.groupby(flags):
         end = start + len(list(run))
-        if not flag and has_cell(data := imported.pipeline.compute(start - 1 if start else end)):
+        if not flag and has_cell(data := retrying(imported.pipeline.compute, start - 1 if start else end)):
             imported.mends.insert(0, ["borrowed_cell", [values_of(data.cell).tolist(), data.cell.pbc], start, end])
         start = end
     imported.notes.append("gave frames without a cell the last one given")

@@ -172,7 +172,7 @@ def _complete(guesses: Guesses, stage: Assembly, reading: Reading, has_topology:
         stage.add("constants", guesses.doubts)
     if stage.imported.format.may_be_fitted:
         last = stage.pipeline.num_frames - 1
-        if any(overlap_across_faces(stage.pipeline.compute(frame)) for frame in sorted({last // 2, last})):
+        if any(overlap_across_faces(stage.frame(frame)) for frame in sorted({last // 2, last})):
             warn(OVERLAPS)
 
 
@@ -183,7 +183,7 @@ def _checked_names(stage: Assembly, types: Mapping[Any, str]) -> dict[str, str]:
         raise InputError(f"types is {dict(types)!r}. Give each type a name, as in {{1: 'O', 2: 'H'}}.")
     known: dict[str, None] = {}
     for frame in dict.fromkeys([0, stage.pipeline.num_frames - 1]):
-        particles = (stage.pipeline.compute(frame) if frame else stage.first).particles
+        particles = stage.frame(frame).particles
         if particles is None or particles.particle_types is None:
             raise InputError("The input has no types to rename. Give it a topology (--topology).")
         for number, name in type_names(particles.particle_types).items():
@@ -238,7 +238,7 @@ def _add_cell(stage: Assembly, reading: Reading) -> None:
     elif dimensions is None and stage.is_lammps and cells.looks_2d(stage.first, has_origin):
         last = stage.pipeline.num_frames - 1
         # A 3D run may begin flat.
-        if all(cells.looks_2d(stage.pipeline.compute(frame), has_origin) for frame in {min(1, last), last}):
+        if all(cells.looks_2d(stage.frame(frame), has_origin) for frame in {min(1, last), last}):
             dimensions = 2
             stage.notes.append("read as 2D")
             warn("All z are 0 in a thin cell, so this is read as a 2D run. Say so with --2d, or else give --3d.")

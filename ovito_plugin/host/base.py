@@ -19,6 +19,7 @@ from .checks import of_idle, require_usable
 from .driving.drivers import Chosen, Driver, Run
 from .parameters import integer, switch
 from .publishing.results import publish
+from .reading.ahead import retrying
 
 if TYPE_CHECKING:
     from ..engines.scale import Scale
@@ -97,7 +98,7 @@ class Modifier(Stage):
         measured = cache.measured
         if cache.frames != frames:
             run = Run(states=cache.states, deciding=(self.first_frame % upstream.num_frames, cache.chosen))
-            measuring = driver.measure(lambda n: data if n == frame else upstream.compute(n), frames, run)
+            measuring = driver.measure(lambda n: data if n == frame else retrying(upstream.compute, n), frames, run)
             measured = yield from cache.filled(frames, measuring)
         results = driver.present(measured)
         results.warnings += idle_warnings(self).values()
