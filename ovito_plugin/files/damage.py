@@ -44,10 +44,10 @@ def guarded(trajectory: Trajectory, files: Sequence[InputFile]) -> Trajectory:
     return read
 
 
-def require_room(file: InputFile, pattern: str) -> None:
-    """For the numbers of rows that this finds in a text's head. OVITO sets their memory aside before it reads any."""
+def require_room(file: InputFile, pattern: str, text: str | None = None) -> None:
+    """For the numbers of rows that this finds in a text, by default the head. Readers set their memory aside."""
     room = max(10**5, file.size * (1000 if file.compression else 1) // 2)
-    if (count := max(map(int, re.findall(pattern, file.head)), default=0)) > room:
+    if (count := max(map(int, re.findall(pattern, text or file.head)), default=0)) > room:
         raise InputError(
             f"'{file.name}' is damaged or cut off: it declares {count:,} entries, and is far too short for them."
         )

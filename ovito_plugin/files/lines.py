@@ -54,11 +54,11 @@ class Lines:
         self._place, self.number = end, self.number + bool(line)
         return line
 
-    def peek(self, count: int) -> list[bytes]:
-        """The next few lines, which stay to be read."""
-        while len(self._buffer) - self._place < 1000 * count and self._fill():
+    def peek(self, count: int, width: int = 1000) -> list[bytes]:
+        """The next few lines, which stay to be read. They end after so many bytes a line."""
+        while len(self._buffer) - self._place < width * count and self._fill():
             pass
-        return [*self._buffer[self._place : self._place + 1000 * count].split(b"\n", count), *[b""] * count][:count]
+        return [*self._buffer[self._place : self._place + width * count].split(b"\n", count), *[b""] * count][:count]
 
     def recent(self, count: int) -> list[bytes]:
         """The last lines that were passed, as far as they are still known."""

@@ -84,6 +84,8 @@ def _survey(file: InputFile, framer: Framer) -> _Survey:
             count = framer.header(lines)
             if count is not None and count < 0:
                 raise ValueError
+        except InputError:
+            raise
         except ValueError:
             raise InputError(
                 f"'{file.path}' is damaged near line {number}: a frame should begin there. Check the number of rows "

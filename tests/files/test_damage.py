@@ -18,7 +18,7 @@ import pytest
 from systems import DATA, LIQUID, column, dump_text, gas, printed_table, refused
 from walks import walk
 
-from ovito_plugin import DensityHistogramModifier, InputError, load
+from ovito_plugin import CorrelationWarning, DensityHistogramModifier, InputError, load
 from ovito_plugin.batch import child_process
 from ovito_plugin.files import copies
 
@@ -94,11 +94,43 @@ def test_no_flipped_bit_lets_an_xtc_frame_overrun_its_atoms(saved):
     assert verdicts == {False, True}
 
 
-@pytest.mark.parametrize("name, place, size", [("md.nc", 12, 2**30), ("md.nc", 16, -8), ("mixed.trr", 64, 2**25)])
+@pytest.mark.parametrize(
+    "name, place, size", [("md.nc", 4, -4), ("md.nc", 12, 2**30), ("md.nc", 16, -8), ("mixed.trr", 64, 2**25)]
+)
 def test_sizes_are_checked_against_the_file(name, place, size, command, cases, saved):
     content = bytearray((cases / "velocities" / name).read_bytes())
     struct.pack_into(">i", content, place, size)
     assert "damaged" in assert_one_line(command, saved(name, bytes(content)))
+
+
+@pytest.mark.parametrize("count, said", [(-1, ""), (0, ""), (2**31 - 1, "is cut off"), (2, "its header counts 2")])
+def test_a_netcdf_header_that_miscounts_its_frames(count, said, cases, saved):
+    content, sound = bytearray((path := cases / "velocities" / "md.nc").read_bytes()), load(path)
+    struct.pack_into(">i", content, 4, count)
+    with pytest.warns(CorrelationWarning, match=said) if said else contextlib.nullcontext():
+        pipeline = load(saved("md.nc", bytes(content)))
+    last = 1 if count == 2 else sound.num_frames - 1
+    assert pipeline.num_frames == last + 1
+    np.testing.assert_array_equal(pipeline.compute(last).particles.positions, sound.compute(last).particles.positions)
+
+
+@pytest.mark.parametrize(
+    "name, text",
+    [
+        ("a.xyz", "1\nProperties=species:S:1:pos:R:5\nNa 0 0 0\n"),
+        ("b.xyz", "1\nProperties=species:S:1:pos:R:3\nNa 0 0 0\n1\nproperties=species:S:50000000:pos:R:3\nNa 0 0 0\n"),
+        ("a.axsf", "ANIMSTEPS 1\nCRYSTAL\nPRIMVEC\n3 0 0\n0 3 0\n0 0 3\nPRIMCOORD 1\n50000000 1\n11 0 0 0\n"),
+        ("a.psf", "PSF\n\n 1 !NTITLE\n* a\n\n 50000000 !NATOM\n 1 A 1 W OW OW 0.0 16.0 0\n"),
+    ],
+)
+def test_sizes_in_texts_are_checked_too(name, text, command, saved):
+    before = (LIQUID, "--topology") * (name == "a.psf")
+    assert "declares 5" in assert_one_line(command, saved(name, text), *before)
+
+
+def test_thousands_of_columns_are_no_damage(saved):
+    text = "1\nProperties=species:S:1:pos:R:3:soap:R:2000\nNa 0 0 0" + " 0.5" * 2000 + "\n"
+    assert load(saved("a.xyz", text)).compute().particles["soap"].shape == (1, 2000)
 
 
 @pytest.mark.parametrize("byte", ["\0", "\x0b", "\x0c"])

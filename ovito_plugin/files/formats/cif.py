@@ -65,9 +65,8 @@ def _cell_parameters(file: str, items: dict[str, list[str]]) -> list[float]:
     numbers = []
     for tag in *(f"_cell_length_{x}" for x in "abc"), *(f"_cell_angle_{x}" for x in ("alpha", "beta", "gamma")):
         word = _first(items, tag).partition("(")[0] or "90"
-        if not re.fullmatch(r"[+]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", word) or not float(word) < (
-            180 if "angle" in tag else 1e9
-        ):
+        low, high = (0, 180) if "angle" in tag else (-1, 1e9)
+        if not re.fullmatch(r"[+]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", word) or not low < float(word) < high:
             raise InputError(f"'{file}' has '{printable(word, 40)}' for {tag}. Correct it; decimals need a point.")
         numbers.append(float(word))
     return numbers

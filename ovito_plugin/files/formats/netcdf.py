@@ -13,12 +13,13 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ...core.errors import InputError
-from ..copies import readable
+from ..copies import assembled, copy_of, readable
 from ..elements import symbols
 from ..format_protocol import Format, Hints, Prepared
 from ..input_file import InputFile
 
 _TYPES = dict(enumerate([">i1", "S1", ">i2", ">i4", ">f4", ">f8", ">u1", ">u2", ">u4", ">i8", ">u8"], start=1))
+_MOST_MISSING = 10**5  # OVITO takes memory for each frame that the header counts.
 _PROPERTIES = {
     "coordinates": "Position",
     "unwrapped_coordinates": "Position",
@@ -29,8 +30,8 @@ _PROPERTIES = {
 
 @dataclass
 class _Contents:
-    frames: int
-    complete_frames: int
+    declared: int  # Frames. It is 0 or −1 if the writer has not counted them.
+    held: int
     program: str
     factors: dict[str, float] = field(default_factory=dict)
 
@@ -69,7 +70,8 @@ class _ClassicHeader:
         return found
 
     def contents(self, size: int) -> _Contents:
-        records = self._integer(self._version == 5)  # −1 while it is being written.
+        if (records := self._integer(self._version == 5)) < -1:
+            raise ValueError
         lengths = [(self._name(), self._count())[1] for _ in self._entries()]
         program, factors = self._attributes().get("program", ""), {}
         record_size, record_start = 0, math.inf
@@ -90,8 +92,10 @@ class _ClassicHeader:
             if is_record:
                 record_size, record_start = record_size + length, min(record_start, begin)
         if not record_size:
+            if records > 0:
+                raise ValueError
             return _Contents(0, 0, program, factors)
-        return _Contents(records, max(0, min(records, int(size - record_start) // record_size)), program, factors)
+        return _Contents(records, max(0, int(size - record_start) // record_size), program, factors)
 
 
 def _hdf5_contents(file: InputFile) -> _Contents | None:
@@ -127,10 +131,20 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
     prepared = Prepared(file.path, is_exact=False)
     if (contents := _contents(file)) is None:
         return prepared
-    if contents.frames > 0:
-        prepared.frames = contents.complete_frames
-        if contents.complete_frames < contents.frames:
-            prepared.cut_off(file.name)
+    declared, held = contents.declared, contents.held
+    if declared or held:
+        prepared.frames = min(declared, held) if declared > 0 else held
+    if held < declared:
+        prepared.cut_off(file.name)
+    elif 0 < declared < held - 1:
+        prepared.warnings.append(
+            f"'{file.name}' has room for {held} frames, but its header counts {declared}, which are used. The run "
+            "was stopped while writing, or is still going."
+        )
+    if held and not 0 < declared < held + _MOST_MISSING:
+        count = held.to_bytes(8 if file.start[3] == 5 else 4, "big")
+        prepared.path = copy_of(file, assembled(file, [range(4), count, range(4 + len(count), file.size)])).path
+        prepared.notes.append(f"read {held} frames, where the header says {declared}")
     for name, factor in contents.factors.items():
         if factor != 1:
             prepared.mends.append(("scale", [_PROPERTIES.get(name, name), factor]))

@@ -30,7 +30,7 @@ def _castep(file: InputFile, hints: Hints) -> Prepared:
 
 def _animated_xsf(file: InputFile, hints: Hints) -> Prepared:
     """OVITO believes ANIMSTEPS, and shows an old frame for one that is not there."""
-    require_room(file, r"PRIMCOORD\s+(\d{1,99})")
+    require_room(file, r"PRIMCOORD.*\n\s*(\d{1,99})")
     frames, prepared = count_lines(file.chunks(), rb"[ \t]*(?:PRIMCOORD|ATOMS)"), as_it_is(file, hints)
     declared = int(re.findall(r"ANIMSTEPS\s+(\d+)", file.head)[0])
     if frames and frames != declared:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 from ovito.data import DataCollection
 
+from ...core.errors import InputError
 from ...host.reading.particles import values_of
 from ..cells import has_cell
 from ..format_protocol import Format, Hints, Prepared
@@ -14,22 +15,42 @@ from ..text_frames import Framer, complete_frames
 from .xyz_cells import bare_cell, named_cell
 
 _CELL = re.compile(rb"(?i)lattice=|lxyz=|boxsize|cell_vec1|%PBC")
+_PROPERTIES = re.compile(rb"(?i)properties=\S*")
+_FEW_COLUMNS = 50
 
 
 class _Framer(Framer):
-    def __init__(self) -> None:
+    def __init__(self, name: str) -> None:
         self.has_cell: list[bool] = []
+        self._name, self._properties = name, b"Properties= "  # As the last frame had them.
 
     def header(self, lines: Lines) -> int | None:
         count, comment = int(lines.read()), lines.read()
         self.has_cell.append(b"Lattice=" in comment or bool(_CELL.search(comment)))
+        if count and self._properties not in comment and (found := _PROPERTIES.search(comment)):
+            self._properties = comment[found.start() : found.end() + 1]
+            self._require_columns(lines)
         if b"%PBC" in comment:  # Open Babel puts a blank line and the cell after the atoms.
             return count + 5
         return count if comment else None
 
+    def _require_columns(self, lines: Lines) -> None:
+        """OVITO makes room for all that are declared, and may crash or hang before it finds that a row lacks them."""
+        if found := re.search(rb"(?i)[=:](pos|velo|forces?|dipoles):R:([4-9]|[1-9]\d{1,99})\b", self._properties):
+            raise InputError(
+                f"'{self._name}' is damaged: line {lines.number} declares {int(found[2]):,} columns for "
+                f"'{found[1].decode()}', which has three. Mend or remove that frame."
+            )
+        declared = sum(map(int, re.findall(rb":[A-Za-z]:\+?(\d{1,99})", self._properties)))
+        if declared > _FEW_COLUMNS and declared > len(lines.peek(1, min(100 * declared, 2**22))[0].split()):
+            raise InputError(
+                f"'{self._name}' is damaged: line {lines.number} declares {declared:,} columns, which the next one "
+                "does not have. Mend or remove that frame."
+            )
+
 
 def _prepare(file: InputFile, hints: Hints) -> Prepared:
-    framer = _Framer()
+    framer = _Framer(file.name)
     prepared = complete_frames(file, framer, hints)[1]
     prepared.has_cell = framer.has_cell[: prepared.frames]
     if not all(prepared.has_cell) and any(prepared.has_cell):

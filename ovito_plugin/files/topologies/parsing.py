@@ -19,6 +19,7 @@ from ...core.errors import FullDiskError, InputError, printable
 from ...core.limits import MAX_TOP_MOLECULES
 from ...host.array_input import build
 from ..copies import copy_of
+from ..damage import require_room
 from ..elements import elements_by_mass, labels_of, set_elements, symbols
 from ..format_protocol import Format
 from ..formats.topologies import PRMTOP, PSF, TOP, TPR
@@ -60,6 +61,8 @@ def quietly() -> Iterator[None]:
 def universe_of(file: InputFile, parser: str) -> Any:
     if parser == "ITP":
         _require_few_molecules(file)
+    elif parser == "PSF":
+        require_room(file, r"(?m)^ *(\d{1,99}) +!N", file.text())
     with quietly():
         from MDAnalysis import Universe
         from MDAnalysis.topology.core import get_parser_for
