@@ -21,6 +21,7 @@ from .partners import Partners
 
 _BY_CHANCE = 0.1  # A level of the intermittent curve that lengthens its time by a fifth.
 _NEVER = 0.98
+_SHORT = 5  # Lifetimes in a run. With three, the errors of water were a quarter too small.
 _TIMES = (
     Quantity("Lifetime.intermittent", TIME, "Intermittent lifetime"),
     Quantity("Lifetime.continuous", TIME, "Continuous lifetime (depends on frame rate)"),
@@ -29,6 +30,7 @@ _TIMES = (
 
 class Decays(NamedTuple):
     lags: Array  # In units of the time step.
+    span: float  # Of the run, likewise.
     curves: Array  # By [lag, intermittent or continuous].
     errors: Array
     counts: Array  # Of the pairs, by frame.
@@ -69,7 +71,9 @@ class PairLifetime:
             )
         ticks, curves, errors = yield from lifetimes(store, rows, lags)
         share, is_complete = counts.mean() / store.possible, len(store.members) == 1
-        return Decays(lags.unit * ticks, curves, errors, counts, share, lags.on_grid, is_complete)
+        return Decays(
+            lags.unit * ticks, lags.unit * lags.ticks[-1], curves, errors, counts, share, lags.on_grid, is_complete
+        )
 
     def finish(self, found: Decays, time_step: float) -> Results:
         what = "Pairs" if self.partners.max_angle is None else "Hydrogen bonds"
@@ -85,15 +89,15 @@ class PairLifetime:
         (error,) = error_between_blocks(found.counts[:, None], np.ones((len(found.counts), 1)))
         results.add(Quantity("Lifetime.count", ONE, f"{what} per frame"), found.counts.mean(), error)
         results.add(Quantity("Lifetime.cutoff", LENGTH, "Cutoff"), self.partners.cutoff)
-        results.warnings += self._doubts(found, np.isnan(times)[:, 0])
+        results.warnings += self._doubts(found, np.array(times)[:, 0] / time_step)
         return results
 
-    def _doubts(self, found: Decays, lacking: Array) -> list[str]:
-        doubts, pairs, lowest = [], self.partners.pairs, np.fmin.reduce(found.curves)
+    def _doubts(self, found: Decays, times: Array) -> list[str]:
+        doubts, pairs, lowest, lacking = [], self.partners.pairs, np.fmin.reduce(found.curves), np.isnan(times)
         if (quick := lacking & (lowest <= 1 / math.e)).any():
             doubts.append(f"{_lacking(quick)}: the pairs part within one frame. Store frames more often.")
         if lowest[1] > _NEVER:
-            remedy = "Name the types, or set pairs to 'intermolecular'" if pairs == "all" else "Use a longer run"
+            remedy = "Use a longer run" + "; to leave bonds out, set pairs to 'intermolecular'" * (pairs == "all")
             doubts.append(
                 f"{_lacking(lacking)}: the pairs hardly ever part, as in a solid or a covalent bond. {remedy}."
             )
@@ -106,6 +110,11 @@ class PairLifetime:
             doubts.append(
                 f"{_lacking(slow)}: {lowest[slow].max():.0%} of the pairs remain at the longest lag. Use a longer "
                 "run, or raise max_lag_fraction."
+            )
+        elif (count := found.span / np.fmax.reduce(times)) < _SHORT:
+            doubts.append(
+                f"The run is only {count:.1f} lifetimes long, so its own errors are likely too small. Use one of ten, "
+                "or the errors between several (--runs)."
             )
         if not found.is_even:
             doubts.append(

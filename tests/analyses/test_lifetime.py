@@ -339,7 +339,7 @@ def test_donors_by_distance_or_from_too_many_bonds_are_those_of_the_topology():
 def test_the_cutoff_is_the_first_minimum(command, files, options, low, high):
     printed = command("lifetime", *files, *options, "--auto", "--max-lag-fraction", 0.95)
     assert low < printed_value(printed.out, "Lifetime.cutoff") < high and "cutoff = " in printed.out
-    assert "warning" not in printed.err
+    assert len(printed.err.splitlines()) == printed.err.count("only 1.2 lifetimes long") == (files == [LIQUID])
 
 
 @pytest.mark.parametrize(
@@ -376,9 +376,9 @@ def test_bad_settings(command, options, cause):
 
 def test_a_mixtures_shell_ends_after_both_peaks_and_its_frames_are_logarithmic():
     """In the Kob-Andersen glass, g(r) has a notch at 0.95, between the peaks of unlike and of like pairs."""
-    with pytest.warns(CorrelationWarning, match="continuous curve misses more breaks"):
+    with pytest.warns(CorrelationWarning, match="continuous curve misses more breaks|3.3 lifetimes long") as caught:
         result = compute(glass(), PairLifetimeModifier())
-    assert 1.35 < result.attributes["Lifetime.cutoff"] < 1.5
+    assert 1.35 < result.attributes["Lifetime.cutoff"] < 1.5 and len(caught) == 2
 
 
 def test_bad_input():
