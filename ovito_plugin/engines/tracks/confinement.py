@@ -57,6 +57,7 @@ def _fill_the_rest(lineup: Lineup, found: list[Bound]) -> bool:
 
 
 def confining(found: list[Bound], tensor: Array, dim: int) -> list[Bound]:
+    """An empty layer that may be chance counts only if all directions confine, as in a droplet."""
     felt = [bound for bound in found if bound.confines(tensor)]
     return [bound for bound in felt if bound.is_sure or len(felt) == dim]
 
