@@ -105,3 +105,9 @@ def interrupt(monkeypatch):
         return calls
 
     return arm
+
+
+@pytest.fixture
+def short_bursts(monkeypatch):
+    """For tests of memory. Bursts of frames grow as fast as the clock allows, so a low limit keeps that out."""
+    monkeypatch.setattr("ovito_plugin.host.reading.ahead.frames_at_once", lambda particles: 2)

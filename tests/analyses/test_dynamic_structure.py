@@ -194,6 +194,7 @@ def test_brownian_particles_and_the_coverage_of_the_errors():
 
 
 @unresolved
+@pytest.mark.usefixtures("short_bursts")
 def test_a_sample_of_the_vectors_keeps_within_the_budget():
     frames, reads = trajectory(walk(0, 40, 100, 0.1) % 10), []
     whole = in_memory(frames, Fqt(q_max=12.0, q_bins=4))

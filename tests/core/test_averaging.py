@@ -126,10 +126,8 @@ def test_one_sweep_serves_the_timeline_until_the_input_changes(samples):
     assert len(samples) == 20
 
 
-def test_memory_does_not_grow_with_the_frames(monkeypatch):
-    """Bursts of frames grow to their limit as fast as the clock allows, so a low one keeps that out of the test."""
-    monkeypatch.setattr("ovito_plugin.host.reading.ahead.frames_at_once", lambda particles: 2)
-
+@pytest.mark.usefixtures("short_bursts")
+def test_memory_does_not_grow_with_the_frames():
     def peak(count):
         pipeline = Pipeline(source=PythonSource(delegate=Frames(make=frame, count=count)))
         pipeline.modifiers.append(Spatial(average_frames=True, **SETTINGS | {"neighbor_bins": 4000}))
