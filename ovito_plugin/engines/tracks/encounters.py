@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Array
 from . import encounter_kernels as kernels
 from .encounter_kernels import KEY
-from .spool import Spool
+from .spool import SortedSpool, Spool
 
 ROW_BYTES = 24
 _STRIDE = 128  # Of the sorted rows, every so many keys are kept in mind.
@@ -28,11 +28,10 @@ class Encounters:
 
     def __init__(self, budget: float) -> None:
         """In bytes. A quarter holds rows, and beyond that a temporary file does."""
-        self._spool, self._room = Spool(3, budget / 4, np.int64), budget / 16 / ROW_BYTES
+        self._spool, self._room = SortedSpool(Spool(3, budget / 4, np.int64), _STRIDE), budget / 16 / ROW_BYTES
         self._keys, self._begins = np.zeros((2, 0), np.int64)  # Of those that last so far.
         self._ended: list[Array] = []
         self._waiting = 0
-        self._stretches: list[tuple[int, int, Array]] = []
         self.counts: list[int] = []  # Of the pairs, by frame.
 
     def append(self, keys: Array) -> None:
@@ -45,30 +44,22 @@ class Encounters:
             self._write()
 
     def _write(self) -> None:
-        rows, start = _sorted(self._ended), self._spool.length
+        rows = _sorted(self._ended)
         self._ended, self._waiting = [], 0
         self._spool.append(rows)
-        self._stretches.append((start, start + len(rows), rows[::_STRIDE, KEY].copy()))
 
     def parts(self, frames: Array, threads: int) -> list[tuple[int, int]]:
         """After the last frame, of which these count: ranges of keys, for so many pieces at a time."""
         self.append(np.zeros(0, np.int64))
         self._write()
         self._places = frames.searchsorted(np.arange(len(self.counts)))
-        marks = np.sort(np.concatenate([marks for *_, marks in self._stretches]))
         step = max(1, int(min(max(_PIECE, 4 * len(frames)), self._room / threads)) // _STRIDE)
-        cuts = [*np.unique(marks[::step]).tolist(), 2**63 - 1]
+        cuts = [*np.unique(self._spool.marks[::step]).tolist(), 2**63 - 1]
         return list(itertools.pairwise(cuts))
 
     def piece(self, part: tuple[int, int]) -> Array:
         """Its rows, by pair and then in time. Threads may call this."""
-        found = []
-        for start, stop, marks in self._stretches:
-            low, high = marks.searchsorted(part).tolist()
-            if high:
-                rows = self._spool.read(start + _STRIDE * max(low - 1, 0), min(start + _STRIDE * high, stop))
-                found.append(rows[slice(*rows[:, KEY].searchsorted(part))].copy())
-        rows = _sorted(found)
+        rows = _sorted(self._spool.between(*part))
         return rows[: kernels.renumber(rows, self._places)]
 
     def close(self) -> None:

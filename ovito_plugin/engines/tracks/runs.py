@@ -6,7 +6,7 @@ from ...core.arrays import Array, grown
 from ...core.steps import spans, thread_count
 from .piece import Piece
 from .series import WORKSPACE, check_disk
-from .spool import Spool
+from .spool import SortedSpool, Spool
 
 _PARTICLE, _FRAME, _VALUES = 0, 1, slice(2, None)  # The columns of a row.
 _PIECE_ROWS, _LANES = 2**15, 16
@@ -18,7 +18,8 @@ class Runs:
 
     def __init__(self, components: int, budget: float) -> None:
         self.components, self._budget, self._row_bytes = components, budget, 8 * (2 + components)
-        self._by_frame, self._by_particle = (Spool(2 + components, budget / 4) for _ in range(2))
+        self._by_frame = Spool(2 + components, budget / 4)
+        self._by_particle = SortedSpool(Spool(2 + components, budget / 4), _STRIDE)
         self._ends = [0]  # Of the frames.
         self.sightings = np.zeros(0, np.int64)  # By a particle's number. It has room for more.
 
@@ -40,13 +41,11 @@ class Runs:
         self._ranks = np.full(len(self.sightings), -1)
         self._ranks[numbers] = np.arange(len(numbers))
         self._starts = np.append(0, np.cumsum(self.sightings[numbers]))
-        total, self._stretches = self._by_frame.length, list[tuple[int, int, Array]]()
+        total = self._by_frame.length
         if total * self._row_bytes > self._budget / 4:
             check_disk(total * self._row_bytes)
         for part in spans(total, min(self._budget / 16 / self._row_bytes, max(2**16, total / 16))):
-            rows, start = self._ranked(part.start, part.stop), self._by_particle.length
-            self._by_particle.append(rows)
-            self._stretches.append((start, start + len(rows), rows[::_STRIDE, _PARTICLE].copy()))
+            self._by_particle.append(self._ranked(part.start, part.stop))
         room = self._budget / 2 / WORKSPACE / self._row_bytes / 2  # Side by side, half of a piece may be gaps.
         self._piece_rows = min(max(_PIECE_ROWS, _LANES * self.length), room / thread_count())
         self.at_once = max(1, int(room / max(self._piece_rows, self.length)))
@@ -67,13 +66,7 @@ class Runs:
         return parts
 
     def piece(self, part: slice) -> Piece:
-        found = []
-        for start, stop, marks in self._stretches:
-            low, high = marks.searchsorted([part.start, part.stop]).tolist()
-            if high:
-                rows = self._by_particle.read(start + _STRIDE * max(low - 1, 0), min(start + _STRIDE * high, stop))
-                found.append(rows[slice(*rows[:, _PARTICLE].searchsorted([part.start, part.stop]))])
-        rows, count = np.concatenate(found), part.stop - part.start
+        rows, count = np.concatenate(self._by_particle.between(part.start, part.stop)), part.stop - part.start
         owners, frames = rows[:, _PARTICLE].astype(np.int64) - part.start, rows[:, _FRAME].astype(np.int64)
         if 2 * len(rows) >= count * self.length:
             values = np.full((self.length, count, self.components), np.nan)

@@ -35,3 +35,34 @@ class Spool:
     def close(self) -> None:
         with suppress(OSError):  # What a full disk has refused is of no use any more.
             self._file.close()
+
+
+class SortedSpool:
+    """Stretches of rows, each sorted by its first column, the key. Every `stride`-th key is kept in mind."""
+
+    def __init__(self, spool: Spool, stride: int) -> None:
+        self._spool, self._stride = spool, stride
+        self._stretches: list[tuple[int, int, Array]] = []
+
+    @property
+    def marks(self) -> Array:
+        """The keys that are kept in mind, ascending."""
+        return np.sort(np.concatenate([marks for *_, marks in self._stretches]))
+
+    def append(self, rows: Array) -> None:
+        start = self._spool.length
+        self._spool.append(rows)
+        self._stretches.append((start, start + len(rows), rows[:: self._stride, 0].copy()))
+
+    def between(self, first: int, stop: int) -> list[Array]:
+        """From each stretch, the rows with these keys. Threads may call this."""
+        found, stride = [], self._stride
+        for start, end, marks in self._stretches:
+            low, high = marks.searchsorted([first, stop]).tolist()
+            if high:
+                rows = self._spool.read(start + stride * max(low - 1, 0), min(start + stride * high, end))
+                found.append(rows[slice(*rows[:, 0].searchsorted([first, stop]))].copy())  # The rest can go.
+        return found
+
+    def close(self) -> None:
+        self._spool.close()
