@@ -172,9 +172,7 @@ def pair_lifetimes(h, budget=1e9):
 
 def fluctuating(rng, frames, time):
     """A Gaussian vector with a variance of 1, which relaxes in this time."""
-    kept, kicks = np.exp(-1 / time), rng.normal(size=(frames, 3)) / np.sqrt(3)
-    kicks[1:] *= np.sqrt(1 - kept**2)
-    return lfilter([1], [1, -kept], kicks, axis=0)
+    return rattling(rng, frames, 1, time)[:, 0] / np.sqrt(3)
 
 
 def dielectric(dipoles):

@@ -21,6 +21,7 @@ from ovito_plugin import InputError, from_arrays, load
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "examples" / "data"
 LIQUID = str(DATA / "lj_liquid.dump.gz")
+SPCE = DATA / "spce.tpr", DATA / "spce.xtc"
 WATER = [str(DATA / "water.data.gz"), str(DATA / "water.dcd")]
 RODS = str(DATA / "rods.dump.gz")
 

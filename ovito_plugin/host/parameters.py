@@ -119,6 +119,16 @@ def memory_budget() -> Any:
     )
 
 
+def megabytes(modifier: Any) -> float:
+    """Its `memory_budget`, as far as sizes can be reckoned from it."""
+    return float(min(modifier.memory_budget, 1e12))
+
+
+def listed_names(text: str) -> tuple[str, ...]:
+    """From a trait that parts them by commas."""
+    return tuple(filter(None, map(str.strip, text.split(","))))
+
+
 def temperature() -> Any:
     desc = "in kelvin, or kT in reduced units; required"
     return number(0.0, "Temperature", "Units", desc, exclude_low=False, **PRESENTATION)

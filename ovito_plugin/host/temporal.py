@@ -49,7 +49,7 @@ class TemporalModifier(Modifier):
             time_step=self.time_step,
             md_step=self.md_step,
             max_lag_fraction=self.max_lag_fraction,
-            memory_budget=min(self.memory_budget, 1e12),
+            memory_budget=p.megabytes(self),
         )
 
 
@@ -71,7 +71,7 @@ class MotionModifier(TemporalModifier):
         return super()._idle() | idle_if(not self.remove_drift, "remove_drift is off. Turn that on", "drift_types")
 
     def _driver(self) -> TemporalDriver:
-        driver, labels = super()._driver(), tuple(filter(None, map(str.strip, self.drift_types.split(","))))
+        driver, labels = super()._driver(), p.listed_names(self.drift_types)
         driver.while_selected = self.while_selected
         if self.remove_drift:
             driver.reference_types = labels

@@ -90,7 +90,7 @@ class DynamicStructureFactorModifier(Modifier):
             currents=self.currents,
             weighting=self.weighting,
             labels=Species.of(first).labels if self.partial else (),
-            budget=min(self.memory_budget, 1e12) * 1e6,
+            budget=p.megabytes(self) * 1e6,
             per_frame=bool(first.numbers["per frame"]),
         )
 

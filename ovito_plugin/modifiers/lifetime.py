@@ -79,7 +79,7 @@ class PairLifetimeModifier(Modifier):
                 raise InputError("No particle of types1, or none of types2, is selected. Select both kinds.")
             selection = fields["id"][order], fields["selected"][order]
         # Most of the budget is for the frames in work: the search in one, and the keys of those that wait.
-        most = int(min(self.memory_budget, 1e12) * 0.7e6 / (96 + 8 * frames_at_once(first.count)))
+        most = int(p.megabytes(self) * 0.7e6 / (96 + 8 * frames_at_once(first.count)))
         reach = _TO_HYDROGEN[1] * first.numbers["angstrom"] or cutoff / 2
         return Partners(cutoff, self.pairs, most, self.max_angle if self.hydrogen_bonds else None, reach, selection)
 
@@ -100,9 +100,7 @@ class PairLifetimeModifier(Modifier):
     def _analysis(self, first: Frame, pattern: Pattern, count: int) -> "PairLifetime":
         from ..analyses.lifetime import PairLifetime
 
-        return PairLifetime(
-            self._partners(first, self._with(pattern.chosen).cutoff), min(self.memory_budget, 1e12) * 1e6
-        )
+        return PairLifetime(self._partners(first, self._with(pattern.chosen).cutoff), p.megabytes(self) * 1e6)
 
     def _driver(self) -> SeriesDriver:
         return SeriesDriver(

@@ -3,11 +3,10 @@ import pytest
 from ensembles import dielectric, fluctuating
 from hypothesis import given
 from scipy import constants
-from systems import DATA, WATER, column, compute, printed_value, random_system, refused, rotation, seeds, x_of
+from systems import DATA, SPCE, WATER, column, compute, printed_value, random_system, refused, rotation, seeds, x_of
 
 from ovito_plugin import CorrelationWarning, DielectricConstantModifier, MoleculeCentersModifier, combine, from_arrays
 
-SPCE = DATA / "spce.tpr", DATA / "spce.xtc"
 EPSILON, KIRKWOOD, TABLE = "Dielectric.epsilon", "Dielectric.kirkwood", "dielectric-convergence"
 short = pytest.mark.filterwarnings("ignore:The run is too short")
 

@@ -9,8 +9,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from ovito.modifiers import CreateBondsModifier
 from systems import (
-    DATA,
     LIQUID,
+    SPCE,
     WATER,
     assert_same_folders,
     assert_same_tables,
@@ -31,7 +31,6 @@ from ovito_plugin import CorrelationWarning, PairLifetimeModifier, from_arrays, 
 from ovito_plugin.engines.pairs import contacts
 from ovito_plugin.engines.time import lifetimes
 
-SPCE = DATA / "spce.tpr", DATA / "spce.xtc"
 TABLE = "pair-lifetime"
 short = pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")
 

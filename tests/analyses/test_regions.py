@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from systems import (
-    DATA,
+    SPCE,
     System,
     boundaries,
     column,
@@ -37,7 +37,6 @@ from ovito_plugin.engines.tracks.runs import Runs
 few_stay = pytest.mark.filterwarnings(
     "ignore:Only .* stay selected", "ignore:The run is too short", "ignore:The frames are"
 )
-SPCE = DATA / "spce.tpr", DATA / "spce.xtc"
 
 
 def staying(selected, ticks, lag):

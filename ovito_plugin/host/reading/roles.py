@@ -11,6 +11,7 @@ from ...core.elements import element_named
 from ...core.errors import InputError, printable
 from ...core.frame import Frame
 from ...core.residue_names import VIRTUAL_SITE
+from ..parameters import listed_names
 from . import doubts
 from .lasting import lasting_of
 from .molecules import with_molecules
@@ -73,7 +74,7 @@ def _roles(data: DataCollection, modifier: Any) -> _Roles:
 
 
 def _named(particles: Particles, modifier: Any, trait: str) -> list[Array]:
-    labels = [label for label in map(str.strip, getattr(modifier, trait).split(",")) if label]
+    labels = listed_names(getattr(modifier, trait))
     return members_of_types(particles, labels, trait, name=modifier.type_property) if labels else []
 
 
