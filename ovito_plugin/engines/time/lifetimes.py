@@ -126,6 +126,5 @@ def _between_groups(sums: Array, weights: Array) -> float:
     residuals = mean_and_residuals(sums[:, None], weights[:, None])[1].reshape(GROUPS, GROUPS)
     totals = residuals.sum(axis=0) + residuals.sum(axis=1) - residuals.diagonal()
     shared = (totals**2).sum() - (np.triu(residuals, 1) ** 2).sum()
-    return math.sqrt(
-        max(shared / (1 - 1 / GROUPS) ** 4, (residuals**2).sum())
-    )  # The first allows for the mean taken off.
+    shared /= (1 - 1 / GROUPS) ** 4  # For the mean that was taken off.
+    return math.sqrt(max(shared, (residuals**2).sum()))

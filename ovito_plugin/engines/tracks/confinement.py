@@ -42,7 +42,7 @@ def bounds(first: Lineup, last: Lineup, dim: int) -> list[Bound]:
             noise = (after - before).var() / len(after)
         found.append(Bound(axis, normal, float(after.mean()), float(after.mean() - before.mean() + 3 * np.sqrt(noise))))
     periodic = [last.cell is not None and last.cell.periodic[bound.axis] for bound in found]
-    if not any(periodic) or _fill_the_rest(last, found):
+    if not any(periodic) or (len(found) < dim and _fill_the_rest(last, found)):
         return found
     return [bound._replace(is_sure=not own) for bound, own in zip(found, periodic, strict=True)]
 
@@ -53,7 +53,7 @@ def _fill_the_rest(lineup: Lineup, found: list[Bound]) -> bool:
     cell = frame.cell
     shares = [np.sqrt(12 * bound.variance) / cell.face_distances[bound.axis] for bound in found]
     occupied = frame.count * Scale(frame).spacing ** cell.dim
-    return len(found) < cell.dim and bool(occupied > _FILLED * cell.volume * np.prod(shares))
+    return bool(occupied > _FILLED * cell.volume * np.prod(shares))
 
 
 def confining(found: list[Bound], tensor: Array, dim: int) -> list[Bound]:

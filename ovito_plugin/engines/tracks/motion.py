@@ -89,8 +89,10 @@ class Motion(Generic[U]):
     @property
     def _region_wanders(self) -> bool:
         """A region of a liquid slides against the rest, and that is part of its diffusion. A flow keeps its way."""
+        if self.take.first.selected is None:
+            return False
         steps = np.diff(self.centre[np.linspace(0, len(self.centre) - 1, 9).astype(int), : self.dim], axis=0)
-        return self.take.first.selected is not None and (steps.sum(axis=0) ** 2).sum() < 5 * (steps**2).sum()
+        return bool((steps.sum(axis=0) ** 2).sum() < 5 * (steps**2).sum())
 
     def close(self) -> None:
         self.take.close()

@@ -61,8 +61,6 @@ def quietly() -> Iterator[None]:
 def universe_of(file: InputFile, parser: str) -> Any:
     if parser == "ITP":
         _require_few_molecules(file)
-    elif parser == "PSF":
-        require_room(file, r"(?m)^ *(\d{1,99}) +!N", file.text())
     with quietly():
         from MDAnalysis import Universe
         from MDAnalysis.topology.core import get_parser_for
@@ -97,7 +95,10 @@ def _require_few_molecules(file: InputFile) -> None:
 
 def _plain(file: InputFile, parser: str) -> Path:
     if parser in _REWRITTEN:
-        return copy_of(file, [_REWRITTEN[parser](file.text()).encode("ascii", "replace")]).path
+        text = file.text()
+        if parser == "PSF":
+            require_room(file, r"(?m)^ *(\d{1,99}) +!N", text)
+        return copy_of(file, [_REWRITTEN[parser](text).encode("ascii", "replace")]).path
     if parser == "ITP" and (file.compression or file.encoding):  # The copy must still find what it includes.
         beside = file.path.parent
         lines = [
