@@ -8,6 +8,7 @@ code, and may import only the standard library.
 import contextlib
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -36,17 +37,11 @@ def ask(request: bytes, threads: int | None = None, children: list[Any] | None =
         if "ovito_worker" not in state:
             if children and children[0] is None:
                 break
-            count = str(threads or os.environ.get("OVITO_THREAD_COUNT") or 1)
-            state["ovito_worker"] = subprocess.Popen(
-                [sys.executable, "-c", _PROGRAM],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=os.environ
-                | {"OVITO_THREAD_COUNT": count, "OPENBLAS_NUM_THREADS": "1"}
-                | ({"TMPDIR": folder} if folder else {}),
-            )
+            state["ovito_worker"] = _start(threads, folder)
             if children is not None:
                 children.append(state["ovito_worker"])
+                if children[0] is None:  # The others were dismissed while it started.
+                    state["ovito_worker"].terminate()
         child = state["ovito_worker"]
         try:
             pickle.dump(request, child.stdin)
@@ -58,6 +53,19 @@ def ask(request: bytes, threads: int | None = None, children: list[Any] | None =
         f"A worker process ended with status {status}. Check that it has enough memory, that "
         "ovito-correlation is installed for it, and that the input is not damaged. Then use --resume."
     )
+
+
+def _start(threads: int | None, folder: str) -> Any:
+    """It inherits a mask against Ctrl-C, which would make Python print a traceback as it starts."""
+    count = str(threads or os.environ.get("OVITO_THREAD_COUNT") or 1)
+    settings = {"OVITO_THREAD_COUNT": count, "OPENBLAS_NUM_THREADS": "1"} | ({"TMPDIR": folder} if folder else {})
+    with contextlib.ExitStack() as stack:
+        if sys.platform != "win32":
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        return subprocess.Popen(
+            [sys.executable, "-c", _PROGRAM], stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | settings
+        )
 
 
 def dismiss(children: list[Any]) -> None:

@@ -5,7 +5,6 @@ import itertools
 import os
 import pickle
 import signal
-import sys
 import threading
 import time
 import warnings
@@ -66,13 +65,13 @@ def serve(incoming: BinaryIO, outgoing: BinaryIO) -> None:
 
     The pipe is read only between requests. On Windows, a thread that waits on it would block one that loads SciPy.
     """
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # Exit in order, removing temporary files.
+    signal.signal(signal.SIGTERM, lambda *_: _leave(1))
     warnings.simplefilter("ignore", CorrelationWarning)  # Those about the files: the command has given them.
     jobs: dict[str, Any] = {}
     # Windows reports a closed pipe as an invalid argument.
     with contextlib.suppress(EOFError, pickle.UnpicklingError, OSError), incoming, outgoing:
         while True:
-            idle = threading.Timer(_IDLE_SECONDS, _leave)
+            idle = threading.Timer(_IDLE_SECONDS, _leave, [0])
             idle.daemon = True
             idle.start()
             try:
@@ -83,10 +82,10 @@ def serve(incoming: BinaryIO, outgoing: BinaryIO) -> None:
             outgoing.flush()
 
 
-def _leave() -> None:
-    """From another thread, while the main one waits on the pipe."""
+def _leave(status: int) -> None:
+    """From any thread, at any moment. A library in the way could drop a `SystemExit`, or make another error of it."""
     remove_copies()
-    os._exit(0)
+    os._exit(status)
 
 
 def _answer(request: Opening | Frames | Pieces, jobs: dict[str, Any]) -> Answer:
