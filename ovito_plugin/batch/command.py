@@ -5,15 +5,12 @@ import gc
 import io
 import os
 import shlex
-import signal
 import subprocess
 import sys
-import threading
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, nullcontext, suppress
-from typing import Any
+from collections.abc import Sequence
+from contextlib import closing, nullcontext, suppress
 
 from ..core.errors import CorrelationWarning, InputError, printable, warn
 from ..files.damage import listed
@@ -22,6 +19,7 @@ from ..output.text import print_results
 from . import options
 from .checkpoint import extent_of
 from .info import describe
+from .interrupts import interruptibly
 from .job import Job
 from .last_words import last_words
 from .opening import opening
@@ -42,12 +40,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A type's name may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with _terminate_like_interrupt(), warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", CorrelationWarning)
             try:
                 arguments = options.parse(argv)
                 with last_words(_crash(arguments)) if argv is None else nullcontext():
-                    _run(arguments, _command_line(argv), caught, has_stdout)
+                    interruptibly(lambda: _run(arguments, _command_line(argv), caught, has_stdout))
             finally:
                 for message in dict.fromkeys(str(warning.message) for warning in caught):
                     _say(f"warning: {message}")
@@ -155,20 +153,3 @@ def _replace_closed_streams() -> bool:
 def _discard_stdout() -> None:
     with suppress(OSError, ValueError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-@contextmanager
-def _terminate_like_interrupt() -> Iterator[None]:
-    """A queueing system ends a job with SIGTERM. That should leave a checkpoint, as Ctrl-C does."""
-
-    def interrupt(*_: Any) -> None:
-        raise KeyboardInterrupt
-
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, interrupt)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
