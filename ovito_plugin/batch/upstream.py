@@ -22,7 +22,8 @@ from ..files.ovito_import import Imported
 from ..files.paths import expand
 from ..files.pipeline import Opened
 from ..host.base import Modifier
-from ..host.reading.ahead import Staged, retrying
+from ..host.reading.ahead import Staged
+from ..host.reading.leaps import frame_of, lose_place
 from ..host.reading.units import system_of
 from .flips import Flips
 
@@ -132,7 +133,10 @@ def with_modifiers(opened: Opened, session: Session | None, modifiers: Sequence[
                 frame, [frame + m.frame_offset if m.use_frame_offset else m.reference_frame for m in comparing]
             )
         with _as_mistake("OVITO cannot compute the input", "Check that modifier's settings."):
-            return retrying(pipeline.compute, frame)
+            data = frame_of(pipeline.compute, frame)
+        if any(offsets):
+            lose_place(data)
+        return data
 
     files = [] if session is None else session.files
     return replace(

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from ovito.data import DataCollection
 
-from ..host.reading.ahead import Stage, Staged, retrying
+from ..host.reading.ahead import Stage, Staged
+from ..host.reading.leaps import frame_of
 from .frame_mends import mender
 from .mend_stage import _Mending
 from .ovito_import import Imported
@@ -49,7 +50,7 @@ class Assembly:
         return self._first
 
     def frame(self, number: int) -> DataCollection:
-        return retrying(self.pipeline.compute, number) if number else self.first
+        return frame_of(self.pipeline.compute, number) if number else self.first
 
     def add(self, name: str, setting: Any, note: str | None = None) -> None:
         self.mends.append([name, setting, 0, None])

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from ovito.data import DataCollection
 
 from ..core.errors import FullDiskError, InputError, printable
-from ..host.reading.ahead import Trajectory, retrying
+from ..host.reading.ahead import Trajectory
+from ..host.reading.leaps import frame_of
 from .input_file import InputFile
 
 
@@ -39,7 +40,7 @@ def blaming(*files: InputFile) -> Iterator[None]:
 def guarded(trajectory: Trajectory, files: Sequence[InputFile]) -> Trajectory:
     def read(frame: int) -> DataCollection:
         with blaming(*files):
-            return retrying(trajectory, frame)
+            return frame_of(trajectory, frame, may_walk=True)
 
     return read
 

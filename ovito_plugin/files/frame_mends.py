@@ -11,6 +11,7 @@ from ..core.elements import element_mass
 from ..core.errors import InputError
 from ..host.reading.attributes import Constants
 from ..host.reading.lasting import Lasting, holding
+from ..host.reading.leaps import frame_of
 from ..host.reading.particles import (
     LACKING,
     TYPE_PROPERTY,
@@ -174,7 +175,8 @@ def _velocity_file(data: DataCollection, setting: list[Any], context: Context) -
     name, frames, mends = setting
     frame, other = context.frame if frames is None else frames[context.frame], None
     if frame >= 0:
-        mend(other := context.input_slots["velocities"].compute(frame).clone(), mends, context._replace(frame=frame))
+        other = frame_of(context.input_slots["velocities"].compute, frame).clone()
+        mend(other, mends, context._replace(frame=frame))
     take_velocities(data, other, name)
 
 

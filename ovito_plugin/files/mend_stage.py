@@ -8,6 +8,8 @@ from ovito.pipeline import FileSource, ModifierInterface
 from ovito.traits import OvitoObject
 from traits.api import Int, Str
 
+from ..host.reading.leaps import close_file, lose_place
+
 
 class _Mending(ModifierInterface):
     """All that it knows is in its traits, so a session that holds it can be saved and opened again."""
@@ -52,5 +54,10 @@ class _Differences(ModifierInterface):
         from .velocities import take_differences
 
         upstream = input_slots["upstream"]
-        before, after = (upstream.compute(n) if 0 <= n < upstream.num_frames else None for n in (frame - 1, frame + 1))
+        before = upstream.compute(frame - 1) if frame else None
+        if self.__dict__.get("_last") != frame - 1:  # The frame before was not in the cache, so a leap follows.
+            lose_place(data)
+            close_file()
+        self.__dict__["_last"] = frame
+        after = upstream.compute(frame + 1) if frame + 1 < upstream.num_frames else None
         take_differences(data, before, after)

@@ -12,7 +12,7 @@ from ovito.io import import_file
 from ovito.pipeline import Pipeline
 
 from ..core.errors import InputError, printable, warn
-from ..host.reading.ahead import retrying
+from ..host.reading.leaps import frame_of
 from ..host.reading.particles import values_of
 from .cells import has_cell
 from .copies import plainly_named
@@ -123,7 +123,7 @@ def _by_ovito(files: list[InputFile], formats: list[Format], hints: Hints) -> Im
         for (file, part), end in zip(parts, itertools.accumulate(counts), strict=True):
             first = end - (part.frames or 0)
             if formats[0].review is not None:
-                formats[0].review(file, pipeline.compute(first), part)
+                formats[0].review(file, frame_of(pipeline.compute, first), part)
             imported.mends += [[*mend, first, end] for mend in part.mends]
         _lend_cells(imported, [flag for part in prepared for flag in part.has_cell])
     imported.notes += dict.fromkeys(note for part in everything for note in part.notes)
@@ -182,7 +182,7 @@ def _without_a_broken_end(pipeline: Pipeline, name: str) -> int | None:
     count = pipeline.num_frames
     try:
         if count > 1:
-            retrying(pipeline.compute, count - 1)
+            frame_of(pipeline.compute, count - 1)
     except RuntimeError as error:
         cause = printable(str(error))
         warn(f"The last frame of '{name}' is cut off or damaged. The {count - 1} before it are used. ({cause})")
@@ -197,7 +197,7 @@ def _lend_cells(imported: Imported, flags: list[bool]) -> None:
     start = 0
     for flag, run in itertools.groupby(flags):
         end = start + len(list(run))
-        if not flag and has_cell(data := retrying(imported.pipeline.compute, start - 1 if start else end)):
+        if not flag and has_cell(data := frame_of(imported.pipeline.compute, start - 1 if start else end)):
             imported.mends.insert(0, ["borrowed_cell", [values_of(data.cell).tolist(), data.cell.pbc], start, end])
         start = end
     imported.notes.append("gave frames without a cell the last one given")

@@ -8,8 +8,8 @@ from ovito.pipeline import Pipeline
 
 from ..core.arrays import Array
 from ..core.errors import InputError, warn
-from ..host.reading.ahead import retrying
 from ..host.reading.clocks import clock_of
+from ..host.reading.leaps import frame_of
 from ..host.reading.particles import (
     LACKING,
     VELOCITIES_PER_FRAME,
@@ -27,7 +27,7 @@ def matching_frames(main: Pipeline, other: Pipeline, name: str) -> list[int] | N
     counts = main.num_frames, other.num_frames
     firsts = main.compute(0), other.compute(0)
     kind = next((kind for kind in _KINDS if all(clock_of(each, kind) is not None for each in firsts)), None)
-    if counts[0] == counts[1] and _same_moment(*(retrying(each.compute, counts[0] - 1) for each in (main, other))):
+    if counts[0] == counts[1] and _same_moment(*(frame_of(each.compute, counts[0] - 1) for each in (main, other))):
         return None
     if kind is None:
         raise InputError(

@@ -19,7 +19,7 @@ from .checks import of_idle, require_usable
 from .driving.drivers import Chosen, Driver, Run
 from .parameters import integer, switch
 from .publishing.results import publish
-from .reading.ahead import retrying
+from .reading.leaps import frame_of, lose_place
 
 if TYPE_CHECKING:
     from ..engines.scale import Scale
@@ -98,7 +98,8 @@ class Modifier(Stage):
         measured = cache.measured
         if cache.frames != frames:
             run = Run(states=cache.states, deciding=(self.first_frame % upstream.num_frames, cache.chosen))
-            measuring = driver.measure(lambda n: data if n == frame else retrying(upstream.compute, n), frames, run)
+            lose_place(data)
+            measuring = driver.measure(lambda n: data if n == frame else frame_of(upstream.compute, n), frames, run)
             measured = yield from cache.filled(frames, measuring)
         results = driver.present(measured)
         results.warnings += idle_warnings(self).values()

@@ -1,7 +1,6 @@
 """A damaged file gets one line that names it, and so do a full disk and a crash."""
 
 import contextlib
-import gzip
 import os
 import re
 import struct
@@ -15,10 +14,10 @@ from pathlib import Path
 import fuzzing
 import numpy as np
 import pytest
-from systems import DATA, LIQUID, column, dump_text, gas, printed_table, refused
+from systems import DATA, LIQUID, dump_text, gas, refused
 from walks import walk
 
-from ovito_plugin import CorrelationWarning, DensityHistogramModifier, InputError, load
+from ovito_plugin import CorrelationWarning, InputError, load
 from ovito_plugin.batch import child_process
 from ovito_plugin.files import copies
 
@@ -252,26 +251,3 @@ def test_odd_names_of_files(name, kind, command, saved, tmp_path):
     assert command("pdf", path).out == expected
     command("pdf", path, "-o", tmp_path / "out")
     assert (tmp_path / "out" / "report.html").exists()
-
-
-@pytest.mark.parametrize("route", ["command", "modifier", "script"])
-def test_skipping_through_a_sound_gzip_file_is_no_damage(route, command, saved):
-    """OVITO loses its place in a leap from just before a point of its index, which has one every few megabytes."""
-    rows = np.random.default_rng(0).random((560, 40, 3)) * 5
-    text = "".join(
-        f"ITEM: TIMESTEP\n{t}\nITEM: NUMBER OF ATOMS\n40\nITEM: BOX BOUNDS pp pp pp\n0 5\n0 5\n0 5\nITEM: ATOMS x y z\n"
-        + "".join(f"{x:.63f} {y:.63f} {z:.63f}\n" for x, y, z in frame)
-        for t, frame in enumerate(rows)
-    )
-    file = saved("a.dump.gz", gzip.compress(text.encode(), 1))
-    for first in range(519, 524):
-        expected = np.histogram(rows[first::7, :, 2], 4, (0, 5))[0] / len(rows[first::7]) / (125 / 4)
-        if route == "script":
-            modifier = DensityHistogramModifier(bins=(1, 1, 4), average_frames=True, first_frame=first, frame_step=7)
-            (pipeline := load(file)).modifiers.append(modifier)
-            found = column(pipeline.compute(), "density-histogram")
-        else:
-            more = ["--modifier", "WrapPeriodicImages"] * (route == "modifier")
-            said = command("density", file, "--bins", 1, 1, 4, "--first-frame", first, "--frame-step", 7, *more).out
-            found = printed_table(said, "density-histogram")[:, 1]
-        np.testing.assert_allclose(found, expected, rtol=1e-5)

@@ -18,14 +18,6 @@ Stage = Callable[[DataCollection, int], None]  # Changes the frame with this num
 _SECONDS = 0.05  # So long may the work go without a sign of life.
 
 
-def retrying(trajectory: Trajectory, frame: int) -> DataCollection:
-    """OVITO can lose its place when it skips ahead in a sound gzip file. It finds it again when it has to go back."""
-    try:
-        return trajectory(frame)
-    except RuntimeError:
-        return trajectory(frame)
-
-
 class Staged:
     """A trajectory, and what is done to each of its frames in turn."""
 
