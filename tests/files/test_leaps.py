@@ -85,9 +85,10 @@ def test_each_format_with_an_index(name, may_walk, written):
         np.testing.assert_allclose(found, ROWS[frame], atol=1e-5)
 
 
-def test_the_command(written, command):
+@pytest.mark.parametrize("more", [(), ("--modifier", "WrapPeriodicImages")], ids=["plain", "with a modifier"])
+def test_the_command(more, written, command):
     for walk in WALKS:
-        np.testing.assert_allclose(by_command(command, written("a.dump"), walk), profile(walk), rtol=1e-5)
+        np.testing.assert_allclose(by_command(command, written("a.dump"), walk, *more), profile(walk), rtol=1e-5)
 
 
 @pytest.mark.parametrize("opener", [load, import_file])
