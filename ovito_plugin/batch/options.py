@@ -13,9 +13,9 @@ from traits.api import TraitError
 from ..core.bins import TIE, Bins
 from ..core.dimensions import Quantity
 from ..core.errors import InputError, did_you_mean, warn
+from ..core.input_file import InputFile
 from ..core.limits import MAX_BINS
 from ..core.units import LAMMPS_SYSTEMS
-from ..files.input_file import InputFile
 from ..files.paths import expand, one_file
 from ..files.pipeline import DIFFERENCES, differ_in_format
 from ..files.stated_units import NamedUnits

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.errors import InputError
-from ..files.input_file import InputFile
+from ..core.input_file import InputFile
 from ..files.pipeline import Opened, Reading, open_files
 from ..files.stated_units import NamedUnits
 from ..modifiers.molecule_centers import MoleculeCentersModifier

@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 
 from ..core.errors import naming_full_disk
-from .input_file import InputFile
+from ..core.input_file import InputFile
 
 PREFIX = "ovito-correlation-"  # Of the folder that holds a process's copies.
 _UNREADABLE = re.compile("[*\ud800-\udfff]")

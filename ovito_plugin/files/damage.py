@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from ovito.data import DataCollection
 
 from ..core.errors import FullDiskError, InputError, printable
+from ..core.input_file import InputFile
 from ..host.reading.ahead import Trajectory
 from ..host.reading.leaps import frame_of
-from .input_file import InputFile
 
 
 def listed(names: Sequence[str]) -> str:

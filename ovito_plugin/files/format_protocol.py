@@ -7,9 +7,9 @@ from typing import Any
 
 from ovito.data import DataCollection
 
+from ..core.input_file import InputFile
 from .copies import readable
 from .guesses import Guesses
-from .input_file import InputFile
 
 Mend = tuple[str, Any]  # The name of a function in `frame_mends.py`, and its setting as plain JSON data.
 

@@ -12,6 +12,7 @@ from ovito.io import import_file
 from ovito.pipeline import Pipeline
 
 from ..core.errors import InputError, printable, warn
+from ..core.input_file import InputFile
 from ..host.reading.leaps import frame_of
 from ..host.reading.particles import values_of
 from .cells import has_cell
@@ -22,7 +23,6 @@ from .formats import OTHER, TABLE, format_of
 from .formats.lammps import DATA, DUMP
 from .formats.xyz import XYZ
 from .guesses import Guesses
-from .input_file import InputFile
 from .python_readers import CoordinateTableReader, shelf_of
 from .tables.detection import has_header
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ovito.pipeline import Pipeline
 
 from ..core.errors import InputError, suggest, warn
+from ..core.input_file import InputFile
 from ..host.reading import doubts
 from ..host.reading.ahead import Trajectory
 from ..host.reading.particles import LACKING, read_velocities, type_names, velocity_source
@@ -23,7 +24,6 @@ from .formats.lammps import DATA
 from .formats.others import ATOMIC_UNIT_OF_VELOCITY
 from .formats.xyz import is_from_cp2k
 from .guesses import Guesses, review_topology
-from .input_file import InputFile
 from .mend_stage import _Differences, _Mending, _MendingWithVelocities
 from .overlaps import OVERLAPS, overlap_across_faces
 from .ovito_import import Imported, import_files

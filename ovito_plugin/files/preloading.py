@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from .input_file import InputFile
+from ..core.input_file import InputFile
 
 _LARGE = 2**24  # Bytes.
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from ..core.dimensions import LENGTH, TIME
 from ..core.errors import InputError, suggest, warn
+from ..core.input_file import InputFile
 from ..core.units import LAMMPS_SYSTEMS, systems, unit_named
 from ..host.reading import units as marks
 from .assembly import Assembly
 from .formats import TABLE
-from .input_file import InputFile
 
 _IN_HEADER = r"""(?im)(?:^|[,;\s"]){}\s*[\[(]([^\])\s]+)[\])]"""
 

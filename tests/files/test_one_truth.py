@@ -21,8 +21,8 @@ from systems import ROOT, column
 
 from ovito_plugin import MeanSquareDisplacementModifier as Msd
 from ovito_plugin import MoleculeCentersModifier, PairDistributionModifier, TimeCorrelationModifier, load
+from ovito_plugin.core.input_file import InputFile
 from ovito_plugin.files.formats import FORMATS, format_of
-from ovito_plugin.files.input_file import InputFile
 from ovito_plugin.host.reading.clocks import clock_of
 from ovito_plugin.host.reading.particles import read_masses, read_types
 

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from systems import DATA, ROOT, WATER, column, printed_table, printed_value, refused
 
 from ovito_plugin import CorrelationWarning, MoleculeCentersModifier, PairDistributionModifier, load
-from ovito_plugin.files.input_file import InputFile
+from ovito_plugin.core.input_file import InputFile
 from ovito_plugin.files.topologies.opening import open_topology
 from ovito_plugin.host.reading.particles import read_types
 

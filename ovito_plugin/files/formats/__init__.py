@@ -1,7 +1,7 @@
 """One module for each format's quirks."""
 
+from ...core.input_file import InputFile
 from ..format_protocol import Format
-from ..input_file import InputFile
 from . import cif, dcd, dl_poly, gro, gsd, h5md, lammps, netcdf, others, pdb, poscar, topologies, xdatcar, xdr, xyz
 
 TABLE = Format("Table of coordinates", "as written", lambda file: file.suffix in (".csv", ".tsv"))

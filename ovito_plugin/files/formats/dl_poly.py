@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
+from ...core.input_file import InputFile
 from ..copies import copy_of
 from ..format_protocol import Format, Hints, Prepared
-from ..input_file import InputFile
 from ..lines import Lines
 from ..text_frames import Framer, complete_frames
 

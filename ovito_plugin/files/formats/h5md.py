@@ -14,11 +14,11 @@ from ovito.data import DataCollection
 
 from ...core.arrays import Array
 from ...core.errors import InputError, printable
+from ...core.input_file import InputFile
 from ...host.array_input import Named, build
 from ...host.reading.particles import LACKING
 from ..copies import readable
 from ..format_protocol import Format, Hints, Prepared
-from ..input_file import InputFile
 from ..python_readers import _H5mdReader
 
 _PROPERTIES = {

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from ovito.data import DataCollection
 
 from ...core.errors import InputError
+from ...core.input_file import InputFile
 from ...host.reading.particles import TYPE_PROPERTY, read_types, values_of
 from ..copies import readable
 from ..damage import require_room
 from ..format_protocol import Format, Hints, Prepared, as_it_is
-from ..input_file import InputFile
 from ..lines import Lines
 from ..text_frames import Framer, complete_frames
 

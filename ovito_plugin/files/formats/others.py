@@ -4,10 +4,10 @@ import importlib.util
 import re
 
 from ...core.errors import InputError
+from ...core.input_file import InputFile
 from ..copies import copy_of
 from ..damage import require_room
 from ..format_protocol import Format, Hints, Prepared, as_it_is
-from ..input_file import InputFile
 from ..lines import count_lines
 
 ATOMIC_UNIT_OF_VELOCITY = 21876.9126364  # Å/ps

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from ovito.data import DataCollection
 
+from ...core.input_file import InputFile
 from ...core.limits import LARGEST
 from ...host.reading.particles import values_of
 from ..copies import Piece, assembled, copy_of
 from ..element_review import review_elements
 from ..elements import symbols
 from ..format_protocol import Format, Hints, Prepared
-from ..input_file import InputFile
 from ..lines import whole_lines
 from .cif import warn_of_occupancy
 

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.input_file import InputFile
 from ...core.limits import LARGEST
 from ..copies import copy_of
 from ..elements import symbols
 from ..format_protocol import Format, Hints, Prepared
-from ..input_file import InputFile
 
 
 @dataclass

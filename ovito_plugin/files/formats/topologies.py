@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 
 from ...core.errors import InputError
+from ...core.input_file import InputFile
 from ..format_protocol import Format, Hints, Prepared
-from ..input_file import InputFile
 
 
 def _only_a_topology(file: InputFile, hints: Hints) -> Prepared:

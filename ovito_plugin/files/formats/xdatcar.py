@@ -8,8 +8,8 @@ import re
 from dataclasses import replace
 
 from ...core.errors import InputError
+from ...core.input_file import InputFile
 from ..format_protocol import Hints, Prepared
-from ..input_file import InputFile
 from ..lines import Lines, is_blank
 from ..text_frames import Framer, complete_frames
 from .poscar import POSCAR, Header, find_header, leading_numbers

@@ -6,10 +6,10 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ...core.errors import InputError
+from ...core.input_file import InputFile
 from ...host.reading.particles import values_of
 from ..cells import has_cell
 from ..format_protocol import Format, Hints, Prepared
-from ..input_file import InputFile
 from ..lines import Lines
 from ..text_frames import Framer, complete_frames
 from .xyz_cells import bare_cell, named_cell

@@ -12,9 +12,10 @@ import pandas as pd
 
 from ...core.arrays import Array
 from ...core.errors import InputError, warn
+from ...core.input_file import InputFile
 from ...core.limits import MAX_COLUMNS
-from ..input_file import InputFile
-from .header import NUMBER, TITLE_RECORDS, Record, Records, find_layout, plain_name, split
+from ...core.records import NUMBER, Record, Records, split
+from .header import TITLE_RECORDS, find_layout, plain_name
 
 _CHARACTERS_PER_BATCH = 2**23
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}

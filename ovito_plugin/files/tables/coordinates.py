@@ -11,8 +11,8 @@ from ovito.data import DataCollection
 
 from ...core.arrays import Array
 from ...core.errors import InputError, printable, warn
+from ...core.input_file import InputFile
 from ...host.array_input import Named, build, digests
-from ..input_file import InputFile
 from .body import Column, read_sheet
 from .roles import LABELS, Table, interpret
 

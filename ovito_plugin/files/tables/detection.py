@@ -6,9 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...core.errors import InputError
+from ...core.input_file import InputFile
+from ...core.records import Record
 from ..formats import OTHER, format_of
-from ..input_file import InputFile
-from .header import TITLE_RECORDS, Record, find_layout
+from .header import TITLE_RECORDS, find_layout
 
 # Formats of OVITO that may hold a line with x and y above rows of numbers: LAMMPS's other dumps, IMD, VTK, XML,
 # crystal analysis files, mmCIF, and those that begin with a keyword of their own.

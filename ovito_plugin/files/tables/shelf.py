@@ -3,9 +3,9 @@
 import warnings
 from pathlib import Path
 
+from ...core.input_file import InputFile
 from ...host.publishing.results import publish_warning
 from ...output.atomic import Stamp, stamp
-from ..input_file import InputFile
 from .coordinates import Coordinates, Numbering, read_coordinates
 
 

@@ -7,11 +7,11 @@ from ovito.data import DataCollection
 
 from ...core.arrays import Array
 from ...core.errors import InputError, warn
+from ...core.input_file import InputFile
 from ...host.reading.particles import TYPE_PROPERTY, read_types, values_of
 from .. import cells
 from ..assembly import Assembly
 from ..elements import symbols
-from ..input_file import InputFile
 from .choosing import selected
 from .merge import keep_ranks, lasting_part, rows_for
 from .opening import Topology, own_universe

@@ -12,9 +12,9 @@ from ovito.data import DataCollection
 
 from ...core.arrays import Array
 from ...core.errors import InputError, printable, suggest
+from ...core.input_file import InputFile
 from ...host.reading.particles import TYPE_PROPERTY, read_cell, read_masses, read_types, values_of
 from ..elements import symbols
-from ..input_file import InputFile
 from .parsing import quietly
 
 

@@ -6,12 +6,12 @@ from typing import Any
 from ovito.data import DataCollection
 
 from ...core.errors import InputError
+from ...core.input_file import InputFile
 from ..assembly import Assembly
 from ..format_protocol import Format
 from ..formats import format_of
 from ..formats.pdb import PDB
 from ..guesses import Guesses, review_topology
-from ..input_file import InputFile
 from ..ovito_import import import_files
 from .parsing import PARSERS, parse, parser_for, universe_of
 

@@ -16,6 +16,7 @@ from ovito.data import DataCollection
 
 from ...core.arrays import Array
 from ...core.errors import FullDiskError, InputError, printable
+from ...core.input_file import InputFile
 from ...core.limits import MAX_TOP_MOLECULES
 from ...host.array_input import build
 from ..copies import copy_of
@@ -23,7 +24,6 @@ from ..damage import require_room
 from ..elements import elements_by_mass, labels_of, set_elements, symbols
 from ..format_protocol import Format
 from ..formats.topologies import PRMTOP, PSF, TOP, TPR
-from ..input_file import InputFile
 from .dialects import plain_prmtop, plain_psf
 
 # MDAnalysis's names of the formats.

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import InputError
+from .errors import InputError
 
 _HEAD_BYTES = 2**16
 _CHUNK_BYTES = 2**18
