@@ -10,7 +10,7 @@ from ...core.arrays import Array
 from ..compiling import helper, kernel
 from ..lanes import LANES
 from .sorting_kernels import Brick, covered, image_of, start_of
-from .vector_steps import DOUBTFUL, SET_BITS, WIDTH, copy_coordinates, copy_lanes, count_and_add, find_slots, screen
+from .vector_steps import SET_BITS, WIDTH, copy_coordinates, copy_lanes, count_and_add, find_slots, lowest_bit, screen
 
 # What to tally for each pair.
 PRODUCTS, CLASSES, AXES, PARTS = range(4)
@@ -38,6 +38,7 @@ class Tally(NamedTuple):
     whole: float = 0.0
     along: float = 0.0
     dim: int = 3  # Two particles in one place have no direction e, and take the mean over all.
+    is_rough: bool = False  # Single precision decides every slot.
 
 
 class Scratch(NamedTuple):
@@ -167,13 +168,15 @@ def _flush(table: Array, first: int, last: int, done: int, size: int, tally: Tal
         count = np.int64(0)
         for j in range(max(0, i - first + 1 - done), size, WIDTH):
             count = screen(arrays, sphere, j, count)
+        margin *= not tally.is_rough
         numbers = (single(tally.shift - margin), single(min(2 * margin, 2.0)), single(top))
-        doubt = 0
         for start in range(0, count, WIDTH):
-            doubt |= find_slots((s, h, slots), numbers, start)
-        for k in range(count if doubt else 0):
-            if slots[k] == DOUBTFUL:
-                squared = 0.0
+            doubts = find_slots((s, h, slots), numbers, start)
+            while doubts:
+                k, squared = start + lowest_bit(doubts), 0.0
+                if k >= count:
+                    break
+                doubts &= doubts - 1
                 for axis in range(3):
                     squared += (candidates[axis, h[k]] - table[axis, i]) ** 2
                 slots[k] = int(max(0.0, min(math.sqrt(squared) + tally.shift, top)))

@@ -59,12 +59,16 @@ class Pairs:
         counts, products = _counts_and_values(sums)
         return 2 * counts, (2 * products if same else products)
 
-    def by_class(self, classes: Array, count: int) -> Steps[Array]:
-        """Ordered pairs by [class of i, class of j, slot]. Slot 0 is below the first bin; the bins follow."""
+    def by_class(self, classes: Array, count: int, rough: bool = False) -> Steps[Array]:
+        """Ordered pairs by [class of i, class of j, slot]. Slot 0 is below the first bin; the bins follow.
+
+        `rough`: a pair within a millionth of the cutoff from an edge may land on either side. Fine bins are quicker so.
+        """
         require_table_size(count**2, self._bins.count)
         if count == 1:  # Counting alone is quicker.
-            return 2 * (yield from self._walk(self._tally(kernels.PRODUCTS, 0), [], 2))[None, None, :-2:2]
-        tally = self._tally(kernels.CLASSES, count)
+            tally = self._tally(kernels.PRODUCTS, 0)._replace(is_rough=rough)
+            return 2 * (yield from self._walk(tally, [], 2))[None, None, :-2:2]
+        tally = self._tally(kernels.CLASSES, count)._replace(is_rough=rough)
         sums = yield from self._walk(tally, [classes * float(tally.slots)], count**2)
         half = sums.reshape(count, count, tally.slots)[..., :-1]
         return half + half.transpose(1, 0, 2)

@@ -14,7 +14,6 @@ from ..lanes import INT32, INT64, LANES, spread, vector_at
 _FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
 CAN_PACK = bool(config.ENABLE_AVX) and "+avx512f" in _FEATURES.split(",")
 WIDTH = 16 if CAN_PACK else 8
-DOUBTFUL = 2**32 - 1
 # For each 8-bit mask, the numbers of its set bits, packed to the front.
 SET_BITS = np.array([sorted(range(8), key=lambda bit: not mask >> bit & 1) for mask in range(256)], np.uint32).ravel()
 
@@ -64,9 +63,10 @@ def screen(_: Any, arrays: Any, numbers: Any, j: Any, count: Any) -> Any:
 
 @intrinsic
 def find_slots(_: Any, arrays: Any, numbers: Any, k: Any) -> Any:
-    """slots[k : k + WIDTH] from the hits' squared distances; DOUBTFUL within the margin of a bin edge.
+    """slots[k : k + WIDTH] from the hits' squared distances.
 
-    arrays = (squares, hits, slots); numbers = (shift − margin, 2 margin, top slot). Returns non-zero for any doubt.
+    arrays = (squares, hits, slots); numbers = (shift − margin, 2 margin, top slot).
+    Returns a bit for each that is in doubt, because it is within the margin of a bin edge.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -90,11 +90,18 @@ def find_slots(_: Any, arrays: Any, numbers: Any, k: Any) -> Any:
         place = builder.select(builder.fcmp_ordered(">", place, floats(None)), place, floats(None))
         lower, upper = builder.fptosi(place, integers), builder.fptosi(builder.fadd(place, margin), integers)
         doubtful = builder.icmp_signed(">", upper, lower)
-        found = builder.or_(lower, builder.sext(doubtful, integers))
-        builder.store(found, vector_at(context, builder, *slots, args[2], WIDTH), align=4)
+        builder.store(lower, vector_at(context, builder, *slots, args[2], WIDTH), align=4)
         return _bits(builder, doubtful)
 
     return types.int64(arrays, numbers, types.int64), generate
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), generate
 
 
 @intrinsic
