@@ -18,6 +18,7 @@ SHOWN = {
     "map": "structure-map",
     "pdf": "pair-distribution",
     "sq": "static-structure-factor",
+    "total-scattering": "comparison",
     "msd": "msd",
     "conductivity": "charge-msd",
     "lifetime": "pair-lifetime",

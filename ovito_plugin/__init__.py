@@ -26,6 +26,7 @@ from .modifiers.smectic import SmecticOrderModifier
 from .modifiers.spatial import SpatialCorrelationFunctionModifier
 from .modifiers.structure_factor import StaticStructureFactorModifier
 from .modifiers.time_correlation import TimeCorrelationModifier
+from .modifiers.total_scattering import TotalScatteringModifier
 from .modifiers.van_hove import VanHoveModifier
 
 __all__ = [
@@ -50,6 +51,7 @@ __all__ = [
     "StaticStructureFactorModifier",
     "SystemObservablesModifier",
     "TimeCorrelationModifier",
+    "TotalScatteringModifier",
     "VanHoveModifier",
     "combine",
     "from_arrays",

@@ -105,6 +105,14 @@ boundaries = st.lists(st.booleans(), min_size=2, max_size=3).map(tuple)
 periodic_boundaries = st.sampled_from([(True, True), (True, True, True)])
 
 
+ONLY_3D = ("dielectric", "total-scattering")
+
+
+def elements_for(analysis, count):
+    """The property that total scattering cannot do without."""
+    return {"Particle_Type": (["Si", "O"] * count)[:count]} if analysis == "total-scattering" else {}
+
+
 def liquid(frame=0):
     return import_file(LIQUID).compute(frame)
 

@@ -10,14 +10,15 @@ import numpy as np
 
 from ..core.bins import whole
 from ..core.cell import Cell
-from ..core.limits import MAX_TABLE_ENTRIES, usable_memory
-from ..engines.scale import Scale
+from ..core.limits import MAX_TABLE_ENTRIES, three_digits, usable_memory
+from ..engines.scale import Scale, mean_spacing
 
 _REACH = {2: 10.0, 3: 5.0}  # Spacings, by the number of dimensions.
 _ORDERS = 3.2  # Of 2π over the spacing: beyond a liquid's third peak.
 _WAVE_VECTORS = 2.7e7  # Over all sets of weights.
 _FEWEST_POINTS, _MOST_POINTS = 2**20, 2**22  # That a grid may have, for a small system and for a large one.
 _MOST_BINS = 500
+LARGE_CELL = 64  # Particles. Fewer are taken for a crystal's unit cell.
 
 
 def cutoff(scale: Scale, start: float = 0.0) -> float:
@@ -29,6 +30,28 @@ def cutoff(scale: Scale, start: float = 0.0) -> float:
     )
     reach = min(reach, float(half)) if half > 1.5 * spacing else 0.6 * reach
     return reach if reach > 1.5 * start else start + reach
+
+
+def scattering_cutoff(scale: Scale, is_finite: bool) -> float:
+    """All of a finite object, with room for the last ripples. Otherwise as `cutoff`, but twice as far."""
+    from ..engines.scattering.distances import diameter
+
+    if is_finite:
+        return three_digits(1.1 * diameter(scale.frame) or scale.spacing, up=True)
+    cell, reach = scale.cell.reduced, 2 * _REACH[3] * scale.spacing
+    half = min(
+        d / 2 if periodic else max(d, cell.lengths.max()) / 2
+        for d, periodic in zip(cell.face_distances, cell.periodic, strict=True)
+    )
+    return three_digits(reach if all(cell.periodic) and scale.count < LARGE_CELL else min(reach, float(half)))
+
+
+def instrument_q_max(scale: Scale, angstroms: float, start: float) -> float:
+    """That of a usual instrument, unless the lengths cannot be those of atoms in ångström."""
+    low, high = 0.3 / angstroms, 100 / angstroms
+    is_atomic = low < mean_spacing(scale.cell, scale.count) < high or low < scale.spacing < high
+    q = 25 * angstroms if is_atomic else three_digits(50 / scale.spacing)
+    return q if q > 1.1 * start else 1.1 * start
 
 
 def distance_bins(scale: Scale, span: float, per_spacing: float, columns: int = 1) -> int:

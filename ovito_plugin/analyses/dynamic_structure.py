@@ -21,6 +21,7 @@ from ..core.steps import Steps, between
 from ..core.sums import Sums
 from ..engines.fourier.waves import Waves
 from ..engines.fourier.window import window_weights
+from ..engines.scattering.weights import Weights, amplitudes
 from ..engines.time.collective import BlockCorrelation, Products
 from ..engines.tracks.lags import Lags
 
@@ -79,7 +80,7 @@ class DynamicStructure:
     q_range: Bins
     hkl: tuple[int, ...]
     currents: bool
-    weighting: str
+    weights: Weights | None
     labels: tuple[str, ...]  # The types that get partials.
     budget: float  # In bytes.
     per_frame: bool = False  # The velocities are in lengths per frame.
@@ -157,12 +158,11 @@ class DynamicStructure:
     def _factors(self, species: Species, lengths: Array) -> Array:
         """f_A(q)/√(Σ_j f_j(q)²), by type and vector."""
         factors = np.ones((len(species.counts), 1))
-        if self.weighting != "none":
-            from ..engines.fourier.scattering import amplitudes
-
-            top = max(self.q_range.stop, math.ceil(lengths.max()))
+        if self.weights is not None:
+            unit = self.weights.angstroms
+            top = max(self.q_range.stop, unit * math.ceil(lengths.max() / unit))
             nodes = np.linspace(0, top, _FORM_FACTOR_NODES)
-            tables = [amplitudes(name, self.weighting, 0.0, top, len(nodes)) for name in species.labels]
+            tables = [amplitudes(name, self.weights, 0.0, top, len(nodes)) for name in species.labels]
             factors = np.array([np.interp(lengths, nodes, table) for table in tables])
         return factors / np.sqrt(np.einsum("t,tv->v", species.counts, factors**2))
 

@@ -18,6 +18,7 @@ from ..core.steps import Steps
 from ..core.sums import Sums
 from ..engines.fourier.exact import binned_products, require_affordable
 from ..engines.fourier.window import window_weights
+from ..engines.scattering.weights import Weights, amplitudes
 
 # Form factors are interpolated linearly between nodes this far apart (in 1/Å), which is good to 1e-7.
 _NODE_SPACING = 5e-4
@@ -43,7 +44,7 @@ class _Partial(NamedTuple):
 class StructureFactor:
     bins: Bins
     partial: bool
-    weighting: str
+    weights: Weights | None
     window: bool
     edge_correction: bool
     first_labels: tuple[str, ...]
@@ -72,12 +73,12 @@ class StructureFactor:
     def _factors(self, species: Species) -> Array:
         """f_A(q)/√(Σ_j f_j(q)²), by node and type."""
         factors = np.ones((2, len(species.counts)))
-        if self.weighting != "none":
-            from ..engines.fourier.scattering import amplitudes
-
+        if self.weights is not None:
             start, stop = self.bins.start, self.bins.stop
-            nodes = 2 + int(min(stop - start, 100) / _NODE_SPACING) if self.weighting == "xray" else 2
-            factors = np.column_stack([amplitudes(name, self.weighting, start, stop, nodes) for name in species.labels])
+            nodes = 2 + int(min((stop - start) / self.weights.angstroms, 100) / _NODE_SPACING) * (
+                self.weights.radiation == "xray"
+            )
+            factors = np.column_stack([amplitudes(name, self.weights, start, stop, nodes) for name in species.labels])
         return factors / np.sqrt((factors**2 * species.counts).sum(axis=1, keepdims=True))
 
     def finish(self, means: Sums) -> Results:

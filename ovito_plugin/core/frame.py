@@ -15,6 +15,7 @@ FLAT_IN_3D = (
     "All particles lie in one plane of a 3D cell, and the results are those of a 3D system. For a 2D simulation, "
     "mark the cell as 2D (--2d, or dimensions=2 in load)."
 )
+_NO_CELL, _OUTSIDE = "The data has no simulation cell.", "Particles lie outside the cell along an open direction."
 _MANY = 10
 
 
@@ -66,6 +67,10 @@ class Frame:
         return cls(_fitted(cell, positions, warnings), frozen(positions), fields, warnings, kept)
 
 
+def is_about_the_cell(warning: str) -> bool:
+    return warning.startswith((FLAT_IN_3D, _NO_CELL, _OUTSIDE))
+
+
 def lies_in_one_plane(cell: Cell | None, positions: Array) -> bool:
     """Whether many particles, and all that there are, lie in one plane parallel to a face of a 3D cell."""
     if cell is None or cell.dim == 2 or len(positions) < _MANY:
@@ -106,14 +111,9 @@ def require_finite_positions(positions: Array, cell: Cell | None) -> None:
 def _fitted(cell: Cell | None, positions: Array, warnings: list[str]) -> Cell:
     if cell is None:
         box = Cell.around(positions)
-        warnings.append(
-            f"The data has no simulation cell. Using the particles' {box.dim}D bounding box, with open boundaries."
-        )
+        warnings.append(f"{_NO_CELL} Using the particles' {box.dim}D bounding box, with open boundaries.")
         return box
     widened = cell.holding(positions)
     if widened is not cell and (growth := (widened.lengths / cell.lengths).max() - 1) > 0.01:
-        warnings.append(
-            f"Particles lie outside the cell along an open direction. The cell was widened by {growth:.1%} "
-            "to hold them, which lowers the density."
-        )
+        warnings.append(f"{_OUTSIDE} The cell was widened by {growth:.1%} to hold them, which lowers the density.")
     return widened

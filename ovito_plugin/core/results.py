@@ -41,7 +41,7 @@ class Table:
     error: Array | None = None
     unlike: bool = False  # The components are different quantities, each with a scale of its own.
     fits: tuple[Fit, ...] = ()
-    style: str = ""  # How to draw it: "relaxation", "growth", "decay", "spectrum", "peaks", "amount", or plainly.
+    style: str = ""  # To draw it as: "relaxation", "growth", "decay", "spectrum", "peaks", "amount", "comparison".
     muted: tuple[int, ...] = ()  # Curves that would dwarf the others, and are not drawn.
     gives: tuple[str, ...] = ()  # The attributes that are read from it,
     caption: tuple[str, ...] = ()  # and those in words.

@@ -66,6 +66,10 @@ def key(kind: str, *labels: str) -> str:
     return _SEPARATOR.join([kind, *labels])
 
 
+def key_parts(name: str) -> list[str]:
+    return name.split(_SEPARATOR)
+
+
 def labels_in(means: Sums, first: Sequence[str]) -> list[str]:
     """The first frame's types in their order, then those of later frames, sorted. Each has a key "type"."""
     prefix = key("type", "")

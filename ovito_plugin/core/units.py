@@ -32,6 +32,8 @@ _FIXED = {
     "degree": Unit.named("°", math.pi / 180),
     "siemens": Unit.named("S", 1.0),
     "metre": Unit.named("m", 1.0),
+    "barn": Unit.named("barn"),
+    "electron": Unit.named("electrons"),
 }
 
 

@@ -142,6 +142,14 @@ def weighting() -> Any:
     return choice(("none", "xray", "neutron"), "Weighting", "Input", "weights of the total, by each type's element")
 
 
+def isotopes() -> Any:
+    return text("Isotopes", "Input", "for neutrons, by type or element: H=D, H=0.5D, Li=Li-7", "natural")
+
+
+def idle_isotopes(modifier: Any, neutrons: tuple[str, ...] = ("neutron",)) -> dict[str, str]:
+    return idle_if(modifier.weighting not in neutrons, "weighting is not 'neutron'", "isotopes")
+
+
 def coordinates() -> Any:
     return choice(("auto", "wrapped", "unwrapped"), "Coordinates", "Input", "how the positions are stored")
 

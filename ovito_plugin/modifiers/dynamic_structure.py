@@ -12,7 +12,6 @@ from ..host.base import Modifier
 from ..host.checks import idle_if
 from ..host.driving.drivers import Pattern
 from ..host.driving.series_driver import SeriesDriver
-from ..host.reading import doubts
 from ..host.reading.particles import (
     TYPE_PROPERTY,
     VELOCITIES_PER_FRAME,
@@ -21,6 +20,7 @@ from ..host.reading.particles import (
     read_typed_frame,
     require_velocities,
 )
+from ..host.reading.scatterers import read_scatterers, weights_for
 
 if TYPE_CHECKING:
     from ..analyses.dynamic_structure import DynamicStructure
@@ -37,6 +37,7 @@ class DynamicStructureFactorModifier(Modifier):
 
     partial = p.partial_switch()
     weighting = p.weighting()
+    isotopes = p.isotopes()
     currents = p.switch(False, "Currents", "Input", "also correlate the longitudinal and the transverse current")
     q_min = p.number(0.0, "Minimum q", "Wave vectors", "start of the first shell, in 1/length", exclude_low=False)
     q_max = p.from_data(8.0, "Maximum q", "Wave vectors", "end of the last shell, in 1/length")
@@ -59,16 +60,18 @@ class DynamicStructureFactorModifier(Modifier):
 
     def _idle(self) -> dict[str, str]:
         reason = "direction_hkl takes each multiple of its vector"
-        return p.idle_time_step(self) | idle_if(any(self.direction_hkl) and self.q_max, reason, "q_bins")
+        along = idle_if(any(self.direction_hkl) and self.q_max, reason, "q_bins")
+        return p.idle_time_step(self) | along | p.idle_isotopes(self)
 
     def _read(self, data: DataCollection) -> Frame:
-        weighted, fields = self.weighting != "none", {}
+        fields = {}
         if self.currents:
             require_velocities(particles_of(data), "Write them to the trajectory, or turn currents off.")
             fields["velocity"] = read_property(particles_of(data), "Velocity")
-        types = TYPE_PROPERTY if self.partial or weighted else None
-        frame = read_typed_frame(data, types, self.only_selected, required=weighted, fields=fields)
-        frame.warnings += doubts.about(data, doubts.ELEMENTS) * weighted
+        if self.weighting != "none":
+            frame = read_scatterers(data, TYPE_PROPERTY, self.only_selected, fields)
+        else:
+            frame = read_typed_frame(data, TYPE_PROPERTY if self.partial else None, self.only_selected, fields=fields)
         frame.numbers["per frame"] = VELOCITIES_PER_FRAME in data.attributes
         return frame
 
@@ -88,7 +91,7 @@ class DynamicStructureFactorModifier(Modifier):
             q_range=Bins.checked(self.q_min, self.q_max, self.q_bins, ("q_min", "q_max")),
             hkl=p.whole_numbers(self, "direction_hkl"),
             currents=self.currents,
-            weighting=self.weighting,
+            weights=None if self.weighting == "none" else weights_for(self, first, self.q_max),
             labels=Species.of(first).labels if self.partial else (),
             budget=p.megabytes(self) * 1e6,
             per_frame=bool(first.numbers["per frame"]),

@@ -10,8 +10,8 @@ from ..core.species import Species
 from ..host import parameters as p
 from ..host.checks import idle_if
 from ..host.framewise import FramewiseModifier
-from ..host.reading import doubts
 from ..host.reading.particles import read_typed_frame
+from ..host.reading.scatterers import read_scatterers, weights_for
 
 if TYPE_CHECKING:
     from ..engines.scale import Scale
@@ -27,6 +27,7 @@ class StaticStructureFactorModifier(FramewiseModifier):
     partial = p.partial_switch()
     type_property = p.type_property()
     weighting = p.weighting()
+    isotopes = p.isotopes()
     q_min = p.number(0.0, "Minimum q", "Bins", "start of the first bin, in 1/length", exclude_low=False)
     q_max = p.from_data(10.0, "Maximum q", "Bins", "end of the last bin, in 1/length")
     bins = p.bin_count()
@@ -36,14 +37,13 @@ class StaticStructureFactorModifier(FramewiseModifier):
 
     def _idle(self) -> dict[str, str]:
         is_untyped = not self.partial and self.weighting == "none"
-        return super()._idle() | idle_if(is_untyped, "partial is off, and weighting is 'none'", "type_property")
+        untyped = idle_if(is_untyped, "partial is off, and weighting is 'none'", "type_property")
+        return super()._idle() | untyped | p.idle_isotopes(self)
 
     def _read(self, data: DataCollection) -> Frame:
-        weighted = self.weighting != "none"
-        types = self.type_property if self.partial or weighted else None
-        frame = read_typed_frame(data, types, self.only_selected, required=weighted)
-        frame.warnings += doubts.about(data, doubts.ELEMENTS) * weighted
-        return frame
+        if self.weighting != "none":
+            return read_scatterers(data, self.type_property, self.only_selected)
+        return read_typed_frame(data, self.type_property if self.partial else None, self.only_selected)
 
     def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
         from ..analyses import choices
@@ -58,7 +58,7 @@ class StaticStructureFactorModifier(FramewiseModifier):
         return StructureFactor(
             bins=Bins.checked(self.q_min, self.q_max, self.bins, ("q_min", "q_max")),
             partial=self.partial,
-            weighting=self.weighting,
+            weights=None if self.weighting == "none" else weights_for(self, first, self.q_max),
             window=self.apply_window,
             edge_correction=self.edge_correction,
             first_labels=Species.of(first).labels,

@@ -21,6 +21,9 @@ _LONGEST_NAME = 40
 
 
 def draw_curves(axes: Axes, table: Table, units: Units, log_log: bool = False) -> None:
+    if table.style == "comparison" and len(table.components) == 3:
+        _draw_comparison(axes, table, units)
+        return
     x, names = table.x_values, table.components or (table.y_label,)
     values, (shown, note) = table.measured.reshape(len(x), len(names)), _chosen(table)
     # A logarithmic axis has no t = 0, so it would not show a decay that is over within the first lag.
@@ -59,6 +62,20 @@ def draw_curves(axes: Axes, table: Table, units: Units, log_log: bool = False) -
         axes.legend(lines, labels, title=_legend_title(table, units), ncols=1 + len(lines) // 12, fontsize="small")
     if note:
         axes.set_title(note, fontsize="small")
+
+
+def _draw_comparison(axes: Axes, table: Table, units: Units) -> None:
+    """The points, the model, and below them the difference, on the same scale around a line of its own."""
+    x, (measured, model, difference) = table.x_values, np.nan_to_num(table.y.T)
+    base = min(measured.min(), model.min()) - difference.max() - 0.06 * np.ptp(measured)
+    axes.plot(x, measured, "o", color="tab:blue", markerfacecolor="none", markersize=3, markeredgewidth=0.5)
+    axes.plot(x, model, color="tab:red", linewidth=1.1)
+    axes.plot(x, base + difference, color="tab:green", linewidth=1.1)
+    axes.legend([*table.components[:2], "Difference, shifted down"], fontsize="small")
+    axes.axhline(base, color="grey", linewidth=0.6, zorder=1)
+    if table.error is not None:
+        axes.fill_between(x, model - table.error[:, 1], model + table.error[:, 1], color="tab:red", alpha=0.3, lw=0)
+    axes.set(xlabel=units.label(table.x_label), ylabel=units.label(table.y_label))
 
 
 def _focus(axes: Axes, x: Array, values: Array, style: str) -> None:

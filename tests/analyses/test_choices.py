@@ -11,10 +11,12 @@ from numpy.testing import assert_allclose
 from systems import (
     DATA,
     LIQUID,
+    ONLY_3D,
     System,
     assert_same_folders,
     column,
     compute,
+    elements_for,
     fcc,
     gas,
     grid_of,
@@ -83,12 +85,18 @@ def test_bins_are_no_finer_than_the_coordinates():
 @pytest.mark.parametrize("pbc", [(True, True, True), (True, False)])
 @pytest.mark.parametrize("name", CHOOSING)
 def test_metres_give_the_same_curves(name, pbc):
-    system = random_system(0, 60, pbc)
+    system = random_system(0, 60, pbc := (*pbc, True)[:3] if name in ONLY_3D else pbc)
     paths = system.positions + np.cumsum(np.random.default_rng(0).normal(0, 0.1, (8, 60, system.dim)), axis=0)
     one, other = (
         compute(
-            trajectory(unit * paths, unit * system.vectors, pbc=pbc, Orientation=[quaternions(0, 60)] * 8),
-            automatic(name),
+            trajectory(
+                unit * paths,
+                unit * system.vectors,
+                pbc=pbc,
+                Orientation=[quaternions(0, 60)] * 8,
+                **elements_for(name, 60),
+            ),
+            automatic(name, **({"q_max": 9 / unit, "weighting": "neutron"} if name == "total-scattering" else {})),
         )
         for unit in (1.0, 1e-10)
     )
@@ -118,7 +126,13 @@ def test_no_choice_runs_into_a_limit(name, kind, monkeypatch):
     monkeypatch.setattr("ovito_plugin.analyses.choices._FEWEST_POINTS", 2**15)
     system = awkward_systems()[kind]
     paths = system.positions + 0.001 * np.arange(3)[:, None, None]
-    frames = trajectory(paths, system.vectors, pbc=system.pbc, Orientation=[quaternions(0, system.count)] * 3)
+    frames = trajectory(
+        paths,
+        system.vectors,
+        pbc=system.pbc,
+        Orientation=[quaternions(0, system.count)] * 3,
+        **elements_for(name, system.count),
+    )
     result = compute(frames, automatic(name, **({"q": 1.0} if (name, kind) == ("van-hove", "two atoms") else {})))
     values = [np.array(table.y) for table in result.tables.values()] + [grid_of(result, key) for key in result.grids]
     assert any(np.isfinite(array).any() for array in values)

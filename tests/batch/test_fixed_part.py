@@ -59,7 +59,8 @@ def both_ways(command, tmp_path, monkeypatch):
 def test_every_analysis_reads_the_shortcut_as_it_does_a_whole_frame(analysis, both_ways):
     options = [*OPTIONS.get(analysis, ()), "--last-frame", 11]
     options += DIPOLE if analysis in ("orientation", "nematic") else ()
-    assert both_ways(analysis, *WATER, *options, "--molecules", "--atoms", "resid 20:150") > 6
+    options += ["--molecules"] * (analysis != "total-scattering")  # A molecule is no element.
+    assert both_ways(analysis, *WATER, *options, "--atoms", "resid 20:150") > 6
 
 
 @pytest.mark.parametrize(

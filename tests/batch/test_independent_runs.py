@@ -30,6 +30,7 @@ OPTIONS = {
     "map": ("--grid-spacing", 2),
     "pdf": ("--bins", 6),
     "sq": ("--q-max", 2, "--bins", 4),
+    "total-scattering": ("--types", "1=Na,2=Cl", "--q-max", 3, "--cutoff", 4),
     "van-hove": ("--q", 2, "--bins", 5, "--lag-count", 4),
     "conductivity": ("--temperature", 1),
     "lifetime": ("--cutoff", 2),

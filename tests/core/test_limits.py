@@ -9,10 +9,12 @@ import pytest
 from numpy.testing import assert_allclose
 from systems import (
     LIQUID,
+    ONLY_3D,
     RODS,
     System,
     assert_same_tables,
     compute,
+    elements_for,
     gas,
     grid_of,
     quaternions,
@@ -33,6 +35,7 @@ def settings_in(unit):
         "map": {"grid_spacing": 0.7 * unit, "property1": "Velocity", "vector_part": "transverse"},
         "pdf": {"cutoff": 4 * unit, "r_min": unit, "depth_axis": "b", "layers_hkl": (2, 1, 0)},
         "sq": {"q_max": 6 / unit},
+        "total-scattering": {"cutoff": 3 * unit, "q_max": 6 / unit, "weighting": "neutron"},
         "orientation": {"cutoff": 4 * unit, "bins": 8, "axis": "x"},
         "nematic": {"axis": "x"},
         "smectic": {},
@@ -52,7 +55,7 @@ def settings_in(unit):
 @pytest.mark.parametrize("pbc", [(True, True, True), (True, False, False), (True, False)])
 @pytest.mark.parametrize("name", COMMANDS)
 def test_metres_give_the_same_curves(name, pbc):
-    system = random_system(0, 80, pbc := (*pbc, False)[:3] if name == "dielectric" else pbc)  # That refuses 2D.
+    system = random_system(0, 80, pbc := (*pbc, False)[:3] if name in ONLY_3D else pbc)
     paths = system.positions + np.cumsum(np.random.default_rng(0).normal(0, 0.1, (12, 80, system.dim)), axis=0)
     results = []
     for unit in 1.0, 1e-10:
@@ -62,6 +65,7 @@ def test_metres_give_the_same_curves(name, pbc):
             "Charge": (-1.0) ** np.arange(80),
             "Radius": np.full(80, unit / 2),
             "Molecule_Identifier": 1 + np.arange(80) // 2,
+            **elements_for(name, 80),
         }
         frames = trajectory(unit * paths, unit * system.vectors, pbc=pbc, **properties)
         result = compute(frames, COMMANDS[name](**settings_in(unit)[name]), frame=1)
@@ -93,10 +97,11 @@ def uneven_systems():
 @pytest.mark.parametrize("name", [name for name in COMMANDS if hasattr(COMMANDS[name](), "average_frames")])
 def test_uneven_systems_give_a_result_or_a_reason(name, kind):
     system = uneven_systems()[kind]
-    data = system.data(Orientation=quaternions(0, 3000))
+    data = system.data(Orientation=quaternions(0, 3000), **elements_for(name, 3000))
     settings = {
         "spatial": {"direct_summation": True, "grid_spacing": system.width / 9},
         "map": {"grid_spacing": system.width / 9, "extent": 0.4 * system.width},
+        "total-scattering": {"cutoff": 5},
         "sq": {"q_max": 40 / system.volume ** (1 / 3)},
     }
     if kind in ("needle", "tilted"):

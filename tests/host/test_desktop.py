@@ -3,6 +3,7 @@
 import ctypes.util
 import glob
 import importlib.metadata
+import re
 import shutil
 import subprocess
 import sys
@@ -74,6 +75,10 @@ def film(tmp_path_factory):
     columns = ["Particle Identifier", "Particle Type", *vectors, "Orientation.W"]
     path = tmp_path_factory.mktemp("film") / "a.dump"
     export_file(pipeline_of(frames), str(path), "lammps/dump", columns=columns, multiple_frames=True)
+    text = re.sub(
+        r"(?m)^(\d+) ([01]) (?=\S+ \S)", lambda row: f"{row[1]} {row[2]} {'OH'[int(row[2])]} ", path.read_text()
+    )
+    path.write_text(text.replace("id type ", "id type element "))
     return path
 
 

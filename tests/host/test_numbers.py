@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from systems import compute, quaternions, trajectory
+from systems import compute, elements_for, quaternions, trajectory
 from traits.api import TraitError
 from walks import walk
 
@@ -23,6 +23,7 @@ BASE = {
     "map": {"grid_spacing": 2.0, "q_max": 2.0},
     "pdf": {"depth_axis": "c"},
     "sq": {"q_max": 2.0},
+    "total-scattering": {"cutoff": 3.0, "q_max": 4.0},
     "van-hove": {"q": 2.0, "distinct": True, "lag_count": 2},
     "fqt": {"q_max": 2.0, "currents": True},
     "conductivity": {"temperature": 1.0},
@@ -47,6 +48,7 @@ def frames():
     paths, atoms = walk(0, 6, 40), np.arange(40)
     turns = np.array([quaternions(t, 40) for t in range(6)])
     properties = {"Velocity": np.sin(paths), "Orientation": turns, "Charge": atoms % 2 - 0.5, "Mass": atoms + 1.0}
+    properties |= elements_for("total-scattering", 40)
     return trajectory(paths % 10, steps=10 * np.arange(6), Molecule_Identifier=1 + atoms // 2, **properties)
 
 

@@ -9,7 +9,17 @@ import ovito
 import ovito.traits
 import pytest
 import traits.api
-from systems import ROOT, assert_has_attributes, assert_same_folders, compute, gas, quaternions, refused, trajectory
+from systems import (
+    ROOT,
+    assert_has_attributes,
+    assert_same_folders,
+    compute,
+    elements_for,
+    gas,
+    quaternions,
+    refused,
+    trajectory,
+)
 
 import ovito_plugin
 from ovito_plugin.host.base import COMMANDS
@@ -41,6 +51,7 @@ def test_each_trait_has_a_widget_and_the_defaults_give_a_result(point):
         assert all([trait.label, trait.ovito_group, trait.desc]), name
     paths = gas(0, 60, (8, 8, 8)).positions + 0.01 * np.arange(4)[:, None, None]
     properties = {"Orientation": [quaternions(0, 60)] * 4, "Molecule_Identifier": 1 + np.arange(60) // 2}
+    properties |= elements_for(getattr(cls, "_command", ""), 60)
     result = compute(
         trajectory(paths, 8, Velocity=paths, Charge=(-1.0) ** np.arange(60), **properties),
         cls(**REQUIRED.get(point.attr, {})),

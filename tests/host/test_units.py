@@ -12,10 +12,12 @@ from scipy import constants
 from systems import (
     DATA,
     LIQUID,
+    ONLY_3D,
     WATER,
     column,
     compute,
     dump_text,
+    elements_for,
     gas,
     printed_value,
     quaternions,
@@ -65,6 +67,7 @@ def variants(length, time, charge, kt):
         "map": [{"property1": "Velocity", **grid}, {"property1": "Charge", "normalize_by_covariance": True, **grid}],
         "pdf": [{"cutoff": 4 * length, "depth_axis": "b"}, {"cutoff": 4 * length, "layers_hkl": (2, 1, 0)}],
         "sq": [{"q_max": 6 / length}],
+        "total-scattering": [{"cutoff": 3 * length, "q_max": 2.2 / length, "weighting": "neutron"}],
         "orientation": [{"cutoff": 4 * length, "bins": 8, "axis": "x", "function": f} for f in ("p2", "axes_angle")],
         "nematic": [{"axis": "x"}],
         "smectic": [{}, {"weight": "Charge"}],
@@ -94,6 +97,7 @@ def results_of(name, dim, is_scaled):
         "Radius": np.full(80, length / 2),
         "Particle_Type": 1 + np.arange(80) % 2,
         "Molecule_Identifier": 1 + np.arange(80) // 2,
+        **elements_for(name, 80),
     }
     frames, found = trajectory(length * paths, length * system.vectors, **properties), []
     for settings in variants(length, time, charge, kt).get(name, [{}]):
@@ -131,7 +135,7 @@ def test_every_output_has_a_dimension_and_a_title(name):
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("name", COMMANDS)
 def test_each_dimension_says_how_its_number_scales(name, dim):
-    dim = 3 if name == "dielectric" else dim  # It refuses 2D.
+    dim = 3 if name in ONLY_3D else dim
     for plain, scaled in zip(results_of(name, dim, False), results_of(name, dim, True), strict=True):
         for (quantity, before), (_, after) in zip(numbers_of(plain), numbers_of(scaled), strict=True):
             if not isinstance(before, str):

@@ -99,7 +99,7 @@ class FramewiseDriver(Driver[Sampled]):
         analysis = replace(measured.analysis, **self.presentation)
         results = measured.progress.average.results(analysis.finish, self.averaged)
         results.tables += time_series(measured.frames, measured.progress.rows, results.attributes)
-        results.chosen, results.units = measured.chosen, measured.units
+        results.chosen, results.units = measured.chosen | results.chosen, measured.units
         return results
 
     def _lead_up(

@@ -8,8 +8,7 @@ MASSES, ELEMENTS, MOLECULES = "Input.doubtful_masses", "Input.doubtful_elements"
 _WARNINGS = {
     MASSES: "The masses were guessed from the atoms' names, and may be wrong: {}. Give a topology that has them, such "
     "as a TPR, PSF or prmtop file (--topology).",
-    ELEMENTS: "The weights rest on elements that may be wrong: {}. Name the elements with --types, or use the "
-    "weighting 'none'.",
+    ELEMENTS: "The weights rest on elements that may be wrong: {}. Name the elements with --types.",
     MOLECULES: "The molecules were guessed to be the residues, but {}. Give a topology with bonds (--topology), or "
     "set molecules_by to 'residues' to confirm this.",
 }

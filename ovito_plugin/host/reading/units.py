@@ -5,7 +5,10 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
+
+from ovito.data import DataCollection
 
 from ...core.units import FRAME, Unit, Units, systems, unit_named
 from ...engines.tracks.clock_names import unit_of
@@ -34,6 +37,18 @@ def system_of(attributes: Mapping[str, Any]) -> str:
         with suppress(OSError), open(path, "rb") as file:
             return "unknown" if keeps_its_own_units(file.read(400)) else name
     return name
+
+
+def angstroms_in_a_length(data: DataCollection) -> float:
+    """1 if the unit is not known. All formats that are known by their names come out in ångström."""
+    stated = {item.identifier: item.value for item in data.objects[:] if item.identifier in (SYSTEM, LENGTH_UNIT)}
+    return _angstroms(stated.get(SYSTEM, "unknown"), stated.get(LENGTH_UNIT))
+
+
+@lru_cache(maxsize=8)
+def _angstroms(system: str, named: str | None) -> float:
+    unit = systems().get(system, Units())["length"] if named is None else unit_named("length", named)
+    return (unit.si or 1e-10) / 1e-10
 
 
 def keeps_its_own_units(dcd_header: bytes) -> bool:

@@ -1,0 +1,1 @@
+"""Scattering as an instrument sees it: weights, sine transforms and measured curves."""

@@ -1,0 +1,186 @@
+"""A measured curve: which of the total-scattering functions it is, and what its header says."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.records import split
+from .columns import FEWEST_POINTS, Columns, read_columns, require_numbers
+
+STRUCTURE, INTERFERENCE, REDUCED_PDF = "total-structure-factor", "interference-function", "reduced-pdf"
+REDUCED_STRUCTURE = "reduced-structure-factor"  # Q(S − 1).
+EXCESS = "excess"  # S − 1.
+
+_ENDINGS = {"gr": REDUCED_PDF, "sq": STRUCTURE, "fq": REDUCED_STRUCTURE, "mint01": INTERFERENCE}
+_X_LABEL = re.compile(r"(?i)(distance |wave ?(vector|number) )?(?P<symbol>[rq])(?![a-z]{3})(?![a-z]\b)")
+_Y_LABELS = (  # Without blanks, in lower case.
+    (REDUCED_STRUCTURE, r"q[*·]?[(\[]s(\(q\))?-1|q[*·]?i\(q\)|f(\(q\))?[(\[/].*(aa|å|a|nm)\W*-1|f(\(q\))?[(\[]1/"),
+    (EXCESS, r"[(\[]?s(\(q\)|_?q)?-1"),
+    (STRUCTURE, r"s(\(q\)|_?q)?(?![a-z])"),
+    (INTERFERENCE, r".*barn|interference"),
+    (REDUCED_PDF, r"g(\(r\)|_?r)?(?![a-z])"),
+)
+
+
+@dataclass(frozen=True)
+class Measured:
+    """As it is read, its lengths are in ångström."""
+
+    name: str
+    kind: str
+    x: Array
+    y: Array
+    radiation: str | None
+    q_min: float | None
+    q_max: float | None
+    q_damp: float | None
+    warnings: tuple[str, ...]
+
+    @property
+    def q_range(self) -> tuple[float | None, float | None]:
+        """That of the header. A curve in Q also tells its own end."""
+        return self.q_min, self.q_max or (None if self.kind == REDUCED_PDF else float(self.x[-1]))
+
+    def in_unit(self, angstroms: float) -> "Measured":
+        """For data whose unit of length is so many ångström."""
+        x, y = {REDUCED_PDF: (-1, 2), REDUCED_STRUCTURE: (1, 1)}.get(self.kind, (1, 0))
+        q_min, q_max, q_damp = (q and q * angstroms for q in (self.q_min, self.q_max, self.q_damp))
+        return replace(self, x=self.x * angstroms**x, y=self.y * angstroms**y, q_min=q_min, q_max=q_max, q_damp=q_damp)
+
+
+def read_measured(name: str, kind: str) -> Measured:
+    """`kind` may be "auto"."""
+    path = Path(name.strip()).expanduser()
+    try:
+        return _read(path.absolute(), kind, path.stat().st_mtime_ns if path.exists() else 0)
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"measured_file cannot be read ({error}). Check its name and its permissions.") from None
+
+
+@lru_cache(maxsize=2)
+def _read(path: Path, kind: str, version: int) -> Measured:
+    columns = read_columns(path)
+    header, ending = "\n".join(columns.header), re.sub(r"\.(gz|bz2|xz|txt)$", "", path.name.lower()).rpartition(".")[2]
+    place, x_label, y_label = _labels(columns)
+    require_numbers(path, columns, [place, place + 1])
+    own = _own_kind(columns, ending, x_label, y_label)
+    if kind == "auto" and own is None:
+        raise InputError(
+            f"Neither the name nor the header of '{path.name}' tells which curve it holds. Set measured_kind: "
+            f"'{REDUCED_PDF}' for 4πrρ(g - 1), '{STRUCTURE}' for S(Q), '{REDUCED_STRUCTURE}' for Q(S - 1), or "
+            f"'{INTERFERENCE}' for Keen's F(Q)."
+        )
+    if kind == "auto" or (kind == STRUCTURE and own in (REDUCED_STRUCTURE, EXCESS)):
+        kind = own or kind
+    symbol = axis["symbol"].lower() if (axis := _X_LABEL.match(x_label)) else None
+    if symbol not in (None, "r" if kind == REDUCED_PDF else "q"):
+        raise InputError(f"'{path.name}' has a column '{x_label}', so it is no '{kind}'. Set measured_kind.")
+    x, y, warnings = _points(path, columns, place, kind)
+    if re.search(r"(?i)(?<![a-z])nm", x_label):
+        x, y = (10 * x, y / 100) if kind == REDUCED_PDF else (x / 10, y / (10 if kind == REDUCED_STRUCTURE else 1))
+    if kind == REDUCED_PDF:
+        _require_reduced(path, x, y)
+    elif kind == STRUCTURE and y.min() < 0 and abs(np.median(y[len(y) // 2 :])) < 0.2:
+        kind = EXCESS
+        warnings.append(f"The curve in '{path.name}' levels at 0, and S(Q) does at 1. It is compared as S(Q) - 1.")
+    radiation = _radiation(header) or ("neutron" if ending == "mint01" or "barn" in y_label.lower() else None)
+    q_min, q_max, q_damp = (_setting(header, name) for name in ("min", "max", "damp"))
+    return Measured(path.name, kind, x, y, radiation, q_min, q_max, q_damp, tuple(warnings))
+
+
+def _labels(columns: Columns) -> tuple[int, str, str]:
+    """Which column is x; its label, and that of the next. A column of row numbers may stand before them."""
+    values = columns.values
+    for line in reversed(columns.header[-3:]):
+        text = re.sub(r"^\W*#L\b|^[#%!\s]+", "", line).replace("|", "\t")
+        names = split(text, columns.delimiter.replace("|", "\t"))
+        if len(names) < 2 or columns.delimiter == " ":
+            names = split(text, " ") if '"' in text else re.split(r"\s*,\s*|(?<![\s-])\s+(?![\s(\[/-])", text.strip())
+        names = [name for name in names if name]
+        for place, name in enumerate(names[: min(2, values.shape[1] - 1)]):
+            if _X_LABEL.match(name) and len(names) > place + 1 and "=" not in text:
+                return place or _counts_rows(values), name, names[place + 1]
+    return _counts_rows(values), "", ""
+
+
+def _counts_rows(values: Array) -> int:
+    return int(values.shape[1] > 2 and values[0, 0] in (0, 1) and (np.diff(values[:, 0]) == 1).all())
+
+
+def _own_kind(columns: Columns, ending: str, x_label: str, y_label: str) -> str | None:
+    """Keen's F(Q) is not diffpy's, so that label tells nothing without a unit."""
+    label, axis = re.sub(r"\s", "", y_label.lower()), _X_LABEL.match(x_label)
+    by_label = next((kind for kind, pattern in _Y_LABELS if re.match(pattern, label)), None)
+    if by_label or (axis and axis["symbol"] in "rR"):
+        return by_label or REDUCED_PDF
+    stated = re.search(r"(?im)^\W*outputtypes?\s*=\s*(gr|sq|fq)\W*$", "\n".join(columns.header))
+    # RMCProfile's files have diffpy's endings and Keen's functions. They begin with the number of points.
+    if ending == "fq" and [line.strip() for line in columns.header[:1]] == [str(len(columns.rows))]:
+        return None
+    by_name = _ENDINGS.get(ending) or (ending if ending in (STRUCTURE, INTERFERENCE) else None)
+    return by_name or (_ENDINGS[stated[1].lower()] if stated else None)
+
+
+def _points(path: Path, columns: Columns, place: int, kind: str) -> tuple[Array, Array, list[str]]:
+    """By rising x, without gaps and without the zeros that pad a curve in Q."""
+    values, lines = columns.values[:, place:], np.array([row.line for row in columns.rows])
+    x, y = values[:, 0], values[:, 1]
+    kept, warnings = np.isfinite(x) & np.isfinite(y), []
+    if not kept.all():
+        warnings.append(
+            f"Left out {(~kept).sum()} line(s) of '{path.name}' that lack a number, first line {lines[~kept][0]}."
+        )
+    if kind != REDUCED_PDF:
+        filled = np.flatnonzero(kept & (y != 0))
+        kept[: filled.min(initial=len(y))] = kept[filled.max(initial=0) + 1 :] = False
+    kept[1:] &= (values[1:, :2] != 0).any(axis=1)
+    order = np.flatnonzero(kept)[np.argsort(x[kept], kind="stable")]
+    x, y = x[order], y[order]
+    if np.count_nonzero(y) < FEWEST_POINTS or x[0] < 0:
+        fault = "fewer than five points that are not 0" if np.count_nonzero(y) < FEWEST_POINTS else "a negative r or Q"
+        raise InputError(f"'{path}' has {fault}. Its first column must be r or Q, and its second the curve.")
+    if len(repeated := np.flatnonzero(np.diff(x) == 0)):
+        first, second = lines[order][repeated[0] : repeated[0] + 2]
+        raise InputError(
+            f"Lines {first} and {second} of '{path}' are both for {x[repeated[0]]:g}. Keep one curve in the file, "
+            "with r or Q in its first column. If commas part the columns, decimals need a point."
+        )
+    return x, y, warnings
+
+
+def _require_reduced(path: Path, r: Array, y: Array) -> None:
+    """4πrρ(g − 1) starts at 0 and falls. The other functions of r that share its letter do not."""
+    start = y[(r > 0) & (r < 0.6)]
+    is_level = len(start) > 3 and r[0] < 0.3 and np.ptp(start) < -0.1 * start.mean()
+    # That of a nanoparticle has no mean density subtracted, but it falls to 0 again.
+    is_positive = y.min() > -0.02 * y.max() and np.median(y[-len(y) // 10 :]) > 0.05 * y.max()
+    if is_level or is_positive:
+        like = "level and negative near r = 0, as Keen's G(r) is" if is_level else "positive throughout, as g(r) is"
+        raise InputError(
+            f"The curve in '{path.name}' is {like}. The comparison is with 4πrρ(g - 1). Convert it, or give the "
+            "measured S(Q) instead."
+        )
+
+
+def _radiation(header: str) -> str | None:
+    """What a key says; or else the only one that is named at all."""
+    words = {"xray": r"x-?rays?|pdfgetx2", "neutron": r"neutrons?|pdfgetn"}
+    for before in r"\b(mode|radiation|stype|source|probe)\s*[=:]\s*", r"\b":
+        named = [name for name, word in words.items() if re.search(rf"(?i){before}({word})\b", header)]
+        if len(named) == 1:
+            return named[0]
+    return None
+
+
+def _setting(header: str, name: str) -> float | None:
+    found = re.search(
+        rf"(?i)(?<![a-z_])q[_ ]?{name}\s*[=:][\s;,\"]*(\d+(?:[.,]\d+)?(?:e[+-]?\d\d?)?)(.{{0,4}})", header
+    )
+    return None if found is None else float(found[1].replace(",", ".")) / (10 if "nm" in found[2] else 1)

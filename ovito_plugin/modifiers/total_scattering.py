@@ -1,0 +1,143 @@
+import math
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from ovito.data import DataCollection
+
+from ..analyses.lifecycle import FramewiseAnalysis
+from ..core.bins import Bins
+from ..core.dimensions import LENGTH
+from ..core.errors import InputError
+from ..core.frame import Frame, is_about_the_cell
+from ..host import parameters as p
+from ..host.checks import idle_if
+from ..host.framewise import FramewiseModifier
+from ..host.reading.scatterers import ANGSTROMS, read_scatterers, weights_for
+
+if TYPE_CHECKING:
+    from ..engines.scale import Scale
+    from ..engines.scattering.measured import Measured
+
+_KINDS = ("total-structure-factor", "interference-function", "reduced-pdf")
+
+
+class TotalScatteringModifier(FramewiseModifier):
+    """X-ray and neutron total scattering, S(Q) and G(r), and their comparison with a measurement."""
+
+    _command = "total-scattering"
+    _outputs = (*_KINDS, "comparison")
+    _from_data: ClassVar = {"cutoff": LENGTH, "q_min": LENGTH**-1, "q_max": LENGTH**-1}
+
+    weighting = p.choice(
+        ("auto", "xray", "neutron"),
+        "Radiation",
+        "Input",
+        "auto takes that of the measured file; or else neutrons if there are isotopes, and X-rays if not",
+    )
+    isotopes = p.isotopes()
+    type_property = p.type_property()
+
+    cutoff = p.from_data(0.0, "Cutoff", "Ranges", "end of G(r), and of the pairs that make S(Q)")
+    edge_correction = p.switch(
+        True, "Edge correction", "Ranges", "take an open cell for a piece of bulk; turn it off for a nanoparticle"
+    )
+
+    q_min = p.from_data(0.0, "Minimum Q", "Instrument", "start of S(Q) and of its transform, in 1/length")
+    q_max = p.from_data(0.0, "Maximum Q", "Instrument", "their end, in 1/length")
+    window = p.choice(("none", "lorch"), "Window", "Instrument", "damps the ripples of G(r)", **p.PRESENTATION)
+    q_damp = p.number(
+        0.0, "Q damp", "Instrument", "the resolution in Q, by which G(r) fades", exclude_low=False, **p.PRESENTATION
+    )
+
+    measured_file = p.text("Measured file", "Measurement", "a .gr, .sq, .fq or .mint01 file, or plain columns", "none")
+    measured_kind = p.choice(
+        ("auto", *_KINDS, "reduced-structure-factor"), "Its curve", "Measurement", "the last one is Q (S - 1)"
+    )
+    compare_min = p.number(0.0, "Compare from", "Measurement", "lowest r or Q of the comparison", exclude_low=False)
+    compare_max = p.number(0.0, "Compare to", "Measurement", "the highest; 0 takes all", exclude_low=False)
+
+    def _idle(self) -> dict[str, str]:
+        unmeasured = idle_if(
+            not self.measured_file.strip(), "there is no measured_file", "measured_kind", "compare_min", "compare_max"
+        )
+        return super()._idle() | unmeasured | p.idle_isotopes(self, ("auto", "neutron"))
+
+    def _presentation(self) -> dict[str, Any]:
+        return {"window": self.window, "q_damp": self.q_damp}
+
+    def _read(self, data: DataCollection) -> Frame:
+        frame = read_scatterers(data, self.type_property, self.only_selected)
+        if self._is_finite(frame):
+            frame.warnings[:] = [text for text in frame.warnings if not is_about_the_cell(text)]
+        elif frame.cell.dim == 2:
+            raise InputError(
+                "Total scattering is for 3D samples, and the cell is 2D. Use sq; or, for a flat molecule in an open "
+                "cell, turn edge_correction off."
+            )
+        return frame
+
+    def _is_finite(self, frame: Frame) -> bool:
+        return not (self.edge_correction or any(frame.cell.periodic))
+
+    def _measured(self, first: Frame) -> "Measured | None":
+        from ..engines.scattering.measured import read_measured
+
+        if not self.measured_file.strip():
+            return None
+        return read_measured(self.measured_file, self.measured_kind).in_unit(first.numbers[ANGSTROMS])
+
+    def _open_settings(self) -> list[str]:
+        names = [name for name in super()._open_settings() if name != "q_min" or self.measured_file]
+        return names + ["weighting"] * (self.weighting == "auto")
+
+    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
+        from ..analyses import choices
+
+        measured = self._measured(scale.frame)
+        q_min, q_max = (None, None) if measured is None else measured.q_range
+        compared = self.compare_max * (measured is not None and measured.kind == "reduced-pdf")
+        found = {
+            "cutoff": self.cutoff or max(choices.scattering_cutoff(scale, self._is_finite(scale.frame)), compared),
+            "q_min": q_min,
+            "q_max": q_max or choices.instrument_q_max(scale, scale.frame.numbers[ANGSTROMS], self.q_min),
+            "weighting": (measured and measured.radiation) or ("neutron" if self.isotopes else "xray"),
+        }
+        return {name: value for name, value in found.items() if value and name in self._open_settings()}
+
+    def _analysis(self, first: Frame) -> FramewiseAnalysis:
+        from ..analyses.choices import LARGE_CELL
+        from ..analyses.comparison import compared_part
+        from ..analyses.total_scattering import TotalScattering
+        from ..engines.scattering.diffraction import reach_for
+        from ..engines.scattering.distances import Distances
+
+        Bins.checked(self.q_min, self.q_max, 1, ("q_min", "q_max"))
+        weights, measured = weights_for(self, first, self.q_max), self._measured(first)
+        if measured is not None:
+            is_in_r, wanted = measured.kind == "reduced-pdf", (self.compare_min, self.compare_max)
+            covered = (0.0, self.cutoff) if is_in_r else (self.q_min, self.q_max)
+            measured = compared_part(measured, covered, wanted, "cutoff" if is_in_r else "q_max")
+        reach = None if self._is_finite(first) else reach_for(self.cutoff, self.q_max)
+        cell = first.cell.reduced
+        repeats = [length for length, periodic in zip(cell.lengths.tolist(), cell.periodic, strict=True) if periodic]
+        return TotalScattering(
+            distances=Distances.for_frame(first, reach, self.cutoff, self.q_max, self.edge_correction),
+            weights=weights,
+            cutoff=self.cutoff,
+            q_min=self.q_min,
+            q_max=self.q_max,
+            window=self.window,
+            q_damp=self.q_damp,
+            measured=measured,
+            own_image=min(repeats) if repeats and first.count >= LARGE_CELL else math.inf,
+            doubts=self._doubts(first, measured),
+        )
+
+    def _doubts(self, first: Frame, measured: "Measured | None") -> tuple[str, ...]:
+        from ..analyses import vacuum
+
+        found = () if self._is_finite(first) else vacuum.scattering_doubts(first)
+        if measured is not None and measured.radiation not in (None, self.weighting):
+            found += (f"weighting is '{self.weighting}', but '{measured.name}' says {measured.radiation}. Check it.",)
+        if self.isotopes and self.weighting == "xray" and measured is not None and measured.radiation == "xray":
+            found += ("isotopes has no effect, because weighting is not 'neutron'.",)
+        return found
