@@ -73,6 +73,8 @@ PLAIN = {
     "bare.fq": lambda: rows("fq"),
     "a.csv": lambda: "r,G(r)\n" + rows(G, "{:g},{:.8g}\n"),
     "pandas.csv": lambda: ",Q,S(Q)\n" + rows(S, "{n},{:g},{:.8g}\n"),
+    "turned.csv": lambda: "error,S(Q),Q\n" + rows(S, "0.1,{1:.8g},{0:g}\n"),
+    "indented.tsv": lambda: "\tr\tG\n" + rows(G, "\t{:g}\t{:.8g}\n"),
     "german.csv": lambda: ("Probe 1;;\nQ [1/Å];S(Q);Fehler\n" + comma(rows(S, "{:g};{:.8g};\r\n"))).encode("cp1252"),
     "quoted.csv": lambda: '"r (Å)","G (Å⁻²)"\n' + comma(rows(G, '"{:g}"|"{:.8g}"\n')).replace("|", ","),
     "excel.txt": lambda: ("r\tG(r)\n\n" + comma(rows(G, "{:g}\t{:.8g}\r\n")) + "\t\nEnd\n").encode("utf-16"),
@@ -169,6 +171,8 @@ def test_a_missing_file(command):
     "name, make, settings, message",
     [
         ("a.gr", lambda: with_line(rows(G), 40, "2.7 nan"), {}, "Left out 1 line.* first line 40"),
+        ("a.gr", lambda: with_line(rows(G, "{:g},{:g},0.1\n"), 1, ",0.5,0.1"), {}, "Left out 1 line.* first line 1"),
+        ("a.gr", lambda: rows(G, "{:g};{:g}\n") + "#DIV/0!;1", {}, "Left out 1 line"),
         ("a.sq", lambda: rows("excess"), {}, r"compared as S\(Q\) - 1"),
         ("a.gr", lambda: rows(G), {"cutoff": 5, "compare_max": 8}, "Raise cutoff"),
         ("a.gr", lambda: "mode = xray\n" + rows(G), {}, "but 'a.gr' says xray"),

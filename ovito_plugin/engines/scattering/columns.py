@@ -1,7 +1,9 @@
 """The columns of numbers in a measured file, whatever its header, separator and decimal sign."""
 
+import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -17,8 +19,9 @@ from ...core.records import Record, Records, split
 FEWEST_POINTS = 5
 _DELIMITERS = "\t; ,|"  # A comma is a decimal sign if another of them parts the numbers.
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?")
-_MISSING = re.compile(r"(?i)|[+-]?(nan|inf)|#?n/?a|null|none|-+")
-_COMMENT = re.compile(r"\s*(#(?!N/A)|[%!@]|//)")
+_FAILED = r"#(N/A|[A-Z/0]+[!?])"  # A spreadsheet's formula.
+_MISSING = re.compile(rf"(?i)|[+-]?(nan|inf(inity)?)|n/?a|null|none|-+|{_FAILED}")
+_COMMENT = re.compile(rf"\s*((?!{_FAILED})#|[%!@]|//)")
 
 
 class Columns(NamedTuple):
@@ -54,7 +57,7 @@ def read_columns(path: Path) -> Columns:
     start, delimiter = found
     fields = [_fields(line.text, delimiter) for line in body[start:]]
     width = max(map(len, fields[:FEWEST_POINTS]))
-    while not any(map(_NUMBER.fullmatch, fields[-1][:1])):  # A footer.
+    while not _is_row(fields[-1]):  # A footer.
         fields.pop()
     values = np.full((len(fields), width), np.nan)
     for row, words in zip(values, fields, strict=True):
@@ -80,9 +83,18 @@ def _unreadable(path: Path, row: Record, fault: str) -> InputError:
 
 
 def _fields(text: str, delimiter: str) -> list[str]:
-    """Without a remark at the end, and without empty fields at either end."""
-    text = re.split(r"\s[#!](?!N/A)", text)[0].strip(" \t" + delimiter)
+    """Without a remark at the end, and without empty fields there."""
+    text = text if text.isascii() else unicodedata.normalize("NFKC", text)
+    text = re.split(rf"\s(?!{_FAILED})[#!]", text)[0].rstrip(" \t" + delimiter)
     return split(text.replace("|", ";"), ";") if delimiter == "|" else split(text, delimiter)
+
+
+def _is_row(words: list[str]) -> bool:
+    """Also one whose first number is missing or damaged."""
+    if not words or _NUMBER.fullmatch(words[0]):
+        return bool(words)
+    is_meant = _MISSING.fullmatch(words[0]) or re.search(r"\d[.,]\d", words[0])
+    return bool(is_meant) and any(map(_NUMBER.fullmatch, words[1:]))
 
 
 def _value(word: str) -> float:
@@ -95,7 +107,8 @@ def _start(lines: Sequence[Record]) -> tuple[int, str] | None:
 
     def width(line: Record, delimiter: str) -> int:
         words = _fields(line.text, delimiter)
-        return len(words) * (len(words) > 1 and all(map(_NUMBER.fullmatch, words[:2])))
+        numbers = list(itertools.dropwhile(lambda word: not word, words))[:2]
+        return len(words) * (len(numbers) == 2 and all(map(_NUMBER.fullmatch, numbers)))
 
     for start in range(len(lines) - FEWEST_POINTS + 1):
         for delimiter in _DELIMITERS:
@@ -103,7 +116,7 @@ def _start(lines: Sequence[Record]) -> tuple[int, str] | None:
             if first and all(width(line, delimiter) == first for line in lines[start + 1 : start + FEWEST_POINTS]):
                 for earlier in reversed(lines[:start]):  # A gap or a fault may be among the first rows.
                     words = _fields(earlier.text, delimiter)
-                    if len(words) != first or not _NUMBER.fullmatch(words[0]):
+                    if not _is_row(words) or (len(words) != first and not re.search(r"\d[.,]\d", words[0])):
                         break
                     start -= 1
                 return start, delimiter

@@ -68,8 +68,8 @@ def read_measured(name: str, kind: str) -> Measured:
 def _read(path: Path, kind: str, version: int) -> Measured:
     columns = read_columns(path)
     header, ending = "\n".join(columns.header), re.sub(r"\.(gz|bz2|xz|txt)$", "", path.name.lower()).rpartition(".")[2]
-    place, x_label, y_label = _labels(columns)
-    require_numbers(path, columns, [place, place + 1])
+    places, x_label, y_label = _labels(columns)
+    require_numbers(path, columns, places)
     own = _own_kind(columns, ending, x_label, y_label)
     if kind == "auto" and own is None:
         raise InputError(
@@ -82,7 +82,7 @@ def _read(path: Path, kind: str, version: int) -> Measured:
     symbol = axis["symbol"].lower() if (axis := _X_LABEL.match(x_label)) else None
     if symbol not in (None, "r" if kind == REDUCED_PDF else "q"):
         raise InputError(f"'{path.name}' has a column '{x_label}', so it is no '{kind}'. Set measured_kind.")
-    x, y, warnings = _points(path, columns, place, kind)
+    x, y, warnings = _points(path, columns, places, kind)
     if re.search(r"(?i)(?<![a-z])nm", x_label):
         x, y = (10 * x, y / 100) if kind == REDUCED_PDF else (x / 10, y / (10 if kind == REDUCED_STRUCTURE else 1))
     if kind == REDUCED_PDF:
@@ -95,29 +95,35 @@ def _read(path: Path, kind: str, version: int) -> Measured:
     return Measured(path.name, kind, x, y, radiation, q_min, q_max, q_damp, tuple(warnings))
 
 
-def _labels(columns: Columns) -> tuple[int, str, str]:
-    """Which column is x; its label, and that of the next. A column of row numbers may stand before them."""
+def _labels(columns: Columns) -> tuple[list[int], str, str]:
+    """The columns of x and y, and their labels. Empty columns and row numbers may stand before them."""
     values = columns.values
+    filled = np.flatnonzero(np.isfinite(values).any(axis=0)).tolist()
+    counts_rows = len(filled) > 2 and values[0, filled[0]] in (0, 1) and (np.diff(values[:, filled[0]]) == 1).all()
     for line in reversed(columns.header[-3:]):
         text = re.sub(r"^\W*#L\b|^[#%!\s]+", "", line).replace("|", "\t")
         names = split(text, columns.delimiter.replace("|", "\t"))
         if len(names) < 2 or columns.delimiter == " ":
             names = split(text, " ") if '"' in text else re.split(r"\s*,\s*|(?<![\s-])\s+(?![\s(\[/-])", text.strip())
         names = [name for name in names if name]
-        for place, name in enumerate(names[: min(2, values.shape[1] - 1)]):
-            if _X_LABEL.match(name) and len(names) > place + 1 and "=" not in text:
-                return place or _counts_rows(values), name, names[place + 1]
-    return _counts_rows(values), "", ""
+        places = filled[bool(counts_rows and len(names) < len(filled)) :]
+        # In a title, a word may look like a label. So x is sought further on only if each column has a name.
+        candidates = names if len(names) == len(places) else names[:1]
+        x = next((n for n, name in enumerate(candidates) if _X_LABEL.match(name)), None)
+        if x is not None and len(names) > 1 and "=" not in text:
+            others = [n % min(len(names), len(places)) for n in range(x + 1, x + min(len(names), len(places)))]
+            y = next((n for n in others if _kind_of(names[n])), others[0])
+            return [places[x], places[y]], names[x], names[y]
+    return filled[int(counts_rows) :][:2], "", ""
 
 
-def _counts_rows(values: Array) -> int:
-    return int(values.shape[1] > 2 and values[0, 0] in (0, 1) and (np.diff(values[:, 0]) == 1).all())
+def _kind_of(label: str) -> str | None:
+    return next((kind for kind, pattern in _Y_LABELS if re.match(pattern, re.sub(r"\s", "", label.lower()))), None)
 
 
 def _own_kind(columns: Columns, ending: str, x_label: str, y_label: str) -> str | None:
     """Keen's F(Q) is not diffpy's, so that label tells nothing without a unit."""
-    label, axis = re.sub(r"\s", "", y_label.lower()), _X_LABEL.match(x_label)
-    by_label = next((kind for kind, pattern in _Y_LABELS if re.match(pattern, label)), None)
+    by_label, axis = _kind_of(y_label), _X_LABEL.match(x_label)
     if by_label or (axis and axis["symbol"] in "rR"):
         return by_label or REDUCED_PDF
     stated = re.search(r"(?im)^\W*outputtypes?\s*=\s*(gr|sq|fq)\W*$", "\n".join(columns.header))
@@ -128,9 +134,9 @@ def _own_kind(columns: Columns, ending: str, x_label: str, y_label: str) -> str 
     return by_name or (_ENDINGS[stated[1].lower()] if stated else None)
 
 
-def _points(path: Path, columns: Columns, place: int, kind: str) -> tuple[Array, Array, list[str]]:
+def _points(path: Path, columns: Columns, places: list[int], kind: str) -> tuple[Array, Array, list[str]]:
     """By rising x, without gaps and without the zeros that pad a curve in Q."""
-    values, lines = columns.values[:, place:], np.array([row.line for row in columns.rows])
+    values, lines = columns.values[:, places], np.array([row.line for row in columns.rows])
     x, y = values[:, 0], values[:, 1]
     kept, warnings = np.isfinite(x) & np.isfinite(y), []
     if not kept.all():
@@ -140,7 +146,7 @@ def _points(path: Path, columns: Columns, place: int, kind: str) -> tuple[Array,
     if kind != REDUCED_PDF:
         filled = np.flatnonzero(kept & (y != 0))
         kept[: filled.min(initial=len(y))] = kept[filled.max(initial=0) + 1 :] = False
-    kept[1:] &= (values[1:, :2] != 0).any(axis=1)
+    kept[1:] &= (values[1:] != 0).any(axis=1)
     order = np.flatnonzero(kept)[np.argsort(x[kept], kind="stable")]
     x, y = x[order], y[order]
     if np.count_nonzero(y) < FEWEST_POINTS or x[0] < 0:
