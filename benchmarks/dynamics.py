@@ -1,7 +1,6 @@
 """F(q, t), the currents and F_s beside dynasor: the same file and wave vectors, 200 frames, 100 lags."""
 
 import logging
-import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -45,14 +44,9 @@ def theirs(path, vectors, frames=200, **options):
 
 
 def case(name, path, modifier, vectors, **options):
-    """dynasor takes up to a quarter of an hour, in proportion to the vectors. Without --full, a part stands for all."""
     theirs(path, vectors[:2], 5, **options)  # Compiles.
     ours(path, modifier())
-    part = vectors if "--full" in sys.argv or len(vectors) < 1000 else vectors[::16]
-    own, other = seconds(lambda: ours(path, modifier())), seconds(lambda: theirs(path, part, **options))
-    if len(part) < len(vectors):
-        reading = seconds(lambda: theirs(path, vectors[:2], **options))
-        other = reading + (other - reading) * len(vectors) / len(part)
+    own, other = seconds(lambda: ours(path, modifier())), seconds(lambda: theirs(path, vectors, **options))
     report(f"{name}, {len(vectors):,} vectors", own, "dynasor", other)
 
 
@@ -64,4 +58,4 @@ with tempfile.TemporaryDirectory() as folder:
     case("F(q, t), 4,000 atoms", path, Fqt, vectors)
     case("with currents", path, lambda: Fqt(currents=True), vectors, calculate_currents=True)
     path, cell = written(Path(folder) / "large.dump", 32_000)
-    case("F(q, t), 32,000 atoms", path, lambda: Fqt(q_max=4.0), get_spherical_qpoints(cell, q_max=4))
+    case("F(q, t), 32,000 atoms", path, lambda: Fqt(q_max=2.0), get_spherical_qpoints(cell, q_max=2))

@@ -81,6 +81,7 @@ def nanoparticles():
 def peers():
     system, has_peer = nanoparticle(10_000), importlib.util.find_spec("debyecalculator")
     name, peer = ("DebyeCalculator", in_debye_calculator) if has_peer else ("NumPy", in_numpy)
+    debye(*nanoparticle(100)), peer(*nanoparticle(100))
     own = min(timed(debye, *system) for _ in range(3))
     report("Nanoparticle of 10,000 atoms", own, name, timed(peer, *system))
 
