@@ -4,10 +4,11 @@ import importlib.util
 import resource
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import periodictable
-from common import LIQUID, compare, liquid, report, through_pipeline
+from common import LIQUID, compare, liquid, report, seconds, through_pipeline
 
 from ovito_plugin import PairDistributionModifier, TotalScatteringModifier, from_arrays, load
 
@@ -38,10 +39,10 @@ def in_numpy(positions, names):
     return total
 
 
-def in_debye_calculator(positions, names):
+def in_debye_calculator(positions, names, method="grid"):
     from debyecalculator import DebyeCalculator
 
-    return DebyeCalculator(qmin=1, qmax=25, qstep=0.05, biso=0, device="cpu").sq((names, positions))
+    return DebyeCalculator(qmin=1, qmax=25, qstep=0.05, biso=0, device="cpu", pair_sum=method).sq((names, positions))
 
 
 def bulk():
@@ -79,11 +80,13 @@ def nanoparticles():
 
 
 def peers():
-    system, has_peer = nanoparticle(10_000), importlib.util.find_spec("debyecalculator")
-    name, peer = ("DebyeCalculator", in_debye_calculator) if has_peer else ("NumPy", in_numpy)
-    debye(*nanoparticle(100)), peer(*nanoparticle(100))
-    own = min(timed(debye, *system) for _ in range(3))
-    report("Nanoparticle of 10,000 atoms", own, name, timed(peer, *system))
+    system, others = nanoparticle(10_000), {"NumPy": in_numpy}
+    if importlib.util.find_spec("debyecalculator") and importlib.util.find_spec("torch"):
+        others = {f"DebyeCalculator, {m}": partial(in_debye_calculator, method=m) for m in ("grid", "direct")}
+    debye(*nanoparticle(100))
+    for name, peer in others.items():
+        peer(*nanoparticle(100))
+        report("Nanoparticle of 10,000 atoms", seconds(lambda: debye(*system)), name, seconds(partial(peer, *system)))
 
 
 if __name__ == "__main__":

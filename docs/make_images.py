@@ -33,8 +33,9 @@ SHOWN = {
 }
 
 with tempfile.TemporaryDirectory() as folder:
-    for example, name in ("liquid", "liquid"), ("shear_transformation", "shear"):
+    for example in "liquid", "shear_transformation", "hexatic", "liquid_crystal":
         subprocess.run([sys.executable, f"examples/{example}.py", folder], check=True)
+    for name in "liquid", "shear", "bond-order", "nematic", "smectic":
         shutil.copy(Path(folder) / f"{name}.png", DOCS / "images")
     for page in DOCS.parent / "README.md", *DOCS.glob("*.md"):
         text = page.read_text("utf-8").replace("\\\n", "")

@@ -36,7 +36,9 @@ def samples(monkeypatch):
 def pictures(request, monkeypatch):
     """Drawing takes most of a short run's time, so the command's pictures are empty unless a test is marked `drawn`."""
     if not request.node.get_closest_marker("drawn"):
-        monkeypatch.setattr("ovito_plugin.output.plots.plot", lambda output, path, *look: path.touch())
+        monkeypatch.setattr(
+            "ovito_plugin.output.plots.plot", lambda output, path, *look: isinstance(path, Path) and path.touch()
+        )
 
 
 @pytest.fixture

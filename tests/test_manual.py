@@ -14,7 +14,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PRINTS = {
     "arrhenius": "E = 0.299",
     "diffusion": "Einstein:   D = 0.034",
-    "hexatic": "g6(1.25) = 0.",
+    "hexatic": "g6(1.12) = 0.",
     "liquid": "Wrote 14 tables",
     "liquid_crystal": "Smectic.hkl = 1.0.-6",
     "liquid_shell": "first_peak: 1.08",

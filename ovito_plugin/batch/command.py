@@ -4,8 +4,6 @@ import errno
 import gc
 import io
 import os
-import shlex
-import subprocess
 import sys
 import warnings
 from argparse import Namespace
@@ -25,6 +23,7 @@ from .last_words import last_words
 from .opening import opening
 from .routes import Route
 from .sweep import analyse
+from .words import command_line
 
 
 def program() -> int:
@@ -45,7 +44,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             try:
                 arguments = options.parse(argv)
                 with last_words(_crash(arguments)) if argv is None else nullcontext():
-                    interruptibly(lambda: _run(arguments, _command_line(argv), caught, has_stdout))
+                    interruptibly(
+                        lambda: _run(
+                            arguments, command_line(sys.argv[1:] if argv is None else argv), caught, has_stdout
+                        )
+                    )
             finally:
                 for message in dict.fromkeys(str(warning.message) for warning in caught):
                     _say(f"warning: {message}")
@@ -75,6 +78,11 @@ def _run(arguments: Namespace, line: str, caught: list[warnings.WarningMessage],
         raise InputError("The standard output is closed, so the results would be lost. Redirect it, or use --output.")
     if arguments.analysis == "info":
         print(describe(*source.open()), flush=True)
+        return
+    if arguments.analysis == "survey":
+        from .survey.command import survey
+
+        survey(arguments, source, line, caught)
         return
     modifier = options.modifier(arguments)
     folder = None
@@ -122,13 +130,6 @@ def _crash(arguments: Namespace) -> str:
         "killed, as for lack of memory, OVITO has crashed, most likely on damage in that input. Use a good copy.",
         2000,
     )
-
-
-def _command_line(argv: Sequence[str] | None) -> str:
-    """The one that repeats this run, although its folder is filled by then."""
-    given = [word for word in (sys.argv[1:] if argv is None else argv) if word not in ("--resume", "--overwrite")]
-    words = ["ovito-correlate", *given[:1], "--overwrite", *given[1:]]
-    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
 def _say(message: str) -> None:

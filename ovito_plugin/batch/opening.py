@@ -11,13 +11,17 @@ _MOST_TYPES = 8
 
 
 def opening(job: Job, runs: int = 1) -> str:
-    frames, span = job.frames, job.times.span(job.frames[0], job.frames[-1])
-    when = f"frame {frames[0]}" if len(frames) == 1 else f"{len(frames):,} frames from {frames[0]} to {frames[-1]}"
     mean = f": the mean of {runs} runs. The first is" if runs > 1 else ","
-    return f"{subject_of(job.modifier)}{mean} for {_particles(job)}, in {when}{f' ({span})' * bool(span)}."
+    return f"{subject_of(job.modifier)}{mean} for {particles_in(job)}, in {when(job)}."
 
 
-def _particles(job: Job) -> str:
+def when(job: Job) -> str:
+    frames, span = job.frames, job.times.span(job.frames[0], job.frames[-1])
+    which = f"frame {frames[0]}" if len(frames) == 1 else f"{len(frames):,} frames from {frames[0]} to {frames[-1]}"
+    return which + f" ({span})" * bool(span)
+
+
+def particles_in(job: Job) -> str:
     """Those of the first frame."""
     particles, source = job.read(job.frames[0]).particles, job.source
     kept = np.ones(particles.count, bool)

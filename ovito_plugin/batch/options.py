@@ -4,6 +4,9 @@ import argparse
 import importlib.metadata
 import math
 import re
+import shutil
+import sys
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
@@ -35,31 +38,72 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
 
+_QUESTIONS = {
+    "What is in this file?": ("survey", "info"),
+    "How does a property here relate to one at distance r?": ("spatial", "map"),
+    "How are the particles arranged?": ("pdf", "sq", "total-scattering", "density", "observables"),
+    "How do they move?": ("msd", "time", "van-hove", "fqt", "lifetime"),
+    "How do they respond to an electric field?": ("conductivity", "dielectric"),
+    "How are they oriented?": ("nematic", "smectic", "orientation", "bond-order"),
+}
+_OWN_COMMANDS = {
+    "survey": "Run every analysis that suits the data, and write one report.",
+    "info": "List a file's frames, cell, types and properties.",
+}
+
+
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
-    parser = _Parser(prog="ovito-correlate", description="Correlation functions of particle trajectories.")
+    summaries = {name: str(cls.__doc__).splitlines()[0] for name, cls in COMMANDS.items()} | _OWN_COMMANDS
+    parser = _Parser(
+        prog="ovito-correlate",
+        description=f"Correlation functions of particle trajectories.\n\n{_by_question(summaries)}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     parser.add_argument("--version", action="version", version=importlib.metadata.version("ovito-correlation"))
-    commands = parser.add_subparsers(dest="analysis", metavar="ANALYSIS", required=True)
-    summaries = {name: str(cls.__doc__).splitlines()[0] for name, cls in COMMANDS.items()}
-    for name, summary in (summaries | {"info": "List a file's frames, cell, types and properties."}).items():
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        groups = {"Input": _add_input_options(command)}
-        if name in COMMANDS:
-            _add_traits(command, COMMANDS[name], _defaults(COMMANDS[name]), groups)
-        _add_traits(command, MoleculeCentersModifier, _only_for_centers(name), groups)
-        text = "analyse the molecules' centers of mass in place of the atoms"
-        groups["Molecules"].add_argument("--molecules", action="store_true", help=text)
-        if name in COMMANDS:
-            _add_choice_options(command, groups, has_md_step="md_step" in _defaults(COMMANDS[name]))
-            _add_run_options(command)
-        if name == "pdf":
-            text = "bin width, in place of --bins; the cutoff grows to a whole number of bins"
-            groups["Bins"].add_argument("--dr", metavar="VALUE", type=float, help=text)
+    text = "one of the above; ANALYSIS --help lists its options"
+    commands = parser.add_subparsers(dest="analysis", metavar="ANALYSIS", required=True, help=text)
+    words = sys.argv[1:] if argv is None else argv
+    for name, summary in summaries.items():
+        command = commands.add_parser(name, description=summary, allow_abbrev=False)
+        if name in words:
+            _add_options(command, name)
     arguments, unknown = parser.parse_known_args(argv)
     if unknown:
         command = commands.choices[arguments.analysis]
         guess = did_you_mean(unknown[0], re.findall(r"--[\w-]+", command.format_usage()))
         raise InputError(f"Unknown argument '{unknown[0]}'. {guess}See '{command.prog} --help'.")
     return arguments
+
+
+def _by_question(summaries: dict[str, str]) -> str:
+    others = tuple(name for name in summaries if not any(name in names for names in _QUESTIONS.values()))
+    width, lines = max(60, shutil.get_terminal_size().columns - 2), []
+    for question, names in (_QUESTIONS | ({"Others:": others} if others else {})).items():
+        lines += ["", question]
+        for name in names:
+            lines += textwrap.wrap(summaries[name], width, initial_indent=f"  {name:18}", subsequent_indent=" " * 20)
+    return "\n".join(lines[1:])
+
+
+def _add_options(command: argparse.ArgumentParser, name: str) -> None:
+    groups, own = {"Input": _add_input_options(command)}, _defaults(COMMANDS[name]) if name in COMMANDS else {}
+    if name in COMMANDS:
+        _add_traits(command, COMMANDS[name], own, groups)
+    elif name == "survey":
+        names = "first_frame", "last_frame", "frame_step", "time_step", "md_step"
+        own = {trait: _defaults(COMMANDS["msd"])[trait] for trait in names}
+        _add_traits(command, COMMANDS["msd"], own, groups)
+        text = "in kelvin, or kT in reduced units; the conductivity and the dielectric constant need it"
+        groups["Input"].add_argument("--temperature", metavar="VALUE", type=float, help=text)
+    _add_traits(command, MoleculeCentersModifier, _only_for_centers(name), groups)
+    text = "analyse the molecules' centers of mass in place of the atoms"
+    groups["Molecules"].add_argument("--molecules", action="store_true", help=text)
+    if own:
+        _add_choice_options(command, groups, has_md_step="md_step" in own)
+        _add_run_options(command, is_survey=name == "survey")
+    if name == "pdf":
+        text = "bin width, in place of --bins; the cutoff grows to a whole number of bins"
+        groups["Bins"].add_argument("--dr", metavar="VALUE", type=float, help=text)
 
 
 def _add_input_options(command: argparse.ArgumentParser) -> Any:
@@ -98,13 +142,15 @@ def _add_choice_options(command: argparse.ArgumentParser, groups: dict[str, Any]
         frames.add_argument("--md-step", metavar="VALUE", type=float, help=text)
 
 
-def _add_run_options(command: argparse.ArgumentParser) -> None:
+def _add_run_options(command: argparse.ArgumentParser, is_survey: bool) -> None:
     group = command.add_argument_group("Running")
-    group.add_argument("-o", "--output", metavar="DIR", type=Path, help="folder for the results (default: print them)")
+    text = f"folder for the results ({'required' if is_survey else 'default: print them'})"
+    group.add_argument("-o", "--output", metavar="DIR", type=Path, help=text)
     group.add_argument("--overwrite", action="store_true", help="replace earlier results in that folder")
-    group.add_argument("--resume", action="store_true", help="continue from the checkpoint in that folder")
-    text = "take each FILE or quoted pattern as an independent run, and give their mean"
-    group.add_argument("--runs", action="store_true", help=text)
+    if not is_survey:
+        group.add_argument("--resume", action="store_true", help="continue from the checkpoint in that folder")
+        text = "take each FILE or quoted pattern as an independent run, and give their mean"
+        group.add_argument("--runs", action="store_true", help=text)
     plots = command.add_argument_group("Plots")
     plots.add_argument("--plot-format", choices=("png", "svg", "pdf"), default="png", help="(default: png)")
     plots.add_argument("--length-unit", metavar="TEXT", help="names that of the lengths (default: the input's)")
@@ -130,7 +176,7 @@ def _add_traits(
         elif choices := getattr(trait.handler, "values", None):
             kind = {"choices": choices}
         text = f"{trait.desc} (default: {shown})".replace("%", "%%")
-        groups[trait.ovito_group].add_argument(_flag(name), default=None, help=text, **kind)
+        groups[trait.ovito_group].add_argument(flag(name), default=None, help=text, **kind)
 
 
 def _only_for_centers(analysis: str) -> dict[str, Any]:
@@ -144,7 +190,7 @@ def _defaults(cls: type[Stage]) -> dict[str, Any]:
     return settings | {"average_frames": True} if "average_frames" in settings else settings
 
 
-def _flag(name: str) -> str:
+def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
@@ -169,7 +215,7 @@ def _configured(cls: type[_Stage], arguments: argparse.Namespace, presets: dict[
         except (TraitError, TypeError, ValueError):
             allowed = cls.class_traits()[name].handler.full_info(result, name, value)
             wanted = f"{len(default)} numbers" if isinstance(default, tuple) else allowed
-            raise InputError(f"{_flag(name)} cannot be {value}. It takes {wanted}.") from None
+            raise InputError(f"{flag(name)} cannot be {value}. It takes {wanted}.") from None
     result.only_selected |= arguments.select is not None
     return result
 
@@ -179,7 +225,7 @@ def modifier(arguments: argparse.Namespace) -> Modifier:
     result = _configured(cls, arguments, automatic_settings(cls) if arguments.auto else {})
     for time, frame in ("begin", "first_frame"), ("end", "last_frame"):
         if getattr(arguments, time) is not None and getattr(arguments, frame) is not None:
-            raise InputError(f"Give --{time} or {_flag(frame)}, not both.")
+            raise InputError(f"Give --{time} or {flag(frame)}, not both.")
     if arguments.md_step is not None and not 0 <= arguments.md_step < math.inf:
         raise InputError(f"--md-step cannot be {arguments.md_step}. Give the time of one step.")
     if _selects_centres(arguments) and arguments.select is None:
@@ -188,8 +234,6 @@ def modifier(arguments: argparse.Namespace) -> Modifier:
         result.only_selected = False  # The centres are those of the selected atoms.
         if getattr(arguments, "pairs", None) not in (None, "all"):
             raise InputError("--pairs is for atoms, and --molecules replaces them. Give only one of the two.")
-    if arguments.jobs < 1:
-        raise InputError(f"--jobs cannot be {arguments.jobs}. Give 1 or more.")
     # Without an average, the first frame is the one that is taken. The centres use the molecules' traits too.
     in_use = {"first_frame", *(_defaults(MoleculeCentersModifier) if arguments.molecules else ())}
     for name, message in idle_warnings(result).items():
@@ -288,7 +332,7 @@ def _molecules(arguments: argparse.Namespace) -> dict[str, Any] | None:
         return settings | {"only_selected": False} if _selects_centres(arguments) else settings
     for name in _only_for_centers(arguments.analysis):
         if getattr(arguments, name) is not None:
-            raise InputError(f"{_flag(name)} has no effect without --molecules. Add that, or leave it out.")
+            raise InputError(f"{flag(name)} has no effect without --molecules. Add that, or leave it out.")
     return None
 
 

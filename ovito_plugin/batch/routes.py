@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial
 from typing import Any, Protocol
 
+from ..core.errors import InputError
 from ..core.steps import result_of, thread_count
 from ..core.workers import Answers
 from ..files.damage import listed
@@ -58,8 +59,10 @@ class _Processes:
 class Route:
     """The `Workers` of one job: so many processes here, or those of the scheduler at this address."""
 
-    def __init__(self, where: int | str) -> None:
-        self.where, self._run = where, uuid.uuid4().hex
+    def __init__(self, where: int | str, sends_frames: bool = False) -> None:
+        if isinstance(where, int) and where < 1:
+            raise InputError(f"--jobs cannot be {where}. Give 1 or more.")
+        self.where, self.sends_frames, self._run = where, sends_frames, uuid.uuid4().hex
         self._job: Job | None = None
         self.source: Source | None = None  # That of the next answer.
         self._openings: list[Callable[[], bytes]] = []  # A cluster drops a request that nobody holds.

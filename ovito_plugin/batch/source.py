@@ -69,8 +69,11 @@ class Source:
         opened = open_files(self.files, reading, sizes, None if session is None else session.imported)
         if modifiers or session is not None:
             opened = with_modifiers(opened, session, modifiers)
+        return opened, self.shortcut(opened)
+
+    def shortcut(self, opened: Opened) -> Shortcut:
         centres = None if self.molecules is None else MoleculeCentersModifier(**self.molecules)
-        return opened, Shortcut(opened.reader, self.select, centres, self.selects_centres)
+        return Shortcut(opened.reader, self.select, centres, self.selects_centres)
 
     def within(self, extent: Extent) -> "Source":
         """The same files as an earlier run saw them, if they can have grown from that."""

@@ -9,6 +9,7 @@ from ..core import steps
 from ..core.averaging import Progress
 from ..core.results import Results
 from ..host.driving.drivers import Pattern, Run
+from ..host.driving.temporal_driver import TemporalDriver
 from ..output.folder import Folder
 from .checkpoint import Checkpoint, Write
 from .job import Job
@@ -34,7 +35,8 @@ def analyse(job: Job, folder: Folder | None, route: Route, part: OneOfSeveral | 
         saver = _Saver(checkpoint, run.resumed, 0.0 if part is None else time.monotonic() + _CHECKPOINT_SECONDS)
         run.on_progress = saver.save_if_due
     remaining = len(job.frames) - (run.resumed.average.done if run.resumed else 0)
-    if isinstance(route.where, str) or min(route.where, remaining) > 1:
+    can_share = not (route.sends_frames and isinstance(job.driver, TemporalDriver))  # Its frames need no work.
+    if can_share and (isinstance(route.where, str) or min(route.where, remaining) > 1):
         run.workers = route.working_on(job)
     try:
         is_quiet = part is not None and part.write is None  # In a worker.

@@ -8,6 +8,8 @@ Answers = Generator[Any, None, None]  # In the order in which they were asked fo
 
 
 class Workers(Protocol):
+    sends_frames: bool  # The workers do not read the input: they get each frame through `map`.
+
     def read(self, task: object, frames: Sequence[int], lead: int = 0) -> Answers:
         """What the driver's `serve` makes of each frame but the first `lead`, which it only gets to see."""
 

@@ -37,9 +37,7 @@ class Folder:
 
     def __init__(self, path: Path, overwrite: bool, resume: bool) -> None:
         self._path, self._overwrite, self.checkpoint = path, overwrite, path / _CHECKPOINT
-        nearest = next(p for p in (path, *path.absolute().parents) if p.exists())
-        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-            raise InputError(f"'{nearest}' is not a folder that can be written to. Choose another --output.")
+        require_writable(path)
         self._own_checkpoint = stamp(self.checkpoint)
         self.resuming = resume and self._own_checkpoint is not None
         if (path / _INDEX).exists() and not overwrite:
@@ -64,7 +62,8 @@ class Folder:
                     return True
         return False
 
-    def write(self, results: Results, record: dict[str, Any], look: Look) -> None:
+    def write(self, results: Results, record: dict[str, Any], look: Look) -> dict[str, bytes]:
+        """Returns the report's pictures."""
         from . import plots
 
         names = [f"{name}.{ending}" for name in results.named_outputs for ending in ("txt", look.plot_format)]
@@ -98,7 +97,7 @@ class Folder:
             flush(parts)
             with locked(self._path):
                 taken = [] if self._overwrite else [name for name in names if (self._path / name).exists()]
-                outdated = set() if taken else self._listed_files() - set(names)
+                outdated = set() if taken else _listed_files(self._path) - set(names)
                 target = self._spare_folder() if taken else self._path
                 put_in_place(parts, target, names)
                 if stamp(self.checkpoint) == self._own_checkpoint:
@@ -113,6 +112,7 @@ class Folder:
                 f"'{self._path / taken[-1]}' already exists{cause}. It is kept, and the results of this run are in "
                 f"'{target}' instead."
             )
+        return pictures
 
     def _spare_folder(self) -> Path:
         """Beside the folder if that can be, else within it."""
@@ -124,11 +124,28 @@ class Folder:
                 break
         return spare
 
-    def _listed_files(self) -> set[str]:
-        """Those of the earlier results, which must not stay to be mistaken for part of the new ones."""
-        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-            return set(json.loads((self._path / _INDEX).read_text(encoding="utf-8"))["files"])
-        return set()
+
+def require_writable(path: Path) -> None:
+    nearest = next(p for p in (path, *path.absolute().parents) if p.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"'{nearest}' is not a folder that can be written to. Choose another --output.")
+
+
+def remove_results(folder: Path) -> None:
+    """Any other files in it stay."""
+    listed = _listed_files(folder) | {_INDEX}
+    for path in folder.iterdir():
+        if path.name in listed:
+            path.unlink()
+    with contextlib.suppress(OSError):
+        folder.rmdir()
+
+
+def _listed_files(folder: Path) -> set[str]:
+    """Those of the earlier results, which must not stay to be mistaken for part of the new ones."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        return set(json.loads((folder / _INDEX).read_text(encoding="utf-8"))["files"])
+    return set()
 
 
 def _meanings(results: Results) -> dict[str, Any]:

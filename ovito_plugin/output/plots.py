@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import matplotlib
 import numpy as np
@@ -26,7 +26,7 @@ _PLAIN_TEXT: Any = {"text.parse_math": False, "text.usetex": False, "axes.format
 _NO_UNITS = Units()
 
 
-def plot(output: Output, path: Path, file_format: str = "png", units: Units = _NO_UNITS) -> None:
+def plot(output: Output, path: Path | BinaryIO, file_format: str = "png", units: Units = _NO_UNITS) -> None:
     with matplotlib.rc_context(_PLAIN_TEXT):
         figure_of(output, units).savefig(path, format=file_format, dpi=120)
 

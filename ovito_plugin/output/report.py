@@ -39,10 +39,10 @@ def report(title: str, opening: str, results: Results, record: Mapping[str, Any]
     everything, given = [(f"{each.title} ({each.name})", each.text) for each in statements(results)], record["input"]
     files = ", ".join(given["files"][:3]) + f" and {len(given['files']) - 3} more" * (len(given["files"]) > 3)
     parts = [
-        f'<h1>{_text(title)}</h1><p class="opening">{_text(opening)}</p><p class="input">From {_text(files)}</p>',
-        f'<p class="input">Chosen from the data: {_text(chosen_settings(results))}.</p>' * bool(results.chosen),
-        *(f'<p class="warning"><b>Warning.</b> {_text(message)}</p>' for message in record["warnings"]),
-        f'<p class="input">Guessed, as the input does not state them: {_text("; ".join(record["guessed"]))}.</p>'
+        f'<h1>{text(title)}</h1><p class="opening">{text(opening)}</p><p class="input">From {text(files)}</p>',
+        f'<p class="input">Chosen from the data: {text(chosen_settings(results))}.</p>' * bool(results.chosen),
+        *map(warning, record["warnings"]),
+        f'<p class="input">Guessed, as the input does not state them: {text("; ".join(record["guessed"]))}.</p>'
         * bool(record["guessed"]),
         f"<h2>Results</h2>{_rows(headline)}" * bool(headline),
         _folded("All values, with their names", everything),
@@ -50,29 +50,41 @@ def report(title: str, opening: str, results: Results, record: Mapping[str, Any]
         *(_figure(name, results.named_outputs[name].title, picture) for name, picture in pictures.items()),
         "</div>" * bool(pictures),
         f"<h2>Files</h2><p>{' · '.join(map(_link, ['results.json', *record['files']]))}</p>",
-        f"<h2>To repeat this run</h2><p>In {_text(Path.cwd())}:</p><pre>{_text(record['command'])}</pre>",
+        f"<h2>To repeat this run</h2><p>In {text(Path.cwd())}:</p><pre>{text(record['command'])}</pre>",
         _folded("Input", [(name, value) for name, value in given.items() if value]),
         _folded("Settings", list(record["settings"].items())),
         _folded("Versions", list(record["versions"].items())),
     ]
+    return page(f"{title}: {files}", parts)
+
+
+def page(title: str, parts: list[str], style: str = "") -> str:
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{_text(title)}: {_text(files)}</title><style>{_STYLE}</style></head>\n<body>\n"
+        f"<title>{text(title)}</title><style>{_STYLE}{style}</style></head>\n<body>\n"
         + "\n".join(filter(None, parts))
         + "\n</body></html>\n"
     )
 
 
-def _text(value: Any) -> str:
+def text(value: Any) -> str:
     """A file's name may hold bytes that are no text."""
-    text = ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-    return escape(text.encode(errors="backslashreplace").decode())
+    plain = ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    return escape(plain.encode(errors="backslashreplace").decode())
+
+
+def warning(message: str) -> str:
+    return f'<p class="warning"><b>Warning.</b> {text(message)}</p>'
+
+
+def image(title: str, png: bytes) -> str:
+    return f'<img alt="{text(title)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
 
 
 def _rows(values: list[tuple[str, Any]]) -> str:
-    rows = (f"<tr><th>{_text(name)}</th><td>{_text(value)}</td></tr>" for name, value in values)
+    rows = (f"<tr><th>{text(name)}</th><td>{text(value)}</td></tr>" for name, value in values)
     return f"<table>{''.join(rows)}</table>"
 
 
@@ -81,9 +93,8 @@ def _folded(title: str, values: list[tuple[str, Any]]) -> str:
 
 
 def _link(name: str) -> str:
-    return f'<a href="{quote(name)}">{_text(name)}</a>'
+    return f'<a href="{quote(name)}">{text(name)}</a>'
 
 
 def _figure(name: str, title: str, picture: bytes) -> str:
-    image = f'<img alt="{_text(title)}" src="data:image/png;base64,{base64.b64encode(picture).decode()}">'
-    return f"<figure>{image}<figcaption>{_link(name + '.txt')}</figcaption></figure>"
+    return f"<figure>{image(title, picture)}<figcaption>{_link(name + '.txt')}</figcaption></figure>"

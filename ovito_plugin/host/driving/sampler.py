@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from ovito.data import DataCollection
@@ -11,7 +12,7 @@ from ...analyses.lifecycle import Sampling
 from ...core.background import Background
 from ...core.errors import PartialFrameError, naming_frame
 from ...core.frame import Frame
-from ...core.steps import Steps, between
+from ...core.steps import Steps, between, run
 from ...core.sums import Sample
 from ...core.workers import Workers
 from ..reading.ahead import ReadAhead
@@ -42,7 +43,12 @@ class Sampler:
         loaded = {} if loaded is None else loaded
         if workers is not None:
             loaded.clear()
-            with closing(workers.read(analysis, frames)) as answers:
+            if workers.sends_frames:
+                each = ((number, self.load(trajectory, number)) for number in frames)
+                answers = workers.map(partial(_sampled, self.several, analysis), each, len(frames))
+            else:
+                answers = workers.read(analysis, frames)
+            with closing(answers):
                 for done, sample in enumerate(answers, start=1):
                     deliver(sample)
                     yield done / len(frames)
@@ -52,7 +58,7 @@ class Sampler:
         with closing(Background()) as background:
             ahead.beside = background
             while batch:
-                samplings = [self._sample(analysis, number, frame) for number, frame in batch.items()]
+                samplings = [_sample(self.several, analysis, number, frame) for number, frame in batch.items()]
                 ready, batch = done + len(batch), {}
                 if len(frames) == 1:
                     samples = [(yield from samplings[0])]
@@ -74,13 +80,6 @@ class Sampler:
                 break
         return batch
 
-    def _sample(self, analysis: Sampling, number: int, frame: Frame | PartialFrameError) -> Steps[Sample]:
-        if isinstance(frame, PartialFrameError):
-            return Sample(number, None, [f"Left out frames that hold no {frame.lacking}."], frame.lacking)
-        with naming_frame(number if self.several else None):
-            sums = yield from analysis.sample(frame)
-        return Sample(number, sums, frame.warnings, clocks=frame.clocks, is_reordered=frame.is_reordered)
-
     def load(self, trajectory: Trajectory, number: int) -> Frame | PartialFrameError:
         with naming_frame(number if self.several else None):
             try:
@@ -99,5 +98,18 @@ class Sampler:
         for number in frames:
             if isinstance(frame := self.load(noting, number), Frame):
                 return {number: frame}, attributes
-            partial = frame
-        raise partial
+            lacking = frame
+        raise lacking
+
+
+def _sample(several: bool, analysis: Sampling, number: int, frame: Frame | PartialFrameError) -> Steps[Sample]:
+    if isinstance(frame, PartialFrameError):
+        return Sample(number, None, [f"Left out frames that hold no {frame.lacking}."], frame.lacking)
+    with naming_frame(number if several else None):
+        sums = yield from analysis.sample(frame)
+    return Sample(number, sums, frame.warnings, clocks=frame.clocks, is_reordered=frame.is_reordered)
+
+
+def _sampled(several: bool, analysis: Sampling, numbered: tuple[int, Frame | PartialFrameError]) -> Sample:
+    """In a worker."""
+    return run(_sample(several, analysis, *numbered))

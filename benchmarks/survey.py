@@ -1,0 +1,81 @@
+"""A survey beside the commands that it prints, run one by one. It also checks that their numbers are the same.
+
+python benchmarks/survey.py [ARGUMENTS OF A SURVEY]
+
+Without arguments it takes the examples. With `million FOLDER`, it writes a dump of a million atoms there first.
+"""
+
+import json
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from common import LIQUID, liquid
+
+DATA = LIQUID.parent
+EXAMPLES = (
+    [LIQUID, "--md-step", "0.005"],
+    [DATA / "spce.tpr", DATA / "spce.xtc", "--temperature", "300"],
+    [
+        DATA / "salt.dump.xz",
+        "--types",
+        "1=Na,2=Cl",
+        "--unit-system",
+        "metal",
+        "--time-step",
+        "1",
+        "--temperature",
+        "1200",
+    ],
+    [DATA / "rods.dump.gz"],
+    [DATA / "NaCl.POSCAR"],
+)
+
+
+def seconds(words):
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-m", "ovito_plugin", *map(str, words)], check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
+def numbers(folder):
+    attributes = json.loads((folder / "results.json").read_text())["attributes"].values()
+    tables = [np.loadtxt(path).ravel() for path in sorted(folder.glob("*.txt"))]
+    return np.hstack([*(np.array(value, float) for value in attributes if not isinstance(value, str)), *tables])
+
+
+def compare(arguments):
+    with tempfile.TemporaryDirectory() as name:
+        folder, apart = Path(name), 0.0
+        together = seconds(["survey", *arguments, "--output", folder])
+        analyses = json.loads((folder / "survey.json").read_text())["analyses"]
+        for own, entry in analyses.items():
+            before = numbers(folder / own)
+            apart += seconds(shlex.split(entry["command"])[1:])
+            np.testing.assert_allclose(numbers(folder / own), before, 1e-9, 1e-9, err_msg=own)
+    case = f"{Path(arguments[0]).name}, {len(analyses)} analyses"
+    print(f"{case:36} survey {together:6.1f} s   one by one {apart:6.1f} s   {together / apart:4.0%}", flush=True)
+
+
+def million(folder):
+    from ovito.io import export_file
+
+    path, pipeline = Path(folder) / "million.dump", liquid(11)
+    vectors = [f"{name}.{axis}" for name in ("Position", "Velocity") for axis in "XYZ"]
+    columns = ["Particle Identifier", "Particle Type", *vectors, "c_pe"]
+    if not path.exists():
+        export_file(
+            pipeline, str(path), "lammps/dump", columns=columns, precision=6, multiple_frames=True, end_frame=39
+        )
+    return [path, "--md-step", "0.005"]
+
+
+if sys.argv[1:2] == ["million"]:
+    compare(million(sys.argv[2]))
+else:
+    for each in [sys.argv[1:]] if sys.argv[1:] else EXAMPLES:
+        compare(each)

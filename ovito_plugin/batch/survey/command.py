@@ -1,0 +1,72 @@
+"""The course of a survey."""
+
+import warnings
+from argparse import Namespace
+from contextlib import closing
+
+from ...core.dimensions import LENGTH
+from ...core.errors import InputError, warn
+from ...output.survey_folder import SurveyFolder
+from ..opening import particles_in, when
+from ..routes import Route
+from ..source import Source
+from . import dynamics, order, structure
+from .situation import Situation
+from .surveyor import Surveyor
+
+# In the order in which they run, and so may rest on each other. The report has its own.
+_PARTS = {
+    "Density and cell": structure.state,
+    "Diffusion": dynamics.motion,
+    "Velocity correlation": dynamics.velocities,
+    "Rotation": dynamics.rotation,
+    "Ionic conductivity": dynamics.conductivity,
+    "Dielectric constant": dynamics.dielectric,
+    "Pair distribution": structure.pairs,
+    "Structure factor": structure.structure_factor,
+    "X-ray scattering": structure.total_scattering,
+    "Density profile": structure.profile,
+    "Spatial correlation": structure.properties,
+    "Diffraction pattern": structure.diffraction,
+    "Orientational order": order.orientations,
+    "Layers": order.layers,
+}
+_IN_THE_REPORT = (
+    *("observables", "density", "pdf", "sq", "total-scattering", "map", "spatial", "nematic", "orientation"),
+    *("smectic", "bond-order", "msd", "time", "van-hove", "fqt", "lifetime", "conductivity", "dielectric"),
+)
+
+
+def survey(arguments: Namespace, source: Source, line: str, caught: list[warnings.WarningMessage]) -> None:
+    if arguments.temperature is not None and not 0 < arguments.temperature < 1e40:
+        raise InputError(f"--temperature cannot be {arguments.temperature}. Give it in kelvin, or as a reduced kT.")
+    folder = SurveyFolder(arguments.output, arguments.overwrite, _IN_THE_REPORT)
+    route = Route(arguments.jobs if arguments.scheduler is None else arguments.scheduler, sends_frames=True)
+    with closing(route), closing(surveyor := Surveyor(arguments, source, route, caught)):
+        data, findings = Situation(surveyor), surveyor.findings
+        findings.opening, findings.guesses = _opening(surveyor, data), surveyor.guesses
+        for title, part in _PARTS.items():
+            with surveyor.guarding(title):
+                part(surveyor, data)
+    if not findings.sections:
+        raise InputError(next(each.reason for each in findings.left_out if each.has_failed))
+    findings.sections.sort(key=lambda section: _IN_THE_REPORT.index(section.analysis))
+    findings.gather_warnings([str(warning.message) for warning in caught])
+    folder.write(findings, list(map(str, source.files)), line)
+    for message in findings.all_warnings():
+        warn(message)
+    print(*findings.lines(), sep="\n")
+    print(f"Open '{arguments.output / 'report.html'}' to see the plots, and the commands that refine them.", flush=True)
+
+
+def _opening(surveyor: Surveyor, data: Situation) -> list[str]:
+    cell, units = data.atoms.cell, data.units
+    sides = " × ".join(f"{side:.4g}" for side in cell.lengths[:-1]) + f" × {units.amount(cell.lengths[-1], LENGTH)}"
+    kind = "a periodic" if all(cell.periodic) else "a partly periodic" if any(cell.periodic) else "an open"
+    molecules = f" in {data.movers.count:,} molecules" * bool(data.of_movers)
+    lines = [f"{particles_in(surveyor.whole)}{molecules}, in {kind} cell of {sides}; {when(surveyor.whole)}."]
+    if "length" not in units.known:
+        lines.append("The input does not state its units. For LAMMPS's, give --unit-system; or else --length-unit.")
+    if not data.has_clock and len(data.frames) >= dynamics.FEWEST_FRAMES:
+        lines.append("It has no times, so they are in frames. Give --md-step, the time of one step, or --time-step.")
+    return lines

@@ -1,0 +1,128 @@
+"""The survey of where the particles are."""
+
+import itertools
+
+import numpy as np
+
+from ...analyses.vacuum import scattering_doubts
+from .contents import Contents
+from .situation import Situation, found
+from .surveyor import Surveyor
+
+_MOST_PROPERTIES = 4
+_LARGEST_CLUSTER = 300_000
+
+
+def state(surveyor: Surveyor, data: Situation) -> None:
+    """It comes first, because it reads the frames in their order."""
+    if not (trial := surveyor.attempt("Density and cell", "observables", data.effort.spread)):
+        return
+    has_shapes = any(name in data.atoms.particles for name in ("Radius", "Aspherical Shape"))
+    names = ["System.rho"] * all(data.atoms.cell.periodic) + ["System.packing_fraction"] * has_shapes + ["System.E"]
+    changes = any(trial.results.errors.get(name, 0) > 1e-7 * abs(trial[name]) for name in ("System.rho", "System.E"))
+    plots = {"time-series": "Frame by frame: a drift means that the run was not yet in equilibrium."}
+    surveyor.keep(trial, found(trial, names), plots if changes else {})
+
+
+def pairs(surveyor: Surveyor, data: Situation) -> None:
+    atoms, between = data.atoms, ("--pairs", "intermolecular") * bool(data.of_movers)
+    if not (
+        trial := surveyor.attempt("Pair distribution", "pdf", data.effort.for_average("pdf", atoms.count), *between)
+    ):
+        return
+    labels = atoms.species.labels
+    kinds = [f".{a}-{b}" for a, b in itertools.combinations_with_replacement(labels, 2)] if len(labels) == 2 else [""]
+    peaks = [kind for kind in kinds if np.isfinite(trial[f"PairDistribution.first_peak{kind}"])]
+    nearest = sorted(peaks, key=lambda kind: trial[f"PairDistribution.first_peak{kind}"])[:1]
+    names = [f"PairDistribution.first_peak{kind}" for kind in peaks] + [
+        f"PairDistribution.coordination{kind}" for kind in nearest
+    ]
+    whose = "atoms of different molecules" if between else data.noun
+    sentence = (
+        f"How much more often than by chance two {whose} are a distance r apart: each peak is a shell of neighbours."
+    )
+    surveyor.keep(trial, found(trial, names), {"pair-distribution": sentence})
+
+
+def structure_factor(surveyor: Surveyor, data: Situation) -> None:
+    frames = data.effort.for_average("sq", data.atoms.count, len(data.atoms.species.counts))
+    if trial := surveyor.attempt("Structure factor", "sq", frames):
+        sentence = "Order by length scale: a peak at q is a spacing of 2π/q, broad in a liquid and sharp in a crystal."
+        surveyor.keep(trial, plots={"static-structure-factor": sentence})
+
+
+def total_scattering(surveyor: Surveyor, data: Situation) -> None:
+    atoms, title = data.atoms, "X-ray scattering"
+    if atoms.cell.dim == 2:
+        return surveyor.leave_out(title, "The system is 2D.")
+    if atoms.elements is None or data.units["length"].symbols == (("σ", 1),):
+        return surveyor.leave_out(
+            title, "The particles are not all named as atoms of elements. --types 1=Na,2=Cl does that."
+        )
+    is_cluster = bool(scattering_doubts(atoms.frame))
+    if is_cluster and (any(atoms.cell.periodic) or atoms.count > _LARGEST_CLUSTER):
+        reason = (
+            "The atoms do not fill the cell. For a nanoparticle, run total-scattering --pbc none --no-edge-correction."
+        )
+        return surveyor.leave_out(title, reason)
+    frames = data.effort.for_average("total-scattering", atoms.count, more=1e-9 * atoms.count**2 * is_cluster)
+    if trial := surveyor.attempt(title, "total-scattering", frames, *["--no-edge-correction"] * is_cluster):
+        sentence = "The S(Q) that an X-ray instrument would deliver; --measured-file lays a measurement over it."
+        surveyor.keep(trial, plots={"total-structure-factor": sentence})
+
+
+def profile(surveyor: Surveyor, data: Situation) -> None:
+    atoms, title = data.atoms, "Density profile"
+    if not (axes := atoms.uneven_axes[:2]):
+        return surveyor.leave_out(title, "The first frame shows no slab, droplet or interface.")
+    per_spacing, most = (5, 300) if len(axes) == 1 else (1, 60)
+    sizes = dict(zip(axes, per_spacing * atoms.cell.face_distances[axes] / atoms.spacing, strict=True))
+    bins = [str(int(np.clip(sizes[axis], 10, most)) if axis in axes else 1) for axis in range(3)]
+    own = "--bins", *bins, "--real-lengths", *["--partial"] * (len(axes) == 1 and len(atoms.species.labels) > 1)
+    if trial := surveyor.attempt(title, "density", data.effort.for_average("density", atoms.count), *own):
+        sentence = "Where in the cell the particles are, along the directions in which that varies."
+        surveyor.keep(trial, plots={"density-histogram": sentence})
+
+
+def properties(surveyor: Surveyor, data: Situation) -> None:
+    """Of molecules, the dipoles say more than their atoms' charges."""
+    wanted: list[tuple[str, Contents, tuple[str, ...]]] = []
+    if data.of_movers and data.movers.varies("Dipole Orientation"):
+        wanted.append(("Dipole Orientation", data.movers, data.of_movers))
+    if data.has_ions:
+        wanted.append(("Charge", data.movers, data.of_movers))
+    has_other_charges = data.noun == "particles" and not data.has_ions
+    wanted += [(name, data.atoms, ()) for name in data.atoms.correlatable if name != "Charge" or has_other_charges]
+    if data.atoms.neighbours_move_together():
+        wanted.insert(0, ("Velocity", data.atoms, ()))
+    if not wanted:
+        reason = "The particles have no property that varies, such as an energy, a charge or a dipole."
+        surveyor.leave_out(
+            "Spatial correlation", reason + " Neighbours' velocities are unrelated." * data.atoms.has_velocities()
+        )
+    if others := [name for name, *_ in wanted[_MOST_PROPERTIES:]]:
+        reason = f"Only the first {_MOST_PROPERTIES} properties are taken. Name another in spatial --property1."
+        surveyor.leave_out(f"Spatial correlation of {', '.join(others)}", reason)
+    for name, whose, own_words in wanted[:_MOST_PROPERTIES]:
+        frames = data.effort.for_average("spatial", whose.count, whose.particles[name].component_count)
+        words = *own_words, "--property1", name, "--subtract-mean"
+        if trial := surveyor.attempt(f"Spatial correlation of {name}", "spatial", frames, *words):
+            sentence = (
+                f"Where it is above 0, two {data.noun} at distance r tend to be alike in {name}; below 0, opposite."
+            )
+            shown = (
+                "correlation-overview"
+                if "correlation-overview" in trial.results.named_outputs
+                else "correlation-neighbor"
+            )
+            length = found(trial, {"CorrelationFunction.length": f"Correlation length of {name}"})
+            surveyor.keep(trial, length, {shown: sentence}, name=name)
+
+
+def diffraction(surveyor: Surveyor, data: Situation) -> None:
+    title = "Diffraction pattern"
+    if data.atoms.cell.dim == 3:
+        return surveyor.leave_out(title, "In 3D it needs a choice of plane. Run map for that.")
+    if trial := surveyor.attempt(title, "map", data.effort.for_average("map", data.atoms.count)):
+        sentence = "S(q) by direction: rings are a liquid or a glass, and spots are a hexatic phase or a crystal."
+        surveyor.keep(trial, plots={"structure-map": sentence})

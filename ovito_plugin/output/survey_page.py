@@ -1,0 +1,151 @@
+"""What a survey has found, and its report."""
+
+import io
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
+
+import numpy as np
+
+from ..core.results import Results, Table
+from .report import image, page, text, warning
+from .statements import Statement
+
+_STYLE = """
+.cards { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 30rem), 1fr)); gap: 1rem 2rem }
+.cards section { min-width: 0 } .cards img, .cards figure:first-child img { max-height: 21rem }
+h3 { margin: .8rem 0 .2rem; font-size: 1rem } .cards p { margin: .3rem 0 } figcaption { color: inherit }
+.cards pre { margin: .3rem 0; padding: .4rem .6rem; font-size: .8rem } .cards .warning { font-size: .85rem }
+.values td:nth-child(2) { font-weight: 600 } .left th { min-width: 9rem }
+"""
+_FEWEST_POINTS = 3
+
+
+class Picture(NamedTuple):
+    title: str
+    png: bytes
+    sentence: str
+
+
+@dataclass
+class Section:
+    analysis: str
+    folder: str
+    title: str
+    command: str
+    values: list[Statement]
+    pictures: list[Picture]
+    note: str
+    warnings: list[str]
+
+
+class LeftOut(NamedTuple):
+    title: str
+    reason: str
+    has_failed: bool = False
+
+
+@dataclass
+class Findings:
+    opening: list[str] = field(default_factory=list)
+    guesses: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # About the input.
+    sections: list[Section] = field(default_factory=list)
+    left_out: list[LeftOut] = field(default_factory=list)
+
+    def gather_warnings(self, of_input: Sequence[str]) -> None:
+        """One that several analyses give is about the input too, and is said once."""
+
+        def kind(message: str) -> str:
+            return message.partition(" (In ")[0]
+
+        counts = Counter(kind(message) for section in self.sections for message in section.warnings)
+        self.warnings = list(dict.fromkeys([*of_input, *(message for message, count in counts.items() if count > 1)]))
+        for section in self.sections:
+            section.warnings = [message for message in section.warnings if kind(message) not in self.warnings]
+
+    def all_warnings(self) -> list[str]:
+        own = [f"{section.title}: {message}" for section in self.sections for message in section.warnings]
+        return [
+            *self.warnings,
+            *own,
+            *(f"{each.title} failed: {each.reason}" for each in self.left_out if each.has_failed),
+        ]
+
+    def lines(self) -> list[str]:
+        """For the terminal."""
+        values = [str(value) for section in self.sections for value in section.values]
+        notes = [f"{section.title}: {section.note}" for section in self.sections if section.note]
+        left_out = [f"  {each.title}: {_reason(each)}" for each in self.left_out]
+        return [*self.opening, "", *values, *[""] * bool(values), *notes, "Left out:", *left_out]
+
+
+def pictures_of(
+    results: Results, sentences: Mapping[str, str], drawn: Mapping[str, bytes], values: Sequence[Statement]
+) -> list[Picture]:
+    """Those that show something. One whose caption has a value that the survey does not stand by is drawn without."""
+    from . import plots
+
+    found, names = [], {value.name for value in values}
+    for name, sentence in sentences.items():
+        output = results.named_outputs.get(name)
+        if output is None or np.isfinite(output.measured.reshape(len(output.y), -1)).any(axis=1).sum() < _FEWEST_POINTS:
+            continue
+        png = drawn.get(name)
+        if isinstance(output, Table) and output.style == "growth" and not names >= set(output.gives):
+            png, output = (
+                None,
+                replace(output, caption=(), fits=tuple(fit for fit in output.fits if fit.from_start and names)),
+            )
+        if png is None:
+            plots.plot(output, buffer := io.BytesIO(), "png", results.units)
+            png = buffer.getvalue()
+        found.append(Picture(output.title, png, sentence))
+    return found
+
+
+def survey_page(findings: Findings, files: Sequence[str], line: str) -> str:
+    listed = ", ".join(files[:3]) + f" and {len(files) - 3} more" * (len(files) > 3)
+    values = [
+        f'<tr><th>{text(value.title)}</th><td>{text(value.text)}</td><td><a href="#{quote(section.folder)}">'
+        f"{'see its warning' if section.warnings else 'plot' if section.pictures else 'command'}</a></td></tr>"
+        for section in findings.sections
+        for value in section.values
+    ]
+    left_out = [f"<tr><th>{text(each.title)}</th><td>{text(_reason(each))}</td></tr>" for each in findings.left_out]
+    parts = [
+        f"<h1>Survey of {text(', '.join(Path(name).name for name in files[-1:]))}</h1>",
+        f'<p class="opening">{text(findings.opening[0])}</p>',
+        *(f'<p class="input">{text(remark)}</p>' for remark in findings.opening[1:]),
+        f'<p class="input">Guessed: {text("; ".join(findings.guesses))}.</p>' * bool(findings.guesses),
+        *map(warning, findings.warnings),
+        f'<h2>Results</h2><table class="values">{"".join(values)}</table>' * bool(values),
+        '<h2>Plots</h2><p class="input">Bands and ± are one standard error. Each command gives what stands above it; '
+        'change its options to refine that.</p><div class="cards">',
+        *map(_card, sorted(findings.sections, key=lambda section: not section.pictures)),
+        f'</div><h2>Left out</h2><table class="left">{"".join(left_out)}</table>',
+        f"<h2>To repeat this survey</h2><p>In {text(Path.cwd())}:</p><pre>{text(line)}</pre>",
+    ]
+    return page(f"Survey: {listed}", parts, _STYLE)
+
+
+def _reason(left_out: LeftOut) -> str:
+    return "It failed. " * left_out.has_failed + left_out.reason
+
+
+def _card(section: Section) -> str:
+    parts = [
+        f'<section id="{quote(section.folder)}"><h3>{text(section.title)} · '
+        f'<a href="{quote(section.folder)}/report.html">all its results</a></h3>',
+        *(
+            f"<figure>{image(each.title, each.png)}<figcaption>{text(each.sentence)}</figcaption></figure>"
+            for each in section.pictures
+        ),
+        f'<p class="input">{text(section.note)}</p>' * bool(section.note),
+        *map(warning, section.warnings),
+        f"<pre>{text(section.command)}</pre></section>",
+    ]
+    return "".join(parts)
