@@ -1,7 +1,6 @@
 """What a survey has found, and its report."""
 
 import io
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -40,6 +39,7 @@ class Section:
     pictures: list[Picture]
     note: str
     warnings: list[str]
+    has_doubts: bool = False  # Also if its warnings stand at the top.
 
 
 class LeftOut(NamedTuple):
@@ -52,20 +52,22 @@ class LeftOut(NamedTuple):
 class Findings:
     opening: list[str] = field(default_factory=list)
     guesses: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)  # About the input.
+    warnings: list[str] = field(default_factory=list)  # About the input, or from several analyses.
     sections: list[Section] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)
 
     def gather_warnings(self, of_input: Sequence[str]) -> None:
-        """One that several analyses give is about the input too, and is said once."""
+        """One that several analyses give is said once, at the top."""
 
-        def kind(message: str) -> str:
-            return message.partition(" (In ")[0]
-
-        counts = Counter(kind(message) for section in self.sections for message in section.warnings)
-        self.warnings = list(dict.fromkeys([*of_input, *(message for message, count in counts.items() if count > 1)]))
+        givers: dict[str, list[str]] = {}
         for section in self.sections:
-            section.warnings = [message for message in section.warnings if kind(message) not in self.warnings]
+            for message in section.warnings:
+                givers.setdefault(_kind(message), []).append(section.title)
+        shared = {kind: titles for kind, titles in givers.items() if len(titles) > 1}
+        self.warnings = [*dict.fromkeys(of_input), *(f"{', '.join(who)}: {kind}" for kind, who in shared.items())]
+        for section in self.sections:
+            section.has_doubts = bool(section.warnings)
+            section.warnings = [message for message in section.warnings if _kind(message) not in shared]
 
     def all_warnings(self) -> list[str]:
         own = [f"{section.title}: {message}" for section in self.sections for message in section.warnings]
@@ -111,7 +113,7 @@ def survey_page(findings: Findings, files: Sequence[str], line: str) -> str:
     listed = ", ".join(files[:3]) + f" and {len(files) - 3} more" * (len(files) > 3)
     values = [
         f'<tr><th>{text(value.title)}</th><td>{text(value.text)}</td><td><a href="#{quote(section.folder)}">'
-        f"{'see its warning' if section.warnings else 'plot' if section.pictures else 'command'}</a></td></tr>"
+        f"{'plot, and a warning' if section.has_doubts else 'plot' if section.pictures else 'command'}</a></td></tr>"
         for section in findings.sections
         for value in section.values
     ]
@@ -130,6 +132,11 @@ def survey_page(findings: Findings, files: Sequence[str], line: str) -> str:
         f"<h2>To repeat this survey</h2><p>In {text(Path.cwd())}:</p><pre>{text(line)}</pre>",
     ]
     return page(f"Survey: {listed}", parts, _STYLE)
+
+
+def _kind(warning: str) -> str:
+    """Without the number of the frames that gave it."""
+    return warning.partition(" (In ")[0]
 
 
 def _reason(left_out: LeftOut) -> str:

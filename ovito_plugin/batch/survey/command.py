@@ -68,5 +68,9 @@ def _opening(surveyor: Surveyor, data: Situation) -> list[str]:
     if "length" not in units.known:
         lines.append("The input does not state its units. For LAMMPS's, give --unit-system; or else --length-unit.")
     if not data.has_clock and len(data.frames) >= dynamics.FEWEST_FRAMES:
-        lines.append("It has no times, so they are in frames. Give --md-step, the time of one step, or --time-step.")
+        first, last = (surveyor.whole.times.intervals(*data.frames[ends]) for ends in (slice(2), slice(-2, None)))
+        unit = "in frames" if first == last else "in the shortest interval between two frames, which is called a frame"
+        lines.append(f"It has no times, so they are {unit}. Give --md-step, the time of one step, or --time-step.")
+    if not data.atoms.species.labels and cell.dim == 3:
+        lines.append("It has no types. If there is a topology, name it before the trajectory.")
     return lines

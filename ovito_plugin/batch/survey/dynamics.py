@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...core.arrays import Array
 from ...core.dimensions import LENGTH, TIME
 from .situation import Situation, found, of_type
 from .surveyor import Surveyor, Trial
@@ -9,6 +10,7 @@ from .surveyor import Surveyor, Trial
 FEWEST_FRAMES = 10
 _MOST_TYPES = 4
 _CAGE = 0.3  # An MSD, in squared spacings, that does not take a particle past its neighbours.
+_FLAT = 0.3  # An exponent of the MSD.
 _LIKE_KELVIN = 20
 _REMEDIES = {
     "remove_flow": "The motion with the sheared cell is left out.",
@@ -32,10 +34,10 @@ def motion(surveyor: Surveyor, data: Situation) -> None:
         return surveyor.leave_out("Relaxation and lifetimes", "They follow the particles, as the diffusion does.")
     msd, cage = trial.results.tables[0].y, _CAGE * data.movers.spacing**2
     late = np.nanmax(msd[len(msd) // 2 :], initial=0)
-    data.is_solid = bool(np.isfinite(trial["MSD.plateau"]) and late < cage)
+    data.is_solid = bool(late < cage and (np.isfinite(trial["MSD.plateau"]) or abs(trial["MSD.exponent"]) < _FLAT))
     if data.is_solid:
-        level = data.units.amount(trial["MSD.plateau"], LENGTH**2)
-        reason = f"This is a solid that does not diffuse: the mean square displacement stays at {level}."
+        level = data.units.amount(float(f"{np.nanmean(msd[len(msd) // 2 :, 0]):.2g}"), LENGTH**2)
+        reason = f"This is a solid that does not diffuse: the mean square displacement stays near {level}."
         return surveyor.leave_out(title, " ".join([reason, *notes]))
     if len(frames) < FEWEST_FRAMES:
         return surveyor.leave_out(title, too_few)
@@ -52,17 +54,32 @@ def _diffusion(surveyor: Surveyor, data: Situation, trial: Trial, note: str) -> 
     if not 1 < len(labels) <= _MOST_TYPES:
         names = {"MSD.optimal.D": f"Diffusion coefficient{whose}"}
     if "MSD.unconfined.D" in trial.results.attributes:
-        names = {"MSD.unconfined.D": ""}
+        names = {"MSD.unconfined.D": "Diffusion coefficient along the free directions"}
     elif any(remedy in text for text in trial.warnings for remedy in ("vapour", "confined along", "stay together")):
         names = {}
-    if lacking := [title for name, title in names.items() if not np.isfinite(trial[name])]:
-        surveyor.leave_out(", ".join(lacking), "The motion does not become diffusive within this run.")
+    curves = dict(zip(["", *labels], trial.results.tables[0].y.T, strict=False))
+    is_caged = {name: _is_caged(curves[name.partition(".D.")[2]], data) for name in names}
+    if lacking := [name for name in names if is_caged[name] or not np.isfinite(trial[name])]:
+        cause = (
+            "They do not get past their neighbours"
+            if all(map(is_caged.get, lacking))
+            else "The motion does not become diffusive"
+        )
+        surveyor.leave_out(", ".join(names.pop(name) for name in lacking), f"{cause} within this run.")
     elif not names:
         surveyor.leave_out("Diffusion coefficient", "The particles are not free: see the warning beside the plot.")
     sentence = (
         f"How far the {data.noun} get in a time t: where it is a straight line they diffuse, and its slope gives D."
     )
+    data.diffuses = bool(names) and not lacking
     surveyor.keep(trial, found(trial, names), {"msd": sentence}, note)
+
+
+def _is_caged(msd: Array, data: Situation) -> bool:
+    """A crystal's vibrations can look straight for a while, but not for as long as the steps in a dilute system."""
+    quarter = (len(msd) - 1) // 4
+    is_straight = quarter > 1 and 3 * msd[quarter] < msd[4 * quarter] < 5 * msd[quarter]
+    return not (is_straight or np.fmax.reduce(msd) > _CAGE * data.movers.spacing**2)
 
 
 def _relaxation(surveyor: Surveyor, data: Situation, stride: int, own: list[str]) -> float:
@@ -70,10 +87,11 @@ def _relaxation(surveyor: Surveyor, data: Situation, stride: int, own: list[str]
     frames, title = data.effort.for_decay("van-hove", data.movers.count, stride), "Structural relaxation"
     if not (trial := surveyor.attempt(title, "van-hove", frames, *own)):
         return np.nan
-    if not (values := found(trial, {"VanHove.tau": "Structural relaxation time"})):
+    q = data.units.amount(float(f"{trial['VanHove.q']:.3g}"), LENGTH**-1)
+    if not (values := found(trial, {"VanHove.tau": f"Relaxation time at q = {q}"})):
         surveyor.leave_out(title, _why(trial))
         return np.nan
-    sentence = "The share of the structure that survives a time t, at the main peak of S(q): a shoulder means caging."
+    sentence = "How long a particle stays in place, on the scale of the main peak of S(q): a shoulder means caging."
     surveyor.keep(trial, values, {"self-scattering": sentence})
     return float(trial["VanHove.tau"] / trial.results.tables[0].x_values[1] * frames.step / data.frames.step)
 
@@ -114,12 +132,18 @@ def velocities(surveyor: Surveyor, data: Situation) -> None:
         return surveyor.leave_out(title, "The file holds no velocities.")
     if len(data.frames) < FEWEST_FRAMES:
         return surveyor.leave_out(title, f"It needs {FEWEST_FRAMES} frames or more.")
-    if not (trial := surveyor.attempt(title, "time", data.effort.for_decay("time", data.atoms.count))):
+    frames = data.effort.for_decay("time", data.atoms.count)
+    if all(surveyor.whole.read(frame).particles.velocities is None for frame in frames[1:]):
+        return surveyor.leave_out(title, "Only the first frame holds velocities.")
+    trial = surveyor.attempt(title, "time", frames)
+    if trial and any("drift" in text for text in trial.warnings):
+        trial = surveyor.attempt(title, "time", frames, "--subtract-mean")
+    if not trial:
         return
     if _is_gone_at_once(trial):
         return surveyor.leave_out(title, "The frames are too far apart: a velocity is forgotten between two of them.")
     # Its integral is D only if the velocities and the times have one unit.
-    is_d = data.has_clock and not data.is_solid and not trial.warnings
+    is_d = data.has_clock and data.diffuses and not trial.warnings
     values = found(trial, {"TimeCorrelation.plateau": "Diffusion coefficient from the velocities"}) * is_d
     plots = {"time-correlation": "How long a particle keeps its velocity: below 0, it has bounced off its neighbours."}
     plots |= {"power-spectrum": "The same by frequency: the particles' vibrations."} if data.is_solid else {}

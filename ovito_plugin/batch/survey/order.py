@@ -28,7 +28,7 @@ def orientations(surveyor: Surveyor, data: Situation) -> None:
             surveyor.keep(near, plots={"pair-average": sentence})
     if not data.is_nematic:
         what = "Smectic order" if name == "Orientation" else "Nematic and smectic order"
-        surveyor.leave_out(what, f"The axes of the {data.noun} share no direction: P2 is {order:.2f}.")
+        surveyor.leave_out(what, f"The axes of the {data.noun} share no direction: P2 is {round(order, 2) + 0:.2f}.")
 
 
 def layers(surveyor: Surveyor, data: Situation) -> None:

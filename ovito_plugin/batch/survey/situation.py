@@ -39,7 +39,7 @@ class Situation:
         least = _NEUTRAL * (1.0 if of_atoms is None or self.arguments.molecules else np.abs(of_atoms).max())
         self.has_ions = charges is not None and charges.max() > least and charges.min() < -least
         self.has_neutrals = charges is None or np.abs(charges).min() < least
-        self.is_solid = self.is_nematic = False
+        self.is_solid = self.diffuses = self.is_nematic = False
 
     @cached_property
     def noun(self) -> str:
@@ -51,10 +51,13 @@ class Situation:
 
 
 def found(trial: Trial, names: Iterable[str] | Mapping[str, str]) -> list[Statement]:
-    """Those of these values that it has, in this order. A mapping gives them other titles."""
+    """Those of these values that it has, in this order. A mapping gives them other titles.
+
+    Only a diffusion coefficient is commonly quoted in SI units too.
+    """
     titles = names if isinstance(names, Mapping) else dict.fromkeys(names, "")
     return [
-        each._replace(title=title or each.title)
+        each._replace(title=title or each.title, si=each.si if each.si_unit == "m²/s" else math.nan)
         for name, title in titles.items()
         for each in statements(trial.results, [name])
         if isinstance(each.value, str) or math.isfinite(each.value)

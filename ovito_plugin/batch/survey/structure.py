@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from ...analyses.vacuum import scattering_doubts
+from ...core.dimensions import LENGTH
 from .contents import Contents
 from .situation import Situation, found
 from .surveyor import Surveyor
@@ -21,7 +22,8 @@ def state(surveyor: Surveyor, data: Situation) -> None:
     names = ["System.rho"] * all(data.atoms.cell.periodic) + ["System.packing_fraction"] * has_shapes + ["System.E"]
     changes = any(trial.results.errors.get(name, 0) > 1e-7 * abs(trial[name]) for name in ("System.rho", "System.E"))
     plots = {"time-series": "Frame by frame: a drift means that the run was not yet in equilibrium."}
-    surveyor.keep(trial, found(trial, names), plots if changes else {})
+    if values := found(trial, names):
+        surveyor.keep(trial, values, plots if changes else {})
 
 
 def pairs(surveyor: Surveyor, data: Situation) -> None:
@@ -34,14 +36,16 @@ def pairs(surveyor: Surveyor, data: Situation) -> None:
     kinds = [f".{a}-{b}" for a, b in itertools.combinations_with_replacement(labels, 2)] if len(labels) == 2 else [""]
     peaks = [kind for kind in kinds if np.isfinite(trial[f"PairDistribution.first_peak{kind}"])]
     nearest = sorted(peaks, key=lambda kind: trial[f"PairDistribution.first_peak{kind}"])[:1]
-    names = [f"PairDistribution.first_peak{kind}" for kind in peaks] + [
-        f"PairDistribution.coordination{kind}" for kind in nearest
-    ]
+    # A peak is the centre of a bin, whose width is not in its error.
+    width = data.units.amount(float(f"{np.diff(trial.results.tables[0].x_values)[0]:.2g}"), LENGTH)
+    values = found(trial, [f"PairDistribution.first_peak{kind}" for kind in peaks])
+    values = [value._replace(title=f"{value.title} (bin width {width})") for value in values]
+    values += found(trial, [f"PairDistribution.coordination{kind}" for kind in nearest])
     whose = "atoms of different molecules" if between else data.noun
     sentence = (
         f"How much more often than by chance two {whose} are a distance r apart: each peak is a shell of neighbours."
     )
-    surveyor.keep(trial, found(trial, names), {"pair-distribution": sentence})
+    surveyor.keep(trial, values, {"pair-distribution": sentence})
 
 
 def structure_factor(surveyor: Surveyor, data: Situation) -> None:
@@ -59,6 +63,8 @@ def total_scattering(surveyor: Surveyor, data: Situation) -> None:
         return surveyor.leave_out(
             title, "The particles are not all named as atoms of elements. --types 1=Na,2=Cl does that."
         )
+    if any(getattr(data.arguments, name) for name in ("select", "atoms", "group", "only_selected", "molecules")):
+        return surveyor.leave_out(title, "An instrument sees all atoms, and the survey is of a part.")
     is_cluster = bool(scattering_doubts(atoms.frame))
     if is_cluster and (any(atoms.cell.periodic) or atoms.count > _LARGEST_CLUSTER):
         reason = (
