@@ -2,40 +2,20 @@
 
 import base64
 import json
-import os
 import re
 import shlex
 import shutil
-import subprocess
-from html.parser import HTMLParser
 from urllib.parse import unquote
 
 import numpy as np
 import pytest
-from matplotlib.image import imread
+from browser import Page, needs_browser, opened
 from systems import DATA, LIQUID, assert_same_folders, gas
 
 from ovito_plugin.core.errors import did_you_mean
 from ovito_plugin.output.rounding import with_error
 
 MARKUP = "<img src=x onerror=alert(1)>&amp;$x$"
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-
-
-class Page(HTMLParser):
-    def __init__(self, source):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(source)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data
-
-    def all(self, tag, attribute):
-        return [attributes[attribute] for name, attributes in self.tags if name == tag]
 
 
 @pytest.fixture(scope="module")
@@ -72,22 +52,11 @@ def test_the_report_is_whole_and_its_command_repeats_the_run(folder, command, tm
     assert_same_folders(tmp_path, folder)
 
 
-@pytest.mark.skipif(not (CHROMIUM or os.environ.get("REQUIRE_BROWSER")), reason="needs chromium")
+@needs_browser
 @pytest.mark.programs
 def test_the_report_in_a_browser(folder, tmp_path):
-    shutil.copy(folder / "report.html", tmp_path)  # Away from the pictures' files.
-    quiet = ["disable-gpu", "disable-quic", "no-first-run", "disable-background-networking", "disable-component-update"]
-    flags = [f"--{flag}" for flag in quiet + ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)]
-    flags += [
-        f"--user-data-dir={tmp_path / 'profile'}",
-        f"--screenshot={tmp_path / 'page.png'}",
-        "--window-size=1300,1400",
-    ]
-    arguments = [CHROMIUM, "--headless", "--disable-sync", *flags, "--dump-dom", (tmp_path / "report.html").as_uri()]
-    assert_complete(
-        Page(subprocess.run(arguments, capture_output=True, check=True, timeout=120).stdout.decode()), folder
-    )
-    pixels = imread(tmp_path / "page.png")[..., :3]
+    page, pixels = opened(shutil.copy(folder / "report.html", tmp_path))  # Away from the pictures' files.
+    assert_complete(page, folder)
     for colour in (1, 0.96, 0.863), (0.698,) * 3:  # The warning's background, and a plot's error band.
         assert (np.abs(pixels - colour).max(axis=2) < 0.01).sum() > 3000
 
