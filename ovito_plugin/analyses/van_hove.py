@@ -203,8 +203,8 @@ def _doubts(scattering: Table) -> list[str]:
         curve, of = curve[np.isfinite(curve)], "" if name == "Total" else f" of type '{name}'"
         if len(curve) > 1 and curve[1] <= 1 / math.e:
             doubts.append(
-                f"The frames are too far apart to see the decay: F_s{of} falls to {curve[1]:.2f} within the shortest "
-                "lag, so tau is NaN. Store frames more often, or lower q."
+                f"The frames are too far apart to see the decay: F_s{of} falls to {round(curve[1], 2) + 0:.2f} "
+                "within the shortest lag, so tau is NaN. Store frames more often, or lower q."
             )
         elif len(curve) and curve.min() > 1 / math.e:
             doubts.append(
