@@ -63,8 +63,11 @@ def compare(arguments):
 
 def million(folder):
     from ovito.io import export_file
+    from ovito.modifiers import UnwrapTrajectoriesModifier, WrapPeriodicImagesModifier
 
     path, pipeline = Path(folder) / "million.dump", liquid(11)
+    pipeline.modifiers.insert(0, UnwrapTrajectoriesModifier())  # Or else each copy would leap at its faces.
+    pipeline.modifiers.append(WrapPeriodicImagesModifier())
     vectors = [f"{name}.{axis}" for name in ("Position", "Velocity") for axis in "XYZ"]
     columns = ["Particle Identifier", "Particle Type", *vectors, "c_pe"]
     if not path.exists():

@@ -177,11 +177,13 @@ def test_one_failure_does_not_stop_the_others(survey, dump, monkeypatch):
 
 
 def test_a_costly_analysis_takes_fewer_frames_and_says_so(survey, dump, monkeypatch):
+    monkeypatch.setattr("ovito_plugin.batch.survey.dynamics._MOST_PAIRS", 500)
     monkeypatch.setitem(effort._COSTS, "pdf", (0.25, 0))
     found = survey(dump(walk(33, 0.01), 6), "--first-frame", 1, "--frame-step", 2)
     assert "Pair distribution: To save time, it took 8 of the 16 frames (one in 2)." in found.printed.out
     assert "--first-frame 1 --frame-step 4" in found.analyses["pdf"]["command"]
     assert found.printed.out.count("To save time") == 1
+    assert "--memory-budget" in found.left_out["Lifetime of neighbours"] and not found.failed
 
 
 @pytest.mark.parametrize("frames", [range(1), range(3, 50, 2), range(10**6)])

@@ -12,6 +12,7 @@ _MOST_TYPES = 4
 _CAGE = 0.3  # An MSD, in squared spacings, that does not take a particle past its neighbours.
 _FLAT = 0.3  # An exponent of the MSD.
 _LIKE_KELVIN = 20
+_MOST_PAIRS = 2e6  # In a frame, as the default memory budget of the lifetimes allows.
 _REMEDIES = {
     "remove_flow": "The motion with the sheared cell is left out.",
     "remove_drift": "The drift of the centre of mass is left out.",
@@ -116,6 +117,8 @@ def _lifetime(surveyor: Surveyor, data: Situation) -> None:
         title, own = "Lifetime of hydrogen bonds", ["--hydrogen-bonds"]
     elif data.has_ions and len(labels := data.movers.species.labels) == 2:
         title, own = "Lifetime of ion pairs", [*own, "--types1", labels[0], "--types2", labels[1]]
+    if (0.7 * atoms.count if atoms.has_hydrogen_bonds else 7 * data.movers.count) > _MOST_PAIRS:
+        return surveyor.leave_out(title, "So many pairs take much memory. Run lifetime with a larger --memory-budget.")
     if not (trial := surveyor.attempt(title, "lifetime", data.effort.for_decay("lifetime", atoms.count), *own)):
         return
     if not (values := found(trial, {"Lifetime.intermittent": title})):

@@ -122,7 +122,9 @@ def properties(surveyor: Surveyor, data: Situation) -> None:
                 else "correlation-neighbor"
             )
             length = found(trial, {"CorrelationFunction.length": f"Correlation length of {name}"})
-            surveyor.keep(trial, length, {shown: sentence}, name=name)
+            # A length that some blocks of frames lack has no error, and is too doubtful for a headline.
+            is_firm = len(frames) == 1 or np.isfinite(trial.results.errors.get("CorrelationFunction.length", np.nan))
+            surveyor.keep(trial, length if is_firm else [], {shown: sentence}, name=name)
 
 
 def diffraction(surveyor: Surveyor, data: Situation) -> None:
