@@ -32,6 +32,17 @@ SHOWN = {
     "density": "density-histogram",
 }
 
+
+def photograph(line, folder):
+    """The report shows its paths, so it is made in a folder that looks like the checkout."""
+    (folder / "examples").symlink_to(Path("examples").resolve())
+    words = "-m", "ovito_plugin", *shlex.split(line), "--output", "results-survey"
+    subprocess.run([sys.executable, *words], check=True, cwd=folder)
+    flags = "--headless", "--no-sandbox", "--hide-scrollbars", "--window-size=1150,1135"
+    report = (folder / "results-survey" / "report.html").as_uri()
+    subprocess.run(["chromium", *flags, f"--screenshot={DOCS.resolve() / 'images' / 'survey.png'}", report], check=True)
+
+
 with tempfile.TemporaryDirectory() as folder:
     for example in "liquid", "shear_transformation", "hexatic", "liquid_crystal":
         subprocess.run([sys.executable, f"examples/{example}.py", folder], check=True)
@@ -40,6 +51,9 @@ with tempfile.TemporaryDirectory() as folder:
     for page in DOCS.parent / "README.md", *DOCS.glob("*.md"):
         text = page.read_text("utf-8").replace("\\\n", "")
         for line, name in re.findall(r"ovito-correlate (.*) --output \S+\n```\n\n!.*images/(.*)\.png", text):
+            if name == "survey":
+                photograph(line, Path(folder))
+                continue
             main([*shlex.split(line), "--output", folder, "--overwrite"])
             shutil.copy(Path(folder) / f"{SHOWN.get(name, 'time-series')}.png", DOCS / "images" / f"{name}.png")
 

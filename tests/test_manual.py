@@ -30,9 +30,7 @@ def blocks(language):
     return [block for page in PAGES for block in re.findall(f"```{language}\n(.*?)```", page.read_text("utf-8"), re.S)]
 
 
-COMMAND_LINES = [
-    line for block in blocks("sh") for line in re.findall(r"ovito-correlate (.*)", block.replace("\\\n", ""))
-]
+COMMAND_LINES = list(dict.fromkeys(re.findall(r"ovito-correlate (.*)", "".join(blocks("sh")).replace("\\\n", ""))))
 
 
 @pytest.fixture(autouse=True)
@@ -50,10 +48,11 @@ def test_examples(path, capsys, monkeypatch):
 
 @pytest.mark.parametrize("line", COMMAND_LINES, ids=lambda line: line.split()[0])
 def test_commands(line, command, tmp_path):
-    """The two slowest are made smaller here. CI runs the README's as it stands."""
+    """The slowest are made smaller here. CI runs the README's as it stands."""
     smaller = ["--last-frame", 9] * (line == COMMAND_LINES[0]) + ["--q-max", 4] * line.startswith("fqt")
+    smaller += ["--frame-step", 4] * line.startswith("survey")
     assert not command(*shlex.split(line), *smaller).err
-    assert list(tmp_path.glob("results*/*.png"))
+    assert list(tmp_path.glob("results*/**/*.png"))
 
 
 @pytest.mark.parametrize("code", blocks("python"), ids=lambda code: "snippet")
