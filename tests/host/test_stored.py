@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import json
+import shlex
 import shutil
 
 import numpy as np
@@ -78,17 +79,19 @@ def test_session_files(path):
 @pytest.mark.parametrize(
     "folder", sorted(p.parent for p in STORED.glob("*/*/results.json")), ids=lambda p: f"{p.parent.name}-{p.name}"
 )
-def test_results_and_checkpoints(folder, command, tmp_path):
+def test_results_and_checkpoints(folder, command, tmp_path, monkeypatch):
     """The stored record is enough to repeat its run, and the stored checkpoint resumes to the same result."""
     stored = json.loads((folder / "results.json").read_text())
-    arguments = [stored["analysis"], *(ROOT / name for name in stored["input"]["files"])]
-    for name, value in stored["settings"].items():
+    monkeypatch.chdir(ROOT)
+    arguments = [stored["analysis"], *stored["input"]["files"], *["--runs"] * bool(stored["input"].get("runs"))]
+    from_data = {name: "auto" if isinstance(value, str) else 0 for name, value in stored.get("chosen", {}).items()}
+    for name, value in (stored["settings"] | from_data).items():
         flag = name.replace("_", "-")
         arguments += (
             [f"--{'' if value else 'no-'}{flag}"] if isinstance(value, bool) else [f"--{flag}", *np.ravel(value)]
         )
     shutil.copytree(folder, tmp_path / "resumed")
-    command(*arguments, "-o", tmp_path / "resumed", "--resume", "--overwrite")
+    assert "starts again" not in command(*arguments, "-o", tmp_path / "resumed", "--resume", "--overwrite").err
     command(*arguments, "-o", tmp_path / "fresh")
     assert_same_folders(tmp_path / "resumed", tmp_path / "fresh", 1e-8)
 
@@ -99,3 +102,20 @@ def test_results_and_checkpoints(folder, command, tmp_path):
         old = stored["attributes"].pop(name)  # It did not allow for motion that the particles share.
         assert old is None or old * (1 - 1e-8) <= fresh["attributes"][name] < 3 * old
     assert_has_attributes(fresh, stored, 1e-8)
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*/survey/survey.json")), ids=lambda path: path.parts[-3])
+def test_surveys(path, command, tmp_path, monkeypatch):
+    """A stored survey's commands still run, and a new one in its folder has all its keys."""
+    monkeypatch.chdir(ROOT)
+    stored = json.loads(path.read_text())
+    for name, entry in stored["analyses"].items():
+        command(*shlex.split(entry["command"])[1:-1], tmp_path / name)
+        assert (
+            set(entry["headlines"]) <= json.loads((tmp_path / name / "results.json").read_text())["attributes"].keys()
+        )
+    shutil.copy(path, tmp_path)
+    command(*shlex.split(stored["command"])[1:-1], tmp_path)
+    fresh = json.loads((tmp_path / path.name).read_text())
+    assert stored.keys() <= fresh.keys() and stored["left_out"][0].keys() <= fresh["left_out"][0].keys()
+    assert stored["analyses"]["pdf"].keys() <= fresh["analyses"]["pdf"].keys()

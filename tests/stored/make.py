@@ -1,6 +1,8 @@
 """Write this release's stored files to the folder named by the argument."""
 
+import itertools
 import json
+import os
 import shutil
 import sys
 import tempfile
@@ -17,42 +19,31 @@ from ovito_plugin.core.averaging import Average
 from ovito_plugin.host.base import COMMANDS, settings_of
 
 ROOT = Path(__file__).resolve().parents[2]
+DATA = "examples/data"
+# By folder. Names with an ending are in examples/data.
 RUNS = {
-    "spatial": [
-        "lj_liquid.dump.gz",
-        "--property1",
-        "c_pe",
-        "--grid-spacing",
-        "1",
-        "--direct-summation",
-        "--last-frame",
-        "4",
-    ],
-    "pdf": ["lj_liquid.dump.gz", "--bins", "20", "--depth-axis", "c", "--last-frame", "4"],
-    "sq": ["lj_liquid.dump.gz", "--bins", "10", "--last-frame", "4"],
-    "orientation": ["rods.dump.gz", "--bins", "5", "--value-bins", "4"],
-    "nematic": ["rods.dump.gz"],
-    "smectic": ["rods.dump.gz"],
-    "bond-order": ["rods.dump.gz", "--layers-hkl", "1", "0", "-6"],
-    "density": ["rods.dump.gz", "--bins", "2", "1", "9", "--tracker-wavenumbers", "0", "0", "6"],
-    "observables": ["rods.dump.gz"],
-    "map": [
-        "lj_liquid.dump.gz",
-        "--property1",
-        "Velocity",
-        "--vector-part",
-        "transverse",
-        "--q-max",
-        "1",
-        "--last-frame",
-        "4",
-    ],
+    "spatial": "spatial lj_liquid.dump.gz --property1 c_pe --grid-spacing 1 --direct-summation --last-frame 4",
+    "pdf": "pdf lj_liquid.dump.gz --bins 20 --depth-axis c --last-frame 4",
+    "sq": "sq lj_liquid.dump.gz --bins 10 --last-frame 4",
+    "orientation": "orientation rods.dump.gz --bins 5 --value-bins 4",
+    "nematic": "nematic rods.dump.gz",
+    "smectic": "smectic rods.dump.gz",
+    "bond-order": "bond-order rods.dump.gz --layers-hkl 1 0 -6",
+    "density": "density rods.dump.gz --bins 2 1 9 --tracker-wavenumbers 0 0 6",
+    "observables": "observables rods.dump.gz",
+    "map": "map lj_liquid.dump.gz --property1 Velocity --vector-part transverse --q-max 1 --last-frame 4",
+    "total-scattering": "total-scattering spce.tpr spce.xtc --isotopes H=D --measured-file heavy_water.gr "
+    "--cutoff 5 --q-max 8 --last-frame 4",
+    "runs": "pdf spce.tpr spce.xtc spce_long.xtc --runs --cutoff 0 --bins 20 --last-frame 2",
     # These keep no checkpoint.
-    "msd": ["salt.dump.xz", "--last-frame", "39", "--remove-drift", "--drift-types", "2"],
-    "time": ["lj_liquid.dump.gz", "--last-frame", "9", "--property1", "c_pe", "--collective"],
-    "van-hove": ["lj_liquid.dump.gz", "--last-frame", "9", "--q", "15"],
-    "fqt": ["lj_liquid.dump.gz", "--last-frame", "9", "--q-max", "2", "--currents"],
-    "conductivity": ["salt.dump.xz", "--last-frame", "79", "--temperature", "1200", "--units", "angstrom-ps"],
+    "msd": "msd salt.dump.xz --last-frame 39 --remove-drift --drift-types 2",
+    "time": "time lj_liquid.dump.gz --last-frame 9 --property1 c_pe --collective",
+    "van-hove": "van-hove lj_liquid.dump.gz --last-frame 9 --q 15",
+    "fqt": "fqt lj_liquid.dump.gz --last-frame 9 --q-max 2 --currents",
+    "conductivity": "conductivity salt.dump.xz --last-frame 79 --temperature 1200 --units angstrom-ps",
+    "lifetime": "lifetime spce.tpr spce.xtc --hydrogen-bonds --last-frame 39 --time-step 0",
+    "dielectric": "dielectric spce.tpr spce_long.xtc --temperature 300 --last-frame 39",
+    "survey": "survey rods.dump.gz",
 }
 
 
@@ -79,24 +70,28 @@ def write_state(folder):
 
 
 def write_run(folder, name, added=Average.added):
+    calls = itertools.count()
+
     def interrupted(average, sample):
-        if average.count == 3:
+        """After three frames; of several runs, in the second."""
+        if name != "survey" and next(calls) == (4 if name == "runs" else 3):
             raise KeyboardInterrupt
         return added(average, sample)
 
     with tempfile.TemporaryDirectory() as output:
-        arguments = [name, str(ROOT / "examples" / "data" / RUNS[name][0]), *RUNS[name][1:], "-o", output]
+        words = [f"{DATA}/{word}" if Path(DATA, word).is_file() else word for word in RUNS[name].split()]
         with mock.patch.object(Average, "added", interrupted):
-            main(arguments)
+            status = main([*words, "-o", output])
         (folder / name).mkdir()
-        if (Path(output) / "checkpoint.npz").exists():
+        if status:
             shutil.copy(Path(output) / "checkpoint.npz", folder / name)
-            main([*arguments, "--resume"])
-        record = (Path(output) / "results.json").read_text()
-        (folder / name / "results.json").write_text(record.replace(f"{ROOT}/", "").replace(output, "results"))
+            assert main([*words, "-o", output, "--resume"]) == 0
+        record = Path(output) / ("survey.json" if name == "survey" else "results.json")
+        (folder / name / record.name).write_text(record.read_text().replace(f"{ROOT}/", "").replace(output, "results"))
 
 
-target = Path(__file__).resolve().parent / sys.argv[1]
+os.chdir(ROOT)
+target = ROOT / "tests" / "stored" / sys.argv[1]
 target.mkdir()
 for analysis in RUNS:
     write_run(target, analysis)
