@@ -229,3 +229,21 @@ def test_unwrapped_coordinates_whose_flags_were_reset():
     stored = np.concatenate([paths[:20], paths[20:] - paths[19] // SIDE * SIDE])
     with pytest.warns(CorrelationWarning, match="image flags were reset.*taken as wrapped"):
         assert_msd_of(paths, compute(trajectory(stored), Msd()))
+
+
+@pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_rows_that_a_topology_has_named_may_come_and_go(shuffled):
+    """As the centres of a selection do. Those that stay are still checked."""
+    paths, exists = walk()[:12], attendance(0, 12, 200)
+    if shuffled:
+        paths[5:] = paths[5:, np.random.default_rng(0).permutation(200)]
+    frames = with_gaps(paths % SIDE, exists)
+    expected = None if shuffled else column(compute(frames, Msd()), "msd")
+    for data in frames:
+        data.attributes["Input.matched_by_row"] = 1
+    if shuffled:
+        with refused("Frame 5: The particles change order"):
+            compute(frames, Msd())
+    else:
+        assert_allclose(column(compute(frames, Msd()), "msd"), expected)

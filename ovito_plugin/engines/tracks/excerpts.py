@@ -37,7 +37,7 @@ class Excerpts:
             if isinstance(snapshot := _attempt(read, number), PartialFrameError):
                 yield snapshot
                 continue
-            is_mixed = before is not None and before.count == snapshot.count and is_reordered(before, snapshot)
+            is_mixed = before is not None and is_reordered(before, snapshot)
             before = snapshot if self.check_order else None
             with naming_frame(number):
                 excerpt = self._excerpt(snapshot, is_mixed)

@@ -5,6 +5,8 @@ nothing. What does is that the rows land where other leaping rows just were, or 
 nothing at all about its next one.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.arrays import Array, frozen
@@ -26,7 +28,10 @@ def reordering(frame: int) -> InputError:
 
 
 def is_reordered(before: Snapshot, after: Snapshot) -> bool:
-    if before.positions is None or after.positions is None or len(after.positions) < 2:
+    if before.ids is not None and after.ids is not None and not np.array_equal(before.ids, after.ids):
+        _, earlier, later = np.intersect1d(before.ids, after.ids, return_indices=True)  # Some have come or gone.
+        before, after = _only(before, earlier), _only(after, later)
+    if before.positions is None or after.positions is None or not len(before.positions) == len(after.positions) > 1:
         return False
     old, new = frozen(before.positions), frozen(after.positions)
     vectors, reciprocal, dim, spacing = _space(after.cell, old)
@@ -52,6 +57,11 @@ def is_reordered(before: Snapshot, after: Snapshot) -> bool:
     chance = gammaincc(len(rows), -np.log(chances[matched] * moved.mean()).sum())  # Fisher's combined test.
     calm = np.median(squares) < squares[rows].min() / 25  # These few rows are unlike all others.
     return bool(chance < (1e-3 if calm else 1e-9))
+
+
+def _only(snapshot: Snapshot, rows: Array) -> Snapshot:
+    positions, images = (None if each is None else each[rows] for each in (snapshot.positions, snapshot.images))
+    return replace(snapshot, positions=positions, images=images)
 
 
 def _space(cell: Cell | None, positions: Array) -> tuple[Array, Array, int, float]:

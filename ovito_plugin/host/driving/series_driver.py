@@ -143,7 +143,7 @@ class _RowOrder:
             self._is_checked = now.ids is None or MATCHED_BY_ROW in data.attributes
             return False
         require_same_rows(last.ids is not None, last.count, now)
-        return self._is_checked and last.count == now.count and is_reordered(last, now)
+        return self._is_checked and is_reordered(last, now)
 
 
 class _Series:
