@@ -89,6 +89,12 @@ def test_water(survey, command):
     assert_commands_agree(found, command)
 
 
+def test_parts_of_molecules_are_no_ions(survey):
+    found = survey(*SPCE, "--select", "Position.Z < 9", "--temperature", 300, "--last-frame", 9)
+    assert "no ions" in found.left_out["Ionic conductivity"] and not found.failed
+    assert "msd" in found.analyses and not any("--molecules" in each["command"] for each in found.analyses.values())
+
+
 @pytest.mark.programs
 @pytest.mark.parametrize(
     "arguments, analyses, values",

@@ -60,6 +60,13 @@ class Contents:
     def may_have_molecules(self) -> bool:
         return molecule_numbers(self.data) is not None or bool(self.particles.bonds and self.particles.bonds.count)
 
+    @property
+    def cuts_molecules(self) -> bool:
+        """The selection takes a part of some. Such parts have other centres, and a charge."""
+        if (kept := self.frame.kept) is None or (numbers := molecule_numbers(self.data)) is None:
+            return False
+        return len(np.intersect1d(numbers[kept], numbers[~kept])) > 0
+
     @cached_property
     def direction(self) -> tuple[str, tuple[str, ...]] | None:
         """The property that gives the particles an axis, and the options that say which. All alike is a default."""

@@ -29,7 +29,8 @@ class Situation:
         self.effort = Effort(frames, max(first.particles.count, surveyor.particles_read))
         self.has_clock = whole.times.at is not None or self.arguments.time_step is not None
         self.of_movers: tuple[str, ...] = ()  # The options that analyse them.
-        if not self.arguments.molecules and self.atoms.may_have_molecules:
+        is_cut = self.atoms.cuts_molecules
+        if not (self.arguments.molecules or is_cut) and self.atoms.may_have_molecules:
             with surveyor.guarding("Molecules"):
                 centres = Contents(surveyor.job("observables", "--molecules").read(frames[0]), False)
                 if _FEWEST_MOLECULES <= centres.count < 0.9 * self.atoms.count:
@@ -37,7 +38,7 @@ class Situation:
         # The charge of a neutral molecule is the rounding of its atoms'.
         charges, of_atoms = self.movers.values("Charge"), self.atoms.values("Charge")
         least = _NEUTRAL * (1.0 if of_atoms is None or self.arguments.molecules else np.abs(of_atoms).max())
-        self.has_ions = charges is not None and charges.max() > least and charges.min() < -least
+        self.has_ions = not is_cut and charges is not None and charges.max() > least and charges.min() < -least
         self.has_neutrals = charges is None or np.abs(charges).min() < least
         self.is_solid = self.diffuses = self.is_nematic = False
 
