@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 import periodictable
-from common import LIQUID, compare, liquid, report, seconds, through_pipeline
+from common import LIQUID, liquid, report, seconds, through_pipeline
 
 from ovito_plugin import PairDistributionModifier, TotalScatteringModifier, from_arrays, load
 
@@ -51,10 +51,8 @@ def bulk():
         SIGMA * crowd.particles.positions[...], SIGMA * crowd.cell[0, 0], Particle_Type=["Ar"] * 108_000
     )
     for cutoff in 10, 20, 30:
-        compare(
-            f"108,000 atoms of argon, cutoff {cutoff} Å",
-            lambda c=cutoff: through_pipeline(argon, TotalScatteringModifier(cutoff=c)),
-            {"pdf": lambda c=cutoff: through_pipeline(argon, PairDistributionModifier(cutoff=c))},
+        in_turns(
+            f"108,000 atoms of argon, cutoff {cutoff} Å", lambda cls, c=cutoff: through_pipeline(argon, cls(cutoff=c))
         )
 
     def averaged(cls):
@@ -62,8 +60,14 @@ def bulk():
         pipeline.modifiers.append(cls(cutoff=9, average_frames=True))
         return pipeline.compute()
 
-    peer = {"pdf": lambda: averaged(PairDistributionModifier)}
-    compare("648 atoms of water, all frames, cutoff 9 Å", lambda: averaged(TotalScatteringModifier), peer)
+    in_turns("648 atoms of water, all frames, cutoff 9 Å", averaged)
+
+
+def in_turns(case, work):
+    """The two times are close, and the machine's speed drifts."""
+    turns = [[timed(work, cls) for cls in (TotalScatteringModifier, PairDistributionModifier)] for _ in range(22)]
+    own, other = np.median(turns[1:], axis=0)
+    print(f"{case:48} ours {own:7.3f} s   pdf {other:7.3f} s   {own / other:5.2f} times that", flush=True)
 
 
 def timed(work, *arguments):
