@@ -9,21 +9,14 @@ from ovito.data import DataCollection
 
 from ..core.errors import InputError
 from ..host.array_input import cell_matrix, periodic_flags
-from ..host.reading.particles import values_of
+from ..host.reading.particles import is_bounding_box, values_of
 
 _THIN = 2.5  # Particle spacings.
 
 
 def has_cell(data: DataCollection) -> bool:
     """Zeros are none. Nor is the bounding box that OVITO 3.12 makes up."""
-    if data.cell is None or not (matrix := values_of(data.cell))[:, :3].any():
-        return False
-    if any(data.cell.pbc) or data.particles is None or data.particles.positions is None or not data.particles.count:
-        return True
-    positions = values_of(data.particles.positions)
-    return not np.allclose(
-        matrix, np.column_stack([np.diag(np.ptp(positions, axis=0)), positions.min(axis=0)]), 1e-6, 0
-    )
+    return data.cell is not None and bool(values_of(data.cell)[:, :3].any()) and not is_bounding_box(data)
 
 
 def change(

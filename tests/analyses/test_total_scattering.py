@@ -313,7 +313,7 @@ def test_warnings(system, settings, message):
 def test_light_water_leads_with_the_interference_function(command, tmp_path, requests):
     arguments = "total-scattering", *SPCE, "--weighting", "neutron", "--last-frame", 7
     assert not command(*arguments, "-o", tmp_path / "one").err
-    page = (tmp_path / "one" / "report.html").read_text()
+    page = (tmp_path / "one" / "report.html").read_text(encoding="utf-8")
     assert 'alt="Interference function"' in page and 'alt="Total structure factor"' not in page
     assert json.loads((tmp_path / "one" / "results.json").read_text())["columns"][F]["F(Q)"]["unit"] == "barn"
     command(*arguments, "-o", tmp_path / "two", "--jobs", 2)

@@ -118,6 +118,15 @@ def test_data_without_a_cell_gets_its_bounding_box(dim):
     assert_same_tables(result, compute(boxed, modifier))
 
 
+def test_a_flat_bounding_box_is_no_cell():
+    """OVITO 3.12 gives one to an XYZ file of particles in a plane."""
+    points, modifier = POINTS * [1, 1, 0], Spatial(grid_spacing=1, direct_summation=True)
+    points -= points.min(axis=0)
+    with pytest.warns(CorrelationWarning, match="no simulation cell.*2D bounding box"):
+        result = compute(from_arrays(points, np.ptp(points, axis=0), False), modifier)
+    assert_same_tables(result, compute(from_arrays(points[:, :2], np.ptp(points, axis=0)[:2], False), modifier))
+
+
 def test_a_2d_cell_ignores_z_and_its_third_flag():
     flat = from_arrays(POINTS[:, :2], (8, 8))
     rough = from_arrays(POINTS, (8, 8, 0.1))

@@ -65,7 +65,18 @@ def read_cell(data: DataCollection) -> Cell | None:
         return cell
     if cell is None or not ((matrix := values_of(cell))[0, 0] or matrix[:, :3].any()):
         return None
+    if not (matrix[2, 2] or cell.is2D) and is_bounding_box(data):  # Of particles in a plane.
+        return None
     return Cell.of(matrix[:, :3].T, matrix[:, 3], tuple(cell.pbc)[: 2 if cell.is2D else 3])
+
+
+def is_bounding_box(data: DataCollection) -> bool:
+    """Whether the cell is the one that OVITO 3.12 makes up for a file that has none."""
+    if any(data.cell.pbc) or data.particles is None or data.particles.positions is None or not data.particles.count:
+        return False
+    positions = values_of(data.particles.positions)
+    box = np.column_stack([np.diag(np.ptp(positions, axis=0)), positions.min(axis=0)])
+    return np.allclose(values_of(data.cell), box, 1e-6, 0)
 
 
 def read_selection(particles: Particles, may_be_empty: bool = False, trait: str = "only_selected") -> Array:
