@@ -61,6 +61,12 @@ def compare(arguments):
     print(f"{case:36} survey {together:6.1f} s   one by one {apart:6.1f} s   {together / apart:4.0%}", flush=True)
 
 
+def warm_up(arguments):
+    """Or else the survey, which comes first, would compile the kernels for both."""
+    with tempfile.TemporaryDirectory() as folder:
+        seconds(["survey", *arguments, "--output", folder])
+
+
 def million(folder):
     from ovito.io import export_file
     from ovito.modifiers import UnwrapTrajectoriesModifier, WrapPeriodicImagesModifier
@@ -78,7 +84,9 @@ def million(folder):
 
 
 if sys.argv[1:2] == ["million"]:
+    warm_up(EXAMPLES[0])
     compare(million(sys.argv[2]))
 else:
     for each in [sys.argv[1:]] if sys.argv[1:] else EXAMPLES:
+        warm_up(each)
         compare(each)
