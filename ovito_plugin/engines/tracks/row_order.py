@@ -13,6 +13,7 @@ from ...core.arrays import Array, frozen
 from ...core.cell import Cell
 from ...core.errors import InputError
 from . import motion_kernels as kernels
+from .seams import common_rows
 from .snapshot import Snapshot
 
 _LEAP = 0.3  # Of the cell. A leap is also longer than the particles' spacing, which a hop in a crystal is not.
@@ -29,7 +30,7 @@ def reordering(frame: int) -> InputError:
 
 def is_reordered(before: Snapshot, after: Snapshot) -> bool:
     if before.ids is not None and after.ids is not None and not np.array_equal(before.ids, after.ids):
-        _, earlier, later = np.intersect1d(before.ids, after.ids, return_indices=True)  # Some have come or gone.
+        earlier, later = common_rows(before, after)  # Some have come or gone.
         before, after = _only(before, earlier), _only(after, later)
     if before.positions is None or after.positions is None or not len(before.positions) == len(after.positions) > 1:
         return False
