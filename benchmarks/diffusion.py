@@ -14,8 +14,8 @@ from ovito.pipeline import Pipeline, PipelineSourceInterface, PythonSource
 from ovito_plugin import MeanSquareDisplacementModifier, from_arrays
 from ovito_plugin.analyses import msd
 from ovito_plugin.core.cell import Cell
-from ovito_plugin.core.steps import run
-from ovito_plugin.engines.tracks.recording import Recording
+from ovito_plugin.core.tasks import run
+from ovito_plugin.engines.tracks.loader import Recording
 from ovito_plugin.engines.tracks.snapshot import Snapshot
 
 warnings.filterwarnings("ignore", "The motion")  # The replica does not unwrap like the liquid it is made of.

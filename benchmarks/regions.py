@@ -7,8 +7,8 @@ import numpy as np
 
 from ovito_plugin.analyses.msd import MeanSquareDisplacement
 from ovito_plugin.core.cell import Cell
-from ovito_plugin.core.steps import run
-from ovito_plugin.engines.tracks.recording import Recording
+from ovito_plugin.core.tasks import run
+from ovito_plugin.engines.tracks.loader import Recording
 from ovito_plugin.engines.tracks.snapshot import Snapshot
 
 warnings.simplefilter("ignore")

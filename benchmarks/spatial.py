@@ -6,7 +6,7 @@ from Corrfunc.theory import DD
 from ovito.modifiers import SpatialCorrelationFunctionModifier as BuiltIn
 
 from ovito_plugin import SpatialCorrelationFunctionModifier as Ours
-from ovito_plugin.core.steps import thread_count
+from ovito_plugin.core.tasks import thread_count
 
 data = liquid(10).compute(0)
 side = data.cell[0, 0]

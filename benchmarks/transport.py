@@ -17,7 +17,7 @@ from kinisi.analyze import DiffusionAnalyzer
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from ensembles import KINDS, analysed, fitted, noisy
 
-from ovito_plugin.engines.time.ladder import Ladder
+from ovito_plugin.engines.time.log_lags import Ladder
 from ovito_plugin.engines.tracks.lags import Lags
 
 warnings.simplefilter("ignore")

@@ -17,7 +17,7 @@ from pathlib import Path
 from jobs import ours, seconds
 from water_runs import water_run
 
-from ovito_plugin.batch import routes
+from ovito_plugin.batch import executor
 from ovito_plugin.batch.command import main
 
 CASES = {
@@ -29,7 +29,7 @@ CASES = {
 
 def shares(arguments):
     """The time until the first frames come. From then on: this process's CPU time, and the workers' busy time."""
-    submit, marks, busy = routes._Processes.submit, [], []
+    submit, marks, busy = executor._Processes.submit, [], []
 
     def watched(pool, request):
         receive = submit(pool, request)
@@ -43,10 +43,10 @@ def shares(arguments):
 
         return received
 
-    routes._Processes.submit, start = watched, time.perf_counter()
+    executor._Processes.submit, start = watched, time.perf_counter()
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
         assert main([*arguments, "--jobs", "2"]) == 0
-    routes._Processes.submit = submit
+    executor._Processes.submit = submit
     theirs, watching = map(sum, zip(*busy, strict=True))
     return marks[0][0] - start, time.process_time() - marks[0][1] - watching, theirs
 

@@ -1,14 +1,14 @@
 """Correlation functions for OVITO. The names in `__all__` are the public interface; the subpackages are private."""
 
 from .core.errors import CorrelationWarning, InputError
+from .files.fixup_modifiers import _Differences, _Mending, _MendingWithVelocities  # noqa: F401  (for .ovito files)
+from .files.h5md_reader import _H5mdReader  # noqa: F401
 from .files.load import load
-from .files.mend_stage import _Differences, _Mending, _MendingWithVelocities  # noqa: F401  (for .ovito files)
-from .files.python_readers import CoordinateTableReader, _H5mdReader  # noqa: F401
+from .files.tables.reader import CoordinateTableReader
 from .host.array_input import from_arrays
-from .host.publishing.combining import combine
-from .host.publishing.overlay import PlotOverlay
-from .host.publishing.plotting import plot
-from .host.publishing.summary import summary
+from .host.combining import combine
+from .host.plotting import PlotOverlay, plot
+from .host.summary import summary
 from .modifiers.bond_order import LayerBondOrderModifier
 from .modifiers.conductivity import IonicConductivityModifier
 from .modifiers.correlation_map import CorrelationMapModifier

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from ovito_plugin.analyses import spatial
-from ovito_plugin.batch import routes, worker
+from ovito_plugin.batch import executor, worker
 from ovito_plugin.batch.command import main
 from ovito_plugin.core.averaging import Average
 
@@ -87,7 +87,7 @@ def requests(monkeypatch):
         seen.append((type(asked).__name__, len(request), len(answer)))
         return lambda: answer
 
-    monkeypatch.setattr(routes._Processes, "submit", submit)
+    monkeypatch.setattr(executor._Processes, "submit", submit)
     return seen
 
 
@@ -112,4 +112,4 @@ def interrupt(monkeypatch):
 @pytest.fixture
 def short_bursts(monkeypatch):
     """For tests of memory. Bursts of frames grow as fast as the clock allows, so a low limit keeps that out."""
-    monkeypatch.setattr("ovito_plugin.host.reading.ahead.frames_at_once", lambda particles: 2)
+    monkeypatch.setattr("ovito_plugin.host.reading.read_ahead.frames_at_once", lambda particles: 2)

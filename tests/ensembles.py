@@ -12,14 +12,14 @@ from ovito_plugin.analyses.dielectric import Dielectric, Moments
 from ovito_plugin.analyses.msd import MeanSquareDisplacement
 from ovito_plugin.analyses.time_correlation import TimeCorrelation
 from ovito_plugin.core.dimensions import Quantity
-from ovito_plugin.core.steps import run
+from ovito_plugin.core.tasks import run
 from ovito_plugin.engines.time.lifetimes import lifetimes
 from ovito_plugin.engines.time.relaxation import relaxation_time_and_error
 from ovito_plugin.engines.time.slopes import Evidence, Slopes
-from ovito_plugin.engines.tracks.encounters import Encounters, keys_of
+from ovito_plugin.engines.tracks.chunk import Piece
+from ovito_plugin.engines.tracks.contact_intervals import Encounters, keys_of
 from ovito_plugin.engines.tracks.lags import Lags
-from ovito_plugin.engines.tracks.piece import Piece
-from ovito_plugin.engines.tracks.recording import Recording
+from ovito_plugin.engines.tracks.loader import Recording
 from ovito_plugin.engines.tracks.snapshot import Snapshot
 
 

@@ -13,8 +13,8 @@ from ..core.dimensions import ONE, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.results import Results
-from ..core.steps import Steps, between
 from ..core.sums import Sums
+from ..core.tasks import Steps, between
 from ..engines.pairs.bonds import Bonds, Sheets
 from ..engines.pairs.layers import Indices, Layers
 

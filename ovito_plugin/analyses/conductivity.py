@@ -14,15 +14,15 @@ from ..core.dimensions import CHARGE, LAG_TIME, LENGTH, METRE, ONE, SIEMENS, THE
 from ..core.errors import InputError
 from ..core.results import Results, Table
 from ..core.species import pair_names
-from ..core.steps import Steps, between
+from ..core.tasks import Steps, between
 from ..core.units import BOLTZMANN, Units
 from ..engines.time.displacements import SquaredDisplacements
 from ..engines.time.mean_squares import means_by_type
 from ..engines.time.slopes import Evidence, Slope, Slopes
-from ..engines.tracks.identity import Follower
+from ..engines.tracks.chunk import Piece
+from ..engines.tracks.loader import Recording
 from ..engines.tracks.motion import Paths, follow
-from ..engines.tracks.piece import Piece
-from ..engines.tracks.recording import Recording
+from ..engines.tracks.particle_index import Follower
 from ..engines.tracks.snapshot import Lineup
 from ..engines.tracks.unwrapping import Unwrapper
 

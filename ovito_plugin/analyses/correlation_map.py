@@ -14,14 +14,14 @@ from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.limits import MAX_TABLE_ENTRIES, nearest_fitting, three_digits
 from ..core.results import Map, Results, Table, plane_indices
-from ..core.steps import Steps, between
 from ..core.sums import Sums
+from ..core.tasks import Steps, between
 from ..core.voxels import Voxels
 from ..engines.fourier import maps
+from ..engines.fourier.angular_harmonics import angular_amplitudes
 from ..engines.fourier.layout import intervals, layout
-from ..engines.fourier.rings import angular_amplitudes
 from ..engines.fourier.terms import Fields
-from . import grid_doubts
+from . import grid_diagnostics
 from .factors import Factors, Normalization, add_moments
 
 # Without a q_max, the structure map reaches about the third peak of a liquid, if that takes no more wave vectors.
@@ -133,10 +133,10 @@ class CorrelationMap:
             results.warnings.append(
                 f"The map is one voxel wide in the plane '{self.plane}', so it has no harmonics. Lower grid_spacing."
             )
-        elif (reach := max(self.displacements.reach)) < grid_doubts.FEW_BINS / 2 and not self.extent:
+        elif (reach := max(self.displacements.reach)) < grid_diagnostics.FEW_BINS / 2 and not self.extent:
             system = self.spacing, self.first_cell, self.first_count
-            effects = [f"the map reaches only {reach} voxel(s) from its centre"] * grid_doubts.is_coarse(*system)
-            results.warnings += grid_doubts.warning(*system, effects, [])
+            effects = [f"the map reaches only {reach} voxel(s) from its centre"] * grid_diagnostics.is_coarse(*system)
+            results.warnings += grid_diagnostics.warning(*system, effects, [])
         if not any(self.waves.reach):
             results.warnings.append("No wave vector of this cell is within q_max. Raise it, and check the length unit.")
         return results

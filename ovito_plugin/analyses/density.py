@@ -14,9 +14,9 @@ from ..core.frame import Frame
 from ..core.limits import MAX_TABLE_ENTRIES, require_table_size
 from ..core.results import Attribute, Grid, Results, Table, attribute
 from ..core.species import Species, file_names, key, labels_in
-from ..core.steps import Steps
 from ..core.sums import Sums
-from ..engines.fourier.tracker import track
+from ..core.tasks import Steps
+from ..engines.fourier.wave_tracker import track
 from ..engines.pairs.layers import Indices
 
 _IDENTIFIER, _TITLE = "density-histogram", "Density histogram"

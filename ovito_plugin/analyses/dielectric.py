@@ -11,8 +11,8 @@ from ..core.dimensions import CHARGE, LENGTH, ONE, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.results import Results, Table
-from ..core.steps import Steps
 from ..core.sums import Sums
+from ..core.tasks import Steps
 from ..core.units import BOLTZMANN, VACUUM_PERMITTIVITY, Units
 from ..engines.time.variance import error_of_variance
 from ..engines.tracks.lags import Lags

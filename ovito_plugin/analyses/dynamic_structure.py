@@ -17,8 +17,8 @@ from ..core.jackknife import mean_and_residuals
 from ..core.limits import MAX_TABLE_ENTRIES
 from ..core.results import Grid, Results, Table, series_names
 from ..core.species import Species, file_names
-from ..core.steps import Steps, between
 from ..core.sums import Sums
+from ..core.tasks import Steps, between
 from ..engines.fourier.waves import Waves
 from ..engines.fourier.window import window_weights
 from ..engines.scattering.weights import Weights, amplitudes

@@ -10,9 +10,9 @@ from ..core.arrays import Array, ratio
 from ..core.dimensions import ONE, Dimension, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
-from ..core.parts import Part
 from ..core.results import Results, attribute
 from ..core.sums import Sums
+from ..core.vector_parts import Part
 
 
 class Moments(NamedTuple):

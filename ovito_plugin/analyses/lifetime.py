@@ -11,13 +11,13 @@ from ..core.dimensions import LAG_TIME, LENGTH, ONE, TIME, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.results import Results, Table
-from ..core.steps import Steps
 from ..core.sums import Sums
+from ..core.tasks import Steps
 from ..engines.time.lifetimes import error_between_blocks, lifetimes
 from ..engines.time.relaxation import relaxation_time_and_error
-from ..engines.tracks.encounters import Encounters
+from ..engines.tracks.contact_intervals import Encounters
 from ..engines.tracks.lags import Lags
-from .partners import Partners
+from .pair_criteria import Partners
 
 _BY_CHANCE = 0.1  # A level of the intermittent curve that lengthens its time by a fifth.
 _NEVER = 0.98

@@ -10,19 +10,18 @@ from ..core.arrays import Array, ratio
 from ..core.dimensions import LAG_TIME, LENGTH, ONE, TIME, Quantity
 from ..core.errors import InputError
 from ..core.results import Fit, Results, Table
-from ..core.steps import Steps, between
+from ..core.tasks import Steps, between
 from ..core.units import Units
 from ..engines.time.displacements import PRODUCTS, SquaredDisplacements, as_factors
 from ..engines.time.mean_squares import Curves, means_by_type, straight_slopes
 from ..engines.time.slopes import Evidence, Slope, Slopes
 from ..engines.tracks.confinement import Bound, free_directions
+from ..engines.tracks.loader import Recording
 from ..engines.tracks.motion import follow
-from ..engines.tracks.recording import Recording
 from ..engines.tracks.survival import Survival
 from ..engines.tracks.unwrapping import Unwrapper
-from . import msd_doubts as doubts
-from .msd_doubts import Line
-from .msd_places import Places
+from . import msd_diagnostics as doubts
+from .msd_diagnostics import Line, Places
 
 _FLAT = 0.15  # The largest exponent of a plateau.
 

@@ -9,9 +9,9 @@ from ..core.dimensions import ONE, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.results import Attribute, Results, attribute
-from ..core.steps import Steps
 from ..core.sums import Sums
-from ..engines.axes.vectors import mean_dyad
+from ..core.tasks import Steps
+from ..engines.orientations import mean_dyad
 
 
 @dataclass(frozen=True)

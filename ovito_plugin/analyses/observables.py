@@ -10,8 +10,8 @@ from ..core.dimensions import ENERGY, LENGTH, ONE, PRESSURE, TEMPERATURE, Quanti
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.results import Results
-from ..core.steps import Steps
 from ..core.sums import Sums
+from ..core.tasks import Steps
 
 ELLIPSOID, BOX, CYLINDER, SPHEROCYLINDER, UNKNOWN = range(5)
 _MEANINGS = {

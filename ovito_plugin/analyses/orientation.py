@@ -10,8 +10,8 @@ from ..core.bins import Bins
 from ..core.dimensions import DEGREE, DISTANCE, ONE, Quantity
 from ..core.frame import Frame
 from ..core.results import Grid, Results, Table
-from ..core.steps import Steps
 from ..core.sums import Sums
+from ..core.tasks import Steps
 from ..engines.pairs.layers import Indices, Neighbourhood
 
 # Each function's label and full range, in the order of the pair kernel's function numbers.

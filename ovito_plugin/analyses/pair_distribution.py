@@ -14,8 +14,8 @@ from ..core.frame import Frame
 from ..core.peaks import first_shells
 from ..core.results import Attribute, Results, Table
 from ..core.species import Species, key, labels_in, pair_names
-from ..core.steps import Steps, between
 from ..core.sums import Sums
+from ..core.tasks import Steps, between
 from ..engines.pairs.layers import Indices, Neighbourhood
 
 _ATTRIBUTES = (

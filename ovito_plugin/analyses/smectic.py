@@ -12,8 +12,8 @@ from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.limits import MAX_WAVE_VECTORS
 from ..core.results import Results, attribute
-from ..core.steps import Steps
 from ..core.sums import Sums
+from ..core.tasks import Steps
 from ..engines.fourier.exact import Box, fourier_sums
 from ..engines.pairs.layers import Indices
 

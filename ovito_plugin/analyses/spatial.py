@@ -15,15 +15,15 @@ from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.limits import three_digits
 from ..core.results import Results, Table
-from ..core.steps import Steps, between
 from ..core.sums import Sums, frames_in, is_block
+from ..core.tasks import Steps, between
 from ..engines.fourier.fields import ByDistance, radial_correlation
 from ..engines.fourier.layout import Layout, layout
 from ..engines.fourier.terms import Fields
 from ..engines.pairs.histograms import Pairs
 from ..engines.pairs.molecules import pairs_of
 from ..engines.pairs.shells import shell_volumes
-from . import grid_doubts
+from . import grid_diagnostics
 from .correlation_length import BELOW_AT_ONCE, NEVER_BELOW, Shells, correlation_length
 from .factors import Factors, Moments, Normalization, add_moments
 from .overview import overview
@@ -144,8 +144,8 @@ class SpatialCorrelation:
 
     def _doubts(self, means: Sums, moments: Moments, no_length: str) -> list[str]:
         cell, count, effects, remedies = self.first_cell, self.first_count, [], []
-        is_coarse, is_alone = grid_doubts.is_coarse(self.spacing, cell, count), self.neighbor_bins is None
-        if is_coarse and is_alone and (bins := self.distance_bins.count) < grid_doubts.FEW_BINS:
+        is_coarse, is_alone = grid_diagnostics.is_coarse(self.spacing, cell, count), self.neighbor_bins is None
+        if is_coarse and is_alone and (bins := self.distance_bins.count) < grid_diagnostics.FEW_BINS:
             effects.append(f"C(r) has only {bins} bin(s)")
         if is_coarse and is_alone and no_length == BELOW_AT_ONCE:
             effects.append("the correlation length is NaN, as the correlation is below 1/e in the first bin")
@@ -153,13 +153,13 @@ class SpatialCorrelation:
         if "real" in means and not self.exact and (is_coarse or self.factors.are_constant):
             sums = _ByWaveNumber(*means["reciprocal"])
             structure = ratio(sums.structure_factor, sums.reached)
-            errors = grid_doubts.aliasing(
+            errors = grid_diagnostics.aliasing(
                 structure, moments.covariance, self.wave_bins, self.spacing, cell, frames_in(means)
             )
             if np.count_nonzero(errors > 0.4) >= max(1, np.count_nonzero(sums.reached) / 3):
                 effects.append("C(q) and S(q) are aliased, and wrong by half or more in many bins")
                 remedies.append("set reciprocal_method to 'exact'")
-        doubts = grid_doubts.warning(self.spacing, cell, count, effects, remedies)
+        doubts = grid_diagnostics.warning(self.spacing, cell, count, effects, remedies)
         if no_length == NEVER_BELOW:
             remedy = "It is longer than half the cell, or the order has no end: simulate a larger system."
             if "real" not in means or self.pairs != "all":

@@ -14,8 +14,8 @@ from ..core.frame import Frame
 from ..core.limits import require_table_size
 from ..core.results import Results, Table
 from ..core.species import Species, key, labels_in, pair_names
-from ..core.steps import Steps
 from ..core.sums import Sums
+from ..core.tasks import Steps
 from ..engines.fourier.exact import binned_products, require_affordable
 from ..engines.fourier.window import window_weights
 from ..engines.scattering.weights import Weights, amplitudes

@@ -11,12 +11,12 @@ from ..core.dimensions import LAG_TIME, ONE, TIME, Quantity
 from ..core.errors import InputError
 from ..core.jackknife import mean_and_residuals
 from ..core.results import Fit, Results, Table
-from ..core.steps import Steps, between
+from ..core.tasks import Steps, between
 from ..engines.time.plateau import plateau, running_integral
 from ..engines.time.products import Parts, Products, Screening
-from ..engines.tracks.identity import Follower
-from ..engines.tracks.recording import Recording
-from ..engines.tracks.seams import common_rows, steps_between
+from ..engines.tracks.loader import Recording
+from ..engines.tracks.particle_index import Follower
+from ..engines.tracks.restarts import common_rows, steps_between
 from ..engines.tracks.snapshot import Snapshot
 
 _NO_MASSES = "mass_weighted is on, but there are no masses. Give the types masses, or add a Mass property."

@@ -18,15 +18,14 @@ from ..core.frame import Frame
 from ..core.jackknife import jackknife_error
 from ..core.limits import require_table_size
 from ..core.results import Results, Table, series_names
-from ..core.steps import Steps, between
+from ..core.tasks import Steps, between
 from ..engines.scale import Scale, mean_spacing
 from ..engines.time.relaxation import relaxation_time
-from ..engines.time.self_kernels import COUNT, FOURTH_POWERS, NEAR, SCATTERING, SQUARES
-from ..engines.time.self_part import Parts, SelfSums, self_sums
-from ..engines.tracks.identity import Follower
+from ..engines.time.self_part import COUNT, FOURTH_POWERS, NEAR, SCATTERING, SQUARES, Parts, SelfSums, self_sums
 from ..engines.tracks.lags import pairs_apart
+from ..engines.tracks.loader import Recording
 from ..engines.tracks.motion import Motion, follow
-from ..engines.tracks.recording import Recording
+from ..engines.tracks.particle_index import Follower
 from ..engines.tracks.snapshot import Lineup
 from ..engines.tracks.unwrapping import Unwrapper
 

@@ -1,21 +1,24 @@
-"""The state of an unfinished run, as a NumPy .npz archive: one JSON header, and one array of numbers per block."""
+"""The state of an unfinished run, or of several, as a NumPy .npz archive with a JSON header."""
 
 import contextlib
 import json
+import time
 import zipfile
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.averaging import Average, Progress
 from ..core.errors import InputError, warn
+from ..core.results import Results
 from ..host.base import settings_of
 from ..output.folder import Folder
+from ..output.serialization import packed, unpacked
 from .job import Job
-from .source import Extent
+from .source import Extent, Source
 
 FORMAT_VERSION = 1
 _DAMAGE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
@@ -122,3 +125,65 @@ def _unpack(numbers: Any, shapes: dict[str, list[int]]) -> dict[str, Any]:
     ends = np.cumsum([np.prod(shape, dtype=int) for shape in shapes.values()], dtype=int)
     parts = np.split(numbers, ends)
     return {name: part.reshape(shape)[()] for (name, shape), part in zip(shapes.items(), parts, strict=False)}
+
+
+_SECONDS = 2.0
+
+
+class Outcome(NamedTuple):
+    """Of one run."""
+
+    results: Results
+    kind: dict[str, Any]
+    frames: int
+    extent: tuple[Any, ...]
+    digests: dict[str, str | None]  # Empty if there is no checkpoint to keep.
+
+
+class Ledger:
+    def __init__(self, folder: Folder | None, first: Job, asked: dict[str, Any]) -> None:
+        """`asked` is what the user gave beside the traits and the input options."""
+        self._folder, self._first, self.outcomes = folder, first, list[Outcome]()
+        self._command = {"analysis": first.driver.command, **first.source.changes(), **first.settings, **asked}
+        self._entries, self._arrays = list[Any](), dict[str, Any]()
+        self._next: tuple[dict[str, Any], dict[str, Any]] = {}, {}
+        self._due = 0.0
+        self.half_done: tuple[int, Extent] | None = None  # The run whose sums the checkpoint holds.
+
+    def resume(self, sources: Sequence[Source]) -> None:
+        assert self._folder is not None
+        with reading(self._folder.checkpoint) as (header, archive):
+            require_same({"--runs": "runs" in header}, {"--runs": True})
+            require_same(default_settings(self._first) | header["command"], self._command)
+            outcomes = [Outcome(*unpacked(entry, archive)) for entry in header["runs"]]
+            if "extent" in header:
+                self.half_done = len(outcomes), Extent(tuple(header["extent"][0]), header["extent"][1])
+                self._next = header, {name: archive[name] for name in archive if name.startswith("block")}
+        kept = self._next
+        for outcome, source in zip(outcomes, sources, strict=False):
+            digests = source.within(Extent(*outcome.extent)).digests()
+            require_same(outcome.digests, digests, digests)
+            self._enter(outcome)
+        self._next = kept
+
+    def add(self, outcome: Outcome) -> None:
+        self._enter(outcome)
+        if (start := time.monotonic()) >= self._due:
+            self.save()
+            self._due = start + max(_SECONDS, 20 * (time.monotonic() - start))
+
+    def _enter(self, outcome: Outcome) -> None:
+        self.outcomes.append(outcome)
+        self._entries.append(packed(tuple(outcome), self._arrays))
+        self._next = {}, {}
+
+    def save_with(self, header: dict[str, Any], arrays: dict[str, Any]) -> bool:
+        """Those of the next run."""
+        self._next = header, arrays
+        return self.save()
+
+    def save(self) -> bool:
+        if self._folder is None or not (self.outcomes or self._next[0]):
+            return False
+        header = self._next[0] | {"command": self._command, "runs": self._entries}
+        return write(self._folder, header, self._arrays | self._next[1])

@@ -4,25 +4,24 @@ import errno
 import gc
 import io
 import os
+import subprocess
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Sequence
-from contextlib import closing, nullcontext, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext, suppress
 
 from ..core.errors import CorrelationWarning, InputError, printable, warn
-from ..files.damage import listed
+from ..files.read_errors import listed
 from ..output.folder import Folder, Look
 from ..output.text import print_results
 from . import options
 from .checkpoint import extent_of
-from .info import describe
+from .description import describe, opening
+from .execution import analyse
+from .executor import Route
 from .interrupts import interruptibly
 from .job import Job
-from .last_words import last_words
-from .opening import opening
-from .routes import Route
-from .sweep import analyse
 from .words import command_line
 
 
@@ -100,7 +99,7 @@ def _run(arguments: Namespace, line: str, caught: list[warnings.WarningMessage],
         options.complete(job, arguments)
         look = Look(job.title, opening(job, 1 + len(others)), arguments.plot_format) if folder and others else None
         if others:
-            from .runs import analyse_runs
+            from .independent_runs import analyse_runs
 
             of_first = [str(warning.message) for warning in caught[about_options:]]
             del caught[about_options:]
@@ -154,3 +153,22 @@ def _replace_closed_streams() -> bool:
 def _discard_stdout() -> None:
     with suppress(OSError, ValueError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+_SHELL = 'trap "" INT TERM; read -r line || printf "%s\\n" "$1" >&2'
+_PYTHON = "import sys; sys.stdin.readline() or print(sys.argv[1], file=sys.stderr)"
+
+
+@contextmanager
+def last_words(message: str) -> Iterator[None]:
+    """The message goes to the standard error if this process dies within the block."""
+    program = ["/bin/sh", "-c", _SHELL, "sh"] if os.name == "posix" else [sys.executable, "-c", _PYTHON]
+    try:
+        witness = subprocess.Popen([*program, message], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL)
+    except OSError:
+        witness = None
+    try:
+        yield
+    finally:
+        if witness is not None:
+            witness.communicate(b"\n")

@@ -20,7 +20,7 @@ _FRAGILE = (  # Modules, by how their names begin.
     "_frozen_importlib",
     "llvmlite",  # So can an exception in a call back from LLVM,
     "ovito.data",  # or from OVITO's arrays.
-    "ovito_plugin.files.mend_stage",  # OVITO prints a traceback.
+    "ovito_plugin.files.fixup_modifiers",  # OVITO prints a traceback.
     "concurrent.futures.thread",  # A thread that its pool does not know of never ends.
 )
 

@@ -16,9 +16,9 @@ from ..core.results import Results
 from ..files.pipeline import Opened
 from ..host.base import Modifier, driver_of, settings_of
 from ..host.framewise import FramewiseModifier
-from .shortcut import Shortcut
+from .frame_reader import Shortcut
+from .frame_times import Times
 from .source import Extent, Source
-from .spans import Times
 
 
 class Job:

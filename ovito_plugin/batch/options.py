@@ -23,7 +23,7 @@ from ..files.paths import expand, one_file
 from ..files.pipeline import DIFFERENCES, differ_in_format
 from ..files.stated_units import NamedUnits
 from ..host.base import COMMANDS, Modifier, Stage, automatic_settings, idle_warnings, settings_of
-from ..host.driving.framewise_driver import FramewiseDriver
+from ..host.driving.framewise import FramewiseDriver
 from ..modifiers.molecule_centers import MoleculeCentersModifier
 from .job import Job
 from .source import Extent, Source

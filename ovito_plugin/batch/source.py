@@ -13,8 +13,8 @@ from ..core.input_file import InputFile
 from ..files.pipeline import Opened, Reading, open_files
 from ..files.stated_units import NamedUnits
 from ..modifiers.molecule_centers import MoleculeCentersModifier
-from .modifier_texts import modifier_of
-from .shortcut import Shortcut
+from .frame_reader import Shortcut
+from .modifier_parser import modifier_of
 from .upstream import Session, is_session, with_modifiers
 
 

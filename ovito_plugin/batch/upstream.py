@@ -14,18 +14,18 @@ from ovito.modifiers import LoadTrajectoryModifier
 from ovito.pipeline import FileSource, ModificationNode, Pipeline, ReferenceConfigurationModifier
 
 from ..core.errors import InputError, printable, warn
-from ..files.assembly import Reader
-from ..files.copies import PREFIX
+from ..files.builder import Reader
+from ..files.fixup_modifiers import _Differences, _Mending
 from ..files.format_protocol import Format
-from ..files.mend_stage import _Differences, _Mending
 from ..files.ovito_import import Imported
 from ..files.paths import expand
 from ..files.pipeline import Opened
+from ..files.temporary_copies import PREFIX
 from ..host.base import Modifier
-from ..host.reading.ahead import Staged
-from ..host.reading.leaps import frame_of, lose_place
+from ..host.reading.read_ahead import Staged
+from ..host.reading.seeking import frame_of, lose_place
 from ..host.reading.units import system_of
-from .flips import Flips
+from .cell_flips import Flips
 
 _SESSION = Format("OVITO session", "those of its files", recognises=lambda file: False)
 

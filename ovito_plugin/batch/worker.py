@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any, BinaryIO
 
 from ..core.errors import CorrelationWarning, InputError
-from ..files.copies import remove_copies
+from ..files.temporary_copies import remove_copies
 from ..host.base import Modifier
 from .job import Job, versions
 from .source import Source

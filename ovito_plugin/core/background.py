@@ -7,7 +7,7 @@ from functools import partial
 from queue import SimpleQueue
 from typing import Any, Protocol
 
-from .steps import Steps, run
+from .tasks import Steps, run
 
 
 class _Trial:

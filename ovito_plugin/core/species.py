@@ -13,6 +13,7 @@ from .frame import Frame
 from .limits import MAX_TYPES
 from .sums import Sums
 
+TYPE_PROPERTY = "Particle Type"
 _SEPARATOR = "\0"
 _TAKEN = ("Total", "Error")  # By results that stand beside those of the types.
 _FEW = 20_000  # Particles.

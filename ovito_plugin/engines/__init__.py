@@ -1,1 +1,1 @@
-"""The tuned machinery. Each module has its compiled loops beside it, in a `_kernels` file. Private."""
+"""The tuned machinery. Long compiled loops have a `_kernels` file beside their module. Private."""

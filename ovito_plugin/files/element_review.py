@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from ovito.data import DataCollection
 
-from ..host.reading import doubts
-from ..host.reading.particles import TYPE_PROPERTY, read_cell, values_of
+from ..core.species import TYPE_PROPERTY
+from ..host.reading import attributes
+from ..host.reading.particles import read_cell, values_of
 from ..host.reading.residues import RESIDUE, RESIDUE_TYPE
 from .elements import STANDARD_RESIDUE, Bead, Guess, guesses, labels_of, named_column, symbols
 from .format_protocol import Prepared
@@ -35,9 +36,9 @@ def review_elements(file: str, data: DataCollection, prepared: Prepared, stated:
             "is wrong, rename them with --types, or use the type property 'Atom Name'."
         )
     if beads:
-        prepared.guesses.doubts[doubts.ELEMENTS] = f"the residues {_some(beads)} are made of beads, not of atoms"
+        prepared.guesses.doubts[attributes.ELEMENTS] = f"the residues {_some(beads)} are made of beads, not of atoms"
     elif united := [name for name, atoms in examples.items() if _lack_hydrogens(name, list(atoms), found)]:
-        prepared.guesses.doubts[doubts.MASSES] = f"hydrogens seem to be missing or united in {_some(united)}"
+        prepared.guesses.doubts[attributes.MASSES] = f"hydrogens seem to be missing or united in {_some(united)}"
     ids, names = named_column(particles, TYPE_PROPERTY)
     labels = labels_of(particles, stated, beads)
     if labels != [names.get(number) for number in ids.tolist()] or any(

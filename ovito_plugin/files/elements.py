@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from ovito.data import Particles, ParticleType
 
-from ..core.elements import element_mass
-from ..core.residue_names import AMINO_ACID, NUCLEOTIDE, VIRTUAL_SITE, WATER
-from ..host.reading.particles import NO_ELEMENT, TYPE_PROPERTY, find_property, is_text, numbered, type_names, values_of
+from ..core.elements import AMINO_ACID, NUCLEOTIDE, VIRTUAL_SITE, WATER, element_mass
+from ..core.species import TYPE_PROPERTY
+from ..host.reading.particles import NO_ELEMENT, find_property, is_text, numbered, type_names, values_of
 from ..host.reading.residues import RESIDUE_TYPE
 
 # In these, an atom's name begins with its element.

@@ -8,10 +8,10 @@ from typing import Any
 from ovito.data import DataCollection
 
 from ..core.input_file import InputFile
-from .copies import readable
 from .guesses import Guesses
+from .temporary_copies import readable
 
-Mend = tuple[str, Any]  # The name of a function in `frame_mends.py`, and its setting as plain JSON data.
+Mend = tuple[str, Any]  # The name of a function in `files/fixups.py`, and its setting as plain JSON data.
 
 
 @dataclass

@@ -6,8 +6,9 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ..core.arrays import Array
-from ..host.reading import doubts
-from ..host.reading.particles import TYPE_PROPERTY, read_cell, read_masses, read_types, values_of
+from ..core.species import TYPE_PROPERTY
+from ..host.reading import attributes
+from ..host.reading.particles import read_cell, read_masses, read_types, values_of
 from ..host.reading.residues import RESIDUE, RESIDUE_TYPE, chain_numbers, residue_runs
 
 _COVALENT = 1.9  # Å. Heavy atoms of two molecules stay further apart.
@@ -37,7 +38,7 @@ def review_topology(data: DataCollection, guesses: Guesses, placed: bool = True)
         return
     masses = read_masses(particles)
     if "Mass" in particles or "masses" in particles:
-        guesses.doubts.pop(doubts.MASSES, None)
+        guesses.doubts.pop(attributes.MASSES, None)
     elif masses is not None and (masses > 0).any():
         guesses.masses = "as those of the elements"
     stated = particles.get("Molecule Identifier")
@@ -50,7 +51,7 @@ def review_topology(data: DataCollection, guesses: Guesses, placed: bool = True)
     has_chains = bool((np.diff(molecules) == 0).any())
     guesses.molecules = "as residues" + ", with consecutive amino acids or nucleotides as one chain" * has_chains
     if placed and particles.positions is not None and (touching := _bonded_residues(data, order, starts, molecules)):
-        guesses.doubts[doubts.MOLECULES] = f"the residues {touching} are as close as if they were bonded"
+        guesses.doubts[attributes.MOLECULES] = f"the residues {touching} are as close as if they were bonded"
 
 
 def _bonded_residues(data: DataCollection, order: Array, starts: Array, molecules: Array) -> str:

@@ -4,7 +4,8 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ..core.arrays import Array
-from ..host.reading.particles import TYPE_PROPERTY, read_cell, read_types, values_of
+from ..core.species import TYPE_PROPERTY
+from ..host.reading.particles import read_cell, read_types, values_of
 
 _MOST, _FEWEST = 20_000, 30
 _TOO_CLOSE, _ENOUGH = 0.65, 5  # Of the closest approach within one image; and how many such pairs are no chance.

@@ -1,10 +1,12 @@
 """Handing files of one format to OVITO, and checking that it finds the frames that they hold."""
 
+import importlib
 import itertools
 import json
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -13,18 +15,18 @@ from ovito.pipeline import Pipeline
 
 from ..core.errors import InputError, printable, warn
 from ..core.input_file import InputFile
-from ..host.reading.leaps import frame_of
 from ..host.reading.particles import values_of
+from ..host.reading.seeking import frame_of
 from .cells import has_cell
-from .copies import plainly_named
-from .damage import blaming
 from .format_protocol import Format, Hints, Prepared
 from .formats import OTHER, TABLE, format_of
 from .formats.lammps import DATA, DUMP
 from .formats.xyz import XYZ
 from .guesses import Guesses
-from .python_readers import CoordinateTableReader, shelf_of
-from .tables.detection import has_header
+from .read_errors import blaming
+from .tables.header import has_header
+from .tables.reader import CoordinateTableReader, shelf_of
+from .temporary_copies import plainly_named
 
 _LARGE = 2**21  # Bytes.
 
@@ -201,3 +203,25 @@ def _lend_cells(imported: Imported, flags: list[bool]) -> None:
             imported.mends.insert(0, ["borrowed_cell", [values_of(data.cell).tolist(), data.cell.pbc], start, end])
         start = end
     imported.notes.append("gave frames without a cell the last one given")
+
+
+_SLOW_TO_SCAN = 2**24  # Bytes.
+
+
+@contextmanager
+def importing_meanwhile(files: Sequence[InputFile]) -> Iterator[None]:
+    """Only numba, which the block imports as a whole if at all: two threads within a package may see it half made."""
+    if sum(file.size for file in files) < _SLOW_TO_SCAN:
+        yield
+        return
+    thread = threading.Thread(target=_import_numba)
+    thread.start()
+    try:
+        yield
+    finally:
+        thread.join()
+
+
+def _import_numba() -> None:
+    with suppress(Exception):  # Whoever needs it will say so.
+        importlib.import_module("numba")

@@ -11,28 +11,27 @@ from ovito.pipeline import Pipeline
 
 from ..core.errors import InputError, suggest, warn
 from ..core.input_file import InputFile
-from ..host.reading import doubts
-from ..host.reading.ahead import Trajectory
+from ..host.reading import attributes
 from ..host.reading.particles import LACKING, read_velocities, type_names, velocity_source
+from ..host.reading.read_ahead import Trajectory
 from ..host.reading.units import VELOCITY_SYSTEM
 from . import cells
-from .assembly import Assembly, Reader
-from .damage import blaming, guarded
+from .builder import Assembly, Reader
+from .fixup_modifiers import _Differences, _Mending, _MendingWithVelocities
 from .formats import OTHER, TABLE, format_of
 from .formats.gro import GRO
 from .formats.lammps import DATA
 from .formats.others import ATOMIC_UNIT_OF_VELOCITY
 from .formats.xyz import is_from_cp2k
 from .guesses import Guesses, review_topology
-from .mend_stage import _Differences, _Mending, _MendingWithVelocities
 from .overlaps import OVERLAPS, overlap_across_faces
-from .ovito_import import Imported, import_files
-from .preloading import importing_meanwhile
+from .ovito_import import Imported, import_files, importing_meanwhile
+from .read_errors import blaming, guarded
 from .stated_units import NamedUnits, add_units
 from .topologies.attaching import Choice, attach, keep_chosen
-from .topologies.choosing import index_group
 from .topologies.opening import open_topology
 from .topologies.parsing import parser_for
+from .topologies.selection import index_group
 from .velocities import matching_frames
 
 DIFFERENCES = "differences"
@@ -129,7 +128,7 @@ def _opened(files: list[InputFile], reading: Reading, imported: Imported | None)
         guesses, topology.guesses.cell = topology.guesses, guesses.cell
     if reading.types:
         stage.add("type_names", _checked_names(stage, reading.types))
-        guesses.doubts.pop(doubts.ELEMENTS, None)
+        guesses.doubts.pop(attributes.ELEMENTS, None)
     if reading.velocities != DIFFERENCES:
         _add_velocities(stage)
     _add_cell(stage, reading)

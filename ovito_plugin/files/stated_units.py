@@ -8,7 +8,7 @@ from ..core.errors import InputError, suggest, warn
 from ..core.input_file import InputFile
 from ..core.units import LAMMPS_SYSTEMS, systems, unit_named
 from ..host.reading import units as marks
-from .assembly import Assembly
+from .builder import Assembly
 from .formats import TABLE
 
 _IN_HEADER = r"""(?im)(?:^|[,;\s"]){}\s*[\[(]([^\])\s]+)[\])]"""

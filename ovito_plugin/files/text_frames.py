@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 
 from ..core.errors import InputError
 from ..core.input_file import InputFile
-from .copies import Piece, assembled, copy_of
 from .format_protocol import Hints, Prepared
 from .lines import Lines, is_blank
+from .temporary_copies import Piece, assembled, copy_of
 
 _TOO_LARGE_TO_COPY = 2**28  # Bytes. Such a file is copied only if OVITO cannot find its complete frames.
 

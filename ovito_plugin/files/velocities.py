@@ -9,7 +9,6 @@ from ovito.pipeline import Pipeline
 from ..core.arrays import Array
 from ..core.errors import InputError, warn
 from ..host.reading.clocks import clock_of
-from ..host.reading.leaps import frame_of
 from ..host.reading.particles import (
     LACKING,
     VELOCITIES_PER_FRAME,
@@ -18,6 +17,7 @@ from ..host.reading.particles import (
     values_of,
     velocity_source,
 )
+from ..host.reading.seeking import frame_of
 
 _KINDS = ("step", "time")
 

@@ -14,12 +14,11 @@ from ..core.averaging import frame_range
 from ..core.dimensions import LENGTH, Dimension, Quantity
 from ..core.errors import InputError, suggest
 from ..core.frame import Frame
-from ..core.steps import Steps
-from .checks import of_idle, require_usable
-from .driving.drivers import Chosen, Driver, Run
-from .parameters import integer, switch
+from ..core.tasks import Steps
+from .driving.driver import Chosen, Driver, Run
+from .parameters import integer, of_idle, require_usable, switch
 from .publishing.results import publish
-from .reading.leaps import frame_of, lose_place
+from .reading.seeking import frame_of, lose_place
 
 if TYPE_CHECKING:
     from ..engines.scale import Scale

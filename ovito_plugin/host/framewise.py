@@ -4,13 +4,12 @@ from typing import Any
 
 from ovito.data import DataCollection
 
-from ..analyses.lifecycle import FramewiseAnalysis
+from ..analyses.protocols import FramewiseAnalysis
 from ..core.frame import Frame
 from .base import Modifier
-from .checks import idle_if
-from .driving.framewise_driver import FramewiseDriver
+from .driving.framewise import FramewiseDriver
 from .driving.sampler import Sampler
-from .parameters import switch
+from .parameters import idle_if, switch
 
 
 class FramewiseModifier(Modifier):

@@ -4,13 +4,13 @@ from typing import Any
 
 from ovito.data import DataCollection
 
-from ..analyses.lifecycle import TemporalAnalysis
+from ..analyses.protocols import TemporalAnalysis
 from ..core.arrays import Array
 from . import parameters as p
 from .base import Modifier
-from .checks import idle_if
-from .driving.drivers import Chosen
-from .driving.temporal_driver import Circumstances, TemporalDriver
+from .driving.driver import Chosen
+from .driving.temporal import Circumstances, TemporalDriver
+from .parameters import idle_if
 from .reading.particles import particles_of, read_frame, values_of
 
 

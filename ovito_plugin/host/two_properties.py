@@ -8,7 +8,7 @@ from ovito.data import DataCollection
 from ..core.dimensions import property_quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
-from ..core.parts import Part
+from ..core.vector_parts import Part
 from . import parameters as p
 from .framewise import FramewiseModifier
 from .reading.particles import particles_of, read_frame, read_property_pair

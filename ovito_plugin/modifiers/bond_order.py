@@ -10,8 +10,8 @@ from ..core.frame import Frame
 from ..core.limits import MAX_RANK
 from ..host import parameters as p
 from ..host.base import idle_warnings
-from ..host.checks import require_usable
 from ..host.framewise import FramewiseModifier
+from ..host.parameters import require_usable
 from ..host.publishing.results import publish, publish_property
 from ..host.reading import particle_axes
 

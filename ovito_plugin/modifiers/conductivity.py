@@ -5,24 +5,17 @@ from typing import Any, ClassVar
 import numpy as np
 from ovito.data import DataCollection, Particles
 
-from ..analyses.lifecycle import TemporalAnalysis
+from ..analyses.protocols import TemporalAnalysis
 from ..core.arrays import Array
 from ..core.dimensions import CHARGE, LENGTH, TIME
 from ..core.errors import InputError
+from ..core.species import TYPE_PROPERTY
 from ..core.units import Units, systems
 from ..host import parameters as p
-from ..host.driving.temporal_driver import Circumstances, TemporalDriver
+from ..host.driving.temporal import Circumstances, TemporalDriver
 from ..host.driving.timing import FileClock
 from ..host.reading.molecules import molecule_numbers
-from ..host.reading.particles import (
-    TYPE_PROPERTY,
-    members_of_types,
-    particles_of,
-    read_scalar,
-    read_selection,
-    read_types,
-    values_of,
-)
+from ..host.reading.particles import members_of_types, particles_of, read_scalar, read_selection, read_types, values_of
 from ..host.temporal import TemporalModifier
 
 

@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from ..analyses.lifecycle import FramewiseAnalysis
+from ..analyses.protocols import FramewiseAnalysis
 from ..core.dimensions import LENGTH
 from ..core.frame import Frame
 from ..host import parameters as p
@@ -33,9 +33,9 @@ class CorrelationMapModifier(two_properties.TwoPropertyModifier):
         return [self.grid_vis, self.structure_vis]
 
     def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
-        from ..analyses import choices
+        from ..analyses import auto_settings
 
-        spacing, extent = choices.map_grid(scale, self.extent)
+        spacing, extent = auto_settings.map_grid(scale, self.extent)
         return {"grid_spacing": spacing} | ({} if self.extent or not extent else {"extent": extent})
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:

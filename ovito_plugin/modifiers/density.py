@@ -3,17 +3,17 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from ovito.data import DataCollection, Particles
 
-from ..analyses.lifecycle import FramewiseAnalysis
+from ..analyses.protocols import FramewiseAnalysis
 from ..core.arrays import Array
 from ..core.dimensions import ONE, property_quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
-from ..core.species import Species
+from ..core.species import TYPE_PROPERTY, Species
 from ..host import parameters as p
-from ..host.checks import idle_if
 from ..host.framewise import FramewiseModifier
-from ..host.reading import doubts, particle_axes
-from ..host.reading.particles import TYPE_PROPERTY, particles_of, read_masses, read_scalar, read_selection, read_types
+from ..host.parameters import idle_if
+from ..host.reading import attributes, particle_axes
+from ..host.reading.particles import particles_of, read_masses, read_scalar, read_selection, read_types
 
 if TYPE_CHECKING:
     from ..engines.scale import Scale
@@ -70,7 +70,7 @@ class DensityHistogramModifier(FramewiseModifier):
         types, names = read_types(particles, TYPE_PROPERTY if self.partial else None)
         frame = reader.with_fields(type=types, amount=self._amounts(particles)).frame()
         frame.type_names = names
-        frame.warnings += doubts.about(data, doubts.MASSES) * (self.density_of == "Mass")
+        frame.warnings += attributes.about(data, attributes.MASSES) * (self.density_of == "Mass")
         return frame
 
     def _amounts(self, particles: Particles) -> Array | None:
@@ -85,9 +85,9 @@ class DensityHistogramModifier(FramewiseModifier):
         return masses
 
     def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
-        from ..analyses import choices
+        from ..analyses import auto_settings
 
-        return {"bins": choices.density_bins(scale, frames)}
+        return {"bins": auto_settings.density_bins(scale, frames)}
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.density import DensityHistogram, TrackedDensityHistogram

@@ -10,7 +10,7 @@ from ..core.results import Results
 from ..core.units import Units, systems
 from ..host import parameters as p
 from ..host.base import Modifier
-from ..host.driving.drivers import Pattern
+from ..host.driving.driver import Pattern
 from ..host.driving.series_driver import Correlated, SeriesDriver
 from ..host.reading import molecules
 

@@ -6,14 +6,13 @@ from ..core.bins import Bins
 from ..core.dimensions import LENGTH, ONE
 from ..core.frame import Frame
 from ..core.limits import MAX_TABLE_ENTRIES
-from ..core.species import Species
+from ..core.species import TYPE_PROPERTY, Species
 from ..host import parameters as p
 from ..host.base import Modifier
-from ..host.checks import idle_if
-from ..host.driving.drivers import Pattern
+from ..host.driving.driver import Pattern
 from ..host.driving.series_driver import SeriesDriver
+from ..host.parameters import idle_if
 from ..host.reading.particles import (
-    TYPE_PROPERTY,
     VELOCITIES_PER_FRAME,
     particles_of,
     read_property,
@@ -76,12 +75,12 @@ class DynamicStructureFactorModifier(Modifier):
         return frame
 
     def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
-        from ..analyses import choices
+        from ..analyses import auto_settings
 
         kinds = len(Species.of(scale.frame).counts)
         curves = (1 + 2 * self.currents + kinds * (kinds + 1) // 2) * (2 + self.max_lag_fraction * frames)
         channels = kinds + scale.cell.dim * self.currents
-        q_max, count = choices.shells(scale, self.q_min, self.q_bins, channels, int(MAX_TABLE_ENTRIES / curves))
+        q_max, count = auto_settings.shells(scale, self.q_min, self.q_bins, channels, int(MAX_TABLE_ENTRIES / curves))
         return {"q_max": q_max, "q_bins": count}
 
     def _analysis(self, first: Frame) -> "DynamicStructure":

@@ -9,14 +9,14 @@ from ..core.frame import Frame
 from ..core.limits import frames_at_once
 from ..host import parameters as p
 from ..host.base import Modifier
-from ..host.checks import idle_if
-from ..host.driving.drivers import Chosen, Pattern
+from ..host.driving.driver import Chosen, Pattern
 from ..host.driving.series_driver import SeriesDriver, Spread
+from ..host.parameters import idle_if
 from ..host.reading import molecules
 
 if TYPE_CHECKING:
     from ..analyses.lifetime import PairLifetime
-    from ..analyses.partners import Partners
+    from ..analyses.pair_criteria import Partners
 
 _DONOR_TO_ACCEPTOR, _TO_HYDROGEN = 3.5, (0.8, 1.5)  # Å
 _FRAMES_FOR_CUTOFF = 250
@@ -65,12 +65,12 @@ class PairLifetimeModifier(Modifier):
         return f"The lifetime of {'hydrogen bonds' if self.hydrogen_bonds else 'pairs'}: {pair}"
 
     def _read(self, data: DataCollection) -> Frame:
-        from ..host.reading.roles import read_partners
+        from ..host.reading.pair_roles import read_partners
 
         return read_partners(data, self)
 
     def _partners(self, first: Frame, cutoff: float) -> "Partners":
-        from ..analyses.partners import Partners
+        from ..analyses.pair_criteria import Partners
 
         selection = None
         if self.only_selected:

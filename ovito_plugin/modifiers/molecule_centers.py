@@ -19,7 +19,7 @@ class MoleculeCentersModifier(Stage):
     axis_end = p.integer(-1, "Axis to atom", "Molecules", f"where the axis ends, {_COUNTING}", -MAX_BINS)
 
     def modify(self, data: DataCollection, **kwargs: Any) -> None:
-        from ..host.publishing.centres import replace_atoms
+        from ..host.publishing.molecule_centers import replace_atoms
 
         if self.enabled:
             replace_atoms(data, self)

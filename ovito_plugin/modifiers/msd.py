@@ -1,8 +1,8 @@
 from typing import Any
 
-from ..analyses.lifecycle import TemporalAnalysis
+from ..analyses.protocols import TemporalAnalysis
 from ..host import parameters as p
-from ..host.driving.temporal_driver import Circumstances
+from ..host.driving.temporal import Circumstances
 from ..host.temporal import MotionModifier
 
 _FRACTION: dict[str, Any] = {"high": 1.0, "exclude_low": False, "ovito_unit": "percent", **p.PRESENTATION}

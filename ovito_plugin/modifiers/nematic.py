@@ -1,6 +1,6 @@
 from ovito.data import DataCollection
 
-from ..analyses.lifecycle import FramewiseAnalysis
+from ..analyses.protocols import FramewiseAnalysis
 from ..core.frame import Frame
 from ..host.framewise import FramewiseModifier
 from ..host.reading import particle_axes

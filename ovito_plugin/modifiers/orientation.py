@@ -4,7 +4,7 @@ import numpy as np
 from ovito.data import DataCollection
 from ovito.traits import Vector2
 
-from ..analyses.lifecycle import FramewiseAnalysis
+from ..analyses.protocols import FramewiseAnalysis
 from ..core.bins import Bins
 from ..core.dimensions import LENGTH, ONE
 from ..core.frame import Frame
@@ -67,10 +67,10 @@ class OrientationCorrelationModifier(FramewiseModifier):
         return frame
 
     def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
-        from ..analyses import choices
+        from ..analyses import auto_settings
 
-        cutoff = self.cutoff or choices.cutoff(scale)
-        return {"cutoff": cutoff, "bins": choices.distance_bins(scale, cutoff, 15, self.value_bins)}
+        cutoff = self.cutoff or auto_settings.cutoff(scale)
+        return {"cutoff": cutoff, "bins": auto_settings.distance_bins(scale, cutoff, 15, self.value_bins)}
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.orientation import FUNCTIONS, OrientationCorrelation

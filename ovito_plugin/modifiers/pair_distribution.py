@@ -2,15 +2,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from ovito.data import DataCollection
 
-from ..analyses.lifecycle import FramewiseAnalysis
+from ..analyses.protocols import FramewiseAnalysis
 from ..core.bins import Bins
 from ..core.dimensions import LENGTH, ONE
 from ..core.frame import Frame
 from ..core.limits import MAX_TYPES
 from ..core.species import Species
 from ..host import parameters as p
-from ..host.checks import idle_if
 from ..host.framewise import FramewiseModifier
+from ..host.parameters import idle_if
 from ..host.reading import molecules
 from ..host.reading.particles import read_typed_frame
 
@@ -57,13 +57,16 @@ class PairDistributionModifier(FramewiseModifier):
         return molecules.with_molecules(frame, data, self)
 
     def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
-        from ..analyses import choices
+        from ..analyses import auto_settings
 
-        cutoff, columns = self.cutoff or choices.cutoff(scale, self.r_min), 1 + len(Species.of(scale.frame).labels) ** 2
-        return {"cutoff": cutoff, "bins": choices.distance_bins(scale, cutoff - self.r_min, 40, 4 * columns)}
+        cutoff, columns = (
+            self.cutoff or auto_settings.cutoff(scale, self.r_min),
+            1 + len(Species.of(scale.frame).labels) ** 2,
+        )
+        return {"cutoff": cutoff, "bins": auto_settings.distance_bins(scale, cutoff - self.r_min, 40, 4 * columns)}
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
-        from ..analyses import vacuum
+        from ..analyses import vacuum_diagnostics
         from ..analyses.pair_distribution import PairDistribution
         from ..engines.scale import mean_spacing
 
@@ -84,5 +87,5 @@ class PairDistributionModifier(FramewiseModifier):
             first_labels=Species.of(first).labels,
             dim=first.cell.dim,
             advised_cutoff=3 * spacing * (self.cutoff < spacing / 2),
-            doubts=vacuum.doubts(first, remedy) if is_plain else (),
+            doubts=vacuum_diagnostics.doubts(first, remedy) if is_plain else (),
         )

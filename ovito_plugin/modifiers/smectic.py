@@ -3,7 +3,7 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ..analyses.lifecycle import FramewiseAnalysis
+from ..analyses.protocols import FramewiseAnalysis
 from ..core.dimensions import ONE, property_quantity
 from ..core.frame import Frame
 from ..host import parameters as p

@@ -3,14 +3,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from ovito.data import DataCollection
 
-from ..analyses.lifecycle import FramewiseAnalysis
+from ..analyses.protocols import FramewiseAnalysis
 from ..core.bins import Bins
 from ..core.dimensions import LENGTH, ONE
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..host import parameters as p
 from ..host import two_properties
-from ..host.checks import idle_if
+from ..host.parameters import idle_if
 from ..host.reading import molecules
 
 if TYPE_CHECKING:
@@ -62,29 +62,29 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
         return [name for name in super()._open_settings() if self.direct_summation or name == "grid_spacing"]
 
     def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
-        from ..analyses import choices
+        from ..analyses import auto_settings
 
-        cutoff = self.neighbor_cutoff or choices.cutoff(scale)
+        cutoff = self.neighbor_cutoff or auto_settings.cutoff(scale)
         return {
-            "grid_spacing": choices.grid_spacing(scale.cell, scale.count, scale.spacing),
+            "grid_spacing": auto_settings.grid_spacing(scale.cell, scale.count, scale.spacing),
             "neighbor_cutoff": cutoff,
-            "neighbor_bins": choices.distance_bins(scale, cutoff, 30),
+            "neighbor_bins": auto_settings.distance_bins(scale, cutoff, 30),
         } | ({} if self.grid_spacing or self.reciprocal_bins == "data" else {"reciprocal_bins": "data"})
 
     def _wave_bins(self, first: Frame) -> Bins | None:
         """The grid has no wave vectors beyond π over its spacing."""
         if self.reciprocal_bins == "grid":
             return None
-        from ..analyses import choices
+        from ..analyses import auto_settings
         from ..engines.scale import Scale
 
         scale, channels = Scale(first), max(1, sum(values.shape[1] for values in first.fields.values()))
-        stop = choices.highest_wave_number(scale, channels)
+        stop = auto_settings.highest_wave_number(scale, channels)
         stop = stop if self.reciprocal_method == "exact" else min(stop, math.pi / self.grid_spacing)
-        return Bins(0.0, stop, choices.wave_bins(scale, stop))
+        return Bins(0.0, stop, auto_settings.wave_bins(scale, stop))
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
-        from ..analyses import vacuum
+        from ..analyses import vacuum_diagnostics
         from ..analyses.spatial import SpatialCorrelation
 
         neighbor_bins = None
@@ -102,6 +102,6 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
             first_cell=first.cell,
             first_count=first.count,
             own_wave_bins=self._wave_bins(first),
-            doubts=() if first.fields or self.pairs == "intramolecular" else vacuum.doubts(first, remedy),
+            doubts=() if first.fields or self.pairs == "intramolecular" else vacuum_diagnostics.doubts(first, remedy),
             **self._presentation(),
         )

@@ -2,14 +2,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from ovito.data import DataCollection
 
-from ..analyses.lifecycle import FramewiseAnalysis
+from ..analyses.protocols import FramewiseAnalysis
 from ..core.bins import Bins
 from ..core.dimensions import LENGTH, ONE
 from ..core.frame import Frame
 from ..core.species import Species
 from ..host import parameters as p
-from ..host.checks import idle_if
 from ..host.framewise import FramewiseModifier
+from ..host.parameters import idle_if
 from ..host.reading.particles import read_typed_frame
 from ..host.reading.scatterers import read_scatterers, weights_for
 
@@ -46,11 +46,11 @@ class StaticStructureFactorModifier(FramewiseModifier):
         return read_typed_frame(data, self.type_property if self.partial else None, self.only_selected)
 
     def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
-        from ..analyses import choices
+        from ..analyses import auto_settings
 
         kinds = len(Species.of(scale.frame).counts)
-        q_max = self.q_max or choices.highest_wave_number(scale, kinds, start=self.q_min)
-        return {"q_max": q_max, "bins": choices.wave_bins(scale, q_max - self.q_min, kinds**2)}
+        q_max = self.q_max or auto_settings.highest_wave_number(scale, kinds, start=self.q_min)
+        return {"q_max": q_max, "bins": auto_settings.wave_bins(scale, q_max - self.q_min, kinds**2)}
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.structure_factor import StructureFactor

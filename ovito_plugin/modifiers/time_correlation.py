@@ -4,14 +4,14 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ..analyses.lifecycle import TemporalAnalysis
+from ..analyses.protocols import TemporalAnalysis
 from ..core.arrays import Array
 from ..core.dimensions import ONE, Quantity, property_quantity
 from ..core.errors import InputError
 from ..host import parameters as p
-from ..host.checks import idle_if
-from ..host.driving.temporal_driver import Circumstances, TemporalDriver
-from ..host.reading import doubts, particle_axes
+from ..host.driving.temporal import Circumstances, TemporalDriver
+from ..host.parameters import idle_if
+from ..host.reading import attributes, particle_axes
 from ..host.reading.particles import particles_of, read_property_pair, require_velocities
 from ..host.temporal import TemporalModifier
 
@@ -78,12 +78,11 @@ class TimeCorrelationModifier(TemporalModifier):
         return replace(
             super()._driver(),
             while_selected=None if self.collective else self.while_selected,
-            review=lambda data: doubts.about(data, doubts.MASSES) * self.mass_weighted,
+            review=lambda data: attributes.about(data, attributes.MASSES) * self.mass_weighted,
         )
 
     def _directions(self, values: list[Array]) -> list[Array]:
-        from ..engines.axes.harmonics import harmonics
-        from ..engines.axes.vectors import rotated
+        from ..engines.orientations import harmonics, rotated
 
         body_axis = np.eye(3)["xyz".index(self.axis)].tolist()
         values = [

@@ -3,14 +3,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from ovito.data import DataCollection
 
-from ..analyses.lifecycle import FramewiseAnalysis
+from ..analyses.protocols import FramewiseAnalysis
 from ..core.bins import Bins
 from ..core.dimensions import LENGTH
 from ..core.errors import InputError
 from ..core.frame import Frame, is_about_the_cell
 from ..host import parameters as p
-from ..host.checks import idle_if
 from ..host.framewise import FramewiseModifier
+from ..host.parameters import idle_if
 from ..host.reading.scatterers import ANGSTROMS, read_scatterers, weights_for
 
 if TYPE_CHECKING:
@@ -90,23 +90,23 @@ class TotalScatteringModifier(FramewiseModifier):
         return names + ["weighting"] * (self.weighting == "auto")
 
     def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
-        from ..analyses import choices
+        from ..analyses import auto_settings
 
         measured = self._measured(scale.frame)
         q_min, q_max = (None, None) if measured is None else measured.q_range
         compared = self.compare_max * (measured is not None and measured.kind == "reduced-pdf")
         found = {
-            "cutoff": self.cutoff or max(choices.scattering_cutoff(scale, self._is_finite(scale.frame)), compared),
+            "cutoff": self.cutoff
+            or max(auto_settings.scattering_cutoff(scale, self._is_finite(scale.frame)), compared),
             "q_min": q_min,
-            "q_max": q_max or choices.instrument_q_max(scale, scale.frame.numbers[ANGSTROMS], self.q_min),
+            "q_max": q_max or auto_settings.instrument_q_max(scale, scale.frame.numbers[ANGSTROMS], self.q_min),
             "weighting": (measured and measured.radiation) or ("neutron" if self.isotopes else "xray"),
         }
         return {name: value for name, value in found.items() if value and name in self._open_settings()}
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
-        from ..analyses.choices import LARGE_CELL
-        from ..analyses.comparison import compared_part
-        from ..analyses.total_scattering import TotalScattering
+        from ..analyses.auto_settings import LARGE_CELL
+        from ..analyses.total_scattering import TotalScattering, compared_part
         from ..engines.scattering.diffraction import reach_for
         from ..engines.scattering.distances import Distances
 
@@ -133,9 +133,9 @@ class TotalScatteringModifier(FramewiseModifier):
         )
 
     def _doubts(self, first: Frame, measured: "Measured | None") -> tuple[str, ...]:
-        from ..analyses import vacuum
+        from ..analyses import vacuum_diagnostics
 
-        found = () if self._is_finite(first) else vacuum.scattering_doubts(first)
+        found = () if self._is_finite(first) else vacuum_diagnostics.scattering_doubts(first)
         if measured is not None and measured.radiation not in (None, self.weighting):
             found += (f"weighting is '{self.weighting}', but '{measured.name}' says {measured.radiation}. Check it.",)
         if self.isotopes and self.weighting == "xray" and measured is not None and measured.radiation == "xray":

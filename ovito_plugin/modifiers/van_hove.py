@@ -1,10 +1,10 @@
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from ..analyses.lifecycle import TemporalAnalysis
+from ..analyses.protocols import TemporalAnalysis
 from ..core.bins import Bins
 from ..core.dimensions import LENGTH, ONE
 from ..host import parameters as p
-from ..host.driving.temporal_driver import Circumstances
+from ..host.driving.temporal import Circumstances
 from ..host.temporal import MotionModifier
 
 if TYPE_CHECKING:
@@ -26,12 +26,12 @@ class VanHoveModifier(MotionModifier):
     distinct = p.switch(False, "Distinct part", "Bins", "also sum over other particles, which takes much longer")
 
     def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
-        from ..analyses import choices
+        from ..analyses import auto_settings
 
         found = {"overlap_distance": 0.3 * scale.spacing, "bins": 100}
         if self.distinct:  # Otherwise the displacements decide.
-            found["r_max"] = self.r_max or 0.7 * choices.cutoff(scale)
-            found["bins"] = choices.distance_bins(scale, found["r_max"], 20)
+            found["r_max"] = self.r_max or 0.7 * auto_settings.cutoff(scale)
+            found["bins"] = auto_settings.distance_bins(scale, found["r_max"], 20)
         return found
 
     def _chosen_late(self) -> dict[str, str]:

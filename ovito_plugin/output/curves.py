@@ -11,8 +11,7 @@ from ..core.dimensions import LENGTH, TIME, Quantity
 from ..core.errors import printable
 from ..core.results import SERIES, Table
 from ..core.units import Units
-from .decades import label_decades
-from .frequencies import add_frequency_axes
+from .plot_axes import add_frequency_axes, label_decades
 
 _COLOURS = {"Direct": "red", "Total": "black"}
 _MOST_CURVES = 21  # The total, and two rounds of the ten colours.

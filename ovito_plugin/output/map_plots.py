@@ -12,7 +12,7 @@ from ..core.arrays import Array
 from ..core.dimensions import Quantity
 from ..core.results import Map, plane_indices
 from ..core.units import Units
-from .decades import label_decades
+from .plot_axes import label_decades
 
 
 def draw_map(figure: Figure, axes: Axes, grid: Map, units: Units) -> None:

@@ -17,9 +17,8 @@ from ..core.dimensions import RADIAN, TIME, Quantity
 from ..core.results import Grid, Map, Output, Table
 from ..core.units import Units
 from .curves import draw_curves
-from .decades import label_decades
-from .frequencies import add_frequency_axes
 from .map_plots import draw_map, logarithmic_colours, passed_ends
+from .plot_axes import add_frequency_axes, label_decades
 
 # Names come from users' files: a $ in one is a dollar sign, not the start of a formula.
 _PLAIN_TEXT: Any = {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}

@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import quote
 
 from ..core.results import Results
-from .statements import chosen_settings, headlines, statements
+from .formatting import chosen_settings, headlines, statements
 
 _MOST_PLOTS, _MOST_ROWS = 24, 60
 _STYLE = """

@@ -8,8 +8,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from ..core.results import Map, Output, Results, Table
-from .rounding import with_error
-from .statements import chosen_settings, headlines
+from .formatting import chosen_settings, headlines, with_error
 
 _MOST_LINES = 40
 _FORMULA = re.compile(r"\s*([=@]|[+-](?![\d-]*$))")  # What a spreadsheet would evaluate.

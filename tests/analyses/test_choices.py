@@ -122,8 +122,8 @@ def awkward_systems():
 @pytest.mark.parametrize("kind", awkward_systems())
 @pytest.mark.parametrize("name", CHOOSING)
 def test_no_choice_runs_into_a_limit(name, kind, monkeypatch):
-    monkeypatch.setattr("ovito_plugin.analyses.choices._WAVE_VECTORS", 1e5)  # Only to save time.
-    monkeypatch.setattr("ovito_plugin.analyses.choices._FEWEST_POINTS", 2**15)
+    monkeypatch.setattr("ovito_plugin.analyses.auto_settings._WAVE_VECTORS", 1e5)  # Only to save time.
+    monkeypatch.setattr("ovito_plugin.analyses.auto_settings._FEWEST_POINTS", 2**15)
     system = awkward_systems()[kind]
     paths = system.positions + 0.001 * np.arange(3)[:, None, None]
     frames = trajectory(

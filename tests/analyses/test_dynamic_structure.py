@@ -31,9 +31,9 @@ from walks import walk
 
 from ovito_plugin import CorrelationWarning, StaticStructureFactorModifier, plot
 from ovito_plugin import DynamicStructureFactorModifier as Fqt
-from ovito_plugin.core.steps import run
+from ovito_plugin.core.tasks import run
 from ovito_plugin.host.base import driver_of
-from ovito_plugin.host.driving.drivers import Run
+from ovito_plugin.host.driving.driver import Run
 
 F, S = "intermediate-scattering", "dynamic-structure-factor"
 unresolved = pytest.mark.filterwarnings("ignore:The run is too short", "ignore:The frames are too far apart")

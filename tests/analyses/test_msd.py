@@ -35,9 +35,9 @@ from walks import SIDE, assert_msd_of, double_loop, short, walk
 from ovito_plugin import CorrelationWarning, from_arrays
 from ovito_plugin import MeanSquareDisplacementModifier as Msd
 from ovito_plugin import TimeCorrelationModifier as Time
-from ovito_plugin.engines.tracks import series
+from ovito_plugin.engines.tracks import stores
 from ovito_plugin.host.base import driver_of
-from ovito_plugin.host.driving.drivers import Run
+from ovito_plugin.host.driving.driver import Run
 
 
 @short
@@ -247,7 +247,7 @@ def spilled(monkeypatch, tmp_path):
     watched = SimpleNamespace(
         TemporaryFile=lambda **kw: files.append(opener(dir=tmp_path, **kw)) or files[-1], gettempdir=tempfile.gettempdir
     )
-    monkeypatch.setattr(series, "tempfile", watched)
+    monkeypatch.setattr(stores, "tempfile", watched)
     yield files
     assert all(file.closed for file in files)
     assert not os.listdir(tmp_path)

@@ -32,7 +32,7 @@ from ovito_plugin import PairDistributionModifier as Pdf
 from ovito_plugin import SpatialCorrelationFunctionModifier as Spatial
 from ovito_plugin import TimeCorrelationModifier as Time
 from ovito_plugin import VanHoveModifier as VanHove
-from ovito_plugin.engines.tracks.runs import Runs
+from ovito_plugin.engines.tracks.stores import Runs
 
 few_stay = pytest.mark.filterwarnings(
     "ignore:Only .* stay selected", "ignore:The run is too short", "ignore:The frames are"

@@ -27,7 +27,7 @@ from ovito_plugin import CorrelationWarning, load, plot
 from ovito_plugin import IonicConductivityModifier as Conductivity
 from ovito_plugin import MeanSquareDisplacementModifier as Msd
 from ovito_plugin import TimeCorrelationModifier as Time
-from ovito_plugin.engines.time.ladder import Ladder
+from ovito_plugin.engines.time.log_lags import Ladder
 from ovito_plugin.engines.tracks.lags import Lags
 
 D = "MSD.optimal.D"

@@ -35,8 +35,8 @@ from ovito_plugin import VanHoveModifier as VanHove
 from ovito_plugin.analyses import van_hove
 from ovito_plugin.core.bins import Bins
 from ovito_plugin.core.cell import Cell
-from ovito_plugin.core.steps import run
-from ovito_plugin.engines.tracks.recording import Recording
+from ovito_plugin.core.tasks import run
+from ovito_plugin.engines.tracks.loader import Recording
 from ovito_plugin.engines.tracks.snapshot import Snapshot
 
 CURVES = ("self-scattering", "non-gaussian", "overlap", "four-point-susceptibility")

@@ -11,10 +11,10 @@ from systems import System, assert_same_folders, column, dump_text, pipeline_of
 from walks import SIDE, walk
 
 from ovito_plugin import MoleculeCentersModifier, PairDistributionModifier, from_arrays, load
-from ovito_plugin.batch import selection, shortcut
+from ovito_plugin.batch import frame_reader, selection
 from ovito_plugin.host.base import COMMANDS
-from ovito_plugin.host.publishing import centres
-from ovito_plugin.host.reading import lasting
+from ovito_plugin.host.publishing import molecule_centers
+from ovito_plugin.host.reading import topology_cache
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")
 DATA = Path(__file__).parents[2] / "examples" / "data"
@@ -38,13 +38,13 @@ def both_ways(command, tmp_path, monkeypatch):
     """Run a command as it is and with nothing kept, and compare. Returns how many frames took the shortcut."""
 
     def run(*arguments):
-        short, frame = [], shortcut._Steady.frame
+        short, frame = [], frame_reader._Steady.frame
         with monkeypatch.context() as patch:
-            patch.setattr("ovito_plugin.host.reading.ahead._SECONDS", 100)
-            patch.setattr(shortcut._Steady, "frame", lambda *args: short.append(1) or frame(*args))
+            patch.setattr("ovito_plugin.host.reading.read_ahead._SECONDS", 100)
+            patch.setattr(frame_reader._Steady, "frame", lambda *args: short.append(1) or frame(*args))
             command(*arguments, "-o", tmp_path / "kept", "--overwrite")
             count = len(short)
-            patch.setattr(lasting, "_MOST_PARTICLES", 0)
+            patch.setattr(topology_cache, "_MOST_PARTICLES", 0)
             command(*arguments, "-o", tmp_path / "anew", "--overwrite")
         assert len(short) == count
         assert_same_folders(tmp_path / "kept", tmp_path / "anew", 1e-9)
@@ -192,7 +192,11 @@ def test_the_fixed_part_is_made_a_few_times_however_long_the_run(command, monkey
     def counted(make):
         return lambda *args: made.append(1) or make(*args)
 
-    for owner, name in (centres.Plan, "__init__"), (selection.Selection, "_named"), (shortcut._Steady, "__init__"):
+    for owner, name in (
+        (molecule_centers.Plan, "__init__"),
+        (selection.Selection, "_named"),
+        (frame_reader._Steady, "__init__"),
+    ):
         monkeypatch.setattr(owner, name, counted(getattr(owner, name)))
     command("pdf", *WATER, "--molecules", "--select", "Mass > 2", "--last-frame", 39)
     assert 2 <= len(made) <= 3

@@ -19,7 +19,7 @@ from systems import LIQUID
 
 from ovito_plugin.batch import child_process, interrupts
 from ovito_plugin.batch.interrupts import interruptibly
-from ovito_plugin.files.mend_stage import _Mending
+from ovito_plugin.files.fixup_modifiers import _Mending
 
 PATIENCE = 20  # Seconds. Only a test that fails waits so long.
 

@@ -13,7 +13,7 @@ from browser import Page, needs_browser, opened
 from systems import DATA, LIQUID, assert_same_folders, gas
 
 from ovito_plugin.core.errors import did_you_mean
-from ovito_plugin.output.rounding import with_error
+from ovito_plugin.output.formatting import with_error
 
 MARKUP = "<img src=x onerror=alert(1)>&amp;$x$"
 

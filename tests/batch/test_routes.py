@@ -22,7 +22,7 @@ from systems import LIQUID, assert_same_folders, dump_text, gas
 
 from ovito_plugin.analyses.dynamic_structure import DynamicStructure
 from ovito_plugin.batch import cluster as dask_route
-from ovito_plugin.batch import routes, worker
+from ovito_plugin.batch import executor, worker
 from ovito_plugin.engines.time.displacements import SquaredDisplacements
 
 pytestmark = pytest.mark.programs
@@ -97,9 +97,9 @@ def test_an_analysis_in_time_loses_nothing_with_its_workers(command, tmp_path, m
         killed[-1].kill()
 
     command(*MOTION, "-o", tmp_path / "serial")
-    monkeypatch.setattr(routes, "_LARGE_INPUT", 0)
-    when_asked(monkeypatch, routes._Processes, worker.Frames, 12, kill)
-    when_asked(monkeypatch, routes._Processes, worker.Pieces, 9, kill)
+    monkeypatch.setattr(executor, "_LARGE_INPUT", 0)
+    when_asked(monkeypatch, executor._Processes, worker.Frames, 12, kill)
+    when_asked(monkeypatch, executor._Processes, worker.Pieces, 9, kill)
     monkeypatch.delattr(SquaredDisplacements, "_sums")
     command(*MOTION, "--jobs", 2, "-o", tmp_path / "jobs")
     assert [child.returncode for child in killed] == [-signal.SIGKILL] * 2
@@ -176,7 +176,7 @@ def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(command, serial, c
 def test_an_analysis_in_time_on_a_cluster_that_loses_a_worker(kind, command, cluster, tmp_path, monkeypatch):
     client, (_, *workers) = cluster
     command(*MOTION, "-o", tmp_path / "serial")
-    monkeypatch.setattr(routes, "_LARGE_INPUT", 0)
+    monkeypatch.setattr(executor, "_LARGE_INPUT", 0)
     when_asked(monkeypatch, dask_route.Cluster, kind, 12, lambda _: workers[1].kill())
     monkeypatch.delattr(SquaredDisplacements, "_sums")
     command(*MOTION, "--scheduler", client.scheduler.address, "-o", tmp_path / "there")

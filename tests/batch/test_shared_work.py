@@ -13,7 +13,7 @@ from systems import LIQUID, System, assert_same_folders, dump_text
 from walks import SIDE, walk
 
 from ovito_plugin import MoleculeCentersModifier, load
-from ovito_plugin.batch import routes
+from ovito_plugin.batch import executor
 from ovito_plugin.batch.source import Source
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")
@@ -79,12 +79,12 @@ def test_rows_that_trade_places_are_noticed_wherever_a_chunk_begins(mixed, comma
 
 def test_no_process_holds_the_whole_series(command, requests, monkeypatch):
     series = 201 * 864 * 24
-    monkeypatch.setattr(routes, "_CHUNK_BYTES", 2**16)
+    monkeypatch.setattr(executor, "_CHUNK_BYTES", 2**16)
     arguments = "msd", LIQUID, "--jobs", 2, "--memory-budget", 1
     command(*arguments, "--last-frame", 9)  # Imports.
-    held, submit = [], routes._Processes.submit
+    held, submit = [], executor._Processes.submit
     monkeypatch.setattr(
-        routes._Processes, "submit", lambda *args: held.append(tracemalloc.get_traced_memory()[0]) or submit(*args)
+        executor._Processes, "submit", lambda *args: held.append(tracemalloc.get_traced_memory()[0]) or submit(*args)
     )
     tracemalloc.start()
     command(*arguments)
@@ -100,7 +100,7 @@ def test_only_the_followed_rows_are_sent_back(command, requests):
 
 def test_workers_open_a_large_input_once_and_early(command, requests, saved, tmp_path, monkeypatch):
     opened, open_source = [], Source.open
-    monkeypatch.setattr(routes, "_LARGE_INPUT", 0)
+    monkeypatch.setattr(executor, "_LARGE_INPUT", 0)
     monkeypatch.setattr(Source, "open", lambda source: opened.append(len(requests)) or open_source(source))
     assert_same_runs(command, ("msd", saved("a.dump", run_of("plain"))), tmp_path)
     assert opened == [0, 0, 1, 2]  # The serial run, the two workers, and the command.

@@ -15,9 +15,9 @@ from systems import DATA, LIQUID, RODS, SPCE, System, assert_same_folders, dump_
 
 from ovito_plugin.batch.options import parse
 from ovito_plugin.batch.source import Source
-from ovito_plugin.batch.survey import effort, kept_frames
-from ovito_plugin.batch.survey.effort import Effort
-from ovito_plugin.batch.survey.kept_frames import KeptFrames
+from ovito_plugin.batch.survey import cost_model, frame_cache
+from ovito_plugin.batch.survey.cost_model import Effort
+from ovito_plugin.batch.survey.frame_cache import KeptFrames
 from ovito_plugin.host.base import COMMANDS
 
 SALT = DATA / "salt.dump.xz", "--types", "1=Na,2=Cl", "--unit-system", "metal", "--time-step", 1
@@ -154,7 +154,7 @@ def test_a_slab_gets_a_profile_and_a_property_its_correlation(survey, dump):
 def test_each_frame_is_read_once(budget, jobs, survey, dump, command, requests, monkeypatch):
     """The small budget sends most frames to the temporary file. A worker that read would open the input again."""
     path, reads, start = dump(walk(12, 0.2), 6, type=1 + np.arange(108) % 2), [], KeptFrames.__init__
-    monkeypatch.setattr(kept_frames, "_BUDGET", budget)
+    monkeypatch.setattr(frame_cache, "_BUDGET", budget)
     monkeypatch.setattr(KeptFrames, "__init__", lambda self, read: start(self, lambda n: reads.append(n) or read(n)))
     with (
         mock.patch.object(Source, "open", autospec=True, side_effect=Source.open) as opening,
@@ -184,7 +184,7 @@ def test_one_failure_does_not_stop_the_others(survey, dump, monkeypatch):
 
 def test_a_costly_analysis_takes_fewer_frames_and_says_so(survey, dump, monkeypatch):
     monkeypatch.setattr("ovito_plugin.batch.survey.dynamics._MOST_PAIRS", 500)
-    monkeypatch.setitem(effort._COSTS, "pdf", (0.25, 0))
+    monkeypatch.setitem(cost_model._COSTS, "pdf", (0.25, 0))
     found = survey(dump(walk(33, 0.01), 6), "--first-frame", 1, "--frame-step", 2)
     assert "Pair distribution: To save time, it took 8 of the 16 frames (one in 2)." in found.printed.out
     assert "--first-frame 1 --frame-step 4" in found.analyses["pdf"]["command"]
@@ -196,7 +196,7 @@ def test_a_costly_analysis_takes_fewer_frames_and_says_so(survey, dump, monkeypa
 @pytest.mark.parametrize("count", [2, 10**4, 10**7])
 def test_the_frames_taken_are_among_those_asked_for_and_bounded(frames, count):
     plan = Effort(frames, count)
-    for analysis in effort._COSTS:
+    for analysis in cost_model._COSTS:
         for taken in plan.spread, plan.for_average(analysis, count, 2), plan.for_decay(analysis, count, 7):
             assert taken[0] == frames[0] and all(frame in frames for frame in (*taken[:2], taken[-1]))
             assert min(2, len(frames)) <= len(taken) <= max(20, 3e7 / count)

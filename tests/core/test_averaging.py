@@ -16,7 +16,7 @@ from ovito_plugin.core.averaging import Average
 from ovito_plugin.core.results import Results, Table
 from ovito_plugin.core.sums import Sample
 from ovito_plugin.host.base import driver_of
-from ovito_plugin.host.driving.drivers import Run
+from ovito_plugin.host.driving.driver import Run
 
 pytestmark = coarse
 

@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from systems import System, boundaries, gas, random_system, seeds
 
 from ovito_plugin.core.bins import Bins
-from ovito_plugin.core.steps import run
+from ovito_plugin.core.tasks import run
 from ovito_plugin.engines.pairs.histograms import Pairs
 from ovito_plugin.engines.pairs.shells import overlap_volumes
 from ovito_plugin.host.reading.particles import read_frame

@@ -16,9 +16,9 @@ from ovito_plugin import TimeCorrelationModifier as Time
 from ovito_plugin import VanHoveModifier as VanHove
 from ovito_plugin import from_arrays
 from ovito_plugin.analyses.msd import MeanSquareDisplacement
-from ovito_plugin.core.steps import run
+from ovito_plugin.core.tasks import run
 from ovito_plugin.engines.time import gaps
-from ovito_plugin.engines.tracks.recording import Recording
+from ovito_plugin.engines.tracks.loader import Recording
 from ovito_plugin.engines.tracks.snapshot import Snapshot
 
 pytestmark = [pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning"), pytest.mark.uneven]

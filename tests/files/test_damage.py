@@ -19,7 +19,7 @@ from walks import walk
 
 from ovito_plugin import CorrelationWarning, InputError, load
 from ovito_plugin.batch import child_process
-from ovito_plugin.files import copies
+from ovito_plugin.files import temporary_copies
 
 posix = pytest.mark.skipif(sys.platform != "linux", reason="It needs resource limits, signals or /dev/full")
 CSV = "frame,particle,x,y\n0,1,1.0,2.0\n0,2,3.0,1.0\n99999999999999999999,1,1.5,2.0\n"
@@ -218,7 +218,7 @@ def test_a_crash_names_the_input():
 def test_a_full_disk_names_its_folder(what, command, monkeypatch, tmp_path):
     """Whatever is written there goes to /dev/full."""
     full = tmp_path / "out" if what in ("checkpoint", "results") else Path(tempfile.gettempdir())
-    opened, within = Path.open, Path(copies._folder()) if what == "copy" else tmp_path / "out"
+    opened, within = Path.open, Path(temporary_copies._folder()) if what == "copy" else tmp_path / "out"
     monkeypatch.setattr(
         Path,
         "open",

@@ -14,7 +14,7 @@ from ovito.io import import_file
 from systems import column, printed_table
 
 from ovito_plugin import DensityHistogramModifier, load
-from ovito_plugin.host.reading import leaps
+from ovito_plugin.host.reading import seeking
 
 FRAMES, ATOMS, SIZE = 1070, 40, 4096
 ROWS = (np.random.default_rng(0).random((FRAMES, ATOMS, 3)) * 4.9).round(2) + 0.02
@@ -58,7 +58,7 @@ def written(tmp_path_factory):
 @pytest.fixture
 def closings(monkeypatch):
     calls = []
-    monkeypatch.setattr(leaps, "import_file", lambda *given, **more: calls.append(import_file(*given, **more)))
+    monkeypatch.setattr(seeking, "import_file", lambda *given, **more: calls.append(import_file(*given, **more)))
     return calls
 
 
@@ -81,7 +81,7 @@ def by_command(command, path, walk, *more):
 def test_each_format_with_an_index(name, may_walk, written):
     pipeline = imported(written, name)
     for frame in (frame for walk in WALKS for frame in walk[2:7]):
-        found = leaps.frame_of(pipeline.compute, frame, may_walk).particles.positions
+        found = seeking.frame_of(pipeline.compute, frame, may_walk).particles.positions
         np.testing.assert_allclose(found, ROWS[frame], atol=1e-5)
 
 
@@ -118,15 +118,15 @@ def test_velocities_from_a_second_file(written, saved):
 def test_velocities_from_differences(written):
     pipeline = load(written("a.dump"), pbc=False, velocities="differences")
     for frame in (frame for first in range(1020, 1030) for frame in range(first, first + 3)):
-        found = leaps.frame_of(pipeline.compute, frame).particles.velocities
+        found = seeking.frame_of(pipeline.compute, frame).particles.velocities
         np.testing.assert_allclose(found, (ROWS[frame + 1] - ROWS[frame - 1]) / 2, atol=1e-5)
 
 
 def test_a_frame_that_fails_is_read_once_more():
     data = DataCollection()
-    assert leaps.frame_of(Mock(side_effect=[RuntimeError, data]), 5) is data
+    assert seeking.frame_of(Mock(side_effect=[RuntimeError, data]), 5) is data
     with pytest.raises(RuntimeError, match="second"):
-        leaps.frame_of(Mock(side_effect=[RuntimeError, RuntimeError("second"), data]), 5)
+        seeking.frame_of(Mock(side_effect=[RuntimeError, RuntimeError("second"), data]), 5)
 
 
 def test_damage_in_a_frame_that_is_skipped_does_not_matter(written, saved):
@@ -134,9 +134,9 @@ def test_damage_in_a_frame_that_is_skipped_does_not_matter(written, saved):
     text[6 * SIZE - 5] = ord("x")
     pipeline = import_file(saved("a.dump.gz", gzip.compress(text)))
     for frame in 1, 4, 7:
-        np.testing.assert_allclose(leaps.frame_of(pipeline.compute, frame, True).particles.positions, ROWS[frame])
+        np.testing.assert_allclose(seeking.frame_of(pipeline.compute, frame, True).particles.positions, ROWS[frame])
     with pytest.raises(RuntimeError):
-        leaps.frame_of(pipeline.compute, 5)
+        seeking.frame_of(pipeline.compute, 5)
 
 
 @pytest.mark.parametrize(
@@ -146,9 +146,9 @@ def test_damage_in_a_frame_that_is_skipped_does_not_matter(written, saved):
 )
 def test_the_file_stays_open_where_it_can(name, step, may_walk, written, closings):
     pipeline = imported(written, name)
-    leaps.frame_of(pipeline.compute, 1000)
+    seeking.frame_of(pipeline.compute, 1000)
     closings.clear()
     for frame in range(1000 + step, FRAMES, step):
-        found = leaps.frame_of(pipeline.compute, frame, may_walk).particles.positions
+        found = seeking.frame_of(pipeline.compute, frame, may_walk).particles.positions
         np.testing.assert_allclose(found, ROWS[frame], atol=1e-5)
     assert not closings

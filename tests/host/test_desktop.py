@@ -34,11 +34,11 @@ from ovito_plugin import CoordinateTableReader, DensityHistogramModifier, PlotOv
 from ovito_plugin import SpatialCorrelationFunctionModifier as Spatial
 from ovito_plugin.core.bins import Bins
 from ovito_plugin.core.results import Table
-from ovito_plugin.core.steps import run
+from ovito_plugin.core.tasks import run
 from ovito_plugin.host.base import COMMANDS, driver_of, is_our_output, settings_of
-from ovito_plugin.host.driving.drivers import Run
+from ovito_plugin.host.driving.driver import Run
+from ovito_plugin.host.publishing.results import without_gaps
 from ovito_plugin.output.plots import figure_of
-from ovito_plugin.output.plottable import without_gaps
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")
 

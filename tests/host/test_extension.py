@@ -21,7 +21,7 @@ from traits.api import TraitError
 
 from ovito_plugin import MeanSquareDisplacementModifier, from_arrays
 from ovito_plugin import SpatialCorrelationFunctionModifier as Spatial
-from ovito_plugin.core import steps
+from ovito_plugin.core import tasks
 
 pytestmark = coarse
 
@@ -150,10 +150,10 @@ def test_progress_and_cancelling():
 
 def test_closing_drops_the_tasks_that_wait():
     started = []
-    work = steps.in_threads(started.append, range(10_000))
+    work = tasks.in_threads(started.append, range(10_000))
     next(work)
     work.close()
-    assert len(started) <= 3 * steps.thread_count()
+    assert len(started) <= 3 * tasks.thread_count()
 
 
 def test_the_thread_count_is_followed_and_changes_nothing(monkeypatch):
@@ -162,7 +162,7 @@ def test_the_thread_count_is_followed_and_changes_nothing(monkeypatch):
     for count in 1, 5:
         monkeypatch.setenv("OVITO_THREAD_COUNT", str(count))
         together = threading.Barrier(count, timeout=30)
-        names = steps.run(steps.in_threads(lambda _, b=together: (b.wait(), [threading.get_ident()])[1], range(20)))
+        names = tasks.run(tasks.in_threads(lambda _, b=together: (b.wait(), [threading.get_ident()])[1], range(20)))
         assert len(set(names)) == count
         results.append(compute(data, Spatial(property1="A", direct_summation=True, grid_spacing=0.5)))
     assert_same_tables(*results, tolerance=0)
@@ -174,7 +174,7 @@ def test_the_thread_count_follows_the_affinity(monkeypatch):
     allowed = os.sched_getaffinity(0)
     os.sched_setaffinity(0, [min(allowed)])
     try:
-        assert steps.thread_count() == 1
+        assert tasks.thread_count() == 1
     finally:
         os.sched_setaffinity(0, allowed)
 

@@ -42,11 +42,11 @@ from ovito_plugin.core import dimensions as d
 from ovito_plugin.core.dimensions import Quantity
 from ovito_plugin.core.errors import joined
 from ovito_plugin.core.results import Grid, Map, Table
-from ovito_plugin.core.steps import run
+from ovito_plugin.core.tasks import run
 from ovito_plugin.core.units import systems
 from ovito_plugin.host.base import COMMANDS, driver_of
-from ovito_plugin.host.driving.drivers import Run
-from ovito_plugin.host.publishing.plotting import plot_or_values
+from ovito_plugin.host.driving.driver import Run
+from ovito_plugin.host.plotting import plot_or_values
 
 SPCE = [DATA / "spce.tpr", DATA / "spce.xtc"]
 SCALES = {"length": 2.0, "time": 3.0, "velocity": 5.0, "charge": 7.0, "energy": 11.0, "kT": 13.0}

@@ -6,13 +6,13 @@ from contextlib import closing
 
 from ...core.dimensions import LENGTH
 from ...core.errors import InputError, warn
-from ...output.survey_folder import SurveyFolder
-from ..opening import particles_in, when
-from ..routes import Route
+from ...output.survey_report import SurveyFolder
+from ..description import particles_in, when
+from ..executor import Route
 from ..source import Source
 from . import dynamics, order, structure
-from .situation import Situation
 from .surveyor import Surveyor
+from .system import Situation
 
 # In the order in which they run, and so may rest on each other. The report has its own.
 _PARTS = {

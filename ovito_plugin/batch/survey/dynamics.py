@@ -4,8 +4,8 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.dimensions import LENGTH, TIME
-from .situation import Situation, found, of_type
 from .surveyor import Surveyor, Trial
+from .system import Situation, found, of_type
 
 FEWEST_FRAMES = 10
 _MOST_TYPES = 4

@@ -1,7 +1,7 @@
 """The survey of orientational order."""
 
-from .situation import Situation, found
 from .surveyor import Surveyor
+from .system import Situation, found
 
 _NEMATIC, _LAYERED = 0.25, 0.4
 _CHANCE = 3.0  # Over the root of their number: more than the P2 of unrelated axes.

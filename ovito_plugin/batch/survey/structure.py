@@ -4,11 +4,10 @@ import itertools
 
 import numpy as np
 
-from ...analyses.vacuum import scattering_doubts
+from ...analyses.vacuum_diagnostics import scattering_doubts
 from ...core.dimensions import LENGTH
-from .contents import Contents
-from .situation import Situation, found
 from .surveyor import Surveyor
+from .system import Contents, Situation, found
 
 _MOST_PROPERTIES = 4
 _LARGEST_CLUSTER = 300_000

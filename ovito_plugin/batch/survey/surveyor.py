@@ -10,21 +10,21 @@ from typing import Any
 
 from ...core.errors import CorrelationWarning, InputError, printable
 from ...core.results import Results
-from ...files.assembly import Reader
+from ...files.builder import Reader
 from ...host.base import COMMANDS, settings_of
-from ...host.reading.ahead import Staged
+from ...host.reading.read_ahead import Staged
 from ...output.folder import Folder, Look
-from ...output.statements import Statement
-from ...output.survey_page import Findings, LeftOut, Section, pictures_of
+from ...output.formatting import Statement
+from ...output.survey_report import Findings, LeftOut, Section, pictures_of
 from .. import options
+from ..description import opening
+from ..execution import analyse
+from ..executor import Route
+from ..frame_reader import Shortcut
 from ..job import Job
-from ..opening import opening
-from ..routes import Route
-from ..shortcut import Shortcut
 from ..source import Source
-from ..sweep import analyse
 from ..words import command_line, input_words
-from .kept_frames import KeptFrames
+from .frame_cache import KeptFrames
 
 
 @dataclass

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Array, ratio
 from ...core.bins import Bins
-from ...core.steps import Steps, between
+from ...core.tasks import Steps, between
 from .grid import Spectrum
 from .layout import Layout
 from .terms import Fields

@@ -1,6 +1,7 @@
 """Correlations of fields on a grid, by FFT: averaged over direction, or by displacement."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from importlib import import_module
 from typing import Any
 
@@ -9,9 +10,8 @@ import numpy as np
 from ...core.arrays import Array, frozen
 from ...core.bins import TIE, Bins
 from ...core.frame import Frame
-from ...core.steps import Steps, between, in_threads, spans
+from ...core.tasks import Steps, between, in_threads, spans
 from . import grid_kernels as kernels
-from .cosines import along_columns
 from .layout import Layout
 from .terms import ANY_DIRECTION, Field
 from .window import window_modes
@@ -199,3 +199,27 @@ class Spectrum:
     def rounding_noise(self) -> float:
         """A bound on the error that one displacement's correlation carries, for an autocorrelation."""
         return 1e-14 * float(self._power.mean())
+
+
+_LONGEST_MATRIX = 256  # Up to here a matrix product is faster than an FFT, which cannot use the symmetry.
+_ONE_THREAD = 2**18  # BLAS starts no threads of its own for a product with so few multiplications.
+
+
+def along_columns(values: Array, length: int) -> Array:
+    """The inverse Fourier transform of real, even sequences of this `length`, along the second last axis.
+
+    Each is given and returned from index 0 to the middle.
+    """
+    rows, columns = values.shape[-2:]
+    if rows > _LONGEST_MATRIX or rows * columns > _ONE_THREAD / 4:
+        return np.fft.irfft(values, length, axis=-2)[..., :rows, :]
+    out = np.empty(values.shape)
+    for part in spans(rows, _ONE_THREAD / (rows * columns)):
+        np.matmul(_matrix(length)[part], values, out=out[..., part, :])
+    return out
+
+
+@lru_cache(maxsize=6)
+def _matrix(length: int) -> Array:
+    index = np.arange(length // 2 + 1)
+    return np.cos(2 * np.pi / length * (np.outer(index, index) % length)) * (1 + (2 * index % length > 0)) / length

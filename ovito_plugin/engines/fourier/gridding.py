@@ -8,16 +8,20 @@ drops the unwanted modes axis by axis make this several times faster.
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from ...core.arrays import Array, frozen
-from ...core.steps import Steps, in_threads, spans
-from ..lanes import LANES
+from ...core.tasks import Steps, in_threads, spans
+from ..compiling import helper, kernel
+from ..lanes import INT64, LANES, spread, vector_at
 from ..pairs.sorting_kernels import counting_sort
-from . import gridding_kernels as kernels
 
 _CACHED_POINTS = 2**15  # So many are transformed at a time.
 _PARTICLES_PER_TASK = 2**19
@@ -51,9 +55,7 @@ class Gridding:
         rows, shifts = np.zeros((3, 3)), np.zeros(3)
         rows[: len(axes)], shifts[: len(axes)] = axes, offset
         widths, polynomials = zip(*((axis.width, axis.polynomials) for axis in self._axes), strict=True)
-        mesh = kernels.Mesh(
-            rows[::-1].copy(), shifts[::-1].copy(), self._shape, np.array(widths), np.array(polynomials)
-        )
+        mesh = Mesh(rows[::-1].copy(), shifts[::-1].copy(), self._shape, np.array(widths), np.array(polynomials))
         order = self._order(positions, mesh)
         parts = spans(len(positions), max(_PARTICLES_PER_TASK, self.bytes / 200))
 
@@ -70,22 +72,22 @@ class Gridding:
         found = yield from in_threads(transform, tasks, most)
         return [sum(found[n + 1 : n + len(parts)], found[n]).T for n in range(0, len(found), len(parts))]
 
-    def _order(self, positions: Array, mesh: kernels.Mesh) -> Array | None:
+    def _order(self, positions: Array, mesh: "Mesh") -> Array | None:
         if self._shape.prod() <= _CACHED_POINTS / 8:
             return None
         keys, order = np.empty((2, len(positions)), np.int64)
-        kernels.find_blocks(frozen(positions), mesh, keys)
-        counting_sort(keys, np.zeros((self._shape // kernels.BLOCK + 1).prod() + 2, np.int64), order)
+        find_blocks(frozen(positions), mesh, keys)
+        counting_sort(keys, np.zeros((self._shape // BLOCK + 1).prod() + 2, np.int64), order)
         return order
 
-    def _transform(self, positions: Array, weights: Array, mesh: kernels.Mesh) -> Array:
+    def _transform(self, positions: Array, weights: Array, mesh: "Mesh") -> Array:
         first, second, last = self._axes
         try:
             grid, planes = self._spare.pop()
         except IndexError:
             grid = np.zeros((first.points, second.points, last.points + LANES))
             planes = np.empty((first.points, len(second.modes), len(last.modes)), complex)
-        kernels.spread_over(positions, weights, mesh, np.zeros((3, kernels.WIDEST)), grid)
+        spread_over(positions, weights, mesh, np.zeros((3, WIDEST)), grid)
         factors = np.outer(second.factors, last.factors)
         for part in spans(first.points, _CACHED_POINTS / grid[0].size):
             lines = scipy.fft.rfft(grid[part, :, : last.points])[..., : len(last.modes)]
@@ -99,18 +101,113 @@ class Gridding:
 
 @lru_cache(maxsize=16)
 def _axis(reach: int, oversampling: float, halved: bool) -> _Axis:
-    polynomials = np.zeros((kernels.TERMS, kernels.WIDEST))
+    polynomials = np.zeros((TERMS, WIDEST))
     if not (reach or halved):
         polynomials[0, 0] = 1
         return _Axis(1, 1, polynomials, np.zeros(1, int), np.ones(1))
-    points = scipy.fft.next_fast_len(max(kernels.WIDEST, math.ceil(oversampling * (2 * reach + 1))), real=True)
+    points = scipy.fft.next_fast_len(max(WIDEST, math.ceil(oversampling * (2 * reach + 1))), real=True)
     unused = 1 - reach / points  # The nearest alias of the highest mode, as a share of the grid's frequency.
     width = max(LANES, math.ceil(17 / (np.pi * math.sqrt(2 * unused - 1))))
     beta = np.pi * math.sqrt((width * min(unused, 0.8)) ** 2 - 0.8)
-    nodes = np.cos(np.pi * (np.arange(kernels.TERMS) + 0.5) / kernels.TERMS)
+    nodes = np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)
     places = 2 * (np.arange(width) + (1 - nodes[:, None]) / 2) / width - 1
     polynomials[:, :width] = np.linalg.solve(np.vander(nodes, increasing=True), np.i0(beta * np.sqrt(1 - places**2)))
     modes = np.arange(0 if halved else -reach, reach + 1)
     root = np.sqrt(beta**2 - (np.pi * width * modes / points) ** 2)
     factors = root / (width * np.sinh(root)) * np.exp(2j * np.pi * modes * (width / 2 - 1) / points)
     return _Axis(points, width, polynomials, modes % points, factors)
+
+
+WIDEST = 2 * LANES
+TERMS = 11
+BLOCK = 4  # Particles are sorted into blocks of this many points along each axis, whose windows stay in cache.
+
+
+class Mesh(NamedTuple):
+    axes: Array  # A position's fractional coordinates are axes·r − offset.
+    offset: Array
+    shape: Array  # A row in memory has LANES more points, which belong to its start.
+    widths: Array  # Of the window, in points. The last is LANES.
+    polynomials: Array  # (3, TERMS, WIDEST): the window at each point, in powers of the particle's place from −1 to 1.
+
+
+def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    name, kind = f"llvm.fmuladd.v{LANES}f64", ir.FunctionType(a.type, [a.type] * 3)
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b, c])
+
+
+@intrinsic
+def _evaluate(_: Any, polynomials: Any, start: Any, x: Any, out: Any, place: Any) -> Any:
+    """out.flat[place : place + 8] = the eight polynomials from polynomials.flat[start] on, at x."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        value, argument = None, spread(builder, args[2])
+        for term in reversed(range(TERMS)):
+            index = builder.add(args[1], INT64(term * WIDEST))
+            coefficients = builder.load(vector_at(context, builder, polynomials, args[0], index), align=8)
+            value = coefficients if value is None else _multiply_add(builder, value, argument, coefficients)
+        builder.store(value, vector_at(context, builder, out, *args[3:]), align=8)
+
+    return types.void(polynomials, types.int64, types.float64, out, types.int64), generate
+
+
+@intrinsic
+def _add_multiple(_: Any, grid: Any, place: Any, source: Any, start: Any, factor: Any) -> Any:
+    """grid.flat[place : place + 8] += factor × source.flat[start : start + 8]"""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        target = vector_at(context, builder, grid, *args[:2])
+        values = builder.load(vector_at(context, builder, source, *args[2:4]), align=8)
+        total = _multiply_add(builder, values, spread(builder, args[4]), builder.load(target, align=8))
+        builder.store(total, target, align=8)
+
+    return types.void(grid, types.int64, source, types.int64, types.float64), generate
+
+
+@helper
+def _along(positions: Array, i: int, mesh: "Mesh", axis: int) -> tuple[int, float]:
+    """The grid point below a particle, and its place from there to the next, from −1 to 1."""
+    s = mesh.axes[axis, 0] * positions[i, 0] + mesh.axes[axis, 1] * positions[i, 1]
+    s += mesh.axes[axis, 2] * positions[i, 2] - mesh.offset[axis]
+    x = (s - np.floor(s)) * mesh.shape[axis]
+    point = min(int(x), mesh.shape[axis] - 1)
+    return point, 2 * (x - point) - 1
+
+
+@kernel
+def find_blocks(positions: Array, mesh: "Mesh", keys: Array) -> None:
+    for i in range(len(positions)):
+        key = 0
+        for axis in range(3):
+            key = key * (mesh.shape[axis] // BLOCK + 1) + _along(positions, i, mesh, axis)[0] // BLOCK
+        keys[i] = key
+
+
+@kernel
+def spread_over(positions: Array, weights: Array, mesh: "Mesh", window: Array, grid: Array) -> None:
+    """Add each weight times the window, which begins at the point below the particle. `window` is (3, WIDEST)."""
+    n0, n1, n2 = mesh.shape[0], mesh.shape[1], mesh.shape[2]
+    row, width0, width1 = n2 + LANES, mesh.widths[0], mesh.widths[1]
+    for i in range(len(positions)):
+        (a, x), (b, y), (c, z) = (
+            _along(positions, i, mesh, 0),
+            _along(positions, i, mesh, 1),
+            _along(positions, i, mesh, 2),
+        )
+        for lane in range(0, width0, LANES):
+            _evaluate(mesh.polynomials, lane, x, window, lane)
+        for lane in range(0, width1, LANES):
+            _evaluate(mesh.polynomials, TERMS * WIDEST + lane, y, window, WIDEST + lane)
+        _evaluate(mesh.polynomials, 2 * TERMS * WIDEST, z, window, 2 * WIDEST)
+        unwrapped, weight = min(width1, n1 - b), weights[i]
+        for j in range(width0):
+            start = ((a + j if a + j < n0 else a + j - n0) * n1 + b) * row + c
+            factor = weight * window[0, np.uint64(j)]
+            for k in range(unwrapped):
+                _add_multiple(grid, start + k * row, window, 2 * WIDEST, factor * window[1, np.uint64(k)])
+            for k in range(unwrapped, width1):
+                _add_multiple(grid, start + (k - n1) * row, window, 2 * WIDEST, factor * window[1, np.uint64(k)])
+    for j in range(n0):
+        for k in range(n1):
+            for lane in range(LANES):
+                grid[j, k, lane] += grid[j, k, n2 + lane]

@@ -6,7 +6,7 @@ from ...core.arrays import Array, frozen, ratio
 from ...core.bins import Bins
 from ...core.cell import Cell
 from ...core.frame import Frame
-from ...core.steps import run
+from ...core.tasks import run
 from .exact import binned_products
 from .window import window_weights
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import Array, ratio
 from ...core.limits import usable_memory
-from ...core.steps import Steps, between
+from ...core.tasks import Steps, between
 from . import grid_kernels as kernels
 from .grid import Spectrum
 from .gridding import Gridding

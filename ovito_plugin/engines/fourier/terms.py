@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Array, frozen
 from ...core.frame import Frame
-from ...core.parts import Part
+from ...core.vector_parts import Part
 from .window import window_weights
 
 Field = Array | None  # One value per particle; None is the constant 1.

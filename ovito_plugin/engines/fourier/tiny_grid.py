@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.bins import TIE, Bins
 from ...core.frame import Frame
-from ...core.steps import Steps
+from ...core.tasks import Steps
 from . import grid_kernels as kernels
 from .layout import Layout
 from .terms import ANY_DIRECTION, Field

@@ -14,7 +14,7 @@ from ...core.cell import Cell
 from ...core.errors import InputError
 from ...core.frame import Frame
 from ...core.limits import MAX_BINS
-from ...core.steps import Steps
+from ...core.tasks import Steps
 from .exact import Box, fourier_sums, highest_indices, require_affordable
 from .gridding import Gridding
 from .window import window_modes

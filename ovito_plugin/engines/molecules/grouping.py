@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.steps import in_threads, run, spans
+from ...core.tasks import in_threads, run, spans
+from ..compiling import kernel
 from ..pairs.sorting_kernels import counting_sort
-from .grouping_kernels import sort_each
 
 # GRO files wrap their residue numbers here. OVITO adds this much anew for each atom of a residue 0.
 RESIDUE_WRAP = 100_000
@@ -117,3 +117,15 @@ def bonded_numbers(bonds: Array, ids: Array) -> Array:
 def _first_atoms(ids: Array, rows: Array) -> Array:
     """Their identifiers, counted from 1 at least."""
     return ids[rows] + max(0, 1 - int(ids.min()))
+
+
+@kernel
+def sort_each(ids: Array, starts: Array, order: Array) -> None:
+    """Sort each stretch of `order` by identifier, by insertion."""
+    for m in range(len(starts) - 1):
+        for k in range(starts[m] + 1, starts[m + 1]):
+            row, place = order[k], k
+            while place > starts[m] and ids[order[place - 1]] > ids[row]:
+                order[place] = order[place - 1]
+                place -= 1
+            order[place] = row

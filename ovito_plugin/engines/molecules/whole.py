@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Array, frozen
 from ...core.cell import Cell
 from ...core.errors import InputError
-from ...core.steps import in_threads, run, spans
+from ...core.tasks import in_threads, run, spans
 from . import whole_kernels as kernels
 from .grouping import Molecules
 

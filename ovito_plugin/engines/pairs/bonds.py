@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Array, project
 from ...core.cell import Cell
 from ...core.errors import InputError
-from ...core.steps import Steps, between, in_threads, spans
+from ...core.tasks import Steps, between, in_threads, spans
 from . import bond_kernels as kernels
 from .sorting_kernels import counting_sort
 

@@ -9,8 +9,8 @@ import numpy as np
 from ...core.arrays import Array
 from ..compiling import helper, kernel
 from ..lanes import LANES
+from .simd import SET_BITS, WIDTH, copy_coordinates, copy_lanes, count_and_add, find_slots, lowest_bit, screen
 from .sorting_kernels import Brick, covered, image_of, start_of
-from .vector_steps import SET_BITS, WIDTH, copy_coordinates, copy_lanes, count_and_add, find_slots, lowest_bit, screen
 
 # What to tally for each pair.
 PRODUCTS, CLASSES, AXES, PARTS = range(4)

@@ -11,8 +11,8 @@ from ...core.bins import TIE, Bins
 from ...core.errors import InputError
 from ...core.frame import Frame
 from ...core.limits import MAX_IMAGES, MAX_PAIRS, nearest_fitting, require_table_size
-from ...core.parts import FULL, Part
-from ...core.steps import Steps, between, in_threads, spans
+from ...core.tasks import Steps, between, in_threads, spans
+from ...core.vector_parts import FULL, Part
 from . import histogram_kernels as kernels
 from .sorting import Region, sort
 

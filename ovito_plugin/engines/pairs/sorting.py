@@ -15,9 +15,9 @@ import numpy as np
 from ...core.arrays import Array, project
 from ...core.cell import Cell, cross, dot
 from ...core.frame import Frame
-from ...core.steps import Steps, between, in_threads, spans
+from ...core.tasks import Steps, between, in_threads, spans
 from . import sorting_kernels as kernels
-from .vector_steps import WIDTH
+from .simd import WIDTH
 
 # Tuned on liquids: larger groups share the cost of gathering candidates, smaller ones test fewer.
 _GROUP_SIZE = 16 if WIDTH > 8 else 10

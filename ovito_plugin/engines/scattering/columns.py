@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.delimited_text import Record, Records, split
 from ...core.errors import InputError, printable
 from ...core.input_file import InputFile
 from ...core.limits import LARGEST, MAX_BINS
-from ...core.records import Record, Records, split
 
 FEWEST_POINTS = 5
 _DELIMITERS = "\t; ,|"  # A comma is a decimal sign if another of them parts the numbers.

@@ -13,8 +13,8 @@ from ...core.errors import InputError
 from ...core.frame import Frame
 from ...core.limits import MAX_BINS, MAX_PAIRS, MAX_TABLE_ENTRIES, nearest_fitting
 from ...core.species import Species, key, key_parts, labels_in
-from ...core.steps import Steps
 from ...core.sums import Sums
+from ...core.tasks import Steps
 from ..pairs.histograms import Pairs
 from ..pairs.shells import shell_volumes
 

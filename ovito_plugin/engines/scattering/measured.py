@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.delimited_text import split
 from ...core.errors import InputError
-from ...core.records import split
 from .columns import FEWEST_POINTS, Columns, read_columns, require_numbers
 
 STRUCTURE, INTERFERENCE, REDUCED_PDF = "total-structure-factor", "interference-function", "reduced-pdf"

@@ -7,7 +7,7 @@ import scipy.fft
 
 from ...core.arrays import Array
 from ...core.averaging import BLOCKS
-from ...core.steps import Steps, in_threads, spans, thread_count
+from ...core.tasks import Steps, in_threads, spans, thread_count
 
 Products = Sequence[tuple[int, int]]  # Pairs of channels, whose correlations are averaged.
 

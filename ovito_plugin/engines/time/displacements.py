@@ -7,12 +7,12 @@ import numpy as np
 
 from ...core.arrays import Array
 from ..tracks import motion_kernels
+from ..tracks.chunk import Piece
 from ..tracks.lags import Lags
 from ..tracks.motion import Paths
-from ..tracks.piece import Piece
 from . import displacement_kernels as kernels
 from .gaps import sums_by_lag
-from .ladder import Ladder
+from .log_lags import Ladder
 
 PRODUCTS = ("XX", "YY", "ZZ", "XY", "XZ", "YZ")
 _FIRST, _SECOND = (["XYZ".index(name[n]) for name in PRODUCTS] for n in range(2))

@@ -13,7 +13,7 @@ from ...core.cell import Cell
 from ...core.errors import InputError
 from ...core.frame import Frame
 from ...core.limits import MAX_PAIRS
-from ...core.steps import Steps, between, run
+from ...core.tasks import Steps, between, run
 from ..pairs.histograms import Pairs
 from ..pairs.shells import shell_volumes
 from ..tracks.motion import Motion

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.steps import spans
+from ...core.tasks import spans
+from ..tracks.chunk import Piece
 from ..tracks.lags import Lags, pairs_apart
-from ..tracks.piece import Piece
 
 # Gets values[row, component, lane], the earlier and the later rows of pairs, and the places of their lags.
 # It adds to the last argument.

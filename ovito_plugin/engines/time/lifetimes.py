@@ -9,12 +9,10 @@ import numpy as np
 
 from ...core.arrays import Array, ratio
 from ...core.jackknife import mean_and_residuals
-from ...core.steps import Steps, results_in_order, spans, thread_count
-from ..tracks.encounter_kernels import BEGIN, END, GROUPS, KEY
-from ..tracks.encounters import Encounters
+from ...core.tasks import Steps, results_in_order, spans, thread_count
+from ..compiling import helper, kernel
+from ..tracks.contact_intervals import BEGIN, END, GROUP_SHIFT, GROUPS, KEY, Encounters
 from ..tracks.lags import Lags
-from . import lifetime_kernels as kernels
-from .lifetime_kernels import BEGUN, CONTINUOUS, INTERMITTENT
 
 _ERROR_LAGS, _UNEVEN_LAGS = 24, 200
 _BLOCKS, _BLOCK_COUNTS = 32, (32, 16, 8, 4)
@@ -62,7 +60,7 @@ class _Sums:
             ends, before = self.lags.frames_apart(lag), np.zeros((2, len(self.lags.ticks) + 1), np.int64)
             before[0, ends[0] + 1] = before[1, ends[1] + 1] = 1
             changes = np.zeros((len(ends[0]) + 2, 3), np.int64)
-            kernels.count_at_lag(rows, *before.cumsum(axis=1), changes[1:], by_groups[n])
+            count_at_lag(rows, *before.cumsum(axis=1), changes[1:], by_groups[n])
             edges = len(ends[0]) * np.arange(_BLOCKS + 1) // _BLOCKS
             by_block[n] = np.diff(changes.cumsum(axis=0).cumsum(axis=0)[edges], axis=0)
         return [by_block, by_groups, self._at_all_lags(rows) if self.lags.is_even else np.zeros(0)]
@@ -72,7 +70,7 @@ class _Sums:
         edges = np.flatnonzero(np.diff(rows[:, KEY], prepend=-1, append=-1))
         sizes, bends = np.diff(edges), np.zeros(self.lags.count + 1, np.int64)
         is_busy = sizes**2 > _TRANSFORM_COST * self.lags.size
-        kernels.bend(rows, edges[:-1][~is_busy], edges[1:][~is_busy], bends)
+        bend(rows, edges[:-1][~is_busy], edges[1:][~is_busy], bends)
         continuous, busy = self._within(rows), rows[np.repeat(is_busy, sizes)]
         between = np.append(0, bends.cumsum().cumsum()[:-2])
         if len(busy):
@@ -128,3 +126,54 @@ def _between_groups(sums: Array, weights: Array) -> float:
     shared = (totals**2).sum() - (np.triu(residuals, 1) ** 2).sum()
     shared /= (1 - 1 / GROUPS) ** 4  # For the mean that was taken off.
     return math.sqrt(max(shared, (residuals**2).sum()))
+
+
+# For a lag, the pairs and origins: at which a pair is together; again after the lag, in a later encounter;
+# and all the while.
+BEGUN, INTERMITTENT, CONTINUOUS = range(3)
+
+
+@helper
+def _add(kind: int, first: int, stop: int, changes: Array, sums: Array) -> None:
+    stop = max(first, stop)
+    changes[first, kind] += 1
+    changes[stop, kind] -= 1
+    sums[kind] += stop - first
+
+
+@kernel
+def count_at_lag(rows: Array, earlier: Array, later: Array, changes: Array, by_groups: Array) -> None:
+    """Of the lag's origins, earlier[f] lie before frame f, and later[f] are more than the lag before it.
+
+    `changes` get the differences of the sums from one origin to the next.
+    """
+    next_one = 0  # The first encounter that the present one, or a later one of its pair, can lead to.
+    for n in range(len(rows)):
+        key, first, stop = rows[n, KEY], earlier[rows[n, BEGIN]], earlier[rows[n, END]]
+        sums = by_groups[key >> GROUP_SHIFT]
+        _add(BEGUN, first, stop, changes, sums)
+        _add(CONTINUOUS, first, min(stop, later[rows[n, END]]), changes, sums)
+        next_one = max(next_one, n + 1)
+        for other in range(next_one, len(rows)):
+            if rows[other, KEY] != key or later[rows[other, BEGIN]] >= stop:
+                break
+            next_one += later[rows[other, END]] <= first
+            _add(INTERMITTENT, max(first, later[rows[other, BEGIN]]), min(stop, later[rows[other, END]]), changes, sums)
+
+
+@kernel
+def bend(rows: Array, starts: Array, stops: Array, bends: Array) -> None:
+    """For even frames, and the pairs with these rows: the second differences by lag of what leads from one of a
+    pair's encounters to a later one. That is a trapezium, so it takes four numbers. The last place takes all beyond.
+    """
+    last = len(bends) - 1
+    for pair in range(len(starts)):
+        for n in range(starts[pair], stops[pair]):
+            begin, end = rows[n, BEGIN], rows[n, END]
+            for other in range(n + 1, stops[pair]):
+                if rows[other, BEGIN] - end >= last:
+                    break
+                bends[rows[other, BEGIN] - end] += 1
+                bends[min(rows[other, BEGIN] - begin, last)] -= 1
+                bends[min(rows[other, END] - end, last)] -= 1
+                bends[min(rows[other, END] - begin, last)] += 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Array, ratio
 from ...core.errors import InputError
-from ...core.steps import Steps
+from ...core.tasks import Steps
 from ..tracks.motion import Motion
 from .displacements import PRODUCTS, SquaredDisplacements
 

@@ -8,18 +8,18 @@ import numpy as np
 
 from ...core.arrays import Array, grown
 from ...core.frame import finite_rows
-from ...core.steps import Steps
-from ..tracks.identity import Follower
+from ...core.tasks import Steps
+from ..tracks.buffer import Take
+from ..tracks.chunk import Piece
 from ..tracks.lags import Lags, pairs_apart
-from ..tracks.piece import Piece
+from ..tracks.particle_index import Follower
 from ..tracks.snapshot import Lineup
-from ..tracks.take import Take
 from .displacement_kernels import add_squares_by_block
 from .gaps import sums_by_lag
-from .ladder import BLOCKS
+from .log_lags import BLOCKS
 from .mean_squares import GROUPS
-from .sharing import sharing
 from .slopes import Evidence
+from .variance_inflation import sharing
 
 _FEW, _ORIGIN_BLOCKS = 16, 24  # Fewer particles take their errors from so many blocks of origins.
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, ratio
-from .ladder import BLOCKS, Ladder
-from .sharing import sharing
+from .log_lags import BLOCKS, Ladder
+from .variance_inflation import sharing
 
 _OCTAVE = 1.8  # Rungs this far apart count as an octave.
 _MARGIN, _STEEP = 2.7, 10.0  # See `_margin`: the wider one, and the errors from which a deviation is large.

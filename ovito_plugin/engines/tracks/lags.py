@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.bins import whole
-from .lag_kernels import find_pairs
+from ..compiling import kernel
 
 
 @dataclass
@@ -102,3 +102,18 @@ def _fast_length(least: int) -> int:
     """The next product of 2, 3 and 5. Importing SciPy for this would take longer than a small run's sums."""
     odd = (3**a * 5**b for a in range(least.bit_length()) for b in range(least.bit_length()))
     return min(factor << (-(-least // factor) - 1).bit_length() for factor in odd)
+
+
+@kernel
+def find_pairs(keys: Array, lag: int, earlier: Array, later: Array) -> int:
+    """The places of all ascending keys that differ by `lag`. Returns their number."""
+    end = count = 0
+    for start in range(len(keys)):
+        while end < len(keys) and keys[end] < keys[start] + lag:
+            end += 1
+        if end == len(keys):
+            break
+        if keys[end] == keys[start] + lag:
+            earlier[count], later[count] = start, end
+            count += 1
+    return count

@@ -6,13 +6,13 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from ...core.arrays import Array, ratio
-from ...core.steps import Steps
-from .identity import Follower
+from ...core.tasks import Steps
+from .buffer import Take
+from .chunk import Piece
 from .lags import Lags
+from .loader import Recording
 from .motion_kernels import paths_by_row
-from .piece import Piece
-from .recording import Recording
-from .take import Take
+from .particle_index import Follower
 from .unwrapping import Unwrapper
 
 U = TypeVar("U", bound=Unwrapper)

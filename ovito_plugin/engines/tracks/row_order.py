@@ -13,7 +13,7 @@ from ...core.arrays import Array, frozen
 from ...core.cell import Cell
 from ...core.errors import InputError
 from . import motion_kernels as kernels
-from .seams import common_rows
+from .restarts import common_rows
 from .snapshot import Snapshot
 
 _LEAP = 0.3  # Of the cell. A leap is also longer than the particles' spacing, which a hop in a crystal is not.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core.errors import InputError, PartialFrameError
-from ...core.steps import Steps
+from ...core.tasks import Steps
 from .snapshot import Snapshot
 from .timeline import Timeline, timeline
 

@@ -7,10 +7,10 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.jackknife import mean_and_residuals
-from .identity import StayFollower
+from .buffer import Take
 from .lags import Lags
-from .runs import Runs
-from .take import Take
+from .particle_index import StayFollower
+from .stores import Runs
 
 _GROUPS = 16
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError
 from .clock_names import kind_of
-from .seams import Seam, judge
+from .restarts import Seam, judge
 from .snapshot import Snapshot
 
 _JITTER = 0.05  # Of an interval: how far a written time may be off.

@@ -13,8 +13,8 @@ from ...core.frame import require_finite_positions
 from ...core.limits import LARGEST
 from . import motion_kernels as kernels
 from .deformation import Deformation
-from .identity import Follower
 from .image_flags import ImageFlags, Rows
+from .particle_index import Follower
 from .snapshot import Lineup
 
 # How many cell lengths one particle's wrapped coordinate can span: a little over one between two neighbour

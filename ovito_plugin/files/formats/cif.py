@@ -10,8 +10,8 @@ from ovito.io import import_file
 
 from ...core.errors import InputError, printable
 from ...core.input_file import InputFile
-from ..copies import copy_of, readable
 from ..format_protocol import Format, Hints, Prepared
+from ..temporary_copies import copy_of, readable
 
 _TOKEN = re.compile(r"""(?ms)^;.*?^;|\#[^\n]*|'[^\n]*?'(?=\s)|"[^\n]*?"(?=\s)|\S+""")
 _TWO_ORIGINS = {48, 50, 59, 68, 70, 85, 86, 88, 125, 126, 129, 130, 133, 134, 137, 138, 141, 142}

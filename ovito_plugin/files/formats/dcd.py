@@ -13,8 +13,8 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.input_file import InputFile
 from ...host.reading.units import keeps_its_own_units
-from ..copies import copy_of, readable
 from ..format_protocol import Format, Hints, Prepared
+from ..temporary_copies import copy_of, readable
 
 _TITLE = 80
 _LAST_WITH_ANGLES = 25  # The version of CHARMM. Other programs write 24.

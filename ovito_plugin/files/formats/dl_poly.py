@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 
 from ...core.input_file import InputFile
-from ..copies import copy_of
 from ..format_protocol import Format, Hints, Prepared
 from ..lines import Lines
+from ..temporary_copies import copy_of
 from ..text_frames import Framer, complete_frames
 
 

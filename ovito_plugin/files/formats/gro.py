@@ -12,10 +12,10 @@ from ovito.data import DataCollection
 
 from ...core.input_file import InputFile
 from ...engines.tracks.clock_names import clocks_in
-from ..copies import copy_of
 from ..element_review import review_elements
 from ..format_protocol import Format, Hints, Prepared
 from ..lines import Lines
+from ..temporary_copies import copy_of
 from ..text_frames import Framer, complete_frames
 from .xyz import XYZ
 

@@ -14,8 +14,8 @@ import ovito
 
 from ...core.errors import FullDiskError, InputError, naming_full_disk, printable
 from ...core.input_file import InputFile
-from ..copies import copy_of, readable
 from ..format_protocol import Format, Hints, Prepared
+from ..temporary_copies import copy_of, readable
 
 _DEFAULTS: dict[str, Any] = {
     "typeid": np.uint32(0),

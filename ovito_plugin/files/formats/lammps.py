@@ -8,11 +8,12 @@ from ovito.data import DataCollection
 
 from ...core.errors import InputError
 from ...core.input_file import InputFile
-from ...host.reading.particles import TYPE_PROPERTY, read_types, values_of
-from ..copies import readable
-from ..damage import require_room
+from ...core.species import TYPE_PROPERTY
+from ...host.reading.particles import read_types, values_of
 from ..format_protocol import Format, Hints, Prepared, as_it_is
 from ..lines import Lines
+from ..read_errors import require_room
+from ..temporary_copies import readable
 from ..text_frames import Framer, complete_frames
 
 _HEADER_LINES = 100

@@ -14,9 +14,9 @@ from ovito.data import DataCollection
 
 from ...core.errors import InputError
 from ...core.input_file import InputFile
-from ..copies import assembled, copy_of, readable
 from ..elements import symbols
 from ..format_protocol import Format, Hints, Prepared
+from ..temporary_copies import assembled, copy_of, readable
 
 _TYPES = dict(enumerate([">i1", "S1", ">i2", ">i4", ">f4", ">f8", ">u1", ">u2", ">u4", ">i8", ">u8"], start=1))
 _MOST_MISSING = 10**5  # OVITO takes memory for each frame that the header counts.

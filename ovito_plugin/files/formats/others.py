@@ -5,10 +5,10 @@ import re
 
 from ...core.errors import InputError
 from ...core.input_file import InputFile
-from ..copies import copy_of
-from ..damage import require_room
 from ..format_protocol import Format, Hints, Prepared, as_it_is
 from ..lines import count_lines
+from ..read_errors import require_room
+from ..temporary_copies import copy_of
 
 ATOMIC_UNIT_OF_VELOCITY = 21876.9126364  # Å/ps
 

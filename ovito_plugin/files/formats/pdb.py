@@ -14,11 +14,11 @@ from ovito.data import DataCollection
 from ...core.input_file import InputFile
 from ...core.limits import LARGEST
 from ...host.reading.particles import values_of
-from ..copies import Piece, assembled, copy_of
 from ..element_review import review_elements
 from ..elements import symbols
 from ..format_protocol import Format, Hints, Prepared
 from ..lines import whole_lines
+from ..temporary_copies import Piece, assembled, copy_of
 from .cif import warn_of_occupancy
 
 _RECORD = re.compile(rb"\n(END|MODEL|CRYST1)[^\n]*")

@@ -13,9 +13,9 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.input_file import InputFile
 from ...core.limits import LARGEST
-from ..copies import copy_of
 from ..elements import symbols
 from ..format_protocol import Format, Hints, Prepared
+from ..temporary_copies import copy_of
 
 
 @dataclass

@@ -13,9 +13,9 @@ import ovito
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.input_file import InputFile
-from ...core.steps import in_threads, run
-from ..copies import assembled, copy_of, readable
+from ...core.tasks import in_threads, run
 from ..format_protocol import Format, Hints, Prepared
+from ..temporary_copies import assembled, copy_of, readable
 from .gro import UNITS
 
 _XTC, _LARGE_XTC, _TRR = (struct.pack(">i", number) for number in (1995, 2023, 1993))

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array
+from ...core.delimited_text import NUMBER, Record, Records, split
 from ...core.errors import InputError, warn
 from ...core.input_file import InputFile
 from ...core.limits import MAX_COLUMNS
-from ...core.records import NUMBER, Record, Records, split
 from .header import TITLE_RECORDS, find_layout, plain_name
 
 _CHARACTERS_PER_BATCH = 2**23

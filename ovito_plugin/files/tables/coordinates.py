@@ -14,7 +14,7 @@ from ...core.errors import InputError, printable, warn
 from ...core.input_file import InputFile
 from ...host.array_input import Named, build, digests
 from .body import Column, read_sheet
-from .roles import LABELS, Table, interpret
+from .columns import LABELS, Table, interpret
 
 
 @dataclass

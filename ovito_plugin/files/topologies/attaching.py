@@ -8,13 +8,14 @@ from ovito.data import DataCollection
 from ...core.arrays import Array
 from ...core.errors import InputError, warn
 from ...core.input_file import InputFile
-from ...host.reading.particles import TYPE_PROPERTY, read_types, values_of
+from ...core.species import TYPE_PROPERTY
+from ...host.reading.particles import read_types, values_of
 from .. import cells
-from ..assembly import Assembly
+from ..builder import Assembly
 from ..elements import symbols
-from .choosing import selected
-from .merge import keep_ranks, lasting_part, rows_for
+from ..topology_merge import keep_ranks, lasting_part, rows_for
 from .opening import Topology, own_universe
+from .selection import selected
 
 
 @dataclass

@@ -7,7 +7,7 @@ from ovito.data import DataCollection
 
 from ...core.errors import InputError
 from ...core.input_file import InputFile
-from ..assembly import Assembly
+from ..builder import Assembly
 from ..format_protocol import Format
 from ..formats import format_of
 from ..formats.pdb import PDB

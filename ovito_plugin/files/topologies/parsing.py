@@ -19,11 +19,11 @@ from ...core.errors import FullDiskError, InputError, printable
 from ...core.input_file import InputFile
 from ...core.limits import MAX_TOP_MOLECULES
 from ...host.array_input import build
-from ..copies import copy_of
-from ..damage import require_room
 from ..elements import elements_by_mass, labels_of, set_elements, symbols
 from ..format_protocol import Format
 from ..formats.topologies import PRMTOP, PSF, TOP, TPR
+from ..read_errors import require_room
+from ..temporary_copies import copy_of
 from .dialects import plain_prmtop, plain_psf
 
 # MDAnalysis's names of the formats.

@@ -8,16 +8,16 @@ from typing import Any
 
 from ovito.data import DataCollection
 
-from ...analyses.lifecycle import Sampling
+from ...analyses.protocols import Sampling
 from ...core.background import Background
 from ...core.errors import PartialFrameError, naming_frame
 from ...core.frame import Frame
-from ...core.steps import Steps, between, run
 from ...core.sums import Sample
+from ...core.tasks import Steps, between, run
 from ...core.workers import Workers
-from ..reading.ahead import ReadAhead
 from ..reading.particles import read_unless_partial
-from .drivers import Deliver, Trajectory
+from ..reading.read_ahead import ReadAhead
+from .driver import Deliver, Trajectory
 
 Batch = dict[int, Frame | PartialFrameError]
 

@@ -8,22 +8,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ...analyses.lifecycle import Sampling, SeriesAnalysis, Store
-from ...core import steps
+from ...analyses.protocols import Sampling, SeriesAnalysis, Store
+from ...core import tasks
 from ...core.averaging import Notes, noted, worded
 from ...core.errors import PartialFrameError
 from ...core.frame import Frame
 from ...core.results import Results
-from ...core.steps import Steps, between
 from ...core.sums import Sample
+from ...core.tasks import Steps, between
 from ...core.units import Units
 from ...engines.tracks.snapshot import Snapshot
 from ..reading.clocks import read_clocks
 from ..reading.particles import MATCHED_BY_ROW, particles_of, read_unless_partial, values_of
 from ..reading.units import units_of
-from .drivers import Chosen, Deliver, Driver, Pattern, Run, Trajectory
+from .driver import Chosen, Deliver, Driver, Pattern, Run, Trajectory
 from .sampler import Sampler
-from .temporal_driver import snapshot_of
+from .temporal import snapshot_of
 from .timing import FileClock
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ class SeriesDriver(Driver[Correlated]):
         sampler = self._sampler()
         if lead and self.follows_particles:
             sampler.load(trajectory, frames[lead - 1])
-        steps.run(sampler.sample(task, trajectory, frames[lead:], deliver))
+        tasks.run(sampler.sample(task, trajectory, frames[lead:], deliver))
 
     def _chosen(self, first: Frame, trajectory: Trajectory, frames: Sequence[int]) -> Chosen:
         def spread(most: int) -> Iterator[Frame]:
@@ -134,7 +134,7 @@ class _RowOrder:
         self._is_checked = False
 
     def changes(self, data: DataCollection) -> bool:
-        from ...engines.tracks.identity import require_same_rows
+        from ...engines.tracks.particle_index import require_same_rows
         from ...engines.tracks.row_order import is_reordered
 
         last, now = self._last, snapshot_of(data, values_of(data.particles.positions))

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from ovito.data import DataCollection
 
-from ...analyses.molecule_centres import Centres, WeightedSum, Whole
 from ...core.arrays import Array
 from ...core.cell import Cell
 from ...core.errors import InputError
 from ...core.frame import Frame
+from ...engines.molecules.centers import Centres, WeightedSum, Whole
 from ...engines.molecules.grouping import Molecules
 from ...engines.scale import mean_spacing
-from .lasting import lasting_of
 from .molecules import Grouped, molecule_numbers, properties_for_molecules, read_molecules
 from .particles import identifiers_of, particles_of, read_cell, read_property, read_scalar, read_selection, values_of
+from .topology_cache import lasting_of
 
 _OWN = "Dipole Orientation"
 _NEUTRAL = 0.05  # Of the largest charge. Rounded partial charges add up to less.

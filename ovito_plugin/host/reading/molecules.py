@@ -9,12 +9,11 @@ from ovito.data import DataCollection, Particles
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.frame import Frame, WholeMolecules, finite_rows
+from ...core.species import TYPE_PROPERTY
 from .. import parameters as p
-from ..checks import idle_if
-from . import doubts
-from .lasting import lasting_of
+from ..parameters import idle_if
+from . import attributes
 from .particles import (
-    TYPE_PROPERTY,
     find_property,
     identifiers_of,
     particles_of,
@@ -25,6 +24,7 @@ from .particles import (
     values_of,
 )
 from .residues import RESIDUE, RESIDUE_TYPE, chain_numbers, has_chain_residues, residue_numbers_of
+from .topology_cache import lasting_of
 
 if TYPE_CHECKING:
     from ...engines.molecules.grouping import Molecules
@@ -89,7 +89,7 @@ class Grouped:
 def read_molecules(data: DataCollection, modifier: Any) -> Grouped:
     """`modifier` has the traits `molecule_property` and `molecules_by`."""
     lasting, key = lasting_of(modifier, "molecules"), (modifier.molecules_by, modifier.molecule_property)
-    key += tuple(doubts.about(data, doubts.MOLECULES))
+    key += tuple(attributes.about(data, attributes.MOLECULES))
     if (found := lasting.find(data, key)) is not None:
         return Grouped(data, found[0], found[1], list(found[2]))
     grouped = _grouped(data, modifier)
@@ -169,7 +169,7 @@ def _first_that_tells(data: DataCollection, ids: Array, warnings: list[str]) -> 
             )
         if way == "residues":
             numbers = chain_numbers(data, numbers)
-            warnings += doubts.about(data, doubts.MOLECULES)
+            warnings += attributes.about(data, attributes.MOLECULES)
         if way == "residues" and _form_a_chain(numbers, _bonds(particles)):
             warnings.append(
                 "Bonds join residues into chains, and each residue is taken as a molecule. Set molecules_by to "

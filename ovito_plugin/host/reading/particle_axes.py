@@ -10,7 +10,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.frame import Frame
 from .. import parameters as p
-from ..checks import idle_if
+from ..parameters import idle_if
 from .particles import particles_of, read_cell, read_property, read_scalar, read_selection, values_of
 
 _CENTRE = (0.0, 0.0, 0.0)
@@ -111,7 +111,7 @@ class OrientedReader:
         return self._turned(point, f"set {trait} to zero") if any(point) else 0.0
 
     def _axes(self) -> Array:
-        from ...engines.axes.vectors import unit_vectors
+        from ...engines.orientations import unit_vectors
 
         name = self._modifier.direction_property if self._modifier.use_direction_property else ""
         if not name and self._particles.orientations is None and "Axis" in self._particles:
@@ -126,7 +126,7 @@ class OrientedReader:
         return self._noting(f"a zero-length direction '{name}'", *unit_vectors(vectors))
 
     def _turned(self, vector: Sequence[float], remedy: str) -> Array:
-        from ...engines.axes.vectors import rotated
+        from ...engines.orientations import rotated
 
         if self._particles.orientations is None:
             raise InputError(f"The particles have no Orientation property. Load their quaternions, or {remedy}.")

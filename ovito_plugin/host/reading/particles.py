@@ -10,12 +10,11 @@ from ovito.data import DataCollection, Particles, Property, SimulationCell
 
 from ...core.arrays import Array, frozen
 from ...core.cell import Cell
-from ...core.elements import element_mass
+from ...core.elements import VIRTUAL_SITE, element_mass
 from ...core.errors import InputError, MissingPropertyError, PartialFrameError, suggest
 from ...core.frame import Frame
-from ...core.residue_names import VIRTUAL_SITE
+from ...core.species import TYPE_PROPERTY
 
-TYPE_PROPERTY = "Particle Type"
 # Attributes with which `load` marks a frame.
 LACKING = "Input.lacking"  # What other frames of the file have and this one has not, in words.
 MATCHED_BY_ROW = "Input.matched_by_row"  # The identifiers are a topology's, given to the rows in their order.

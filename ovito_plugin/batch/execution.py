@@ -1,0 +1,74 @@
+"""Running a job by whichever route, with a progress bar and checkpoints."""
+
+import time
+from typing import NamedTuple
+
+from tqdm import tqdm
+
+from ..core import tasks
+from ..core.averaging import Progress
+from ..core.results import Results
+from ..host.driving.driver import Pattern, Run
+from ..host.driving.temporal import TemporalDriver
+from ..output.folder import Folder
+from .checkpoint import Checkpoint, Write
+from .executor import Route
+from .job import Job
+
+_CHECKPOINT_SECONDS = 2.0
+
+
+class OneOfSeveral(NamedTuple):
+    """What a job gets if it is one of several runs."""
+
+    pattern: Pattern
+    write: Write | None = None  # Its checkpoint.
+    is_begun: bool = False
+
+
+def analyse(job: Job, folder: Folder | None, route: Route, part: OneOfSeveral | None = None) -> Results:
+    run, saver = Run(time_series=True, pattern=None if part is None else part.pattern), None
+    is_begun = folder is not None and folder.resuming and (part is None or part.is_begun)
+    if folder is not None and job.driver.resumable and (len(job.frames) > 1 or is_begun):
+        checkpoint = Checkpoint(folder, job, None if part is None else part.write)
+        run.resumed = checkpoint.load() if is_begun else None
+        saver = _Saver(checkpoint, run.resumed, 0.0 if part is None else time.monotonic() + _CHECKPOINT_SECONDS)
+        run.on_progress = saver.save_if_due
+    remaining = len(job.frames) - (run.resumed.average.done if run.resumed else 0)
+    can_share = not (route.sends_frames and isinstance(job.driver, TemporalDriver))  # Its frames need no work.
+    if can_share and (isinstance(route.where, str) or min(route.where, remaining) > 1):
+        run.workers = route.working_on(job)
+    try:
+        is_quiet = part is not None and part.write is None  # In a worker.
+        with tqdm(total=len(job.frames), unit="frame", disable=is_quiet or None, leave=False) as bar:
+            measuring = job.driver.measure(job.read, job.frames, run)
+            measured = tasks.run(measuring, lambda fraction: bar.update(int(fraction * bar.total) - bar.n))
+    except KeyboardInterrupt:
+        if saver is None or not saver.save() or saver.latest is None:
+            raise
+        done = saver.latest.average.done
+        raise KeyboardInterrupt(f"{done} of {len(job.frames)} frames are done. Continue with --resume.") from None
+    except BaseException:
+        if saver is not None:
+            saver.save()
+        raise
+    if saver is not None and part is None:
+        saver.save()
+    return job.driver.present(measured)
+
+
+class _Saver:
+    """Keeps the checkpoint fresh, with at most a twentieth of the run's time."""
+
+    def __init__(self, checkpoint: Checkpoint, latest: Progress | None, due: float) -> None:
+        self._checkpoint, self.latest, self._due = checkpoint, latest, due
+
+    def save(self) -> bool:
+        """Whether there is now a checkpoint of this run."""
+        return self.latest is not None and self._checkpoint.save(self.latest)
+
+    def save_if_due(self, progress: Progress) -> None:
+        self.latest = progress
+        if (start := time.monotonic()) >= self._due:
+            self.save()
+            self._due = start + max(_CHECKPOINT_SECONDS, 20 * (time.monotonic() - start))

@@ -1,0 +1,111 @@
+"""The command's frames. Once they are seen to differ only in their numbers, the work on the rest is not done again.
+
+That is the merge with a topology, the choice of atoms, the selection and the molecules. Each frame is still compared
+with the one from which it was done, and takes the long way if it differs.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from ovito.data import AttributeDataObject, DataCollection
+
+from ..core.cell import Cell
+from ..files.builder import Reader
+from ..host.reading.molecules import Grouped
+from ..host.reading.particles import find_property, read_cell, values_of
+from ..host.reading.read_ahead import Stage, Staged
+from ..host.reading.topology_cache import Column, FixedPart, Lasting, StandIn, labels_in
+from ..modifiers.molecule_centers import MoleculeCentersModifier
+from .selection import Selection
+
+if TYPE_CHECKING:  # It imports numba, which `--help` should not wait for.
+    from ..host.publishing.molecule_centers import Plan
+
+_ROW = "ovito-correlation row"
+
+
+class _Steady:
+    """What the stages make of all frames that are like one."""
+
+    def __init__(self, fixed: FixedPart, rows: Any, moving: list[str], centres: tuple["Plan", Grouped] | None) -> None:
+        self._fixed, self._rows, self._moving, self._centres = fixed, rows, moving, centres
+        if centres is not None:
+            self._of_centres = FixedPart(centres[0].fixed, centres[0].attributes.objects)
+
+    def frame(self, raw: DataCollection, cell: Cell | None) -> StandIn:
+        particles = raw.particles
+        moving: dict[str, Any] = {name: find_property(particles, name) for name in self._moving}
+        if self._rows is not None:
+            moving = {n: Column(n, values_of(p).take(self._rows, axis=0), p.component_names) for n, p in moving.items()}
+        atoms = StandIn(raw, cell, self._fixed, moving)
+        if self._centres is None:
+            return atoms
+        plan, grouped = self._centres
+        columns = plan.moving_columns(Grouped(atoms, grouped.molecules, grouped.ids, list(grouped.warnings)))
+        named = {name: Column(name, values, list("XYZW"[: values.shape[1]])) for name, values in columns.items()}
+        return StandIn(atoms, cell, self._of_centres, named)
+
+
+class Shortcut(Staged):
+    def __init__(
+        self, reader: Reader, select: str | None, centres: MoleculeCentersModifier | None, selects_centres: bool = False
+    ) -> None:
+        self._raw, self._centres = reader.frames, centres
+        self._selection = None if select is None or selects_centres else Selection(select)
+        self._stages = (*reader.row_stages, *([] if self._selection is None else [self._selection.apply]))
+        last: list[Stage] = [] if centres is None else [lambda data, _: centres.modify(data)]
+        last += [Selection(select).apply] if select is not None and selects_centres else []
+        self._is_possible = len(last) < 2
+        super().__init__(self._raw.source, (*self._raw.stages, *self._stages, *last))
+        self._rest = self.stages[len(self._raw.stages) :]
+        self._seen: Lasting[list[_Steady | None]] = Lasting()  # Empty until a second frame is like the first.
+
+    def finished(self, found: dict[int, DataCollection]) -> dict[int, DataCollection]:
+        if len(found) == 1 or not self._rest or not self._is_possible:
+            return super().finished(found)
+        first = next(iter(found))
+        return {frame: self._finished(raw, frame, frame == first) for frame, raw in self._raw.finished(found).items()}
+
+    def _finished(self, data: DataCollection, frame: int, may_learn: bool) -> DataCollection:
+        raw, cell = data.particles, read_cell(data)
+        key = raw is not None and (list(raw.keys()), cell is None)
+        if (seen := self._seen.find(data, key)) == []:
+            seen.append(self._steady(data, frame))
+        if seen and seen[0] is not None:
+            return seen[0].frame(data, cell)
+        before = data.clone()
+        for stage in self._rest:
+            stage(data, frame)
+        if seen is None and may_learn and raw is not None and raw.bonds is None:
+            self._seen.keep(before, self._watched(before), [], key)
+        return data
+
+    def _watched(self, raw: DataCollection) -> list[str]:
+        """What the stages rest on."""
+        from ..host.publishing.molecule_centers import rests_on
+
+        names = labels_in(raw.particles) + ([] if self._centres is None else rests_on(self._centres))
+        names += [] if self._selection is None else self._selection.properties or []
+        return [name for name in raw.particles.keys() if name in names]  # noqa: SIM118  (It is no dict.)
+
+    def _steady(self, raw: DataCollection, frame: int) -> _Steady | None:
+        """It finds out where the rows go by numbering them."""
+        from ..host.publishing.molecule_centers import plan_of
+
+        data, count = raw.clone(), raw.particles.count
+        data.particles_.create_property(_ROW, data=np.arange(count, dtype=float))
+        for stage in self._stages:
+            stage(data, frame)
+        rows = values_of(data.particles[_ROW]).astype(np.int64)
+        del data.particles_[_ROW]
+        centres = None if self._centres is None else plan_of(data, self._centres)
+        if data.cell is not raw.cell or (self._selection is not None and self._selection.properties is None):
+            return None
+        if centres is not None and not centres[1].is_lasting:
+            return None
+        added = [item for item in data.objects[:] if isinstance(item, AttributeDataObject) and item not in raw.objects]
+        watched = self._watched(raw)
+        moving = [name for name in raw.particles.keys() if name not in watched]  # noqa: SIM118  (It is no dict.)
+        return _Steady(
+            FixedPart(data, added), None if np.array_equal(rows, np.arange(count)) else rows, moving, centres
+        )

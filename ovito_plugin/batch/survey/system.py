@@ -1,0 +1,179 @@
+"""What the survey's parts know of the data, and have found out so far."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+
+import numpy as np
+from ovito.data import DataCollection
+
+from ...core.arrays import Array
+from ...core.dimensions import LENGTH
+from ...core.elements import element_named
+from ...core.species import TYPE_PROPERTY, Species
+from ...engines.scale import Scale, mean_spacing
+from ...host.reading.molecules import molecule_numbers
+from ...host.reading.particles import is_text, particles_of, read_property, read_typed_frame, values_of
+from ...output.formatting import Statement, statements
+from .cost_model import Effort
+from .surveyor import Surveyor, Trial
+
+_FEWEST_MOLECULES = 8
+_NEUTRAL = 0.05
+_PROBED = 20  # Frames. GROMACS and HOOMD may write velocities into only some.
+
+
+class Situation:
+    def __init__(self, surveyor: Surveyor) -> None:
+        whole, frames = surveyor.whole, surveyor.whole.frames
+        assert isinstance(frames, range)
+        first = whole.read(
+            next((n for n in frames[:_PROBED] if whole.read(n).particles.positions is not None), frames[0])
+        )
+        self.arguments, self.units, self.frames = surveyor.arguments, whole.times.units, frames
+        self.atoms = self.movers = Contents(first, whole.modifier.only_selected)
+        self.effort = Effort(frames, max(first.particles.count, surveyor.particles_read))
+        self.has_clock = whole.times.at is not None or self.arguments.time_step is not None
+        self.of_movers: tuple[str, ...] = ()  # The options that analyse them.
+        is_cut = self.atoms.cuts_molecules
+        if not (self.arguments.molecules or is_cut) and self.atoms.may_have_molecules:
+            with surveyor.guarding("Molecules"):
+                centres = Contents(surveyor.job("observables", "--molecules").read(frames[0]), False)
+                if _FEWEST_MOLECULES <= centres.count < 0.9 * self.atoms.count:
+                    self.movers, self.of_movers = centres, ("--molecules",)
+        # The charge of a neutral molecule is the rounding of its atoms'.
+        charges, of_atoms = self.movers.values("Charge"), self.atoms.values("Charge")
+        least = _NEUTRAL * (1.0 if of_atoms is None or self.arguments.molecules else np.abs(of_atoms).max())
+        self.has_ions = not is_cut and charges is not None and charges.max() > least and charges.min() < -least
+        self.has_neutrals = charges is None or np.abs(charges).min() < least
+        self.is_solid = self.diffuses = self.is_nematic = False
+
+    @cached_property
+    def noun(self) -> str:
+        return "molecules" if self.of_movers or self.arguments.molecules else "particles"
+
+    @property
+    def has_real_lengths(self) -> bool:
+        return self.units.to_si(LENGTH) is not None
+
+
+def found(trial: Trial, names: Iterable[str] | Mapping[str, str]) -> list[Statement]:
+    """Those of these values that it has, in this order. A mapping gives them other titles.
+
+    Only a diffusion coefficient is commonly quoted in SI units too.
+    """
+    titles = names if isinstance(names, Mapping) else dict.fromkeys(names, "")
+    return [
+        each._replace(title=title or each.title, si=each.si if each.si_unit == "m²/s" else math.nan)
+        for name, title in titles.items()
+        for each in statements(trial.results, [name])
+        if isinstance(each.value, str) or math.isfinite(each.value)
+    ]
+
+
+def of_type(label: str) -> str:
+    return f" of {'type ' * label.isdecimal()}{label}"
+
+
+# Labels, shapes, and what other analyses take. Any whole number with types, or named as an index, is a label too.
+_NOT_CORRELATED = re.compile(
+    r"(?i)(Position|Velocity.*|Force|Mass(es)?|Momenta|Radius|diameter|Aspherical Shape|Orientation|Axis|Color|"
+    r"Transparency|Selection|Periodic Image|Dipole Magnitude|Moment of Inertia|frame|t|time|particles_.*|"
+    r".*(Identifier|Index|(?<![a-z])id|Type|Name)|proc|mol|tags|occupancy|selective_dynamics|move_mask)"
+)
+_MOST_SAMPLED = 200_000
+
+
+class Contents:
+    def __init__(self, data: DataCollection, only_selected: bool) -> None:
+        self.data, self.particles = data, particles_of(data)
+        self.frame = read_typed_frame(data, TYPE_PROPERTY, only_selected)
+        self.cell, self.count, self.species = self.frame.cell, self.frame.count, Species.of(self.frame)
+
+    def values(self, name: str) -> Array | None:
+        """Those of the particles that count, by [particle, component]. None if they lack it, or it is all zero."""
+        if name not in self.particles or is_text(self.particles[name]):
+            return None
+        values = read_property(self.particles, name)
+        values = np.nan_to_num(values if self.frame.kept is None else values[self.frame.kept])
+        return values if values.any() else None
+
+    def varies(self, name: str) -> bool:
+        return (values := self.values(name)) is not None and bool(
+            np.ptp(values, axis=0).max() > 1e-6 * np.abs(values).max()
+        )
+
+    @cached_property
+    def spacing(self) -> float:
+        return Scale(self.frame).spacing
+
+    @cached_property
+    def elements(self) -> set[str] | None:
+        """None unless all types name one."""
+        found = list(map(element_named, self.species.labels))
+        return {each[0].symbol for each in found if each} if found and all(found) else None
+
+    @property
+    def has_hydrogen_bonds(self) -> bool:
+        symbols = {found[0].symbol for found in map(element_named, self.species.labels) if found}
+        return bool(symbols & {"H", "D"} and symbols & {"N", "O", "F"})
+
+    @property
+    def may_have_molecules(self) -> bool:
+        return molecule_numbers(self.data) is not None or bool(self.particles.bonds and self.particles.bonds.count)
+
+    @property
+    def cuts_molecules(self) -> bool:
+        """The selection takes a part of some. Such parts have other centres, and a charge."""
+        if (kept := self.frame.kept) is None or (numbers := molecule_numbers(self.data)) is None:
+            return False
+        return len(np.intersect1d(numbers[kept], numbers[~kept])) > 0
+
+    @cached_property
+    def direction(self) -> tuple[str, tuple[str, ...]] | None:
+        """The property that gives the particles an axis, and the options that say which. All alike is a default."""
+        if not self.varies("Orientation"):
+            return next(((name, ()) for name in ("Axis", "Dipole Orientation") if self.varies(name)), None)
+        shapes = self.values("Aspherical Shape")
+        x, y, z = (1, 1, 1) if shapes is None else shapes.mean(axis=0)
+        if self.cell.dim == 2:
+            axis = "y" if y > x else "x"
+        else:  # The one that differs most from the other two.
+            axis = "z" if not y else min((abs(x - y), 0, "z"), (abs(y - z), 1, "x"), (abs(x - z), 2, "y"))[2]
+        return "Orientation", ("--axis", axis) * (axis != "z")
+
+    @property
+    def correlatable(self) -> list[str]:
+        """The properties that differ from particle to particle, and are no labels."""
+        own = [p for p in self.particles.properties if not is_text(p) and not len(p.types) and p.component_count <= 3]
+        return [p.name for p in own if not _NOT_CORRELATED.fullmatch(p.name) and self.varies(p.name)]
+
+    def neighbours_move_together(self) -> bool:
+        """In equilibrium, two velocities at one time have nothing to do with each other."""
+        from scipy.spatial import KDTree
+
+        if (velocities := self.values("Velocity")) is None or self.count < 30:
+            return False
+        rows = np.argsort(self.frame.positions[:, 0])[:_MOST_SAMPLED]
+        points, velocities = self.frame.positions[rows], velocities[rows] - velocities[rows].mean(axis=0)
+        nearest = KDTree(points).query(points, [2])[1][:, 0]
+        return bool(np.vdot(velocities, velocities[nearest]) > max(0.1, 6 / len(rows) ** 0.5) * (velocities**2).sum())
+
+    @cached_property
+    def uneven_axes(self) -> list[int]:
+        """Those along which a type's density has a wave that is both long and strong, from the strongest on."""
+        cell, strengths = self.cell, dict[int, float]()
+        step, shortest = 1 + self.count // _MOST_SAMPLED, 4 * min(self.spacing, mean_spacing(cell, self.count))
+        classes = self.species.classes[::step]
+        counts = np.bincount(classes).clip(1)
+        for axis in range(cell.dim):
+            turns = 2 * np.pi * cell.fractional(self.frame.positions[::step], axis)
+            for n in range(1, 1 + int(min(3, cell.face_distances[axis] / shortest))):
+                sizes = np.hypot(*(np.bincount(classes, wave(n * turns)) for wave in (np.cos, np.sin))) / counts
+                excess = float((sizes / np.maximum(0.1, 5 / np.sqrt(counts))).max())
+                strengths[axis] = max(strengths.get(axis, 0.0), excess)
+        return sorted((axis for axis in strengths if strengths[axis] > 1), key=lambda axis: -strengths[axis])
+
+    def has_velocities(self) -> bool:
+        return self.particles.velocities is not None and bool(values_of(self.particles.velocities).any())

@@ -1,1 +1,0 @@
-"""Particle axes, from quaternions or direction vectors."""

@@ -1,0 +1,74 @@
+"""The few lags on which a slope is fitted, and how the mean square displacements at those vary together."""
+
+import itertools
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ...core.arrays import Array
+from ..tracks.chunk import Piece
+from ..tracks.lags import Lags, pairs_apart
+from .displacement_kernels import add_even_squares, add_squares_by_block, squared_overlaps
+
+BLOCKS = 32
+
+
+class Ladder:
+    """Two lags per octave. They give a slope nearly as well as all lags do, so a fit's cost hardly grows."""
+
+    def __init__(self, lags: Lags) -> None:
+        self._lags, self.span = lags, int(lags.ticks[-1])
+        shortest = lags.values[1 + np.argmax(lags.origins[1:] > 0)]
+        self.rungs = lags.logarithmic(1 + math.ceil(2 * math.log2(lags.values[-1] / shortest)))
+        self.origins = lags.origins[np.searchsorted(lags.values, self.rungs)]
+        self.shape = (2, BLOCKS, len(self.rungs))
+
+    def sums(self, piece: Piece, paths: Array) -> Array:
+        """Squared displacements and their number, each by [block of time, rung]. A step's middle decides its block."""
+        ticks, keys = self._lags.ticks[piece.frames], piece.keys(self._lags.ticks)
+        sums = np.zeros((len(self.rungs), 2, BLOCKS))
+        for rung, own in zip(self.rungs, sums, strict=True):
+            earlier, later = pairs_apart(keys, rung)
+            blocks = ((2 * ticks[earlier] + rung) * (BLOCKS / (2.0 * self.span + 1))).astype(np.int64)
+            add_squares_by_block(paths, earlier, later, blocks, own)
+        return sums.transpose(1, 2, 0)
+
+    def even_sums(self, series: Array, particles: int) -> Array:
+        """The same, much sooner, from complex series[direction, pair of particles] over even frames."""
+        sums = np.zeros(self.shape)
+        add_even_squares(series.view(float), self.rungs, self._edges, sums[0])
+        sums[1] = particles * np.diff(self._edges, axis=0)
+        return sums
+
+    @cached_property
+    def _edges(self) -> Array:
+        """The first origin whose step has its middle in each block."""
+        twice_the_middles = np.arange(BLOCKS + 1)[:, None] * (2 * self.span + 1) / BLOCKS
+        return np.ceil((twice_the_middles - self.rungs) / 2).astype(np.int64).clip(0, self.origins)
+
+    def covariance(self, slope: float, intercept: float) -> Array:
+        """That of one coordinate of a random walk which is seen with white noise; its MSD is slope × lag + intercept.
+
+        Two Gaussian displacements with the covariance c have squares with the covariance 2c². Here c is
+        slope × the time that they share, plus half the intercept for a shared start or end, and minus that where
+        one ends as the other starts. The sums run over the frames that exist, so gaps and uneven ones are exact.
+        """
+        walk, mixed, noise = self._moments
+        return 2 * (slope**2 * walk + slope * intercept * mixed + intercept**2 / 4 * noise)
+
+    @cached_property
+    def _moments(self) -> Array:
+        lags, count = self._lags, len(self.rungs)
+        starts, ends = np.zeros((2, count, len(lags.ticks)), bool)
+        for n, rung in enumerate(self.rungs):
+            earlier, later = lags.frames_apart(rung)
+            starts[n, earlier] = ends[n, later] = True
+        times, moments = [lags.ticks[row].astype(float) for row in starts], np.zeros((3, count, count))
+        for a, b in itertools.combinations_with_replacement(range(count), 2):
+            short, long = float(self.rungs[a]), float(self.rungs[b])
+            aligned = np.count_nonzero(starts[a] & starts[b]) + np.count_nonzero(ends[a] & ends[b])
+            touching = np.count_nonzero(starts[a] & ends[b]) + np.count_nonzero(ends[a] & starts[b])
+            shared = squared_overlaps(times[a], short, times[b], long)
+            moments[:, a, b] = moments[:, b, a] = shared, short * aligned, aligned * (1 + (a == b)) + touching
+        return moments / np.outer(self.origins, self.origins)

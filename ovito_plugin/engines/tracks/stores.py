@@ -1,0 +1,226 @@
+"""The stored values of the followed particles: in memory or, beyond the budget, in a temporary file."""
+
+import itertools
+import shutil
+import tempfile
+import threading
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from typing import IO
+
+import numpy as np
+
+from ...core.arrays import Array, grown
+from ...core.errors import InputError, naming_full_disk
+from ...core.spool import CUT_SHORT, SortedSpool, Spool
+from ...core.tasks import in_a_thread, result_of, spans, thread_count
+from .chunk import Piece
+
+# Transforming a series takes up to this many times its own size: the piece, its padded copy, spectra, sums.
+WORKSPACE = 12
+_TILE_BYTES = 2**20
+
+
+class Series:
+    """For particles that are in every frame. Written frame by frame, read particle by particle.
+
+    Half the budget holds values, and half is workspace.
+    Particles are kept in tiles, so that neither writing nor reading jumps about much. The file is a row of
+    such buffers, each a chunk of frames. It has no name, so it goes even if the process is killed.
+    """
+
+    def __init__(self, frames: int, particles: int, components: int, budget: float) -> None:
+        self.particles, self.components, self.length = particles, components, 0
+        self._series_bytes = 8 * frames * components
+        needed = 2 * max(WORKSPACE * self._series_bytes, 8 * particles * components)
+        if needed > budget:
+            raise InputError(
+                f"memory_budget is too small for one frame, or for one particle's {frames} frames. "
+                f"Raise it to {np.ceil(needed / 1e6):.0f} MB or more."
+            )
+        self._room = budget / 2 / WORKSPACE / self._series_bytes  # Particles in work at one time.
+        self._tile = max(
+            1, int(min(max(16, _TILE_BYTES / self._series_bytes), -(-particles // 4), self._room / thread_count()))
+        )
+        self.at_once = max(1, int(self._room / self._tile))  # Pieces.
+        tiles = -(-particles // self._tile)
+        self._chunk = max(1, min(frames, int(budget / 2 / (8 * tiles * self._tile * components))))
+        self._file: IO[bytes] | None = None
+        if self._chunk < frames:
+            self._chunk = max(1, self._chunk * 4 // 5)  # Leaves room for the frames that are on their way here.
+            check_disk(particles * self._series_bytes)
+            self._file = tempfile.TemporaryFile(prefix="ovito-correlation-")  # noqa: SIM115  (see close)
+        self._buffer = np.empty((tiles, self._chunk, self._tile * components))
+        self._lock = threading.Lock()
+        self._depth, self._waiting = int(min(32, min(2**22, budget / 50) / (8 * particles * components))), 0
+        self._gathered = list(np.empty((2 * (self._depth > 1), self._depth, particles * components)))
+        self._writing: Future[None] | None = None
+
+    def append(self, values: Array) -> None:
+        """Small frames are gathered, and another thread deals them out to the tiles."""
+        self.length += 1
+        if self._depth < 2:
+            self._write(values.reshape(1, -1), self.length - 1)
+            return
+        self._gathered[0][self._waiting] = values.ravel()
+        self._waiting += 1
+        if self._waiting == self._depth or self.length % self._chunk == 0:
+            self._pass_on()
+
+    def _pass_on(self) -> None:
+        self._wait()
+        if self._waiting:
+            self._writing = in_a_thread(self._write, self._gathered[0][: self._waiting], self.length - self._waiting)
+            self._gathered, self._waiting = self._gathered[::-1], 0
+
+    def _wait(self) -> None:
+        writing, self._writing = self._writing, None
+        if writing is not None:
+            result_of(writing)
+
+    def _write(self, frames: Array, start: int) -> None:
+        if self._file is not None and start and start % self._chunk == 0:
+            with naming_full_disk():
+                self._file.write(self._buffer.data)
+                self._file.flush()
+        target = self._buffer[:, start % self._chunk :][:, : len(frames)]
+        whole, rest = divmod(frames.shape[1], target.shape[2])
+        target[:whole] = frames[:, : frames.shape[1] - rest].reshape(len(frames), whole, -1).transpose(1, 0, 2)
+        target[whole:, :, :rest] = frames[:, frames.shape[1] - rest :]
+
+    def finish(self) -> None:
+        """After the last frame, and before any is read."""
+        self._pass_on()
+        self._wait()
+        self._gathered = []
+
+    def piece(self, part: slice) -> Piece:
+        """Threads may call this."""
+        tile, first = divmod(part.start, self._tile)
+        values = self._buffer[tile, : self.length]
+        if self._file is not None:
+            values = np.empty((self.length, self._buffer.shape[2]))
+            written = (self.length - 1) // self._chunk * self._chunk  # The last chunk is still in the buffer.
+            values[written:] = self._buffer[tile, : self.length - written]
+            for number, start in enumerate(range(0, written, self._chunk)):
+                chunk = values[start : start + self._chunk]
+                self._fetch((number * len(self._buffer) + tile) * chunk.nbytes, chunk)
+        values = values.reshape(self.length, self._tile, -1)[:, first : first + part.stop - part.start]
+        return Piece.side_by_side(values, part)
+
+    def frame(self, index: int) -> tuple[Array, Array]:
+        """The particles that it holds, and their values."""
+        chunk, row = divmod(index, self._chunk)
+        values = self._buffer[:, row].copy()
+        if self._file is not None and chunk < (self.length - 1) // self._chunk:
+            for tile, part in enumerate(values):
+                self._fetch(((chunk * len(values) + tile) * self._chunk + row) * part.nbytes, part)
+        return np.arange(self.particles), values.reshape(-1, self.components)[: self.particles]
+
+    def _fetch(self, offset: int, out: Array) -> None:
+        assert self._file is not None
+        with self._lock:
+            self._file.seek(offset)
+            if self._file.readinto(out.data) != out.nbytes:  # type: ignore[attr-defined]
+                raise OSError(CUT_SHORT)
+
+    def parts(self, start: int, stop: int) -> list[slice]:
+        """These particles, cut into pieces."""
+        cuts = [start, *range((start // self._tile + 1) * self._tile, stop, self._tile), stop]
+        return list(itertools.starmap(slice, itertools.pairwise(cuts)))
+
+    def close(self) -> None:
+        wait([] if self._writing is None else [self._writing])
+        self._buffer = np.empty((0, 0, 0))
+        if self._file is not None:
+            with suppress(OSError):  # What a full disk has refused is of no use any more.
+                self._file.close()
+
+
+def check_disk(size: float) -> None:
+    folder = tempfile.gettempdir()
+    if size > shutil.disk_usage(folder).free:
+        raise InputError(
+            f"The trajectory needs {size / 1e9:.3g} GB of temporary space, more than is free in '{folder}'. "
+            "Point TMPDIR at a larger disk, or use fewer frames or particles."
+        )
+
+
+_PARTICLE, _FRAME, _VALUES = 0, 1, slice(2, None)  # The columns of a row.
+_PIECE_ROWS, _LANES = 2**15, 16
+_STRIDE = 64  # Of the rows that are sorted by particle, every so many are kept in mind.
+
+
+class Runs:
+    """For particles that come and go. Time and storage follow the rows, however many tracks there are.
+
+    Written frame by frame. Once it is arranged, it is read like a `Series`.
+    """
+
+    def __init__(self, components: int, budget: float) -> None:
+        self.components, self._budget, self._row_bytes = components, budget, 8 * (2 + components)
+        self._by_frame = Spool(2 + components, budget / 4)
+        self._by_particle = SortedSpool(Spool(2 + components, budget / 4), _STRIDE)
+        self._ends = [0]  # Of the frames.
+        self.sightings = np.zeros(0, np.int64)  # By a particle's number. It has room for more.
+
+    @property
+    def length(self) -> int:
+        return len(self._ends) - 1
+
+    def append(self, numbers: Array, values: Array) -> None:
+        """The numbers ascend."""
+        rows = np.empty((len(numbers), 2 + self.components))
+        rows[:, _PARTICLE], rows[:, _FRAME], rows[:, _VALUES] = numbers, self.length, values
+        self._by_frame.append(rows)
+        self._ends.append(self._by_frame.length)
+        self.sightings = grown(self.sightings, numbers[-1] + 1 if len(numbers) else 0)
+        self.sightings[numbers] += 1
+
+    def arrange(self, numbers: Array) -> None:
+        """Keep these particles, and count them in this order from now on. The rows are sorted stretch by stretch."""
+        self._ranks = np.full(len(self.sightings), -1)
+        self._ranks[numbers] = np.arange(len(numbers))
+        self._starts = np.append(0, np.cumsum(self.sightings[numbers]))
+        total = self._by_frame.length
+        if total * self._row_bytes > self._budget / 4:
+            check_disk(total * self._row_bytes)
+        for part in spans(total, min(self._budget / 16 / self._row_bytes, max(2**16, total / 16))):
+            self._by_particle.append(self._ranked(part.start, part.stop))
+        room = self._budget / 2 / WORKSPACE / self._row_bytes / 2  # Side by side, half of a piece may be gaps.
+        self._piece_rows = min(max(_PIECE_ROWS, _LANES * self.length), room / thread_count())
+        self.at_once = max(1, int(room / max(self._piece_rows, self.length)))
+
+    def _ranked(self, start: int, stop: int) -> Array:
+        rows = self._by_frame.read(start, stop)
+        ranks = self._ranks[rows[:, _PARTICLE].astype(np.int64)]
+        order = np.argsort(ranks, kind="stable")[np.count_nonzero(ranks < 0) :]
+        rows = rows.take(order, axis=0)
+        rows[:, _PARTICLE] = ranks[order]
+        return rows
+
+    def parts(self, start: int, stop: int) -> list[slice]:
+        parts = []
+        while start < stop:
+            end = int(self._starts.searchsorted(self._starts[start] + int(self._piece_rows), "right")) - 1
+            parts.append(slice(start, start := min(max(end, start + 1), stop)))
+        return parts
+
+    def piece(self, part: slice) -> Piece:
+        rows, count = np.concatenate(self._by_particle.between(part.start, part.stop)), part.stop - part.start
+        owners, frames = rows[:, _PARTICLE].astype(np.int64) - part.start, rows[:, _FRAME].astype(np.int64)
+        if 2 * len(rows) >= count * self.length:
+            values = np.full((self.length, count, self.components), np.nan)
+            values[frames, owners] = rows[:, _VALUES]
+            return Piece.side_by_side(values, part, has_gaps=len(rows) < count * self.length)
+        order = np.argsort(owners, kind="stable")
+        values = np.ascontiguousarray(rows[order, None, _VALUES])
+        return Piece(values, part, frames[order], owners[order], has_gaps=True, is_side_by_side=False)
+
+    def frame(self, index: int) -> tuple[Array, Array]:
+        rows = self._ranked(self._ends[index], self._ends[index + 1])
+        return rows[:, _PARTICLE].astype(np.int64), rows[:, _VALUES]
+
+    def close(self) -> None:
+        self._by_frame.close()
+        self._by_particle.close()

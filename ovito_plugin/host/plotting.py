@@ -1,0 +1,82 @@
+"""Our tables and grids in a data collection, drawn as a figure or in a viewport."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from ovito.data import DataCollection
+from ovito.vis import ViewportOverlayInterface
+
+from ..core.errors import InputError, suggest
+from ..output.formatting import headlines
+from . import parameters as p
+from .base import is_our_output
+from .publishing.metadata import noted_results, restore
+from .read_back import output_names, read_output
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot(data: DataCollection, identifier: str | None = None) -> "Figure":
+    """A matplotlib figure of one table or grid, with its error bands, or of all of this package's in `data`."""
+    from ..output.plots import summary_of
+
+    if not isinstance(data, DataCollection):
+        raise InputError(f"plot needs a data collection, not a {type(data).__name__}. Give it pipeline.compute().")
+    known = output_names(data)
+    chosen = [identifier] if identifier else list(filter(is_our_output, known))
+    if identifier and identifier not in known:
+        raise InputError(f"There is no table or grid '{identifier}'. {suggest(identifier, known)}")
+    if not chosen:
+        raise InputError("There is nothing to plot. Apply a correlation modifier that gives a table or a grid first.")
+    outputs = [read_output(data, name) for name in chosen]
+    return summary_of(outputs, [restore(output, name, data) for output, name in zip(outputs, chosen, strict=True)])
+
+
+def plot_or_values(data: DataCollection, identifier: str) -> "Figure":
+    """An analysis that gives no table or grid is shown by its main values."""
+    from ..output.plots import values_figure
+
+    if identifier or any(map(is_our_output, [*data.tables, *data.grids])):
+        return plot(data, identifier)
+    lines = [str(each) for results in noted_results(data) for each in headlines(results)]
+    return values_figure(lines) if lines else plot(data)
+
+
+_MARGIN = 0.015  # Of the viewport's height.
+_CORNERS = {"top right": (1, 1), "top left": (0, 1), "bottom right": (1, 0), "bottom left": (0, 0)}
+
+
+class PlotOverlay(ViewportOverlayInterface):
+    """A viewport layer that shows what `plot` draws, with error bands."""
+
+    __module__ = "ovito_plugin"  # The path that a .ovito file stores.
+
+    identifier = p.text("Table or grid", "Plot", "which one to draw; empty draws all", "all")
+    corner = p.choice(tuple(_CORNERS), "Corner", "Plot", "where in the viewport it stands")
+    size = p.number(0.5, "Width", "Plot", "as a fraction of the viewport's", 1.0, ovito_unit="percent")
+    opacity = p.number(0.9, "Background", "Plot", "its opacity", 1.0, exclude_low=False, ovito_unit="percent")
+
+    def __init__(self, identifier: str | None = None, **settings: Any) -> None:
+        if unknown := settings.keys() - set(self.class_visible_traits()):
+            raise AttributeError(f"PlotOverlay has no parameter '{min(unknown)}'.")
+        super().__init__(identifier=identifier or "", **settings)
+
+    def render(self, canvas: Any, *, data: DataCollection | None, **kwargs: Any) -> None:
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from ovito.qt_compat import QtGui
+
+        if data is None:
+            raise InputError("The plot has no pipeline. Add one to the scene, or choose it as this layer's source.")
+        figure, (width, height) = plot_or_values(data, self.identifier), canvas.physical_size
+        inches, room = figure.get_size_inches(), np.array([width, height]) - 2 * _MARGIN * height
+        figure.set_dpi(max(10.0, min(self.size * width / inches[0], *(room / inches))))
+        figure.patch.set_alpha(self.opacity)
+        drawing = FigureCanvasAgg(figure)
+        drawing.draw()
+        pixels = np.asarray(drawing.buffer_rgba())
+        rows, columns = pixels.shape[:2]
+        image = QtGui.QImage(pixels.tobytes(), columns, rows, QtGui.QImage.Format.Format_RGBA8888).copy()
+        size, margin = np.array([columns / width, rows / height]), _MARGIN * np.array([height / width, 1])
+        corner = margin + np.array(_CORNERS[self.corner]) * (1 - size - 2 * margin)
+        canvas.draw_image(image, pos=tuple(corner.tolist()), size=tuple(size.tolist()), anchor="south west")

@@ -1,0 +1,176 @@
+"""What is made from the part of a frame that seldom changes, and is kept for as long as that part is the same.
+
+Nothing is taken on trust. Every frame is compared with the one from which the thing was made.
+"""
+
+from collections import ChainMap
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any, Generic, TypeVar
+
+from ovito.data import DataCollection, Particles, Property
+
+from ...core.arrays import Array, are_equal
+from ...core.cell import Cell
+from .particles import find_property, is_text, values_of
+
+T = TypeVar("T")
+_MOST_PARTICLES = 2**21  # Beyond that, the frame that is kept would cost more memory than its time is worth.
+
+
+class Lasting(Generic[T]):
+    """One thing. It is replaced in one go, so it is right whichever frame OVITO asks for next."""
+
+    def __init__(self) -> None:
+        self._kept: tuple[DataCollection, list[tuple[str, Property | None]], object, T] | None = None
+
+    def find(self, data: DataCollection, key: object = None) -> T | None:
+        """`key` is all else that the thing rests on."""
+        if self._kept is None or (particles := data.particles) is None:
+            return None
+        holder, properties, own_key, thing = self._kept
+        own = holder.particles
+        is_same = own.count == particles.count and key == own_key and _are_same(_bonds(own), _bonds(particles))
+        return (
+            thing if is_same and all(_are_same(p, find_property(particles, name)) for name, p in properties) else None
+        )
+
+    def keep(self, data: DataCollection, names: Iterable[str], thing: T, key: object = None) -> T:
+        """It rests on the bonds, and on these properties or their absence."""
+        if isinstance(data.particles, Particles) and data.particles.count <= _MOST_PARTICLES:  # Not a stand-in.
+            holder = holding(data.particles)
+            self._kept = holder, [(name, find_property(holder.particles, name)) for name in names], key, thing
+        return thing
+
+
+def lasting_of(owner: object, name: str) -> Lasting:
+    """One that lives with a modifier, and is no trait of it."""
+    found = vars(owner).get(name := f"_lasting_{name}")
+    return found or vars(owner).setdefault(name, Lasting())
+
+
+def holding(*objects: object) -> DataCollection:
+    """While a collection holds them, whoever wants to change them gets a copy."""
+    holder = DataCollection()
+    for item in objects:
+        holder.objects.append(item)
+    return holder
+
+
+def put_particles(data: DataCollection, particles: Particles) -> Particles:
+    """In place of the frame's own. Returns them ready to be changed."""
+    data.objects.remove(data.particles)
+    data.objects.append(particles)
+    return data.particles_
+
+
+def _bonds(particles: Particles) -> Property | None:
+    return None if (bonds := particles.bonds) is None else bonds.topology
+
+
+def _are_same(one: Property | None, other: Property | None) -> bool:
+    if one is other or one is None or other is None:
+        return one is other
+    if is_text(one) or is_text(other):
+        return is_text(one) and is_text(other) and list(one[...]) == list(other[...])
+    return are_equal(values_of(one), values_of(other)) and _kinds(one) == _kinds(other)
+
+
+def _kinds(prop: Property) -> list[tuple[object, ...]]:
+    return [(kind.id, kind.name, getattr(kind, "mass", 0), getattr(kind, "radius", 0)) for kind in prop.types[:]]
+
+
+def is_label(prop: Property) -> bool:
+    """It says who a particle is. Other properties are numbers that go with their rows."""
+    if is_text(prop) or len(prop.types) > 0 or prop.name.endswith("Identifier"):
+        return True
+    return values_of(prop).dtype.kind != "f" and prop.name != "Periodic Image"
+
+
+def labels_in(particles: Particles) -> list[str]:
+    return [prop.name for prop in particles.properties[:] if is_label(prop)]
+
+
+@dataclass
+class Rearrangement:
+    """For frames with the same labels and bonds, and with properties of the same names."""
+
+    outcome: DataCollection
+    rows: Array | None  # Those of the frame that the outcome has; None for all, in their order.
+    numbers: list[tuple[str, Property]]  # As the frame had them.
+    before: DataCollection
+
+    @classmethod
+    def of(cls, before: DataCollection, after: Particles, rows: Array) -> "Rearrangement":
+        particles = before.particles
+        is_plain = len(rows) == particles.count and (rows[1:] > rows[:-1]).all()
+        numbers = [(prop.name, prop) for prop in particles.properties[:] if not is_label(prop)]
+        return cls(holding(after), None if is_plain else rows, numbers, before)
+
+    def repeat(self, data: DataCollection) -> None:
+        moving = data.particles
+        found = [(name, find_property(moving, name), earlier) for name, earlier in self.numbers]
+        columns = [(name, values_of(prop)) for name, prop, earlier in found if prop is not earlier]
+        particles = put_particles(data, self.outcome.particles)
+        for name, values in columns:
+            particles.create_property(name, data=values if self.rows is None else values.take(self.rows, axis=0))
+
+
+class Column:
+    """For a property without types."""
+
+    types = ()
+
+    def __init__(self, name: str, values: Array, component_names: list[str]) -> None:
+        self.name, self._values, self.component_names, self.dtype = name, values, component_names, values.dtype
+        self.component_count = 1 if values.ndim == 1 else values.shape[1]
+
+    def __getitem__(self, key: Any) -> Array:
+        return self._values[key]
+
+
+class FixedPart:
+    def __init__(self, data: DataCollection, attributes: list[Any]) -> None:
+        """`attributes` are the objects of those that it adds to a frame's own."""
+        self._holder, particles = data, data.particles
+        self.count, self.vis, self.attributes = particles.count, particles.vis, attributes
+        self.properties = {prop.name: prop for prop in particles.properties[:]}
+        self.bonds = None  # Their image flags belong to one moment.
+        if particles.bonds is not None:
+            self.bonds = SimpleNamespace(topology=particles.bonds.topology, count=particles.bonds.count, get={}.get)
+
+
+def _named(name: str) -> Any:
+    return property(lambda particles: particles.get(name))
+
+
+class _Particles(dict[str, Any]):
+    identifiers, particle_types = _named("Particle Identifier"), _named("Particle Type")
+    positions, velocities, orientations = _named("Position"), _named("Velocity"), _named("Orientation")
+    selection = _named("Selection")
+
+    def __init__(self, fixed: FixedPart, moving: Mapping[str, Any]) -> None:
+        super().__init__(fixed.properties, **moving)
+        self.count, self.vis, self.bonds = fixed.count, fixed.vis, fixed.bonds
+
+    @property
+    def properties(self) -> list[Any]:
+        return list(self.values())
+
+
+class StandIn:
+    """Reads like a `DataCollection`, as far as this package does, but costs nothing to make. It cannot be changed."""
+
+    def __init__(self, frame: DataCollection, cell: Cell | None, fixed: FixedPart, moving: Mapping[str, Any]) -> None:
+        """The attributes are those of `frame`."""
+        self._frame, self._added = frame, fixed.attributes
+        self.particles, self.cell = _Particles(fixed, moving), cell  # For `read_cell`.
+
+    @property
+    def objects(self) -> list[Any]:
+        return self._frame.objects[:] + self._added
+
+    @property
+    def attributes(self) -> Mapping[str, Any]:
+        return ChainMap({item.identifier: item.value for item in self._added}, self._frame.attributes)

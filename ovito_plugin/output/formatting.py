@@ -1,0 +1,123 @@
+"""Values in words: "Diffusion coefficient of O: 0.253 ± 0.010 Å²/ps (2.53e-9 m²/s)"."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.dimensions import Quantity
+from ..core.errors import printable
+from ..core.results import Attribute, Results
+from ..core.units import Units, si_text
+
+_MOST_IN_A_CAPTION = 4
+
+
+class Statement(NamedTuple):
+    """Of one number, or one text."""
+
+    name: str
+    title: str
+    value: float | str
+    error: float
+    unit: str
+    si: float  # NaN if there is none.
+    si_unit: str
+    remark: str = ""
+
+    @property
+    def text(self) -> str:
+        if isinstance(self.value, str):
+            return self.value
+        if not math.isfinite(self.value):
+            return f"none ({self.remark})" if self.remark else "not found"
+        number = with_error(self.value, self.error, "±", digits=4)
+        text = f"{_short(number)} {self.unit}".rstrip()
+        if math.isfinite(self.si) and self.si_unit != self.unit:
+            digits = len(re.sub(r"e.*|\D", "", number.split()[0]).lstrip("0"))
+            text += f" ({_short(f'{self.si:.{max(2, digits) - 1}e}')} {self.si_unit})".replace(" )", ")")
+        return text
+
+    def __str__(self) -> str:
+        return f"{printable(self.title)}: {self.text}"
+
+
+def _short(number: str) -> str:
+    return re.sub(r"e\+?(-?)0*(\d)", r"e\1\2", number).removesuffix("e0")
+
+
+def stated(name: str, value: Attribute, error: Attribute | None, units: Units, remark: str = "") -> Iterator[Statement]:
+    """A vector's components one by one."""
+    quantity = name if isinstance(name, Quantity) else Quantity(name)
+    if isinstance(value, tuple):
+        letters = "XYZ" if len(value) <= 3 else [str(n + 1) for n in range(len(value))]
+        for n, (letter, part) in enumerate(zip(letters, value, strict=False)):
+            yield from stated(quantity.component(letter), part, error[n] if isinstance(error, tuple) else None, units)
+        return
+    factor = None if isinstance(value, str) else units.to_si(quantity.dimension)
+    si = (math.nan, "") if factor is None else (factor * float(value), si_text(quantity.dimension))
+    uncertainty = error if isinstance(error, float) else math.nan
+    yield Statement(str(name), quantity.words, value, uncertainty, units.text(quantity.dimension), *si, remark)
+
+
+def statements(results: Results, names: Iterable[str] | None = None) -> list[Statement]:
+    """Of these attributes, or of all."""
+    wanted = None if names is None else set(names)
+    return [
+        statement
+        for name, value in results.attributes.items()
+        if wanted is None or name in wanted
+        for statement in stated(name, value, results.errors.get(name), results.units, results.remarks.get(name, ""))
+    ]
+
+
+def headlines(results: Results) -> list[Statement]:
+    return statements(results, results.attributes.keys() - results.minor)
+
+
+def chosen_settings(results: Results) -> str:
+    """Such as "cutoff = 9.31 Å, bins = 173"."""
+
+    def shown(name: Quantity, value: Attribute) -> str:
+        if isinstance(value, float):
+            return results.units.amount(value, name.dimension)
+        return " ".join(map(str, value)) if isinstance(value, tuple) else str(value)
+
+    return ", ".join(f"{name} = {shown(name, value)}" for name, value in results.chosen.items())
+
+
+def add_captions(results: Results) -> None:
+    """Each picture says the values that are read from it."""
+    for output in results.outputs:
+        found = statements(results, set(output.gives) - results.minor) if output.gives else []
+        output.caption = tuple(str(each) for each in found if each.value == each.value)[:_MOST_IN_A_CAPTION]
+
+
+_ROUNDING = 1e-11  # An error this small, as a share of the value, is no more than that of the arithmetic.
+
+
+def with_error(value: Attribute, error: Attribute | None = None, sign: str = "+-", digits: int = 6) -> str:
+    """Such as "1.234 +- 0.012". A vector's components come first, then their errors. Without one, so many `digits`."""
+    if isinstance(value, str):
+        return value
+    values = np.atleast_1d(value).astype(float)
+    errors = np.zeros(len(values)) if error is None else np.atleast_1d(error).astype(float)
+    known = np.isfinite(errors) & np.isfinite(values) & (errors > _ROUNDING * np.fmax.reduce(np.abs(values)))
+    shown = [
+        _rounded(x, dx) if ok else (f"{x:.{digits}g}", "0" if dx >= 0 else "nan")
+        for x, dx, ok in zip(values, errors, known, strict=True)
+    ]
+    numbers, uncertainties = (" ".join(column) for column in zip(*shown, strict=True))
+    return f"{numbers} {sign} {uncertainties}" if known.any() else numbers
+
+
+def _rounded(value: float, error: float) -> tuple[str, str]:
+    """The error keeps two digits, and the value ends at the same place."""
+    error = float(f"{error:.1e}")
+    place = math.floor(math.log10(error)) - 1
+    power = math.floor(math.log10(max(abs(value), error)))
+    if -5 < power < 6:
+        return f"{round(value, -place) + 0.0:.{max(0, -place)}f}", f"{error:.{max(0, -place)}f}"
+    return f"{round(value / 10.0**power, power - place) + 0.0:.{power - place}f}e{power:+03d}", f"{error:.1e}"

@@ -1,0 +1,205 @@
+"""What a survey has found, and its files: report.html and survey.json, beside a folder for each analysis."""
+
+import contextlib
+import io
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.results import Results, Table
+from .atomic import flush, parts_for, put_in_place
+from .folder import remove_results, require_writable
+from .formatting import Statement
+from .report import image, page, text, warning
+
+_STYLE = """
+.cards { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 30rem), 1fr)); gap: 1rem 2rem }
+.cards section { min-width: 0 } .cards img, .cards figure:first-child img { max-height: 21rem }
+h3 { margin: .8rem 0 .2rem; font-size: 1rem } .cards p { margin: .3rem 0 } figcaption { color: inherit }
+.cards pre { margin: .3rem 0; padding: .4rem .6rem; font-size: .8rem } .cards .warning { font-size: .85rem }
+.values td:nth-child(2) { font-weight: 600 } .left th { min-width: 9rem }
+"""
+_FEWEST_POINTS = 3
+
+
+class Picture(NamedTuple):
+    title: str
+    png: bytes
+    sentence: str
+
+
+@dataclass
+class Section:
+    analysis: str
+    folder: str
+    title: str
+    command: str
+    values: list[Statement]
+    pictures: list[Picture]
+    note: str
+    warnings: list[str]
+    has_doubts: bool = False  # Also if its warnings stand at the top.
+
+
+class LeftOut(NamedTuple):
+    title: str
+    reason: str
+    has_failed: bool = False
+
+
+@dataclass
+class Findings:
+    opening: list[str] = field(default_factory=list)
+    guesses: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # About the input, or from several analyses.
+    sections: list[Section] = field(default_factory=list)
+    left_out: list[LeftOut] = field(default_factory=list)
+
+    def gather_warnings(self, of_input: Sequence[str]) -> None:
+        """One that several analyses give is said once, at the top."""
+
+        givers: dict[str, list[str]] = {}
+        for section in self.sections:
+            for message in section.warnings:
+                givers.setdefault(_kind(message), []).append(section.title)
+        shared = {kind: titles for kind, titles in givers.items() if len(titles) > 1}
+        self.warnings = [*dict.fromkeys(of_input), *(f"{', '.join(who)}: {kind}" for kind, who in shared.items())]
+        for section in self.sections:
+            section.has_doubts = bool(section.warnings)
+            section.warnings = [message for message in section.warnings if _kind(message) not in shared]
+
+    def all_warnings(self) -> list[str]:
+        own = [f"{section.title}: {message}" for section in self.sections for message in section.warnings]
+        return [
+            *self.warnings,
+            *own,
+            *(f"{each.title} failed: {each.reason}" for each in self.left_out if each.has_failed),
+        ]
+
+    def lines(self) -> list[str]:
+        """For the terminal."""
+        values = [str(value) for section in self.sections for value in section.values]
+        notes = [f"{section.title}: {section.note}" for section in self.sections if section.note]
+        left_out = [f"  {each.title}: {_reason(each)}" for each in self.left_out]
+        return [*self.opening, "", *values, *[""] * bool(values), *notes, "Left out:", *left_out]
+
+
+def pictures_of(
+    results: Results, sentences: Mapping[str, str], drawn: Mapping[str, bytes], values: Sequence[Statement]
+) -> list[Picture]:
+    """Those that show something. One whose caption has a value that the survey does not stand by is drawn without."""
+    from . import plots
+
+    found, names = [], {value.name for value in values}
+    for name, sentence in sentences.items():
+        output = results.named_outputs.get(name)
+        if output is None or np.isfinite(output.measured.reshape(len(output.y), -1)).any(axis=1).sum() < _FEWEST_POINTS:
+            continue
+        png = drawn.get(name)
+        if isinstance(output, Table) and output.style == "growth" and not names >= set(output.gives):
+            png, output = (
+                None,
+                replace(output, caption=(), fits=tuple(fit for fit in output.fits if fit.from_start and names)),
+            )
+        if png is None:
+            plots.plot(output, buffer := io.BytesIO(), "png", results.units)
+            png = buffer.getvalue()
+        found.append(Picture(output.title, png, sentence))
+    return found
+
+
+def survey_page(findings: Findings, files: Sequence[str], line: str) -> str:
+    listed = ", ".join(files[:3]) + f" and {len(files) - 3} more" * (len(files) > 3)
+    values = [
+        f'<tr><th>{text(value.title)}</th><td>{text(value.text)}</td><td><a href="#{quote(section.folder)}">'
+        f"{'plot, and a warning' if section.has_doubts else 'plot' if section.pictures else 'command'}</a></td></tr>"
+        for section in findings.sections
+        for value in section.values
+    ]
+    left_out = [f"<tr><th>{text(each.title)}</th><td>{text(_reason(each))}</td></tr>" for each in findings.left_out]
+    parts = [
+        f"<h1>Survey of {text(', '.join(Path(name).name for name in files[-1:]))}</h1>",
+        f'<p class="opening">{text(findings.opening[0])}</p>',
+        *(f'<p class="input">{text(remark)}</p>' for remark in findings.opening[1:]),
+        f'<p class="input">Guessed: {text("; ".join(findings.guesses))}.</p>' * bool(findings.guesses),
+        *map(warning, findings.warnings),
+        f'<h2>Results</h2><table class="values">{"".join(values)}</table>' * bool(values),
+        '<h2>Plots</h2><p class="input">Bands and ± are one standard error. Each command gives what stands above it; '
+        'change its options to refine that.</p><div class="cards">',
+        *map(_card, sorted(findings.sections, key=lambda section: not section.pictures)),
+        f'</div><h2>Left out</h2><table class="left">{"".join(left_out)}</table>',
+        f"<h2>To repeat this survey</h2><p>In {text(Path.cwd())}:</p><pre>{text(line)}</pre>",
+    ]
+    return page(f"Survey: {listed}", parts, _STYLE)
+
+
+def _kind(warning: str) -> str:
+    """Without the number of the frames that gave it."""
+    return warning.partition(" (In ")[0]
+
+
+def _reason(left_out: LeftOut) -> str:
+    return "It failed. " * left_out.has_failed + left_out.reason
+
+
+def _card(section: Section) -> str:
+    parts = [
+        f'<section id="{quote(section.folder)}"><h3>{text(section.title)} · '
+        f'<a href="{quote(section.folder)}/report.html">all its results</a></h3>',
+        *(
+            f"<figure>{image(each.title, each.png)}<figcaption>{text(each.sentence)}</figcaption></figure>"
+            for each in section.pictures
+        ),
+        f'<p class="input">{text(section.note)}</p>' * bool(section.note),
+        *map(warning, section.warnings),
+        f"<pre>{text(section.command)}</pre></section>",
+    ]
+    return "".join(parts)
+
+
+FORMAT_VERSION = 1
+_NAMES = _REPORT, _INDEX = "report.html", "survey.json"
+
+
+class SurveyFolder:
+    def __init__(self, path: Path | None, overwrite: bool, analyses: Sequence[str]) -> None:
+        """It refuses at once what would fail only after the work."""
+        if path is None:
+            raise InputError("A survey writes a report. Name its folder with --output.")
+        require_writable(path)
+        self._path = path
+        if (path / "results.json").exists():
+            raise InputError(f"'{path}' holds the results of one analysis. Choose another --output.")
+        own = [inner for name in analyses for folder in path.glob(f"{name}*/") for inner in folder.glob("*")]
+        if not overwrite and (own or any((path / name).exists() for name in _NAMES)):
+            raise InputError(f"'{path}' already holds results. Add --overwrite, or choose another --output.")
+
+    def write(self, findings: Findings, files: Sequence[str], line: str) -> None:
+        """The results of an earlier survey that this one leaves out must not stay, to be taken for its own."""
+        folders = [section.folder for section in findings.sections]
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            earlier = json.loads((self._path / _INDEX).read_text(encoding="utf-8"))["analyses"]
+            for path in self._path.iterdir():
+                if path.name in earlier and path.name not in folders:
+                    remove_results(path)
+        index = {
+            "format_version": FORMAT_VERSION,
+            "command": line,
+            "analyses": {
+                section.folder: {"command": section.command, "headlines": [value.name for value in section.values]}
+                for section in findings.sections
+            },
+            "left_out": [{"title": title, "reason": why, "failed": failed} for title, why, failed in findings.left_out],
+            "warnings": findings.all_warnings(),
+        }
+        with parts_for(self._path, _NAMES) as parts:
+            parts[0].write_text(survey_page(findings, files, line), encoding="utf-8")
+            parts[1].write_text(json.dumps(index, indent=2) + "\n", encoding="utf-8")
+            flush(parts)
+            put_in_place(parts, self._path, _NAMES)
