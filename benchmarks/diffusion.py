@@ -15,7 +15,7 @@ from ovito_plugin import MeanSquareDisplacementModifier, from_arrays
 from ovito_plugin.analyses import msd
 from ovito_plugin.core.cell import Cell
 from ovito_plugin.core.tasks import run
-from ovito_plugin.engines.tracks.loader import Recording
+from ovito_plugin.engines.tracks.loader import TrajectoryLoader
 from ovito_plugin.engines.tracks.snapshot import Snapshot
 
 warnings.filterwarnings("ignore", "The motion")  # The replica does not unwrap like the liquid it is made of.
@@ -27,8 +27,8 @@ cell, ids = Cell.of(20 * np.eye(3), np.zeros(3), (True,) * 3), np.arange(SIZE)
 
 def from_memory():
     """Array in, curve out, like freud: all lags, with all checks of the input, but without OVITO's pipeline."""
-    recording = Recording(range(SIZE), lambda t: Snapshot(paths[t], paths[t], ids, cell), 1e9, 1.0)
-    return run(msd.MeanSquareDisplacement(False, "auto", 0.2, 0.8).correlate(recording))
+    loader = TrajectoryLoader(range(SIZE), lambda t: Snapshot(paths[t], paths[t], ids, cell), 1e9, 1.0)
+    return run(msd.MeanSquareDisplacement(False, "auto", 0.2, 0.8).correlate(loader))
 
 
 compare("MSD, 4,000 particles x 4,000 frames in memory", from_memory, {"freud": lambda: freud.msd.MSD().compute(paths)})

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from ensembles import DECAYS, analysed, correlated, dielectric, fluctuating, pair_lifetimes, parting, rouse
+from ensembles import DECAYS, analyzed, correlated, dielectric, fluctuating, pair_lifetimes, parting, rouse
 
 from ovito_plugin import (
     MeanSquareDisplacementModifier,
@@ -85,7 +85,7 @@ for kind, (make, collective, truth) in DECAYS.items():
     gain = f"| scatter over the last value's {np.sqrt(np.nanmean((values - truth) ** 2)) / last.std():.2f}"
     report(f"plateau, {kind}", [(run.attributes[PLATEAU], run.errors[PLATEAU]) for run in runs], truth, gain)
 for times in 4, 16, 64:
-    runs = [analysed(rouse(rng, 501, 1000, 25, 500 / times)) for rng in generators(SYNTHETIC // 4)]
+    runs = [analyzed(rouse(rng, 501, 1000, 25, 500 / times)) for rng in generators(SYNTHETIC // 4)]
     report(
         f"optimal D, 40 chains, {times} Rouse times",
         [(run.attributes[OPTIMAL], run.errors[OPTIMAL]) for run in runs],

@@ -43,7 +43,7 @@ def pdf(data, pairs, cutoff):
     return through_pipeline(data, PairDistributionModifier(pairs=pairs, cutoff=cutoff, bins=75))
 
 
-def centres(data):
+def centers(data):
     return through_pipeline(data, MoleculeCentersModifier())
 
 
@@ -65,8 +65,8 @@ np.testing.assert_allclose(g, peer.results.rdf, atol=5e-3)
 atoms, found = universe_of(large).atoms, {}
 compare(
     f"centres, {len(atoms):,} atoms",
-    lambda: centres(large),
+    lambda: centers(large),
     {"center_of_mass": lambda: found.update(peer=atoms.center_of_mass(compound="residues", unwrap=True))},
 )
-turns = (centres(large).particles.positions[...] - found["peer"]) / large.cell[0, 0]
+turns = (centers(large).particles.positions[...] - found["peer"]) / large.cell[0, 0]
 np.testing.assert_allclose(turns, np.rint(turns), atol=1e-5)

@@ -8,7 +8,7 @@ import numpy as np
 from ovito_plugin.analyses.msd import MeanSquareDisplacement
 from ovito_plugin.core.cell import Cell
 from ovito_plugin.core.tasks import run
-from ovito_plugin.engines.tracks.loader import Recording
+from ovito_plugin.engines.tracks.loader import TrajectoryLoader
 from ovito_plugin.engines.tracks.snapshot import Snapshot
 
 warnings.simplefilter("ignore")
@@ -19,11 +19,11 @@ paths = (SIDE * rng.random((COUNT, 3)) + rng.normal(0, 0.2, (FRAMES, COUNT, 3)).
 
 def seconds(share):
     selected = [None] * FRAMES if share is None else paths[..., 2] < share * SIDE
-    recording = Recording(
+    loader = TrajectoryLoader(
         range(FRAMES), lambda t: Snapshot(paths[t], ids=ids, cell=cell, selected=selected[t]), 4e9, 0.5
     )
     start = time.perf_counter()
-    run(MeanSquareDisplacement(False, "auto", 0.2, 0.8).correlate(recording))
+    run(MeanSquareDisplacement(False, "auto", 0.2, 0.8).correlate(loader))
     return time.perf_counter() - start
 
 

@@ -18,8 +18,8 @@ box, points = freud_system(mixture)
 
 def freud_partials():
     first, second = points[types == 1], points[types == 2]
-    for centres, partners in (first, None), (first, second), (second, None):
-        freud.density.RDF(bins=100, r_max=5).compute((box, centres), query_points=partners)
+    for centers, partners in (first, None), (first, second), (second, None):
+        freud.density.RDF(bins=100, r_max=5).compute((box, centers), query_points=partners)
 
 
 compare(

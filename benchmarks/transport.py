@@ -15,9 +15,9 @@ from ase import Atoms
 from kinisi.analyze import DiffusionAnalyzer
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from ensembles import KINDS, analysed, fitted, noisy
+from ensembles import KINDS, analyzed, fitted, noisy
 
-from ovito_plugin.engines.time.log_lags import Ladder
+from ovito_plugin.engines.time.log_lags import LogLags
 from ovito_plugin.engines.tracks.lags import Lags
 
 warnings.simplefilter("ignore")
@@ -41,12 +41,12 @@ def scatter(values):
     return f"{100 * np.sqrt(np.nanmean((np.asarray(values) - 1) ** 2)):.1f}%"
 
 
-analysed(noisy(np.random.default_rng(0)))
+analyzed(noisy(np.random.default_rng(0)))
 print(
     "kind | start | NaN | bias/error | within 2 errors | scatter | line's | kinisi's (ours on those) | time | kinisi's"
 )
 for kind, make in KINDS.items():
-    runs, seconds = zip(*(timed(analysed, make(np.random.default_rng(1000 + n))) for n in range(RUNS)), strict=True)
+    runs, seconds = zip(*(timed(analyzed, make(np.random.default_rng(1000 + n))) for n in range(RUNS)), strict=True)
     values, lines, starts = (
         np.array([run.attributes[f"MSD.{name}"] for run in runs]) for name in ("optimal.D", "D", "optimal.start")
     )
@@ -62,7 +62,7 @@ for kind, make in KINDS.items():
         flush=True,
     )
 paths = noisy(np.random.default_rng(0), 100_000)
-fit_seconds = timed(lambda: fitted(paths, Ladder(Lags(np.arange(100_000), 1.0, 0.5))))[1]
+fit_seconds = timed(lambda: fitted(paths, LogLags(Lags(np.arange(100_000), 1.0, 0.5))))[1]
 print(
-    f"32 particles, 100,000 frames: the fit {fit_seconds:.1f} s, all of the analysis {timed(analysed, paths)[1]:.1f} s"
+    f"32 particles, 100,000 frames: the fit {fit_seconds:.1f} s, all of the analysis {timed(analyzed, paths)[1]:.1f} s"
 )

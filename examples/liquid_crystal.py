@@ -29,12 +29,12 @@ places, axes = data.particles.positions[...], Rotation.from_quat(np.array(data.p
 director, k = (np.array(data.attributes[name]) for name in ("Nematic.Director", "Smectic.k"))
 
 
-def beside_the_rods(colours, label, **look):
+def beside_the_rods(colors, label, **look):
     """Seen along y. Returns the figure, the axes with the rods, and empty ones."""
     figure = Figure(figsize=(9.6, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     ends = np.stack([places - 0.7 * axes, places + 0.7 * axes], axis=1)[..., [2, 0]]
-    figure.colorbar(left.add_collection(LineCollection(ends, array=colours, linewidths=1.5, **look)), label=label)
+    figure.colorbar(left.add_collection(LineCollection(ends, array=colors, linewidths=1.5, **look)), label=label)
     left.set(aspect="equal", xlabel="z (σ)", ylabel="x (σ)")
     left.autoscale()
     return figure, left, right

@@ -40,7 +40,7 @@ class Chains:
     def sums(self, values):
         return np.add.reduceat(values, np.flatnonzero(np.diff(self.owner, prepend=-1)))
 
-    def centres(self, masses):
+    def centers(self, masses):
         return self.sums(masses[:, None] * self.whole.positions) / self.sums(masses)[:, None]
 
 

@@ -16,10 +16,10 @@ from ovito_plugin.core.tasks import run
 from ovito_plugin.engines.time.lifetimes import lifetimes
 from ovito_plugin.engines.time.relaxation import relaxation_time_and_error
 from ovito_plugin.engines.time.slopes import Evidence, Slopes
-from ovito_plugin.engines.tracks.chunk import Piece
-from ovito_plugin.engines.tracks.contact_intervals import Encounters, keys_of
+from ovito_plugin.engines.tracks.chunk import Chunk
+from ovito_plugin.engines.tracks.contact_intervals import ContactIntervals, keys_of
 from ovito_plugin.engines.tracks.lags import Lags
-from ovito_plugin.engines.tracks.loader import Recording
+from ovito_plugin.engines.tracks.loader import TrajectoryLoader
 from ovito_plugin.engines.tracks.snapshot import Snapshot
 
 
@@ -83,7 +83,7 @@ def settling(rng, frames=256, count=128):
 KINDS = {kind.__name__: kind for kind in (plain, noisy, langevin, caged, molecules, rouse)}
 
 
-def analysed(paths, steps=None):
+def analyzed(paths, steps=None):
     """NaN in a path is a gap."""
 
     def read(t):
@@ -91,18 +91,18 @@ def analysed(paths, steps=None):
         return Snapshot(paths[t, ids], ids=ids, clocks={} if steps is None else {"Timestep": steps[t]})
 
     analysis = MeanSquareDisplacement(False, "unwrapped", 0.2, 0.8)
-    return analysis.finish(run(analysis.correlate(Recording(range(len(paths)), read, 1e9, 0.5))), 1.0)
+    return analysis.finish(run(analysis.correlate(TrajectoryLoader(range(len(paths)), read, 1e9, 0.5))), 1.0)
 
 
-def slopes_of(paths, ladder):
+def slopes_of(paths, log_lags):
     groups = np.array_split(paths.transpose(0, 2, 1), min(32, paths.shape[1]), axis=2)
-    sums = [ladder.sums(Piece.side_by_side(group, slice(0)), np.ascontiguousarray(group)) for group in groups]
-    return Slopes(ladder, Evidence.of(np.array([sums])), 3)
+    sums = [log_lags.sums(Chunk.side_by_side(group, slice(0)), np.ascontiguousarray(group)) for group in groups]
+    return Slopes(log_lags, Evidence.of(np.array([sums])), 3)
 
 
-def fitted(paths, ladder):
+def fitted(paths, log_lags):
     """D and its error, from the fit alone."""
-    return np.array(slopes_of(paths, ladder).best()[:2]) / 6
+    return np.array(slopes_of(paths, log_lags).best()[:2]) / 6
 
 
 def oscillating(rng, frames, count, time=6.0, frequency=0.5):
@@ -140,8 +140,8 @@ def correlated(values, collective=False):
     """The time correlation's analysis of values[frame, particle, component]."""
     analysis = TimeCorrelation(False, False, False, False, False, 0, collective, Quantity("P"))
     ids = [np.flatnonzero(np.isfinite(frame[:, 0])) for frame in values]
-    recording = Recording(range(len(values)), lambda t: Snapshot(values[t, ids[t]], ids=ids[t]), 1e9, 0.5)
-    return analysis.finish(run(analysis.correlate(recording)), 1.0)
+    loader = TrajectoryLoader(range(len(values)), lambda t: Snapshot(values[t, ids[t]], ids=ids[t]), 1e9, 0.5)
+    return analysis.finish(run(analysis.correlate(loader)), 1.0)
 
 
 # Pairs and dipoles.
@@ -161,7 +161,7 @@ def pair_lifetimes(h, budget=1e9):
     """The curves; and the two times, each with its error."""
     count, ticks = h.shape[1], np.arange(len(h))
     ids = np.random.default_rng(0).permutation(2 * count)
-    with closing(Encounters(budget)) as encounters:
+    with closing(ContactIntervals(budget)) as encounters:
         for now in h:
             encounters.append(keys_of(ids, rows := np.flatnonzero(now), rows + count))
         found = run(lifetimes(encounters, ticks, Lags(ticks, 1.0, 0.5)))

@@ -241,7 +241,7 @@ def _axes(output: Output) -> Sequence[Array]:
     if isinstance(output, Table):
         return [output.x_values]
     if isinstance(output, Grid):
-        return [bins.centres for bins in output.bins]
+        return [bins.centers for bins in output.bins]
     lengths = np.linalg.norm(output.voxels.steps, axis=1)
     return [length * np.arange(-reach, reach + 1) for length, reach in zip(lengths, output.voxels.reach, strict=True)]
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array, ratio
-from ..core.dimensions import CHARGE, LAG_TIME, LENGTH, METRE, ONE, SIEMENS, THERMAL_ENERGY, TIME, Quantity
+from ..core.dimensions import CHARGE, LAG_TIME, LENGTH, METER, ONE, SIEMENS, THERMAL_ENERGY, TIME, Quantity
 from ..core.errors import InputError
 from ..core.results import Results, Table
 from ..core.species import pair_names
@@ -19,11 +19,11 @@ from ..core.units import BOLTZMANN, Units
 from ..engines.time.displacements import SquaredDisplacements
 from ..engines.time.mean_squares import means_by_type
 from ..engines.time.slopes import Evidence, Slope, Slopes
-from ..engines.tracks.chunk import Piece
-from ..engines.tracks.loader import Recording
+from ..engines.tracks.chunk import Chunk
+from ..engines.tracks.loader import TrajectoryLoader
 from ..engines.tracks.motion import Paths, follow
-from ..engines.tracks.particle_index import Follower
-from ..engines.tracks.snapshot import Lineup
+from ..engines.tracks.particle_index import ParticleTracker
+from ..engines.tracks.snapshot import AlignedFrame
 from ..engines.tracks.unwrapping import Unwrapper
 
 
@@ -47,13 +47,13 @@ class Conductivity:
     units: Units | None  # They give S/m, from a temperature in kelvin. None is for reduced units.
     coordinates: str
 
-    def correlate(self, recording: Recording) -> Steps[ChargeMotion]:
-        motion = yield from between(0, 0.7, follow(recording, partial(_Charges, coordinates=self.coordinates), False))
+    def correlate(self, loader: TrajectoryLoader) -> Steps[ChargeMotion]:
+        motion = yield from between(0, 0.7, follow(loader, partial(_Charges, coordinates=self.coordinates), False))
         with closing(motion):
-            charges, paths = motion.take.recorder.checked(motion.warnings), motion.paths._replace(drift=motion.centre)
+            charges, paths = motion.buffer.recorder.checked(motion.warnings), motion.paths._replace(drift=motion.center)
             squares = SquaredDisplacements(paths, motion.lags, complete=True, scales=charges)
             own, _, _, by_block = yield from between(0.7, 0.9, means_by_type(motion, squares))
-            dipoles = yield from between(0.9, 1, motion.take.by_type(partial(_dipole, paths, charges)))
+            dipoles = yield from between(0.9, 1, motion.buffer.by_type(partial(_dipole, paths, charges)))
         total, labels, count = squares.of_path(dipoles.sum(axis=0)), motion.species.labels, own.means.shape[1]
         alone = [squares.of_path(dipole).total for dipole in dipoles[: len(labels)]]
         pairs = list(itertools.combinations_with_replacement(range(len(labels)), 2))
@@ -63,7 +63,7 @@ class Conductivity:
         ]
         curves = np.insert(ratio([total.total, *parts], total.pairs)[:, :count], 1, len(charges) * own.means[0], axis=0)
         evidence = Evidence.of(total.by_block[None, None]), Evidence.of(by_block)
-        together, apart, conducts = _slopes(*(Slopes(squares.ladder, each, motion.dim) for each in evidence))
+        together, apart, conducts = _slopes(*(Slopes(squares.log_lags, each, motion.dim) for each in evidence))
         unit, names = motion.lags.unit, ("Total", "Self", *pair_names([(labels[a], labels[b]) for a, b in pairs]))
         return ChargeMotion(
             lags=unit * motion.lags.values[:count],
@@ -73,7 +73,7 @@ class Conductivity:
             own=apart.in_units(unit, len(charges)),
             conducts=conducts,
             dim=motion.dim,
-            volume=float(np.mean(motion.take.recorder.volumes)),
+            volume=float(np.mean(motion.buffer.recorder.volumes)),
             warnings=motion.warnings,
         )
 
@@ -84,7 +84,7 @@ class Conductivity:
             dimension /= THERMAL_ENERGY
         else:
             scale *= (self.units.to_si(dimension) or math.nan) / BOLTZMANN
-            dimension = SIEMENS * METRE ** (2 - found.dim)
+            dimension = SIEMENS * METER ** (2 - found.dim)
         total, own, title = found.total, found.own, "Mean square displacement of charge"
         curves = Quantity("Charge MSD", (CHARGE * LENGTH) ** 2, title), found.curves.T, found.names
         table = Table("charge-msd", title, LAG_TIME, time_step * found.lags, *curves, style="growth")
@@ -134,33 +134,33 @@ def _slopes(total: Slopes, own: Slopes) -> tuple[Slope, Slope, bool]:
     return together, apart, together.value > max(2 * together.error, 1e-9 * apart.value)
 
 
-def _dipole(paths: Paths, charges: Array, piece: Piece) -> Array:
+def _dipole(paths: Paths, charges: Array, chunk: Chunk) -> Array:
     """Σ q r, by [frame, direction]."""
-    return np.einsum("tdi,i->td", paths.of(piece), charges[piece.part])
+    return np.einsum("tdi,i->td", paths.of(chunk), charges[chunk.part])
 
 
 class _Charges(Unwrapper):
     """Takes the charges off the positions, and notes the volumes."""
 
-    def __init__(self, follower: Follower, frames: int, coordinates: str) -> None:
-        super().__init__(follower, frames, coordinates)
+    def __init__(self, tracker: ParticleTracker, frames: int, coordinates: str) -> None:
+        super().__init__(tracker, frames, coordinates)
         self._sums = np.zeros((2, 1))
         self.volumes: list[float] = []
 
-    def add(self, lineup: Lineup) -> Array:
-        if lineup.present is not None:
+    def add(self, aligned: AlignedFrame) -> Array:
+        if aligned.present is not None:
             raise InputError(
                 "Particles are missing, so the total charge has no path. End the range before this frame, or select "
                 "ions that are in all frames."
             )
-        if lineup.cell is None:
+        if aligned.cell is None:
             raise InputError("The conductivity needs a volume, and there is no cell. Give one (--cell, or load).")
-        charges = lineup.values[:, 3]
+        charges = aligned.values[:, 3]
         if not np.isfinite(charges).all():
             raise InputError("Some charges are NaN or infinite. Correct them, or give them by type in charges.")
         self._sums = self._sums + np.array([charges, charges**2])
-        self.volumes.append(lineup.cell.volume)
-        return super().add(Lineup(lineup.values[:, :3], lineup.cell, lineup.images, None))
+        self.volumes.append(aligned.cell.volume)
+        return super().add(AlignedFrame(aligned.values[:, :3], aligned.cell, aligned.images, None))
 
     def checked(self, warnings: list[str]) -> Array:
         """Each particle's mean charge."""

@@ -171,7 +171,7 @@ class CorrelationMap:
         weights = np.nan_to_num(voxels.cut(rdf, axes)) if self.normalization.by_rdf else None
         if weights is None and np.isnan(values).any():
             weights = np.isfinite(values).astype(float)
-        amplitudes, title = angular_amplitudes(values, weights, steps, rings.centres), "Angular harmonics"
+        amplitudes, title = angular_amplitudes(values, weights, steps, rings.centers), "Angular harmonics"
         return [
             Table(
                 "correlation-harmonics",

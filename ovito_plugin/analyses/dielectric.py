@@ -41,7 +41,7 @@ class _Store(list[Sums]):
 class Dielectric:
     """Reads the frame's field "dipoles"."""
 
-    doubts: tuple[str, ...]  # About the first frame.
+    diagnostics: tuple[str, ...]  # About the first frame.
 
     def sample(self, frame: Frame) -> Steps[Sums]:
         yield 0.0
@@ -88,11 +88,14 @@ class Dielectric:
         results.add(epsilon, running[-1], factor * error / found.volumes.mean())
         kirkwood = Quantity("Dielectric.kirkwood", ONE, "Kirkwood factor of the cell")
         results.add(kirkwood, variances[-1] / found.squares.mean(), error / found.squares.mean())
-        results.warnings += [*self.doubts, *_doubts(mean @ mean, variances[-1], independent, found.squares.mean())]
+        results.warnings += [
+            *self.diagnostics,
+            *_diagnostics(mean @ mean, variances[-1], independent, found.squares.mean()),
+        ]
         return results
 
 
-def _doubts(squared_mean: float, variance: float, independent: float, squares: float) -> list[str]:
+def _diagnostics(squared_mean: float, variance: float, independent: float, squares: float) -> list[str]:
     if variance <= 1e-12 * squares:
         return ["The total dipole does not change, so the dielectric constant is 1. Check that the frames differ."]
     if independent < _ENOUGH:

@@ -261,7 +261,7 @@ class DynamicStructure:
         for table in results.tables[1:]:
             table.muted = tuple(np.flatnonzero(found.has_bragg_peak).tolist()) * (table.y_label in (_F, _S))
         results.minor = {f"intermediate-scattering-{stem}-{stem}" for stem in stems if len(stems) == 1} | {"q-values"}
-        results.warnings = found.warnings + _doubts(found, 1 + 2 * self.currents)
+        results.warnings = found.warnings + _diagnostics(found, 1 + 2 * self.currents)
         return results
 
 
@@ -278,25 +278,25 @@ def _spectra(curves: Array) -> Array:
     return scipy.fft.dct(curves * window, type=1) / (2 * np.pi)
 
 
-def _doubts(found: Correlations, curves: int) -> list[str]:
+def _diagnostics(found: Correlations, curves: int) -> list[str]:
     """Of the total and the currents. Curves that hold nothing but rounding do not count, nor do Bragg peaks."""
-    values, spectra, doubts = found.values[:curves], found.spectra[:curves], []
+    values, spectra, diagnostics = found.values[:curves], found.spectra[:curves], []
     start, lags = values[..., 0], values.shape[2]
     is_real = start > 1e-9 * np.maximum(start.max(axis=1, keepdims=True), np.arange(curves)[:, None] == 0)
     left = (is_real[0] & ~found.has_bragg_peak) * ratio(values[0, :, 3 * lags // 4 :].mean(axis=1), start[0], 0.0)
     if (slow := left > 1 / math.e).any():
-        doubts.append(
+        diagnostics.append(
             f"The run is too short to see the decay, or the structure is frozen: F(q, t) keeps {left.max():.0%} at the "
             f"longest lags at {_listed(found.lengths[slow])}. Its spectrum's central peak then has the window's "
             "width, and its errors are too small. Use a longer run, or raise max_lag_fraction."
         )
     top = ratio(spectra[..., int((1 - _TOP_FREQUENCIES) * lags) :].sum(axis=2), spectra.sum(axis=2), 0.0)
     if (fast := (is_real & (top > _ALIASED)).any(axis=0)).any():
-        doubts.append(
+        diagnostics.append(
             f"The frames are too far apart for the spectrum at {_listed(found.lengths[fast])}: it has not fallen off "
             "at the highest frequency, and what lies beyond is folded back. Store frames more often, or lower q_max."
         )
-    return doubts
+    return diagnostics
 
 
 def _listed(lengths: Array) -> str:

@@ -55,8 +55,8 @@ class Factors:
             return values
         if values is None:
             return np.zeros((frame.count, 1))
-        centred = values - values.mean(axis=0)
-        return centred - centred.mean(axis=0)  # The second pass makes a constant exactly zero.
+        centered = values - values.mean(axis=0)
+        return centered - centered.mean(axis=0)  # The second pass makes a constant exactly zero.
 
     def sample(self, first: Array | None, second: Array | None) -> Sums:
         factors = (first, first), (second, second), (first, second)

@@ -23,7 +23,7 @@ def aliasing(structure: Array, own_part: float, bins: Bins, spacing: float, cell
     Putting each particle at the centre of its grid cell leaves its own part ⟨P1·P2⟩, and weakens the rest by
     W² ≈ exp(−(qh)²/12).
     """
-    q, dim = bins.centres, cell.dim
+    q, dim = bins.centers, cell.dim
     vectors = cell.volume * (2 * np.pi if dim == 2 else 4 * np.pi) * q ** (dim - 1) * bins.width / (2 * np.pi) ** dim
     noise = np.maximum(np.abs(structure), 0.1 * abs(own_part)) * np.sqrt(2 / (frames * np.maximum(vectors, 2)))
     rest = np.maximum(np.abs(structure - own_part) - 4 * noise, 0)

@@ -15,9 +15,9 @@ from ..core.sums import Sums
 from ..core.tasks import Steps
 from ..engines.time.lifetimes import error_between_blocks, lifetimes
 from ..engines.time.relaxation import relaxation_time_and_error
-from ..engines.tracks.contact_intervals import Encounters
+from ..engines.tracks.contact_intervals import ContactIntervals
 from ..engines.tracks.lags import Lags
-from .pair_criteria import Partners
+from .pair_criteria import PairCriteria
 
 _BY_CHANCE = 0.1  # A level of the intermittent curve that lengthens its time by a fifth.
 _NEVER = 0.98
@@ -39,7 +39,7 @@ class Decays(NamedTuple):
     is_complete: bool  # The same particles are in all frames.
 
 
-class _Store(Encounters):
+class _Store(ContactIntervals):
     def __init__(self, budget: float) -> None:
         super().__init__(budget)
         self.possible, self.members = 0, set[object]()
@@ -52,7 +52,7 @@ class _Store(Encounters):
 
 @dataclass(frozen=True)
 class PairLifetime:
-    partners: Partners
+    partners: PairCriteria
     budget: float  # In bytes.
 
     def sample(self, frame: Frame) -> Steps[Sums]:
@@ -89,43 +89,43 @@ class PairLifetime:
         (error,) = error_between_blocks(found.counts[:, None], np.ones((len(found.counts), 1)))
         results.add(Quantity("Lifetime.count", ONE, f"{what} per frame"), found.counts.mean(), error)
         results.add(Quantity("Lifetime.cutoff", LENGTH, "Cutoff"), self.partners.cutoff)
-        results.warnings += self._doubts(found, np.array(times)[:, 0] / time_step)
+        results.warnings += self._diagnostics(found, np.array(times)[:, 0] / time_step)
         return results
 
-    def _doubts(self, found: Decays, times: Array) -> list[str]:
-        doubts, pairs, lowest, lacking = [], self.partners.pairs, np.fmin.reduce(found.curves), np.isnan(times)
+    def _diagnostics(self, found: Decays, times: Array) -> list[str]:
+        diagnostics, pairs, lowest, lacking = [], self.partners.pairs, np.fmin.reduce(found.curves), np.isnan(times)
         if (quick := lacking & (lowest <= 1 / math.e)).any():
-            doubts.append(f"{_lacking(quick)}: the pairs part within one frame. Store frames more often.")
+            diagnostics.append(f"{_lacking(quick)}: the pairs part within one frame. Store frames more often.")
         if lowest[1] > _NEVER:
             remedy = "Use a longer run" + "; to leave bonds out, set pairs to 'intermolecular'" * (pairs == "all")
-            doubts.append(
+            diagnostics.append(
                 f"{_lacking(lacking)}: the pairs hardly ever part, as in a solid or a covalent bond. {remedy}."
             )
         elif found.share > _BY_CHANCE and pairs != "intramolecular":
-            doubts.append(
+            diagnostics.append(
                 f"{found.share:.0%} of all possible pairs are together at any time, so the intermittent curve levels "
                 "off there, and its time is too long. Use a larger system, or a shorter cutoff."
             )
         elif (slow := lacking & (lowest > 1 / math.e)).any():
-            doubts.append(
+            diagnostics.append(
                 f"{_lacking(slow)}: {lowest[slow].max():.0%} of the pairs remain at the longest lag. Use a longer "
                 "run, or raise max_lag_fraction."
             )
         elif (count := found.span / np.fmax.reduce(times)) < _SHORT:
-            doubts.append(
+            diagnostics.append(
                 f"The run is only {count:.1f} lifetimes long, so its own errors are likely too small. Use one of ten, "
                 "or the errors between several (--runs)."
             )
         if not found.is_even:
-            doubts.append(
+            diagnostics.append(
                 "The frames are unevenly spaced, so the continuous curve misses more breaks at some lags than at "
                 "others, and may have steps. Use the intermittent one, or choose even frames (frame_step)."
             )
         if not found.is_complete:
-            doubts.append(
+            diagnostics.append(
                 "Particles come, go or change their type. A pair counts as parted while one of them is missing."
             )
-        return doubts
+        return diagnostics
 
 
 def _lacking(which: Array) -> str:

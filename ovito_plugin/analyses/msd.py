@@ -16,11 +16,11 @@ from ..engines.time.displacements import PRODUCTS, SquaredDisplacements, as_fact
 from ..engines.time.mean_squares import Curves, means_by_type, straight_slopes
 from ..engines.time.slopes import Evidence, Slope, Slopes
 from ..engines.tracks.confinement import Bound, free_directions
-from ..engines.tracks.loader import Recording
+from ..engines.tracks.loader import TrajectoryLoader
 from ..engines.tracks.motion import follow
 from ..engines.tracks.survival import Survival
 from ..engines.tracks.unwrapping import Unwrapper
-from . import msd_diagnostics as doubts
+from . import msd_diagnostics as diagnostics
 from .msd_diagnostics import Line, Places
 
 _FLAT = 0.15  # The largest exponent of a plateau.
@@ -39,9 +39,9 @@ class Displacements:
     msd: Curves  # The total, then each type.
     tensor: Curves  # By `PRODUCTS`.
     optimal: list[Slope]  # Like `msd`, per time step.
-    sharing: Array  # Like `msd`: the factor on the variance between the groups.
+    variance_inflation: Array  # Like `msd`: the factor on the variance between the groups.
     warnings: list[str]
-    # What the doubts rest on:
+    # What the warnings rest on:
     drift: Array  # The share of the MSD that is the drift of the centre, where that is more than chance; else 0.
     flow: list[str]
     places: Places
@@ -60,23 +60,26 @@ class MeanSquareDisplacement:
     remove_flow: bool = False
     units: Units = field(default_factory=Units)  # For the warnings.
 
-    def correlate(self, recording: Recording) -> Steps[Displacements]:
+    def correlate(self, loader: TrajectoryLoader) -> Steps[Displacements]:
         unwrapper = partial(Unwrapper, coordinates=self.coordinates, remove_flow=self.remove_flow)
-        motion = yield from between(0, 0.8, follow(recording, unwrapper, self.remove_drift))
+        motion = yield from between(0, 0.8, follow(loader, unwrapper, self.remove_drift))
         with closing(motion):
-            squares = SquaredDisplacements(motion.paths, motion.lags, not motion.take.missing)
+            squares = SquaredDisplacements(motion.paths, motion.lags, not motion.buffer.missing)
             msd, tensor, by_type, by_block = yield from between(0.8, 1, means_by_type(motion, squares))
         count, unit, labels = msd.means.shape[1], motion.lags.unit, motion.species.labels
         parts = [by_block, *by_block[:, None]] if len(labels) > 1 else [by_block]
-        slopes = [Slopes(squares.ladder, Evidence.of(part), motion.dim) for part in parts]
+        slopes = [Slopes(squares.log_lags, Evidence.of(part), motion.dim) for part in parts]
         slopes *= 2 if len(labels) == 1 else 1  # The only type's is the total's.
-        fits, sharing = [_optimal(each, unit) for each in slopes], [each.sharing.max(initial=1) for each in slopes]
+        fits, variance_inflation = (
+            [_optimal(each, unit) for each in slopes],
+            [each.variance_inflation.max(initial=1) for each in slopes],
+        )
         drift, tensors = np.zeros(count), [tensor.means, *by_type]
         if not self.remove_drift:
-            centre = squares.of_path(motion.centre)
-            drift = motion.drift_share(ratio(centre.total, centre.pairs)[:count], msd.means[0])
-            tensors = [each - ratio(centre.products, centre.pairs)[:, :count] for each in tensors]
-        rungs = squares.ladder.rungs[squares.ladder.rungs <= motion.lags.values[count - 1]]
+            center = squares.of_path(motion.center)
+            drift = motion.drift_share(ratio(center.total, center.pairs)[:count], msd.means[0])
+            tensors = [each - ratio(center.products, center.pairs)[:, :count] for each in tensors]
+        fit_lags = squares.log_lags.fit_lags[squares.log_lags.fit_lags <= motion.lags.values[count - 1]]
         return Displacements(
             lags=unit * motion.lags.values[:count],
             dim=motion.dim,
@@ -84,12 +87,12 @@ class MeanSquareDisplacement:
             msd=msd,
             tensor=tensor,
             optimal=fits,
-            sharing=np.array(sharing),
+            variance_inflation=np.array(variance_inflation),
             warnings=motion.warnings,
             drift=drift,
-            flow=motion.flow_doubts(rungs, msd.means[0, motion.lags.values.searchsorted(rungs)]),
+            flow=motion.flow_diagnostics(fit_lags, msd.means[0, motion.lags.values.searchsorted(fit_lags)]),
             places=Places.of(motion, tensors),
-            survival=recording.survival,
+            survival=loader.survival,
             longest_fraction=motion.lags.values[-1] / motion.lags.ticks[-1],
         )
 
@@ -100,7 +103,7 @@ class MeanSquareDisplacement:
         share = curves.lags / curves.lags[-1]
         in_range = (share > 0) & (share >= self.fit_start - 1e-12) & (share <= self.fit_end + 1e-12)
         fit = np.flatnonzero(in_range & np.isfinite(msd[0]))
-        coefficients, errors = np.array(curves.msd.fitted(time, fit, curves.sharing)) / (2 * dim)
+        coefficients, errors = np.array(curves.msd.fitted(time, fit, curves.variance_inflation)) / (2 * dim)
         exponents = _exponents(time[fit], msd[:, fit])
         optimal = [slope.in_units(time_step, 1 / (2 * dim)) for slope in curves.optimal]
 
@@ -116,7 +119,7 @@ class MeanSquareDisplacement:
         results.add(Quantity("MSD.optimal.start", TIME, "Start of the optimal fit"), optimal[0].start)
         results.add(Quantity("MSD.plateau", LENGTH**2, "Plateau of the MSD"), plateau := _plateau(curves))
         for name, value, error in zip(
-            PRODUCTS, *np.array(curves.tensor.fitted(time, fit, curves.sharing[0])) / 2, strict=True
+            PRODUCTS, *np.array(curves.tensor.fitted(time, fit, curves.variance_inflation[0])) / 2, strict=True
         ):
             if dim == 3 or "Z" not in name:
                 results.add(
@@ -140,10 +143,12 @@ class MeanSquareDisplacement:
         results.minor |= {f"MSD.{name}.{curves.labels[0]}" for name in ("D", "optimal.D") if len(curves.labels) == 1}
         found = list(map(Line, labels, coefficients, errors, np.nan_to_num(exponents), optimal))
         distinct = found if len(curves.labels) > 1 else found[:1]
-        results.warnings = curves.warnings + self._doubts(curves, time, fit, distinct, results)
+        results.warnings = curves.warnings + self._diagnostics(curves, time, fit, distinct, results)
         return results
 
-    def _doubts(self, curves: Displacements, time: Array, fit: Array, lines: list[Line], results: Results) -> list[str]:
+    def _diagnostics(
+        self, curves: Displacements, time: Array, fit: Array, lines: list[Line], results: Results
+    ) -> list[str]:
         """A cause that is known is named in place of its effects. Confinement also adds an attribute."""
         if len(fit) < 2:
             return ["The fit range holds fewer than two lags, so D is NaN. Use more frames, or widen the fit range."]
@@ -151,17 +156,21 @@ class MeanSquareDisplacement:
             return curves.flow
         end, plateau = fit[-1], _plateau(curves)
         of_all, *by_type = curves.places.confined(end, curves.dim)
-        if curves.survival is not None and (few := doubts.of_survivors(curves.survival, end, curves.longest_fraction)):
+        if curves.survival is not None and (
+            few := diagnostics.of_survivors(curves.survival, end, curves.longest_fraction)
+        ):
             return few + self._confinement(curves, of_all, time, fit, results)
-        drift = doubts.of_drift(curves.drift[end]) if curves.drift[end] else []
+        drift = diagnostics.of_drift(curves.drift[end]) if curves.drift[end] else []
         if np.isnan(plateau):
-            if curves.places.vapour:
-                return doubts.of_vapour(curves.places.vapour) + drift
+            if curves.places.vapor:
+                return diagnostics.of_vapor(curves.places.vapor) + drift
             if of_all:
                 return self._confinement(curves, of_all, time, fit, results) + drift
-            if some := doubts.of_confined_types(lines[1:], by_type, curves.dim, self.units):
+            if some := diagnostics.of_confined_types(lines[1:], by_type, curves.dim, self.units):
                 return some + drift
-        return doubts.of_motion(lines, plateau, self.units) + (drift or doubts.of_disagreement(lines[0], self.units))
+        return diagnostics.of_motion(lines, plateau, self.units) + (
+            drift or diagnostics.of_disagreement(lines[0], self.units)
+        )
 
     def _confinement(
         self, curves: Displacements, confined: list[Bound], time: Array, fit: Array, results: Results
@@ -171,9 +180,9 @@ class MeanSquareDisplacement:
         value = np.nan
         if count := curves.dim - len(confined):
             free = curves.tensor.combined(as_factors(free_directions(curves.places.cell, curves.dim, confined)))
-            (value,), (error,) = np.array(free.fitted(time, fit, curves.sharing[0])) / (2 * count)
+            (value,), (error,) = np.array(free.fitted(time, fit, curves.variance_inflation[0])) / (2 * count)
             results.add(_UNCONFINED_D, value, error)
-        return doubts.of_confinement(confined, curves.dim, value, self.units)
+        return diagnostics.of_confinement(confined, curves.dim, value, self.units)
 
 
 def _optimal(slopes: Slopes, unit: float) -> Slope:

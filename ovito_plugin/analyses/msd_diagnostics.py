@@ -12,7 +12,7 @@ from ..core.errors import printable
 from ..core.units import Units
 from ..engines.time.displacements import as_matrix
 from ..engines.time.slopes import Slope
-from ..engines.tracks.confinement import Bound, bounds, confining, vapour_share
+from ..engines.tracks.confinement import Bound, bounds, confining, vapor_share
 from ..engines.tracks.motion import Motion
 from ..engines.tracks.survival import Survival
 
@@ -34,11 +34,11 @@ class Line(NamedTuple):
 
 def of_motion(lines: list[Line], plateau: float, units: Units) -> list[str]:
     """The total comes first."""
-    doubts = []
+    diagnostics = []
     for label, coefficient, _, exponent, optimal in lines:
         name, never = f" of type '{label}'" * bool(label), np.isnan(optimal.value)
         if np.isnan(coefficient):
-            doubts.append(f"The tracks{name} end before the fit range, so their D is NaN. Lower max_lag_fraction.")
+            diagnostics.append(f"The tracks{name} end before the fit range, so their D is NaN. Lower max_lag_fraction.")
         elif not _DIFFUSIVE[0] <= exponent <= _DIFFUSIVE[1]:
             like = "as in ballistic flight or drift" if exponent > 1 else "as in a solid's plateau or caging"
             remedy = ", and the optimal D is NaN. Use a longer trajectory or a later fit."
@@ -50,18 +50,18 @@ def of_motion(lines: list[Line], plateau: float, units: Units) -> list[str]:
                 remedy = f" as it stands. The optimal fit does find a straight line, from t = {start} on."
             elif not name and np.isfinite(plateau):
                 remedy = f", and the optimal D is NaN. The MSD stays at {units.amount(plateau, LENGTH**2)}."
-            doubts.append(
+            diagnostics.append(
                 f"The motion{name} is not diffusive in the fit range: the MSD grows as t^{exponent:.2f}, "
                 f"{like}. Its D is no diffusion coefficient{remedy}"
             )
         elif never:
-            doubts.append(
+            diagnostics.append(
                 f"The motion{name} is not seen to become diffusive: the MSD's slope does not settle within the longest "
                 "lag, so the optimal D is NaN. Use a longer trajectory, or raise max_lag_fraction."
             )
-        if doubts and not name and never:
+        if diagnostics and not name and never:
             break
-    return doubts
+    return diagnostics
 
 
 def of_drift(share: float) -> list[str]:
@@ -99,7 +99,7 @@ def of_confinement(confined: list[Bound], dim: int, free: float, units: Units) -
 
 
 def of_confined_types(lines: list[Line], confined: list[list[Bound]], dim: int, units: Units) -> list[str]:
-    """If there are any, the other types' own doubts follow. A wall's atoms are bound anyway."""
+    """If there are any, the other types' own warnings follow. A wall's atoms are bound anyway."""
     labels: dict[str, list[str]] = {}
     others = []
     for line, own in zip(lines, confined, strict=False):
@@ -122,7 +122,7 @@ def _directions(confined: list[Bound]) -> str:
     )
 
 
-def of_vapour(share: float) -> list[str]:
+def of_vapor(share: float) -> list[str]:
     return [
         f"The particles form a film or a droplet, and about {100 * share:.2g}% of them are in its vapour. Those fly "
         "far, so no D here is the liquid's. Find where the liquid lies (density --auto --real-lengths), and follow the "
@@ -145,22 +145,22 @@ def of_survivors(survival: Survival, lag: int, fraction: float) -> list[str]:
 
 class Places(NamedTuple):
     cell: Cell | None
-    vapour: float  # Its share of the particles.
+    vapor: float  # Its share of the particles.
     bounds: list[list[Bound]]  # Of all, then of each type if there are several.
     tensors: list[Array]  # Likewise: the mean products of the steps about the centre of all, by lag.
 
     @classmethod
     def of(cls, motion: Motion[Any], tensors: list[Array]) -> "Places":
-        take, types = motion.take, len(motion.species.labels)
-        first, last = ends = take.recorder.ends
-        if take.recorder.leaps_in_open_direction:
+        buffer, types = motion.buffer, len(motion.species.labels)
+        first, last = ends = buffer.recorder.ends
+        if buffer.recorder.jumps_in_open_direction:
             return cls(last.cell, 0.0, [[]], tensors)
-        kinds, found = list(map(take.kinds_in, ends)), [bounds(first, last, motion.dim)]
+        kinds, found = list(map(buffer.kinds_in, ends)), [bounds(first, last, motion.dim)]
         for kind in range(types * (types > 1)):
             before, after = (replace(end, values=end.values[own == kind]) for end, own in zip(ends, kinds, strict=True))
             found.append(bounds(before, after, motion.dim))
-        vapour = vapour_share(first, last, kinds[1]) if take.first.selected is None else 0.0
-        return cls(last.cell, vapour, found, tensors)
+        vapor = vapor_share(first, last, kinds[1]) if buffer.first.selected is None else 0.0
+        return cls(last.cell, vapor, found, tensors)
 
     def confined(self, lag: int, dim: int) -> list[list[Bound]]:
         """Like `bounds`."""

@@ -12,7 +12,7 @@ from ..core.frame import Frame
 from ..core.results import Grid, Results, Table
 from ..core.sums import Sums
 from ..core.tasks import Steps
-from ..engines.pairs.layers import Indices, Neighbourhood
+from ..engines.pairs.layers import Indices, Neighborhood
 
 # Each function's label and full range, in the order of the pair kernel's function numbers.
 FUNCTIONS = {
@@ -40,7 +40,7 @@ class OrientationCorrelation:
     normalization: str
 
     def sample(self, frame: Frame) -> Steps[Sums]:
-        pairs = Neighbourhood(frame, self.bins, self.hkl).pairs
+        pairs = Neighborhood(frame, self.bins, self.hkl).pairs
         function = list(FUNCTIONS).index(self.function)
         pair_counts, function_sums, counts = yield from pairs.of_axes(frame.fields["axes"], function, self.value_bins)
         scale = frame.cell.volume / frame.count**2

@@ -11,10 +11,10 @@ def overview(fft: Table, direct: Table) -> Table:
     x = x[np.diff(x, prepend=-np.inf) > 1e-9 * x[-1]]
     curves = []
     for table in fft, direct:
-        centres = table.x_values
+        centers = table.x_values
         # Snapped, so that a centre shared with the other curve is not lost to rounding.
-        nearest = centres[np.searchsorted(centres, x - 1e-9 * x[-1]).clip(max=len(centres) - 1)]
+        nearest = centers[np.searchsorted(centers, x - 1e-9 * x[-1]).clip(max=len(centers) - 1)]
         points = np.where(np.abs(nearest - x) <= 1e-9 * x[-1], nearest, x)
-        curves.append(np.interp(points, centres, table.measured, left=np.nan, right=np.nan))
+        curves.append(np.interp(points, centers, table.measured, left=np.nan, right=np.nan))
     title = "Correlation by FFT and by direct summation"
     return Table("correlation-overview", title, fft.x_label, x, fft.y_label, np.column_stack(curves), ("FFT", "Direct"))

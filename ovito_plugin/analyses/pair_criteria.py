@@ -21,12 +21,12 @@ from . import auto_settings
 
 # A frame's field "donor" holds the row of a hydrogen's donor, or one of these.
 NO_DONOR, NEAREST = -1, -2
-_ENOUGH_CENTRES = 50_000  # For a g(r) with a clear minimum.
+_ENOUGH_CENTERS = 50_000  # For a g(r) with a clear minimum.
 _SHELL, _DEEPER = 1.6, 0.15  # A minimum up to so many times as far, and lower by this, ends the first shell.
 
 
 @dataclass(frozen=True)
-class Partners:
+class PairCriteria:
     """Reads the fields "id"; "first" and "second", which say who is of the two kinds; and "selected", if it is there.
 
     Hydrogen bonds also need "donor", and "polar" for the atoms among which a hydrogen's nearest is sought.
@@ -42,15 +42,15 @@ class Partners:
     def sample(self, frame: Frame) -> Steps[Sums]:
         first, second = self._kinds(frame)
         partners, both = np.flatnonzero(second), np.count_nonzero(first & second)
-        centres = partners if both == len(partners) == np.count_nonzero(first) else np.flatnonzero(first)
+        centers = partners if both == len(partners) == np.count_nonzero(first) else np.flatnonzero(first)
         arms, roots = None, None
-        possible = len(centres) * len(partners) - both * (both + 1) // 2
+        possible = len(centers) * len(partners) - both * (both + 1) // 2
         if self.max_angle is not None:
             roots = yield from between(0, 0.3, self.donors(frame))
             hydrogens = np.flatnonzero((roots >= 0) & first[roots])
             arms = Arms(roots[hydrogens], hydrogens, self.max_angle)
             possible = len(hydrogens) * len(partners) - np.count_nonzero(second[arms.roots])
-        found = yield from between(0.3, 1, contacts(frame, centres, partners, self.cutoff, self.most, arms))
+        found = yield from between(0.3, 1, contacts(frame, centers, partners, self.cutoff, self.most, arms))
         wanted = (
             slice(None) if self.pairs == "all" else _are_within(frame, found, roots) == (self.pairs == "intramolecular")
         )
@@ -59,7 +59,7 @@ class Partners:
         return {
             "keys": keys,
             "possible": possible,
-            "members": (len(centres), len(partners), int(ids[first | second].sum())),
+            "members": (len(centers), len(partners), int(ids[first | second].sum())),
         }
 
     def _kinds(self, frame: Frame) -> tuple[Array, Array]:
@@ -94,7 +94,7 @@ class Partners:
 
     def first_minimum(self, first: Frame, frames: Iterable[Frame]) -> float:
         """Of g(r) between the two kinds, in so many of these frames that it is clear."""
-        scale, centres = Scale(first), 0
+        scale, centers = Scale(first), 0
         reach = auto_settings.cutoff(scale)
         bins = Bins(0.0, reach, auto_settings.distance_bins(scale, reach, 40))
         counts, expected = np.zeros((2, bins.count))
@@ -105,10 +105,10 @@ class Partners:
             expected += (
                 one.sum() * other.sum() / frame.cell.volume * shell_volumes(frame.cell, bins, frame.cell.open_axes)
             )
-            if (centres := centres + min(one.sum(), other.sum())) >= _ENOUGH_CENTRES:
+            if (centers := centers + min(one.sum(), other.sum())) >= _ENOUGH_CENTERS:
                 break
         g = ratio(counts, expected)
-        (minimum,) = first_shells(g[None], counts.cumsum()[None] / max(centres, 1))[1]
+        (minimum,) = first_shells(g[None], counts.cumsum()[None] / max(centers, 1))[1]
         if minimum < 0:
             raise InputError(
                 f"cutoff is 0, but the g(r) of these pairs has no first minimum up to {reach:.4g}. Look at it (pdf), "
@@ -117,7 +117,7 @@ class Partners:
         beyond = np.nan_to_num(g[minimum : int(_SHELL * (minimum + 1))], nan=np.inf)
         if beyond.min() < beyond[0] - _DEEPER:  # That was only a notch between the peaks of two pairs of types.
             minimum += beyond.argmin()
-        return float(f"{bins.centres[minimum]:.4g}")
+        return float(f"{bins.centers[minimum]:.4g}")
 
 
 def _are_within(frame: Frame, found: Contacts, donors: Array | None) -> Array:

@@ -16,7 +16,7 @@ from ..core.results import Attribute, Results, Table
 from ..core.species import Species, key, labels_in, pair_names
 from ..core.sums import Sums
 from ..core.tasks import Steps, between
-from ..engines.pairs.layers import Indices, Neighbourhood
+from ..engines.pairs.layers import Indices, Neighborhood
 
 _ATTRIBUTES = (
     Quantity("PairDistribution.first_peak", LENGTH, "First peak"),
@@ -37,7 +37,7 @@ class _Curves(NamedTuple):
     coordination: Array
 
 
-class _CentreWeights(NamedTuple):
+class _CenterWeights(NamedTuple):
     """The sum "centres", and that of each type. A frame without B still counts for the B around an A."""
 
     density: Array
@@ -61,25 +61,25 @@ class PairDistribution:
     first_labels: tuple[str, ...]
     dim: int
     advised_cutoff: float  # If this one is shorter than the particles' spacing; else 0.
-    doubts: tuple[str, ...] = ()  # About the first frame.
+    diagnostics: tuple[str, ...] = ()  # About the first frame.
 
     def sample(self, frame: Frame) -> Steps[Sums]:
         species = Species.of(frame)
         slabs = None if self.depth_axis is None else _slabs(frame, self.depth_axis, self.depth_bins)
-        around = Neighbourhood(frame, self.bins, self.hkl, self.pairs)
+        around = Neighborhood(frame, self.bins, self.hkl, self.pairs)
         corrected = frame.cell.open_axes if self.edge_correction else ()
         volumes = around.volumes(corrected)
         share = 1.0 if slabs is None else 0.5
         pairs = yield from between(0, share, around.pairs.by_class(species.classes, len(species.counts)))
 
-        centre_weights = np.ones((2, self.bins.count))
-        _CentreWeights(*centre_weights).density[:] = volumes > 0
+        center_weights = np.ones((2, self.bins.count))
+        _CenterWeights(*center_weights).density[:] = volumes > 0
         total, *by_pair = self._curves(frame, volumes, pairs, species.counts.tolist())
-        sums = {"total": total, "centres": centre_weights}
-        for a, centre in enumerate(species.labels):
-            sums[key("type", centre)] = centre_weights
+        sums = {"total": total, "centres": center_weights}
+        for a, center in enumerate(species.labels):
+            sums[key("type", center)] = center_weights
             for b, partner in enumerate(species.labels):
-                sums[key("pair", centre, partner)] = by_pair[a * len(species.labels) + b]
+                sums[key("pair", center, partner)] = by_pair[a * len(species.labels) + b]
         if slabs is not None:
             pairs = yield from between(share, 1, around.pairs.by_class(slabs, self.depth_bins))
             # The neighbours that are missing near the surface are what this table is to show.
@@ -95,15 +95,15 @@ class PairDistribution:
         """
         kinds, itself = range(len(members)), self.finite_size_correction
         sizes = [(members[a], members[b] - itself * (a == b)) for a in kinds for b in kinds]
-        centres, partners = np.array([(frame.count, frame.count - itself), *sizes], float).T[..., None]
+        centers, partners = np.array([(frame.count, frame.count - itself), *sizes], float).T[..., None]
         counts = pairs.reshape(len(sizes), -1)
         counts = np.concatenate([np.add.reduce(counts)[None], counts])
         stacked = np.zeros((len(counts), len(_Curves._fields), self.bins.count))
         curves, has_room = _Curves(*stacked.transpose(1, 0, 2)), volumes > 0
-        np.divide(counts[:, 1:], centres * volumes, out=curves.density, where=has_room)
+        np.divide(counts[:, 1:], centers * volumes, out=curves.density, where=has_room)
         np.divide(curves.density, partners / frame.cell.volume, out=curves.g, where=partners > 0)
         curves.g_weight[:] = has_room & (partners > 0)
-        curves.coordination[:] = counts.cumsum(axis=1)[:, 1:] / centres
+        curves.coordination[:] = counts.cumsum(axis=1)[:, 1:] / centers
         return stacked
 
     def finish(self, means: Sums) -> Results:
@@ -112,7 +112,7 @@ class PairDistribution:
         absent = np.zeros_like(means["total"])
         # Each field has one column for the total, and one for each ordered pair.
         sums = _Curves(*np.stack([means["total"], *(means.get(key("pair", *pair), absent) for pair in ordered)], -1))
-        weights = _CentreWeights(*np.stack([means["centres"], *(means[key("type", a)] for a, _ in ordered)], -1))
+        weights = _CenterWeights(*np.stack([means["centres"], *(means[key("type", a)] for a, _ in ordered)], -1))
         g, density = ratio(sums.g, sums.g_weight), ratio(sums.density, weights.density)
         coordination = ratio(sums.coordination, weights.coordination)
 
@@ -137,7 +137,7 @@ class PairDistribution:
         )
         tables[0].gives, tables[0].style, tables[1].style = _ATTRIBUTES * (len(labels) < 2), "peaks", "peaks"
         results.remarks = dict.fromkeys(attributes, "g(r) does not show it within the cutoff")
-        results.warnings += self.doubts
+        results.warnings += self.diagnostics
         if self.advised_cutoff and self.pairs == "all" and not np.nansum(coordination[-1, 0]):
             results.warnings.append(
                 f"No pair is within the cutoff of {self.bins.stop:g}. "
@@ -149,11 +149,11 @@ class PairDistribution:
         self, g: Array, coordination: Array, names: tuple[str, ...], once: set[int]
     ) -> dict[str, Attribute]:
         peaks, minima = first_shells(g.T, coordination.T)
-        distances = np.append(self.bins.centres, np.nan)  # Where there is none, the bin is -1.
-        neighbours = np.where(minima < 0, np.nan, coordination[minima, np.arange(len(names))])
+        distances = np.append(self.bins.centers, np.nan)  # Where there is none, the bin is -1.
+        neighbors = np.where(minima < 0, np.nan, coordination[minima, np.arange(len(names))])
         attributes: dict[str, Attribute] = {}
         for n, name in enumerate(names):
-            values = distances[peaks[n]], distances[minima[n]], neighbours[n]
+            values = distances[peaks[n]], distances[minima[n]], neighbors[n]
             for quantity, value in list(zip(_ATTRIBUTES, values, strict=True))[0 if n in once else 2 :]:
                 attributes[quantity.of(name if n else "")] = float(value)
         return attributes

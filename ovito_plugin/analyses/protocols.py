@@ -13,7 +13,7 @@ from ..core.tasks import Steps
 
 if TYPE_CHECKING:
     from ..engines.tracks.lags import Lags
-    from ..engines.tracks.loader import Recording
+    from ..engines.tracks.loader import TrajectoryLoader
 
 Curves = TypeVar("Curves")
 Found = TypeVar("Found", covariant=True)
@@ -49,7 +49,7 @@ class Sequential(Protocol):
 class TemporalAnalysis(Protocol[Curves]):
     """frames → correlate → finish."""
 
-    def correlate(self, recording: "Recording") -> Steps[Curves]:
+    def correlate(self, loader: "TrajectoryLoader") -> Steps[Curves]:
         """Curves by lag. This is the costly part."""
 
     def finish(self, curves: Curves, time_step: float) -> Results:

@@ -55,7 +55,7 @@ class SpatialCorrelation:
     first_count: int
     normalization: Normalization
     own_wave_bins: Bins | None = None  # In place of the grid's.
-    doubts: tuple[str, ...] = ()  # About the first frame.
+    diagnostics: tuple[str, ...] = ()  # About the first frame.
 
     @cached_property
     def half_width(self) -> float:
@@ -130,7 +130,7 @@ class SpatialCorrelation:
         results.add(_LENGTH, length)
         if is_block(means):
             return results
-        results.remarks, results.warnings = {_LENGTH: reason}, self._doubts(means, moments, reason)
+        results.remarks, results.warnings = {_LENGTH: reason}, self._diagnostics(means, moments, reason)
         for table in tables:
             table.style = "peaks" * (table.y_label.endswith("g(r)") or self.factors.are_constant)
             table.gives = (_LENGTH,) * (table.y_label.endswith("C(r)"))
@@ -142,7 +142,7 @@ class SpatialCorrelation:
             results.minor |= {"correlation-real-space", "correlation-neighbor"}
         return results
 
-    def _doubts(self, means: Sums, moments: Moments, no_length: str) -> list[str]:
+    def _diagnostics(self, means: Sums, moments: Moments, no_length: str) -> list[str]:
         cell, count, effects, remedies = self.first_cell, self.first_count, [], []
         is_coarse, is_alone = grid_diagnostics.is_coarse(self.spacing, cell, count), self.neighbor_bins is None
         if is_coarse and is_alone and (bins := self.distance_bins.count) < grid_diagnostics.FEW_BINS:
@@ -159,14 +159,14 @@ class SpatialCorrelation:
             if np.count_nonzero(errors > 0.4) >= max(1, np.count_nonzero(sums.reached) / 3):
                 effects.append("C(q) and S(q) are aliased, and wrong by half or more in many bins")
                 remedies.append("set reciprocal_method to 'exact'")
-        doubts = grid_diagnostics.warning(self.spacing, cell, count, effects, remedies)
+        diagnostics = grid_diagnostics.warning(self.spacing, cell, count, effects, remedies)
         if no_length == NEVER_BELOW:
             remedy = "It is longer than half the cell, or the order has no end: simulate a larger system."
             if "real" not in means or self.pairs != "all":
                 why = "is too coarse to go on" if self.pairs == "all" else "counts other pairs"
                 remedy = f"That ends at neighbor_cutoff, as the grid {why}. Raise neighbor_cutoff."
-            doubts.append(f"The correlation length is NaN, because {no_length}. {remedy}")
-        return [*doubts, *self.doubts]
+            diagnostics.append(f"The correlation length is NaN, because {no_length}. {remedy}")
+        return [*diagnostics, *self.diagnostics]
 
     def _shells(self, means: Sums) -> Shells:
         """Those of the direct sum, and beyond them those of the grid, if that counts the same pairs."""
@@ -176,8 +176,8 @@ class SpatialCorrelation:
             if bins is not None and name in means and (name == "neighbor" or self.pairs == "all"):
                 sums = ByDistance(*means[name])
                 pairs = pair_density * sums.rdf * shell_volumes(cell, bins, cell.open_axes * self.edge_correction)
-                shells = Shells(bins.centres, ratio(sums.correlation, sums.rdf), pairs)
-                parts.append(np.array(shells)[:, bins.centres > start])
+                shells = Shells(bins.centers, ratio(sums.correlation, sums.rdf), pairs)
+                parts.append(np.array(shells)[:, bins.centers > start])
                 start = bins.stop
         return Shells(*np.hstack(parts))
 

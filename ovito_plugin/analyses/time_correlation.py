@@ -14,8 +14,8 @@ from ..core.results import Fit, Results, Table
 from ..core.tasks import Steps, between
 from ..engines.time.plateau import plateau, running_integral
 from ..engines.time.products import Parts, Products, Screening
-from ..engines.tracks.loader import Recording
-from ..engines.tracks.particle_index import Follower
+from ..engines.tracks.loader import TrajectoryLoader
+from ..engines.tracks.particle_index import ParticleTracker
 from ..engines.tracks.restarts import common_rows, steps_between
 from ..engines.tracks.snapshot import Snapshot
 
@@ -48,40 +48,40 @@ class TimeCorrelation:
     product: Quantity  # Named as what is correlated.
     per_frame: int = 0  # How many of the two factors are velocities in lengths per frame.
 
-    def correlate(self, recording: Recording) -> Steps[Correlations]:
-        take, lags = yield from between(0, 0.8, recording.play(self._screening, least_sightings=1, even=True))
-        screening, warnings, usable = take.recorder, recording.warnings, take.recorder.usable[take.numbers]
-        with closing(take):
-            if self.mass_weighted and take.masses is None:
+    def correlate(self, loader: TrajectoryLoader) -> Steps[Correlations]:
+        buffer, lags = yield from between(0, 0.8, loader.play(self._screening, least_sightings=1, even=True))
+        screening, warnings, usable = buffer.recorder, loader.warnings, buffer.recorder.usable[buffer.numbers]
+        with closing(buffer):
+            if self.mass_weighted and buffer.masses is None:
                 raise InputError(_NO_MASSES)
             flaw = "a vector of zero length or NaN" if self.legendre else ""
-            weights = _weights(usable, take.masses if self.mass_weighted else None, flaw, warnings)
-            total = np.einsum("i,ic->c", weights, screening.totals[take.numbers])
-            mean, width = total / (weights * screening.frames[take.numbers]).sum(), len(total) // (1 + self.cross)
+            weights = _weights(usable, buffer.masses if self.mass_weighted else None, flaw, warnings)
+            total = np.einsum("i,ic->c", weights, screening.totals[buffer.numbers])
+            mean, width = total / (weights * screening.frames[buffer.numbers]).sum(), len(total) // (1 + self.cross)
             products = Products(lags, width, weights, mean * self.subtract_mean)
             sums = products.of_sums if self.collective else products.of_particles
-            names = ("Total", *take.species.labels)
-            curves, residuals = _means((yield from between(0.8, 1, sums(take)))[: len(names)])
+            names = ("Total", *buffer.species.labels)
+            curves, residuals = _means((yield from between(0.8, 1, sums(buffer)))[: len(names)])
         if self.subtract_mean and abs(curves[0, 0]) <= 1e-26 * abs(mean[:width] @ mean[-width:]):
             # A constant, of which only rounding is left.
             curves, residuals = 0 * curves, [0 * each for each in residuals]
-        cell = take.first.cell
+        cell = buffer.first.cell
         flat = width == 3 and (cell is None or cell.dim == 2) and not screening.used[2::3].any()
-        doubts, drift = [], 0.0 if self.subtract_mean else mean @ mean
+        diagnostics, drift = [], 0.0 if self.subtract_mean else mean @ mean
         if self.velocities and not self.collective:
-            doubts = _velocity_doubts(curves[0], drift, int(usable.sum()))
+            diagnostics = _velocity_diagnostics(curves[0], drift, int(usable.sum()))
         flight_time = (
-            _flight_time(take.first, take.second) if self.velocities and width == 3 and not self.per_frame else None
+            _flight_time(buffer.first, buffer.second) if self.velocities and width == 3 and not self.per_frame else None
         )
         components = 1 if self.legendre else 2 if flat else width
         return Correlations(
-            names, curves, residuals, lags.unit, components, warnings + doubts, bool(doubts), flight_time
+            names, curves, residuals, lags.unit, components, warnings + diagnostics, bool(diagnostics), flight_time
         )
 
-    def _screening(self, follower: Follower, frames: int, components: int) -> Screening:
-        if self.mass_weighted and not follower.has_masses:
+    def _screening(self, tracker: ParticleTracker, frames: int, components: int) -> Screening:
+        if self.mass_weighted and not tracker.has_masses:
             raise InputError(_NO_MASSES)
-        return Screening(follower, components)
+        return Screening(tracker, components)
 
     def finish(self, correlations: Correlations, time_step: float) -> Results:
         interval = time_step * correlations.spacing
@@ -218,20 +218,20 @@ def _means(parts: list[Parts]) -> tuple[Array, list[Array]]:
     if end < 2:
         raise InputError("No particle is in two frames in a row. Check the identifiers.")
     found = [mean_and_residuals(each.products[:, :end], each.weights[:, :end]) for each in parts]
-    residuals = [np.sqrt(each.sharing) * own for each, (_, own) in zip(parts, found, strict=True)]
+    residuals = [np.sqrt(each.variance_inflation) * own for each, (_, own) in zip(parts, found, strict=True)]
     return np.array([curve for curve, _ in found]), residuals
 
 
-def _velocity_doubts(curve: Array, squared_drift: float, particles: int) -> list[str]:
-    doubts = []
+def _velocity_diagnostics(curve: Array, squared_drift: float, particles: int) -> list[str]:
+    diagnostics = []
     if curve[0] == 0:
-        doubts.append("All velocities are zero. Check that the trajectory holds them.")
+        diagnostics.append("All velocities are zero. Check that the trajectory holds them.")
     elif curve[1] < 0.4 * curve[0]:
-        doubts.append(
+        diagnostics.append(
             f"The velocity correlation falls to {curve[1] / curve[0]:.0%} within one frame, so the frames are too far "
             "apart for its integral and spectrum. Store frames more often, or take D from the MSD."
         )
     # The drift adds a constant to the correlation. Independent particles give 1/N of that by chance.
     if squared_drift * len(curve) > max(0.02, 10 / particles) * max(abs(curve.sum() - curve[0] / 2), curve[0] / 2):
-        doubts.append("The drift of the centre of mass adds to the Green-Kubo integral. Turn subtract_mean on.")
-    return doubts
+        diagnostics.append("The drift of the centre of mass adds to the Green-Kubo integral. Turn subtract_mean on.")
+    return diagnostics

@@ -39,7 +39,7 @@ class TotalScattering:
     q_damp: float
     measured: kinds.Measured | None  # The part to compare with, in the data's unit of length.
     own_image: float = math.inf  # The distance at which the particles of a large cell meet theirs.
-    doubts: tuple[str, ...] = ()  # About the first frame.
+    diagnostics: tuple[str, ...] = ()  # About the first frame.
 
     def sample(self, frame: Frame) -> Steps[Sums]:
         return self.distances.sample(frame)
@@ -56,11 +56,11 @@ class TotalScattering:
         if (measured := self.measured) is not None and measured.kind == kinds.REDUCED_PDF:
             results = compare(measured, reduced[len(r) :, 0], DISTANCE, _G)
         elif measured is not None:
-            normalised = curves.normalised[len(q) :]
+            normalized = curves.normalized[len(q) :]
             model, label = {
-                kinds.STRUCTURE: (1 + normalised, _S),
-                kinds.EXCESS: (normalised, Quantity("S(Q) - 1")),
-                kinds.REDUCED_STRUCTURE: (measured.x * normalised, Quantity("Q (S(Q) - 1)", LENGTH**-1)),
+                kinds.STRUCTURE: (1 + normalized, _S),
+                kinds.EXCESS: (normalized, Quantity("S(Q) - 1")),
+                kinds.REDUCED_STRUCTURE: (measured.x * normalized, Quantity("Q (S(Q) - 1)", LENGTH**-1)),
                 kinds.INTERFERENCE: (interference[len(q) :], f_label),
             }[measured.kind]
             results = compare(measured, model, _Q, label)
@@ -68,14 +68,14 @@ class TotalScattering:
         names = pair_names([(excess.labels[a], excess.labels[b]) for a, b in excess.pairs])
         shape = " of crystallites as wide as the cutoff" * curves.is_crystal
         results.tables += [
-            Table(kinds.STRUCTURE, _S.words + shape, _Q, q, _S, 1 + curves.normalised[: len(q)], style="peaks"),
+            Table(kinds.STRUCTURE, _S.words + shape, _Q, q, _S, 1 + curves.normalized[: len(q)], style="peaks"),
             Table(kinds.INTERFERENCE, f_label.words + shape, _Q, q, f_label, interference[: len(q)]),
             Table(kinds.REDUCED_PDF, _G.words, DISTANCE, r, _G, reduced[: len(r)], ("Total", *names)),
         ]
         results.minor = {kinds.STRUCTURE, kinds.REDUCED_PDF} if curves.contrast < _WEAK else set()
         if self._q_damp != self.q_damp:
             results.chosen[Quantity("q_damp", LENGTH**-1)] = self._q_damp
-        results.warnings += [*self.doubts, *self._warnings(excess, curves)]
+        results.warnings += [*self.diagnostics, *self._warnings(excess, curves)]
         return results
 
     @property

@@ -9,7 +9,7 @@ from .auto_settings import LARGE_CELL
 _FILLED = 3 / 12  # The variance of fractional coordinates that are spread evenly.
 
 
-def doubts(first: Frame, remedy: str) -> tuple[str, ...]:
+def diagnostics(first: Frame, remedy: str) -> tuple[str, ...]:
     if not (level := crowding(first)):
         return ()
     return (
@@ -19,7 +19,7 @@ def doubts(first: Frame, remedy: str) -> tuple[str, ...]:
     )
 
 
-def scattering_doubts(first: Frame) -> tuple[str, ...]:
+def scattering_diagnostics(first: Frame) -> tuple[str, ...]:
     """A ball fills half of the box around it, and a molecule has no bulk."""
     is_open, some = not any(first.cell.periodic), first.positions[:: 1 + first.count // 5000]
     places = [first.cell.fractional(some, axis) for axis in range(3)]

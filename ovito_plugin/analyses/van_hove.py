@@ -23,10 +23,10 @@ from ..engines.scale import Scale, mean_spacing
 from ..engines.time.relaxation import relaxation_time
 from ..engines.time.self_part import COUNT, FOURTH_POWERS, NEAR, SCATTERING, SQUARES, Parts, SelfSums, self_sums
 from ..engines.tracks.lags import pairs_apart
-from ..engines.tracks.loader import Recording
+from ..engines.tracks.loader import TrajectoryLoader
 from ..engines.tracks.motion import Motion, follow
-from ..engines.tracks.particle_index import Follower
-from ..engines.tracks.snapshot import Lineup
+from ..engines.tracks.particle_index import ParticleTracker
+from ..engines.tracks.snapshot import AlignedFrame
 from ..engines.tracks.unwrapping import Unwrapper
 
 _MOST_EXAMPLES, _EXAMPLE_ROWS = 16, 16_000  # So many frames, or fewer with so many particles in all, give S(q).
@@ -56,29 +56,29 @@ class VanHove:
     remove_flow: bool
     coordinates: str
 
-    def correlate(self, recording: Recording) -> Steps[Relaxation]:
-        frames = len(recording.schedule.frames)
+    def correlate(self, loader: TrajectoryLoader) -> Steps[Relaxation]:
+        frames = len(loader.schedule.frames)
         require_table_size(8 * (1 + min(self.lag_count, frames)), self.bins.count)
         reading, summing = (0.05, 0.1) if self.distinct else (0.6, 1.0)
-        motion = yield from between(0, reading, follow(recording, partial(_Watcher, self), self.remove_drift))
+        motion = yield from between(0, reading, follow(loader, partial(_Watcher, self), self.remove_drift))
         with closing(motion):
             lags, q = np.append(0, motion.lags.logarithmic(self.lag_count)), self.q or _main_peak(motion)
-            if q * float(np.ptp(motion.take.first.values)) > 1e15:
+            if q * float(np.ptp(motion.buffer.first.values)) > 1e15:
                 raise InputError(f"q = {q:g} is too large for the digits of these positions. Check the length unit.")
             bins = self.bins if self.bins.stop else Bins(0.0, self._reach(motion, lags), self.bins.count)
-            work = self_sums(motion, lags, q, self.overlap_distance, bins, recording.budget)
+            work = self_sums(motion, lags, q, self.overlap_distance, bins, loader.budget)
             sums, distinct = (yield from between(reading, summing, work)), None
             if self.distinct:
                 from ..engines.time.distinct_part import distinct_sums
 
                 distinct = yield from between(
-                    summing, 1, distinct_sums(motion, motion.take.recorder.cells, lags, self.bins)
+                    summing, 1, distinct_sums(motion, motion.buffer.recorder.cells, lags, self.bins)
                 )
         total = sums.moments[0].by_block.sum(axis=0)
         if not total[1:, COUNT].any():
             raise InputError("No particle is in two frames that are within the longest lag. Check the identifiers.")
         msd = ratio(total[:, SQUARES], total[:, COUNT])
-        motion.warnings += (flow := motion.flow_doubts(lags[1:], msd[1:]))
+        motion.warnings += (flow := motion.flow_diagnostics(lags[1:], msd[1:]))
         if not (self.remove_drift or flow):
             _warn_of_drift(motion, lags[-1], float(msd[-1]))
         return Relaxation(
@@ -87,10 +87,10 @@ class VanHove:
 
     def _reach(self, motion: Motion["_Watcher"], lags: Array) -> float:
         """2.5 times the root mean square displacement of the fastest type, judged by a few of its particles."""
-        squares, store = [self.overlap_distance**2 / 4], motion.take.store
-        for start, stop in motion.take.types:
-            piece = store.piece(store.parts(start, min(stop, start + 64))[0])
-            paths, keys = motion.paths.of(piece), piece.keys(motion.lags.ticks)
+        squares, store = [self.overlap_distance**2 / 4], motion.buffer.store
+        for start, stop in motion.buffer.types:
+            chunk = store.chunk(store.parts(start, min(stop, start + 64))[0])
+            paths, keys = motion.paths.of(chunk), chunk.keys(motion.lags.ticks)
             for earlier, later in (pairs_apart(keys, lag) for lag in lags[::-1]):  # The tracks may be short.
                 if np.isfinite(found := ((paths[later] - paths[earlier]) ** 2).sum(axis=1)).any():
                     squares.append(float(np.nanmean(found)))
@@ -146,13 +146,13 @@ class VanHove:
         results.add(Quantity("VanHove.q", LENGTH**-1, "Wave number"), found.q)
         for kind, parts in zip(["", *found.labels], moments, strict=True):
             decayed = int(np.argmax(_scattering(parts.by_block.sum(axis=0)) <= 1 / math.e))
-            at_tau = parts._replace(sharing=parts.sharing[decayed])
+            at_tau = parts._replace(variance_inflation=parts.variance_inflation[decayed])
             tau, error = _estimate(at_tau, lambda sums: relaxation_time(time, _scattering(sums)))
             results.add(Quantity("VanHove.tau", TIME, "Relaxation time").of(kind), float(tau), float(error))
         results.minor = {f"VanHove.tau.{label}" for label in found.labels if len(found.labels) == 1}
         results.tables[0].gives = tuple(results.attributes)
         results.chosen = {} if self.bins.stop else {Quantity("r_max", LENGTH): found.bins.stop}
-        results.warnings += _doubts(results.tables[0])
+        results.warnings += _diagnostics(results.tables[0])
         return results
 
 
@@ -190,34 +190,34 @@ def _by_blocks(blocks: Array, formula: Callable[[Array], Array]) -> tuple[Array,
 def _estimate(parts: Parts, formula: Callable[[Array], Array]) -> tuple[Array, Array]:
     """Blocks of time miss what lasts long. Groups of particles do not, once their error allows for what they share."""
     value, error = _by_blocks(parts.by_block, formula)
-    between_groups = (jackknife_error(parts.by_group, formula).T * np.sqrt(parts.sharing)).T
+    between_groups = (jackknife_error(parts.by_group, formula).T * np.sqrt(parts.variance_inflation)).T
     longer = jackknife_error(parts.by_block[0::2] + parts.by_block[1::2], formula)  # What is shared may last long.
-    error = np.fmax.reduce([error, between_groups, np.where(parts.sharing > 1, longer.T, np.nan).T])
+    error = np.fmax.reduce([error, between_groups, np.where(parts.variance_inflation > 1, longer.T, np.nan).T])
     return value, np.where(np.isnan(value), np.nan, error)
 
 
-def _doubts(scattering: Table) -> list[str]:
-    doubts = []
+def _diagnostics(scattering: Table) -> list[str]:
+    diagnostics = []
     for name, curve in zip(scattering.components, scattering.y.T, strict=True):
         curve, of = curve[np.isfinite(curve)], "" if name == "Total" else f" of type '{name}'"
         if len(curve) > 1 and curve[1] <= 1 / math.e:
-            doubts.append(
+            diagnostics.append(
                 f"The frames are too far apart to see the decay: F_s{of} falls to {round(curve[1], 2) + 0:.2f} "
                 "within the shortest lag, so tau is NaN. Store frames more often, or lower q."
             )
         elif len(curve) and curve.min() > 1 / math.e:
-            doubts.append(
+            diagnostics.append(
                 f"The run is too short to see the decay, or the particles are held in place: F_s{of} is still "
                 f"{curve[-1]:.2f} at the longest lag, so tau is NaN. Use a longer run, or raise max_lag_fraction."
             )
-        if doubts and not of:
+        if diagnostics and not of:
             break
-    return doubts
+    return diagnostics
 
 
 def _warn_of_drift(motion: Motion["_Watcher"], lag: int, msd: float) -> None:
     earlier, later = motion.lags.frames_apart(lag)
-    steps = (motion.centre[later] - motion.centre[earlier])[:, : motion.dim]
+    steps = (motion.center[later] - motion.center[earlier])[:, : motion.dim]
     if share := float(motion.drift_share((steps**2).sum(axis=1).mean(), np.array(msd))):
         motion.warnings.append(
             f"The drift of the centre of mass makes up {share:.0%} of the MSD at the longest lag. Turn remove_drift on."
@@ -228,10 +228,10 @@ def _main_peak(motion: Motion["_Watcher"]) -> float:
     from ..engines.fourier.main_peak import MainPeak
 
     peak: MainPeak | None = None
-    for lineup in motion.take.recorder.examples:
-        present = np.arange(len(lineup.values)) if lineup.present is None else lineup.present
-        if len(positions := lineup.values[np.isin(present, motion.take.numbers)]) > 2:
-            frame = _frame(positions, lineup.cell)
+    for aligned in motion.buffer.recorder.examples:
+        present = np.arange(len(aligned.values)) if aligned.present is None else aligned.present
+        if len(positions := aligned.values[np.isin(present, motion.buffer.numbers)]) > 2:
+            frame = _frame(positions, aligned.cell)
             peak = peak or MainPeak(frame, _spacing(frame))
             peak.add(frame)
     if peak is None:
@@ -257,27 +257,27 @@ def _spacing(frame: Frame) -> float:
 class _Watcher(Unwrapper):
     """Also keeps a few frames for the peak of S(q). For the distinct part: the cells, and the positions as stored."""
 
-    def __init__(self, settings: VanHove, follower: Follower, frames: int) -> None:
-        super().__init__(follower, frames, settings.coordinates, settings.remove_flow)
+    def __init__(self, settings: VanHove, tracker: ParticleTracker, frames: int) -> None:
+        super().__init__(tracker, frames, settings.coordinates, settings.remove_flow)
         self._settings, self._frames = settings, frames
         self._distinct, self._seeking = (
-            wanted and not follower.is_reference for wanted in (settings.distinct, not settings.q)
+            wanted and not tracker.is_reference for wanted in (settings.distinct, not settings.q)
         )
         self.components = 6 if self._distinct else 3
         self.cells: list[Cell | None] = []
-        self.examples: list[Lineup] = []
+        self.examples: list[AlignedFrame] = []
 
-    def add(self, lineup: Lineup) -> Array:
-        continuous, number = super().add(lineup), len(self.cells)
-        self.cells.append(lineup.cell)
-        if self._seeking and len(lineup.values) > 2 and (not self.examples or number % self._stride() == 0):
-            self.examples.append(replace(lineup, values=lineup.values.copy(), images=None))
-        if self._distinct and not number and len(lineup.values) > 2:
+    def add(self, aligned: AlignedFrame) -> Array:
+        continuous, number = super().add(aligned), len(self.cells)
+        self.cells.append(aligned.cell)
+        if self._seeking and len(aligned.values) > 2 and (not self.examples or number % self._stride() == 0):
+            self.examples.append(replace(aligned, values=aligned.values.copy(), images=None))
+        if self._distinct and not number and len(aligned.values) > 2:
             from ..engines.time.distinct_part import require_affordable
 
             pairs = self._frames * min(self._settings.lag_count, self._frames)
-            require_affordable(_frame(lineup.values, lineup.cell), self._settings.bins, pairs)
-        return np.hstack([continuous, lineup.values]) if self._distinct else continuous
+            require_affordable(_frame(aligned.values, aligned.cell), self._settings.bins, pairs)
+        return np.hstack([continuous, aligned.values]) if self._distinct else continuous
 
     def _stride(self) -> int:
         return -(-self._frames // min(_MOST_EXAMPLES, math.ceil(_EXAMPLE_ROWS / len(self.examples[0].values))))

@@ -140,7 +140,7 @@ class Outcome(NamedTuple):
     digests: dict[str, str | None]  # Empty if there is no checkpoint to keep.
 
 
-class Ledger:
+class MultiRunCheckpoint:
     def __init__(self, folder: Folder | None, first: Job, asked: dict[str, Any]) -> None:
         """`asked` is what the user gave beside the traits and the input options."""
         self._folder, self._first, self.outcomes = folder, first, list[Outcome]()

@@ -13,13 +13,13 @@ from contextlib import closing, contextmanager, nullcontext, suppress
 
 from ..core.errors import CorrelationWarning, InputError, printable, warn
 from ..files.read_errors import listed
-from ..output.folder import Folder, Look
+from ..output.folder import Folder, ReportStyle
 from ..output.text import print_results
 from . import options
 from .checkpoint import extent_of
 from .description import describe, opening
-from .execution import analyse
-from .executor import Route
+from .execution import run_job
+from .executor import Executor
 from .interrupts import interruptibly
 from .job import Job
 from .words import command_line
@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("always", CorrelationWarning)
             try:
                 arguments = options.parse(argv)
-                with last_words(_crash(arguments)) if argv is None else nullcontext():
+                with crash_report(_crash(arguments)) if argv is None else nullcontext():
                     interruptibly(
                         lambda: _run(
                             arguments, command_line(sys.argv[1:] if argv is None else argv), caught, has_stdout
@@ -91,22 +91,24 @@ def _run(arguments: Namespace, line: str, caught: list[warnings.WarningMessage],
         raise InputError("--resume needs the --output folder of the interrupted run.")
     if not others and folder is not None and folder.resuming and (extent := extent_of(folder.checkpoint)) is not None:
         source = source.within(extent)
-    with closing(Route(arguments.jobs if arguments.scheduler is None else arguments.scheduler)) as route:
+    with closing(Executor(arguments.jobs if arguments.scheduler is None else arguments.scheduler)) as executor:
         if not others:
-            route.open_meanwhile(source)
+            executor.open_meanwhile(source)
         about_options = len(caught)
         job = Job(modifier, source, arguments.md_step or 0.0)
         options.complete(job, arguments)
-        look = Look(job.title, opening(job, 1 + len(others)), arguments.plot_format) if folder and others else None
+        look = (
+            ReportStyle(job.title, opening(job, 1 + len(others)), arguments.plot_format) if folder and others else None
+        )
         if others:
-            from .independent_runs import analyse_runs
+            from .independent_runs import analyze_runs
 
             of_first = [str(warning.message) for warning in caught[about_options:]]
             del caught[about_options:]
             times = arguments.begin, arguments.end, arguments.md_step or 0.0
-            results = analyse_runs(job, of_first, [source, *others], times, folder, route)
+            results = analyze_runs(job, of_first, [source, *others], times, folder, executor)
         else:
-            results = analyse(job, folder, route)
+            results = run_job(job, folder, executor)
     for message in results.warnings:
         warn(message)
     if folder is not None:
@@ -114,7 +116,7 @@ def _run(arguments: Namespace, line: str, caught: list[warnings.WarningMessage],
             "command": line,
             "warnings": list(dict.fromkeys(str(w.message) for w in caught)),
         }
-        folder.write(results, record, look or Look(job.title, opening(job), arguments.plot_format))
+        folder.write(results, record, look or ReportStyle(job.title, opening(job), arguments.plot_format))
     print_results(results, with_tables=folder is None)
     if folder is not None:
         print(
@@ -160,7 +162,7 @@ _PYTHON = "import sys; sys.stdin.readline() or print(sys.argv[1], file=sys.stder
 
 
 @contextmanager
-def last_words(message: str) -> Iterator[None]:
+def crash_report(message: str) -> Iterator[None]:
     """The message goes to the standard error if this process dies within the block."""
     program = ["/bin/sh", "-c", _SHELL, "sh"] if os.name == "posix" else [sys.executable, "-c", _PYTHON]
     try:

@@ -1,4 +1,4 @@
-"""Running a job by whichever route, with a progress bar and checkpoints."""
+"""Running a job by whichever executor, with a progress bar and checkpoints."""
 
 import time
 from typing import NamedTuple
@@ -8,11 +8,11 @@ from tqdm import tqdm
 from ..core import tasks
 from ..core.averaging import Progress
 from ..core.results import Results
-from ..host.driving.driver import Pattern, Run
+from ..host.driving.driver import Run, RunTemplate
 from ..host.driving.temporal import TemporalDriver
 from ..output.folder import Folder
 from .checkpoint import Checkpoint, Write
-from .executor import Route
+from .executor import Executor
 from .job import Job
 
 _CHECKPOINT_SECONDS = 2.0
@@ -21,13 +21,13 @@ _CHECKPOINT_SECONDS = 2.0
 class OneOfSeveral(NamedTuple):
     """What a job gets if it is one of several runs."""
 
-    pattern: Pattern
+    template: RunTemplate
     write: Write | None = None  # Its checkpoint.
     is_begun: bool = False
 
 
-def analyse(job: Job, folder: Folder | None, route: Route, part: OneOfSeveral | None = None) -> Results:
-    run, saver = Run(time_series=True, pattern=None if part is None else part.pattern), None
+def run_job(job: Job, folder: Folder | None, executor: Executor, part: OneOfSeveral | None = None) -> Results:
+    run, saver = Run(time_series=True, template=None if part is None else part.template), None
     is_begun = folder is not None and folder.resuming and (part is None or part.is_begun)
     if folder is not None and job.driver.resumable and (len(job.frames) > 1 or is_begun):
         checkpoint = Checkpoint(folder, job, None if part is None else part.write)
@@ -35,9 +35,9 @@ def analyse(job: Job, folder: Folder | None, route: Route, part: OneOfSeveral | 
         saver = _Saver(checkpoint, run.resumed, 0.0 if part is None else time.monotonic() + _CHECKPOINT_SECONDS)
         run.on_progress = saver.save_if_due
     remaining = len(job.frames) - (run.resumed.average.done if run.resumed else 0)
-    can_share = not (route.sends_frames and isinstance(job.driver, TemporalDriver))  # Its frames need no work.
-    if can_share and (isinstance(route.where, str) or min(route.where, remaining) > 1):
-        run.workers = route.working_on(job)
+    can_share = not (executor.sends_frames and isinstance(job.driver, TemporalDriver))  # Its frames need no work.
+    if can_share and (isinstance(executor.where, str) or min(executor.where, remaining) > 1):
+        run.workers = executor.working_on(job)
     try:
         is_quiet = part is not None and part.write is None  # In a worker.
         with tqdm(total=len(job.frames), unit="frame", disable=is_quiet or None, leave=False) as bar:

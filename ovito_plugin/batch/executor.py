@@ -17,7 +17,7 @@ from ..files.read_errors import listed
 from . import child_process
 from .job import Job, versions
 from .source import Source
-from .worker import Frames, Opening, Pieces
+from .worker import MapRequest, OpenRequest, ReadRequest
 
 # A chunk should outweigh its messages, yet lose little to an interrupt and keep its answer small.
 _CHUNK_SECONDS = 0.5
@@ -56,7 +56,7 @@ class _Processes:
             self._threads.shutdown()
 
 
-class Route:
+class Executor:
     """The `Workers` of one job: so many processes here, or those of the scheduler at this address."""
 
     def __init__(self, where: int | str, sends_frames: bool = False) -> None:
@@ -70,10 +70,10 @@ class Route:
     def open_meanwhile(self, source: Source) -> None:
         """Each process has to look through a large input for its frames, so they all do that at the same time."""
         if self.where != 1 and sum(source.extent.sizes) >= _LARGE_INPUT:
-            request = pickle.dumps(Opening(self._run, source))
+            request = pickle.dumps(OpenRequest(self._run, source))
             self._openings = [self._pool.submit(request) for _ in range(self._pool.workers())]
 
-    def working_on(self, job: Job) -> "Route":
+    def working_on(self, job: Job) -> "Executor":
         if self._job not in (None, job):
             self._run = uuid.uuid4().hex
         self._job, self.source = job, job.source
@@ -92,9 +92,11 @@ class Route:
     def read(self, task: object, frames: Sequence[int], lead: int = 0) -> Answers:
         assert self._job is not None
         job, version = self._job, versions()["ovito-correlation"]
-        request = partial(Frames, self._run, type(job.modifier), job.settings, job.source.within(job.extent), version)
+        request = partial(
+            ReadRequest, self._run, type(job.modifier), job.settings, job.source.within(job.extent), version
+        )
 
-        def chunk(start: int, stop: int) -> Frames:
+        def chunk(start: int, stop: int) -> ReadRequest:
             first = max(0, lead + start - _LEAD)
             return request(task, frames[first : lead + stop], lead + start - first)
 
@@ -102,9 +104,9 @@ class Route:
 
     def map(self, work: Callable[[Any], Any], items: Iterable[Any], count: int) -> Answers:
         items = iter(items)
-        return self._in_order(lambda start, stop: Pieces(work, list(itertools.islice(items, stop - start))), count)
+        return self._in_order(lambda start, stop: MapRequest(work, list(itertools.islice(items, stop - start))), count)
 
-    def _in_order(self, chunk: Callable[[int, int], Frames | Pieces], count: int) -> Answers:
+    def _in_order(self, chunk: Callable[[int, int], ReadRequest | MapRequest], count: int) -> Answers:
         """Keep a few chunks per worker under way. They grow to suit the cost of an item."""
         pending: deque[tuple[int, Callable[[], bytes]]] = deque()
         size, start = 1, 0
@@ -114,7 +116,7 @@ class Route:
                 stop = start + max(1, min(size, (count - start) // slots))
                 request, start = chunk(start, stop), stop
                 message = pickle.dumps(request, pickle.HIGHEST_PROTOCOL)
-                pending.append((len(message) * isinstance(request, Pieces), self._pool.submit(message)))
+                pending.append((len(message) * isinstance(request, MapRequest), self._pool.submit(message)))
             sent, receive = pending.popleft()
             answer = pickle.loads(message := self._received(receive))
             yield from answer.results

@@ -14,7 +14,7 @@ from ..files.builder import Reader
 from ..host.reading.molecules import Grouped
 from ..host.reading.particles import find_property, read_cell, values_of
 from ..host.reading.read_ahead import Stage, Staged
-from ..host.reading.topology_cache import Column, FixedPart, Lasting, StandIn, labels_in
+from ..host.reading.topology_cache import Column, FixedPart, FrameView, TopologyCache, labels_in
 from ..modifiers.molecule_centers import MoleculeCentersModifier
 from .selection import Selection
 
@@ -27,38 +27,40 @@ _ROW = "ovito-correlation row"
 class _Steady:
     """What the stages make of all frames that are like one."""
 
-    def __init__(self, fixed: FixedPart, rows: Any, moving: list[str], centres: tuple["Plan", Grouped] | None) -> None:
-        self._fixed, self._rows, self._moving, self._centres = fixed, rows, moving, centres
-        if centres is not None:
-            self._of_centres = FixedPart(centres[0].fixed, centres[0].attributes.objects)
+    def __init__(self, fixed: FixedPart, rows: Any, moving: list[str], centers: tuple["Plan", Grouped] | None) -> None:
+        self._fixed, self._rows, self._moving, self._centers = fixed, rows, moving, centers
+        if centers is not None:
+            self._of_centers = FixedPart(centers[0].fixed, centers[0].attributes.objects)
 
-    def frame(self, raw: DataCollection, cell: Cell | None) -> StandIn:
+    def frame(self, raw: DataCollection, cell: Cell | None) -> FrameView:
         particles = raw.particles
         moving: dict[str, Any] = {name: find_property(particles, name) for name in self._moving}
         if self._rows is not None:
             moving = {n: Column(n, values_of(p).take(self._rows, axis=0), p.component_names) for n, p in moving.items()}
-        atoms = StandIn(raw, cell, self._fixed, moving)
-        if self._centres is None:
+        atoms = FrameView(raw, cell, self._fixed, moving)
+        if self._centers is None:
             return atoms
-        plan, grouped = self._centres
+        plan, grouped = self._centers
         columns = plan.moving_columns(Grouped(atoms, grouped.molecules, grouped.ids, list(grouped.warnings)))
         named = {name: Column(name, values, list("XYZW"[: values.shape[1]])) for name, values in columns.items()}
-        return StandIn(atoms, cell, self._of_centres, named)
+        return FrameView(atoms, cell, self._of_centers, named)
 
 
-class Shortcut(Staged):
+class FrameReader(Staged):
     def __init__(
-        self, reader: Reader, select: str | None, centres: MoleculeCentersModifier | None, selects_centres: bool = False
+        self, reader: Reader, select: str | None, centers: MoleculeCentersModifier | None, selects_centers: bool = False
     ) -> None:
-        self._raw, self._centres = reader.frames, centres
-        self._selection = None if select is None or selects_centres else Selection(select)
+        self._raw, self._centers = reader.frames, centers
+        self._selection = None if select is None or selects_centers else Selection(select)
         self._stages = (*reader.row_stages, *([] if self._selection is None else [self._selection.apply]))
-        last: list[Stage] = [] if centres is None else [lambda data, _: centres.modify(data)]
-        last += [Selection(select).apply] if select is not None and selects_centres else []
+        last: list[Stage] = [] if centers is None else [lambda data, _: centers.modify(data)]
+        last += [Selection(select).apply] if select is not None and selects_centers else []
         self._is_possible = len(last) < 2
         super().__init__(self._raw.source, (*self._raw.stages, *self._stages, *last))
         self._rest = self.stages[len(self._raw.stages) :]
-        self._seen: Lasting[list[_Steady | None]] = Lasting()  # Empty until a second frame is like the first.
+        self._seen: TopologyCache[list[_Steady | None]] = (
+            TopologyCache()
+        )  # Empty until a second frame is like the first.
 
     def finished(self, found: dict[int, DataCollection]) -> dict[int, DataCollection]:
         if len(found) == 1 or not self._rest or not self._is_possible:
@@ -84,7 +86,7 @@ class Shortcut(Staged):
         """What the stages rest on."""
         from ..host.publishing.molecule_centers import rests_on
 
-        names = labels_in(raw.particles) + ([] if self._centres is None else rests_on(self._centres))
+        names = labels_in(raw.particles) + ([] if self._centers is None else rests_on(self._centers))
         names += [] if self._selection is None else self._selection.properties or []
         return [name for name in raw.particles.keys() if name in names]  # noqa: SIM118  (It is no dict.)
 
@@ -98,14 +100,14 @@ class Shortcut(Staged):
             stage(data, frame)
         rows = values_of(data.particles[_ROW]).astype(np.int64)
         del data.particles_[_ROW]
-        centres = None if self._centres is None else plan_of(data, self._centres)
+        centers = None if self._centers is None else plan_of(data, self._centers)
         if data.cell is not raw.cell or (self._selection is not None and self._selection.properties is None):
             return None
-        if centres is not None and not centres[1].is_lasting:
+        if centers is not None and not centers[1].is_cacheable:
             return None
         added = [item for item in data.objects[:] if isinstance(item, AttributeDataObject) and item not in raw.objects]
         watched = self._watched(raw)
         moving = [name for name in raw.particles.keys() if name not in watched]  # noqa: SIM118  (It is no dict.)
         return _Steady(
-            FixedPart(data, added), None if np.array_equal(rows, np.arange(count)) else rows, moving, centres
+            FixedPart(data, added), None if np.array_equal(rows, np.arange(count)) else rows, moving, centers
         )

@@ -16,7 +16,7 @@ from ..host.reading.units import units_of
 _PROBES = 16
 
 
-class Times:
+class FrameTimes:
     """By the file's own times; else by its steps and `md_step`; else by the frames' numbers and `time_step`."""
 
     def __init__(self, read: Callable[[int], DataCollection], count: int, time_step: float, md_step: float) -> None:

@@ -13,13 +13,13 @@ from ..core.errors import CorrelationWarning, InputError
 from ..core.results import Results
 from ..host.base import Modifier, chosen_late
 from ..host.combining import kind_of
-from ..host.driving.driver import Pattern
+from ..host.driving.driver import RunTemplate
 from ..output.folder import Folder
 from ..output.formatting import add_captions
 from ..output.time_series import by_run
-from .checkpoint import Ledger, Outcome
-from .execution import OneOfSeveral, analyse
-from .executor import Route
+from .checkpoint import MultiRunCheckpoint, Outcome
+from .execution import OneOfSeveral, run_job
+from .executor import Executor
 from .job import Job, versions
 from .source import Source
 from .worker import require_visible
@@ -31,21 +31,21 @@ class _Recipe:
 
     modifier: type[Modifier]
     settings: dict[str, Any]
-    pattern: Pattern
+    template: RunTemplate
     times: tuple[float | None, float | None, float]  # Begin, end and the integration step.
     needs_digests: bool
     version: str
 
     def in_a_worker(self, numbered: tuple[int, Source]) -> Outcome:
         require_visible(numbered[1], self.version)
-        return self.outcome(*numbered, None, Route(1), OneOfSeveral(self.pattern))
+        return self.outcome(*numbered, None, Executor(1), OneOfSeveral(self.template))
 
     def outcome(
         self,
         index: int,
         source: Source,
         folder: Folder | None,
-        route: Route,
+        executor: Executor,
         part: OneOfSeveral,
         job: Job | None = None,
     ) -> Outcome:
@@ -57,7 +57,7 @@ class _Recipe:
             kind = kind_of(job.read(job.frames[0])) | {"frames": float(len(job.frames))}
             if "time_step" in job.settings and len(job.frames) > 1:
                 kind |= job.times.intervals(*job.frames[:2])
-            results = analyse(job, folder, route, part)
+            results = run_job(job, folder, executor, part)
         results.warnings[:0] = dict.fromkeys(str(warning.message) for warning in caught)
         return Outcome(results, kind, len(job.frames), tuple(job.extent), job.digests if self.needs_digests else {})
 
@@ -70,41 +70,41 @@ def _naming_run(index: int, source: Source) -> Iterator[None]:
         raise InputError(f"Run {index + 1} ('{source.files[-1]}'): {error}") from None
 
 
-def analyse_runs(
+def analyze_runs(
     first: Job,
     opening_warnings: list[str],
     sources: Sequence[Source],
     times: tuple[Any, Any, float],
     folder: Folder | None,
-    route: Route,
+    executor: Executor,
 ) -> Results:
     settings = first.settings | ({"average_frames": True} if first.averages else {})
     with _naming_run(0, sources[0]):
-        pattern = first.driver.pattern(first.read, first.frames)
+        template = first.driver.template(first.read, first.frames)
     recipe = _Recipe(
-        type(first.modifier), settings, pattern, times, folder is not None, versions()["ovito-correlation"]
+        type(first.modifier), settings, template, times, folder is not None, versions()["ovito-correlation"]
     )
-    ledger = Ledger(folder, first, {"--begin": times[0], "--end": times[1]})
+    multi_run = MultiRunCheckpoint(folder, first, {"--begin": times[0], "--end": times[1]})
     if folder is not None and folder.resuming:
-        ledger.resume(sources)
+        multi_run.resume(sources)
     try:
-        with tqdm(total=len(sources), initial=len(ledger.outcomes), unit="run", disable=None, leave=False) as bar:
-            for outcome in _outcomes(recipe, first, opening_warnings, sources, ledger, folder, route):
-                ledger.add(outcome)
+        with tqdm(total=len(sources), initial=len(multi_run.outcomes), unit="run", disable=None, leave=False) as bar:
+            for outcome in _outcomes(recipe, first, opening_warnings, sources, multi_run, folder, executor):
+                multi_run.add(outcome)
                 bar.update()
     except KeyboardInterrupt:
-        if not ledger.save():
+        if not multi_run.save():
             raise
         raise KeyboardInterrupt(
-            f"{len(ledger.outcomes)} of {len(sources)} runs are done. Continue with --resume."
+            f"{len(multi_run.outcomes)} of {len(sources)} runs are done. Continue with --resume."
         ) from None
     except BaseException:
-        ledger.save()
+        multi_run.save()
         raise
-    ledger.save()
-    runs = [outcome.results for outcome in ledger.outcomes]
-    results = combined(runs, [outcome.kind for outcome in ledger.outcomes])
-    results.tables.append(by_run(runs, [outcome.frames for outcome in ledger.outcomes]))
+    multi_run.save()
+    runs = [outcome.results for outcome in multi_run.outcomes]
+    results = combined(runs, [outcome.kind for outcome in multi_run.outcomes])
+    results.tables.append(by_run(runs, [outcome.frames for outcome in multi_run.outcomes]))
     results.minor |= set() if results.attributes else {"runs"}
     add_captions(results)
     return results
@@ -115,27 +115,27 @@ def _outcomes(
     first: Job,
     opening_warnings: list[str],
     sources: Sequence[Source],
-    ledger: Ledger,
+    multi_run: MultiRunCheckpoint,
     folder: Folder | None,
-    route: Route,
+    executor: Executor,
 ) -> Iterator[Outcome]:
     """Workers take whole runs, unless most of them would be idle. Then they share each run's frames."""
     late = chosen_late(first.modifier)
-    while (index := len(ledger.outcomes)) < len(sources):
+    while (index := len(multi_run.outcomes)) < len(sources):
         if index and late:
-            results = ledger.outcomes[0].results
+            results = multi_run.outcomes[0].results
             found = results.attributes | {str(name): value for name, value in results.chosen.items()}
             recipe.settings |= {trait: found[name] for trait, name in late.items()}
-        is_begun, remaining = ledger.half_done is not None and ledger.half_done[0] == index, len(sources) - index
-        if route.where != 1 and not is_begun and (index or not late) and 2 * remaining > route.workers:
-            with closing(route.map(recipe.in_a_worker, list(enumerate(sources))[index:], remaining)) as outcomes:
+        is_begun, remaining = multi_run.half_done is not None and multi_run.half_done[0] == index, len(sources) - index
+        if executor.where != 1 and not is_begun and (index or not late) and 2 * remaining > executor.workers:
+            with closing(executor.map(recipe.in_a_worker, list(enumerate(sources))[index:], remaining)) as outcomes:
                 for source in sources[index:]:
-                    route.source = source
+                    executor.source = source
                     yield next(outcomes)
             return
-        source = sources[index].within(ledger.half_done[1]) if is_begun and ledger.half_done else sources[index]
+        source = sources[index].within(multi_run.half_done[1]) if is_begun and multi_run.half_done else sources[index]
         is_open = not index and source.extent.sizes == first.extent.sizes
-        part = OneOfSeveral(recipe.pattern, ledger.save_with, is_begun)
-        outcome = recipe.outcome(index, source, folder, route, part, first if is_open else None)
+        part = OneOfSeveral(recipe.template, multi_run.save_with, is_begun)
+        outcome = recipe.outcome(index, source, folder, executor, part, first if is_open else None)
         outcome.results.warnings[:0] = opening_warnings * is_open
         yield outcome

@@ -16,21 +16,21 @@ from ..core.results import Results
 from ..files.pipeline import Opened
 from ..host.base import Modifier, driver_of, settings_of
 from ..host.framewise import FramewiseModifier
-from .frame_reader import Shortcut
-from .frame_times import Times
+from .frame_reader import FrameReader
+from .frame_times import FrameTimes
 from .source import Extent, Source
 
 
 class Job:
     def __init__(
-        self, modifier: Modifier, source: Source, md_step: float = 0.0, ready: tuple[Opened, Shortcut] | None = None
+        self, modifier: Modifier, source: Source, md_step: float = 0.0, ready: tuple[Opened, FrameReader] | None = None
     ) -> None:
         """`md_step` serves to name times, if the modifier has none of its own. `ready`: the source, if it is open."""
         self.modifier, self.source, self._md_step = modifier, source, md_step
         opened, self.read = ready or source.open()
         # Whether the frames may hold something else than they did for these releases.
-        self.differs_from = {"0.1.0": opened.is_mended or opened.is_read_anew, "0.2.0": opened.is_read_anew}
-        if opened.is_centred and "Position" in f"{source.select} {settings_of(modifier).values()}":
+        self.differs_from = {"0.1.0": opened.is_repaired or opened.is_read_anew, "0.2.0": opened.is_read_anew}
+        if opened.is_centered and "Position" in f"{source.select} {settings_of(modifier).values()}":
             self.differs_from = dict.fromkeys(self.differs_from, True)
         self._opened = opened
         self.frame_count = min(opened.pipeline.num_frames, source.extent.frames or sys.maxsize)
@@ -75,9 +75,9 @@ class Job:
         return re.sub("(?<=[a-z])(?=[A-Z])", " ", type(self.modifier).__name__.removesuffix("Modifier"))
 
     @cached_property
-    def times(self) -> Times:
+    def times(self) -> FrameTimes:
         md_step = self.settings.get("md_step") or self._md_step
-        return Times(self._opened.plain or self.read, self.frame_count, self.settings.get("time_step", 1), md_step)
+        return FrameTimes(self._opened.plain or self.read, self.frame_count, self.settings.get("time_step", 1), md_step)
 
     def record(self, results: Results, other_runs: Sequence[Source]) -> dict[str, Any]:
         """What was asked and what did it, for results.json."""

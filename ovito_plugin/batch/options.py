@@ -22,7 +22,7 @@ from ..core.units import LAMMPS_SYSTEMS
 from ..files.paths import expand, one_file
 from ..files.pipeline import DIFFERENCES, differ_in_format
 from ..files.stated_units import NamedUnits
-from ..host.base import COMMANDS, Modifier, Stage, automatic_settings, idle_warnings, settings_of
+from ..host.base import COMMANDS, Modifier, Stage, automatic_settings, settings_of, unused_parameter_warnings
 from ..host.driving.framewise import FramewiseDriver
 from ..modifiers.molecule_centers import MoleculeCentersModifier
 from .job import Job
@@ -155,9 +155,9 @@ def _add_run_options(command: argparse.ArgumentParser, is_survey: bool) -> None:
     plots.add_argument("--plot-format", choices=("png", "svg", "pdf"), default="png", help="(default: png)")
     plots.add_argument("--length-unit", metavar="TEXT", help="names that of the lengths (default: the input's)")
     plots.add_argument("--time-unit", metavar="TEXT", help="names that of --time-step (default: the input's)")
-    route = group.add_mutually_exclusive_group()
-    route.add_argument("-j", "--jobs", metavar="N", type=int, default=1, help="spread frames over N processes")
-    route.add_argument("--scheduler", metavar="ADDRESS", help="spread frames over a dask.distributed cluster")
+    executor = group.add_mutually_exclusive_group()
+    executor.add_argument("-j", "--jobs", metavar="N", type=int, default=1, help="spread frames over N processes")
+    executor.add_argument("--scheduler", metavar="ADDRESS", help="spread frames over a dask.distributed cluster")
 
 
 def _add_traits(
@@ -228,7 +228,7 @@ def modifier(arguments: argparse.Namespace) -> Modifier:
             raise InputError(f"Give --{time} or {flag(frame)}, not both.")
     if arguments.md_step is not None and not 0 <= arguments.md_step < math.inf:
         raise InputError(f"--md-step cannot be {arguments.md_step}. Give the time of one step.")
-    if _selects_centres(arguments) and arguments.select is None:
+    if _selects_centers(arguments) and arguments.select is None:
         raise InputError("--while-selected with --molecules needs --select, which then chooses among the centres.")
     if arguments.molecules:
         result.only_selected = False  # The centres are those of the selected atoms.
@@ -236,7 +236,7 @@ def modifier(arguments: argparse.Namespace) -> Modifier:
             raise InputError("--pairs is for atoms, and --molecules replaces them. Give only one of the two.")
     # Without an average, the first frame is the one that is taken. The centres use the molecules' traits too.
     in_use = {"first_frame", *(_defaults(MoleculeCentersModifier) if arguments.molecules else ())}
-    for name, message in idle_warnings(result).items():
+    for name, message in unused_parameter_warnings(result).items():
         if name not in in_use:
             warn(message)
     if arguments.output is None and (arguments.overwrite or arguments.plot_format != "png"):
@@ -317,11 +317,11 @@ def _source(arguments: argparse.Namespace, paths: list[Path]) -> Source:
         ),
         velocities=DIFFERENCES if velocities == DIFFERENCES else tuple(expand([velocities] if velocities else [])),
         modifiers=tuple(arguments.modifier or ()),
-        selects_centres=_selects_centres(arguments),
+        selects_centers=_selects_centers(arguments),
     )
 
 
-def _selects_centres(arguments: argparse.Namespace) -> bool:
+def _selects_centers(arguments: argparse.Namespace) -> bool:
     """A molecule is in a region if its centre is."""
     return bool(arguments.molecules and getattr(arguments, "while_selected", None))
 
@@ -329,7 +329,7 @@ def _selects_centres(arguments: argparse.Namespace) -> bool:
 def _molecules(arguments: argparse.Namespace) -> dict[str, Any] | None:
     if arguments.molecules:
         settings = settings_of(_configured(MoleculeCentersModifier, arguments, {}))
-        return settings | {"only_selected": False} if _selects_centres(arguments) else settings
+        return settings | {"only_selected": False} if _selects_centers(arguments) else settings
     for name in _only_for_centers(arguments.analysis):
         if getattr(arguments, name) is not None:
             raise InputError(f"{flag(name)} has no effect without --molecules. Add that, or leave it out.")

@@ -9,7 +9,7 @@ from ..core.arrays import Array
 from ..core.errors import InputError, did_you_mean, printable, warn
 from ..host.reading.attributes import Constants
 from ..host.reading.particles import component_names, type_names, values_of
-from ..host.reading.topology_cache import Lasting
+from ..host.reading.topology_cache import TopologyCache
 
 _COUNT = "ExpressionSelection.count"
 _SAME_IN_EVERY_FRAME = {"N", "ParticleIndex", "pi", "inf", "abs", "fmod", "max", "min", "rint", "sign", "sqrt"}
@@ -22,10 +22,10 @@ class Selection:
         self._modifier = ExpressionSelectionModifier(expression=expression)
         self._words = set(re.findall(r"(?<![\w.])(?![\d.])[\w.@]+", re.sub(r"\".*?\"|'.*?'", " ", expression)))
         self.properties: list[str] | None = None  # All that it rested on the last time, if that was properties alone.
-        self._lasting: Lasting[tuple[Array, Constants]] = Lasting()
+        self._cache: TopologyCache[tuple[Array, Constants]] = TopologyCache()
 
     def apply(self, data: DataCollection, frame: int) -> None:
-        if (found := self._lasting.find(data)) is not None:
+        if (found := self._cache.find(data)) is not None:
             data.particles_.create_property("Selection", data=found[0])
             found[1].add_to(data)
             return
@@ -40,7 +40,7 @@ class Selection:
         self.properties = None if before.particles is None else self._named(before.particles)
         if self.properties is not None:
             count = Constants({_COUNT: data.attributes[_COUNT]} if _COUNT in data.attributes else {})
-            self._lasting.keep(before, self.properties, (values_of(data.particles.selection).copy(), count))
+            self._cache.keep(before, self.properties, (values_of(data.particles.selection).copy(), count))
 
     def _named(self, particles: Particles) -> list[str] | None:
         """Those that it names. None if it names anything else, such as an attribute or the cell."""

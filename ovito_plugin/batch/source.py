@@ -13,7 +13,7 @@ from ..core.input_file import InputFile
 from ..files.pipeline import Opened, Reading, open_files
 from ..files.stated_units import NamedUnits
 from ..modifiers.molecule_centers import MoleculeCentersModifier
-from .frame_reader import Shortcut
+from .frame_reader import FrameReader
 from .modifier_parser import modifier_of
 from .upstream import Session, is_session, with_modifiers
 
@@ -43,7 +43,7 @@ class Source:
     velocities: tuple[Path, ...] | str = ()
     units: NamedUnits = field(default_factory=NamedUnits)
     modifiers: tuple[str, ...] = ()  # As the user wrote them.
-    selects_centres: bool = False  # In place of their atoms.
+    selects_centers: bool = False  # In place of their atoms.
 
     @property
     def other_files(self) -> dict[str, list[Path]]:
@@ -54,7 +54,7 @@ class Source:
             "velocity files": [] if isinstance(self.velocities, str) else list(self.velocities),
         }
 
-    def open(self) -> tuple[Opened, Shortcut]:
+    def open(self) -> tuple[Opened, FrameReader]:
         """Also its frames, with the selection and the centres."""
         cell = (
             None if self.cell is None else np.reshape(self.cell, {1: (), 4: (2, 2), 9: (3, 3)}.get(len(self.cell), -1))
@@ -71,9 +71,9 @@ class Source:
             opened = with_modifiers(opened, session, modifiers)
         return opened, self.shortcut(opened)
 
-    def shortcut(self, opened: Opened) -> Shortcut:
-        centres = None if self.molecules is None else MoleculeCentersModifier(**self.molecules)
-        return Shortcut(opened.reader, self.select, centres, self.selects_centres)
+    def shortcut(self, opened: Opened) -> FrameReader:
+        centers = None if self.molecules is None else MoleculeCentersModifier(**self.molecules)
+        return FrameReader(opened.reader, self.select, centers, self.selects_centers)
 
     def within(self, extent: Extent) -> "Source":
         """The same files as an earlier run saw them, if they can have grown from that."""

@@ -23,11 +23,11 @@ from ..files.pipeline import Opened
 from ..files.temporary_copies import PREFIX
 from ..host.base import Modifier
 from ..host.reading.read_ahead import Staged
-from ..host.reading.seeking import frame_of, lose_place
+from ..host.reading.seeking import forget_position, frame_of
 from ..host.reading.units import system_of
 from .cell_flips import Flips
 
-_SESSION = Format("OVITO session", "those of its files", recognises=lambda file: False)
+_SESSION = Format("OVITO session", "those of its files", recognizes=lambda file: False)
 
 
 def is_session(path: Path) -> bool:
@@ -135,7 +135,7 @@ def with_modifiers(opened: Opened, session: Session | None, modifiers: Sequence[
         with _as_mistake("OVITO cannot compute the input", "Check that modifier's settings."):
             data = frame_of(pipeline.compute, frame)
         if any(offsets):
-            lose_place(data)
+            forget_position(data)
         return data
 
     files = [] if session is None else session.files

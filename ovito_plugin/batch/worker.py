@@ -1,4 +1,4 @@
-"""A worker process: reads chunks of frames from the input itself, or sums the pieces that it is sent."""
+"""A worker process: reads chunks of frames from the input itself, or sums the chunks that it is sent."""
 
 import contextlib
 import itertools
@@ -26,15 +26,15 @@ _DIFFERENT = (
 
 
 @dataclass
-class Opening:
-    """A request to open the input ahead of the first `Frames`. Any fault in it comes up again with those."""
+class OpenRequest:
+    """A request to open the input ahead of the first `ReadRequest`. Any fault in it comes up again with those."""
 
     run: str
     source: Source
 
 
 @dataclass
-class Frames:
+class ReadRequest:
     """A request to read. It says all that a worker needs, so that any other can take it over."""
 
     run: str
@@ -48,7 +48,7 @@ class Frames:
 
 
 @dataclass
-class Pieces:
+class MapRequest:
     work: Callable[[Any], Any]
     items: list[Any]
 
@@ -88,19 +88,19 @@ def _leave(status: int) -> None:
     os._exit(status)
 
 
-def _answer(request: Opening | Frames | Pieces, jobs: dict[str, Any]) -> Answer:
+def _answer(request: OpenRequest | ReadRequest | MapRequest, jobs: dict[str, Any]) -> Answer:
     """`jobs` has the present run's `Job`, or just its open source."""
     answer = Answer([])
     try:
-        if not isinstance(request, Pieces) and request.run not in jobs:
+        if not isinstance(request, MapRequest) and request.run not in jobs:
             jobs.clear()
-        if isinstance(request, Opening):
+        if isinstance(request, OpenRequest):
             jobs[request.run] = jobs.get(request.run) or request.source.open()
             return answer
-        if isinstance(request, Frames) and not isinstance(jobs.get(request.run), Job):
+        if isinstance(request, ReadRequest) and not isinstance(jobs.get(request.run), Job):
             jobs[request.run] = _open(request, jobs.get(request.run))
         start = time.perf_counter()
-        if isinstance(request, Frames):
+        if isinstance(request, ReadRequest):
             job = jobs[request.run]
             job.driver.serve(request.task, job.read, request.frames, request.lead, answer.results.append)
         else:
@@ -111,7 +111,7 @@ def _answer(request: Opening | Frames | Pieces, jobs: dict[str, Any]) -> Answer:
     return answer
 
 
-def _open(request: Frames, ready: Any) -> Job:
+def _open(request: ReadRequest, ready: Any) -> Job:
     require_visible(request.source, request.version)
     job = Job(request.modifier(**request.settings), request.source, ready=ready)
     if job.extent != request.source.extent:

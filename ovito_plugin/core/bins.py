@@ -41,5 +41,5 @@ class Bins:
         return self.start + self.width * np.arange(self.count + 1)
 
     @property
-    def centres(self) -> Array:
+    def centers(self) -> Array:
         return self.start + self.width * (np.arange(self.count) + 0.5)

@@ -32,7 +32,7 @@ LENGTH, TIME, VELOCITY, FORCE = map(Dimension.base, ("length", "time", "velocity
 MASS, CHARGE, ENERGY = map(Dimension.base, ("mass", "charge", "energy"))
 PRESSURE, TEMPERATURE, THERMAL_ENERGY = map(Dimension.base, ("pressure", "temperature", "kT"))
 # These have one unit, whatever the data's are.
-RADIAN, DEGREE, SIEMENS, METRE = map(Dimension.base, ("radian", "degree", "siemens", "metre"))
+RADIAN, DEGREE, SIEMENS, METER = map(Dimension.base, ("radian", "degree", "siemens", "metre"))
 BARN, ELECTRON = map(Dimension.base, ("barn", "electron"))  # Of scattering: a cross section, and a form factor.
 
 _PROPERTIES = {

@@ -52,7 +52,7 @@ class Table:
 
     @property
     def x_values(self) -> Array:
-        return self.x.centres if isinstance(self.x, Bins) else self.x
+        return self.x.centers if isinstance(self.x, Bins) else self.x
 
     @property
     def measured(self) -> Array:

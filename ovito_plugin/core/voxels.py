@@ -18,7 +18,7 @@ class Voxels:
     def shape(self) -> tuple[int, ...]:
         return tuple(2 * m + 1 for m in self.reach)
 
-    def centres(self) -> Array:
+    def centers(self) -> Array:
         """One row per voxel; the last index runs fastest."""
         indices = np.indices(self.shape).reshape(len(self.reach), -1).T - self.reach
         return indices @ self.steps + 0.0  # No negative zeros.

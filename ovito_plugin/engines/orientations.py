@@ -20,7 +20,7 @@ def rotated(quaternions: Array, vector: Sequence[float]) -> tuple[Array, Array |
 
 def unit_vectors(vectors: Array) -> tuple[Array, Array | None]:
     """The directions, and which vectors have no length (None if all have one)."""
-    return _by_rows(vectors, normalise)
+    return _by_rows(vectors, normalize)
 
 
 def _by_rows(values: Array, work: Callable[[Array, Array], int]) -> tuple[Array, Array | None]:
@@ -66,7 +66,7 @@ def rotate(quaternions: Array, vector: Array, out: Array) -> int:
 
 
 @kernel
-def normalise(vectors: Array, out: Array) -> int:
+def normalize(vectors: Array, out: Array) -> int:
     """Unit vectors from two or three columns. Returns how many have no length; those give zero."""
     zeros = 0
     for i in range(len(out)):

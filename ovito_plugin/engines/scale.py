@@ -10,8 +10,8 @@ from ..core.arrays import Array
 from ..core.cell import Cell
 from ..core.frame import Frame
 
-_NEIGHBOURS = range(8, 25)  # Enough to reach beyond a small molecule, and to even out a crystal's shells.
-_CENTRES, _MOST_IMAGES = 5000, 3_000_000
+_NEIGHBORS = range(8, 25)  # Enough to reach beyond a small molecule, and to even out a crystal's shells.
+_CENTERS, _MOST_IMAGES = 5000, 3_000_000
 _PER_BOX, _EMPTY, _LEVEL = 40, 0.15, 1.2
 
 
@@ -30,12 +30,12 @@ class Scale:
         A ball that reaches a particle's k-th neighbour holds k particles. The median over the particles counts.
         """
         mean = mean_spacing(self.cell, self.count)
-        if (volumes := self.volumes(_NEIGHBOURS)) is None:
+        if (volumes := self.volumes(_NEIGHBORS)) is None:
             return mean
         found = float(np.median(volumes[1].mean(axis=1))) ** (1 / self.cell.dim)
         return min(found, mean) if found > 1e-9 * mean else mean
 
-    def volumes(self, neighbours: Sequence[int]) -> tuple[Array, Array] | None:
+    def volumes(self, neighbors: Sequence[int]) -> tuple[Array, Array] | None:
         """The rows of a few thousand particles; and for each, the volume per particle within so many neighbours.
 
         Numbers of neighbours that the frame does not have are left out.
@@ -47,8 +47,8 @@ class Scale:
             own, points = self._with_images(3 * float(self.cell.reduced.face_distances.min()))
         if points is None or len(points) < 3:
             return None
-        rows, dim = np.argsort(own[:, 0])[:: -(-len(own) // _CENTRES)], self.cell.dim
-        ranks = np.array([k for k in neighbours if k < len(points) / 2] or [1])
+        rows, dim = np.argsort(own[:, 0])[:: -(-len(own) // _CENTERS)], self.cell.dim
+        ranks = np.array([k for k in neighbors if k < len(points) / 2] or [1])
         radii = KDTree(points, balanced_tree=False, compact_nodes=False).query(own[rows], (ranks + 1).tolist())[0]
         return rows, (np.pi if dim == 2 else 4 / 3 * np.pi) * radii**dim / ranks
 
@@ -92,8 +92,8 @@ def _emptiness(frame: Frame) -> tuple[float, float]:
     The cell is cut into boxes that hold a few dozen on average, so a liquid or a crystal leaves none empty.
     """
     cell, positions = frame.cell.reduced, frame.positions
-    if frame.count > 4 * _CENTRES:
-        positions = positions[np.random.default_rng(0).integers(frame.count, size=2 * _CENTRES)]
+    if frame.count > 4 * _CENTERS:
+        positions = positions[np.random.default_rng(0).integers(frame.count, size=2 * _CENTERS)]
     distances, boxes = cell.face_distances, len(positions) / _PER_BOX
     side = max((np.sort(distances)[-n:].prod() / boxes) ** (1 / n) for n in range(1, cell.dim + 1))
     shape = np.maximum(1, distances // side).astype(int)

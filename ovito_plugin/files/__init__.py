@@ -1,1 +1,1 @@
-"""Paths in, a trustworthy pipeline out. Each format's quirks are mended here. Private."""
+"""Paths in, a trustworthy pipeline out. Each format's quirks are repaired here. Private."""

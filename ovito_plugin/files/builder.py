@@ -10,7 +10,7 @@ from ovito.data import DataCollection
 from ..host.reading.read_ahead import Stage, Staged
 from ..host.reading.seeking import frame_of
 from .fixup_modifiers import _Mending
-from .fixups import mender
+from .fixups import fixup_stage
 from .ovito_import import Imported
 
 _OF_ROWS = ("topology", "type_names", "atoms")
@@ -23,23 +23,23 @@ class Reader(NamedTuple):
     row_stages: Sequence[Stage] = ()  # They rest on a frame's labels alone, and move its numbers with their rows.
 
 
-class Assembly:
-    """Collects the mends. A pipeline that needs none stays a plain file source."""
+class PipelineBuilder:
+    """Collects the fixups. A pipeline that needs none stays a plain file source."""
 
     def __init__(self, imported: Imported, stage: type[_Mending] = _Mending) -> None:
         self.imported, self.pipeline, self.notes = imported, imported.pipeline, list(imported.notes)
         self.format_name, self.is_lammps = imported.format.name, imported.is_lammps
-        self.mends: list[Any] = list(imported.mends)
+        self.fixups: list[Any] = list(imported.fixups)
         self._stage = stage
         self._modifier: _Mending | None = None
         self._first: DataCollection | None = None
-        if self.mends or imported.length is not None:
+        if self.fixups or imported.length is not None:
             self.modifier.length = -1 if imported.length is None else imported.length
 
     @property
     def modifier(self) -> _Mending:
         if self._modifier is None:
-            self._modifier = self._stage(mends=json.dumps(self.mends))
+            self._modifier = self._stage(mends=json.dumps(self.fixups))
             self.append(self._modifier, "Mend the input")
         return self._modifier
 
@@ -53,21 +53,21 @@ class Assembly:
         return frame_of(self.pipeline.compute, number) if number else self.first
 
     def add(self, name: str, setting: Any, note: str | None = None) -> None:
-        self.mends.append([name, setting, 0, None])
-        self.modifier.mends, self._first = json.dumps(self.mends), None
+        self.fixups.append([name, setting, 0, None])
+        self.modifier.mends, self._first = json.dumps(self.fixups), None
         self.notes += [note] if note else []
 
     def reader(self) -> Reader:
-        """It calls the mends itself: a stage of a pipeline costs a third of a small frame's reading."""
+        """It calls the fixups itself: a stage of a pipeline costs a third of a small frame's reading."""
         if len(self.pipeline.modifiers) > 1 or type(self._modifier) is not _Mending:
             return Reader(Staged(self.pipeline.compute))
-        source, mends, topology = self.pipeline.source.compute, json.loads(self.modifier.mends), self.modifier.topology
-        of_rows, others = ([each for each in mends if (each[0] in _OF_ROWS) == flag] for flag in (True, False))
-        later = {name for name, *_ in itertools.dropwhile(lambda each: each[0] not in _OF_ROWS, mends)}
+        source, fixups, topology = self.pipeline.source.compute, json.loads(self.modifier.mends), self.modifier.topology
+        of_rows, others = ([each for each in fixups if (each[0] in _OF_ROWS) == flag] for flag in (True, False))
+        later = {name for name, *_ in itertools.dropwhile(lambda each: each[0] not in _OF_ROWS, fixups)}
         is_lent = "cell" in later and topology.cell is not None  # The frame may get its cell from the topology.
         if is_lent or not later <= {*_OF_ROWS, "constants", "cell"}:
-            of_rows, others = [], mends
-        first, second = ([mender(part, topology)] if part else [] for part in (others, of_rows))
+            of_rows, others = [], fixups
+        first, second = ([fixup_stage(part, topology)] if part else [] for part in (others, of_rows))
         return Reader(Staged(source, first), second)
 
     def append(self, stage: Any, title: str) -> None:

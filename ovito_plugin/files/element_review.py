@@ -18,7 +18,7 @@ _LONGEST_BOND = 2.2  # Å
 
 
 def review_elements(file: str, data: DataCollection, prepared: Prepared, stated: Sequence[str] | None = None) -> None:
-    """Have the types mended if OVITO, which goes by a name's first letter, has other elements than we."""
+    """Have the types repaired if OVITO, which goes by a name's first letter, has other elements than we."""
     particles, examples = data.particles, _examples(data)
     beads = [] if stated is not None else [name for name, atoms in examples.items() if _are_beads(data, name, atoms)]
     found, places = guesses(particles, beads)
@@ -36,15 +36,17 @@ def review_elements(file: str, data: DataCollection, prepared: Prepared, stated:
             "is wrong, rename them with --types, or use the type property 'Atom Name'."
         )
     if beads:
-        prepared.guesses.doubts[attributes.ELEMENTS] = f"the residues {_some(beads)} are made of beads, not of atoms"
+        prepared.guesses.diagnostics[attributes.ELEMENTS] = (
+            f"the residues {_some(beads)} are made of beads, not of atoms"
+        )
     elif united := [name for name, atoms in examples.items() if _lack_hydrogens(name, list(atoms), found)]:
-        prepared.guesses.doubts[attributes.MASSES] = f"hydrogens seem to be missing or united in {_some(united)}"
+        prepared.guesses.diagnostics[attributes.MASSES] = f"hydrogens seem to be missing or united in {_some(united)}"
     ids, names = named_column(particles, TYPE_PROPERTY)
     labels = labels_of(particles, stated, beads)
     if labels != [names.get(number) for number in ids.tolist()] or any(
         isinstance(g.label, Bead) for *_, g in open_kinds
     ):
-        prepared.mends.append(("beads", {"stated": stated, "residues": beads}) if beads else ("elements", stated))
+        prepared.fixups.append(("beads", {"stated": stated, "residues": beads}) if beads else ("elements", stated))
         prepared.notes.append("took the elements from the names of atoms and residues")
 
 

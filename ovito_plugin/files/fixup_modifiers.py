@@ -1,4 +1,4 @@
-"""The stages of a pipeline that mend each frame after OVITO has read it."""
+"""The stages of a pipeline that repair each frame after OVITO has read it."""
 
 import json
 from typing import Any
@@ -8,7 +8,7 @@ from ovito.pipeline import FileSource, ModifierInterface
 from ovito.traits import OvitoObject
 from traits.api import Int, Str
 
-from ..host.reading.seeking import close_file, lose_place
+from ..host.reading.seeking import close_file, forget_position
 
 
 class _Mending(ModifierInterface):
@@ -26,12 +26,12 @@ class _Mending(ModifierInterface):
         return found if self.length < 0 else min(found, self.length)
 
     def modify(self, data: DataCollection, *, frame: int, input_slots: Any, **kwargs: Any) -> None:
-        from .fixups import Context, mend
+        from .fixups import Context, apply_fixups
 
         if self.__dict__.get("_memo", [None])[0] != self.mends:
             self.__dict__["_memo"] = self.mends, json.loads(self.mends), {}
-        _, mends, memo = self.__dict__["_memo"]
-        mend(data, mends, Context(frame, self.topology, memo, input_slots))
+        _, fixups, memo = self.__dict__["_memo"]
+        apply_fixups(data, fixups, Context(frame, self.topology, memo, input_slots))
 
 
 class _MendingWithVelocities(_Mending):
@@ -55,8 +55,8 @@ class _Differences(ModifierInterface):
 
         upstream = input_slots["upstream"]
         before = upstream.compute(frame - 1) if frame else None
-        if self.__dict__.get("_last") != frame - 1:  # The frame before was not in the cache, so a leap follows.
-            lose_place(data)
+        if self.__dict__.get("_last") != frame - 1:  # The frame before was not in the cache, so a seek follows.
+            forget_position(data)
             close_file()
         self.__dict__["_last"] = frame
         after = upstream.compute(frame + 1) if frame + 1 < upstream.num_frames else None

@@ -14,7 +14,7 @@ from ..host.reading.attributes import Constants
 from ..host.reading.particles import LACKING, find_property, read_velocities, type_names, values_of, velocity_source
 from ..host.reading.residues import CHAIN, RESIDUE
 from ..host.reading.seeking import frame_of
-from ..host.reading.topology_cache import Lasting, Rearrangement, holding, labels_in
+from ..host.reading.topology_cache import Rearrangement, TopologyCache, holding, labels_in
 from . import cells, elements
 from .topology_merge import merge, update_bonds
 from .velocities import take_velocities
@@ -23,24 +23,24 @@ _PLURALS = {"Position": "positions", "Velocity": "velocities", "Force": "forces"
 
 
 class Context(NamedTuple):
-    frame: int  # Counted from the first one that the mend applies to.
+    frame: int  # Counted from the first one that the fixup applies to.
     topology: DataCollection
     memo: dict[Any, Any]  # Lasts from frame to frame.
     input_slots: Any
 
 
-def mend(data: DataCollection, mends: list[Any], context: Context) -> None:
-    """`mends` are as `_Mending` has them."""
+def apply_fixups(data: DataCollection, fixups: list[Any], context: Context) -> None:
+    """`fixups` are as `_Mending` has them."""
     frame, topology, memos, slots = context
-    for place, (name, setting, first, end) in enumerate(mends):
+    for place, (name, setting, first, end) in enumerate(fixups):
         if first <= frame and (end is None or frame < end):
-            MENDS[name](data, setting, Context(frame - first, topology, memos.setdefault(place, {}), slots))
+            FIXUPS[name](data, setting, Context(frame - first, topology, memos.setdefault(place, {}), slots))
 
 
-def mender(mends: list[Any], topology: DataCollection) -> Callable[[DataCollection, int], None]:
-    """For mends that need no other input."""
+def fixup_stage(fixups: list[Any], topology: DataCollection) -> Callable[[DataCollection, int], None]:
+    """For fixups that need no other input."""
     memo: dict[Any, Any] = {}
-    return lambda data, frame: mend(data, mends, Context(frame, topology, memo, None))
+    return lambda data, frame: apply_fixups(data, fixups, Context(frame, topology, memo, None))
 
 
 def _attribute(data: DataCollection, setting: list[Any], context: Context) -> None:
@@ -102,9 +102,9 @@ def _atoms(data: DataCollection, setting: list[Any], context: Context) -> None:
             f"The atoms were chosen among {count}, but a frame has {particles.count}, and they have no identifiers. "
             "Write the ids, or use --select."
         )
-    lasting, names = context.memo.setdefault("kept", Lasting()), list(particles.keys())
+    cache, names = context.memo.setdefault("kept", TopologyCache()), list(particles.keys())
     is_from_topology = context.topology.particles is not None
-    if (earlier := lasting.find(data, names)) is not None:
+    if (earlier := cache.find(data, names)) is not None:
         earlier.repeat(data)
     else:
         ids = np.arange(count) if particles.identifiers is None else values_of(particles.identifiers)
@@ -113,7 +113,7 @@ def _atoms(data: DataCollection, setting: list[Any], context: Context) -> None:
         data.particles_.delete_elements(others)
         if particles.bonds is None or is_from_topology:  # A file's own bonds have their own image flags.
             kept = Rearrangement.of(before, data.particles, np.flatnonzero(~others))
-            lasting.keep(before, labels_in(particles), kept, names)
+            cache.keep(before, labels_in(particles), kept, names)
     if is_from_topology:
         update_bonds(data)
 
@@ -163,12 +163,12 @@ def _cells(data: DataCollection, by_frame: list[list[list[float]]], context: Con
 
 
 def _velocity_file(data: DataCollection, setting: list[Any], context: Context) -> None:
-    """The setting has the file's name, its frame for each of ours, and its own mends."""
-    name, frames, mends = setting
+    """The setting has the file's name, its frame for each of ours, and its own fixups."""
+    name, frames, fixups = setting
     frame, other = context.frame if frames is None else frames[context.frame], None
     if frame >= 0:
         other = frame_of(context.input_slots["velocities"].compute, frame).clone()
-        mend(other, mends, context._replace(frame=frame))
+        apply_fixups(other, fixups, context._replace(frame=frame))
     take_velocities(data, other, name)
 
 
@@ -214,7 +214,7 @@ def _borrowed_cell(data: DataCollection, setting: list[Any], context: Context) -
     data.create_cell(*setting)
 
 
-MENDS: dict[str, Callable[[DataCollection, Any, Context], None]] = {
+FIXUPS: dict[str, Callable[[DataCollection, Any, Context], None]] = {
     "atoms": _atoms,
     "attribute": _attribute,
     "beads": lambda data, setting, context: _elements(data, setting["stated"], context, setting["residues"]),

@@ -11,7 +11,7 @@ from ..core.input_file import InputFile
 from .guesses import Guesses
 from .temporary_copies import readable
 
-Mend = tuple[str, Any]  # The name of a function in `files/fixups.py`, and its setting as plain JSON data.
+Fixup = tuple[str, Any]  # The name of a function in `fixups.py`, and its setting as plain JSON data.
 
 
 @dataclass
@@ -22,12 +22,12 @@ class Prepared:
     frames: int | None = None  # The complete ones, if they were counted.
     is_exact: bool = True  # False if the file goes on after those.
     options: dict[str, Any] = field(default_factory=dict)  # For `import_file`.
-    mends: list[Mend] = field(default_factory=list)
+    fixups: list[Fixup] = field(default_factory=list)
     has_cell: list[bool] = field(default_factory=list)  # By frame, in formats where that can vary.
     units: str | None = None  # If the file names them: in words,
     system: str | None = None  # and as one of `core.units.systems`.
     by_lammps: bool = False  # In a format that other programs write too.
-    notes: list[str] = field(default_factory=list)  # What was mended.
+    notes: list[str] = field(default_factory=list)  # What was repaired.
     warnings: list[str] = field(default_factory=list)
     guesses: Guesses = field(default_factory=Guesses)
 
@@ -35,7 +35,7 @@ class Prepared:
         """From the frames' titles, as GROMACS writes them."""
         for word, name in ("t", "Time"), ("step", "Timestep"):
             if clocks and all(word in reading for reading in clocks):
-                self.mends.append(("attribute", [name, [reading[word] for reading in clocks]]))
+                self.fixups.append(("attribute", [name, [reading[word] for reading in clocks]]))
 
     def cut_off(self, name: str) -> None:
         self.notes.append("left out an incomplete last frame")
@@ -61,14 +61,14 @@ def as_it_is(file: InputFile, hints: Hints) -> Prepared:
 class Format:
     name: str
     units: str  # Those that come out.
-    recognises: Callable[[InputFile], object]
+    recognizes: Callable[[InputFile], object]
     prepare: Callable[[InputFile, Hints], Prepared] = as_it_is
-    # Sees the file's first frame as OVITO read it, and may add mends and warnings.
+    # Sees the file's first frame as OVITO read it, and may add fixups and warnings.
     review: Callable[[InputFile, DataCollection, Prepared], None] | None = None
     reader: str | None = None  # OVITO's, where its own recognition misses files.
     system: str = "unknown"  # The units, as one of `core.units.systems`.
     states_units: bool = False  # They are no mere custom, which a unit system could overrule.
     is_lammps: bool = False
     has_origin: bool = True  # Of its cell.
-    is_centred: bool = False  # Unless told not to, OVITO moves the cell's centre to zero, and the positions with it.
+    is_centered: bool = False  # Unless told not to, OVITO moves the cell's centre to zero, and the positions with it.
     may_be_fitted: bool = False  # Tools write it that turn each frame onto a reference.

@@ -24,7 +24,7 @@ class Guesses:
     molecules: str = ""
     cell: str = ""
     # Why a guess may be wrong, by the attribute through which an analysis that rests on it learns so.
-    doubts: dict[str, str] = field(default_factory=dict)
+    diagnostics: dict[str, str] = field(default_factory=dict)
 
     def listed(self) -> list[str]:
         kinds = {"elements": self.elements, "masses": self.masses, "molecules": self.molecules, "cell": self.cell}
@@ -38,7 +38,7 @@ def review_topology(data: DataCollection, guesses: Guesses, placed: bool = True)
         return
     masses = read_masses(particles)
     if "Mass" in particles or "masses" in particles:
-        guesses.doubts.pop(attributes.MASSES, None)
+        guesses.diagnostics.pop(attributes.MASSES, None)
     elif masses is not None and (masses > 0).any():
         guesses.masses = "as those of the elements"
     stated = particles.get("Molecule Identifier")
@@ -51,7 +51,7 @@ def review_topology(data: DataCollection, guesses: Guesses, placed: bool = True)
     has_chains = bool((np.diff(molecules) == 0).any())
     guesses.molecules = "as residues" + ", with consecutive amino acids or nucleotides as one chain" * has_chains
     if placed and particles.positions is not None and (touching := _bonded_residues(data, order, starts, molecules)):
-        guesses.doubts[attributes.MOLECULES] = f"the residues {touching} are as close as if they were bonded"
+        guesses.diagnostics[attributes.MOLECULES] = f"the residues {touching} are as close as if they were bonded"
 
 
 def _bonded_residues(data: DataCollection, order: Array, starts: Array, molecules: Array) -> str:

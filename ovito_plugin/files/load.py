@@ -25,7 +25,7 @@ def load(
     velocities: Name | Sequence[Name] | None = None,
     unit_system: str | None = None,
 ) -> Pipeline:
-    """Open a trajectory as `ovito.io.import_file` does, but mend what that refuses or misreads, and read tables.
+    """Open a trajectory as `ovito.io.import_file` does, but repair what that refuses or misreads, and read tables.
 
     path: a file, a pattern with `*`, or a list of them. A one-frame file before those of another format is a topology.
     cell, pbc: replace the file's, in the forms that `from_arrays` takes.

@@ -25,7 +25,7 @@ from .formats.xyz import XYZ
 from .guesses import Guesses
 from .read_errors import blaming
 from .tables.header import has_header
-from .tables.reader import CoordinateTableReader, shelf_of
+from .tables.reader import CoordinateTableReader, table_cache_of
 from .temporary_copies import plainly_named
 
 _LARGE = 2**21  # Bytes.
@@ -38,7 +38,7 @@ class Imported:
     pipeline: Pipeline
     format: Format
     units: str
-    mends: list[list[Any]] = field(default_factory=list)  # As `_Mending` has them.
+    fixups: list[list[Any]] = field(default_factory=list)  # As `_Mending` has them.
     length: int | None = None  # If OVITO finds more frames than are complete.
     notes: list[str] = field(default_factory=list)
     system: str = "unknown"
@@ -70,7 +70,7 @@ def import_files(files: list[InputFile], atom_style: str | None, as_topology: bo
         )
     paths = [str(file.path) for file in files]
     reader = CoordinateTableReader(together=json.dumps(paths))
-    is_2d = shelf_of(reader).stock(files)[0].table.positions.shape[1] == 2
+    is_2d = table_cache_of(reader).preload(files)[0].table.positions.shape[1] == 2
     return Imported(import_file(paths, input_format=reader), TABLE, TABLE.units, is_2d=is_2d)
 
 
@@ -109,7 +109,7 @@ def _by_ovito(files: list[InputFile], formats: list[Format], hints: Hints) -> Im
     counts = [part.frames for part in prepared if part.frames is not None]
     if len(counts) < len(prepared):
         imported.length = _without_a_broken_end(pipeline, files[-1].name)
-        imported.mends = [[*mend, 0, None] for mend in prepared[0].mends]
+        imported.fixups = [[*fixup, 0, None] for fixup in prepared[0].fixups]
     else:
         found, expected = pipeline.num_frames, sum(counts)
         # What a running simulation has added to the last file is left out.
@@ -126,7 +126,7 @@ def _by_ovito(files: list[InputFile], formats: list[Format], hints: Hints) -> Im
             first = end - (part.frames or 0)
             if formats[0].review is not None:
                 formats[0].review(file, frame_of(pipeline.compute, first), part)
-            imported.mends += [[*mend, first, end] for mend in part.mends]
+            imported.fixups += [[*fixup, first, end] for fixup in part.fixups]
         _lend_cells(imported, [flag for part in prepared for flag in part.has_cell])
     imported.notes += dict.fromkeys(note for part in everything for note in part.notes)
     _warn_of(everything)
@@ -155,7 +155,7 @@ def _prepared(files: list[InputFile], formats: list[Format], hints: Hints) -> tu
 
 def _import(first: InputFile, prepared: list[Prepared], kind: Format) -> Pipeline | None:
     options = prepared[0].options | ({"input_format": kind.reader} if kind.reader else {})
-    options |= {"centering": False} if kind.is_centred else {}
+    options |= {"centering": False} if kind.is_centered else {}
     paths = [str(part.path) for part in prepared]
     try:
         try:
@@ -200,7 +200,7 @@ def _lend_cells(imported: Imported, flags: list[bool]) -> None:
     for flag, run in itertools.groupby(flags):
         end = start + len(list(run))
         if not flag and has_cell(data := frame_of(imported.pipeline.compute, start - 1 if start else end)):
-            imported.mends.insert(0, ["borrowed_cell", [values_of(data.cell).tolist(), data.cell.pbc], start, end])
+            imported.fixups.insert(0, ["borrowed_cell", [values_of(data.cell).tolist(), data.cell.pbc], start, end])
         start = end
     imported.notes.append("gave frames without a cell the last one given")
 

@@ -1,4 +1,4 @@
-"""From files to a pipeline: import them, mend what their format needs, and apply what the user said."""
+"""From files to a pipeline: import them, repair what their format needs, and apply what the user said."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ from ..host.reading.particles import LACKING, read_velocities, type_names, veloc
 from ..host.reading.read_ahead import Trajectory
 from ..host.reading.units import VELOCITY_SYSTEM
 from . import cells
-from .builder import Assembly, Reader
+from .builder import PipelineBuilder, Reader
 from .fixup_modifiers import _Differences, _Mending, _MendingWithVelocities
 from .formats import OTHER, TABLE, format_of
 from .formats.gro import GRO
@@ -35,7 +35,7 @@ from .topologies.selection import index_group
 from .velocities import matching_frames
 
 DIFFERENCES = "differences"
-_NEW_MENDS = ("beads", "cells", "hoomd", "shape_matrix")
+_NEW_FIXUPS = ("beads", "cells", "hoomd", "shape_matrix")
 
 
 @dataclass(frozen=True)
@@ -76,9 +76,9 @@ class Opened:
     reader: Reader  # The same frames, for the command.
     format: str
     units: str
-    notes: list[str]  # What was mended.
+    notes: list[str]  # What was repaired.
     guesses: list[str]
-    is_centred: bool  # By OVITO alone, and so by version 0.2.0.
+    is_centered: bool  # By OVITO alone, and so by version 0.2.0.
     is_read_anew: bool  # In another way than by version 0.2.0.
     # If the user's own modifiers follow:
     plain: Trajectory | None = None  # The frames before those.
@@ -86,7 +86,7 @@ class Opened:
     session_files: list[Path] = field(default_factory=list)
 
     @property
-    def is_mended(self) -> bool:
+    def is_repaired(self) -> bool:
         """Whether the frames may hold something else than OVITO's own reading of them."""
         return bool(self.notes) or self.format.startswith(TABLE.name)
 
@@ -111,7 +111,7 @@ def _opened(files: list[InputFile], reading: Reading, imported: Imported | None)
     velocity_files = () if isinstance(reading.velocities, str) else reading.velocities
     with importing_meanwhile(files), blaming(*files):
         imported = imported or import_files(files, reading.atom_style)
-        stage = Assembly(imported, _MendingWithVelocities if velocity_files else _Mending)
+        stage = PipelineBuilder(imported, _MendingWithVelocities if velocity_files else _Mending)
         _require_particles(stage, files[0])
     topology, guesses = None, stage.imported.guesses
     if velocity_files:
@@ -128,7 +128,7 @@ def _opened(files: list[InputFile], reading: Reading, imported: Imported | None)
         guesses, topology.guesses.cell = topology.guesses, guesses.cell
     if reading.types:
         stage.add("type_names", _checked_names(stage, reading.types))
-        guesses.doubts.pop(attributes.ELEMENTS, None)
+        guesses.diagnostics.pop(attributes.ELEMENTS, None)
     if reading.velocities != DIFFERENCES:
         _add_velocities(stage)
     _add_cell(stage, reading)
@@ -138,7 +138,7 @@ def _opened(files: list[InputFile], reading: Reading, imported: Imported | None)
     if reading.velocities == DIFFERENCES:
         _add_differences(stage)
     kind = stage.imported.format
-    is_read_anew = any(name in _NEW_MENDS or (name == "scale" and kind is GRO) for name, *_ in stage.mends)
+    is_read_anew = any(name in _NEW_FIXUPS or (name == "scale" and kind is GRO) for name, *_ in stage.fixups)
     if topology is not None:
         is_read_anew |= topology.universe is not None or bool(guesses.elements and kind.is_lammps)
     is_read_anew |= "chain" in guesses.molecules
@@ -146,10 +146,10 @@ def _opened(files: list[InputFile], reading: Reading, imported: Imported | None)
     reader.frames.source = guarded(reader.frames.source, files)
     if reading.atom_style is not None and DATA not in (kind, topology and topology.format):
         warn("atom_style has no effect, because no file is a LAMMPS data file.")
-    return Opened(stage.pipeline, reader, stage.format_name, units, stage.notes, listed, kind.is_centred, is_read_anew)
+    return Opened(stage.pipeline, reader, stage.format_name, units, stage.notes, listed, kind.is_centered, is_read_anew)
 
 
-def _require_particles(stage: Assembly, file: InputFile) -> None:
+def _require_particles(stage: PipelineBuilder, file: InputFile) -> None:
     if stage.first.particles is None:
         raise InputError(f"'{file.name}' holds no particles. Check the name, and that the file is complete.")
 
@@ -161,21 +161,21 @@ def differ_in_format(one: InputFile, other: InputFile) -> bool:
     return formats[0].name != formats[1].name and set(formats) != {TABLE, OTHER}
 
 
-def _complete(guesses: Guesses, stage: Assembly, reading: Reading, has_topology: bool) -> None:
-    """Leave the doubts where the analyses find them, and look for positions that do not fit their cell."""
+def _complete(guesses: Guesses, stage: PipelineBuilder, reading: Reading, has_topology: bool) -> None:
+    """Leave the warnings where the analyses find them, and look for positions that do not fit their cell."""
     if reading.types or not has_topology:
         review_topology(stage.first, guesses)
     if reading.cell is not None:
         guesses.cell = ""
-    if guesses.doubts:
-        stage.add("constants", guesses.doubts)
+    if guesses.diagnostics:
+        stage.add("constants", guesses.diagnostics)
     if stage.imported.format.may_be_fitted:
         last = stage.pipeline.num_frames - 1
         if any(overlap_across_faces(stage.frame(frame)) for frame in sorted({last // 2, last})):
             warn(OVERLAPS)
 
 
-def _checked_names(stage: Assembly, types: Mapping[Any, str]) -> dict[str, str]:
+def _checked_names(stage: PipelineBuilder, types: Mapping[Any, str]) -> dict[str, str]:
     """A type may be absent from the first frame, so the last one is asked too."""
     names = {str(key).strip(): name for key, name in types.items()}
     if not all(isinstance(name, str) and name.strip() for name in names.values()):
@@ -193,7 +193,7 @@ def _checked_names(stage: Assembly, types: Mapping[Any, str]) -> dict[str, str]:
     raise InputError(f"There is no type '{unknown}' to rename. {suggest(unknown, known)}")
 
 
-def _add_velocities(stage: Assembly) -> None:
+def _add_velocities(stage: PipelineBuilder) -> None:
     particles = stage.first.particles
     if particles is None or particles.velocities is not None or (source := velocity_source(particles)) is None:
         return
@@ -204,14 +204,14 @@ def _add_velocities(stage: Assembly) -> None:
     stage.add("velocities", None, f"took the velocities from {', '.join(source)}")
 
 
-def _add_velocity_files(stage: Assembly, paths: Sequence[Path]) -> None:
+def _add_velocity_files(stage: PipelineBuilder, paths: Sequence[Path]) -> None:
     files = [InputFile.sniff(path) for path in paths]
     with blaming(*files):
-        other, name = Assembly(import_files(files, None)), files[0].name
+        other, name = PipelineBuilder(import_files(files, None)), files[0].name
         _require_particles(other, files[0])
-    mends, note = other.imported.mends, f"took the velocities from '{name}'"
+    fixups, note = other.imported.fixups, f"took the velocities from '{name}'"
     if is_from_cp2k(files[0]):
-        mends = [*mends, ["scale", ["Position", ATOMIC_UNIT_OF_VELOCITY / 1000], 0, None]]
+        fixups = [*fixups, ["scale", ["Position", ATOMIC_UNIT_OF_VELOCITY / 1000], 0, None]]
         note += ", and converted them from atomic units to Å/fs"
     # What stands in place of positions has no unit that the format could tell.
     has_own = other.first.particles.velocities is not None or LACKING in other.first.attributes
@@ -220,17 +220,17 @@ def _add_velocity_files(stage: Assembly, paths: Sequence[Path]) -> None:
         stage.add("constants", {VELOCITY_SYSTEM: system})
     stage.modifier.velocities = other.pipeline.source
     frames = matching_frames(stage.pipeline, other.pipeline, name)
-    stage.add("velocity_file", [name, frames, mends], note)
+    stage.add("velocity_file", [name, frames, fixups], note)
 
 
-def _add_differences(stage: Assembly) -> None:
+def _add_differences(stage: PipelineBuilder) -> None:
     if stage.pipeline.num_frames < 2:
         raise InputError("Velocities from differences need at least two frames. Load a trajectory.")
     stage.append(_Differences(), "Velocities from differences")
     stage.notes.append("took the velocities from differences of the positions")
 
 
-def _add_cell(stage: Assembly, reading: Reading) -> None:
+def _add_cell(stage: PipelineBuilder, reading: Reading) -> None:
     dimensions, has_origin = reading.dimensions, stage.imported.format.has_origin
     if dimensions is None and stage.imported.is_2d and reading.cell is not None:
         dimensions = 2

@@ -8,7 +8,7 @@ from ..core.errors import InputError, suggest, warn
 from ..core.input_file import InputFile
 from ..core.units import LAMMPS_SYSTEMS, systems, unit_named
 from ..host.reading import units as marks
-from .builder import Assembly
+from .builder import PipelineBuilder
 from .formats import TABLE
 
 _IN_HEADER = r"""(?im)(?:^|[,;\s"]){}\s*[\[(]([^\])\s]+)[\])]"""
@@ -27,7 +27,7 @@ class NamedUnits:
             raise InputError(f"There is no unit system '{self.system}'. {suggest(str(self.system), LAMMPS_SYSTEMS)}")
 
 
-def add_units(stage: Assembly, file: InputFile, of_topology: str | None, named: NamedUnits) -> str:
+def add_units(stage: PipelineBuilder, file: InputFile, of_topology: str | None, named: NamedUnits) -> str:
     """Mark the frames, unless their file's name says the same. Returns the units in words."""
     imported, attributes = stage.imported, {}
     system, words = imported.system, imported.units

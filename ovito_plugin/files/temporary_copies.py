@@ -16,7 +16,7 @@ from ..core.input_file import InputFile
 PREFIX = "ovito-correlation-"  # Of the folder that holds a process's copies.
 _UNREADABLE = re.compile("[*\ud800-\udfff]")
 
-Piece = range | bytes  # Bytes of the file by their offsets, or new ones.
+Chunk = range | bytes  # Bytes of the file by their offsets, or new ones.
 
 
 def copy_of(file: InputFile, chunks: Iterable[bytes]) -> InputFile:
@@ -48,7 +48,7 @@ def readable(file: InputFile) -> InputFile:
     return copy_of(file, file.chunks()) if file.needs_copy else file
 
 
-def assembled(file: InputFile, pieces: Iterable[Piece]) -> Iterator[bytes]:
+def assembled(file: InputFile, pieces: Iterable[Chunk]) -> Iterator[bytes]:
     """The ranges must be in order."""
     chunks, chunk, start = file.chunks(), b"", 0
     for piece in pieces:

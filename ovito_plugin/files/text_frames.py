@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..core.input_file import InputFile
 from .format_protocol import Hints, Prepared
 from .lines import Lines, is_blank
-from .temporary_copies import Piece, assembled, copy_of
+from .temporary_copies import Chunk, assembled, copy_of
 
 _TOO_LARGE_TO_COPY = 2**28  # Bytes. Such a file is copied only if OVITO cannot find its complete frames.
 
@@ -39,12 +39,12 @@ class Framer:
 @dataclass
 class _Survey:
     frames: int = 0
-    pieces: list[Piece] = field(default_factory=list)  # The complete frames.
+    pieces: list[Chunk] = field(default_factory=list)  # The complete frames.
     stray_lines: bool = False
     cut_off: bool = False  # The rest, after the complete frames.
     may_be_cut_off: bool = False  # The very last number.
 
-    def add(self, piece: Piece) -> None:
+    def add(self, piece: Chunk) -> None:
         last = self.pieces[-1] if self.pieces else None
         if isinstance(last, range) and isinstance(piece, range) and last.stop == piece.start:
             self.pieces[-1] = range(last.start, piece.stop)

@@ -10,11 +10,11 @@ from ..core.errors import InputError
 from ..core.species import TYPE_PROPERTY
 from ..host.reading.attributes import Constants
 from ..host.reading.particles import MATCHED_BY_ROW, is_text, read_cell, type_names, values_of
-from ..host.reading.topology_cache import Lasting, Rearrangement, holding, labels_in, put_particles
+from ..host.reading.topology_cache import Rearrangement, TopologyCache, holding, labels_in, put_particles
 from .cells import has_cell
 
 # All else in a topology, such as its velocities and image flags, belongs to its own moment.
-_LASTING = (
+_STATIC = (
     "Aspherical Shape",
     "Atom Name",
     "Chain Identifier",
@@ -32,14 +32,14 @@ _LASTING = (
 )
 
 
-def lasting_part(first_frame: DataCollection) -> DataCollection:
+def static_part(first_frame: DataCollection) -> DataCollection:
     """The particles with what does not change, and the cell if there is one."""
     topology = DataCollection()
     topology.objects.append(first_frame.particles)
     if has_cell(first_frame):
         topology.objects.append(first_frame.cell)
     particles = topology.particles_
-    for name in set(particles.keys()) - set(_LASTING):
+    for name in set(particles.keys()) - set(_STATIC):
         del particles[name]
     if particles.identifiers is None:
         particles.create_property("Particle Identifier", data=np.arange(1, particles.count + 1))
@@ -66,7 +66,7 @@ def merge(
     `ranks`: which of the topology's atoms each of the frame's is, if they do not ascend together.
     """
     if not memo:
-        memo.update(merged=Lasting(), by_row=Constants({MATCHED_BY_ROW: 1}))
+        memo.update(merged=TopologyCache(), by_row=Constants({MATCHED_BY_ROW: 1}))
     if data.particles.identifiers is None:
         memo["by_row"].add_to(data)
     if (earlier := memo["merged"].find(data, key := (list(data.particles.keys()), topology.particles))) is not None:

@@ -16,9 +16,9 @@ from ..core.errors import InputError, suggest
 from ..core.frame import Frame
 from ..core.tasks import Steps
 from .driving.driver import Chosen, Driver, Run
-from .parameters import integer, of_idle, require_usable, switch
+from .parameters import integer, of_unused, require_usable, switch
 from .publishing.results import publish
-from .reading.seeking import frame_of, lose_place
+from .reading.seeking import forget_position, frame_of
 
 if TYPE_CHECKING:
     from ..engines.scale import Scale
@@ -97,14 +97,14 @@ class Modifier(Stage):
         measured = cache.measured
         if cache.frames != frames:
             run = Run(states=cache.states, deciding=(self.first_frame % upstream.num_frames, cache.chosen))
-            lose_place(data)
+            forget_position(data)
             measuring = driver.measure(lambda n: data if n == frame else frame_of(upstream.compute, n), frames, run)
             measured = yield from cache.filled(frames, measuring)
         results = driver.present(measured)
-        results.warnings += idle_warnings(self).values()
+        results.warnings += unused_parameter_warnings(self).values()
         publish(data, results, self._grid_vis())
 
-    def _idle(self) -> dict[str, str]:
+    def _unused_parameters(self) -> dict[str, str]:
         """The traits that have no effect with the present settings, each with the reason."""
         return {}
 
@@ -156,8 +156,8 @@ def driver_of(modifier: Modifier) -> Driver[Any]:
     return modifier._driver()
 
 
-def idle_warnings(modifier: Modifier) -> dict[str, str]:
-    return of_idle(modifier, modifier._idle())
+def unused_parameter_warnings(modifier: Modifier) -> dict[str, str]:
+    return of_unused(modifier, modifier._unused_parameters())
 
 
 def is_our_output(identifier: str) -> bool:

@@ -9,7 +9,7 @@ from ..core.frame import Frame
 from .base import Modifier
 from .driving.framewise import FramewiseDriver
 from .driving.sampler import Sampler
-from .parameters import idle_if, switch
+from .parameters import switch, unused_if
 
 
 class FramewiseModifier(Modifier):
@@ -26,9 +26,9 @@ class FramewiseModifier(Modifier):
         """For these settings, with its bins fixed by the first frame."""
         raise NotImplementedError
 
-    def _idle(self) -> dict[str, str]:
+    def _unused_parameters(self) -> dict[str, str]:
         decides = ("first_frame",) * (not self._open_settings())
-        return idle_if(
+        return unused_if(
             not self.average_frames, "average_frames is off. Turn that on", *decides, "last_frame", "frame_step"
         )
 

@@ -106,8 +106,8 @@ def md_step() -> Any:
     return number(0.0, "Integration step", "Time", desc, exclude_low=False, **PRESENTATION)
 
 
-def idle_time_step(modifier: Any) -> dict[str, str]:
-    return idle_if(modifier.md_step, "md_step replaces it. Give only one of the two", "time_step")
+def unused_time_step(modifier: Any) -> dict[str, str]:
+    return unused_if(modifier.md_step, "md_step replaces it. Give only one of the two", "time_step")
 
 
 def max_lag_fraction() -> Any:
@@ -147,8 +147,8 @@ def isotopes() -> Any:
     return text("Isotopes", "Input", "for neutrons, by type or element: H=D, H=0.5D, Li=Li-7", "natural")
 
 
-def idle_isotopes(modifier: Any, neutrons: tuple[str, ...] = ("neutron",)) -> dict[str, str]:
-    return idle_if(modifier.weighting not in neutrons, "weighting is not 'neutron'", "isotopes")
+def unused_isotopes(modifier: Any, neutrons: tuple[str, ...] = ("neutron",)) -> dict[str, str]:
+    return unused_if(modifier.weighting not in neutrons, "weighting is not 'neutron'", "isotopes")
 
 
 def coordinates() -> Any:
@@ -204,7 +204,7 @@ def require_usable(modifier: Any, may_be_infinite: tuple[str, ...] = ()) -> None
                     )
 
 
-def of_idle(modifier: Any, reasons: dict[str, str]) -> dict[str, str]:
+def of_unused(modifier: Any, reasons: dict[str, str]) -> dict[str, str]:
     """A warning for each of these traits that was set. A 0 that `--auto` would set does not count."""
     defaults = _defaults(modifier.__class__)
     return {
@@ -214,5 +214,5 @@ def of_idle(modifier: Any, reasons: dict[str, str]) -> dict[str, str]:
     }
 
 
-def idle_if(condition: object, reason: str, *names: str) -> dict[str, str]:
+def unused_if(condition: object, reason: str, *names: str) -> dict[str, str]:
     return dict.fromkeys(names if condition else (), reason)

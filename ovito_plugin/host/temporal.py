@@ -9,8 +9,8 @@ from ..core.arrays import Array
 from . import parameters as p
 from .base import Modifier
 from .driving.driver import Chosen
-from .driving.temporal import Circumstances, TemporalDriver
-from .parameters import idle_if
+from .driving.temporal import TemporalDriver, TimeContext
+from .parameters import unused_if
 from .reading.particles import particles_of, read_frame, values_of
 
 
@@ -27,11 +27,11 @@ class TemporalModifier(Modifier):
         """What is correlated, with one row per particle."""
         raise NotImplementedError
 
-    def _analysis(self, circumstances: Circumstances) -> TemporalAnalysis[Any]:
+    def _analysis(self, context: TimeContext) -> TemporalAnalysis[Any]:
         raise NotImplementedError
 
-    def _idle(self) -> dict[str, str]:
-        return p.idle_time_step(self)
+    def _unused_parameters(self) -> dict[str, str]:
+        return p.unused_time_step(self)
 
     def _choose_in(self, first: DataCollection) -> Chosen:
         only_selected = self.only_selected and not self._driver().while_selected  # It may begin with none.
@@ -43,7 +43,7 @@ class TemporalModifier(Modifier):
             frame_range=self._frame_range,
             values=self._values,
             choose=self._choose_in,
-            prepare=lambda circumstances, chosen: self._with(chosen)._analysis(circumstances),
+            prepare=lambda context, chosen: self._with(chosen)._analysis(context),
             by_type=self.partial,
             only_selected=self.only_selected,
             time_step=self.time_step,
@@ -67,8 +67,10 @@ class MotionModifier(TemporalModifier):
     def _values(self, data: DataCollection) -> Array:
         return values_of(particles_of(data).positions)
 
-    def _idle(self) -> dict[str, str]:
-        return super()._idle() | idle_if(not self.remove_drift, "remove_drift is off. Turn that on", "drift_types")
+    def _unused_parameters(self) -> dict[str, str]:
+        return super()._unused_parameters() | unused_if(
+            not self.remove_drift, "remove_drift is off. Turn that on", "drift_types"
+        )
 
     def _driver(self) -> TemporalDriver:
         driver, labels = super()._driver(), p.listed_names(self.drift_types)

@@ -9,7 +9,7 @@ from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.limits import MAX_RANK
 from ..host import parameters as p
-from ..host.base import idle_warnings
+from ..host.base import unused_parameter_warnings
 from ..host.framewise import FramewiseModifier
 from ..host.parameters import require_usable
 from ..host.publishing.results import publish, publish_property
@@ -59,7 +59,7 @@ class LayerBondOrderModifier(FramewiseModifier):
         psi, sums = yield from analysis.measure(current)
         if not self.average_frames:
             results = analysis.finish(sums)
-            results.warnings += [*current.warnings, *idle_warnings(self).values()]
+            results.warnings += [*current.warnings, *unused_parameter_warnings(self).values()]
             publish(data, results)
         for rank, values in zip(analysis.ranks, psi, strict=True):
             publish_property(data, f"Psi{rank}", values.view(float).reshape(-1, 2), ("Re", "Im"), current.kept)

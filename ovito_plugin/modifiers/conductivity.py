@@ -12,7 +12,7 @@ from ..core.errors import InputError
 from ..core.species import TYPE_PROPERTY
 from ..core.units import Units, systems
 from ..host import parameters as p
-from ..host.driving.temporal import Circumstances, TemporalDriver
+from ..host.driving.temporal import TemporalDriver, TimeContext
 from ..host.driving.timing import FileClock
 from ..host.reading.molecules import molecule_numbers
 from ..host.reading.particles import members_of_types, particles_of, read_scalar, read_selection, read_types, values_of
@@ -69,7 +69,7 @@ class IonicConductivityModifier(TemporalModifier):
         if own["length"].si not in (None, named["length"].si):
             raise InputError(f"units is '{self.units}', but the lengths are in {own.text(LENGTH)}. Set it to 'auto'.")
         factor = (own["time"].si or named["time"].si or 1) / (named["time"].si or 1)
-        return replace(clock, units=replace(named, clock=own.clock * factor), is_labelled=True), []
+        return replace(clock, units=replace(named, clock=own.clock * factor), is_labeled=True), []
 
     def _charges_in_molecules(self, data: DataCollection) -> list[str]:
         """Until a molecule's direction is forgotten, its turning moves charge just as diffusion does."""
@@ -101,14 +101,14 @@ class IonicConductivityModifier(TemporalModifier):
             raise InputError(f"charges has no entry for the type '{label}'. Add one; a neutral type gets {label}=0.")
         return np.nan_to_num(charges)
 
-    def _analysis(self, circumstances: Circumstances) -> TemporalAnalysis[Any]:
+    def _analysis(self, context: TimeContext) -> TemporalAnalysis[Any]:
         from ..analyses.conductivity import Conductivity
 
         if not 0 < self.temperature < math.inf:
             unit = "as kT" if self.units == "reduced" else "in kelvin"
             raise InputError(f"The conductivity needs the temperature, which is {self.temperature:g}. Set it, {unit}.")
         return Conductivity(
-            self.temperature, None if self.units == "reduced" else _to_si(circumstances.units), self.coordinates
+            self.temperature, None if self.units == "reduced" else _to_si(context.units), self.coordinates
         )
 
 

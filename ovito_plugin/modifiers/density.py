@@ -11,7 +11,7 @@ from ..core.frame import Frame
 from ..core.species import TYPE_PROPERTY, Species
 from ..host import parameters as p
 from ..host.framewise import FramewiseModifier
-from ..host.parameters import idle_if
+from ..host.parameters import unused_if
 from ..host.reading import attributes, particle_axes
 from ..host.reading.particles import particles_of, read_masses, read_scalar, read_selection, read_types
 
@@ -51,9 +51,13 @@ class DensityHistogramModifier(FramewiseModifier):
     def _grid_vis(self) -> list[Any]:
         return [self.grid_vis]
 
-    def _idle(self) -> dict[str, str]:
-        weight = idle_if(not any(self.tracker_wavenumbers), _ONLY_TRACKED, "weight")
-        return super()._idle() | weight | particle_axes.idle(self, particle_axes.is_axis(self.weight))
+    def _unused_parameters(self) -> dict[str, str]:
+        weight = unused_if(not any(self.tracker_wavenumbers), _ONLY_TRACKED, "weight")
+        return (
+            super()._unused_parameters()
+            | weight
+            | particle_axes.unused_parameters(self, particle_axes.is_axis(self.weight))
+        )
 
     def _read(self, data: DataCollection) -> Frame:
         reader = particle_axes.OrientedReader(data, self)

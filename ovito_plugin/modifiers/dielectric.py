@@ -10,7 +10,7 @@ from ..core.results import Results
 from ..core.units import Units, systems
 from ..host import parameters as p
 from ..host.base import Modifier
-from ..host.driving.driver import Pattern
+from ..host.driving.driver import RunTemplate
 from ..host.driving.series_driver import Correlated, SeriesDriver
 from ..host.reading import molecules
 
@@ -42,7 +42,7 @@ class DielectricConstantModifier(Modifier):
 
         return read_dipoles(data, self)
 
-    def _analysis(self, first: Frame, pattern: Pattern, count: int) -> "Dielectric":
+    def _analysis(self, first: Frame, template: RunTemplate, count: int) -> "Dielectric":
         from ..analyses.dielectric import Dielectric
         from ..engines.scale import crowding
 
@@ -52,8 +52,10 @@ class DielectricConstantModifier(Modifier):
                 "trajectory, or widen the range."
             )
         cause = "The cell is open" if first.cell.open_axes else "Part of the cell is empty of these molecules"
-        doubt = f"{cause}, and the formula is for a uniform, periodic liquid. It divides by the whole cell's volume."
-        return Dielectric((doubt,) * bool(first.cell.open_axes or crowding(first)))
+        diagnostic = (
+            f"{cause}, and the formula is for a uniform, periodic liquid. It divides by the whole cell's volume."
+        )
+        return Dielectric((diagnostic,) * bool(first.cell.open_axes or crowding(first)))
 
     def _in_kelvin(self, own: Units) -> Units | None:
         """None for reduced units. Beside lengths with a known unit, charges of an unknown one are in e."""

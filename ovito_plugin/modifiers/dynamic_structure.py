@@ -9,9 +9,9 @@ from ..core.limits import MAX_TABLE_ENTRIES
 from ..core.species import TYPE_PROPERTY, Species
 from ..host import parameters as p
 from ..host.base import Modifier
-from ..host.driving.driver import Pattern
+from ..host.driving.driver import RunTemplate
 from ..host.driving.series_driver import SeriesDriver
-from ..host.parameters import idle_if
+from ..host.parameters import unused_if
 from ..host.reading.particles import (
     VELOCITIES_PER_FRAME,
     particles_of,
@@ -57,10 +57,10 @@ class DynamicStructureFactorModifier(Modifier):
     def _grid_vis(self) -> list[Any]:
         return [self.grid_vis, self.longitudinal_vis, self.transverse_vis]
 
-    def _idle(self) -> dict[str, str]:
+    def _unused_parameters(self) -> dict[str, str]:
         reason = "direction_hkl takes each multiple of its vector"
-        along = idle_if(any(self.direction_hkl) and self.q_max, reason, "q_bins")
-        return p.idle_time_step(self) | along | p.idle_isotopes(self)
+        along = unused_if(any(self.direction_hkl) and self.q_max, reason, "q_bins")
+        return p.unused_time_step(self) | along | p.unused_isotopes(self)
 
     def _read(self, data: DataCollection) -> Frame:
         fields = {}
@@ -96,8 +96,8 @@ class DynamicStructureFactorModifier(Modifier):
             per_frame=bool(first.numbers["per frame"]),
         )
 
-    def _prepared(self, first: Frame, pattern: Pattern, frames: int) -> "DynamicStructure":
-        analysis = self._with(pattern.chosen)._analysis(first := pattern.deciding(first))
+    def _prepared(self, first: Frame, template: RunTemplate, frames: int) -> "DynamicStructure":
+        analysis = self._with(template.chosen)._analysis(first := template.deciding(first))
         analysis.choose_waves(first, frames, self.max_lag_fraction)
         return analysis
 

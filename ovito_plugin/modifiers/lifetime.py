@@ -9,14 +9,14 @@ from ..core.frame import Frame
 from ..core.limits import frames_at_once
 from ..host import parameters as p
 from ..host.base import Modifier
-from ..host.driving.driver import Chosen, Pattern
+from ..host.driving.driver import Chosen, RunTemplate
 from ..host.driving.series_driver import SeriesDriver, Spread
-from ..host.parameters import idle_if
+from ..host.parameters import unused_if
 from ..host.reading import molecules
 
 if TYPE_CHECKING:
     from ..analyses.lifetime import PairLifetime
-    from ..analyses.pair_criteria import Partners
+    from ..analyses.pair_criteria import PairCriteria
 
 _DONOR_TO_ACCEPTOR, _TO_HYDROGEN = 3.5, (0.8, 1.5)  # Å
 _FRAMES_FOR_CUTOFF = 250
@@ -54,10 +54,10 @@ class PairLifetimeModifier(Modifier):
     max_lag_fraction = p.max_lag_fraction()
     memory_budget = p.memory_budget()
 
-    def _idle(self) -> dict[str, str]:
-        by_angle = idle_if(not self.hydrogen_bonds, "hydrogen_bonds is off. Turn that on", "max_angle")
-        by_type = idle_if(not (self.types1 or self.types2), "types1 and types2 are empty", "type_property")
-        return p.idle_time_step(self) | by_angle | by_type | molecules.idle(self)
+    def _unused_parameters(self) -> dict[str, str]:
+        by_angle = unused_if(not self.hydrogen_bonds, "hydrogen_bonds is off. Turn that on", "max_angle")
+        by_type = unused_if(not (self.types1 or self.types2), "types1 and types2 are empty", "type_property")
+        return p.unused_time_step(self) | by_angle | by_type | molecules.unused_parameters(self)
 
     def _subject(self) -> str:
         usual = "N, O, F" if self.hydrogen_bonds else "all"
@@ -69,8 +69,8 @@ class PairLifetimeModifier(Modifier):
 
         return read_partners(data, self)
 
-    def _partners(self, first: Frame, cutoff: float) -> "Partners":
-        from ..analyses.pair_criteria import Partners
+    def _partners(self, first: Frame, cutoff: float) -> "PairCriteria":
+        from ..analyses.pair_criteria import PairCriteria
 
         selection = None
         if self.only_selected:
@@ -81,7 +81,7 @@ class PairLifetimeModifier(Modifier):
         # Most of the budget is for the frames in work: the search in one, and the keys of those that wait.
         most = int(p.megabytes(self) * 0.7e6 / (96 + 8 * frames_at_once(first.count)))
         reach = _TO_HYDROGEN[1] * first.numbers["angstrom"] or cutoff / 2
-        return Partners(cutoff, self.pairs, most, self.max_angle if self.hydrogen_bonds else None, reach, selection)
+        return PairCriteria(cutoff, self.pairs, most, self.max_angle if self.hydrogen_bonds else None, reach, selection)
 
     def _cutoff(self, first: Frame, count: int, spread: Spread) -> Chosen:
         cutoff = self.cutoff
@@ -97,10 +97,10 @@ class PairLifetimeModifier(Modifier):
         cutoff = cutoff or self._partners(first, 0.0).first_minimum(first, spread(_FRAMES_FOR_CUTOFF))
         return {} if self.cutoff else {Quantity("cutoff", LENGTH): cutoff}
 
-    def _analysis(self, first: Frame, pattern: Pattern, count: int) -> "PairLifetime":
+    def _analysis(self, first: Frame, template: RunTemplate, count: int) -> "PairLifetime":
         from ..analyses.lifetime import PairLifetime
 
-        return PairLifetime(self._partners(first, self._with(pattern.chosen).cutoff), p.megabytes(self) * 1e6)
+        return PairLifetime(self._partners(first, self._with(template.chosen).cutoff), p.megabytes(self) * 1e6)
 
     def _driver(self) -> SeriesDriver:
         return SeriesDriver(

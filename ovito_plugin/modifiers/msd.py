@@ -2,7 +2,7 @@ from typing import Any
 
 from ..analyses.protocols import TemporalAnalysis
 from ..host import parameters as p
-from ..host.driving.temporal import Circumstances
+from ..host.driving.temporal import TimeContext
 from ..host.temporal import MotionModifier
 
 _FRACTION: dict[str, Any] = {"high": 1.0, "exclude_low": False, "ovito_unit": "percent", **p.PRESENTATION}
@@ -17,9 +17,9 @@ class MeanSquareDisplacementModifier(MotionModifier):
     fit_start = p.number(0.2, "Start", "Fit", "start of the fit, as a fraction of the longest lag", **_FRACTION)
     fit_end = p.number(0.8, "End", "Fit", "end of the fit, as a fraction of the longest lag", **_FRACTION)
 
-    def _analysis(self, circumstances: Circumstances) -> TemporalAnalysis[Any]:
+    def _analysis(self, context: TimeContext) -> TemporalAnalysis[Any]:
         from ..analyses.msd import MeanSquareDisplacement
 
         return MeanSquareDisplacement(
-            self.remove_drift, self.coordinates, self.fit_start, self.fit_end, self.remove_flow, circumstances.units
+            self.remove_drift, self.coordinates, self.fit_start, self.fit_end, self.remove_flow, context.units
         )

@@ -15,8 +15,8 @@ class NematicOrderModifier(FramewiseModifier):
     direction_property = particle_axes.direction_property()
     use_direction_property = particle_axes.direction_switch()
 
-    def _idle(self) -> dict[str, str]:
-        return super()._idle() | particle_axes.idle(self)
+    def _unused_parameters(self) -> dict[str, str]:
+        return super()._unused_parameters() | particle_axes.unused_parameters(self)
 
     def _read(self, data: DataCollection) -> Frame:
         return particle_axes.OrientedReader(data, self).with_axes().frame(focal=False)

@@ -14,7 +14,7 @@ from ..core.errors import InputError, suggest
 from ..core.frame import Frame
 from ..host import parameters as p
 from ..host.framewise import FramewiseModifier
-from ..host.parameters import idle_if
+from ..host.parameters import unused_if
 from ..host.reading.particles import find_property, particles_of, read_frame, read_property, read_scalar, values_of
 
 _ENERGY = "Potential Energy"
@@ -38,9 +38,11 @@ class SystemObservablesModifier(FramewiseModifier):
             return "" if value is None else repr(float(value))
         return super()._convert(name, value)
 
-    def _idle(self) -> dict[str, str]:
+    def _unused_parameters(self) -> dict[str, str]:
         has_state = self.temperature.strip() and self.pressure.strip()
-        return super()._idle() | idle_if(not has_state, "it needs temperature and pressure", "boltzmann_constant")
+        return super()._unused_parameters() | unused_if(
+            not has_state, "it needs temperature and pressure", "boltzmann_constant"
+        )
 
     def _read(self, data: DataCollection) -> Frame:
         particles = particles_of(data)

@@ -55,8 +55,8 @@ class OrientationCorrelationModifier(FramewiseModifier):
     def _grid_vis(self) -> list[Any]:
         return [self.grid_vis]
 
-    def _idle(self) -> dict[str, str]:
-        return super()._idle() | particle_axes.idle(self)
+    def _unused_parameters(self) -> dict[str, str]:
+        return super()._unused_parameters() | particle_axes.unused_parameters(self)
 
     def _read(self, data: DataCollection) -> Frame:
         frame = particle_axes.OrientedReader(data, self).with_axes().frame()

@@ -10,7 +10,7 @@ from ..core.limits import MAX_TYPES
 from ..core.species import Species
 from ..host import parameters as p
 from ..host.framewise import FramewiseModifier
-from ..host.parameters import idle_if
+from ..host.parameters import unused_if
 from ..host.reading import molecules
 from ..host.reading.particles import read_typed_frame
 
@@ -47,10 +47,10 @@ class PairDistributionModifier(FramewiseModifier):
     )
     depth_bins = p.integer(4, "Depth bins", "Layers", "number of slabs along the depth axis", high=MAX_TYPES)
 
-    def _idle(self) -> dict[str, str]:
-        by_type = idle_if(not self.partial, "partial is off", "type_property")
-        by_depth = idle_if(self.depth_axis == "none", "depth_axis is 'none'. Set that", "depth_bins")
-        return super()._idle() | by_type | by_depth | molecules.idle(self)
+    def _unused_parameters(self) -> dict[str, str]:
+        by_type = unused_if(not self.partial, "partial is off", "type_property")
+        by_depth = unused_if(self.depth_axis == "none", "depth_axis is 'none'. Set that", "depth_bins")
+        return super()._unused_parameters() | by_type | by_depth | molecules.unused_parameters(self)
 
     def _read(self, data: DataCollection) -> Frame:
         frame = read_typed_frame(data, self.type_property if self.partial else None, self.only_selected)
@@ -87,5 +87,5 @@ class PairDistributionModifier(FramewiseModifier):
             first_labels=Species.of(first).labels,
             dim=first.cell.dim,
             advised_cutoff=3 * spacing * (self.cutoff < spacing / 2),
-            doubts=vacuum_diagnostics.doubts(first, remedy) if is_plain else (),
+            diagnostics=vacuum_diagnostics.diagnostics(first, remedy) if is_plain else (),
         )

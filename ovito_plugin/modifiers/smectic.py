@@ -26,8 +26,8 @@ class SmecticOrderModifier(FramewiseModifier):
     def _convert(self, name: str, value: Any) -> Any:
         return (value,) * 3 if name == "max_hkl" and np.ndim(value) == 0 else super()._convert(name, value)
 
-    def _idle(self) -> dict[str, str]:
-        return super()._idle() | particle_axes.idle(self, particle_axes.is_axis(self.weight))
+    def _unused_parameters(self) -> dict[str, str]:
+        return super()._unused_parameters() | particle_axes.unused_parameters(self, particle_axes.is_axis(self.weight))
 
     def _read(self, data: DataCollection) -> Frame:
         return particle_axes.OrientedReader(data, self).with_weight().frame()

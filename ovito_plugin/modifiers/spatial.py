@@ -10,7 +10,7 @@ from ..core.errors import InputError
 from ..core.frame import Frame
 from ..host import parameters as p
 from ..host import two_properties
-from ..host.parameters import idle_if
+from ..host.parameters import unused_if
 from ..host.reading import molecules
 
 if TYPE_CHECKING:
@@ -47,11 +47,11 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
     normalize_by_covariance = two_properties.by_covariance()
     normalize_reciprocal = two_properties.reciprocal_by_covariance()
 
-    def _idle(self) -> dict[str, str]:
-        direct = idle_if(
+    def _unused_parameters(self) -> dict[str, str]:
+        direct = unused_if(
             not self.direct_summation, "direct_summation is off. Turn that on", "neighbor_cutoff", "neighbor_bins"
         )
-        return super()._idle() | direct | molecules.idle(self)
+        return super()._unused_parameters() | direct | molecules.unused_parameters(self)
 
     def _read(self, data: DataCollection) -> Frame:
         if self.pairs != "all" and not self.direct_summation:
@@ -102,6 +102,8 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
             first_cell=first.cell,
             first_count=first.count,
             own_wave_bins=self._wave_bins(first),
-            doubts=() if first.fields or self.pairs == "intramolecular" else vacuum_diagnostics.doubts(first, remedy),
+            diagnostics=()
+            if first.fields or self.pairs == "intramolecular"
+            else vacuum_diagnostics.diagnostics(first, remedy),
             **self._presentation(),
         )

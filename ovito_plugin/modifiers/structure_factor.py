@@ -9,7 +9,7 @@ from ..core.frame import Frame
 from ..core.species import Species
 from ..host import parameters as p
 from ..host.framewise import FramewiseModifier
-from ..host.parameters import idle_if
+from ..host.parameters import unused_if
 from ..host.reading.particles import read_typed_frame
 from ..host.reading.scatterers import read_scatterers, weights_for
 
@@ -35,10 +35,10 @@ class StaticStructureFactorModifier(FramewiseModifier):
     apply_window = p.window_switch("Open boundaries")
     edge_correction = p.edge_switch("Open boundaries")
 
-    def _idle(self) -> dict[str, str]:
+    def _unused_parameters(self) -> dict[str, str]:
         is_untyped = not self.partial and self.weighting == "none"
-        untyped = idle_if(is_untyped, "partial is off, and weighting is 'none'", "type_property")
-        return super()._idle() | untyped | p.idle_isotopes(self)
+        untyped = unused_if(is_untyped, "partial is off, and weighting is 'none'", "type_property")
+        return super()._unused_parameters() | untyped | p.unused_isotopes(self)
 
     def _read(self, data: DataCollection) -> Frame:
         if self.weighting != "none":

@@ -9,8 +9,8 @@ from ..core.arrays import Array
 from ..core.dimensions import ONE, Quantity, property_quantity
 from ..core.errors import InputError
 from ..host import parameters as p
-from ..host.driving.temporal import Circumstances, TemporalDriver
-from ..host.parameters import idle_if
+from ..host.driving.temporal import TemporalDriver, TimeContext
+from ..host.parameters import unused_if
 from ..host.reading import attributes, particle_axes
 from ..host.reading.particles import particles_of, read_property_pair, require_velocities
 from ..host.temporal import TemporalModifier
@@ -38,9 +38,11 @@ class TimeCorrelationModifier(TemporalModifier):
     axis = particle_axes.axis()
     normalize = p.switch(False, "Normalize", "Time", "divide C(t) by C(0)", **p.PRESENTATION)
 
-    def _idle(self) -> dict[str, str]:
+    def _unused_parameters(self) -> dict[str, str]:
         turns = self.legendre and "Orientation" in p.factors(self)
-        return super()._idle() | idle_if(not turns, "it is for the property Orientation with legendre", "axis")
+        return super()._unused_parameters() | unused_if(
+            not turns, "it is for the property Orientation with legendre", "axis"
+        )
 
     def _is_cross(self) -> bool:
         first, second = p.factors(self)
@@ -97,7 +99,7 @@ class TimeCorrelationModifier(TemporalModifier):
             )
         return [harmonics(vectors, self.legendre) for vectors in values]
 
-    def _analysis(self, circumstances: Circumstances) -> TemporalAnalysis[Any]:
+    def _analysis(self, context: TimeContext) -> TemporalAnalysis[Any]:
         from ..analyses.time_correlation import TimeCorrelation
 
         velocities = p.factors(self)[0].partition(".")[0] == "Velocity" and not (self._is_cross() or self.legendre)
@@ -112,5 +114,5 @@ class TimeCorrelationModifier(TemporalModifier):
             self.legendre,
             self.collective,
             self._product(),
-            per_frame=rates * (circumstances.velocities_per_frame and not self.legendre),
+            per_frame=rates * (context.velocities_per_frame and not self.legendre),
         )

@@ -10,7 +10,7 @@ from ..core.errors import InputError
 from ..core.frame import Frame, is_about_the_cell
 from ..host import parameters as p
 from ..host.framewise import FramewiseModifier
-from ..host.parameters import idle_if
+from ..host.parameters import unused_if
 from ..host.reading.scatterers import ANGSTROMS, read_scatterers, weights_for
 
 if TYPE_CHECKING:
@@ -55,11 +55,11 @@ class TotalScatteringModifier(FramewiseModifier):
     compare_min = p.number(0.0, "Compare from", "Measurement", "lowest r or Q of the comparison", exclude_low=False)
     compare_max = p.number(0.0, "Compare to", "Measurement", "the highest; 0 takes all", exclude_low=False)
 
-    def _idle(self) -> dict[str, str]:
-        unmeasured = idle_if(
+    def _unused_parameters(self) -> dict[str, str]:
+        unmeasured = unused_if(
             not self.measured_file.strip(), "there is no measured_file", "measured_kind", "compare_min", "compare_max"
         )
-        return super()._idle() | unmeasured | p.idle_isotopes(self, ("auto", "neutron"))
+        return super()._unused_parameters() | unmeasured | p.unused_isotopes(self, ("auto", "neutron"))
 
     def _presentation(self) -> dict[str, Any]:
         return {"window": self.window, "q_damp": self.q_damp}
@@ -129,13 +129,13 @@ class TotalScatteringModifier(FramewiseModifier):
             q_damp=self.q_damp,
             measured=measured,
             own_image=min(repeats) if repeats and first.count >= LARGE_CELL else math.inf,
-            doubts=self._doubts(first, measured),
+            diagnostics=self._diagnostics(first, measured),
         )
 
-    def _doubts(self, first: Frame, measured: "Measured | None") -> tuple[str, ...]:
+    def _diagnostics(self, first: Frame, measured: "Measured | None") -> tuple[str, ...]:
         from ..analyses import vacuum_diagnostics
 
-        found = () if self._is_finite(first) else vacuum_diagnostics.scattering_doubts(first)
+        found = () if self._is_finite(first) else vacuum_diagnostics.scattering_diagnostics(first)
         if measured is not None and measured.radiation not in (None, self.weighting):
             found += (f"weighting is '{self.weighting}', but '{measured.name}' says {measured.radiation}. Check it.",)
         if self.isotopes and self.weighting == "xray" and measured is not None and measured.radiation == "xray":

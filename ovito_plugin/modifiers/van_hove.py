@@ -4,7 +4,7 @@ from ..analyses.protocols import TemporalAnalysis
 from ..core.bins import Bins
 from ..core.dimensions import LENGTH, ONE
 from ..host import parameters as p
-from ..host.driving.temporal import Circumstances
+from ..host.driving.temporal import TimeContext
 from ..host.temporal import MotionModifier
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class VanHoveModifier(MotionModifier):
     def _chosen_late(self) -> dict[str, str]:
         return ({} if self.q else {"q": "VanHove.q"}) | ({} if self.r_max or self.distinct else {"r_max": "r_max"})
 
-    def _analysis(self, circumstances: Circumstances) -> TemporalAnalysis[Any]:
+    def _analysis(self, context: TimeContext) -> TemporalAnalysis[Any]:
         from ..analyses.van_hove import VanHove
 
         return VanHove(

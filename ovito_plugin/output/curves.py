@@ -13,7 +13,7 @@ from ..core.results import SERIES, Table
 from ..core.units import Units
 from .plot_axes import add_frequency_axes, label_decades
 
-_COLOURS = {"Direct": "red", "Total": "black"}
+_COLORS = {"Direct": "red", "Total": "black"}
 _MOST_CURVES = 21  # The total, and two rounds of the ten colours.
 _MOST_OF_A_SERIES = 8
 _LONGEST_NAME = 40
@@ -33,10 +33,10 @@ def draw_curves(axes: Axes, table: Table, units: Units, log_log: bool = False) -
         known = np.isfinite(values[:, n]) & ((x > 0) | (not log_x)) & ((values[:, n] > 0) | (not log_log))
         y = values[known, n]
         style: dict[str, Any] = {"linestyle": "--" if place > 10 else "-", "marker": "." if len(y) < 30 else None}
-        colour: Any = _COLOURS.get(names[n])
+        color: Any = _COLORS.get(names[n])
         if SERIES.fullmatch(names[n]):
-            colour = matplotlib.colormaps["viridis"](0.9 * place / max(1, len(shown) - 1))
-        lines += axes.plot(x[known], y, color=colour, zorder=2 + (names[n] == "Total"), linewidth=1.2, **style)
+            color = matplotlib.colormaps["viridis"](0.9 * place / max(1, len(shown) - 1))
+        lines += axes.plot(x[known], y, color=color, zorder=2 + (names[n] == "Total"), linewidth=1.2, **style)
         if table.error is not None:
             error = table.error.reshape(values.shape)[known, n]
             axes.fill_between(x[known], y - error, y + error, color=lines[-1].get_color(), alpha=0.3, linewidth=0)

@@ -23,7 +23,7 @@ FORMAT_VERSION = 1
 _INDEX, _CHECKPOINT, _REPORT = "results.json", "checkpoint.npz", "report.html"
 
 
-class Look(NamedTuple):
+class ReportStyle(NamedTuple):
     title: str
     opening: str  # What was computed, on what, and when.
     plot_format: str
@@ -62,7 +62,7 @@ class Folder:
                     return True
         return False
 
-    def write(self, results: Results, record: dict[str, Any], look: Look) -> dict[str, bytes]:
+    def write(self, results: Results, record: dict[str, Any], look: ReportStyle) -> dict[str, bytes]:
         """Returns the report's pictures."""
         from . import plots
 

@@ -20,40 +20,40 @@ def draw_map(figure: Figure, axes: Axes, grid: Map, units: Units) -> None:
     voxels, plane = grid.voxels, plane_indices(grid.plane)
     values, steps = voxels.cut(grid.y[..., 0], plane), voxels.plane_steps(plane)
     half_width, half_height = np.array(values.shape) / 2
-    colours, clipped = _colours(values, is_diffraction=grid.symbol == "q")
+    colors, clipped = _colors(values, is_diffraction=grid.symbol == "q")
     extent = (-half_width, half_width, -half_height, half_height)
-    is_logarithmic = isinstance(colours["norm"], LogNorm)
+    is_logarithmic = isinstance(colors["norm"], LogNorm)
     # A Bragg spot is a single voxel, which must not get lost between the pixels.
-    shown = np.maximum(_widened(values), colours["norm"].vmin) if is_logarithmic else values
-    image = axes.imshow(shown.T, origin="lower", interpolation="nearest", extent=extent, **colours)
+    shown = np.maximum(_widened(values), colors["norm"].vmin) if is_logarithmic else values
+    image = axes.imshow(shown.T, origin="lower", interpolation="nearest", extent=extent, **colors)
     (a, b), (c, d) = steps
     image.set_transform(Affine2D.from_values(a, b, c, d, 0, 0) + axes.transData)
     x, y = np.array([half_width, half_height]) @ np.abs(steps)
-    x_label, y_label = (_relabelled(grid.symbol, text, units) for text in _labels(grid, voxels.plane_axes(plane)))
+    x_label, y_label = (_relabeled(grid.symbol, text, units) for text in _labels(grid, voxels.plane_axes(plane)))
     axes.set(xlim=(-x, x), ylim=(-y, y), aspect="equal", xlabel=x_label, ylabel=y_label)
     name = grid.components[0]
     shown_name = getattr(name, "symbol", name).replace(name, f"{name}({grid.symbol})", 1)
-    bar = figure.colorbar(image, label=_relabelled(name, shown_name, units), extend=clipped)
+    bar = figure.colorbar(image, label=_relabeled(name, shown_name, units), extend=clipped)
     if is_logarithmic:
         label_decades(bar.ax.yaxis)
 
 
-def _relabelled(name: str, text: str, units: Units) -> str:
+def _relabeled(name: str, text: str, units: Units) -> str:
     return units.label(Quantity(text, name.dimension)) if isinstance(name, Quantity) else text
 
 
-def logarithmic_colours(values: Array, decades: int) -> dict[str, Any]:
+def logarithmic_colors(values: Array, decades: int) -> dict[str, Any]:
     """Bragg peaks and elastic lines are few, and far above all else. They are left off the scale."""
     positive = values[values > 0]
     top = min(positive.max(), 10 * max(np.quantile(positive, 0.98), 1e-7 * positive.max()))
     return {"norm": LogNorm(min(max(top / 10**decades, np.quantile(positive, 0.05)), top / 10), top), "cmap": "inferno"}
 
 
-def passed_ends(values: Array, colours: dict[str, Any]) -> str:
-    return "both" if np.nanmax(values) > colours["norm"].vmax else "min"
+def passed_ends(values: Array, colors: dict[str, Any]) -> str:
+    return "both" if np.nanmax(values) > colors["norm"].vmax else "min"
 
 
-def _colours(values: Array, is_diffraction: bool) -> tuple[dict[str, Any], str]:
+def _colors(values: Array, is_diffraction: bool) -> tuple[dict[str, Any], str]:
     """The colour scale, and which of its ends are passed. A few large values do not get to hide all others."""
     known = values[np.isfinite(values)]
     low, high = float(known.min(initial=0)), float(known.max(initial=0))
@@ -62,8 +62,8 @@ def _colours(values: Array, is_diffraction: bool) -> tuple[dict[str, Any], str]:
         limit = min(largest, 1.5 * float(np.quantile(np.abs(known), 0.99))) or largest
         return {"norm": Normalize(-limit, limit), "cmap": "RdBu_r"}, "both" if limit < largest else "neither"
     if is_diffraction and high > 0:
-        colours = logarithmic_colours(values, decades=4)
-        return colours, passed_ends(values, colours)
+        colors = logarithmic_colors(values, decades=4)
+        return colors, passed_ends(values, colors)
     top = min(high, 1.5 * float(np.quantile(known, 0.99))) if known.size else 0
     return {"norm": Normalize(vmax=top or None), "cmap": "viridis"}, "max" if 0 < top < high else "neither"
 

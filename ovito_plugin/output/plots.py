@@ -17,7 +17,7 @@ from ..core.dimensions import RADIAN, TIME, Quantity
 from ..core.results import Grid, Map, Output, Table
 from ..core.units import Units
 from .curves import draw_curves
-from .map_plots import draw_map, logarithmic_colours, passed_ends
+from .map_plots import draw_map, logarithmic_colors, passed_ends
 from .plot_axes import add_frequency_axes, label_decades
 
 # Names come from users' files: a $ in one is a dollar sign, not the start of a formula.
@@ -108,15 +108,15 @@ def _heat_map(figure: Figure, axes: Axes, grid: Grid, view: tuple[int, int], uni
     values = grid.y.mean(axis=tuple(axis for axis in range(grid.y.ndim) if axis not in view))
     x, y = (grid.bins[axis] for axis in view)
     is_dispersion = getattr(grid.labels[-1], "dimension", None) == RADIAN / TIME and (values > 0).any()
-    colours = logarithmic_colours(values, decades=3) if is_dispersion else {}
-    known, beyond = values[np.isfinite(values)], passed_ends(values, colours) if is_dispersion else "neither"
+    colors = logarithmic_colors(values, decades=3) if is_dispersion else {}
+    known, beyond = values[np.isfinite(values)], passed_ends(values, colors) if is_dispersion else "neither"
     if not is_dispersion and known.size and known.max() > 1.5 * (usual := np.quantile(known, 0.99)) > 0:
-        colours, beyond = {"vmax": usual}, "max"  # A few noisy bins would hide all others.
-    shown = np.maximum(values, colours["norm"].vmin) if is_dispersion else values
+        colors, beyond = {"vmax": usual}, "max"  # A few noisy bins would hide all others.
+    shown = np.maximum(values, colors["norm"].vmin) if is_dispersion else values
     extent = (x.start, x.stop, y.start, y.stop)
-    image = axes.imshow(shown.T, origin="lower", aspect="auto", interpolation="nearest", extent=extent, **colours)
+    image = axes.imshow(shown.T, origin="lower", aspect="auto", interpolation="nearest", extent=extent, **colors)
     axes.set(xlabel=units.label(grid.labels[view[0]]), ylabel=units.label(grid.labels[view[1]]))
-    if is_dispersion and len(lit := np.flatnonzero((values > 3 * colours["norm"].vmin).mean(axis=0) > 0.1)):
+    if is_dispersion and len(lit := np.flatnonzero((values > 3 * colors["norm"].vmin).mean(axis=0) > 0.1)):
         axes.set_ylim(y.start, min(y.stop, y.start + max(15, 1.4 * lit[-1]) * y.width))
     add_frequency_axes(axes, "y", grid.labels[view[1]], units)
     label = units.label(grid.y_label) + ", mean along the third direction" * (grid.y.ndim > 2)

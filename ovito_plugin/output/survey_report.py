@@ -44,7 +44,7 @@ class Section:
     pictures: list[Picture]
     note: str
     warnings: list[str]
-    has_doubts: bool = False  # Also if its warnings stand at the top.
+    has_warnings: bool = False  # Also if its warnings stand at the top.
 
 
 class LeftOut(NamedTuple):
@@ -71,7 +71,7 @@ class Findings:
         shared = {kind: titles for kind, titles in givers.items() if len(titles) > 1}
         self.warnings = [*dict.fromkeys(of_input), *(f"{', '.join(who)}: {kind}" for kind, who in shared.items())]
         for section in self.sections:
-            section.has_doubts = bool(section.warnings)
+            section.has_warnings = bool(section.warnings)
             section.warnings = [message for message in section.warnings if _kind(message) not in shared]
 
     def all_warnings(self) -> list[str]:
@@ -118,7 +118,7 @@ def survey_page(findings: Findings, files: Sequence[str], line: str) -> str:
     listed = ", ".join(files[:3]) + f" and {len(files) - 3} more" * (len(files) > 3)
     values = [
         f'<tr><th>{text(value.title)}</th><td>{text(value.text)}</td><td><a href="#{quote(section.folder)}">'
-        f"{'plot, and a warning' if section.has_doubts else 'plot' if section.pictures else 'command'}</a></td></tr>"
+        f"{'plot, and a warning' if section.has_warnings else 'plot' if section.pictures else 'command'}</a></td></tr>"
         for section in findings.sections
         for value in section.values
     ]

@@ -19,11 +19,11 @@ def write_rows(output: Output, file: TextIO) -> None:
     if isinstance(output, Table):
         header, columns, components = [output.x_label], [output.x_values], output.components
     elif isinstance(output, Map):
-        columns, components = list(output.voxels.centres().T), output.components
+        columns, components = list(output.voxels.centers().T), output.components
         header = [f"{'d' if output.symbol == 'Δ' else output.symbol}{axis}" for axis in "xyz"[: len(columns)]]
     else:
-        centres = np.meshgrid(*(bins.centres for bins in output.bins), indexing="ij")
-        header, columns, components = list(output.labels), [axis.ravel() for axis in centres], ()
+        centers = np.meshgrid(*(bins.centers for bins in output.bins), indexing="ij")
+        header, columns, components = list(output.labels), [axis.ravel() for axis in centers], ()
     header += components if components or isinstance(output, Map) else [output.y_label]
     columns.append(output.y.reshape(len(columns[0]), -1))
     if output.error is not None:

@@ -54,8 +54,8 @@ def wave(frame, wavenumbers, count=6000):
 def test_a_drifting_wave_keeps_its_amplitude_only_with_the_tracker(wavenumbers):
     frames = [wave(frame, wavenumbers).data() for frame in range(48)]
     shape = tuple(12 if n else 1 for n in wavenumbers)
-    centres = np.stack(np.meshgrid(*((np.arange(n) + 0.5) / n for n in shape), indexing="ij"), axis=-1)
-    mode = np.cos(2 * np.pi * centres * wavenumbers).prod(axis=-1) * np.sinc(np.divide(wavenumbers, 12)).prod()
+    centers = np.stack(np.meshgrid(*((np.arange(n) + 0.5) / n for n in shape), indexing="ij"), axis=-1)
+    mode = np.cos(2 * np.pi * centers * wavenumbers).prod(axis=-1) * np.sinc(np.divide(wavenumbers, 12)).prod()
 
     def amplitude(tracker):
         result = compute(frames, Density(bins=shape, tracker_wavenumbers=tracker, average_frames=True))
@@ -116,7 +116,7 @@ def test_jobs_and_resuming_do_not_change_the_tracker(command, tmp_path, monkeypa
     )
 
 
-def test_grids_are_written_as_rows_of_centres(command, tmp_path):
+def test_grids_are_written_as_rows_of_centers(command, tmp_path):
     command("density", RODS, "--bins", 2, 3, 4, "-o", tmp_path)
     rows, result = np.loadtxt(tmp_path / f"{NAME}.txt"), compute(RODS, Density(bins=(2, 3, 4), average_frames=True))
     places = tuple((rows[:, :3] * [2, 3, 4]).astype(int).T)

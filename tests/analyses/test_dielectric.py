@@ -75,7 +75,7 @@ def test_against_the_plain_sum_in_any_image_order_and_rotation(seed):
 
 
 @short
-def test_centres_whose_charges_are_only_rounding_are_neutral():
+def test_centers_whose_charges_are_only_rounding_are_neutral():
     frames, dipoles, volumes = molecules(2)
     for frame in frames:
         frame.particles_.create_property("Mass", data=np.ones(30))

@@ -139,7 +139,7 @@ def test_a_gradient_is_longitudinal_and_a_curl_transverse(dim, method):
 
 
 @pytest.mark.parametrize("part", ["longitudinal", "transverse"])
-def test_a_part_is_normalised_with_its_own_moments(part):
+def test_a_part_is_normalized_with_its_own_moments(part):
     """A uniform field differs from itself nowhere, and is fully correlated everywhere."""
     data = lattice(8, 3).data(A=np.tile([1.0, 2, 3], (512, 1)))
     settings = {"property1": "A", "vector_part": part, "grid_spacing": 1.0, "normalize_by_rdf": True}

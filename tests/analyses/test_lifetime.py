@@ -160,7 +160,7 @@ def test_shift_rotation_order_and_replication_change_nothing(seed, pbc):
 @pytest.mark.uneven
 @pytest.mark.parametrize("hydrogen", [False, True])
 def test_a_clump_in_a_large_cell_in_many_tasks(monkeypatch, hydrogen):
-    monkeypatch.setattr(contacts, "_CENTRES_PER_TASK", 7)
+    monkeypatch.setattr(contacts, "_CENTERS_PER_TASK", 7)
     systems, types = wandering(5, (True,) * 3, 5, 150, 2.0), np.array(list("OHH" * 50))
     systems = with_hydrogens([type(s)(s.positions % 3 - 1, 1e4 * s.vectors, s.pbc) for s in systems], 1)
     result = compute(

@@ -40,9 +40,9 @@ def voxels(data, identifier, name=None):
     """The centres, from nothing but OVITO's domain, and the values."""
     grid = data.grids[identifier]
     matrix, shape = np.array(grid.domain), np.array(grid.shape)
-    centres = (np.indices(shape).reshape(3, -1).T + 0.5) / shape @ matrix[:, :3].T + matrix[:, 3]
-    assert not grid.domain.is2D or not centres[:, 2].any()
-    return centres[:, : 2 if grid.domain.is2D else 3], grid_of(data, identifier, name).ravel()
+    centers = (np.indices(shape).reshape(3, -1).T + 0.5) / shape @ matrix[:, :3].T + matrix[:, 3]
+    assert not grid.domain.is2D or not centers[:, 2].any()
+    return centers[:, : 2 if grid.domain.is2D else 3], grid_of(data, identifier, name).ravel()
 
 
 def lattice(shape, vectors=None, pbc=True):
@@ -200,7 +200,7 @@ def test_harmonics_of_a_sparse_map_that_is_divided_by_g():
     assert_allclose(found[30:], np.tile([4, 0, 0], (30, 1)), atol=1e-9)
 
 
-def test_normalisations():
+def test_normalizations():
     system = gas(0, 300, (8, 8))
     a, b = np.random.default_rng(0).normal(1, 1, (2, 300))
     data, switches = (
@@ -260,7 +260,7 @@ def test_a_lammps_run_through_the_command(command):
     assert x_of(result, HARMONICS)[column(result, HARMONICS, "0").argmax()] == pytest.approx(1.1, abs=0.13)
 
 
-def test_plots_have_true_proportions_and_fitting_colours():
+def test_plots_have_true_proportions_and_fitting_colors():
     system = lattice((12, 10), [[12, 0], [6, 8]])
     signed = compute(
         system.data(A=np.cos(2 * np.pi * system.fractional[:, 0]) + 0.3), Map(property1="A", grid_spacing=1.0)

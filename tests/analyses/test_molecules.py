@@ -36,7 +36,7 @@ from ovito_plugin import SpatialCorrelationFunctionModifier as Spatial
 from ovito_plugin import TimeCorrelationModifier as Time
 
 
-def centres_of(source, frame=0, **settings):
+def centers_of(source, frame=0, **settings):
     particles = compute(source, Centers(**settings), frame=frame).particles
     return {name: np.array(particles[name]) for name in particles.keys()} | {"names": names_of(particles)}  # noqa: SIM118
 
@@ -65,15 +65,15 @@ def test_against_whole_molecules_with_chains_longer_than_the_cell(seed, pbc, sto
     system, starts = molecules.whole, np.cumsum(sizes) - sizes
     masses, charges, velocities = rng.uniform(1, 9, 95), rng.normal(size=95), rng.normal(size=(95, 3))
     data = molecules.data(stored, by, seed, Mass=masses, Charge=charges, Velocity=velocities)
-    found, centres = centres_of(data, axis_start=1), molecules.centres(masses)
+    found, centers = centers_of(data, axis_start=1), molecules.centers(masses)
     assert_array_equal(found["Particle Identifier"], 1 + (starts if by == "bonds" else np.arange(7)))
-    assert_same_places(found["Position"], centres, system)
+    assert_same_places(found["Position"], centers, system)
     if stored != "wrapped":
         images = found.get("Periodic Image", np.zeros((7, 3)))[:, : system.dim]
-        assert_allclose(found["Position"][:, : system.dim] + images @ system.vectors, centres, atol=1e-9)
+        assert_allclose(found["Position"][:, : system.dim] + images @ system.vectors, centers, atol=1e-9)
     assert_allclose([found["Mass"], found["Charge"]], [molecules.sums(masses), molecules.sums(charges)])
     assert_allclose(found["Velocity"] * found["Mass"][:, None], molecules.sums(masses[:, None] * velocities))
-    dipoles = molecules.sums(charges[:, None] * (system.positions - centres[molecules.owner]))
+    dipoles = molecules.sums(charges[:, None] * (system.positions - centers[molecules.owner]))
     assert_allclose(found["Dipole Orientation"][:, : system.dim], dipoles, atol=1e-5, rtol=1e-6)
     axes = system.positions[starts + sizes - 1] - system.positions[starts + (sizes > 1)]
     assert_allclose(found["Axis"][:, : system.dim], axes, atol=1e-9)
@@ -87,28 +87,28 @@ def test_long_chains_whose_identifiers_do_not_follow_them(order, stored, by):
     along = (
         np.random.default_rng(0).permutation(90) if order == "shuffled" else np.arange(90) // 2 + np.arange(90) % 2 * 45
     )
-    found = centres_of(molecules.data(stored, by, ids=90 * molecules.owner + np.tile(along, 12), Mass=masses))
-    assert_same_places(found["Position"], molecules.centres(masses), molecules.whole)
+    found = centers_of(molecules.data(stored, by, ids=90 * molecules.owner + np.tile(along, 12), Mass=masses))
+    assert_same_places(found["Position"], molecules.centers(masses), molecules.whole)
 
 
 def test_flags_that_were_zeroed_across_a_molecule_are_not_believed():
     molecules, masses = chains(4, [30] * 6), np.ones(180)
     data = molecules.data("flags", Mass=masses)
     data.particles_["Periodic Image_"][:90] = 0
-    assert_same_places(centres_of(data)["Position"], molecules.centres(masses), molecules.whole)
+    assert_same_places(centers_of(data)["Position"], molecules.centers(masses), molecules.whole)
 
 
 def test_parts_far_apart_get_a_warning():
     positions = np.repeat([[1.0, 1, 1], [5.9, 1, 1]], 10, axis=0) + 0.01 * np.arange(20)[:, None]
     with pytest.warns(CorrelationWarning, match="1 molecule.s. are in parts that lie far apart"):
-        centres_of(from_arrays(positions, 10, Molecule_Identifier=np.ones(20, int), Mass=np.ones(20)))
+        centers_of(from_arrays(positions, 10, Molecule_Identifier=np.ones(20, int), Mass=np.ones(20)))
 
 
 def test_long_chains_without_identifiers_get_a_warning_if_shuffled():
     data = chains(0, [60] * 3).data(Mass=np.ones(180))
     del data.particles_["Particle Identifier"]
     with pytest.warns(CorrelationWarning) as caught:
-        centres_of(data)
+        centers_of(data)
     assert "no identifiers" in str(caught[0].message)
 
 
@@ -129,7 +129,7 @@ def salt_water(**properties):
 
 
 def test_molecules_and_single_ions():
-    found = centres_of(salt_water(Charge=np.array([-2.0, 1, 1, 1, -1, 1, 0, 0, 0, 0, 0])))
+    found = centers_of(salt_water(Charge=np.array([-2.0, 1, 1, 1, -1, 1, 0, 0, 0, 0, 0])))
     assert dict(zip(found["Particle Identifier"], found["names"], strict=True)) == {
         -6: "Na",
         -5: "Cl",
@@ -144,7 +144,7 @@ def test_molecules_and_single_ions():
 
 
 def test_atoms_are_selected_before_they_are_grouped():
-    found = centres_of(salt_water(Selection=np.isin(np.arange(11), (1, 2, 3))), only_selected=True)
+    found = centers_of(salt_water(Selection=np.isin(np.arange(11), (1, 2, 3))), only_selected=True)
     assert found["names"] == ["Na", "H2"]
     assert_allclose(found["Position"][1] % 10, [0.2, 5.3, 5])
 
@@ -152,7 +152,7 @@ def test_atoms_are_selected_before_they_are_grouped():
 def test_masses_are_equal_only_where_some_are_unknown():
     names = np.array(["O", "H", "MW", "Na", "Cl", "Na", "C", "H", "H", "H", "R"])
     with pytest.warns(CorrelationWarning, match=r"1 molecule\(s\) lack masses \(types R\)"):
-        assert_allclose(centres_of(salt_water(Particle_Type=names))["Mass"][3:], [17.007, 5], atol=0.01)
+        assert_allclose(centers_of(salt_water(Particle_Type=names))["Mass"][3:], [17.007, 5], atol=0.01)
 
 
 @pytest.mark.parametrize("suffix, numbers", [("gro", [99_998, 99_999, 0, 1, 99_998]), ("pdb", [9999, 0, 1, 9999, 1])])
@@ -169,7 +169,7 @@ def test_wrapped_residue_numbers_neither_join_nor_split(suffix, numbers, tmp_pat
         universe.atoms.positions = (oxygens[:, None] + np.eye(3, k=-1)).reshape(-1, 3)[:16] % 30
         universe.dimensions = [30, 30, 30, 90, 90, 90]
         universe.atoms.write(path := str(tmp_path / f"a.{suffix}"))
-    found = centres_of(load(path).compute())
+    found = centers_of(load(path).compute())
     assert found["names"] == ["SOL"] * 5 + ["NA"]
     assert_allclose(found["Axis"][:5], [[0, 1, 0]] * 5, atol=1e-5)
 
@@ -179,25 +179,25 @@ def test_residues_of_a_polymer_and_other_choices():
     residues = {"Residue_Identifier": np.arange(24) % 12 // 3 + 1, "Residue_Type": np.array(["EO"] * 24)}
     data = molecules.data(by="bonds", Mass=np.ones(24), Half=np.arange(24) // 6 + 1.0, **residues)
     with pytest.warns(CorrelationWarning, match="Bonds join residues"):
-        assert centres_of(data)["names"] == ["EO"] * 8
-    assert centres_of(data, molecule_property="Half")["Mass"].tolist() == [6] * 4
-    assert centres_of(data, molecule_property="Half", molecules_by="residues")["Mass"].tolist() == [3] * 8
-    assert centres_of(data, molecules_by="bonds")["Mass"].tolist() == [12] * 2
+        assert centers_of(data)["names"] == ["EO"] * 8
+    assert centers_of(data, molecule_property="Half")["Mass"].tolist() == [6] * 4
+    assert centers_of(data, molecule_property="Half", molecules_by="residues")["Mass"].tolist() == [3] * 8
+    assert centers_of(data, molecules_by="bonds")["Mass"].tolist() == [12] * 2
     unset = molecules.data(by="both", Mass=np.ones(24), Molecule_Identifier=np.zeros(24, int))
-    assert centres_of(unset)["Mass"].tolist() == [12] * 2
+    assert centers_of(unset)["Mass"].tolist() == [12] * 2
 
 
 def test_replicating_wrapped_molecules_spoils_their_identifiers():
     copies = compute(load(WATER).compute(), ReplicateModifier(num_x=2))
     with pytest.warns(CorrelationWarning, match="join atoms with different molecule identifiers"):
-        centres_of(copies)
-    dipoles = centres_of(copies, molecules_by="bonds")["Dipole Orientation"]
+        centers_of(copies)
+    dipoles = centers_of(copies, molecules_by="bonds")["Dipole Orientation"]
     assert_allclose(np.linalg.norm(dipoles, axis=1), [0.48937] * 432, atol=1e-3)
 
 
 def test_mistakes():
     with refused("does not say which atoms make a molecule"):
-        centres_of(fcc(2, 4).data())
+        centers_of(fcc(2, 4).data())
     for settings, message in (
         ({"molecules_by": "bonds"}, "the input has no bonds"),
         ({"molecule_property": "Position"}, "Choose another molecule_property"),
@@ -205,9 +205,9 @@ def test_mistakes():
         ({"axis_end": 5}, "largest molecule has 5"),
     ):
         with refused(message):
-            centres_of(salt_water(), **settings)
+            centers_of(salt_water(), **settings)
     with pytest.warns(CorrelationWarning, match="Every molecule identifier is 0"):
-        assert len(centres_of(salt_water(Molecule_Identifier=np.zeros(11, int)))["Mass"]) == 11
+        assert len(centers_of(salt_water(Molecule_Identifier=np.zeros(11, int)))["Mass"]) == 11
 
 
 @pytest.mark.parametrize("atoms", [1, 2, 3, 50])
@@ -219,7 +219,7 @@ def test_a_molecule_that_is_bonded_to_its_own_image(atoms):
     for modifier in Centers(), Pdf(pairs="intermolecular"):
         with refused("Molecule 3 is bonded to its own periodic image"):
             compute(data, modifier)
-    assert_allclose(centres_of(data, only_selected=True)["Position"], [[5, 3, 3.5]])
+    assert_allclose(centers_of(data, only_selected=True)["Position"], [[5, 3, 3.5]])
 
 
 def test_a_crystal_is_no_molecule_but_a_ring_across_the_cell_is():
@@ -231,7 +231,7 @@ def test_a_crystal_is_no_molecule_but_a_ring_across_the_cell_is():
     )
     data = ring.moved_to(ring.positions % 10).data(Mass=np.ones(40))
     bond(data, np.column_stack([np.arange(40), np.roll(np.arange(40), 1)]))
-    assert_same_places(centres_of(data)["Position"], np.zeros((1, 3)), ring)
+    assert_same_places(centers_of(data)["Position"], np.zeros((1, 3)), ring)
 
 
 @unsettled

@@ -216,15 +216,15 @@ def test_frame_range_and_the_files_own_times():
         compute(frames, Msd())
 
 
-def test_drift_of_the_centre_of_mass():
+def test_drift_of_the_center_of_mass():
     masses = np.tile([1.0, 16.0], 100)
     paths = walk() + 0.04 * np.arange(40)[:, None, None]
     frames = trajectory(paths % SIDE, Mass=masses)
     with pytest.warns(CorrelationWarning) as caught:
         compute(frames, Msd())
     assert "Turn remove_drift on" in str(caught[-1].message)
-    centre = np.average(paths, axis=1, weights=masses, keepdims=True)
-    assert_msd_of(paths - centre, compute(frames, Msd(remove_drift=True)))
+    center = np.average(paths, axis=1, weights=masses, keepdims=True)
+    assert_msd_of(paths - center, compute(frames, Msd(remove_drift=True)))
 
 
 def test_too_little_to_work_with():

@@ -191,8 +191,8 @@ def test_pair_density_by_depth(periodic, shift):
     system = System(positions, np.diag([12.0, 12, 30]), (True, True, periodic))
     result = compute(system.data(), Pdf(cutoff=3, bins=1, depth_axis="c", depth_bins=7))
     assert components(result, DEPTH) == [f"Layer {n}" for n in range(1, 8)]
-    neighbours = column(result, DEPTH)[0] * 4 / 3 * np.pi * 27
-    assert_allclose(neighbours, [4, 8 + 8 / 18, 12, 12, 12, 12, 8])
+    neighbors = column(result, DEPTH)[0] * 4 / 3 * np.pi * 27
+    assert_allclose(neighbors, [4, 8 + 8 / 18, 12, 12, 12, 12, 8])
 
 
 @given(seeds, boundaries, st.tuples(*[st.integers(-3, 3)] * 3), st.floats(1, 11))

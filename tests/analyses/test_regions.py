@@ -32,7 +32,7 @@ from ovito_plugin import PairDistributionModifier as Pdf
 from ovito_plugin import SpatialCorrelationFunctionModifier as Spatial
 from ovito_plugin import TimeCorrelationModifier as Time
 from ovito_plugin import VanHoveModifier as VanHove
-from ovito_plugin.engines.tracks.stores import Runs
+from ovito_plugin.engines.tracks.stores import RaggedStore
 
 few_stay = pytest.mark.filterwarnings(
     "ignore:Only .* stay selected", "ignore:The run is too short", "ignore:The frames are"
@@ -102,9 +102,9 @@ def test_the_distinct_part_counts_around_those_that_stay():
 @short
 @few_stay
 def test_only_the_selected_rows_are_stored(monkeypatch):
-    rows, append, paths = [], Runs.append, walk(0, 30, 400)
+    rows, append, paths = [], RaggedStore.append, walk(0, 30, 400)
     monkeypatch.setattr(
-        Runs, "append", lambda self, numbers, values: rows.append(len(values)) or append(self, numbers, values)
+        RaggedStore, "append", lambda self, numbers, values: rows.append(len(values)) or append(self, numbers, values)
     )
     compute(trajectory(paths % SIDE, Selection=(selected := paths[..., 0] % SIDE < 0.4)), Msd(while_selected=True))
     assert rows == selected.sum(axis=1).tolist()
@@ -193,29 +193,29 @@ def test_a_liquid_between_walls_of_atoms(gaps):
     assert len(messages) == 2 and "type '1' are confined along z" in messages[0] and "of type '2'" in messages[1]
 
 
-def with_vapour(shape, share=0.03):
+def with_vapor(shape, share=0.03):
     """The liquid's D is 0.005, and that of the vapour a hundred times as large."""
     rng, sides = np.random.default_rng(0), np.array(shape)
     liquid = np.abs((walk(0, 60, 1000, 0.1) + SIDE) % (2 * SIDE) - SIDE)
     liquid = np.where(sides > SIDE, liquid, walk(0, 60, 1000, 0.1))
-    vapour = walk(1, 60, count := int(1000 * share), 1.0) + rng.random((count, 3)) * sides
-    return np.concatenate([liquid, vapour], axis=1) % sides
+    vapor = walk(1, 60, count := int(1000 * share), 1.0) + rng.random((count, 3)) * sides
+    return np.concatenate([liquid, vapor], axis=1) % sides
 
 
 @pytest.mark.parametrize("shape", [(10, 10, 40), (30, 30, 30)], ids=["film", "droplet"])
-def test_a_vapour_is_named(shape):
+def test_a_vapor_is_named(shape):
     with pytest.warns(CorrelationWarning, match=r"about [12]\S*% of them are in its vapour") as caught:
-        assert compute(trajectory(with_vapour(shape), shape), Msd()).attributes["MSD.D"] > 0.015
+        assert compute(trajectory(with_vapor(shape), shape), Msd()).attributes["MSD.D"] > 0.015
     assert len(caught) == 1
 
 
 @pytest.mark.filterwarnings("ignore:The motion", "ignore:The particles of type '1'")
-def test_a_dilute_type_of_its_own_is_no_vapour():
-    frames = trajectory(with_vapour(shape := (10, 10, 40)), shape, Particle_Type=np.repeat([1, 2], [1000, 30]))
+def test_a_dilute_type_of_its_own_is_no_vapor():
+    frames = trajectory(with_vapor(shape := (10, 10, 40)), shape, Particle_Type=np.repeat([1, 2], [1000, 30]))
     assert compute(frames, Msd()).attributes["MSD.D.2"] == pytest.approx(0.5, rel=0.3)
 
 
-def test_a_few_chains_are_neither_confined_nor_a_vapour():
+def test_a_few_chains_are_neither_confined_nor_a_vapor():
     """They leave empty layers by chance, and their ends are lonely."""
     for rng in map(np.random.default_rng, range(8)):
         shapes = np.cumsum(rng.normal(0, 0.6, (9, 60, 3)), axis=1) + 70 * rng.random((9, 1, 3))

@@ -158,10 +158,10 @@ def test_fcc_shells(a):
     system = fcc(4, a)
     modifier = Spatial(direct_summation=True, neighbor_cutoff=2.05 * a, neighbor_bins=205, grid_spacing=a)
     g = column(compute(system.data(), modifier), NEIGHBOR_RDF)
-    neighbours = g * slow.shell_volumes(np.linspace(0, 2.05 * a, 206), 3) * system.count / system.volume
+    neighbors = g * slow.shell_volumes(np.linspace(0, 2.05 * a, 206), 3) * system.count / system.volume
     expected = np.zeros(205)
     expected[[int(100 * np.sqrt(n / 2)) for n in range(1, 9)]] = [12, 6, 24, 12, 24, 8, 48, 6]
-    assert_allclose(neighbours, expected, atol=1e-9)
+    assert_allclose(neighbors, expected, atol=1e-9)
 
 
 def test_cosine_modulation():
@@ -258,7 +258,7 @@ def test_replication_does_not_change_the_direct_sum(seed, pbc):
 
 
 @pytest.mark.parametrize("difference, by_rdf, by_covariance", list(itertools.product([False, True], repeat=3)))
-def test_normalisations(difference, by_rdf, by_covariance):
+def test_normalizations(difference, by_rdf, by_covariance):
     data = liquid()
     a, b = np.array(data.particles["c_pe"]), np.array(data.particles["Position"])[:, 0]
     settings = {"property1": "c_pe", "property2": "Position.X", "direct_summation": True, "grid_spacing": 0.2}

@@ -24,18 +24,18 @@ def thermal(frames=300, count=300, dim=3, memory=0.8):
 
 @given(seeds, st.sampled_from([(), (2,), (3,)]), st.booleans(), st.booleans(), st.booleans())
 @unsettled
-def test_it_is_the_double_loop(seed, shape, cross, centred, weighted):
+def test_it_is_the_double_loop(seed, shape, cross, centered, weighted):
     rng = np.random.default_rng(seed)
     a, b = rng.normal(1, 1, (2, 11, 7, *shape))
     masses, types = rng.uniform(1, 9, 7), np.arange(7) % 2
     frames = trajectory(np.zeros((11, 7, 3)), seed=seed, A=a, B=b, Mass=masses, Particle_Type=types)
     modifier = Time(
-        property1="A", property2="B" * cross, subtract_mean=centred, mass_weighted=weighted, max_lag_fraction=1
+        property1="A", property2="B" * cross, subtract_mean=centered, mass_weighted=weighted, max_lag_fraction=1
     )
     result = compute(frames, modifier)
     weights = masses if weighted else np.ones(7)
     a, b = (p.reshape(11, 7, -1) for p in (a, b if cross else a))
-    a, b = (p - centred * np.average(p.mean(axis=0), axis=0, weights=weights) for p in (a, b))
+    a, b = (p - centered * np.average(p.mean(axis=0), axis=0, weights=weights) for p in (a, b))
     each = np.array([np.mean([(a[t] * b[t + k]).sum(axis=1) for t in range(11 - k)], axis=0) for k in range(11)])
     for name, members in ("Total", types >= 0), ("1", types == 1):
         expected = np.average(each[:, members], axis=1, weights=weights[members])
@@ -50,11 +50,11 @@ def test_an_oscillation():
     velocities = np.zeros((401, 8, 3))
     velocities[..., 0] = amplitude * np.cos(omega * dt * np.arange(401)[:, None] + phases)
     frames = moving(velocities)
-    result, normalised = compute(frames, Time(time_step=dt)), compute(frames, Time(time_step=dt, normalize=True))
+    result, normalized = compute(frames, Time(time_step=dt)), compute(frames, Time(time_step=dt, normalize=True))
     t, f, spectrum = x_of(result, C), x_of(result, SPECTRUM), column(result, SPECTRUM, "Total")
     assert_allclose(column(result, C, "Total"), amplitude**2 / 2 * np.cos(omega * t), atol=1e-9)
-    assert_allclose(column(normalised, C, "Total"), np.cos(omega * t), atol=1e-9)
-    assert_allclose(column(normalised, INTEGRAL, "Total"), amplitude**2 / 6 * np.sin(omega * t) / omega, atol=1e-3)
+    assert_allclose(column(normalized, C, "Total"), np.cos(omega * t), atol=1e-9)
+    assert_allclose(column(normalized, INTEGRAL, "Total"), amplitude**2 / 6 * np.sin(omega * t) / omega, atol=1e-3)
     assert f[spectrum.argmax()] == pytest.approx(1.25)
     assert trapezoid(spectrum, f) == pytest.approx(1)
     assert spectrum[np.abs(f - 1.25) > 0.3].max() < 1e-9
@@ -75,8 +75,8 @@ def test_doubtful_velocities():
     velocities = thermal(60)
     with pytest.warns(CorrelationWarning, match="drift.*subtract_mean"):
         compute(moving(velocities + 0.3), Time())
-    centred = [compute(moving(velocities + drift), Time(subtract_mean=True)) for drift in (0, 0.3)]
-    assert_allclose(column(centred[0], C), column(centred[1], C), atol=1e-12)
+    centered = [compute(moving(velocities + drift), Time(subtract_mean=True)) for drift in (0, 0.3)]
+    assert_allclose(column(centered[0], C), column(centered[1], C), atol=1e-12)
 
 
 @unsettled

@@ -3,7 +3,7 @@
 import ensembles
 import numpy as np
 import pytest
-from ensembles import analysed, fitted
+from ensembles import analyzed, fitted
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -27,7 +27,7 @@ from ovito_plugin import CorrelationWarning, load, plot
 from ovito_plugin import IonicConductivityModifier as Conductivity
 from ovito_plugin import MeanSquareDisplacementModifier as Msd
 from ovito_plugin import TimeCorrelationModifier as Time
-from ovito_plugin.engines.time.log_lags import Ladder
+from ovito_plugin.engines.time.log_lags import LogLags
 from ovito_plugin.engines.tracks.lags import Lags
 
 D = "MSD.optimal.D"
@@ -37,13 +37,15 @@ LOGARITHMIC = (64 * np.arange(16)[:, None] + [0, 1, 2, 4, 8, 16, 32]).ravel()
 @given(st.lists(st.sampled_from([1, 1, 2, 7]), min_size=6, max_size=25), st.floats(0, 5))
 def test_the_covariance_against_that_of_a_quadratic_form(intervals, intercept):
     ticks = np.cumsum([0, 1, *intervals])
-    ladder = Ladder(Lags(ticks, 1.0, 1.0))
+    log_lags = LogLags(Lags(ticks, 1.0, 1.0))
     positions = 1.3 * np.minimum.outer(ticks, ticks) + intercept / 2 * np.eye(len(ticks))
     forms, units = [], np.eye(len(ticks))
-    for lag in ladder.rungs:
+    for lag in log_lags.fit_lags:
         steps = np.array([units[b] - units[a] for a, b in np.argwhere(ticks - ticks[:, None] == lag)])
         forms.append(steps.T @ steps / len(steps) @ positions)
-    assert_allclose(ladder.covariance(1.3, intercept), [[2 * np.trace(a @ b) for a in forms] for b in forms], atol=1e-9)
+    assert_allclose(
+        log_lags.covariance(1.3, intercept), [[2 * np.trace(a @ b) for a in forms] for b in forms], atol=1e-9
+    )
 
 
 def assert_honest(found):
@@ -56,35 +58,37 @@ def assert_honest(found):
 
 @pytest.mark.parametrize("kind", ensembles.KINDS)
 def test_ensembles_with_a_known_d(kind):
-    ladder = Ladder(Lags(np.arange(256), 1.0, 0.5))
-    assert_honest(np.array([fitted(ensembles.KINDS[kind](np.random.default_rng(seed)), ladder) for seed in range(60)]))
+    log_lags = LogLags(Lags(np.arange(256), 1.0, 0.5))
+    assert_honest(
+        np.array([fitted(ensembles.KINDS[kind](np.random.default_rng(seed)), log_lags) for seed in range(60)])
+    )
 
 
 @pytest.mark.parametrize("ticks", [LOGARITHMIC, np.flatnonzero(np.arange(200) % 7 % 3 < 2)], ids=["log", "missing"])
 def test_ensembles_with_uneven_frames_and_gaps(ticks):
-    ladder, found = Ladder(Lags(ticks, 1.0, 0.5)), []
+    log_lags, found = LogLags(Lags(ticks, 1.0, 0.5)), []
     for rng in map(np.random.default_rng, range(60)):
         paths = ensembles.noisy(rng, ticks[-1] + 1, 16, noise=1.0)[ticks]
         paths[rng.random(paths.shape[:2]) < 0.15] = np.nan
-        found.append(fitted(paths, ladder))
+        found.append(fitted(paths, log_lags))
     assert_honest(np.array(found))
 
 
 @pytest.mark.parametrize("time", [30.0, 60.0, 250.0])
 def test_chains_that_have_not_yet_become_diffusive_give_no_false_d(time):
-    ladder = Ladder(Lags(np.arange(256), 1.0, 0.5))
+    log_lags = LogLags(Lags(np.arange(256), 1.0, 0.5))
     runs = (ensembles.rouse(np.random.default_rng(seed), 256, 320, 8, time) for seed in range(12))
-    values, errors = np.array([fitted(paths, ladder) for paths in runs]).T
+    values, errors = np.array([fitted(paths, log_lags) for paths in runs]).T
     assert not (np.abs(values - 1) > 2 * errors).any()
 
 
 def test_chains_are_called_subdiffusive():
-    (warning,) = analysed(ensembles.rouse(np.random.default_rng(1), 256, 320, 16, 120.0)).warnings
+    (warning,) = analyzed(ensembles.rouse(np.random.default_rng(1), 256, 320, 16, 120.0)).warnings
     assert "subdiffusive" in warning and "optimal D is NaN" in warning and "cag" not in warning
 
 
 def test_the_straight_lines_error_allows_for_motion_that_all_groups_share():
-    runs = [analysed(ensembles.stirred(np.random.default_rng(seed))) for seed in range(30)]
+    runs = [analyzed(ensembles.stirred(np.random.default_rng(seed))) for seed in range(30)]
     values, errors = np.array([(each.attributes["MSD.D"], each.errors["MSD.D"]) for each in runs]).T
     assert np.sum(np.abs(values - 1) < 2 * errors) >= 26
     assert 0.8 < np.sqrt(np.mean(errors**2) / np.mean((values - 1) ** 2)) < 1.5
@@ -92,17 +96,17 @@ def test_the_straight_lines_error_allows_for_motion_that_all_groups_share():
 
 def test_the_optimal_error_allows_for_a_slope_that_settles_slowly():
     """A fit from half the lag is as good a choice, and stays within it. benchmarks/errors.py has real liquids."""
-    ladder, found = Ladder(Lags(np.arange(256), 1.0, 0.5)), []
+    log_lags, found = LogLags(Lags(np.arange(256), 1.0, 0.5)), []
     for rng in map(np.random.default_rng, range(60)):
-        slopes = ensembles.slopes_of(ensembles.settling(rng), ladder)
+        slopes = ensembles.slopes_of(ensembles.settling(rng), log_lags)
         found.append(best := slopes.widened(slopes.best()))
-        if slopes.sharing[-1] > 1 and np.isfinite(best.value):
+        if slopes.variance_inflation[-1] > 1 and np.isfinite(best.value):
             assert abs(slopes.values[slopes.lags[:-1] <= best.start / 1.8][-1] - best.value) < best.error
     assert_honest(np.array(found)[:, :2] / 6)
 
 
 def test_it_scatters_a_third_as_much_as_the_straight_line():
-    runs = [analysed(ensembles.plain(np.random.default_rng(seed))) for seed in range(12)]
+    runs = [analyzed(ensembles.plain(np.random.default_rng(seed))) for seed in range(12)]
     plain, optimal = (np.sqrt(np.mean([(each.attributes[name] - 1) ** 2 for each in runs])) for name in ("MSD.D", D))
     assert optimal < plain / 3
     assert not any("optimal" in message for each in runs for message in each.warnings)
@@ -113,13 +117,15 @@ def test_the_analysis_gives_that_fit(steps, missing):
     ticks = np.arange(112) if steps is None else steps
     paths = ensembles.plain(rng := np.random.default_rng(0), ticks[-1] + 1)[ticks]
     paths[1:][rng.random((111, 32)) < missing] = np.nan
-    results = analysed(paths, steps)
-    assert_allclose([results.attributes[D], results.errors[D]], fitted(paths, Ladder(Lags(ticks, 1.0, 0.5))), rtol=1e-6)
+    results = analyzed(paths, steps)
+    assert_allclose(
+        [results.attributes[D], results.errors[D]], fitted(paths, LogLags(Lags(ticks, 1.0, 0.5))), rtol=1e-6
+    )
 
 
 def test_one_particle_in_100_000_frames():
     value, error = fitted(
-        ensembles.noisy(np.random.default_rng(0), 100_000, 1), Ladder(Lags(np.arange(100_000), 1.0, 0.5))
+        ensembles.noisy(np.random.default_rng(0), 100_000, 1), LogLags(Lags(np.arange(100_000), 1.0, 0.5))
     )
     assert abs(value - 1) < 3 * error < 0.03
 
@@ -139,7 +145,7 @@ def test_motion_that_never_becomes_diffusive(exponent):
     time = np.arange(1.0, 201)
     covariance = (time[:, None] ** exponent + time**exponent - np.abs(time[:, None] - time) ** exponent) / 2
     factor = np.linalg.cholesky(covariance + 1e-9 * np.eye(200))
-    results = analysed(np.einsum("ts,sid->tid", factor, np.random.default_rng(0).normal(size=(200, 60, 3))))
+    results = analyzed(np.einsum("ts,sid->tid", factor, np.random.default_rng(0).normal(size=(200, 60, 3))))
     assert np.isnan([results.attributes[D], results.attributes["MSD.plateau"]]).all()
     assert "the optimal D is NaN" in results.warnings[0]
 
@@ -221,15 +227,15 @@ def test_mistakes_with_drift_types():
 
 @given(seeds, st.booleans(), st.booleans())
 @unsettled
-def test_collective_correlations_against_the_plain_sum(seed, centred, weighted):
+def test_collective_correlations_against_the_plain_sum(seed, centered, weighted):
     rng, types = np.random.default_rng(seed), np.array([1, 2, 2, 1, 2, 2, 2])
     (a, b), masses = rng.normal(0.4, 1, (2, 9, 7, 3)), rng.uniform(1, 3, 7)
     frames = trajectory(walk(seed, 9, 7), A=a, B=b, Particle_Type=types, Mass=masses)
     result = compute(
-        frames, Time(property1="A", property2="B", collective=True, subtract_mean=centred, mass_weighted=weighted)
+        frames, Time(property1="A", property2="B", collective=True, subtract_mean=centered, mass_weighted=weighted)
     )
     weights = masses if weighted else np.ones(7)
-    a, b = (x - centred * np.average(x, axis=1, weights=weights).mean(axis=0) for x in (a, b))
+    a, b = (x - centered * np.average(x, axis=1, weights=weights).mean(axis=0) for x in (a, b))
     for name, w in ("Total", weights), ("2", weights * (types == 2)):
         first, second = w @ a, w @ b
         expected = [(first[: 9 - k] * second[k:]).sum(axis=1).mean() / (w @ w) for k in range(5)]
@@ -275,8 +281,8 @@ def test_free_ions_and_the_closed_form():
 
 @pytest.mark.parametrize("kind, frames", [("plain", 1000), ("langevin", 2000), ("caged", 5000)])
 def test_the_error_of_a_single_path_comes_from_time(kind, frames):
-    ladder, make = Ladder(Lags(np.arange(frames), 1.0, 0.5)), ensembles.KINDS[kind]
-    assert_honest(np.array([fitted(make(np.random.default_rng(seed), frames, 1), ladder) for seed in range(40)]))
+    log_lags, make = LogLags(Lags(np.arange(frames), 1.0, 0.5)), ensembles.KINDS[kind]
+    assert_honest(np.array([fitted(make(np.random.default_rng(seed), frames, 1), log_lags) for seed in range(40)]))
 
 
 @pytest.mark.parametrize("rattle", [0, 0.2])

@@ -36,7 +36,7 @@ from ovito_plugin.analyses import van_hove
 from ovito_plugin.core.bins import Bins
 from ovito_plugin.core.cell import Cell
 from ovito_plugin.core.tasks import run
-from ovito_plugin.engines.tracks.loader import Recording
+from ovito_plugin.engines.tracks.loader import TrajectoryLoader
 from ovito_plugin.engines.tracks.snapshot import Snapshot
 
 CURVES = ("self-scattering", "non-gaussian", "overlap", "four-point-susceptibility")
@@ -165,8 +165,10 @@ def test_the_errors_cover_the_truth(together):
     cell, found = Cell.of(10 * np.eye(3), np.zeros(3), (True,) * 3), []
     for seed in range(40):
         paths = np.tile(walk(seed, 160, 128 // together, 0.1), (1, together, 1))
-        recording = Recording(range(160), lambda t, p=paths: Snapshot(p[t], ids=np.arange(128), cell=cell), 1e9, 0.05)
-        found.append(analysis.finish(run(analysis.correlate(recording)), 1.0))
+        loader = TrajectoryLoader(
+            range(160), lambda t, p=paths: Snapshot(p[t], ids=np.arange(128), cell=cell), 1e9, 0.05
+        )
+        found.append(analysis.finish(run(analysis.correlate(loader)), 1.0))
     for n, table in enumerate(found[0].tables):
         values, errors = (np.array([getattr(each.tables[n], name) for each in found]) for name in ("y", "error"))
         telling = (values.std(axis=0) > 1e-6) & (errors > 0).all(axis=0)
@@ -213,10 +215,10 @@ def test_each_frame_is_read_once_within_the_budget():
     analysis = van_hove.VanHove(10, Bins(0, 5, 20), 4.0, 0.3, False, False, False, "unwrapped")
 
     def correlated(frames):
-        recording = Recording(
+        loader = TrajectoryLoader(
             range(frames), lambda t: reads.append(t) or Snapshot(paths[t], ids=np.arange(4000)), 6e6, 0.5
         )
-        return run(analysis.correlate(recording))
+        return run(analysis.correlate(loader))
 
     correlated(3)
     tracemalloc.start()
@@ -239,8 +241,8 @@ def test_the_error_of_tau_allows_for_motion_that_all_groups_share():
     """F_s = exp(−q² t), and so tau is 64 frames: twice as long as a block."""
     analysis, found = van_hove.VanHove(14, Bins(0, 5, 2), 1 / 8, 0.3, False, False, False, "unwrapped"), []
     for paths in (ensembles.stirred(np.random.default_rng(seed)) for seed in range(30)):
-        recording = Recording(range(256), lambda t, paths=paths: Snapshot(paths[t], ids=np.arange(128)), 1e9, 0.5)
-        results = analysis.finish(run(analysis.correlate(recording)), 1.0)
+        loader = TrajectoryLoader(range(256), lambda t, paths=paths: Snapshot(paths[t], ids=np.arange(128)), 1e9, 0.5)
+        results = analysis.finish(run(analysis.correlate(loader)), 1.0)
         found.append((results.attributes["VanHove.tau"], results.errors["VanHove.tau"]))
     values, errors = np.transpose(found)
     assert np.sum(np.abs(values - 64) < 2 * errors) >= 26

@@ -72,7 +72,7 @@ def test_the_mean_and_its_error_against_the_runs_one_by_one(analysis, files, com
     command(analysis, *files, "--runs", *options, "-o", tmp_path / "mean")
     command(analysis, *files, "--runs", *options, "-o", tmp_path / "shared", "--jobs", 2)
     assert_same_folders(tmp_path / "shared", tmp_path / "mean")
-    assert {name for name, *_ in requests} == {"Pieces"} or analysis == "van-hove"
+    assert {name for name, *_ in requests} == {"MapRequest"} or analysis == "van-hove"
     for n, file in enumerate(files):
         command(analysis, file, *options, "-o", tmp_path / str(n))
     records, listed = [record_of(tmp_path / str(n)) for n in range(4)], table_of(tmp_path / "mean" / "runs.txt")

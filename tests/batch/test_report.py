@@ -57,8 +57,8 @@ def test_the_report_is_whole_and_its_command_repeats_the_run(folder, command, tm
 def test_the_report_in_a_browser(folder, tmp_path):
     page, pixels = opened(shutil.copy(folder / "report.html", tmp_path))  # Away from the pictures' files.
     assert_complete(page, folder)
-    for colour in (1, 0.96, 0.863), (0.698,) * 3:  # The warning's background, and a plot's error band.
-        assert (np.abs(pixels - colour).max(axis=2) < 0.01).sum() > 3000
+    for color in (1, 0.96, 0.863), (0.698,) * 3:  # The warning's background, and a plot's error band.
+        assert (np.abs(pixels - color).max(axis=2) < 0.01).sum() > 3000
 
 
 @pytest.mark.parametrize("ending, start", [("svg", b"<?xml"), ("pdf", b"%PDF")])

@@ -1,6 +1,6 @@
 """Workers share the reading and the sums of the analyses in time, and give the serial result.
 
-These workers answer in this process, through the same messages. `test_routes.py` has real ones.
+These workers answer in this process, through the same messages. `test_executors.py` has real ones.
 """
 
 import json
@@ -55,7 +55,7 @@ def test_the_serial_result(analysis, kind, command, requests, saved, tmp_path):
         assert command(*arguments, "--jobs", 2, status=2).err == command(*arguments, status=2).err
         return
     assert_same_runs(command, arguments, tmp_path)
-    assert {name for name, *_ in requests} == {"Frames", "Pieces"}
+    assert {name for name, *_ in requests} == {"ReadRequest", "MapRequest"}
 
 
 def test_a_step_over_a_restart(command, requests, saved, tmp_path):
@@ -95,7 +95,7 @@ def test_no_process_holds_the_whole_series(command, requests, monkeypatch):
 
 def test_only_the_followed_rows_are_sent_back(command, requests):
     command("msd", LIQUID, "--jobs", 2, "--select", "ParticleIdentifier <= 86")
-    assert sum(size for name, _, size in requests if name == "Frames") < 201 * 864 * 24 / 4
+    assert sum(size for name, _, size in requests if name == "ReadRequest") < 201 * 864 * 24 / 4
 
 
 def test_workers_open_a_large_input_once_and_early(command, requests, saved, tmp_path, monkeypatch):
@@ -113,7 +113,7 @@ def test_particles_that_count_while_they_are_selected(kind, command, requests, s
     assert_same_runs(command, ("msd", saved("a.dump", run_of(kind)), *options), tmp_path)
 
 
-def test_molecules_are_in_a_region_while_their_centres_are(command, requests, tmp_path):
+def test_molecules_are_in_a_region_while_their_centers_are(command, requests, tmp_path):
     files = Path(LIQUID).with_name("spce.tpr"), Path(LIQUID).with_name("spce.xtc")
     assert_same_runs(
         command,

@@ -16,8 +16,8 @@ from systems import DATA, LIQUID, RODS, SPCE, System, assert_same_folders, dump_
 from ovito_plugin.batch.options import parse
 from ovito_plugin.batch.source import Source
 from ovito_plugin.batch.survey import cost_model, frame_cache
-from ovito_plugin.batch.survey.cost_model import Effort
-from ovito_plugin.batch.survey.frame_cache import KeptFrames
+from ovito_plugin.batch.survey.cost_model import CostModel
+from ovito_plugin.batch.survey.frame_cache import FrameCache
 from ovito_plugin.host.base import COMMANDS
 
 SALT = DATA / "salt.dump.xz", "--types", "1=Na,2=Cl", "--unit-system", "metal", "--time-step", 1
@@ -153,12 +153,12 @@ def test_a_slab_gets_a_profile_and_a_property_its_correlation(survey, dump):
 @pytest.mark.parametrize("budget, jobs", [(1e9, []), (2e4, []), (2e4, ["--jobs", 2])])
 def test_each_frame_is_read_once(budget, jobs, survey, dump, command, requests, monkeypatch):
     """The small budget sends most frames to the temporary file. A worker that read would open the input again."""
-    path, reads, start = dump(walk(12, 0.2), 6, type=1 + np.arange(108) % 2), [], KeptFrames.__init__
+    path, reads, start = dump(walk(12, 0.2), 6, type=1 + np.arange(108) % 2), [], FrameCache.__init__
     monkeypatch.setattr(frame_cache, "_BUDGET", budget)
-    monkeypatch.setattr(KeptFrames, "__init__", lambda self, read: start(self, lambda n: reads.append(n) or read(n)))
+    monkeypatch.setattr(FrameCache, "__init__", lambda self, read: start(self, lambda n: reads.append(n) or read(n)))
     with (
         mock.patch.object(Source, "open", autospec=True, side_effect=Source.open) as opening,
-        mock.patch.object(KeptFrames, "_spilled", autospec=True, side_effect=KeptFrames._spilled) as spilling,
+        mock.patch.object(FrameCache, "_spilled", autospec=True, side_effect=FrameCache._spilled) as spilling,
     ):
         found = survey(path, *jobs)
     assert sorted(reads) == list(range(12)) and opening.call_count == 1 and not found.failed
@@ -195,7 +195,7 @@ def test_a_costly_analysis_takes_fewer_frames_and_says_so(survey, dump, monkeypa
 @pytest.mark.parametrize("frames", [range(1), range(3, 50, 2), range(10**6)])
 @pytest.mark.parametrize("count", [2, 10**4, 10**7])
 def test_the_frames_taken_are_among_those_asked_for_and_bounded(frames, count):
-    plan = Effort(frames, count)
+    plan = CostModel(frames, count)
     for analysis in cost_model._COSTS:
         for taken in plan.spread, plan.for_average(analysis, count, 2), plan.for_decay(analysis, count, 7):
             assert taken[0] == frames[0] and all(frame in frames for frame in (*taken[:2], taken[-1]))

@@ -154,7 +154,7 @@ def test_mistakes(settings, message):
         compute([frame(0), frame(1), gas(0, 9, (8, 8, 8)).data()], Spatial(average_frames=True, **SETTINGS, **settings))
 
 
-def test_cancelling_a_sweep_stops_it(samples):
+def test_canceling_a_sweep_stops_it(samples):
     work = driver_of(Spatial(average_frames=True, **SETTINGS)).measure(frame, range(1000), Run())
     while next(work) < 0.005:
         pass

@@ -54,7 +54,7 @@ def settings_in(unit):
 
 @pytest.mark.parametrize("pbc", [(True, True, True), (True, False, False), (True, False)])
 @pytest.mark.parametrize("name", COMMANDS)
-def test_metres_give_the_same_curves(name, pbc):
+def test_meters_give_the_same_curves(name, pbc):
     system = random_system(0, 80, pbc := (*pbc, False)[:3] if name in ONLY_3D else pbc)
     paths = system.positions + np.cumsum(np.random.default_rng(0).normal(0, 0.1, (12, 80, system.dim)), axis=0)
     results = []
@@ -127,7 +127,7 @@ def test_a_very_tilted_basis_of_the_same_lattice(name):
     assert dict(one.attributes) == pytest.approx(dict(other.attributes), nan_ok=True)
 
 
-def test_in_a_needle_a_particles_own_images_are_its_neighbours():
+def test_in_a_needle_a_particles_own_images_are_its_neighbors():
     psi = compute(gas(0, 2000, (1e-6, 1e5)).data(), LayerBondOrderModifier()).particles["Psi6"]
     assert_allclose(psi[...], [[1, 0]] * 2000, atol=1e-6)
 

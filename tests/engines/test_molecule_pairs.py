@@ -81,7 +81,7 @@ def test_water_as_lammps_has_it():
     assert result.attributes["PairDistribution.first_peak.O-H"] == pytest.approx(1.75)  # The hydrogen bond.
 
 
-def test_a_chain_of_200_000_atoms_is_no_more_than_its_neighbours():
+def test_a_chain_of_200_000_atoms_is_no_more_than_its_neighbors():
     molecules = chains(0, [200_000], size=60, step=0.02)
     cutoff = 0.0201 * molecules.whole.width
     data = compute(molecules.data(), Pdf(cutoff=cutoff, bins=200, pairs="intramolecular"))

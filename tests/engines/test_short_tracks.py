@@ -18,7 +18,7 @@ from ovito_plugin import from_arrays
 from ovito_plugin.analyses.msd import MeanSquareDisplacement
 from ovito_plugin.core.tasks import run
 from ovito_plugin.engines.time import gaps
-from ovito_plugin.engines.tracks.loader import Recording
+from ovito_plugin.engines.tracks.loader import TrajectoryLoader
 from ovito_plugin.engines.tracks.snapshot import Snapshot
 
 pytestmark = [pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning"), pytest.mark.uneven]
@@ -132,10 +132,10 @@ def test_storage_follows_the_rows_and_each_frame_is_read_once():
         return Snapshot(paths[t], ids=(t + spots) // 10 * len(spots) + spots)
 
     analysis = MeanSquareDisplacement(False, "unwrapped", 0.2, 0.8)
-    run(analysis.correlate(Recording(range(20), read, 1e9, 0.5)))  # Compiles.
+    run(analysis.correlate(TrajectoryLoader(range(20), read, 1e9, 0.5)))  # Compiles.
     reads.clear()
     tracemalloc.start()
-    curves = run(analysis.correlate(Recording(range(frames), read, 1e9, 0.5)))
+    curves = run(analysis.correlate(TrajectoryLoader(range(frames), read, 1e9, 0.5)))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 250 * frames * len(spots)

@@ -247,7 +247,7 @@ def test_names_stay_plain_text(saved, command, tmp_path):
     assert [label.get_text() for label in figure.axes[0].get_legend().get_texts()] == ["_a", "$b$"]
 
 
-def test_a_file_in_metres(saved):
+def test_a_file_in_meters(saved):
     system, curves = gas(0, 100, (7, 8, 9)), []
     for unit in 1, 1e-10:
         pipeline = load(saved(f"{unit}.dump", dump_text(system.transformed(unit * np.eye(3)))))

@@ -61,7 +61,7 @@ class Run:
         return np.cumsum([self.positions[0], *steps], axis=0)
 
     @cached_property
-    def centres(self):
+    def centers(self):
         firsts = np.searchsorted(self.atoms.molnums, self.atoms.molnums)
         whole = [p[firsts] + shortest(p - p[firsts], cell) for p, cell in zip(self.paths, self.cells, strict=True)]
         weights = np.eye(self.atoms.molnums.max() + 1)[self.atoms.molnums].T * self.atoms.masses
@@ -304,8 +304,8 @@ def test_every_format_tells_the_same_story(case, name, shape, runs):
         assert_msd(result, label, run.paths[:, run.labels == label])
     if "molecules" in has:
         result = after(pipeline, MoleculeCentersModifier(), Msd(time_step=interval))
-        assert result.particles.count == run.centres.shape[1]
-        assert_msd(result, "Total", run.centres)
+        assert result.particles.count == run.centers.shape[1]
+        assert_msd(result, "Total", run.centers)
     if "velocities" in has and name == "near":
         velocities, weights = run.velocities[:, rows] * case.velocity, run.atoms.masses[rows]
         products = [(velocities[lag:] * velocities[: 8 - lag]).sum(axis=2).mean(axis=0) for lag in range(4)]

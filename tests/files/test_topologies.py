@@ -37,7 +37,7 @@ def labels(particles):
     return [names[number] for number in types]
 
 
-def centres(files, options=(), **settings):
+def centers(files, options=(), **settings):
     pipeline = load(files, **dict(options))
     pipeline.modifiers.append(MoleculeCentersModifier(**settings))
     return pipeline.compute().particles
@@ -67,11 +67,11 @@ def test_water_against_gromacs(command):
 def test_molecules_are_the_topologys_own_and_nothing_is_written_beside_it(name, mixture, command):
     before = set(mixture.iterdir())
     files = [mixture / name, mixture / "near.xtc"]
-    found = centres(files)
+    found = centers(files)
     assert labels(found) == ["Methanol"] * 10 + ["SOL"] * 79
     assert_allclose(found["Charge"][...], 0, atol=1e-12)
-    assert labels(centres(files, molecules_by="residues"))[0] == "Methanol"
-    assert_allclose(centres(files, molecules_by="bonds")["Dipole Orientation"][...], found["Dipole Orientation"][...])
+    assert labels(centers(files, molecules_by="residues"))[0] == "Methanol"
+    assert_allclose(centers(files, molecules_by="bonds")["Dipole Orientation"][...], found["Dipole Orientation"][...])
     assert "Guessed: nothing" in command("info", *files).out
     assert set(mixture.iterdir()) == before
 
@@ -210,8 +210,8 @@ def peptides(path, chains, ends=True, numbers=None, names=("ALA", "GLY", "SER"))
 )
 def test_a_protein_is_one_molecule(suffix, options, tmp_path, command):
     path = peptides(tmp_path / f"a.{suffix}", [7, 5], **options)
-    assert np.rint(centres(path)["Mass"][...] / 56).tolist() == [7, 5] + [0] * 5
-    assert centres(path, molecules_by="residues").count == 17
+    assert np.rint(centers(path)["Mass"][...] / 56).tolist() == [7, 5] + [0] * 5
+    assert centers(path, molecules_by="residues").count == 17
     assert "as one chain" in command("info", path).out
     pipeline = load(path)
     pipeline.modifiers.append(PairDistributionModifier(pairs="intermolecular", cutoff=1.9))
@@ -219,10 +219,10 @@ def test_a_protein_is_one_molecule(suffix, options, tmp_path, command):
 
 
 def test_free_amino_acids_stay_apart_and_nucleotides_join(tmp_path, saved):
-    assert centres(peptides(tmp_path / "a.gro", [1, 1, 1])).count == 8
+    assert centers(peptides(tmp_path / "a.gro", [1, 1, 1])).count == 8
     rows = [(n, name, atom) for n, name in enumerate(["DA5", "DG", "DT3"] * 2, start=1) for atom in ("P", "O3'")]
     lines = [f"{n:5}{name:5}{atom:>5}{k + 1:5}{0.3 * k:8.3f}{0:8.3f}{0:8.3f}" for k, (n, name, atom) in enumerate(rows)]
-    assert centres(saved("a.gro", "\n".join(["dna", "12", *lines, "9.0 9.0 9.0\n"]))).count == 2
+    assert centers(saved("a.gro", "\n".join(["dna", "12", *lines, "9.0 9.0 9.0\n"]))).count == 2
 
 
 def test_residues_that_are_bonded_get_a_warning_where_molecules_matter(tmp_path):
@@ -230,8 +230,8 @@ def test_residues_that_are_bonded_get_a_warning_where_molecules_matter(tmp_path)
     path.write_text(path.read_text().replace("   CA", "   C1"))
     load(path).compute()
     with pytest.warns(CorrelationWarning, match="molecules were guessed.*PEO and PEO"):
-        centres(path)
-    assert centres(path, molecules_by="residues").count == 12
+        centers(path)
+    assert centers(path, molecules_by="residues").count == 12
 
 
 def test_masses_of_united_atoms_get_a_warning_where_they_matter(tmp_path):
@@ -241,7 +241,7 @@ def test_masses_of_united_atoms_get_a_warning_where_they_matter(tmp_path):
     )
     load(path).compute()
     with pytest.warns(CorrelationWarning, match="masses were guessed.*united in ALA, GLY, SER"):
-        centres(path)
+        centers(path)
 
 
 def test_beads_are_no_atoms(cases, command):

@@ -42,7 +42,7 @@ def test_tables_can_be_plotted():
 
 def test_a_misspelt_name_suggests_the_nearest():
     with pytest.raises(AttributeError, match="Did you mean 'neighbor_cutoff'"):
-        Spatial(neighbour_cutoff=3)
+        Spatial(neighbor_cutoff=3)
     with pytest.raises(AttributeError, match="Did you mean 'grid_spacing'"):
         Spatial().gridspacing = 3
     with pytest.raises(AttributeError, match="Did you mean 'apply_window'"):
@@ -132,7 +132,7 @@ def evaluation(modifier, data, cache):
     return modifier.modify(data, frame=0, input_slots={"upstream": Upstream()}, data_cache=cache)
 
 
-def test_progress_and_cancelling():
+def test_progress_and_canceling():
     data, cache = gas(0, 100_000, (50, 50, 50)).data(), DataCollection()
     modifier = Spatial(direct_summation=True, grid_spacing=0.5)
     work = evaluation(modifier, data, cache)

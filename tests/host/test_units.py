@@ -115,7 +115,7 @@ def numbers_of(results):
         if isinstance(output, Map):
             yield output.symbol, output.voxels.steps
         elif isinstance(output, Grid):
-            yield from zip(output.labels, (bins.centres for bins in output.bins), strict=True)
+            yield from zip(output.labels, (bins.centers for bins in output.bins), strict=True)
         else:
             yield output.x_label, output.x_values
         if isinstance(output, Map) or (isinstance(output, Table) and output.unlike):
@@ -222,7 +222,7 @@ def test_ovitos_own_readers_give_units_too():
 
 
 @quiet
-def test_spectra_have_axes_in_terahertz_and_per_centimetre():
+def test_spectra_have_axes_in_terahertz_and_per_centimeter():
     for system, expected in ("real", [1000, 1e13 / constants.c]), ("lj", []):
         pipeline = load(LIQUID, unit_system=system)
         pipeline.modifiers.append(TimeCorrelationModifier(md_step=0.5, last_frame=20))

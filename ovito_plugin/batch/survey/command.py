@@ -8,11 +8,11 @@ from ...core.dimensions import LENGTH
 from ...core.errors import InputError, warn
 from ...output.survey_report import SurveyFolder
 from ..description import particles_in, when
-from ..executor import Route
+from ..executor import Executor
 from ..source import Source
 from . import dynamics, order, structure
 from .surveyor import Surveyor
-from .system import Situation
+from .system import SurveyedSystem
 
 # In the order in which they run, and so may rest on each other. The report has its own.
 _PARTS = {
@@ -41,9 +41,9 @@ def survey(arguments: Namespace, source: Source, line: str, caught: list[warning
     if arguments.temperature is not None and not 0 < arguments.temperature < 1e40:
         raise InputError(f"--temperature cannot be {arguments.temperature}. Give it in kelvin, or as a reduced kT.")
     folder = SurveyFolder(arguments.output, arguments.overwrite, _IN_THE_REPORT)
-    route = Route(arguments.jobs if arguments.scheduler is None else arguments.scheduler, sends_frames=True)
-    with closing(route), closing(surveyor := Surveyor(arguments, source, route, caught)):
-        data, findings = Situation(surveyor), surveyor.findings
+    executor = Executor(arguments.jobs if arguments.scheduler is None else arguments.scheduler, sends_frames=True)
+    with closing(executor), closing(surveyor := Surveyor(arguments, source, executor, caught)):
+        data, findings = SurveyedSystem(surveyor), surveyor.findings
         findings.opening, findings.guesses = _opening(surveyor, data), surveyor.guesses
         for title, part in _PARTS.items():
             with surveyor.guarding(title):
@@ -59,7 +59,7 @@ def survey(arguments: Namespace, source: Source, line: str, caught: list[warning
     print(f"Open '{arguments.output / 'report.html'}' to see the plots, and the commands that refine them.", flush=True)
 
 
-def _opening(surveyor: Surveyor, data: Situation) -> list[str]:
+def _opening(surveyor: Surveyor, data: SurveyedSystem) -> list[str]:
     cell, units = data.atoms.cell, data.units
     sides = " × ".join(f"{side:.4g}" for side in cell.lengths[:-1]) + f" × {units.amount(cell.lengths[-1], LENGTH)}"
     kind = "a periodic" if all(cell.periodic) else "a partly periodic" if any(cell.periodic) else "an open"

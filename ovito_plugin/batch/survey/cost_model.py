@@ -29,7 +29,7 @@ _EXACT_SUM, _LONGEST_SUM = 1.5e-5, 5.0  # For a particle and a set of weights; `
 
 
 @dataclass(frozen=True)
-class Effort:
+class CostModel:
     frames: range  # Those that the user asked for.
     count: int  # Of the particles in a frame.
 

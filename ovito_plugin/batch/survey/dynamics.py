@@ -5,7 +5,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.dimensions import LENGTH, TIME
 from .surveyor import Surveyor, Trial
-from .system import Situation, found, of_type
+from .system import SurveyedSystem, found, of_type
 
 FEWEST_FRAMES = 10
 _MOST_TYPES = 4
@@ -19,9 +19,9 @@ _REMEDIES = {
 }
 
 
-def motion(surveyor: Surveyor, data: Situation) -> None:
+def motion(surveyor: Surveyor, data: SurveyedSystem) -> None:
     """The mean square displacement tells what else can be seen."""
-    title, frames = "Diffusion, relaxation and lifetimes", data.effort.spread
+    title, frames = "Diffusion, relaxation and lifetimes", data.cost_model.spread
     too_few = f"They need {FEWEST_FRAMES} frames or more, and there {'are' if len(frames) > 1 else 'is'} {len(frames)}."
     if len(frames) < 5:
         return surveyor.leave_out(title, too_few)
@@ -49,7 +49,7 @@ def motion(surveyor: Surveyor, data: Situation) -> None:
     _lifetime(surveyor, data)
 
 
-def _diffusion(surveyor: Surveyor, data: Situation, trial: Trial, note: str) -> None:
+def _diffusion(surveyor: Surveyor, data: SurveyedSystem, trial: Trial, note: str) -> None:
     labels, whose = data.movers.species.labels, f" of the {data.noun}" * (data.noun == "molecules")
     names = {f"MSD.optimal.D.{label}": f"Diffusion coefficient{of_type(label)}" for label in labels}
     if not 1 < len(labels) <= _MOST_TYPES:
@@ -76,16 +76,16 @@ def _diffusion(surveyor: Surveyor, data: Situation, trial: Trial, note: str) -> 
     surveyor.keep(trial, found(trial, names), {"msd": sentence}, note)
 
 
-def _is_caged(msd: Array, data: Situation) -> bool:
+def _is_caged(msd: Array, data: SurveyedSystem) -> bool:
     """A crystal's vibrations can look straight for a while, but not for as long as the steps in a dilute system."""
     quarter = (len(msd) - 1) // 4
     is_straight = quarter > 1 and 3 * msd[quarter] < msd[4 * quarter] < 5 * msd[quarter]
     return not (is_straight or np.fmax.reduce(msd) > _CAGE * data.movers.spacing**2)
 
 
-def _relaxation(surveyor: Surveyor, data: Situation, stride: int, own: list[str]) -> float:
+def _relaxation(surveyor: Surveyor, data: SurveyedSystem, stride: int, own: list[str]) -> float:
     """Returns the relaxation time in frames, if those are evenly spaced."""
-    frames, title = data.effort.for_decay("van-hove", data.movers.count, stride), "Structural relaxation"
+    frames, title = data.cost_model.for_decay("van-hove", data.movers.count, stride), "Structural relaxation"
     if not (trial := surveyor.attempt(title, "van-hove", frames, *own)):
         return np.nan
     q = data.units.amount(float(f"{trial['VanHove.q']:.3g}"), LENGTH**-1)
@@ -97,8 +97,8 @@ def _relaxation(surveyor: Surveyor, data: Situation, stride: int, own: list[str]
     return float(trial["VanHove.tau"] / trial.results.tables[0].x_values[1] * frames.step / data.frames.step)
 
 
-def _collective(surveyor: Surveyor, data: Situation, tau: float) -> None:
-    frames, title = data.effort.for_decay("fqt", data.atoms.count), "Dynamic structure factor"
+def _collective(surveyor: Surveyor, data: SurveyedSystem, tau: float) -> None:
+    frames, title = data.cost_model.for_decay("fqt", data.atoms.count), "Dynamic structure factor"
     if not all(data.movers.cell.periodic):
         return surveyor.leave_out(title, "The cell is not periodic.")
     if not 4 <= tau <= len(frames) / 20:
@@ -111,7 +111,7 @@ def _collective(surveyor: Surveyor, data: Situation, tau: float) -> None:
         surveyor.keep(trial, plots={"intermediate-scattering": sentence})
 
 
-def _lifetime(surveyor: Surveyor, data: Situation) -> None:
+def _lifetime(surveyor: Surveyor, data: SurveyedSystem) -> None:
     atoms, title, own = data.atoms, "Lifetime of neighbours", [*data.of_movers]
     if atoms.has_hydrogen_bonds:
         title, own = "Lifetime of hydrogen bonds", ["--hydrogen-bonds"]
@@ -119,7 +119,7 @@ def _lifetime(surveyor: Surveyor, data: Situation) -> None:
         title, own = "Lifetime of ion pairs", [*own, "--types1", labels[0], "--types2", labels[1]]
     if (0.7 * atoms.count if atoms.has_hydrogen_bonds else 7 * data.movers.count) > _MOST_PAIRS:
         return surveyor.leave_out(title, "So many pairs take much memory. Run lifetime with a larger --memory-budget.")
-    if not (trial := surveyor.attempt(title, "lifetime", data.effort.for_decay("lifetime", atoms.count), *own)):
+    if not (trial := surveyor.attempt(title, "lifetime", data.cost_model.for_decay("lifetime", atoms.count), *own)):
         return
     if not (values := found(trial, {"Lifetime.intermittent": title})):
         return surveyor.leave_out(title, _why(trial))
@@ -129,13 +129,13 @@ def _lifetime(surveyor: Surveyor, data: Situation) -> None:
     )
 
 
-def velocities(surveyor: Surveyor, data: Situation) -> None:
+def velocities(surveyor: Surveyor, data: SurveyedSystem) -> None:
     title = "Velocity correlation"
     if not data.atoms.has_velocities():
         return surveyor.leave_out(title, "The file holds no velocities.")
     if len(data.frames) < FEWEST_FRAMES:
         return surveyor.leave_out(title, f"It needs {FEWEST_FRAMES} frames or more.")
-    frames = data.effort.for_decay("time", data.atoms.count)
+    frames = data.cost_model.for_decay("time", data.atoms.count)
     if all(surveyor.whole.read(frame).particles.velocities is None for frame in frames[1:]):
         return surveyor.leave_out(title, "Only the first frame holds velocities.")
     trial = surveyor.attempt(title, "time", frames)
@@ -153,13 +153,13 @@ def velocities(surveyor: Surveyor, data: Situation) -> None:
     surveyor.keep(trial, values, plots)
 
 
-def rotation(surveyor: Surveyor, data: Situation) -> None:
+def rotation(surveyor: Surveyor, data: SurveyedSystem) -> None:
     title = "Rotation"
     if data.movers.direction is None or len(data.frames) < FEWEST_FRAMES:
         return
     name, own = data.movers.direction
     words = *data.of_movers, "--property1", name, *own, "--legendre", "2"
-    if not (trial := surveyor.attempt(title, "time", data.effort.for_decay("time", data.atoms.count), *words)):
+    if not (trial := surveyor.attempt(title, "time", data.cost_model.for_decay("time", data.atoms.count), *words)):
         return
     if _is_gone_at_once(trial):
         return surveyor.leave_out(title, "The frames are too far apart: an axis is forgotten between two of them.")
@@ -168,7 +168,7 @@ def rotation(surveyor: Surveyor, data: Situation) -> None:
     surveyor.keep(trial, values, {"time-correlation": f"How long {axis} keeps its direction."}, name="rotation")
 
 
-def conductivity(surveyor: Surveyor, data: Situation) -> None:
+def conductivity(surveyor: Surveyor, data: SurveyedSystem) -> None:
     title = "Ionic conductivity"
     if not data.has_ions:
         return surveyor.leave_out(title, "There are no ions of both signs, or the file has no charges.")
@@ -178,7 +178,7 @@ def conductivity(surveyor: Surveyor, data: Situation) -> None:
     if reason:
         return surveyor.leave_out(title, reason)
     own = *data.of_movers, "--temperature", f"{data.arguments.temperature:.15g}"
-    if not (trial := surveyor.attempt(title, "conductivity", data.effort.spread, *own)):
+    if not (trial := surveyor.attempt(title, "conductivity", data.cost_model.spread, *own)):
         return
     if not (values := found(trial, ["Conductivity.sigma", "Conductivity.nernst_einstein"])):
         return surveyor.leave_out(title, _why(trial))
@@ -186,20 +186,20 @@ def conductivity(surveyor: Surveyor, data: Situation) -> None:
     surveyor.keep(trial, values, {"charge-msd": sentence})
 
 
-def dielectric(surveyor: Surveyor, data: Situation) -> None:
+def dielectric(surveyor: Surveyor, data: SurveyedSystem) -> None:
     title, movers = "Dielectric constant", data.movers
     if not (movers.varies("Dipole Orientation") and data.has_neutrals):
         return surveyor.leave_out(title, "There are no neutral molecules with a dipole, or the file has no charges.")
     if reason := _lacks(data) or "It is that of a periodic volume." * (sum(movers.cell.periodic) < 3):
         return surveyor.leave_out(title, reason)
     if trial := surveyor.attempt(
-        title, "dielectric", data.effort.spread, "--temperature", f"{data.arguments.temperature:.15g}"
+        title, "dielectric", data.cost_model.spread, "--temperature", f"{data.arguments.temperature:.15g}"
     ):
         sentence = "The estimate as frames are added: it can be trusted once it has levelled."
         surveyor.keep(trial, found(trial, ["Dielectric.epsilon"]), {"dielectric-convergence": sentence})
 
 
-def _lacks(data: Situation) -> str:
+def _lacks(data: SurveyedSystem) -> str:
     """What a response to a field needs."""
     temperature, has_units = data.arguments.temperature, "length" in data.units.known
     if len(data.frames) < FEWEST_FRAMES:

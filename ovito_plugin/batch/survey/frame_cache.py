@@ -20,7 +20,7 @@ class _Spilled(NamedTuple):
     offset: int
 
 
-class KeptFrames:
+class FrameCache:
     def __init__(self, read: Trajectory) -> None:
         self._read, self._room = read, min(_BUDGET, usable_memory() / 8)
         self._frames: dict[int, DataCollection | _Spilled] = {}

@@ -1,20 +1,20 @@
 """The survey of orientational order."""
 
 from .surveyor import Surveyor
-from .system import Situation, found
+from .system import SurveyedSystem, found
 
 _NEMATIC, _LAYERED = 0.25, 0.4
 _CHANCE = 3.0  # Over the root of their number: more than the P2 of unrelated axes.
 
 
-def orientations(surveyor: Surveyor, data: Situation) -> None:
-    movers, effort = data.movers, data.effort
+def orientations(surveyor: Surveyor, data: SurveyedSystem) -> None:
+    movers, cost_model = data.movers, data.cost_model
     if movers.direction is None:
         return surveyor.leave_out("Orientational order", "The particles have no orientations, and form no molecules.")
     name, own = movers.direction
     own = *data.of_movers, *(("--direction-property", name) if name == "Dipole Orientation" else own)
     if not (
-        trial := surveyor.attempt("Nematic order", "nematic", effort.for_average("nematic", data.atoms.count), *own)
+        trial := surveyor.attempt("Nematic order", "nematic", cost_model.for_average("nematic", data.atoms.count), *own)
     ):
         return
     order = trial["Nematic.P2"]
@@ -22,7 +22,7 @@ def orientations(surveyor: Surveyor, data: Situation) -> None:
     if data.is_nematic or name == "Orientation":
         sentence = "Frame by frame: P2 is near 0 for axes that point anywhere, and 1 for parallel ones."
         surveyor.keep(trial, found(trial, ["Nematic.P2"]), {"time-series": sentence})
-        frames = effort.for_average("orientation", movers.count)
+        frames = cost_model.for_average("orientation", movers.count)
         if near := surveyor.attempt("Orientation correlation", "orientation", frames, *own, "--function", "p2"):
             sentence = f"How parallel the axes of two {data.noun} at distance r are: it levels at the square of P2."
             surveyor.keep(near, plots={"pair-average": sentence})
@@ -31,10 +31,10 @@ def orientations(surveyor: Surveyor, data: Situation) -> None:
         surveyor.leave_out(what, f"The axes of the {data.noun} share no direction: P2 is {round(order, 2) + 0:.2f}.")
 
 
-def layers(surveyor: Surveyor, data: Situation) -> None:
+def layers(surveyor: Surveyor, data: SurveyedSystem) -> None:
     count, own, title = data.movers.count, data.of_movers, "Bond order"
     if data.is_nematic and (
-        trial := surveyor.attempt("Smectic order", "smectic", data.effort.for_average("smectic", count), *own)
+        trial := surveyor.attempt("Smectic order", "smectic", data.cost_model.for_average("smectic", count), *own)
     ):
         sentence = "Frame by frame, the strongest density wave: its size is 1 for perfect layers."
         surveyor.keep(trial, found(trial, ["Smectic.tau", "Smectic.hkl"]), {"time-series": sentence})
@@ -42,6 +42,6 @@ def layers(surveyor: Surveyor, data: Situation) -> None:
             own = *own, "--layers-hkl", *trial["Smectic.hkl"].split(".")
     if data.movers.cell.dim == 3 and "--layers-hkl" not in own:
         return surveyor.leave_out(title, "It is for 2D systems and smectic layers.")
-    if trial := surveyor.attempt(title, "bond-order", data.effort.for_average("bond-order", count), *own):
+    if trial := surveyor.attempt(title, "bond-order", data.cost_model.for_average("bond-order", count), *own):
         sentence = "Sixfold order: the local value is high for hexagonal shells, the global one only if they line up."
         surveyor.keep(trial, found(trial, ["BondOrder.psi6", "BondOrder.psi6_global"]), {"time-series": sentence})

@@ -4,18 +4,18 @@ import itertools
 
 import numpy as np
 
-from ...analyses.vacuum_diagnostics import scattering_doubts
+from ...analyses.vacuum_diagnostics import scattering_diagnostics
 from ...core.dimensions import LENGTH
 from .surveyor import Surveyor
-from .system import Contents, Situation, found
+from .system import ParticleSummary, SurveyedSystem, found
 
 _MOST_PROPERTIES = 4
 _LARGEST_CLUSTER = 300_000
 
 
-def state(surveyor: Surveyor, data: Situation) -> None:
+def state(surveyor: Surveyor, data: SurveyedSystem) -> None:
     """It comes first, because it reads the frames in their order."""
-    if not (trial := surveyor.attempt("Density and cell", "observables", data.effort.spread)):
+    if not (trial := surveyor.attempt("Density and cell", "observables", data.cost_model.spread)):
         return
     has_shapes = any(name in data.atoms.particles for name in ("Radius", "Aspherical Shape"))
     names = ["System.rho"] * all(data.atoms.cell.periodic) + ["System.packing_fraction"] * has_shapes + ["System.E"]
@@ -25,10 +25,10 @@ def state(surveyor: Surveyor, data: Situation) -> None:
         surveyor.keep(trial, values, plots if changes else {})
 
 
-def pairs(surveyor: Surveyor, data: Situation) -> None:
+def pairs(surveyor: Surveyor, data: SurveyedSystem) -> None:
     atoms, between = data.atoms, ("--pairs", "intermolecular") * bool(data.of_movers)
     if not (
-        trial := surveyor.attempt("Pair distribution", "pdf", data.effort.for_average("pdf", atoms.count), *between)
+        trial := surveyor.attempt("Pair distribution", "pdf", data.cost_model.for_average("pdf", atoms.count), *between)
     ):
         return
     labels = atoms.species.labels
@@ -47,14 +47,14 @@ def pairs(surveyor: Surveyor, data: Situation) -> None:
     surveyor.keep(trial, values, {"pair-distribution": sentence})
 
 
-def structure_factor(surveyor: Surveyor, data: Situation) -> None:
-    frames = data.effort.for_average("sq", data.atoms.count, len(data.atoms.species.counts))
+def structure_factor(surveyor: Surveyor, data: SurveyedSystem) -> None:
+    frames = data.cost_model.for_average("sq", data.atoms.count, len(data.atoms.species.counts))
     if trial := surveyor.attempt("Structure factor", "sq", frames):
         sentence = "Order by length scale: a peak at q is a spacing of 2π/q, broad in a liquid and sharp in a crystal."
         surveyor.keep(trial, plots={"static-structure-factor": sentence})
 
 
-def total_scattering(surveyor: Surveyor, data: Situation) -> None:
+def total_scattering(surveyor: Surveyor, data: SurveyedSystem) -> None:
     atoms, title = data.atoms, "X-ray scattering"
     if atoms.cell.dim == 2:
         return surveyor.leave_out(title, "The system is 2D.")
@@ -64,19 +64,19 @@ def total_scattering(surveyor: Surveyor, data: Situation) -> None:
         )
     if any(getattr(data.arguments, name) for name in ("select", "atoms", "group", "only_selected", "molecules")):
         return surveyor.leave_out(title, "An instrument sees all atoms, and the survey is of a part.")
-    is_cluster = bool(scattering_doubts(atoms.frame))
+    is_cluster = bool(scattering_diagnostics(atoms.frame))
     if is_cluster and (any(atoms.cell.periodic) or atoms.count > _LARGEST_CLUSTER):
         reason = (
             "The atoms do not fill the cell. For a nanoparticle, run total-scattering --pbc none --no-edge-correction."
         )
         return surveyor.leave_out(title, reason)
-    frames = data.effort.for_average("total-scattering", atoms.count, more=1e-9 * atoms.count**2 * is_cluster)
+    frames = data.cost_model.for_average("total-scattering", atoms.count, more=1e-9 * atoms.count**2 * is_cluster)
     if trial := surveyor.attempt(title, "total-scattering", frames, *["--no-edge-correction"] * is_cluster):
         sentence = "The S(Q) that an X-ray instrument would deliver; --measured-file lays a measurement over it."
         surveyor.keep(trial, plots={"total-structure-factor": sentence})
 
 
-def profile(surveyor: Surveyor, data: Situation) -> None:
+def profile(surveyor: Surveyor, data: SurveyedSystem) -> None:
     atoms, title = data.atoms, "Density profile"
     if not (axes := atoms.uneven_axes[:2]):
         return surveyor.leave_out(title, "The first frame shows no slab, droplet or interface.")
@@ -84,21 +84,21 @@ def profile(surveyor: Surveyor, data: Situation) -> None:
     sizes = dict(zip(axes, per_spacing * atoms.cell.face_distances[axes] / atoms.spacing, strict=True))
     bins = [str(int(np.clip(sizes[axis], 10, most)) if axis in axes else 1) for axis in range(3)]
     own = "--bins", *bins, "--real-lengths", *["--partial"] * (len(axes) == 1 and len(atoms.species.labels) > 1)
-    if trial := surveyor.attempt(title, "density", data.effort.for_average("density", atoms.count), *own):
+    if trial := surveyor.attempt(title, "density", data.cost_model.for_average("density", atoms.count), *own):
         sentence = "Where in the cell the particles are, along the directions in which that varies."
         surveyor.keep(trial, plots={"density-histogram": sentence})
 
 
-def properties(surveyor: Surveyor, data: Situation) -> None:
+def properties(surveyor: Surveyor, data: SurveyedSystem) -> None:
     """Of molecules, the dipoles say more than their atoms' charges."""
-    wanted: list[tuple[str, Contents, tuple[str, ...]]] = []
+    wanted: list[tuple[str, ParticleSummary, tuple[str, ...]]] = []
     if data.of_movers and data.movers.varies("Dipole Orientation"):
         wanted.append(("Dipole Orientation", data.movers, data.of_movers))
     if data.has_ions:
         wanted.append(("Charge", data.movers, data.of_movers))
     has_other_charges = data.noun == "particles" and not data.has_ions
     wanted += [(name, data.atoms, ()) for name in data.atoms.correlatable if name != "Charge" or has_other_charges]
-    if data.atoms.neighbours_move_together():
+    if data.atoms.neighbors_move_together():
         wanted.insert(0, ("Velocity", data.atoms, ()))
     if not wanted:
         reason = "The particles have no property that varies, such as an energy, a charge or a dipole."
@@ -109,7 +109,7 @@ def properties(surveyor: Surveyor, data: Situation) -> None:
         reason = f"Only the first {_MOST_PROPERTIES} properties are taken. Name another in spatial --property1."
         surveyor.leave_out(f"Spatial correlation of {', '.join(others)}", reason)
     for name, whose, own_words in wanted[:_MOST_PROPERTIES]:
-        frames = data.effort.for_average("spatial", whose.count, whose.particles[name].component_count)
+        frames = data.cost_model.for_average("spatial", whose.count, whose.particles[name].component_count)
         words = *own_words, "--property1", name, "--subtract-mean"
         if trial := surveyor.attempt(f"Spatial correlation of {name}", "spatial", frames, *words):
             sentence = (
@@ -126,10 +126,10 @@ def properties(surveyor: Surveyor, data: Situation) -> None:
             surveyor.keep(trial, length if is_firm else [], {shown: sentence}, name=name)
 
 
-def diffraction(surveyor: Surveyor, data: Situation) -> None:
+def diffraction(surveyor: Surveyor, data: SurveyedSystem) -> None:
     title = "Diffraction pattern"
     if data.atoms.cell.dim == 3:
         return surveyor.leave_out(title, "In 3D it needs a choice of plane. Run map for that.")
-    if trial := surveyor.attempt(title, "map", data.effort.for_average("map", data.atoms.count)):
+    if trial := surveyor.attempt(title, "map", data.cost_model.for_average("map", data.atoms.count)):
         sentence = "S(q) by direction: rings are a liquid or a glass, and spots are a hexatic phase or a crystal."
         surveyor.keep(trial, plots={"structure-map": sentence})

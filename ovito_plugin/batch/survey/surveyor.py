@@ -13,18 +13,18 @@ from ...core.results import Results
 from ...files.builder import Reader
 from ...host.base import COMMANDS, settings_of
 from ...host.reading.read_ahead import Staged
-from ...output.folder import Folder, Look
+from ...output.folder import Folder, ReportStyle
 from ...output.formatting import Statement
 from ...output.survey_report import Findings, LeftOut, Section, pictures_of
 from .. import options
 from ..description import opening
-from ..execution import analyse
-from ..executor import Route
-from ..frame_reader import Shortcut
+from ..execution import run_job
+from ..executor import Executor
+from ..frame_reader import FrameReader
 from ..job import Job
 from ..source import Source
 from ..words import command_line, input_words
-from .frame_cache import KeptFrames
+from .frame_cache import FrameCache
 
 
 @dataclass
@@ -43,13 +43,13 @@ class Trial:
 
 class Surveyor:
     def __init__(
-        self, arguments: Namespace, source: Source, route: Route, caught: list[warnings.WarningMessage]
+        self, arguments: Namespace, source: Source, executor: Executor, caught: list[warnings.WarningMessage]
     ) -> None:
-        self.arguments, self._route, self._words = arguments, route, input_words(arguments)
+        self.arguments, self._executor, self._words = arguments, executor, input_words(arguments)
         opened = source.open()[0]
-        self._kept = KeptFrames(opened.reader.frames)
+        self._kept = FrameCache(opened.reader.frames)
         self._opened = replace(opened, reader=Reader(Staged(self._kept), opened.reader.row_stages))
-        self._readers: dict[bool, Shortcut] = {}
+        self._readers: dict[bool, FrameReader] = {}
         self.whole = self.job("observables", *self._range_words())
         self._of_input = [str(warning.message) for warning in caught]
         self.findings, self.guesses = Findings(), opened.guesses
@@ -64,9 +64,9 @@ class Surveyor:
     def job(self, analysis: str, *words: str) -> Job:
         arguments = options.parse([analysis, *self._words, *words])
         (source,) = options.sources(arguments)
-        if (has_centres := source.molecules is not None) not in self._readers:
-            self._readers[has_centres] = source.shortcut(self._opened)
-        ready = self._opened, self._readers[has_centres]
+        if (has_centers := source.molecules is not None) not in self._readers:
+            self._readers[has_centers] = source.shortcut(self._opened)
+        ready = self._opened, self._readers[has_centers]
         job = Job(options.modifier(arguments), source, arguments.md_step or 0.0, ready)
         options.complete(job, arguments)
         return job
@@ -80,7 +80,7 @@ class Surveyor:
         words += ["--frame-step", str(frames.step)] * (frames.step > 1)
         with self.guarding(title), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", CorrelationWarning)
-            results = analyse(job := self.job(analysis, *words), None, self._route)
+            results = run_job(job := self.job(analysis, *words), None, self._executor)
             said = dict.fromkeys([*(str(warning.message) for warning in caught), *results.warnings])
             return Trial(title, [analysis, *self._words, *words], job, results, list(said))
         return None
@@ -105,7 +105,7 @@ class Surveyor:
         with self.guarding(trial.title):
             record = job.record(trial.results, ()) | {"command": line, "warnings": [*self._of_input, *trial.warnings]}
             folder = Folder(path, self.arguments.overwrite, resume=False)
-            drawn = folder.write(trial.results, record, Look(job.title, opening(job), plot_format))
+            drawn = folder.write(trial.results, record, ReportStyle(job.title, opening(job), plot_format))
             pictures = pictures_of(trial.results, plots, drawn, values)
             notes = " ".join(filter(None, [note, self._fewer(job.frames)]))
             self.findings.sections.append(

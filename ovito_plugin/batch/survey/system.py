@@ -16,7 +16,7 @@ from ...engines.scale import Scale, mean_spacing
 from ...host.reading.molecules import molecule_numbers
 from ...host.reading.particles import is_text, particles_of, read_property, read_typed_frame, values_of
 from ...output.formatting import Statement, statements
-from .cost_model import Effort
+from .cost_model import CostModel
 from .surveyor import Surveyor, Trial
 
 _FEWEST_MOLECULES = 8
@@ -24,7 +24,7 @@ _NEUTRAL = 0.05
 _PROBED = 20  # Frames. GROMACS and HOOMD may write velocities into only some.
 
 
-class Situation:
+class SurveyedSystem:
     def __init__(self, surveyor: Surveyor) -> None:
         whole, frames = surveyor.whole, surveyor.whole.frames
         assert isinstance(frames, range)
@@ -32,16 +32,16 @@ class Situation:
             next((n for n in frames[:_PROBED] if whole.read(n).particles.positions is not None), frames[0])
         )
         self.arguments, self.units, self.frames = surveyor.arguments, whole.times.units, frames
-        self.atoms = self.movers = Contents(first, whole.modifier.only_selected)
-        self.effort = Effort(frames, max(first.particles.count, surveyor.particles_read))
+        self.atoms = self.movers = ParticleSummary(first, whole.modifier.only_selected)
+        self.cost_model = CostModel(frames, max(first.particles.count, surveyor.particles_read))
         self.has_clock = whole.times.at is not None or self.arguments.time_step is not None
         self.of_movers: tuple[str, ...] = ()  # The options that analyse them.
         is_cut = self.atoms.cuts_molecules
         if not (self.arguments.molecules or is_cut) and self.atoms.may_have_molecules:
             with surveyor.guarding("Molecules"):
-                centres = Contents(surveyor.job("observables", "--molecules").read(frames[0]), False)
-                if _FEWEST_MOLECULES <= centres.count < 0.9 * self.atoms.count:
-                    self.movers, self.of_movers = centres, ("--molecules",)
+                centers = ParticleSummary(surveyor.job("observables", "--molecules").read(frames[0]), False)
+                if _FEWEST_MOLECULES <= centers.count < 0.9 * self.atoms.count:
+                    self.movers, self.of_movers = centers, ("--molecules",)
         # The charge of a neutral molecule is the rounding of its atoms'.
         charges, of_atoms = self.movers.values("Charge"), self.atoms.values("Charge")
         least = _NEUTRAL * (1.0 if of_atoms is None or self.arguments.molecules else np.abs(of_atoms).max())
@@ -85,7 +85,7 @@ _NOT_CORRELATED = re.compile(
 _MOST_SAMPLED = 200_000
 
 
-class Contents:
+class ParticleSummary:
     def __init__(self, data: DataCollection, only_selected: bool) -> None:
         self.data, self.particles = data, particles_of(data)
         self.frame = read_typed_frame(data, TYPE_PROPERTY, only_selected)
@@ -149,7 +149,7 @@ class Contents:
         own = [p for p in self.particles.properties if not is_text(p) and not len(p.types) and p.component_count <= 3]
         return [p.name for p in own if not _NOT_CORRELATED.fullmatch(p.name) and self.varies(p.name)]
 
-    def neighbours_move_together(self) -> bool:
+    def neighbors_move_together(self) -> bool:
         """In equilibrium, two velocities at one time have nothing to do with each other."""
         from scipy.spatial import KDTree
 

@@ -123,9 +123,9 @@ def copy_around_origin(
         for j in range(out.shape[1]):
             source, target = planes[i, (j - out.shape[1] // 2) % n1], out[i, j]
             place, scale = -(last // 2) % n2, scales[0][i] * scales[1][j]
-            centre = last // 2 if i == middle and j == out.shape[1] // 2 else -1
+            center = last // 2 if i == middle and j == out.shape[1] // 2 else -1
             for k in range(last + 1):
-                value = source[np.uint64(place)] - (own if k == centre else 0.0)
+                value = source[np.uint64(place)] - (own if k == center else 0.0)
                 has_pairs = rdf[i, j, k] > 0 if len(rdf) else value > noise
                 target[k] = value * scale * scales[2][k] if has_pairs else 0.0
                 place = place + 1 if place + 1 < n2 else 0

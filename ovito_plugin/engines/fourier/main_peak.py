@@ -31,7 +31,7 @@ class MainPeak:
 
     def wave_number(self) -> float | None:
         """None if no peak stands out from the noise."""
-        q = self._bins.centres
+        q = self._bins.centers
         kernel = np.exp(-(((q[:, None] - q) / (_SMOOTHING * self.by_density)) ** 2) / 2)
         vectors: Array = kernel @ self._vectors
         curve = ratio(kernel @ self._power, vectors, 0.0)
@@ -54,13 +54,13 @@ def _piece(frame: Frame, spacing: float) -> Frame:
     if count <= 2 * _PARTICLES:
         return Frame(cell, positions)
     fractional = (positions - cell.origin) @ cell.reciprocal.T
-    inside, centre = np.ones(frame.count, bool), fractional[frame.count // 2].copy()
+    inside, center = np.ones(frame.count, bool), fractional[frame.count // 2].copy()
     for done, axis in enumerate(np.argsort(cell.face_distances).tolist()):
         longer = np.sort(cell.face_distances)[done:]
         side = (longer.prod() * _PARTICLES / count) ** (1 / len(longer))
         if (share := side / cell.face_distances[axis]) >= 1:
             continue
-        low = centre[axis] - share / 2 if periodic[axis] else np.clip(centre[axis] - share / 2, 0, 1 - share)
+        low = center[axis] - share / 2 if periodic[axis] else np.clip(center[axis] - share / 2, 0, 1 - share)
         fractional[:, axis] = low + (fractional[:, axis] - low) % 1 if periodic[axis] else fractional[:, axis]
         inside &= (fractional[:, axis] >= low) & (fractional[:, axis] <= low + share)
         origin += low * cell.vectors[axis]

@@ -37,7 +37,7 @@ class WeightedSum(NamedTuple):
         return sums
 
 
-class Centres:
+class Centers:
     """Masses and values have one row per atom, and results one per molecule."""
 
     def __init__(self, molecules: Molecules, masses: Array) -> None:
@@ -89,14 +89,14 @@ class Centres:
         own, starts = values[self._molecules.order], self._molecules.starts[:-1]
         return own[starts], np.minimum.reduceat(own, starts) == np.maximum.reduceat(own, starts)
 
-    def wrapped_like_atoms(self, centres: Array, positions: Array, cell: Cell) -> Array:
+    def wrapped_like_atoms(self, centers: Array, positions: Array, cell: Cell) -> Array:
         """A long chain of wrapped atoms may have its centre far outside the cell. It is then wrapped too."""
-        strays = lies_outside(cell, centres)
+        strays = lies_outside(cell, centers)
         if not np.count_nonzero(strays):
-            return centres
+            return centers
         strays &= self.total(lies_outside(cell, positions).astype(float)) == 0
-        turns = np.floor((centres - cell.origin) @ cell.wrapping.T)
-        return centres - strays[:, None] * (turns @ cell.vectors)
+        turns = np.floor((centers - cell.origin) @ cell.wrapping.T)
+        return centers - strays[:, None] * (turns @ cell.vectors)
 
 
 def formula(labels: Iterable[str]) -> str:

@@ -113,18 +113,18 @@ class _Assembly:
         return self._shifts
 
     def _join_pieces(self, in_order: _Links, bonds: _Links, warnings: list[str]) -> None:
-        leaps = self._leaps(in_order)
-        if (given := self._as_given(in_order, in_order[~leaps], bonds)) is not None:
+        jumps = self._jumps(in_order)
+        if (given := self._as_given(in_order, in_order[~jumps], bonds)) is not None:
             self._join(given)
             return
         rows = self._molecules.order
         if self._atoms.ids is None and (rows[in_order.second] - rows[in_order.first] != 1).any():
-            leaps[:] = True
+            jumps[:] = True
             warnings.append(
                 "The atoms have no identifiers and are not listed molecule by molecule, so large molecules were put "
                 "together by their closest contacts, which may be wrong. Write the ids, or image flags."
             )
-        self._join(in_order[~leaps])
+        self._join(in_order[~jumps])
         if self._loose().any():
             contacts = self._contacts()
             self._join(contacts[self._lattice.share(self._vectors(contacts)) < _COMPACT])
@@ -164,18 +164,18 @@ class _Assembly:
             bonds.steps[credible] = stated.steps[credible]
         return bonds
 
-    def _leaps(self, in_order: _Links) -> Array:
+    def _jumps(self, in_order: _Links) -> Array:
         """Where the next atom is no neighbour, as when a chain's hydrogens are listed after its carbons."""
         vectors, owner = self._vectors(in_order), self._owner[in_order.first]
         lengths, sizes = np.linalg.norm(vectors, axis=1), self._molecules.sizes[owner]
-        leaps = lengths > 2 * np.percentile(lengths, 90)
-        leaps |= (self._lattice.share(vectors) > _NEAR_HALF) & (sizes > _CONTACTS)
-        if leaps.any():
+        jumps = lengths > 2 * np.percentile(lengths, 90)
+        jumps |= (self._lattice.share(vectors) > _NEAR_HALF) & (sizes > _CONTACTS)
+        if jumps.any():
             # By chance a leap can look short, but not in most molecules of one size. Many leaps mean no order at all.
             place = np.unique(sizes * len(self._owner) + in_order.first - self._molecules.starts[owner], False, True)[1]
-            leaps |= (np.bincount(place, leaps) > 0.5 * np.bincount(place))[place]
-            leaps |= np.bincount(owner, leaps)[owner] > 0.2 * sizes
-        return leaps
+            jumps |= (np.bincount(place, jumps) > 0.5 * np.bincount(place))[place]
+            jumps |= np.bincount(owner, jumps)[owner] > 0.2 * sizes
+        return jumps
 
     def _as_given(self, in_order: _Links, short: _Links, bonds: _Links) -> _Links | None:
         """The links by the image flags or by unwrapped positions, if those leave no bond or short link broken."""

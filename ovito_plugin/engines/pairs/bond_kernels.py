@@ -12,13 +12,13 @@ _NUMBER = 2**13 - 1
 
 
 @kernel
-def bond_sums(points: Array, centres: Array, neighbours: Array, rank: int, psi: Array) -> None:
+def bond_sums(points: Array, centers: Array, neighbors: Array, rank: int, psi: Array) -> None:
     """The mean of exp(i·rank·θ) over neighbours 1 to `rank` of each centre. Neighbour 0 is the centre."""
-    for i in range(len(centres)):
+    for i in range(len(centers)):
         total = 0j
         for n in range(1, rank + 1):
-            x = points[neighbours[i, n], 0] - points[centres[i], 0]
-            y = points[neighbours[i, n], 1] - points[centres[i], 1]
+            x = points[neighbors[i, n], 0] - points[centers[i], 0]
+            y = points[neighbors[i, n], 1] - points[centers[i], 1]
             twice = complex(x * x - y * y, 2 * x * y) * (1 / (x * x + y * y))
             power = complex(x, y) * (1 / math.sqrt(x * x + y * y)) if rank % 2 else twice
             for _ in range((rank - 1) // 2):
@@ -80,7 +80,7 @@ def nearest_in_squares(
     keys: Array,
     starts: Array,
     squares: Squares,
-    centres: Array,
+    centers: Array,
     work: Candidates,
     found: Array,
     distances: Array,
@@ -93,8 +93,8 @@ def nearest_in_squares(
     """
     last, most, ranked = found.shape[1] - 1, len(work.points) - 1, work.ranked
     line, row = -1, 0
-    for n in range(len(centres)):
-        i = centres[n]
+    for n in range(len(centers)):
+        i = centers[n]
         if not line * squares.columns <= keys[i] < (line + 1) * squares.columns:  # Divisions are slow.
             line = keys[i] // squares.columns
             row = line % squares.rows

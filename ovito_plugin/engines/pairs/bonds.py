@@ -115,16 +115,16 @@ class Bonds:
         starts = np.zeros((keys.max() // per_layer + 1) * per_layer + 2, np.int64)
         counting_sort(keys, starts, order)
         points, keys = points.take(order, axis=0), keys.take(order)
-        is_centre = np.append(self._pending[rows], np.zeros(len(points) - len(rows), bool))
+        is_center = np.append(self._pending[rows], np.zeros(len(points) - len(rows), bool))
 
         def search(part: slice) -> list[tuple[Array, float]]:
-            centres = part.start + np.flatnonzero(is_centre[order[part]])
-            neighbours, distances = np.empty((len(centres), wanted), np.int64), np.empty((2, len(centres)))
+            centers = part.start + np.flatnonzero(is_center[order[part]])
+            neighbors, distances = np.empty((len(centers), wanted), np.int64), np.empty((2, len(centers)))
             kernels.nearest_in_squares(
-                points, keys, starts, squares, centres, kernels.candidates(wanted), neighbours, distances
+                points, keys, starts, squares, centers, kernels.candidates(wanted), neighbors, distances
             )
-            needed = self._settle(points, centres, rows[order[centres]], neighbours, distances, trusted)
-            return [(order[centres[np.isnan(distances[1])]], needed)]
+            needed = self._settle(points, centers, rows[order[centers]], neighbors, distances, trusted)
+            return [(order[centers[np.isnan(distances[1])]], needed)]
 
         unsettled, needed = zip(*(yield from in_threads(search, spans(len(points), _PER_TASK))), strict=True)
         return np.concatenate(unsettled), max(needed)
@@ -140,23 +140,23 @@ class Bonds:
         fits = columns * rows * layers <= 4 * len(points) + 1000
         return kernels.Squares((float(low[0]), float(low[1]), float(low[2])), side, columns, rows) if fits else None
 
-    def _in_a_tree(self, points: Array, rows: Array, centres: Array, reach: float, trusted: float) -> Steps[float]:
+    def _in_a_tree(self, points: Array, rows: Array, centers: Array, reach: float, trusted: float) -> Steps[float]:
         from scipy.spatial import KDTree
 
         cell = self._sheets.cell
         points[:, 2] *= 8 * (cell.lengths.sum() + reach)  # Other layers are now further away than all of this one.
         tree = KDTree(points[:, : cell.dim], balanced_tree=False, compact_nodes=False)
-        order = tree.indices[np.isin(tree.indices, centres)]  # In the tree's order, queries stay in cache.
+        order = tree.indices[np.isin(tree.indices, centers)]  # In the tree's order, queries stay in cache.
 
         def query(part: slice) -> list[float]:
-            distances, neighbours = tree.query(tree.data[order[part]], max(self._ranks) + 1)
-            return [self._settle(points, order[part], rows[order[part]], neighbours, distances.T[[1, -1]], trusted)]
+            distances, neighbors = tree.query(tree.data[order[part]], max(self._ranks) + 1)
+            return [self._settle(points, order[part], rows[order[part]], neighbors, distances.T[[1, -1]], trusted)]
 
         query(slice(16))  # A few go first: among many particles at one point, a query takes long to come to its error.
         return max((yield from in_threads(query, spans(len(order), _PER_TASK))))
 
     def _settle(
-        self, points: Array, centres: Array, rows: Array, neighbours: Array, distances: Array, trusted: float
+        self, points: Array, centers: Array, rows: Array, neighbors: Array, distances: Array, trusted: float
     ) -> float:
         if (distances[0] <= 1e-14 * self._sheets.cell.lengths.sum()).any():
             raise InputError(
@@ -164,10 +164,10 @@ class Bonds:
                 "Check layers_hkl, and delete duplicate particles."
             )
         if not (found := distances[1] <= trusted).all():
-            centres, rows, neighbours = centres[found], rows[found], neighbours[found]
-        values = np.empty(len(centres), complex)
+            centers, rows, neighbors = centers[found], rows[found], neighbors[found]
+        values = np.empty(len(centers), complex)
         for n, rank in enumerate(self._ranks):
-            kernels.bond_sums(points, centres, neighbours, rank, values)
+            kernels.bond_sums(points, centers, neighbors, rank, values)
             self._psi[n, rows] = values
         self._pending[rows] = False
         return float(np.fmax.reduce(distances[1], initial=0))

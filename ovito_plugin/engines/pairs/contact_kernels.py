@@ -43,7 +43,7 @@ def point(positions: Array, roots: Array, lattice: Array, reciprocal: Array, axe
 def search(
     begin: int,
     end: int,
-    centres: Array,
+    centers: Array,
     partners: Array,
     keys: Array,
     starts: Array,
@@ -61,20 +61,20 @@ def search(
     nx, ny, nz = brick.shape[0], brick.shape[1], brick.shape[2]
     per_x, per_y, per_z = nx / lattice[0, 0], ny / lattice[1, 1], nz / lattice[2, 2]
     for i in range(begin, end):
-        own, earliest, home = centres[_ROW, i], i + 1 if are_same else 0, keys[i] if are_same else -1
-        z_first, z_last = covered(centres[2, i] - 1, centres[2, i] + 1, per_z, nz, periodic > 2)
+        own, earliest, home = centers[_ROW, i], i + 1 if are_same else 0, keys[i] if are_same else -1
+        z_first, z_last = covered(centers[2, i] - 1, centers[2, i] + 1, per_z, nz, periodic > 2)
         for uz in range(z_first, z_last + 1):
             kz = image_of(uz, nz)
             if (uz - kz * nz + 1) * ny * nx <= home:
                 continue
-            z, y_of_layer = centres[2, i] - kz * lattice[2, 2], centres[1, i] - kz * lattice[2, 1]
+            z, y_of_layer = centers[2, i] - kz * lattice[2, 2], centers[1, i] - kz * lattice[2, 1]
             y_first, y_last = covered(y_of_layer - 1, y_of_layer + 1, per_y, ny, periodic > 1)
             for uy in range(y_first, y_last + 1):
                 ky = image_of(uy, ny)
                 y, row = y_of_layer - ky * lattice[1, 1], ((uz - kz * nz) * ny + uy - ky * ny) * nx
                 if row + nx <= home:
                     continue
-                x_of_row = centres[0, i] - kz * lattice[2, 0] - ky * lattice[1, 0]
+                x_of_row = centers[0, i] - kz * lattice[2, 0] - ky * lattice[1, 0]
                 x_first, x_last = covered(x_of_row - 1, x_of_row + 1, per_x, nx, periodic > 0)
                 for kx in range(image_of(x_first, nx), image_of(x_last, nx) + 1):
                     x, first = x_of_row - kx * lattice[0, 0], start_of(keys, starts, row + max(x_first - kx * nx, 0))

@@ -16,7 +16,7 @@ from .contact_kernels import FIRST, SECOND
 from .sorting import Region, sort
 from .sorting_kernels import counting_sort
 
-_CENTRES_PER_TASK, _USUAL_PAIRS = 2**12, 8  # The second is per centre.
+_CENTERS_PER_TASK, _USUAL_PAIRS = 2**12, 8  # The second is per centre.
 _MOST_IMAGES = 1000
 
 
@@ -37,19 +37,19 @@ class Contacts(NamedTuple):
 
 
 def contacts(
-    frame: Frame, centres: Array, partners: Array, cutoff: float, most: int, arms: Arms | None = None
+    frame: Frame, centers: Array, partners: Array, cutoff: float, most: int, arms: Arms | None = None
 ) -> Steps[Contacts]:
     """Between these rows. If the two are one object, and there are no arms, a pair comes in one order only."""
     region = Region(frame, cutoff)
     if math.prod(1 + min(2 * cutoff / side, 1e50) for side in region.sides[: region.periodic]) > _MOST_IMAGES:
         raise InputError(f"cutoff = {cutoff:g} is many times the cell. Lower it, and check the length unit.")
-    if not (len(centres) and len(partners)):
+    if not (len(centers) and len(partners)):
         return Contacts(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
     brick = region.brick(cutoff)
     table, keys, starts, _ = yield from between(0, 0.1, sort(_of(frame, partners), brick, [partners], 0))
     own = table
-    if centres is not partners:
-        own = (yield from between(0.1, 0.2, sort(_of(frame, centres), brick, [centres], 0))).table
+    if centers is not partners:
+        own = (yield from between(0.1, 0.2, sort(_of(frame, centers), brick, [centers], 0))).table
     pointed, total = None if arms is None else _pointed(frame, brick.axes, arms), 0
 
     def search(part: slice) -> list[Contacts]:
@@ -62,7 +62,7 @@ def contacts(
         distances = cutoff * np.sqrt(np.einsum("id,id->i", found[:, :3], found[:, :3]))
         return [Contacts(found[:, FIRST].astype(np.int64), found[:, SECOND].astype(np.int64), distances)]
 
-    parts = yield from between(0.2, 1, in_threads(search, spans(len(centres), _CENTRES_PER_TASK)))
+    parts = yield from between(0.2, 1, in_threads(search, spans(len(centers), _CENTERS_PER_TASK)))
     return parts[0] if len(parts) == 1 else Contacts(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -76,9 +76,9 @@ def _listed(fill: Callable[[Array], int], guess: int, most: int, cutoff: float) 
     return found[:count]
 
 
-def nearest(frame: Frame, centres: Array, partners: Array, reach: float, most: int) -> Steps[Contacts]:
+def nearest(frame: Frame, centers: Array, partners: Array, reach: float, most: int) -> Steps[Contacts]:
     """For each centre that has a partner within reach."""
-    found = yield from contacts(frame, centres, partners, reach, most)
+    found = yield from contacts(frame, centers, partners, reach, most)
     least = np.full(frame.count, np.inf)
     np.minimum.at(least, found.first, found.distances)
     best, is_nearest = np.full(frame.count, -1), found.distances == least[found.first]

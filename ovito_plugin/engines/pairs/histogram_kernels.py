@@ -171,12 +171,12 @@ def _flush(table: Array, first: int, last: int, done: int, size: int, tally: Tal
         margin *= not tally.is_rough
         numbers = (single(tally.shift - margin), single(min(2 * margin, 2.0)), single(top))
         for start in range(0, count, WIDTH):
-            doubts = find_slots((s, h, slots), numbers, start)
-            while doubts:
-                k, squared = start + lowest_bit(doubts), 0.0
+            uncertain = find_slots((s, h, slots), numbers, start)
+            while uncertain:
+                k, squared = start + lowest_bit(uncertain), 0.0
                 if k >= count:
                     break
-                doubts &= doubts - 1
+                uncertain &= uncertain - 1
                 for axis in range(3):
                     squared += (candidates[axis, h[k]] - table[axis, i]) ** 2
                 slots[k] = int(max(0.0, min(math.sqrt(squared) + tally.shift, top)))

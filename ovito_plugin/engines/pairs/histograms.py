@@ -27,8 +27,8 @@ class Pairs:
         self._spaced_by_cutoff = spaced_by_cutoff
         self._frame, self._bins, self._cutoff_name = frame, bins, cutoff_name
         self._region = Region(frame, bins.stop)
-        self._own_neighbours, self._own_images = self._neighbours(bins.stop), self._images(bins.stop)
-        if not _is_affordable(frame.count, self._own_neighbours, self._own_images):
+        self._own_neighbors, self._own_images = self._neighbors(bins.stop), self._images(bins.stop)
+        if not _is_affordable(frame.count, self._own_neighbors, self._own_images):
             raise InputError(
                 f"{cutoff_name} = {bins.stop:g} is too large for this system: the limits are "
                 f"{MAX_PAIRS:.0e} pairs and {MAX_IMAGES:.0e} periodic images. "
@@ -38,7 +38,7 @@ class Pairs:
     @property
     def expected(self) -> float:
         """Their number, if the particles were spread evenly."""
-        return self._frame.count * self._own_neighbours / 2
+        return self._frame.count * self._own_neighbors / 2
 
     def products(self, first: Array | None, second: Array | None, part: Part = FULL) -> Steps[tuple[Array, Array]]:
         """Per bin, the number of ordered pairs and their sum of first_i·second_j, or of a part of it.
@@ -89,7 +89,7 @@ class Pairs:
         reach, shift = bins.stop / bins.width, 1 + TIE - bins.start / bins.width
         return kernels.Tally(kind, reach, shift, bins.count + 2, parameter, dim=self._frame.cell.dim)
 
-    def _neighbours(self, cutoff: float) -> float:
+    def _neighbors(self, cutoff: float) -> float:
         """Around one particle, if they were spread evenly."""
         shares = [min(2 * cutoff / side, 1e50) for side in self._region.sides]
         share = math.prod(s if axis < self._region.periodic else min(s, 1.0) for axis, s in enumerate(shares))
@@ -100,7 +100,7 @@ class Pairs:
 
     def _fits(self, cutoff: float) -> bool:
         denser = self._bins.stop / cutoff if self._spaced_by_cutoff else 1.0
-        return _is_affordable(self._frame.count, self._neighbours(cutoff) * denser, self._images(cutoff) * denser)
+        return _is_affordable(self._frame.count, self._neighbors(cutoff) * denser, self._images(cutoff) * denser)
 
     def _walk(self, tally: kernels.Tally, columns: Sequence[Array], per_slot: int) -> Steps[Array]:
         bins, count, size = self._bins, self._frame.count, tally.slots * per_slot
@@ -121,14 +121,14 @@ class Pairs:
             kernels.walk(part.start, part.stop, table, keys, starts, brick, tally, work, sums)
             return sums
 
-        cost = max(self._own_neighbours / 2, self._own_images, crowding) + 50
+        cost = max(self._own_neighbors / 2, self._own_images, crowding) + 50
         # Enough tasks to keep threads busy and to cancel soon, but each worth its histogram.
         particles = max(min(_PAIRS_PER_TASK, max(count * cost / 8, 3e5)), 4 * size) / cost
         return (yield from between(0.1, 1, in_threads(walk, spans(count, particles), histograms_at_once(size))))
 
 
-def _is_affordable(count: int, neighbours: float, images: float) -> bool:
-    return count * max(neighbours, images / 8) / 2 <= MAX_PAIRS and images <= MAX_IMAGES
+def _is_affordable(count: int, neighbors: float, images: float) -> bool:
+    return count * max(neighbors, images / 8) / 2 <= MAX_PAIRS and images <= MAX_IMAGES
 
 
 def histograms_at_once(size: int) -> int:

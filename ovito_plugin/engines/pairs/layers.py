@@ -53,7 +53,7 @@ class Layers:
         return Frame(stretched, frozen(moved(positions, self.index)), molecules=self._frame.molecules)
 
 
-class Neighbourhood:
+class Neighborhood:
     """The pairs of a frame and the volumes of their bins: spherical shells, or with `hkl` rings in a layer."""
 
     def __init__(self, frame: Frame, bins: Bins, hkl: Indices, kind: str = "all") -> None:

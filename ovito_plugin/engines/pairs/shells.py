@@ -39,7 +39,7 @@ def overlap_volumes(bins: Bins, normals: Array) -> Array:
 
         coarse = Bins(bins.start, bins.stop, _FINEST)
         share = overlap_volumes(coarse, normals) / overlap_volumes(coarse, normals[:0])
-        return make_interp_spline(coarse.centres, share, k=1)(bins.centres).clip(0) * overlap_volumes(bins, normals[:0])
+        return make_interp_spline(coarse.centers, share, k=1)(bins.centers).clip(0) * overlap_volumes(bins, normals[:0])
     directions, weights = (_line_rays, _plane_rays, _space_rays)[dim - 1](normals)
     slopes = np.zeros((len(weights), 3))
     slopes[:, : len(normals)] = np.abs(np.einsum("rd,nd->rn", directions, normals))

@@ -39,10 +39,10 @@ def screen(_: Any, arrays: Any, numbers: Any, j: Any, count: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         *columns, squares, hits, set_bits = zip(arrays, cgutils.unpack_tuple(builder, args[0]), strict=True)
-        *centre, limit = (spread(builder, number, WIDTH) for number in cgutils.unpack_tuple(builder, args[1]))
+        *center, limit = (spread(builder, number, WIDTH) for number in cgutils.unpack_tuple(builder, args[1]))
         index, found = args[2:]
         total = None
-        for column, own in zip(columns, centre, strict=True):
+        for column, own in zip(columns, center, strict=True):
             delta = builder.fsub(builder.load(vector_at(context, builder, *column, index, WIDTH), align=4), own)
             square = builder.fmul(delta, delta, flags=["contract"])
             total = square if total is None else builder.fadd(total, square, flags=["contract"])

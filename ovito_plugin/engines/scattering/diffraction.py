@@ -37,7 +37,7 @@ class Instrument(NamedTuple):
 
 class Curves(NamedTuple):
     interference: Array  # In the square of the weights' unit.
-    normalised: Array  # S − 1.
+    normalized: Array  # S − 1.
     shares: Array  # Of G(r), by pair of types.
     contrast: float  # The least ⟨f⟩²/⟨f²⟩.
     is_crystal: bool
@@ -47,11 +47,11 @@ class Diffraction:
     """At these q and r, for any excess with the types and the bins of this one. A finite object has no cutoff."""
 
     def __init__(self, like: Excess, instrument: Instrument, cutoff: float | None, q: Array, r: Array) -> None:
-        centres, reach, weights = like.bins.centres, like.bins.stop, instrument.weights
+        centers, reach, weights = like.bins.centers, like.bins.stop, instrument.weights
         self._is_finite, self._is_resolved = cutoff is None, q * reach > 4 * np.pi
-        self._late = 1.0 if cutoff is None else fading(centres, cutoff, reach)
-        self._early = 1.0 if cutoff is None else fading(centres, _LEVEL * reach, reach)
-        self._crystallite, self._at_q = sphere_overlap(centres, reach), _Interference(like, weights, q)
+        self._late = 1.0 if cutoff is None else fading(centers, cutoff, reach)
+        self._early = 1.0 if cutoff is None else fading(centers, _LEVEL * reach, reach)
+        self._crystallite, self._at_q = sphere_overlap(centers, reach), _Interference(like, weights, q)
         self._whole = _Integral(like, instrument, instrument.q_max, r)
         self._below = _Integral(like, instrument, instrument.q_min, r) if instrument.q_min * reach > 1e-6 else None
         self._damping = np.exp(-((instrument.q_damp * r) ** 2) / 2)
@@ -110,7 +110,7 @@ class DebyeSums:
     """Σ counts · sin(q r)/(q r), over the bins' centres r. It keeps its FFT plan for the blocks of an average."""
 
     def __init__(self, rows: int, bins: Bins, q: Array) -> None:
-        self._r, self._is_small = bins.centres, q * bins.stop < _SMALL_PHASE
+        self._r, self._is_small = bins.centers, q * bins.stop < _SMALL_PHASE
         self._factors = np.exp(1j * q * self._r[bins.count // 2]) / np.where(self._is_small, 1, q)
         self._plan = finufft.Plan(2, (bins.count,), rows, **_OPTIONS)
         self._plan.setpts(q * bins.width)

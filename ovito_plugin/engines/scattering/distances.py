@@ -112,7 +112,7 @@ class Distances:
         if room[-1] < _LEAST_ROOM:
             raise InputError(
                 f"The open cell has hardly any room for pairs as far apart as the cutoff. Use less than "
-                f"{0.8 * self.bins.centres[np.argmax(room < _LEAST_ROOM)]:.3g}. For a nanoparticle or a molecule, turn "
+                f"{0.8 * self.bins.centers[np.argmax(room < _LEAST_ROOM)]:.3g}. For a nanoparticle or a molecule, turn "
                 "edge_correction off."
             )
         return 1 / room

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...core.arrays import Array
 from ..tracks import motion_kernels
-from ..tracks.chunk import Piece
+from ..tracks.chunk import Chunk
 from ..tracks.lags import Lags
 from ..tracks.motion import Paths
 from . import displacement_kernels as kernels
 from .gaps import sums_by_lag
-from .log_lags import Ladder
+from .log_lags import LogLags
 
 PRODUCTS = ("XX", "YY", "ZZ", "XY", "XZ", "YZ")
 _FIRST, _SECOND = (["XYZ".index(name[n]) for name in PRODUCTS] for n in range(2))
@@ -33,7 +33,7 @@ def as_factors(matrix: Array) -> Array:
 class Squares(NamedTuple):
     products: Array  # By [product, lag]. Those with z are zero in 2D.
     pairs: Array  # Of a particle and an origin, by lag.
-    by_block: Array  # On the ladder: see `Ladder.sums`.
+    by_block: Array  # On the ladder: see `LogLags.sums`.
 
     @property
     def total(self) -> Array:
@@ -45,7 +45,7 @@ class SquaredDisplacements:
 
     def __init__(self, paths: Paths, lags: Lags, complete: bool, scales: Array | None = None) -> None:
         """`complete`: every particle is in every frame. Each one's path is multiplied by its scale."""
-        self._paths, self._lags, self._scales, self.ladder = paths, lags, scales, Ladder(lags)
+        self._paths, self._lags, self._scales, self.log_lags = paths, lags, scales, LogLags(lags)
         self._is_regular = lags.is_even and complete
         self._spare: list[Array] = []  # Buffers to use again: fresh pages cost as much as the transform.
 
@@ -55,23 +55,23 @@ class SquaredDisplacements:
     def of_path(self, path: Array) -> Squares:
         """By [frame, direction]."""
         dim = self._paths.dim
-        piece = Piece.side_by_side(path[:, None] * (np.arange(3) < dim), slice(1))
-        return self.unpacked(self._sums(piece, Paths(self._paths.geometries[:0], np.zeros_like(path), dim), None), 1)
+        chunk = Chunk.side_by_side(path[:, None] * (np.arange(3) < dim), slice(1))
+        return self.unpacked(self._sums(chunk, Paths(self._paths.geometries[:0], np.zeros_like(path), dim), None), 1)
 
-    def packed(self, piece: Piece) -> Array:
-        """Sums that can be added up over pieces."""
-        return self._sums(piece, self._paths, self._scales)
+    def packed(self, chunk: Chunk) -> Array:
+        """Sums that can be added up over chunks."""
+        return self._sums(chunk, self._paths, self._scales)
 
-    def _sums(self, piece: Piece, paths: Paths, scales: Array | None) -> Array:
+    def _sums(self, chunk: Chunk, paths: Paths, scales: Array | None) -> Array:
         """The ladder's, and then the others."""
         if self._is_regular:
-            lanes = piece.values.shape[1]
-            return self._transform(piece.values, paths, np.ones(lanes) if scales is None else scales[piece.part].copy())
-        continuous = paths.of(piece)
+            lanes = chunk.values.shape[1]
+            return self._transform(chunk.values, paths, np.ones(lanes) if scales is None else scales[chunk.part].copy())
+        continuous = paths.of(chunk)
         if scales is not None:
-            continuous *= piece.own(scales)[:, None]
-        by_block, sums = self.ladder.sums(piece, continuous), np.zeros((len(PRODUCTS) + 1, self._lags.count))
-        sums_by_lag(piece, continuous, self._lags, kernels.add_products, _transform_with_gaps, sums)
+            continuous *= chunk.own(scales)[:, None]
+        by_block, sums = self.log_lags.sums(chunk, continuous), np.zeros((len(PRODUCTS) + 1, self._lags.count))
+        sums_by_lag(chunk, continuous, self._lags, kernels.add_products, _transform_with_gaps, sums)
         return np.append(by_block, sums)
 
     def _transform(self, positions: Array, paths: Paths, scales: Array) -> Array:
@@ -88,19 +88,19 @@ class SquaredDisplacements:
             memory = np.empty(0, complex)
         memory = memory if len(memory) >= count else np.empty(count, complex)
         series = memory[:count].reshape(3, -1, size)
-        packed = np.zeros(2 * len(PRODUCTS) * size + (first := math.prod(self.ladder.shape)))
+        packed = np.zeros(2 * len(PRODUCTS) * size + (first := math.prod(self.log_lags.shape)))
         squares, power = packed[first:].reshape(2, len(PRODUCTS), size)
         series[:, :, len(positions) :] = 0
         halves = series.view(float).reshape(*series.shape, 2)
         motion_kernels.paths(positions, paths.geometries, paths.drift, scales, halves, squares)
         series[paths.dim :] = 0
-        packed[:first] = self.ladder.even_sums(series, positions.shape[1]).ravel()
+        packed[:first] = self.log_lags.even_sums(series, positions.shape[1]).ravel()
         kernels.add_cross_spectra(np.fft.fft(series, out=series) if _HAS_OUT else np.fft.fft(series), power)
         self._spare.append(memory)
         return packed
 
     def unpacked(self, packed: Array, particles: int) -> Squares:
-        lags, (by_block, sums) = self._lags, np.split(packed, [np.prod(self.ladder.shape)])
+        lags, (by_block, sums) = self._lags, np.split(packed, [np.prod(self.log_lags.shape)])
         if self._is_regular:
             squares, power = sums.reshape(2, len(PRODUCTS), -1)
             squares = squares[:, : len(lags.ticks)].astype(np.longdouble)
@@ -111,7 +111,7 @@ class SquaredDisplacements:
             curves, pairs = sums[:-1], np.rint(sums[-1])
         curves[:3] = np.maximum(curves[:3], 0)
         curves[:, 0] = curves[np.array(_SECOND) >= self._paths.dim] = 0
-        return Squares(curves * (pairs > 0), pairs, by_block.reshape(self.ladder.shape))
+        return Squares(curves * (pairs > 0), pairs, by_block.reshape(self.log_lags.shape))
 
 
 def _transform_with_gaps(paths: Array, lags: Lags) -> Array:

@@ -41,25 +41,25 @@ def distinct_sums(motion: Motion[Any], cells: list[Cell | None], lags: Array, bi
 
     The last three components of the series are the positions as they were stored.
     """
-    take, drift, sums = motion.take, motion.paths.drift, np.zeros((BLOCKS, len(lags), 2, bins.count))
+    buffer, drift, sums = motion.buffer, motion.paths.drift, np.zeros((BLOCKS, len(lags), 2, bins.count))
     pairs = [(k, *frames) for k, lag in enumerate(lags) for frames in zip(*motion.lags.frames_apart(lag), strict=True)]
     blocks = [blocks_of_origins(motion.lags.ticks, lag) for lag in lags]
 
     def both(start: int, end: int) -> _TwoFrames:
-        (earlier, before), (later, after) = take.store.frame(start), take.store.frame(end)
-        if take.first.selected is not None:  # Only those that stay are origins.
+        (earlier, before), (later, after) = buffer.store.frame(start), buffer.store.frame(end)
+        if buffer.first.selected is not None:  # Only those that stay are origins.
             earlier, before = earlier[stay := np.isin(earlier, later)], before[stay]
-        before = take.recorder.deformation.carried(before[:, 3:], start, end)
+        before = buffer.recorder.deformation.carried(before[:, 3:], start, end)
         after = after[:, 3:] - (drift[end] - drift[start])
         return _TwoFrames(earlier, before, later, after, cells[end])
 
     items = (both(start, end) for _, start, end in pairs)
-    if take.workers is None:
+    if buffer.workers is None:
         for done, ((k, start, _), item) in enumerate(zip(pairs, items, strict=True)):
             found = yield from between(done / len(pairs), (done + 1) / len(pairs), _histogram(item, bins))
             sums[blocks[k][start], k] += found
         return sums
-    with closing(take.workers.map(partial(_histogram_at_once, bins=bins), items, len(pairs))) as results:
+    with closing(buffer.workers.map(partial(_histogram_at_once, bins=bins), items, len(pairs))) as results:
         for done, ((k, start, _), found) in enumerate(zip(pairs, results, strict=True), start=1):
             sums[blocks[k][start], k] += found
             yield done / len(pairs)

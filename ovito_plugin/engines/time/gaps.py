@@ -1,4 +1,4 @@
-"""Sums over the pairs of rows of a piece with gaps, by lag. Each track goes the cheaper of two ways."""
+"""Sums over the pairs of rows of a chunk with gaps, by lag. Each track goes the cheaper of two ways."""
 
 from collections.abc import Callable, Iterator
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.tasks import spans
-from ..tracks.chunk import Piece
+from ..tracks.chunk import Chunk
 from ..tracks.lags import Lags, pairs_apart
 
 # Gets values[row, component, lane], the earlier and the later rows of pairs, and the places of their lags.
@@ -19,18 +19,18 @@ _PAIRS_PER_FRAME = 24  # A transform costs as much for each frame that a track s
 
 
 def sums_by_lag(
-    piece: Piece, values: Array, lags: Lags, directly: Directly, transform: ByTransform, sums: Array
+    chunk: Chunk, values: Array, lags: Lags, directly: Directly, transform: ByTransform, sums: Array
 ) -> None:
     """Add to sums[:, lag], for values[row, component, lane]."""
-    if piece.is_side_by_side and lags.on_grid:
+    if chunk.is_side_by_side and lags.on_grid:
         for part in np.array_split(values.T, min(values.shape[2], 8)):  # To stay within the series' workspace.
             sums += transform(part, lags)
-    elif piece.is_side_by_side:
+    elif chunk.is_side_by_side:
         for place, lag in enumerate(lags.values):
             earlier, later = pairs_apart(lags.ticks, lag)
             directly(values, earlier, later, np.full(len(earlier), place), sums)
     else:
-        keys, starts = piece.keys(lags.ticks), np.flatnonzero(np.diff(piece.owners, prepend=-1))
+        keys, starts = chunk.keys(lags.ticks), np.flatnonzero(np.diff(chunk.owners, prepend=-1))
         sizes = np.diff(starts, append=len(keys))
         lengths = keys[starts + sizes - 1] - keys[starts] + 1
         is_long = (sizes**2 / 2 > _PAIRS_PER_FRAME * lengths) & lags.on_grid

@@ -1,4 +1,4 @@
-"""Σ h(t₀) h(t₀ + t) / Σ h(t₀) from the encounters of pairs, with and without breaks in between; and its errors."""
+"""Σ h(t₀) h(t₀ + t) / Σ h(t₀) from the intervals of pairs, with and without breaks in between; and its errors."""
 
 import math
 from contextlib import closing
@@ -11,13 +11,13 @@ from ...core.arrays import Array, ratio
 from ...core.jackknife import mean_and_residuals
 from ...core.tasks import Steps, results_in_order, spans, thread_count
 from ..compiling import helper, kernel
-from ..tracks.contact_intervals import BEGIN, END, GROUP_SHIFT, GROUPS, KEY, Encounters
+from ..tracks.contact_intervals import BEGIN, END, GROUP_SHIFT, GROUPS, KEY, ContactIntervals
 from ..tracks.lags import Lags
 
 _ERROR_LAGS, _UNEVEN_LAGS = 24, 200
 _BLOCKS, _BLOCK_COUNTS = 32, (32, 16, 8, 4)
 _FADED = 0.25  # Below this level of a curve, its rate matters ever less.
-_TRANSFORM_COST = 10  # Per point, in units of the cost of two encounters.
+_TRANSFORM_COST = 10  # Per point, in units of the cost of two intervals.
 _POINTS_AT_ONCE = 2**16
 
 
@@ -27,12 +27,12 @@ class Lifetimes(NamedTuple):
     errors: Array
 
 
-def lifetimes(encounters: Encounters, frames: Array, lags: Lags) -> Steps[Lifetimes]:
+def lifetimes(encounters: ContactIntervals, frames: Array, lags: Lags) -> Steps[Lifetimes]:
     """Even frames have every lag, and errors that are interpolated between a few."""
     few = np.append(0, lags.logarithmic(_ERROR_LAGS if lags.is_even else _UNEVEN_LAGS))
     parts, sums = encounters.parts(frames, thread_count()), _Sums(lags, few)
     total = sums.of(np.zeros((0, 3), np.int64))
-    with closing(results_in_order(lambda part: sums.of(encounters.piece(part)), parts, thread_count())) as found:
+    with closing(results_in_order(lambda part: sums.of(encounters.chunk(part)), parts, thread_count())) as found:
         for done, own in enumerate(found, start=1):
             total = [a + b for a, b in zip(total, own, strict=True)]
             yield done / len(parts)
@@ -78,7 +78,7 @@ class _Sums:
         return np.array([continuous + between, continuous])
 
     def _within(self, rows: Array) -> Array:
-        """An encounter of n frames holds n − t origins."""
+        """An interval of n frames holds n − t origins."""
         lengths = np.bincount(rows[:, END] - rows[:, BEGIN] - 1, minlength=self.lags.count)
         return lengths[::-1].cumsum().cumsum()[::-1][: self.lags.count]
 
@@ -128,7 +128,7 @@ def _between_groups(sums: Array, weights: Array) -> float:
     return math.sqrt(max(shared, (residuals**2).sum()))
 
 
-# For a lag, the pairs and origins: at which a pair is together; again after the lag, in a later encounter;
+# For a lag, the pairs and origins: at which a pair is together; again after the lag, in a later interval;
 # and all the while.
 BEGUN, INTERMITTENT, CONTINUOUS = range(3)
 
@@ -147,7 +147,7 @@ def count_at_lag(rows: Array, earlier: Array, later: Array, changes: Array, by_g
 
     `changes` get the differences of the sums from one origin to the next.
     """
-    next_one = 0  # The first encounter that the present one, or a later one of its pair, can lead to.
+    next_one = 0  # The first interval that the present one, or a later one of its pair, can lead to.
     for n in range(len(rows)):
         key, first, stop = rows[n, KEY], earlier[rows[n, BEGIN]], earlier[rows[n, END]]
         sums = by_groups[key >> GROUP_SHIFT]
@@ -164,7 +164,7 @@ def count_at_lag(rows: Array, earlier: Array, later: Array, changes: Array, by_g
 @kernel
 def bend(rows: Array, starts: Array, stops: Array, bends: Array) -> None:
     """For even frames, and the pairs with these rows: the second differences by lag of what leads from one of a
-    pair's encounters to a later one. That is a trapezium, so it takes four numbers. The last place takes all beyond.
+    pair's intervals to a later one. That is a trapezium, so it takes four numbers. The last place takes all beyond.
     """
     last = len(bends) - 1
     for pair in range(len(starts)):

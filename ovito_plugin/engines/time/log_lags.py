@@ -7,37 +7,37 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array
-from ..tracks.chunk import Piece
+from ..tracks.chunk import Chunk
 from ..tracks.lags import Lags, pairs_apart
 from .displacement_kernels import add_even_squares, add_squares_by_block, squared_overlaps
 
 BLOCKS = 32
 
 
-class Ladder:
+class LogLags:
     """Two lags per octave. They give a slope nearly as well as all lags do, so a fit's cost hardly grows."""
 
     def __init__(self, lags: Lags) -> None:
         self._lags, self.span = lags, int(lags.ticks[-1])
         shortest = lags.values[1 + np.argmax(lags.origins[1:] > 0)]
-        self.rungs = lags.logarithmic(1 + math.ceil(2 * math.log2(lags.values[-1] / shortest)))
-        self.origins = lags.origins[np.searchsorted(lags.values, self.rungs)]
-        self.shape = (2, BLOCKS, len(self.rungs))
+        self.fit_lags = lags.logarithmic(1 + math.ceil(2 * math.log2(lags.values[-1] / shortest)))
+        self.origins = lags.origins[np.searchsorted(lags.values, self.fit_lags)]
+        self.shape = (2, BLOCKS, len(self.fit_lags))
 
-    def sums(self, piece: Piece, paths: Array) -> Array:
-        """Squared displacements and their number, each by [block of time, rung]. A step's middle decides its block."""
-        ticks, keys = self._lags.ticks[piece.frames], piece.keys(self._lags.ticks)
-        sums = np.zeros((len(self.rungs), 2, BLOCKS))
-        for rung, own in zip(self.rungs, sums, strict=True):
-            earlier, later = pairs_apart(keys, rung)
-            blocks = ((2 * ticks[earlier] + rung) * (BLOCKS / (2.0 * self.span + 1))).astype(np.int64)
+    def sums(self, chunk: Chunk, paths: Array) -> Array:
+        """Squared displacements and their number, by [block of time, fit lag]. A step's middle decides its block."""
+        ticks, keys = self._lags.ticks[chunk.frames], chunk.keys(self._lags.ticks)
+        sums = np.zeros((len(self.fit_lags), 2, BLOCKS))
+        for fit_lag, own in zip(self.fit_lags, sums, strict=True):
+            earlier, later = pairs_apart(keys, fit_lag)
+            blocks = ((2 * ticks[earlier] + fit_lag) * (BLOCKS / (2.0 * self.span + 1))).astype(np.int64)
             add_squares_by_block(paths, earlier, later, blocks, own)
         return sums.transpose(1, 2, 0)
 
     def even_sums(self, series: Array, particles: int) -> Array:
         """The same, much sooner, from complex series[direction, pair of particles] over even frames."""
         sums = np.zeros(self.shape)
-        add_even_squares(series.view(float), self.rungs, self._edges, sums[0])
+        add_even_squares(series.view(float), self.fit_lags, self._edges, sums[0])
         sums[1] = particles * np.diff(self._edges, axis=0)
         return sums
 
@@ -45,7 +45,7 @@ class Ladder:
     def _edges(self) -> Array:
         """The first origin whose step has its middle in each block."""
         twice_the_middles = np.arange(BLOCKS + 1)[:, None] * (2 * self.span + 1) / BLOCKS
-        return np.ceil((twice_the_middles - self.rungs) / 2).astype(np.int64).clip(0, self.origins)
+        return np.ceil((twice_the_middles - self.fit_lags) / 2).astype(np.int64).clip(0, self.origins)
 
     def covariance(self, slope: float, intercept: float) -> Array:
         """That of one coordinate of a random walk which is seen with white noise; its MSD is slope × lag + intercept.
@@ -59,14 +59,14 @@ class Ladder:
 
     @cached_property
     def _moments(self) -> Array:
-        lags, count = self._lags, len(self.rungs)
+        lags, count = self._lags, len(self.fit_lags)
         starts, ends = np.zeros((2, count, len(lags.ticks)), bool)
-        for n, rung in enumerate(self.rungs):
-            earlier, later = lags.frames_apart(rung)
+        for n, fit_lag in enumerate(self.fit_lags):
+            earlier, later = lags.frames_apart(fit_lag)
             starts[n, earlier] = ends[n, later] = True
         times, moments = [lags.ticks[row].astype(float) for row in starts], np.zeros((3, count, count))
         for a, b in itertools.combinations_with_replacement(range(count), 2):
-            short, long = float(self.rungs[a]), float(self.rungs[b])
+            short, long = float(self.fit_lags[a]), float(self.fit_lags[b])
             aligned = np.count_nonzero(starts[a] & starts[b]) + np.count_nonzero(ends[a] & ends[b])
             touching = np.count_nonzero(starts[a] & ends[b]) + np.count_nonzero(ends[a] & starts[b])
             shared = squared_overlaps(times[a], short, times[b], long)

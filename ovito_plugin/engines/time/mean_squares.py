@@ -28,12 +28,12 @@ class Curves:
         """One curve: the sum of these, each times its factor."""
         return Curves((factors @ self.means)[None], np.tensordot(factors, self.scatter, 1)[None])
 
-    def fitted(self, time: Array, fit: Array, sharing: Array) -> tuple[Array, Array]:
-        """The slopes of straight lines, and their errors. `sharing` is the factor on the groups' variance."""
+    def fitted(self, time: Array, fit: Array, variance_inflation: Array) -> tuple[Array, Array]:
+        """The slopes of straight lines, and their errors. `variance_inflation` multiplies the groups' variance."""
         shares = np.array([straight_slopes(time[fit], rows[:, fit]) for rows in self.scatter])
         groups = np.isfinite(shares).sum(axis=1)
         variances = ratio(groups * np.nansum(shares**2, axis=1), np.maximum(groups - 1, 0))
-        return straight_slopes(time[fit], self.means[:, fit]), np.sqrt(variances * sharing)
+        return straight_slopes(time[fit], self.means[:, fit]), np.sqrt(variances * variance_inflation)
 
 
 class MeanSquares(NamedTuple):
@@ -45,8 +45,8 @@ class MeanSquares(NamedTuple):
 
 def means_by_type(motion: Motion[Any], squares: SquaredDisplacements) -> Steps[MeanSquares]:
     """Each lag is the mean over all pairs of a particle and an origin. The curves end at the last lag that has one."""
-    kinds, size, count = len(motion.species.counts), motion.take.group_count(GROUPS), motion.lags.count
-    groups, by_block = motion.take.groups(GROUPS), np.zeros((kinds, size, *squares.ladder.shape))
+    kinds, size, count = len(motion.species.counts), motion.buffer.group_count(GROUPS), motion.lags.count
+    groups, by_block = motion.buffer.groups(GROUPS), np.zeros((kinds, size, *squares.log_lags.shape))
     msd = Curves(np.zeros((1 + kinds, count)), np.full((1 + kinds, size, count), np.nan))
     tensor, pairs = Curves(np.zeros((len(PRODUCTS), count)), np.zeros((len(PRODUCTS), size, count))), np.zeros(count)
     sums, own_pairs = np.zeros_like(tensor.means), np.zeros((size, count))  # Of the present type.
@@ -69,7 +69,7 @@ def means_by_type(motion: Motion[Any], squares: SquaredDisplacements) -> Steps[M
         pairs[:] += own_pairs.sum(axis=0)
         sums[:] = own_pairs[:] = 0
 
-    yield from motion.take.sum_each(squares.packed, [(group.start, group.stop) for group in groups], add)
+    yield from motion.buffer.sum_each(squares.packed, [(group.start, group.stop) for group in groups], add)
     squares.release()
     end, shown = np.flatnonzero(pairs)[-1] + 1, 1 + len(motion.species.labels)
     if end < 2:
@@ -83,6 +83,6 @@ def means_by_type(motion: Motion[Any], squares: SquaredDisplacements) -> Steps[M
 def straight_slopes(x: Array, rows: Array) -> Array:
     """Of a straight line through the finite values of each row; NaN if there are fewer than two."""
     known = np.isfinite(rows)
-    centred = known * (x - ratio(known @ x, known.sum(axis=1), 0.0)[:, None])
-    slopes = ratio((np.where(known, rows, 0) * centred).sum(axis=1), (centred**2).sum(axis=1))
+    centered = known * (x - ratio(known @ x, known.sum(axis=1), 0.0)[:, None])
+    slopes = ratio((np.where(known, rows, 0) * centered).sum(axis=1), (centered**2).sum(axis=1))
     return np.where(known.sum(axis=1) > 1, slopes, np.nan)

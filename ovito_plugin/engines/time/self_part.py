@@ -13,10 +13,10 @@ from ...core.bins import TIE, Bins
 from ...core.errors import InputError
 from ...core.tasks import Steps
 from ..compiling import helper, summing_kernel
-from ..tracks.chunk import Piece
+from ..tracks.chunk import Chunk
 from ..tracks.lags import pairs_apart
 from ..tracks.motion import Motion, Paths
-from .variance_inflation import sharing
+from .variance_inflation import variance_inflation
 
 _GROUPS, _FINE_BLOCKS = 16, 4 * BLOCKS
 _SHARE_OF_BUDGET = 0.3  # What the series' workspace has to spare.
@@ -27,7 +27,7 @@ class Parts(NamedTuple):
 
     by_block: Array
     by_group: Array
-    sharing: Array  # By lag: the factor on the variance between the groups.
+    variance_inflation: Array  # By lag: the factor on the variance between the groups.
 
 
 class SelfSums(NamedTuple):
@@ -50,7 +50,7 @@ class _Found:
 
 
 def self_sums(motion: Motion[Any], lags: Array, q: float, near: float, bins: Bins, budget: float) -> Steps[SelfSums]:
-    ticks, groups, size = motion.lags.ticks, motion.take.groups(_GROUPS), motion.take.group_count(_GROUPS)
+    ticks, groups, size = motion.lags.ticks, motion.buffer.groups(_GROUPS), motion.buffer.group_count(_GROUPS)
     lengths = Lengths(q, near * (1 - TIE), 1 / bins.width, TIE, motion.dim)
     shape, origins_shape = (BLOCKS, len(lags), COLUMNS + bins.count + 1), (2, len(lags), len(ticks))
     needed = 4 * np.prod(origins_shape, dtype=float)
@@ -60,7 +60,7 @@ def self_sums(motion: Motion[Any], lags: Array, q: float, near: float, bins: Bin
             f"Raise it to {np.ceil(4 * needed / _SHARE_OF_BUDGET / 1e6):.0f} MB or more, or lower lag_count."
         )
     by_block, by_group = np.zeros(shape), np.zeros((size, *shape[1:]))
-    moments = np.zeros((len(motion.take.types), size, _FINE_BLOCKS, len(lags), COLUMNS))
+    moments = np.zeros((len(motion.buffer.types), size, _FINE_BLOCKS, len(lags), COLUMNS))
     overlaps, (everyone, of_type) = [], np.zeros((2, *origins_shape), np.int32)
 
     def add(index: int, found: _Found) -> None:
@@ -74,11 +74,11 @@ def self_sums(motion: Motion[Any], lags: Array, q: float, near: float, bins: Bin
             everyone[:] += of_type
             of_type[:] = 0
 
-    work = partial(_of_piece, motion.paths, ticks, lags, lengths, shape[2])
-    yield from motion.take.sum_each(work, [(group.start, group.stop) for group in groups], add, int(at_once))
+    work = partial(_of_chunk, motion.paths, ticks, lags, lengths, shape[2])
+    yield from motion.buffer.sum_each(work, [(group.start, group.stop) for group in groups], add, int(at_once))
     columns = [COUNT, *range(COLUMNS, COLUMNS + bins.count)]
     parts = [_parts(each, lags, ticks[-1]) for each in (moments, *moments[:, None])]
-    histogram = Parts(by_block[..., columns], by_group[..., columns], parts[0].sharing)
+    histogram = Parts(by_block[..., columns], by_group[..., columns], parts[0].variance_inflation)
     return SelfSums(parts, [_overlap_sums(everyone, ticks, lags), *overlaps], histogram)
 
 
@@ -86,7 +86,7 @@ def _parts(moments: Array, lags: Array, span: int) -> Parts:
     """From [type, group, block, lag, column]."""
     counts, values = moments[..., COUNT], moments[..., SCATTERING]
     means = ratio(values.sum(axis=(1, 2), keepdims=True), counts.sum(axis=(1, 2), keepdims=True), 0.0)
-    shared = sharing((values - counts * means).sum(axis=0), lags, span)
+    shared = variance_inflation((values - counts * means).sum(axis=0), lags, span)
     return Parts(_coarse(moments.sum(axis=(0, 1))), moments.sum(axis=(0, 2)), shared)
 
 
@@ -94,12 +94,12 @@ def _coarse(by_fine_block: Array) -> Array:
     return by_fine_block.reshape(BLOCKS, -1, *by_fine_block.shape[1:]).sum(axis=1)
 
 
-def _of_piece(paths: Paths, ticks: Array, lags: Array, lengths: "Lengths", columns: int, piece: Piece) -> _Found:
+def _of_chunk(paths: Paths, ticks: Array, lags: Array, lengths: "Lengths", columns: int, chunk: Chunk) -> _Found:
     sums, by_origin = np.zeros((len(lags), _FINE_BLOCKS, columns)), np.zeros((len(lags), 2, len(ticks)), np.int32)
-    continuous, keys, distances = paths.of(piece), piece.keys(ticks), np.empty(BATCH)
+    continuous, keys, distances = paths.of(chunk), chunk.keys(ticks), np.empty(BATCH)
     for k, lag in enumerate(lags):
         rows, blocks = pairs_apart(keys, lag), blocks_of_origins(ticks, lag, _FINE_BLOCKS)
-        add_displacements(continuous, *rows, piece.frames, blocks, lengths, distances, sums[k], by_origin[k])
+        add_displacements(continuous, *rows, chunk.frames, blocks, lengths, distances, sums[k], by_origin[k])
     return _Found(sums.transpose(1, 0, 2), by_origin.transpose(1, 0, 2))
 
 

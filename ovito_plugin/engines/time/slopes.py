@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, ratio
-from .log_lags import BLOCKS, Ladder
-from .variance_inflation import sharing
+from .log_lags import BLOCKS, LogLags
+from .variance_inflation import variance_inflation
 
 _OCTAVE = 1.8  # Rungs this far apart count as an octave.
 _MARGIN, _STEEP = 2.7, 10.0  # See `_margin`: the wider one, and the errors from which a deviation is large.
@@ -41,9 +41,9 @@ class Slope(NamedTuple):
 class Evidence(NamedTuple):
     """One curve on the ladder."""
 
-    pairs: Array  # Of a particle and an origin, by rung.
-    sums: Array  # Of the squared displacements, by rung.
-    residuals: Array  # By [group, block, rung]: the sums, less what the mean of their type would give.
+    pairs: Array  # Of a particle and an origin, by fit lag.
+    sums: Array  # Of the squared displacements, by fit lag.
+    residuals: Array  # By [group, block, fit lag]: the sums, less what the mean of their type would give.
 
     @classmethod
     def of(cls, by_block: Array) -> "Evidence":
@@ -60,25 +60,27 @@ class _Line(NamedTuple):
 
 
 class Slopes:
-    """The fits that start at each rung."""
+    """The fits that start at each fit lag."""
 
-    def __init__(self, ladder: Ladder, evidence: Evidence, dim: int) -> None:
+    def __init__(self, log_lags: LogLags, evidence: Evidence, dim: int) -> None:
         self._known = known = evidence.pairs > 0
-        self._ladder, self._dim, self._pairs = ladder, dim, evidence.pairs[known]
-        self.lags, self._msd = ladder.rungs[known].astype(float), evidence.sums[known] / self._pairs
+        self._log_lags, self._dim, self._pairs = log_lags, dim, evidence.pairs[known]
+        self.lags, self._msd = log_lags.fit_lags[known].astype(float), evidence.sums[known] / self._pairs
         self.can_tell = len(self.lags) > 2
-        self.sharing = sharing(evidence.residuals[..., known], self.lags, ladder.span)
+        self.variance_inflation = variance_inflation(evidence.residuals[..., known], self.lags, log_lags.span)
         if self.can_tell:
             self._lines = [self._line(n) for n in range(len(self.lags) - 1)]
             self.values = np.array([line.weights @ self._msd for line in self._lines])
-            self._scatter = _Scatter(evidence.residuals[..., known] / self._pairs, ladder.span, self.lags, self._lines)
+            self._scatter = _Scatter(
+                evidence.residuals[..., known] / self._pairs, log_lags.span, self.lags, self._lines
+            )
 
     def best(self, earliest: int = 0) -> Slope:
         found = self._first_straight(earliest) if self.can_tell else Slope()
         return self._after_power_law(found) if self.can_tell and self.grows(found) else found
 
     def _first_straight(self, earliest: int) -> Slope:
-        """It starts an octave after the first rung that agrees with the later ones, or a little more."""
+        """It starts an octave after the first fit lag that agrees with the later ones, or a little more."""
         last = len(self.values) - 1
         is_plain = self._passes_through_zero()
         for n in range(last):
@@ -87,7 +89,7 @@ class Slopes:
                 margin = _OCTAVE if is_plain and not n else self._margin(n)
                 found = self.at(min(max(self._after(n, margin), earliest), last))
                 return (
-                    found if not self.grows(found) or self._is_proportional(found) or self._has_levelled(n) else Slope()
+                    found if not self.grows(found) or self._is_proportional(found) or self._has_leveled(n) else Slope()
                 )
         before = self._octave_before(last)
         change = abs(self.values[last] - self.values[before])
@@ -105,10 +107,10 @@ class Slopes:
         The currents that they share also make the slope settle slowly, so chance decides where the fit starts. The
         slope's change in the octave before allows for that.
         """
-        if math.isnan(slope.value) or self.sharing[-1] == 1:
+        if math.isnan(slope.value) or self.variance_inflation[-1] == 1:
             return slope
         n = int(np.searchsorted(self.lags, slope.start))
-        variance = self._scatter.between_groups(self._lines[n].weights) * self.sharing[self._after(n)]
+        variance = self._scatter.between_groups(self._lines[n].weights) * self.variance_inflation[self._after(n)]
         change = self.values[n] - self.values[self._octave_before(n)]
         return slope._replace(error=math.hypot(max(slope.error, math.sqrt(variance)), change))
 
@@ -140,10 +142,10 @@ class Slopes:
 
     def _covariance(self, slope: float, intercept: float) -> Array:
         """For independent particles. Where some are missing, the lags rest on different ones, which adds noise."""
-        origins, known = self._ladder.origins[self._known], np.ix_(self._known, self._known)
+        origins, known = self._log_lags.origins[self._known], np.ix_(self._known, self._known)
         particles = (self._pairs / origins).max()
         missing = 2 * (slope * self.lags + intercept) ** 2 * (1 / self._pairs - 1 / (particles * origins))
-        return (self._ladder.covariance(slope, intercept)[known] / particles + np.diag(missing)) / self._dim
+        return (self._log_lags.covariance(slope, intercept)[known] / particles + np.diag(missing)) / self._dim
 
     def _after(self, n: int, factor: float = _OCTAVE) -> int:
         return min(int(np.searchsorted(self.lags, factor * self.lags[n])), len(self.lags) - 2)
@@ -198,7 +200,7 @@ class Slopes:
                 return slope if n == start else self.at(n)
         return Slope()
 
-    def _has_levelled(self, n: int) -> bool:
+    def _has_leveled(self, n: int) -> bool:
         """Late fits agree with anything, for lack of data. So they must exclude that the slope's trend went on."""
         if self.lags[n] < 2 * _OCTAVE * self.lags[0] or self._change(n, self._after(n))[1] < _PRECISE * self.values[n]:
             return True
@@ -244,7 +246,7 @@ class _Scatter:
         return _of_sum(self._residuals.sum(axis=1) @ weights)
 
     def variance(self, weights: Array, expected: float, latest: int) -> float:
-        """`latest` is the rung at which the weights are largest."""
+        """`latest` is the fit lag at which the weights are largest."""
         between_groups = max(expected, self.between_groups(weights))
         if (blocks := self._block_count(latest)) < _LEAST_BLOCKS:
             return between_groups * self._together

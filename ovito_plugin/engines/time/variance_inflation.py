@@ -12,7 +12,7 @@ _LEAST_BLOCKS, _LAGS_PER_BLOCK = 8, 2
 _SIGNIFICANT = 3.0  # Standard errors.
 
 
-def sharing(residuals: Array, lags: Array, span: float) -> Array:
+def variance_inflation(residuals: Array, lags: Array, span: float) -> Array:
     """By lag, the factor on the variance between groups. `residuals` are by [group, block of time, lag].
 
     A block is too short for long lags, and misses slow changes at any. So the largest ratio so far counts, if the

@@ -10,22 +10,22 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.tasks import Steps, results_in_order
 from ...core.workers import Workers
-from .chunk import Piece
-from .particle_index import Follower, Roster, StayFollower
+from .chunk import Chunk
+from .particle_index import ParticleIndex, ParticleTracker, SelectionTracker
 from .row_order import is_reordered
-from .snapshot import Lineup, Snapshot
-from .stores import Runs, Series
+from .snapshot import AlignedFrame, Snapshot
+from .stores import DenseStore, RaggedStore
 
 
 class Recorder(Protocol):
     components: int  # Of what it returns.
 
-    def add(self, lineup: Lineup) -> Array:
-        """Sees each frame once, and returns the values to store. Its follower may have found more particles."""
+    def add(self, aligned: AlignedFrame) -> Array:
+        """Sees each frame once, and returns the values to store. Its tracker may have found more particles."""
 
 
 R = TypeVar("R", bound=Recorder)
-MakeRecorder = Callable[[Follower, int, int], R]  # Also gets the number of frames and of components.
+MakeRecorder = Callable[[ParticleTracker, int, int], R]  # Also gets the number of frames and of components.
 Span = tuple[int, int]  # Of particles.
 
 
@@ -38,21 +38,29 @@ class Group(NamedTuple):
     stop: int
 
 
-class Take(Generic[R]):
+class TrajectoryBuffer(Generic[R]):
     """Frames are added, and then it is settled. From then on, particles are counted by type and identifier."""
 
     def __init__(
-        self, roster: Roster, first: Snapshot, make: MakeRecorder[R], frames: int, budget: float, weighed: list[bool]
+        self,
+        particle_index: ParticleIndex,
+        first: Snapshot,
+        make: MakeRecorder[R],
+        frames: int,
+        budget: float,
+        weighed: list[bool],
     ) -> None:
-        """`weighed` is for the two followers."""
-        self.follower = (Follower if first.selected is None else StayFollower)(roster, weighed[0])
+        """`weighed` is for the two trackers."""
+        self.tracker = (ParticleTracker if first.selected is None else SelectionTracker)(particle_index, weighed[0])
         self._budget, self._length = budget, frames
-        self.recorder = make(self.follower, frames, first.values.shape[1])
-        self.reference: tuple[Follower, R] | None = None  # Of those whose centre is at rest. They are not stored.
-        if roster.in_reference.any():
-            reference = Follower(roster, weighed[1], reference=True)
+        self.recorder = make(self.tracker, frames, first.values.shape[1])
+        self.reference: tuple[ParticleTracker, R] | None = (
+            None  # Of those whose centre is at rest. They are not stored.
+        )
+        if particle_index.in_reference.any():
+            reference = ParticleTracker(particle_index, weighed[1], reference=True)
             self.reference = reference, make(reference, frames, first.values.shape[1])
-        self.store: Series | Runs = Runs(self.recorder.components, budget)
+        self.store: DenseStore | RaggedStore = RaggedStore(self.recorder.components, budget)
         self.first = self.second = self.last = first
         self.frames: list[int] = []
         self.reordered: int | None = None  # The first frame whose rows have traded places.
@@ -60,41 +68,41 @@ class Take(Generic[R]):
 
     def add(self, number: int, snapshot: Snapshot, places: Array, check_order: bool) -> None:
         if check_order and self.reordered is None:
-            excerpt = snapshot.excerpt
+            subset = snapshot.subset
             self.reordered = (
-                number if (is_reordered(self.last, snapshot) if excerpt is None else excerpt.is_reordered) else None
+                number if (is_reordered(self.last, snapshot) if subset is None else subset.is_reordered) else None
             )
         if self.reference is not None:
-            self.reference[1].add(self.reference[0].line_up(snapshot, places))
-        lineup = self.follower.line_up(snapshot, places)
-        self._store(lineup.present, self.recorder.add(lineup))
+            self.reference[1].add(self.reference[0].align(snapshot, places))
+        aligned = self.tracker.align(snapshot, places)
+        self._store(aligned.present, self.recorder.add(aligned))
         self.frames.append(number)
         self.last, self.second = snapshot, snapshot if len(self.frames) == 2 else self.second
 
     def _store(self, present: Array | None, values: Array) -> None:
         if present is None and not self.frames:
             self.store.close()
-            self.store = Series(self._length, len(values), values.shape[1], self._budget)
-        if isinstance(self.store, Series):
+            self.store = DenseStore(self._length, len(values), values.shape[1], self._budget)
+        if isinstance(self.store, DenseStore):
             if present is None:
                 self.store.append(values)
                 return
             with closing(self.store) as series:
                 series.finish()
-                self.store = Runs(series.components, self._budget)
+                self.store = RaggedStore(series.components, self._budget)
                 for index in range(series.length):
                     self.store.append(*series.frame(index))
         assert present is not None
         self.store.append(present, values)
 
     def settle(self, least_sightings: int) -> None:
-        store, everyone = self.store, self.follower.count
-        sightings = store.sightings[:everyone] if isinstance(store, Runs) else np.full(everyone, store.length)
-        # `numbers` are the follower's, by which a recorder knows the particles.
-        self.species, self.numbers, self.masses = self.follower.settled(np.flatnonzero(sightings >= least_sightings))
+        store, everyone = self.store, self.tracker.count
+        sightings = store.sightings[:everyone] if isinstance(store, RaggedStore) else np.full(everyone, store.length)
+        # `numbers` are the tracker's, by which a recorder knows the particles.
+        self.species, self.numbers, self.masses = self.tracker.settled(np.flatnonzero(sightings >= least_sightings))
         self.count, self.left_out = len(self.numbers), everyone - len(self.numbers)
         self.missing = self.count * store.length - int(sightings[self.numbers].sum())  # Pairs of particle and frame.
-        if isinstance(store, Runs):
+        if isinstance(store, RaggedStore):
             store.arrange(self.numbers)
         else:
             store.finish()
@@ -104,11 +112,11 @@ class Take(Generic[R]):
         ends = np.cumsum(self.species.counts).tolist()
         return list(zip([0, *ends], ends, strict=False))
 
-    def kinds_in(self, lineup: Lineup) -> Array:
+    def kinds_in(self, aligned: AlignedFrame) -> Array:
         """The index of each one's type. Those who were left out have one more."""
-        kinds = np.full(self.follower.count, len(self.species.counts))
+        kinds = np.full(self.tracker.count, len(self.species.counts))
         kinds[self.numbers] = np.arange(len(self.species.counts)).repeat(self.species.counts)
-        return kinds[: len(lineup.values)] if lineup.present is None else kinds[lineup.present]
+        return kinds[: len(aligned.values)] if aligned.present is None else kinds[aligned.present]
 
     def group_count(self, most: int) -> int:
         return min(most, int(self.species.counts.max()))
@@ -122,18 +130,18 @@ class Take(Generic[R]):
 
     def sum_each(
         self,
-        work: Callable[[Piece], Any],
+        work: Callable[[Chunk], Any],
         spans: Sequence[Span],
         deliver: Callable[[int, Any], object],
         most: float = math.inf,
     ) -> Steps[None]:
-        """Deliver the index of each span, with the sum of `work` over its pieces. `work` can be pickled."""
+        """Deliver the index of each span, with the sum of `work` over its chunks. `work` can be pickled."""
         store = self.store
         parts = [part for span in spans for part in store.parts(*span)]
         if self.workers is None:
-            results = results_in_order(lambda part: work(store.piece(part)), parts, min(most, store.at_once))
+            results = results_in_order(lambda part: work(store.chunk(part)), parts, min(most, store.at_once))
         else:
-            results = self.workers.map(work, map(store.piece, parts), len(parts))
+            results = self.workers.map(work, map(store.chunk, parts), len(parts))
         index, total = 0, None
         with closing(results):
             for done, (part, result) in enumerate(zip(parts, results, strict=True), start=1):
@@ -143,7 +151,7 @@ class Take(Generic[R]):
                     index, total = index + 1, None
                 yield done / len(parts)
 
-    def by_type(self, work: Callable[[Piece], Array]) -> Steps[Array]:
+    def by_type(self, work: Callable[[Chunk], Array]) -> Steps[Array]:
         sums: list[Array] = []
         yield from self.sum_each(work, self.types, lambda _, total: sums.append(total))
         return np.array(sums)

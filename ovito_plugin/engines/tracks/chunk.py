@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Array
 
 
-class Piece(NamedTuple):
+class Chunk(NamedTuple):
     """Particles that are in most frames stand side by side: a row is a frame, and a gap is NaN.
 
     Others follow each other in a single lane, each with rows for just the frames that hold it.
@@ -16,12 +16,12 @@ class Piece(NamedTuple):
     values: Array  # By [row, lane, component].
     part: slice  # The particles, among all that are followed.
     frames: Array  # By row.
-    owners: Array  # By row: the particle in its first lane, counted within the piece. They ascend.
+    owners: Array  # By row: the particle in its first lane, counted within the chunk. They ascend.
     has_gaps: bool
     is_side_by_side: bool = True
 
     @classmethod
-    def side_by_side(cls, values: Array, part: slice, has_gaps: bool = False) -> "Piece":
+    def side_by_side(cls, values: Array, part: slice, has_gaps: bool = False) -> "Chunk":
         return cls(values, part, np.arange(len(values)), np.zeros(len(values), np.int64), has_gaps)
 
     def own(self, by_particle: Array) -> Array:

@@ -8,7 +8,7 @@ from ...core.arrays import Array, project
 from ...core.cell import Cell
 from ...core.frame import Frame
 from ..scale import Scale, crowding
-from .snapshot import Lineup
+from .snapshot import AlignedFrame
 
 _FEWEST = 20
 _FELT = 0.13  # Root mean square steps of this share of the particles' own spread make D about 2% too small.
@@ -29,7 +29,7 @@ class Bound(NamedTuple):
         return bool(max(self.growth, _FELT**2 * self.variance) < self.normal @ tensor @ self.normal < 4 * self.variance)
 
 
-def bounds(first: Lineup, last: Lineup, dim: int) -> list[Bound]:
+def bounds(first: AlignedFrame, last: AlignedFrame, dim: int) -> list[Bound]:
     found = []
     for axis in range(dim if min(len(first.values), len(last.values)) >= _FEWEST else 0):
         direction = np.eye(3)[axis] if last.cell is None else last.cell.reciprocal[axis]
@@ -47,9 +47,9 @@ def bounds(first: Lineup, last: Lineup, dim: int) -> list[Bound]:
     return [bound._replace(is_sure=not own) for bound, own in zip(found, periodic, strict=True)]
 
 
-def _fill_the_rest(lineup: Lineup, found: list[Bound]) -> bool:
+def _fill_the_rest(aligned: AlignedFrame, found: list[Bound]) -> bool:
     """As in a film or a pore. A few large molecules do not, and leave empty layers by chance."""
-    frame = Frame.build(lineup.values[:, :3], lineup.cell, {})
+    frame = Frame.build(aligned.values[:, :3], aligned.cell, {})
     cell = frame.cell
     shares = [np.sqrt(12 * bound.variance) / cell.face_distances[bound.axis] for bound in found]
     occupied = frame.count * Scale(frame).spacing ** cell.dim
@@ -62,7 +62,7 @@ def confining(found: list[Bound], tensor: Array, dim: int) -> list[Bound]:
     return [bound for bound in felt if bound.is_sure or len(felt) == dim]
 
 
-def _heights(first: Lineup, last: Lineup, axis: int, normal: Array) -> list[Array] | None:
+def _heights(first: AlignedFrame, last: AlignedFrame, axis: int, normal: Array) -> list[Array] | None:
     """Along a periodic direction they count from an empty layer. None if there is none."""
     if first.cell is None or last.cell is None or not last.cell.periodic[axis]:
         return [project(each.values[:, :3], normal) for each in (first, last)]
@@ -83,13 +83,13 @@ def free_directions(cell: Cell | None, dim: int, confined: list[Bound]) -> Array
     return vectors.T @ np.linalg.solve(vectors @ vectors.T, vectors)
 
 
-_NEIGHBOURS = 16, 32, 64  # The middle one reaches beyond a small molecule.
+_NEIGHBORS = 16, 32, 64  # The middle one reaches beyond a small molecule.
 _THIN = 8.0  # Times the usual volume per particle. One in a rough surface has up to half of that.
 _COMPACT = 1.5  # The most by which that volume grows with the neighbours. Along a chain it grows more.
 _STEADY = 1.15  # Particles that merely spread out get more room than this.
 
 
-def vapour_share(first: Lineup, last: Lineup, kinds: Array) -> float:
+def vapor_share(first: AlignedFrame, last: AlignedFrame, kinds: Array) -> float:
     """Of the last frame's particles, whose types these are. A type that is dilute as a whole is no vapour."""
     if (now := _volumes(last)) is None:
         return 0.0
@@ -102,9 +102,9 @@ def vapour_share(first: Lineup, last: Lineup, kinds: Array) -> float:
     return float(is_thin.mean()) if usual < _STEADY * np.median(before[1][:, 1]) else 0.0
 
 
-def _volumes(lineup: Lineup) -> tuple[Array, Array] | None:
+def _volumes(aligned: AlignedFrame) -> tuple[Array, Array] | None:
     """None for particles that fill their cell, or are too few to tell."""
-    if lineup.cell is None or len(lineup.values) <= 2 * _NEIGHBOURS[-1]:
+    if aligned.cell is None or len(aligned.values) <= 2 * _NEIGHBORS[-1]:
         return None
-    frame = Frame.build(lineup.values[:, :3], lineup.cell, {})
-    return Scale(frame).volumes(_NEIGHBOURS) if crowding(frame) else None
+    frame = Frame.build(aligned.values[:, :3], aligned.cell, {})
+    return Scale(frame).volumes(_NEIGHBORS) if crowding(frame) else None

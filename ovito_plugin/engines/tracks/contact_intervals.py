@@ -10,7 +10,7 @@ from ..compiling import helper, kernel
 
 ROW_BYTES = 24
 _STRIDE = 128  # Of the sorted rows, every so many keys are kept in mind.
-_STRETCH, _PIECE = 2**21, 2**16  # Rows.
+_STRETCH, _CHUNK = 2**21, 2**16  # Rows.
 
 
 def keys_of(ids: Array, first: Array, second: Array) -> Array:
@@ -22,7 +22,7 @@ def keys_of(ids: Array, first: Array, second: Array) -> Array:
     return keys[np.append(True, ~is_repeated)] if is_repeated.any() else keys
 
 
-class Encounters:
+class ContactIntervals:
     """Written frame by frame, and then read pair by pair. Those that have ended are sorted stretch by stretch."""
 
     def __init__(self, budget: float) -> None:
@@ -48,15 +48,15 @@ class Encounters:
         self._spool.append(rows)
 
     def parts(self, frames: Array, threads: int) -> list[tuple[int, int]]:
-        """After the last frame, of which these count: ranges of keys, for so many pieces at a time."""
+        """After the last frame, of which these count: ranges of keys, for so many chunks at a time."""
         self.append(np.zeros(0, np.int64))
         self._write()
         self._places = frames.searchsorted(np.arange(len(self.counts)))
-        step = max(1, int(min(max(_PIECE, 4 * len(frames)), self._room / threads)) // _STRIDE)
+        step = max(1, int(min(max(_CHUNK, 4 * len(frames)), self._room / threads)) // _STRIDE)
         cuts = [*np.unique(self._spool.marks[::step]).tolist(), 2**63 - 1]
         return list(itertools.pairwise(cuts))
 
-    def piece(self, part: tuple[int, int]) -> Array:
+    def chunk(self, part: tuple[int, int]) -> Array:
         """Its rows, by pair and then in time. Threads may call this."""
         rows = _sorted(self._spool.between(*part))
         return rows[: renumber(rows, self._places)]
@@ -98,7 +98,7 @@ def find_keys(ids: Array, first: Array, second: Array, keys: Array) -> None:
 
 @kernel
 def advance(before: Array, began: Array, keys: Array, frame: int, begins: Array, ended: Array) -> int:
-    """From the ascending keys of one frame to those of the next. Returns the number of encounters that ended."""
+    """From the ascending keys of one frame to those of the next. Returns the number of intervals that ended."""
     count = new = 0
     for old in range(len(before)):
         while new < len(keys) and keys[new] < before[old]:
@@ -116,7 +116,7 @@ def advance(before: Array, began: Array, keys: Array, frame: int, begins: Array,
 
 @kernel
 def renumber(rows: Array, places: Array) -> int:
-    """Count only some frames, of which places[f] lie before frame f. Returns the number of encounters that remain."""
+    """Count only some frames, of which places[f] lie before frame f. Returns the number of intervals that remain."""
     count = 0
     for n in range(len(rows)):
         key, begin, end = rows[n, KEY], places[rows[n, BEGIN]], places[rows[n, END]]

@@ -9,13 +9,13 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import PartialFrameError, naming_frame
-from .particle_index import Roster
+from .particle_index import ParticleIndex
 from .row_order import is_reordered
-from .snapshot import Cast, Excerpt, Snapshot
+from .snapshot import FrameSubset, ParticleInfo, Snapshot
 
 
 @dataclass
-class Excerpts:
+class SubsetReader:
     """Rows come back by identifier, so those of a dump that is not sorted need not be looked up in each frame."""
 
     known: Array  # Identifiers, ascending.
@@ -23,9 +23,11 @@ class Excerpts:
     check_order: bool
 
     @classmethod
-    def of(cls, roster: Roster, check_order: bool) -> "Excerpts":
-        order = np.argsort(roster.ids[: roster.count])
-        return cls(roster.ids[order], (roster.selected | roster.in_reference)[order], check_order)
+    def of(cls, particle_index: ParticleIndex, check_order: bool) -> "SubsetReader":
+        order = np.argsort(particle_index.ids[: particle_index.count])
+        return cls(
+            particle_index.ids[order], (particle_index.selected | particle_index.in_reference)[order], check_order
+        )
 
     def read(
         self, read: Callable[[int], Snapshot], frames: Sequence[int], earlier: Sequence[int]
@@ -40,17 +42,17 @@ class Excerpts:
             is_mixed = before is not None and is_reordered(before, snapshot)
             before = snapshot if self.check_order else None
             with naming_frame(number):
-                excerpt = self._excerpt(snapshot, is_mixed)
-            yield excerpt
+                subset = self._subset(snapshot, is_mixed)
+            yield subset
 
-    def _excerpt(self, snapshot: Snapshot, is_mixed: bool) -> Snapshot:
+    def _subset(self, snapshot: Snapshot, is_mixed: bool) -> Snapshot:
         ids = np.arange(snapshot.count) if snapshot.ids is None else snapshot.ids
-        order, cast = np.argsort(ids), Cast()
+        order, info = np.argsort(ids), ParticleInfo()
         ids, kept = (self.known, self.wanted) if np.array_equal(ids[order], self.known) else (ids[order], None)
         if kept is None:
             places = self.known[:-1].searchsorted(ids)
             is_new = self.known[places] != ids
-            kept, cast = is_new | self.wanted[places], _in_order(snapshot.cast(), order) if is_new.any() else cast
+            kept, info = is_new | self.wanted[places], _in_order(snapshot.info(), order) if is_new.any() else info
         if snapshot.selected is not None:
             kept = kept | snapshot.selected[order]
         rows = order[kept]
@@ -60,8 +62,8 @@ class Excerpts:
             cell=snapshot.cell,
             images=None if snapshot.images is None else snapshot.images.take(rows, axis=0),
             clocks=snapshot.clocks,
-            cast=partial(replace, cast),
-            excerpt=Excerpt(kept, is_mixed),
+            info=partial(replace, info),
+            subset=FrameSubset(kept, is_mixed),
             selected=None if snapshot.selected is None else snapshot.selected[rows],
         )
 
@@ -74,6 +76,6 @@ def _attempt(read: Callable[[int], Snapshot], number: int) -> Snapshot | Partial
             return error
 
 
-def _in_order(cast: Cast, order: Array) -> Cast:
-    arrays: dict[str, Any] = {name: each[order] for name, each in vars(cast).items() if isinstance(each, np.ndarray)}
-    return replace(cast, **arrays)
+def _in_order(info: ParticleInfo, order: Array) -> ParticleInfo:
+    arrays: dict[str, Any] = {name: each[order] for name, each in vars(info).items() if isinstance(each, np.ndarray)}
+    return replace(info, **arrays)

@@ -78,9 +78,9 @@ def are_to_be_added(flags: Array, positions: Array, cell: Cell) -> bool | None:
     is_set = (flags != 0) & [*cell.periodic, False][:3]
     if not is_set.any():
         return None
-    centred = ((positions - cell.origin) @ cell.reciprocal.T - 0.5)[is_set]
-    away = np.abs(centred - flags[is_set])
-    return bool(away.max() > 0.75 or away.mean() > np.abs(centred).mean())
+    centered = ((positions - cell.origin) @ cell.reciprocal.T - 0.5)[is_set]
+    away = np.abs(centered - flags[is_set])
+    return bool(away.max() > 0.75 or away.mean() > np.abs(centered).mean())
 
 
 def _squares(steps: Array) -> float:

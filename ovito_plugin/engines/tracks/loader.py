@@ -1,7 +1,7 @@
 """The sweep through the frames that all time correlations share.
 
 A trajectory is read once, and again only if a restart replaces some of its frames, or a latecomer lacks a mass.
-Workers may share the reading. What rests on the frames' order is done here, so every route gives the same.
+Workers may share the reading. What rests on the frames' order is done here, so every executor gives the same.
 """
 
 from collections.abc import Callable, Generator, Sequence
@@ -16,10 +16,10 @@ from ...core.frame import FLAT_IN_3D, lies_in_one_plane
 from ...core.limits import frames_at_once
 from ...core.tasks import Steps, between
 from ...core.workers import Workers
-from .buffer import MakeRecorder, R, Take
-from .frame_subsets import Excerpts
+from .buffer import MakeRecorder, R, TrajectoryBuffer
+from .frame_subsets import SubsetReader
 from .lags import Lags
-from .particle_index import Roster
+from .particle_index import ParticleIndex
 from .restarts import common_rows
 from .row_order import reordering
 from .schedule import Schedule
@@ -27,7 +27,7 @@ from .snapshot import Snapshot
 from .survival import Survival, survival
 
 
-class Recording:
+class TrajectoryLoader:
     def __init__(
         self,
         frames: range,
@@ -41,39 +41,41 @@ class Recording:
         """`budget` is in bytes. `matched_by_row`: the identifiers come from a topology, and prove nothing."""
         self.schedule, self.budget, self._read, self._workers = Schedule(frames, read), budget, read, workers
         self._max_lag_fraction, self._matched_by_row = max_lag_fraction, matched_by_row
-        self._roster, self.warnings, self._bursts = Roster(), self.schedule.warnings, bursts
+        self._particle_index, self.warnings, self._bursts = ParticleIndex(), self.schedule.warnings, bursts
         # Known once it has been played:
         self.survival: Survival | None = None  # If particles count only while they are selected.
         self.unselected = 0.0  # Otherwise, the share of the first frame's selection that the last one's lacks.
 
-    def play(self, make: MakeRecorder[R], least_sightings: int, even: bool) -> Steps[tuple[Take[R], Lags]]:
-        """The caller closes the take. If any particles are late, those count that are in `least_sightings` frames."""
-        take = yield from between(0, 0.9, self._sweep(self.schedule.frames, make, [True, True]))
+    def play(self, make: MakeRecorder[R], least_sightings: int, even: bool) -> Steps[tuple[TrajectoryBuffer[R], Lags]]:
+        """The caller closes the buffer. If any particles are late, those count that are in `least_sightings` frames."""
+        buffer = yield from between(0, 0.9, self._sweep(self.schedule.frames, make, [True, True]))
         try:
-            line, unit = yield from between(0.9, 0.9, self.schedule.settle(even, self._roster.places))
-            assert take is not None
-            followers = take.follower, (take.reference or [take.follower])[0]
-            weighed = [not each.was_wrongly_weighed for each in followers]
-            if take.frames != line.frames or not all(weighed):
-                take.close()
-                take = yield from between(0.9, 1, self._sweep(line.frames, make, weighed))
-            assert take is not None
-            by_stay, lags = take.first.selected is not None, Lags(line.ticks, unit, self._max_lag_fraction)
-            self._settle(take, least_sightings * (self._roster.has_latecomers and not by_stay))
-            self.survival, self.unselected = (survival(take, lags), 0.0) if by_stay else (None, _unselected(take))
+            line, unit = yield from between(0.9, 0.9, self.schedule.settle(even, self._particle_index.places))
+            assert buffer is not None
+            trackers = buffer.tracker, (buffer.reference or [buffer.tracker])[0]
+            weighed = [not each.was_wrongly_weighed for each in trackers]
+            if buffer.frames != line.frames or not all(weighed):
+                buffer.close()
+                buffer = yield from between(0.9, 1, self._sweep(line.frames, make, weighed))
+            assert buffer is not None
+            by_stay, lags = buffer.first.selected is not None, Lags(line.ticks, unit, self._max_lag_fraction)
+            self._settle(buffer, least_sightings * (self._particle_index.has_latecomers and not by_stay))
+            self.survival, self.unselected = (survival(buffer, lags), 0.0) if by_stay else (None, _unselected(buffer))
         except BaseException:
-            if take is not None:
-                take.close()
+            if buffer is not None:
+                buffer.close()
             raise
-        return take, lags
+        return buffer, lags
 
     @property
     def _checks_order(self) -> bool:
-        return self._matched_by_row or not self._roster.identified
+        return self._matched_by_row or not self._particle_index.identified
 
-    def _sweep(self, frames: Sequence[int], make: MakeRecorder[R], weighed: list[bool]) -> Steps[Take[R] | None]:
+    def _sweep(
+        self, frames: Sequence[int], make: MakeRecorder[R], weighed: list[bool]
+    ) -> Steps[TrajectoryBuffer[R] | None]:
         """OVITO reads the next frames, on this thread, while another stores the last ones."""
-        take: Take[R] | None = None
+        buffer: TrajectoryBuffer[R] | None = None
         try:
             with closing(self._snapshots(frames)) as snapshots, closing(Background()) as background:
                 batch: list[tuple[int, Snapshot, Array]] = []
@@ -82,23 +84,25 @@ class Recording:
                 for done, (number, snapshot) in enumerate(zip(frames, snapshots, strict=True), start=1):
                     if snapshot is not None:
                         with naming_frame(number):
-                            places = self._roster.places(snapshot)
-                            if take is None:
-                                take = Take(self._roster, snapshot, make, len(frames), self.budget, weighed)
-                                take.add(number, snapshot, places, check_order=False)
+                            places = self._particle_index.places(snapshot)
+                            if buffer is None:
+                                buffer = TrajectoryBuffer(
+                                    self._particle_index, snapshot, make, len(frames), self.budget, weighed
+                                )
+                                buffer.add(number, snapshot, places, check_order=False)
                             else:
                                 batch.append((number, snapshot, places))
-                    if take and batch and (done == len(frames) or self._is_full(batch)):
+                    if buffer and batch and (done == len(frames) or self._is_full(batch)):
                         yield from between(done / len(frames), done / len(frames), background.result())
-                        background.start([self._store(take, *entry) for entry in batch])
+                        background.start([self._store(buffer, *entry) for entry in batch])
                         batch = []
                     yield done / len(frames)
                 yield from between(1, 1, background.result())
         except BaseException:
-            if take is not None:
-                take.close()
+            if buffer is not None:
+                buffer.close()
             raise
-        return take
+        return buffer
 
     def _is_full(self, batch: list[tuple[int, Snapshot, Array]]) -> bool:
         last = batch[-1][1]
@@ -106,10 +110,10 @@ class Recording:
             return True
         return len(batch) >= frames_at_once(last.count) if self._bursts is None else self._bursts.is_drained
 
-    def _store(self, take: Take[R], number: int, snapshot: Snapshot, places: Array) -> Steps[None]:
-        """Of the roster it reads only entries that are complete."""
+    def _store(self, buffer: TrajectoryBuffer[R], number: int, snapshot: Snapshot, places: Array) -> Steps[None]:
+        """Of the index it reads only entries that are complete."""
         with naming_frame(number):
-            take.add(number, snapshot, places, self._checks_order)
+            buffer.add(number, snapshot, places, self._checks_order)
         yield from ()
 
     def _snapshots(self, frames: Sequence[int]) -> Generator[Snapshot | None, None, None]:
@@ -119,39 +123,40 @@ class Recording:
                 snapshot = self.schedule.snapshot(number)
             yield snapshot
             if snapshot is not None and self._workers is not None:
-                task = Excerpts.of(self._roster, self._checks_order)
-                with closing(self._workers.read(task, frames, lead=done)) as excerpts:
-                    for later, excerpt in zip(frames[done:], excerpts, strict=True):
-                        self.schedule.enter(later, excerpt)
-                        yield None if isinstance(excerpt, PartialFrameError) else excerpt
+                task = SubsetReader.of(self._particle_index, self._checks_order)
+                with closing(self._workers.read(task, frames, lead=done)) as subsets:
+                    for later, subset in zip(frames[done:], subsets, strict=True):
+                        self.schedule.enter(later, subset)
+                        yield None if isinstance(subset, PartialFrameError) else subset
                 return
 
-    def _settle(self, take: Take[R], least_sightings: int) -> None:
-        if take.reordered is not None:
-            raise reordering(take.reordered)
-        take.settle(least_sightings)
+    def _settle(self, buffer: TrajectoryBuffer[R], least_sightings: int) -> None:
+        if buffer.reordered is not None:
+            raise reordering(buffer.reordered)
+        buffer.settle(least_sightings)
         if self._workers is not None:
-            take.workers, take.second, take.last = self._workers, *(self._read(take.frames[n]) for n in (1, -1))
-        if take.missing and take.first.selected is None:
+            buffer.workers, buffer.second, buffer.last = self._workers, *(self._read(buffer.frames[n]) for n in (1, -1))
+        if buffer.missing and buffer.first.selected is None:
             self.warnings.append(
-                f"Particles are missing in some frames: {take.missing} of {take.count * len(take.frames)} "
+                f"Particles are missing in some frames: {buffer.missing} of {buffer.count * len(buffer.frames)} "
                 "entries. Each lag is the mean over the particles and origins at which both of its ends exist."
             )
-        if take.left_out:
+        if buffer.left_out:
             self.warnings.append(
-                f"Left out {take.left_out} particle(s) that are in one frame only, and missing in all others."
+                f"Left out {buffer.left_out} particle(s) that are in one frame only, and missing in all others."
             )
         if all(
-            end.positions is not None and lies_in_one_plane(end.cell, end.positions) for end in (take.first, take.last)
+            end.positions is not None and lies_in_one_plane(end.cell, end.positions)
+            for end in (buffer.first, buffer.last)
         ):
             self.warnings.append(FLAT_IN_3D)
 
 
-def _unselected(take: Take[R]) -> float:
-    if take.count < take.first.count:
+def _unselected(buffer: TrajectoryBuffer[R]) -> float:
+    if buffer.count < buffer.first.count:
         with suppress(InputError):  # A later frame need not have a selection.
-            first, last = take.first.cast().selected, take.last.cast().selected
+            first, last = buffer.first.info().selected, buffer.last.info().selected
             if first is not None and last is not None and not np.array_equal(first, last):
-                before, after = common_rows(take.first, take.last)
+                before, after = common_rows(buffer.first, buffer.last)
                 return np.count_nonzero(first[before] & ~last[after]) / np.count_nonzero(first)
     return 0.0

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...core.arrays import Array, ratio
 from ...core.tasks import Steps
-from .buffer import Take
-from .chunk import Piece
+from .buffer import TrajectoryBuffer
+from .chunk import Chunk
 from .lags import Lags
-from .loader import Recording
+from .loader import TrajectoryLoader
 from .motion_kernels import paths_by_row
-from .particle_index import Follower
+from .particle_index import ParticleTracker
 from .unwrapping import Unwrapper
 
 U = TypeVar("U", bound=Unwrapper)
@@ -27,14 +27,14 @@ class Paths(NamedTuple):
     drift: Array
     dim: int
 
-    def of(self, piece: Piece) -> Array:
+    def of(self, chunk: Chunk) -> Array:
         """By [row, direction, lane]."""
-        rows, lanes, _ = piece.values.shape
+        rows, lanes, _ = chunk.values.shape
         paths, last_seen = np.empty((rows, 3, lanes)), np.empty(lanes, np.int64)
         paths_by_row(
-            np.ascontiguousarray(piece.values),
-            piece.frames,
-            piece.owners,
+            np.ascontiguousarray(chunk.values),
+            chunk.frames,
+            chunk.owners,
             self.geometries,
             self.drift,
             last_seen,
@@ -47,29 +47,29 @@ class Paths(NamedTuple):
 class Motion(Generic[U]):
     """A snapshot's values begin with the positions. The caller closes it."""
 
-    def __init__(self, take: Take[U], lags: Lags, remove_drift: bool, warnings: list[str]) -> None:
-        self.take, self.lags, self.species, self.warnings = take, lags, take.species, warnings
-        geometries, self.centre = take.recorder.finish(warnings)
-        if take.reference is not None:
+    def __init__(self, buffer: TrajectoryBuffer[U], lags: Lags, remove_drift: bool, warnings: list[str]) -> None:
+        self.buffer, self.lags, self.species, self.warnings = buffer, lags, buffer.species, warnings
+        geometries, self.center = buffer.recorder.finish(warnings)
+        if buffer.reference is not None:
             of_reference: list[str] = []
-            self.centre = take.reference[1].finish(of_reference)[1]
+            self.center = buffer.reference[1].finish(of_reference)[1]
             known = {message[:30] for message in warnings}  # Their counts may differ.
             warnings += [message for message in of_reference if message[:30] not in known]
         # Without a cell, a system whose z never varies is 2D.
-        lowest, highest = take.recorder.heights
-        self.dim = 2 + bool(lowest < highest) if take.first.cell is None else take.first.cell.dim
-        self.paths = Paths(geometries, self.centre * remove_drift, self.dim)
-        self.particles = take.count - take.missing / len(take.frames)  # In a frame, on average.
-        if remove_drift and take.reference is None and self.particles < 20:
+        lowest, highest = buffer.recorder.heights
+        self.dim = 2 + bool(lowest < highest) if buffer.first.cell is None else buffer.first.cell.dim
+        self.paths = Paths(geometries, self.center * remove_drift, self.dim)
+        self.particles = buffer.count - buffer.missing / len(buffer.frames)  # In a frame, on average.
+        if remove_drift and buffer.reference is None and self.particles < 20:
             warnings.append(
                 f"remove_drift takes out the centre of only {self.particles:.0f} particle(s), and with it "
                 f"1/{self.particles:.0f} of their diffusion. Follow more particles, or turn it off."
             )
 
-    def flow_doubts(self, lags: Array, msd: Array) -> list[str]:
+    def flow_diagnostics(self, lags: Array, msd: Array) -> list[str]:
         """`msd` is that at these lags."""
-        deformation = self.take.recorder.deformation
-        if self.take.recorder.removes_flow or not deformation.changes:
+        deformation = self.buffer.recorder.deformation
+        if self.buffer.recorder.removes_flow or not deformation.changes:
             return []
         flow = [deformation.mean_square(*self.lags.frames_apart(lag)) for lag in lags]
         shares = ratio(flow, np.nan_to_num(msd), 0.0)
@@ -80,29 +80,29 @@ class Motion(Generic[U]):
             f"and makes up as much as {min(share, 1):.0%} of the MSD. Turn remove_flow on."
         ]
 
-    def drift_share(self, of_centre: Array, of_particles: Array) -> Array:
+    def drift_share(self, of_center: Array, of_particles: Array) -> Array:
         """The ratio of their mean square displacements, or 0 if it is small. Independent particles give 1/N."""
-        rounding = 1e-24 * np.square(self.take.first.values[:100]).max()
-        share = ratio(of_centre, np.where(of_particles > rounding, of_particles, 0), 0.0)
+        rounding = 1e-24 * np.square(self.buffer.first.values[:100]).max()
+        share = ratio(of_center, np.where(of_particles > rounding, of_particles, 0), 0.0)
         return np.where(share > max(_WANDERING if self._region_wanders else _DRIFT, 10 / self.particles), share, 0.0)
 
     @property
     def _region_wanders(self) -> bool:
         """A region of a liquid slides against the rest, and that is part of its diffusion. A flow keeps its way."""
-        if self.take.first.selected is None:
+        if self.buffer.first.selected is None:
             return False
-        steps = np.diff(self.centre[np.linspace(0, len(self.centre) - 1, 9).astype(int), : self.dim], axis=0)
+        steps = np.diff(self.center[np.linspace(0, len(self.center) - 1, 9).astype(int), : self.dim], axis=0)
         return bool((steps.sum(axis=0) ** 2).sum() < 5 * (steps**2).sum())
 
     def close(self) -> None:
-        self.take.close()
+        self.buffer.close()
 
 
-def follow(recording: Recording, make: Callable[[Follower, int], U], remove_drift: bool) -> Steps[Motion[U]]:
+def follow(loader: TrajectoryLoader, make: Callable[[ParticleTracker, int], U], remove_drift: bool) -> Steps[Motion[U]]:
     """`make` also gets the number of frames."""
-    take, lags = yield from recording.play(lambda follower, frames, _: make(follower, frames), 2, even=False)
+    buffer, lags = yield from loader.play(lambda tracker, frames, _: make(tracker, frames), 2, even=False)
     try:
-        return Motion(take, lags, remove_drift, recording.warnings)
+        return Motion(buffer, lags, remove_drift, loader.warnings)
     except BaseException:
-        take.close()
+        buffer.close()
         raise

@@ -181,7 +181,7 @@ def _follow(
 def paths_by_row(
     positions: Array, frames: Array, owners: Array, geometries: Array, drift: Array, last_seen: Array, out: Array
 ) -> None:
-    """From a piece's [row, lane, 3 or more] to out[row, direction, lane], unwrapped and less the drift.
+    """From a chunk's [row, lane, 3 or more] to out[row, direction, lane], unwrapped and less the drift.
 
     A particle that is NaN in a row stays so, and steps on from where it was last seen. Paths start at zero.
     """
@@ -217,16 +217,16 @@ def _nearest_image(vectors: Matrix, reciprocal: Matrix, x: float, y: float, z: f
 
 
 @kernel
-def find_leaps(
-    old: Array, new: Array, vectors: Array, reciprocal: Array, share: float, length: float, squares: Array, leaps: Array
+def find_jumps(
+    old: Array, new: Array, vectors: Array, reciprocal: Array, share: float, length: float, squares: Array, jumps: Array
 ) -> int:
     """Each row's squared step, and whether it exceeds both this share of the cell and this length. Counts those."""
     columns, rows, count = _matrix(vectors.T), _matrix(reciprocal), 0
     for i in range(len(new)):
         x, y, z = new[i, 0] - old[i, 0], new[i, 1] - old[i, 1], new[i, 2] - old[i, 2]
         squares[i], fraction = _nearest_image(columns, rows, x, y, z)
-        leaps[i] = fraction > share and squares[i] > length * length
-        count += leaps[i]
+        jumps[i] = fraction > share and squares[i] > length * length
+        count += jumps[i]
     return count
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Array, are_equal, grown
 from ...core.errors import InputError
 from ...core.species import Species
-from .snapshot import Lineup, Snapshot
+from .snapshot import AlignedFrame, Snapshot
 
 
 class _Index:
@@ -51,7 +51,7 @@ def require_same_rows(identified: bool, count: int, snapshot: Snapshot) -> None:
         )
 
 
-class Roster:
+class ParticleIndex:
     """Everyone seen so far, as they came. Selection, type and mass are those at first sight.
 
     The arrays have room for more than `count`.
@@ -91,16 +91,16 @@ class Roster:
 
     def _admit(self, snapshot: Snapshot, ids: Array, rows: Array, places: Array) -> None:
         """Enter these rows, whose identifiers ascend, and fill in their places."""
-        cast, ids = snapshot.cast(), ids[rows]
+        info, ids = snapshot.info(), ids[rows]
         places[rows] = self.count + ids.searchsorted(ids)  # An identifier that comes twice gets one place.
         self._index.enter(ids, places[rows])
-        self.typed |= cast.types is not None
+        self.typed |= info.types is not None
         columns = {
             "ids": ids,
-            "types": 0 if cast.types is None else self._numbered(cast.types[rows], cast.type_names),
-            "selected": True if cast.selected is None else cast.selected[rows],
-            "masses": np.nan if cast.masses is None else cast.masses[rows],
-            "in_reference": False if cast.in_reference is None else cast.in_reference[rows],
+            "types": 0 if info.types is None else self._numbered(info.types[rows], info.type_names),
+            "selected": True if info.selected is None else info.selected[rows],
+            "masses": np.nan if info.masses is None else info.masses[rows],
+            "in_reference": False if info.in_reference is None else info.in_reference[rows],
             "_rows": 0,
         }
         for name, values in columns.items():
@@ -124,38 +124,38 @@ class Roster:
         return np.array(numbers)[places]
 
 
-class Follower:
+class ParticleTracker:
     """Numbers the particles that are followed: those of the first frame by type and identifier, others as they come."""
 
-    def __init__(self, roster: Roster, weighed: bool, reference: bool = False) -> None:
+    def __init__(self, particle_index: ParticleIndex, weighed: bool, reference: bool = False) -> None:
         """`weighed`: false if some are known to lack a mass."""
-        self.is_reference, self.count, self._roster = reference, 0, roster
+        self.is_reference, self.count, self._particle_index = reference, 0, particle_index
         self.weights = np.zeros(0)  # The masses if the first ones have any, else ones. It has room for more.
         self.is_weighed = weighed
-        self._members, self._numbers = np.zeros((2, 0), np.int64)  # Places in the roster by number, and the reverse.
+        self._members, self._numbers = np.zeros((2, 0), np.int64)  # Places in the index by number, and the reverse.
         self._places: Array | None = None
         self._kept: Array | None = None
         self._rows: Array | None = None  # None if they are in order already.
         self._present: Array | None = None
 
-    def line_up(self, snapshot: Snapshot, places: Array) -> Lineup:
-        kept = None if snapshot.excerpt is None else snapshot.excerpt.kept
+    def align(self, snapshot: Snapshot, places: Array) -> AlignedFrame:
+        kept = None if snapshot.subset is None else snapshot.subset.kept
         if places is not self._places or kept is not self._kept:
             self._find_rows(places if kept is None else places[kept])
             self._places, self._kept = places, kept
-        return self._lineup(snapshot)
+        return self._aligned(snapshot)
 
-    def _lineup(self, snapshot: Snapshot) -> Lineup:
+    def _aligned(self, snapshot: Snapshot) -> AlignedFrame:
         values, images = snapshot.values, snapshot.images
         if self._rows is not None:
             values = values.take(self._rows, axis=0)
             images = None if images is None else images.take(self._rows, axis=0)
-        return Lineup(values, snapshot.cell, images, self._present)
+        return AlignedFrame(values, snapshot.cell, images, self._present)
 
     def _find_rows(self, places: Array) -> None:
-        roster, is_first = self._roster, self._places is None
+        particle_index, is_first = self._particle_index, self._places is None
         rows = np.flatnonzero(self._wanted[places])
-        own, self._numbers = places[rows], grown(self._numbers, roster.count, -1)
+        own, self._numbers = places[rows], grown(self._numbers, particle_index.count, -1)
         if len(new := own[self._numbers[own] < 0]):
             self._admit(new[self._sorted(new)[1]] if is_first else new)
         numbers = self._numbers[own]
@@ -167,7 +167,7 @@ class Follower:
         self._rows = None if len(rows) == len(places) and (rows[1:] > rows[:-1]).all() else rows
 
     def _admit(self, places: Array) -> None:
-        new, masses = slice(self.count, self.count + len(places)), self._roster.masses[places]
+        new, masses = slice(self.count, self.count + len(places)), self._particle_index.masses[places]
         self.is_weighed &= self.count > 0 or _are_masses(masses)
         self._members, self.weights = grown(self._members, new.stop), grown(self.weights, new.stop)
         self._members[new], self._numbers[places] = places, np.arange(new.start, new.stop)
@@ -175,46 +175,52 @@ class Follower:
 
     def _sorted(self, places: Array) -> tuple[Species, Array]:
         """These particles' species, and their order by type and identifier."""
-        roster = self._roster
-        species = Species.from_ids(roster.types[places] if roster.typed else None, roster.type_names, len(places))
-        return species, np.lexsort([roster.ids[places], species.classes])
+        particle_index = self._particle_index
+        species = Species.from_ids(
+            particle_index.types[places] if particle_index.typed else None, particle_index.type_names, len(places)
+        )
+        return species, np.lexsort([particle_index.ids[places], species.classes])
 
     @property
     def has_masses(self) -> bool:
-        """Whether those that the roster knows so far do."""
-        return _are_masses(self._roster.masses[self._wanted])
+        """Whether those that the index knows so far do."""
+        return _are_masses(self._particle_index.masses[self._wanted])
 
     @property
     def _wanted(self) -> Array:
-        return self._roster.in_reference if self.is_reference else self._roster.selected
+        return self._particle_index.in_reference if self.is_reference else self._particle_index.selected
 
     @property
     def was_wrongly_weighed(self) -> bool:
         """Whether latecomers lack the masses that the first ones had."""
-        return self.is_weighed and self.count > 0 and not _are_masses(self._roster.masses[self._members[: self.count]])
+        return (
+            self.is_weighed
+            and self.count > 0
+            and not _are_masses(self._particle_index.masses[self._members[: self.count]])
+        )
 
     def settled(self, numbers: Array) -> tuple[Species, Array, Array | None]:
         """Of those who count in the end: their species, their numbers by type and identifier, and their masses."""
         if not len(numbers):
             raise InputError("No particle is in more than one frame. Check the identifiers, and the selection.")
         species, order = self._sorted(self._members[numbers])
-        masses = self._roster.masses[self._members[numbers[order]]]
+        masses = self._particle_index.masses[self._members[numbers[order]]]
         return species, numbers[order], masses if _are_masses(masses) else None
 
 
-class StayFollower(Follower):
+class SelectionTracker(ParticleTracker):
     """Follows particles while they are selected. Each stay gets a number, as if it were a particle of its own."""
 
-    def __init__(self, roster: Roster, weighed: bool) -> None:
-        super().__init__(roster, weighed)
+    def __init__(self, particle_index: ParticleIndex, weighed: bool) -> None:
+        super().__init__(particle_index, weighed)
         self._frame = 0
-        self._next = np.zeros(0, np.int64)  # By place in the roster: the frame in which its stay would go on.
+        self._next = np.zeros(0, np.int64)  # By place in the index: the frame in which its stay would go on.
         self.begins = np.zeros(0, np.int64)  # By number: the first frame. It has room for more.
 
-    def line_up(self, snapshot: Snapshot, places: Array) -> Lineup:
+    def align(self, snapshot: Snapshot, places: Array) -> AlignedFrame:
         assert snapshot.selected is not None
-        rows, everyone = np.flatnonzero(snapshot.selected), self._roster.count
-        own = (places if snapshot.excerpt is None else places[snapshot.excerpt.kept])[rows]
+        rows, everyone = np.flatnonzero(snapshot.selected), self._particle_index.count
+        own = (places if snapshot.subset is None else places[snapshot.subset.kept])[rows]
         self._numbers, self._next = grown(self._numbers, everyone, -1), grown(self._next, everyone, -1)
         if len(new := np.sort(own[self._next[own] != self._frame])):
             self._admit(new)
@@ -223,11 +229,11 @@ class StayFollower(Follower):
         self._next[own] = self._frame = self._frame + 1
         order = np.argsort(numbers := self._numbers[own])
         self._rows, self._present = rows[order], numbers[order]
-        return self._lineup(snapshot)
+        return self._aligned(snapshot)
 
     @property
     def has_masses(self) -> bool:
-        return bool(np.isfinite(self._roster.masses[: self._roster.count]).any())
+        return bool(np.isfinite(self._particle_index.masses[: self._particle_index.count]).any())
 
     def settled(self, numbers: Array) -> tuple[Species, Array, Array | None]:
         if len(numbers) == 0:

@@ -9,7 +9,7 @@ from ...core.arrays import Array
 from .snapshot import Snapshot
 
 
-class Seam(Enum):
+class RestartBoundary(Enum):
     REPEAT = auto()  # The frame is the latest one again.
     RETURN = auto()  # It is an earlier one again.
     OVERLAP = auto()  # It goes on from an earlier one.
@@ -20,7 +20,7 @@ class Seam(Enum):
 
 def judge(
     read: Callable[[int], Snapshot], frame: int, latest: Sequence[int], earlier: Sequence[int], from_start: bool
-) -> Seam:
+) -> RestartBoundary:
     """`latest` are the last two frames so far, and `earlier` those up to the one that the clock went back to.
 
     In a solid all frames are equally far apart. A clock that begins `from_start` was then reset.
@@ -33,16 +33,16 @@ def judge(
     # A restart may round the positions to the digits of a data file.
     same = max(0.01 * (usual or 0), 1e-10 * float(np.nan_to_num(_points(new) ** 2).mean()))
     if to_last <= same:
-        return Seam.REPEAT
+        return RestartBoundary.REPEAT
     if to_earlier[-1] <= same:
-        return Seam.RETURN
+        return RestartBoundary.RETURN
     if usual and min(to_last, *to_earlier) > 10 * usual:
-        return Seam.BROKEN
+        return RestartBoundary.BROKEN
     if min(to_earlier) < 0.75 * to_last:
-        return Seam.OVERLAP
+        return RestartBoundary.OVERLAP
     if to_last < 0.75 * min(to_earlier) or from_start or earlier[-1] == latest[-1]:
-        return Seam.RESET
-    return Seam.OVERLAP
+        return RestartBoundary.RESET
+    return RestartBoundary.OVERLAP
 
 
 def _points(snapshot: Snapshot) -> Array:

@@ -1,7 +1,7 @@
 """Whether rows without identifiers hold the same particles from one frame to the next.
 
-When rows trade places, they leap across the cell. Real particles may do that too, so a leap alone proves
-nothing. What does is that the rows land where other leaping rows just were, or that a row's place says
+When rows trade places, they jump across the cell. Real particles may do that too, so a jump alone proves
+nothing. What does is that the rows land where other jumping rows just were, or that a row's place says
 nothing at all about its next one.
 """
 
@@ -16,7 +16,7 @@ from . import motion_kernels as kernels
 from .restarts import common_rows
 from .snapshot import Snapshot
 
-_LEAP = 0.3  # Of the cell. A leap is also longer than the particles' spacing, which a hop in a crystal is not.
+_JUMP = 0.3  # Of the cell. A jump is also longer than the particles' spacing, which a hop in a crystal is not.
 _SAMPLE = 24
 
 
@@ -36,12 +36,12 @@ def is_reordered(before: Snapshot, after: Snapshot) -> bool:
         return False
     old, new = frozen(before.positions), frozen(after.positions)
     vectors, reciprocal, dim, spacing = _space(after.cell, old)
-    squares, leaping = np.empty(len(new)), np.empty(len(new), bool)
-    if kernels.find_leaps(old, new, vectors, reciprocal, _LEAP, spacing, squares, leaping) < 2:
+    squares, jumping = np.empty(len(new)), np.empty(len(new), bool)
+    if kernels.find_jumps(old, new, vectors, reciprocal, _JUMP, spacing, squares, jumping) < 2:
         return False
-    if leaping.mean() > 0.25 and _forgets(_unwrapped(before, old), _unwrapped(after, new)):
+    if jumping.mean() > 0.25 and _forgets(_unwrapped(before, old), _unwrapped(after, new)):
         return True
-    rows = np.flatnonzero(leaping)
+    rows = np.flatnonzero(jumping)
     rows = rows[np.argsort(squares[rows])[-_SAMPLE:]]
     partners, nearest = np.empty(len(rows), np.int64), np.empty((len(rows), 2))
     kernels.find_nearest(old, new[rows], vectors, reciprocal, partners, nearest)

@@ -9,7 +9,7 @@ from ...core.cell import Cell
 
 
 @dataclass
-class Cast:
+class ParticleInfo:
     """Who the particles of a frame are. Each field has one entry per row."""
 
     selected: Array | None = None
@@ -29,16 +29,16 @@ class Snapshot:
     cell: Cell | None = None
     images: Array | None = None
     clocks: dict[str, float] = field(default_factory=dict)  # By their names in the file.
-    cast: Callable[[], Cast] = Cast  # Asked only of a frame in which somebody is new.
-    excerpt: "Excerpt | None" = None
+    info: Callable[[], ParticleInfo] = ParticleInfo  # Asked only of a frame in which somebody is new.
+    subset: "FrameSubset | None" = None
     selected: Array | None = None  # Like the values. If it is given, particles count only while they are selected.
 
     @property
     def count(self) -> int:
-        return len(self.values) if self.excerpt is None else len(self.excerpt.kept)
+        return len(self.values) if self.subset is None else len(self.subset.kept)
 
 
-class Excerpt(NamedTuple):
+class FrameSubset(NamedTuple):
     """A worker sends no positions, and only the values and images that may be needed."""
 
     kept: Array  # For each row, whether those are among them.
@@ -46,7 +46,7 @@ class Excerpt(NamedTuple):
 
 
 @dataclass(slots=True)
-class Lineup:
+class AlignedFrame:
     """The followed particles that a frame holds, in their common order."""
 
     values: Array

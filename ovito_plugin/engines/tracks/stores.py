@@ -14,14 +14,14 @@ from ...core.arrays import Array, grown
 from ...core.errors import InputError, naming_full_disk
 from ...core.spool import CUT_SHORT, SortedSpool, Spool
 from ...core.tasks import in_a_thread, result_of, spans, thread_count
-from .chunk import Piece
+from .chunk import Chunk
 
-# Transforming a series takes up to this many times its own size: the piece, its padded copy, spectra, sums.
+# Transforming a series takes up to this many times its own size: the chunk, its padded copy, spectra, sums.
 WORKSPACE = 12
 _TILE_BYTES = 2**20
 
 
-class Series:
+class DenseStore:
     """For particles that are in every frame. Written frame by frame, read particle by particle.
 
     Half the budget holds values, and half is workspace.
@@ -42,15 +42,15 @@ class Series:
         self._tile = max(
             1, int(min(max(16, _TILE_BYTES / self._series_bytes), -(-particles // 4), self._room / thread_count()))
         )
-        self.at_once = max(1, int(self._room / self._tile))  # Pieces.
+        self.at_once = max(1, int(self._room / self._tile))  # Chunks.
         tiles = -(-particles // self._tile)
-        self._chunk = max(1, min(frames, int(budget / 2 / (8 * tiles * self._tile * components))))
+        self._block = max(1, min(frames, int(budget / 2 / (8 * tiles * self._tile * components))))
         self._file: IO[bytes] | None = None
-        if self._chunk < frames:
-            self._chunk = max(1, self._chunk * 4 // 5)  # Leaves room for the frames that are on their way here.
+        if self._block < frames:
+            self._block = max(1, self._block * 4 // 5)  # Leaves room for the frames that are on their way here.
             check_disk(particles * self._series_bytes)
             self._file = tempfile.TemporaryFile(prefix="ovito-correlation-")  # noqa: SIM115  (see close)
-        self._buffer = np.empty((tiles, self._chunk, self._tile * components))
+        self._buffer = np.empty((tiles, self._block, self._tile * components))
         self._lock = threading.Lock()
         self._depth, self._waiting = int(min(32, min(2**22, budget / 50) / (8 * particles * components))), 0
         self._gathered = list(np.empty((2 * (self._depth > 1), self._depth, particles * components)))
@@ -64,7 +64,7 @@ class Series:
             return
         self._gathered[0][self._waiting] = values.ravel()
         self._waiting += 1
-        if self._waiting == self._depth or self.length % self._chunk == 0:
+        if self._waiting == self._depth or self.length % self._block == 0:
             self._pass_on()
 
     def _pass_on(self) -> None:
@@ -79,11 +79,11 @@ class Series:
             result_of(writing)
 
     def _write(self, frames: Array, start: int) -> None:
-        if self._file is not None and start and start % self._chunk == 0:
+        if self._file is not None and start and start % self._block == 0:
             with naming_full_disk():
                 self._file.write(self._buffer.data)
                 self._file.flush()
-        target = self._buffer[:, start % self._chunk :][:, : len(frames)]
+        target = self._buffer[:, start % self._block :][:, : len(frames)]
         whole, rest = divmod(frames.shape[1], target.shape[2])
         target[:whole] = frames[:, : frames.shape[1] - rest].reshape(len(frames), whole, -1).transpose(1, 0, 2)
         target[whole:, :, :rest] = frames[:, frames.shape[1] - rest :]
@@ -94,27 +94,27 @@ class Series:
         self._wait()
         self._gathered = []
 
-    def piece(self, part: slice) -> Piece:
+    def chunk(self, part: slice) -> Chunk:
         """Threads may call this."""
         tile, first = divmod(part.start, self._tile)
         values = self._buffer[tile, : self.length]
         if self._file is not None:
             values = np.empty((self.length, self._buffer.shape[2]))
-            written = (self.length - 1) // self._chunk * self._chunk  # The last chunk is still in the buffer.
+            written = (self.length - 1) // self._block * self._block  # The last chunk is still in the buffer.
             values[written:] = self._buffer[tile, : self.length - written]
-            for number, start in enumerate(range(0, written, self._chunk)):
-                chunk = values[start : start + self._chunk]
-                self._fetch((number * len(self._buffer) + tile) * chunk.nbytes, chunk)
+            for number, start in enumerate(range(0, written, self._block)):
+                block = values[start : start + self._block]
+                self._fetch((number * len(self._buffer) + tile) * block.nbytes, block)
         values = values.reshape(self.length, self._tile, -1)[:, first : first + part.stop - part.start]
-        return Piece.side_by_side(values, part)
+        return Chunk.side_by_side(values, part)
 
     def frame(self, index: int) -> tuple[Array, Array]:
         """The particles that it holds, and their values."""
-        chunk, row = divmod(index, self._chunk)
+        block, row = divmod(index, self._block)
         values = self._buffer[:, row].copy()
-        if self._file is not None and chunk < (self.length - 1) // self._chunk:
+        if self._file is not None and block < (self.length - 1) // self._block:
             for tile, part in enumerate(values):
-                self._fetch(((chunk * len(values) + tile) * self._chunk + row) * part.nbytes, part)
+                self._fetch(((block * len(values) + tile) * self._block + row) * part.nbytes, part)
         return np.arange(self.particles), values.reshape(-1, self.components)[: self.particles]
 
     def _fetch(self, offset: int, out: Array) -> None:
@@ -125,7 +125,7 @@ class Series:
                 raise OSError(CUT_SHORT)
 
     def parts(self, start: int, stop: int) -> list[slice]:
-        """These particles, cut into pieces."""
+        """These particles, cut into chunks."""
         cuts = [start, *range((start // self._tile + 1) * self._tile, stop, self._tile), stop]
         return list(itertools.starmap(slice, itertools.pairwise(cuts)))
 
@@ -147,14 +147,14 @@ def check_disk(size: float) -> None:
 
 
 _PARTICLE, _FRAME, _VALUES = 0, 1, slice(2, None)  # The columns of a row.
-_PIECE_ROWS, _LANES = 2**15, 16
+_CHUNK_ROWS, _LANES = 2**15, 16
 _STRIDE = 64  # Of the rows that are sorted by particle, every so many are kept in mind.
 
 
-class Runs:
+class RaggedStore:
     """For particles that come and go. Time and storage follow the rows, however many tracks there are.
 
-    Written frame by frame. Once it is arranged, it is read like a `Series`.
+    Written frame by frame. Once it is arranged, it is read like a `DenseStore`.
     """
 
     def __init__(self, components: int, budget: float) -> None:
@@ -187,9 +187,9 @@ class Runs:
             check_disk(total * self._row_bytes)
         for part in spans(total, min(self._budget / 16 / self._row_bytes, max(2**16, total / 16))):
             self._by_particle.append(self._ranked(part.start, part.stop))
-        room = self._budget / 2 / WORKSPACE / self._row_bytes / 2  # Side by side, half of a piece may be gaps.
-        self._piece_rows = min(max(_PIECE_ROWS, _LANES * self.length), room / thread_count())
-        self.at_once = max(1, int(room / max(self._piece_rows, self.length)))
+        room = self._budget / 2 / WORKSPACE / self._row_bytes / 2  # Side by side, half of a chunk may be gaps.
+        self._chunk_rows = min(max(_CHUNK_ROWS, _LANES * self.length), room / thread_count())
+        self.at_once = max(1, int(room / max(self._chunk_rows, self.length)))
 
     def _ranked(self, start: int, stop: int) -> Array:
         rows = self._by_frame.read(start, stop)
@@ -202,20 +202,20 @@ class Runs:
     def parts(self, start: int, stop: int) -> list[slice]:
         parts = []
         while start < stop:
-            end = int(self._starts.searchsorted(self._starts[start] + int(self._piece_rows), "right")) - 1
+            end = int(self._starts.searchsorted(self._starts[start] + int(self._chunk_rows), "right")) - 1
             parts.append(slice(start, start := min(max(end, start + 1), stop)))
         return parts
 
-    def piece(self, part: slice) -> Piece:
+    def chunk(self, part: slice) -> Chunk:
         rows, count = np.concatenate(self._by_particle.between(part.start, part.stop)), part.stop - part.start
         owners, frames = rows[:, _PARTICLE].astype(np.int64) - part.start, rows[:, _FRAME].astype(np.int64)
         if 2 * len(rows) >= count * self.length:
             values = np.full((self.length, count, self.components), np.nan)
             values[frames, owners] = rows[:, _VALUES]
-            return Piece.side_by_side(values, part, has_gaps=len(rows) < count * self.length)
+            return Chunk.side_by_side(values, part, has_gaps=len(rows) < count * self.length)
         order = np.argsort(owners, kind="stable")
         values = np.ascontiguousarray(rows[order, None, _VALUES])
-        return Piece(values, part, frames[order], owners[order], has_gaps=True, is_side_by_side=False)
+        return Chunk(values, part, frames[order], owners[order], has_gaps=True, is_side_by_side=False)
 
     def frame(self, index: int) -> tuple[Array, Array]:
         rows = self._ranked(self._ends[index], self._ends[index + 1])

@@ -7,10 +7,10 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.jackknife import mean_and_residuals
-from .buffer import Take
+from .buffer import TrajectoryBuffer
 from .lags import Lags
-from .particle_index import StayFollower
-from .stores import Runs
+from .particle_index import SelectionTracker
+from .stores import RaggedStore
 
 _GROUPS = 16
 
@@ -22,17 +22,17 @@ class Survival(NamedTuple):
     errors: Array
 
 
-def survival(take: Take[Any], lags: Lags) -> Survival:
+def survival(buffer: TrajectoryBuffer[Any], lags: Lags) -> Survival:
     """Of the particles that are selected at an origin, the share that stays so for a lag."""
-    assert isinstance(take.follower, StayFollower) and isinstance(take.store, Runs)
-    begins, lengths = take.follower.begins[take.numbers], take.store.sightings[take.numbers]
+    assert isinstance(buffer.tracker, SelectionTracker) and isinstance(buffer.store, RaggedStore)
+    begins, lengths = buffer.tracker.begins[buffer.numbers], buffer.store.sightings[buffer.numbers]
     if lengths.max() < 2:
         raise InputError("No particle stays selected for two frames. Select a wider region, or store more frames.")
-    sums = np.zeros((2, 1 + len(take.types), _GROUPS, lags.count))
-    for kind, group, start, stop in take.groups(_GROUPS):
+    sums = np.zeros((2, 1 + len(buffer.types), _GROUPS, lags.count))
+    for kind, group, start, stop in buffer.groups(_GROUPS):
         sums[:, 1 + kind, group] = _counts(begins[start:stop], lengths[start:stop], lags)
     sums[:, 0] = sums.sum(axis=1)
-    names = ("Total", *take.species.labels)
+    names = ("Total", *buffer.species.labels)
     values, residuals = mean_and_residuals(*sums[:, : len(names)])
     return Survival(lags.unit * lags.values, names, values, np.linalg.norm(residuals, axis=1))
 
@@ -46,8 +46,8 @@ def _counts(begins: Array, lengths: Array, lags: Lags) -> tuple[Array, Array]:
         return np.cumsum(longer)[::-1][: lags.count], np.cumsum(selected)[::-1][: lags.count]
     staying, everyone = np.zeros((2, lags.count))
     for n, lag in enumerate(lags.values):
-        lasting = lags.ticks[ends - 1] - lags.ticks[begins] >= lag
-        (earlier, later), begins, ends = lags.frames_apart(lag), begins[lasting], ends[lasting]
+        cache = lags.ticks[ends - 1] - lags.ticks[begins] >= lag
+        (earlier, later), begins, ends = lags.frames_apart(lag), begins[cache], ends[cache]
         staying[n], everyone[n] = (
             (later.searchsorted(ends) - earlier.searchsorted(begins)).sum(),
             selected[earlier].sum(),

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError
 from .clock_names import kind_of
-from .restarts import Seam, judge
+from .restarts import RestartBoundary, judge
 from .snapshot import Snapshot
 
 _JITTER = 0.05  # Of an interval: how far a written time may be off.
@@ -68,7 +68,7 @@ class _Splicer:
         self.kept, self.intervals = [0], [np.zeros(2)]  # Each interval leads up to its frame.
         self._shown = [readings[0]]  # What the present run's clock showed at each kept frame,
         self._run_start = 0  # from this one on.
-        self._found: dict[Seam, list[int]] = {seam: [] for seam in Seam}
+        self._found: dict[RestartBoundary, list[int]] = {boundary: [] for boundary in RestartBoundary}
         self._replaced = 0
 
     @property
@@ -89,7 +89,9 @@ class _Splicer:
                 self._keep(n, reading - self._shown[-1])
                 continue
             self._join(n, self.intervals[-1] if len(self.kept) > 1 else forward[0])
-            if len(self._found[Seam.RESET]) + len(self._found[Seam.OVERLAP]) > max(3, 0.4 * len(intervals)):
+            if len(self._found[RestartBoundary.RESET]) + len(self._found[RestartBoundary.OVERLAP]) > max(
+                3, 0.4 * len(intervals)
+            ):
                 return False
         return len(self.kept) > 1
 
@@ -105,26 +107,28 @@ class _Splicer:
         same_moment = bool(np.isclose(self._shown[target][0], reading[0], rtol=1e-7, atol=0))
         earlier = [self._frames[self.kept[place]] for place in range(max(0, target - 1), target + 1)]
         latest = [self._frames[place] for place in self.kept[-2:]]
-        seam = judge(self._read, self._frames[n], latest, earlier, from_start=bool(reading[0] <= shown[0] + usual[0]))
-        if seam is Seam.BROKEN:
+        boundary = judge(
+            self._read, self._frames[n], latest, earlier, from_start=bool(reading[0] <= shown[0] + usual[0])
+        )
+        if boundary is RestartBoundary.BROKEN:
             raise InputError(
                 f"Frame {self._frames[n]}: '{self._name}' goes back from {shown[-1]:.12g} to {reading[0]:.12g}, and "
                 "the positions neither go on from the frame before nor return to an earlier one. Put the files in "
                 'order (quote a pattern such as "dump.*"), or analyse separate runs one by one.'
             )
-        if seam is Seam.REPEAT and not (same_moment and target == len(self.kept) - 1):
-            self._found[Seam.RESET_ON_REPEAT].append(n)
+        if boundary is RestartBoundary.REPEAT and not (same_moment and target == len(self.kept) - 1):
+            self._found[RestartBoundary.RESET_ON_REPEAT].append(n)
             self._shown[-1], self._run_start = reading, len(self.kept) - 1
-        elif seam is Seam.RESET:
-            self._found[seam].append(n)
+        elif boundary is RestartBoundary.RESET:
+            self._found[boundary].append(n)
             self._keep(n, usual)
             self._run_start = len(self.kept) - 1
-        elif seam is Seam.REPEAT:
-            self._found[seam].append(n)
+        elif boundary is RestartBoundary.REPEAT:
+            self._found[boundary].append(n)
         else:
-            self._found[Seam.OVERLAP].append(n)
+            self._found[RestartBoundary.OVERLAP].append(n)
             self._replaced += len(self.kept) - target
-            self._go_back(n, target, keep_target=seam is Seam.RETURN and same_moment)
+            self._go_back(n, target, keep_target=boundary is RestartBoundary.RETURN and same_moment)
 
     def _go_back(self, n: int, target: int, keep_target: bool) -> None:
         """Of two equal frames the older stays: image flags that the new run has reset count from there."""
@@ -136,15 +140,17 @@ class _Splicer:
 
     def warnings(self) -> list[str]:
         found, messages = self._found, []
-        if found[Seam.REPEAT]:
-            messages.append(f"Skipped {len(found[Seam.REPEAT])} repeated frame(s), as a restarted run writes them.")
-        if overlaps := found[Seam.OVERLAP]:
+        if found[RestartBoundary.REPEAT]:
+            messages.append(
+                f"Skipped {len(found[RestartBoundary.REPEAT])} repeated frame(s), as a restarted run writes them."
+            )
+        if overlaps := found[RestartBoundary.OVERLAP]:
             messages.append(
                 f"'{self._name}' goes back {len(overlaps)} time(s), first at frame {self._frames[overlaps[0]]}, and so "
                 f"do the positions: a restart ran an earlier stretch again. It replaces {self._replaced} frame(s)."
             )
-        if resets := sorted(found[Seam.RESET] + found[Seam.RESET_ON_REPEAT]):
-            repeats = len(found[Seam.RESET_ON_REPEAT])
+        if resets := sorted(found[RestartBoundary.RESET] + found[RestartBoundary.RESET_ON_REPEAT]):
+            repeats = len(found[RestartBoundary.RESET_ON_REPEAT])
             messages.append(
                 f"'{self._name}' was reset {len(resets)} time(s), first at frame {self._frames[resets[0]]}, while the "
                 "positions go on. The runs are joined into one"

@@ -14,8 +14,8 @@ from ...core.limits import LARGEST
 from . import motion_kernels as kernels
 from .deformation import Deformation
 from .image_flags import ImageFlags, Rows
-from .particle_index import Follower
-from .snapshot import Lineup
+from .particle_index import ParticleTracker
+from .snapshot import AlignedFrame
 
 # How many cell lengths one particle's wrapped coordinate can span: a little over one between two neighbour
 # list builds, and up to three if molecules are kept whole or a tilted cell is wrapped as a brick.
@@ -50,18 +50,18 @@ class Unwrapper:
 
     components = 3
 
-    def __init__(self, follower: Follower, frames: int, coordinates: str, remove_flow: bool = False) -> None:
-        self._follower, self._coordinates, self._length = follower, coordinates, 0
+    def __init__(self, tracker: ParticleTracker, frames: int, coordinates: str, remove_flow: bool = False) -> None:
+        self._tracker, self._coordinates, self._length = tracker, coordinates, 0
         self.deformation, self.removes_flow = Deformation(frames), remove_flow
         self._fractional = np.zeros((0, 3))  # Where each particle was last seen, if the flow is removed.
-        self.ends: list[Lineup] = []  # The first and the latest.
+        self.ends: list[AlignedFrame] = []  # The first and the latest.
         self._shares = frozen([])  # Of the mass, as long as nobody has come or gone.
         self._geometries = np.zeros((frames, 2, 3, 3))
         self._drift = np.zeros((frames, 2, 3))
         self._reach = np.zeros((0, 3, 2))
         self._counts = np.zeros(5)
         self._periodic_steps = self._frames_with_jumps = 0
-        self.leaps_in_open_direction = False
+        self.jumps_in_open_direction = False
         self._flags: ImageFlags | None = None
         self._cell: Cell | None = None
         self._stored = np.empty((0, 3))  # Where each particle was last seen.
@@ -69,24 +69,24 @@ class Unwrapper:
         self._first_spread = np.nan  # The sum of the squared distances from the particles' mean position.
         self.heights = [np.inf, -np.inf]  # The range of z in frames without a cell.
 
-    def add(self, lineup: Lineup) -> Array:
+    def add(self, aligned: AlignedFrame) -> Array:
         """The positions to store."""
-        cell, rows = lineup.cell, slice(None) if lineup.present is None else lineup.present
-        self._check_like_the_first(lineup)
-        new, shares = self._attendance(lineup.present)
-        before, after = self._stored[rows] if len(self._stored) else lineup.values, lineup.values
-        growth, self.ends = self.deformation.add(cell), [(self.ends or [lineup])[0], lineup]
+        cell, rows = aligned.cell, slice(None) if aligned.present is None else aligned.present
+        self._check_like_the_first(aligned)
+        new, shares = self._attendance(aligned.present)
+        before, after = self._stored[rows] if len(self._stored) else aligned.values, aligned.values
+        growth, self.ends = self.deformation.add(cell), [(self.ends or [aligned])[0], aligned]
         starts = self._carried(rows, new, after) if self.removes_flow else None
         steps = None
         if new is not None:
             before = np.where(new[:, None], after, before)
-        if self._flags is not None and lineup.images is not None and cell is not None:
-            steps = self._flags.steps(rows, new, after, lineup.images, cell, starts)
+        if self._flags is not None and aligned.images is not None and cell is not None:
+            steps = self._flags.steps(rows, new, after, aligned.images, cell, starts)
         if steps is None and starts is not None:
             steps = after - starts
         before, after = frozen(before), frozen(after if steps is None else before + steps)
         self._survey(cell, rows, before, after, shares, growth)
-        if lineup.present is None:
+        if aligned.present is None:
             self._stored, self._first_spread = after, self._first_spread if self._length else _spread(after)
         else:
             self._stored[rows] = after
@@ -95,27 +95,27 @@ class Unwrapper:
 
     def _carried(self, rows: Rows, new: Array | None, positions: Array) -> Array:
         """Where the flow alone would have taken these particles since they were last seen."""
-        self._fractional = grown(self._fractional, self._follower.count)
+        self._fractional = grown(self._fractional, self._tracker.count)
         starts = self.deformation.placed(self._fractional[rows], self._length)
         self._fractional[rows] = self.deformation.fractional(positions, self._length)
         return starts if new is None else np.where(new[:, None], positions, starts)
 
-    def _check_like_the_first(self, lineup: Lineup) -> None:
-        flagged = lineup.images is not None and self._coordinates == "auto"
+    def _check_like_the_first(self, aligned: AlignedFrame) -> None:
+        flagged = aligned.images is not None and self._coordinates == "auto"
         if not self._length:
             self._flags = ImageFlags() if flagged else None
         elif flagged != (self._flags is not None):
             raise InputError(
                 "Only some frames have image flags. Write them in every frame, or set coordinates to 'wrapped'."
             )
-        elif (lineup.cell is None) != (self._cell is None):
+        elif (aligned.cell is None) != (self._cell is None):
             raise InputError("Only some frames have a simulation cell. Give one for all of them (--cell, or load).")
 
     def _attendance(self, present: Array | None) -> tuple[Array | None, Array]:
         """Who is new, and the shares in the step of the centre of mass, to which only those in both frames add."""
         if present is None and self._length:
             return None, self._shares
-        count, weights = self._follower.count, self._follower.weights
+        count, weights = self._tracker.count, self._tracker.weights
         self._reach = grown(self._reach, count, [np.inf, -np.inf])
         if self._flags is not None:
             self._flags.make_room(count)
@@ -143,22 +143,22 @@ class Unwrapper:
         directions = 0 if cell is None else sum(cell.periodic)
         self._periodic_steps += len(after) * directions if self._length else 0
         if not directions:
-            self._look_for_leaps(before, after)
+            self._look_for_jumps(before, after)
         if cell is None and len(after) and self.heights[0] >= self.heights[1]:
             self.heights = [min(self.heights[0], after[:, 2].min()), max(self.heights[1], after[:, 2].max())]
 
-    def _look_for_leaps(self, before: Array, after: Array) -> None:
-        if len(after) >= 20 and not self.leaps_in_open_direction:
+    def _look_for_jumps(self, before: Array, after: Array) -> None:
+        if len(after) >= 20 and not self.jumps_in_open_direction:
             old, new = np.ptp(before, axis=0), np.ptp(after, axis=0)
-            leaps = (np.abs(after - before).max(axis=0) > 0.8 * new) & (old > 0.9 * new)
-            self.leaps_in_open_direction = bool(leaps.any())
+            jumps = (np.abs(after - before).max(axis=0) > 0.8 * new) & (old > 0.9 * new)
+            self.jumps_in_open_direction = bool(jumps.any())
 
     def finish(self, warnings: list[str]) -> tuple[Array, Array]:
         """The cell of each frame if the steps need unwrapping (else none), and the centre of mass's path."""
         by_flags = self._flags is not None and self._flags.in_use
         wrapped = self._flags_are_wrong(warnings) if by_flags else self._is_wrapped(warnings)
-        counts, count = self._counts, self._follower.count
-        if self.leaps_in_open_direction and self._coordinates != "unwrapped":
+        counts, count = self._counts, self._tracker.count
+        if self.jumps_in_open_direction and self._coordinates != "unwrapped":
             warnings.append(
                 "Particles leap across the whole sample, as wrapped coordinates do, but there is no periodic cell "
                 "to unwrap them with. D is then wrong. Give the cell and its periodic directions."

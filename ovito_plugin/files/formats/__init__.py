@@ -19,4 +19,4 @@ FORMATS = (
 
 
 def format_of(file: InputFile) -> Format:
-    return next(kind for kind in FORMATS if kind.recognises(file))
+    return next(kind for kind in FORMATS if kind.recognizes(file))

@@ -129,9 +129,9 @@ def warn_of_occupancy(file: str, occupancies: Iterable[str], prepared: Prepared)
         )
 
 
-def _recognises(file: InputFile) -> object:
+def _recognizes(file: InputFile) -> object:
     is_cif = re.match(r"(?:[ \t]*(?:#.*)?\n)*[ \t]*data_", file.head)
     return is_cif and not re.search(r"_atom_site\.|_entry\.id", file.head)
 
 
-CIF = Format("CIF", "Å", _recognises, _prepare, system="angstrom")
+CIF = Format("CIF", "Å", _recognizes, _prepare, system="angstrom")

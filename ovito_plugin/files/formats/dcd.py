@@ -102,7 +102,7 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
         prepared.path = copy_of(file, _regular(file, header, frames)).path
     if header.order == ">":
         step = struct.unpack_from(">f" if header.control[19] else ">d", file.start, header.mark + 40)[0]
-        prepared.mends.append(("clock", ["Time", step * header.control[1], step * header.control[2]]))
+        prepared.fixups.append(("clock", ["Time", step * header.control[1], step * header.control[2]]))
     if frames > 0 and header.has_cell and header.control[19] > _LAST_WITH_ANGLES:
         _add_shapes(file, header, frames, prepared)
     return prepared
@@ -134,7 +134,7 @@ def _add_shapes(file: InputFile, header: _Header, frames: int, prepared: Prepare
     tilts = shapes[:, [1, 3, 4]]
     are_degrees = (tilts > 30).all() and (tilts > shapes[:, [0, 2, 5]].min() / 2).all()
     if tilts.any() and not are_degrees:
-        prepared.mends.append(("shape_matrix", (shapes if np.ptp(shapes, axis=0).any() else shapes[:1]).tolist()))
+        prepared.fixups.append(("shape_matrix", (shapes if np.ptp(shapes, axis=0).any() else shapes[:1]).tolist()))
         prepared.notes.append("read the cell as CHARMM's shape matrix")
 
 
@@ -145,7 +145,7 @@ DCD = Format(
     lambda file: file.start.startswith(_STARTS),
     _prepare,
     has_origin=False,
-    is_centred=True,
+    is_centered=True,
     may_be_fitted=True,
     system="akma",
 )

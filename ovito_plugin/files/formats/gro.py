@@ -68,24 +68,24 @@ def _renumbered(file: InputFile, frames: int) -> Iterator[bytes]:
 def _review(file: InputFile, data: DataCollection, prepared: Prepared) -> None:
     review_elements(file.name, data, prepared)
     if data.particles.velocities is not None:
-        prepared.mends.append(("scale", ["Velocity", 10.0]))
+        prepared.fixups.append(("scale", ["Velocity", 10.0]))
         prepared.notes.append("converted the velocities from nm/ps")
 
 
-def _recognises(file: InputFile) -> bool:
+def _recognizes(file: InputFile) -> bool:
     """An XYZ file whose comment is a number can look the same."""
     found = re.match(r"(?:[ \t]*\n)*?.*\n[ \t]*\d+[ \t]*\n[ \d-]{4}\d.{15} *-?\d*\.\d+ *-?\d*\.\d", file.head)
-    return bool(found) and (file.suffix == ".gro" or not XYZ.recognises(file))
+    return bool(found) and (file.suffix == ".gro" or not XYZ.recognizes(file))
 
 
 GRO = Format(
     "GRO",
     UNITS,
-    _recognises,
+    _recognizes,
     _prepare,
     _review,
     reader="gro",
-    is_centred=True,
+    is_centered=True,
     may_be_fitted=True,
     system="gromacs",
     states_units=True,

@@ -88,7 +88,7 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
             "shaped": "particles/type_shapes" in chunks.names,
             "constraints": np.ravel(constraints).tolist(),
         }
-    prepared.mends.append(("hoomd", setting))
+    prepared.fixups.append(("hoomd", setting))
     return prepared
 
 
@@ -105,7 +105,7 @@ def _review_motion(name: str, chunks: _Chunks, prepared: Prepared) -> None:
         lacking = [[*names, "Periodic Image"] for names in lacking]
         prepared.notes.append("left out image flags that only frame 0 has")
     if any(lacking):
-        prepared.mends.append(("lacking", lacking))
+        prepared.fixups.append(("lacking", lacking))
     if (held := chunks.holders(_ORIENTATION))[0] and not any(held[1:]) and np.ptp(chunks.get(0, _ORIENTATION), 0).any():
         prepared.warnings.append(
             f"'{name}' has orientations in frame 0 alone, so all frames get those. If the particles turn, write the "

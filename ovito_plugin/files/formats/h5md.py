@@ -26,14 +26,14 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
     return prepared
 
 
-def _recognises(file: InputFile) -> bool:
+def _recognizes(file: InputFile) -> bool:
     return file.start.startswith(b"\x89HDF") and (b"h5md" in file.start or file.suffix == ".h5md")
 
 
 H5MD = Format(
     "H5MD",
     "Å, ps, if the file names its units",
-    _recognises,
+    _recognizes,
     _prepare,
     has_origin=False,
     may_be_fitted=True,

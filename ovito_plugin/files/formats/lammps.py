@@ -111,7 +111,7 @@ def _review_data(file: InputFile, data: DataCollection, prepared: Prepared) -> N
     if types is not None and particles.bonds is not None and particles.bonds.count:
         bonded = types[values_of(particles.bonds.topology)]
         if any(name == "He" and number in bonded for number, name in guessed.items()):
-            prepared.mends.append(("type_names", {"He": "H"}))
+            prepared.fixups.append(("type_names", {"He": "H"}))
 
 
 def _fitting_styles(file: InputFile) -> list[str] | None:

@@ -147,7 +147,7 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
         prepared.notes.append(f"read {held} frames, where the header says {declared}")
     for name, factor in contents.factors.items():
         if factor != 1:
-            prepared.mends.append(("scale", [_PROPERTIES.get(name, name), factor]))
+            prepared.fixups.append(("scale", [_PROPERTIES.get(name, name), factor]))
             prepared.notes.append(f"multiplied {name} by its scale_factor, {factor:g}")
     if contents.program.startswith("ASE"):
         prepared.units, prepared.system = "Å; velocities in Å per 10.1805 fs (ASE)", "ase"
@@ -161,17 +161,17 @@ def _review(file: InputFile, data: DataCollection, prepared: Prepared) -> None:
     types = data.particles.particle_types
     if "ASE" in (prepared.units or "") and types is not None:
         names = dict(enumerate(symbols(), start=1))
-        prepared.mends.append(
+        prepared.fixups.append(
             ("type_names", {str(kind.id): names[kind.id] for kind in types.types if kind.id in names})
         )
         prepared.notes.append("named the types by their atomic numbers")
 
 
-def _recognises(file: InputFile) -> bool:
+def _recognizes(file: InputFile) -> bool:
     is_hdf5 = file.start.startswith(b"\x89HDF") and (b"AMBER" in file.start or file.suffix in (".nc", ".ncdf"))
     return file.start[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05") or is_hdf5
 
 
 NETCDF = Format(
-    "AMBER NetCDF", "Å, ps", _recognises, _prepare, _review, may_be_fitted=True, system="amber", states_units=True
+    "AMBER NetCDF", "Å, ps", _recognizes, _prepare, _review, may_be_fitted=True, system="amber", states_units=True
 )

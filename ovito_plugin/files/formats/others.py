@@ -23,7 +23,7 @@ def _castep(file: InputFile, hints: Hints) -> Prepared:
     """OVITO converts the lengths from atomic units, but not the velocities."""
     prepared = as_it_is(file, hints)
     if "<-- V" in file.head or "<-- T" in file.head:
-        prepared.mends.append(("scale", ["Velocity", ATOMIC_UNIT_OF_VELOCITY]))
+        prepared.fixups.append(("scale", ["Velocity", ATOMIC_UNIT_OF_VELOCITY]))
         prepared.notes.append("converted the velocities from atomic units")
     return prepared
 

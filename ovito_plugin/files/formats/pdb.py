@@ -18,7 +18,7 @@ from ..element_review import review_elements
 from ..elements import symbols
 from ..format_protocol import Format, Hints, Prepared
 from ..lines import whole_lines
-from ..temporary_copies import Piece, assembled, copy_of
+from ..temporary_copies import Chunk, assembled, copy_of
 from .cif import warn_of_occupancy
 
 _RECORD = re.compile(rb"\n(END|MODEL|CRYST1)[^\n]*")
@@ -67,7 +67,7 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
     if is_cut or file.cut_off:
         prepared.cut_off(file.name)
     if not all(model.is_closed for model in models[:-1]) or is_open or hints.copy or file.needs_copy:
-        pieces: list[Piece] = [piece for model in models for piece in (range(model.start, model.stop), b"ENDMDL\n")]
+        pieces: list[Chunk] = [piece for model in models for piece in (range(model.start, model.stop), b"ENDMDL\n")]
         is_whole = len(models) == 1 and not (is_open or hints.copy)  # Then the bonds, which come last, are kept.
         prepared.path, prepared.is_exact = (
             copy_of(file, file.chunks() if is_whole else assembled(file, pieces)).path,
@@ -101,13 +101,13 @@ def _review(file: InputFile, data: DataCollection, prepared: Prepared) -> None:
     ids = data.particles.identifiers
     in_order = np.arange(len(rows)) if ids is None else np.argsort(np.argsort(values_of(ids)))
     if (in_order != rows).any() or (ids is not None and len(np.unique(values_of(ids))) < len(rows)):
-        prepared.mends.append(("identifiers", (rows + 1).tolist()))
+        prepared.fixups.append(("identifiers", (rows + 1).tolist()))
         prepared.notes.append("numbered the atoms in their order")
     _add_residues(atoms, rows, data, prepared)
     chains = [atom[21:22] + atom[72:76].strip() for atom in atoms]
     numbers = np.cumsum([n == 0 or n in ends or chain != chains[n - 1] for n, chain in enumerate(chains)])
     if len(rows) == len(atoms) and numbers[-1] > 1:
-        prepared.mends.append(("chains", _runs(numbers[rows])))
+        prepared.fixups.append(("chains", _runs(numbers[rows])))
     known = {symbol.upper(): symbol for symbol in (*symbols(), "D")}
     stated = [known.get(atoms[row][76:78].decode("latin-1").strip().upper(), "") for row in rows.tolist()]
     if not all(stated):
@@ -124,7 +124,7 @@ def _add_residues(atoms: list[bytes], rows: np.ndarray, data: DataCollection, pr
         return
     is_unique = len(set(stated)) == len(stated) and all(map(bytes.isdigit, stated))
     numbers = np.array(list(map(int, stated))) if is_unique else np.arange(1, len(stated) + 1)
-    prepared.mends.append(("residues", _runs(numbers[np.cumsum(begins) - 1][rows])))
+    prepared.fixups.append(("residues", _runs(numbers[np.cumsum(begins) - 1][rows])))
 
 
 def _runs(numbers: np.ndarray) -> list[list[int]]:
@@ -144,9 +144,9 @@ def _rows_in_file(atoms: list[bytes], positions: np.ndarray) -> np.ndarray:
     return rows
 
 
-def _recognises(file: InputFile) -> bool:
+def _recognizes(file: InputFile) -> bool:
     atom = re.search(r"(?m)^(ATOM  |HETATM).{24}[ \d.-]{24}", file.head)
     return not file.head.lstrip().startswith("data_") and bool(atom or (file.head and file.suffix in (".pdb", ".ent")))
 
 
-PDB = Format("PDB", "Å", _recognises, _prepare, _review, reader="pdb", may_be_fitted=True, system="angstrom")
+PDB = Format("PDB", "Å", _recognizes, _prepare, _review, reader="pdb", may_be_fitted=True, system="angstrom")

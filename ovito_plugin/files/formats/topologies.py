@@ -12,8 +12,8 @@ def _only_a_topology(file: InputFile, hints: Hints) -> Prepared:
     raise InputError(f"'{file.name}' is read as a topology without positions. Name a trajectory after it.")
 
 
-def _topology(name: str, recognises: Callable[[InputFile], object]) -> Format:
-    return Format(name, "charges in e, masses in u", recognises, _only_a_topology)
+def _topology(name: str, recognizes: Callable[[InputFile], object]) -> Format:
+    return Format(name, "charges in e, masses in u", recognizes, _only_a_topology)
 
 
 def _is_top(file: InputFile) -> object:

@@ -77,7 +77,7 @@ class _Framer(Framer):
         return alike and all(_VECTOR.fullmatch(line) for line in ahead[2:5])
 
 
-def _recognises(file: InputFile) -> bool:
+def _recognizes(file: InputFile) -> bool:
     """By what follows the first frame, which may lie beyond the head."""
     if (header := find_header(file.head)) is None:
         return False
@@ -97,4 +97,4 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
     return prepared
 
 
-XDATCAR = replace(POSCAR, recognises=_recognises, prepare=_prepare)
+XDATCAR = replace(POSCAR, recognizes=_recognizes, prepare=_prepare)

@@ -120,7 +120,7 @@ def _prepare_trr(file: InputFile, hints: Hints) -> Prepared:
         raise InputError(f"OVITO {ovito.version_string} does not read TRR files. Upgrade it, or convert '{file.name}'.")
     varying = [n for n in range(len(_VECTORS)) if len({frame.holds[n] for frame in frames}) > 1]
     if varying:
-        prepared.mends.append(("lacking", [[_VECTORS[n] for n in varying if not frame.holds[n]] for frame in frames]))
+        prepared.fixups.append(("lacking", [[_VECTORS[n] for n in varying if not frame.holds[n]] for frame in frames]))
         prepared.notes.append("marked the frames that lack positions, velocities or forces")
     return prepared
 
@@ -131,7 +131,7 @@ XTC = Format(
     lambda file: file.start[:4] in (_XTC, _LARGE_XTC),
     _prepare_xtc,
     has_origin=False,
-    is_centred=True,
+    is_centered=True,
     may_be_fitted=True,
     reader="xtc",
     system="gromacs",
@@ -143,7 +143,7 @@ TRR = Format(
     lambda file: file.start[:4] == _TRR,
     _prepare_trr,
     reader="trr",
-    is_centred=True,
+    is_centered=True,
     may_be_fitted=True,
     system="gromacs",
     states_units=True,

@@ -77,7 +77,7 @@ def _review(file: InputFile, data: DataCollection, prepared: Prepared) -> None:
     found = re.search(r"""(?i)\bpbc\s*=\s*["'\[{]([^"'\]}]*)""", file.head.lstrip().split("\n")[1])
     flags = [word[0] in "Tt1" for word in re.findall(r"\w+", found[1])] if found else []
     if len(flags) == 3 and data.cell is not None and any(prepared.has_cell) and tuple(flags) != tuple(data.cell.pbc):
-        prepared.mends.append(("periodic", flags))
+        prepared.fixups.append(("periodic", flags))
         prepared.notes.append("read the periodic directions from pbc")
 
 
@@ -100,12 +100,12 @@ def _add_cells(file: InputFile, data: DataCollection, prepared: Prepared) -> Non
         if np.ptp(cells, axis=0).max() > 0.2 * np.max(cells) or not 0.5 < np.median(extents) <= extents.max() < 2:
             return
         prepared.guesses.cell = "as the numbers in each frame's comment"
-    prepared.mends.append(("cells", np.array(cells if np.ptp(cells, axis=0).any() else cells[:1]).tolist()))
+    prepared.fixups.append(("cells", np.array(cells if np.ptp(cells, axis=0).any() else cells[:1]).tolist()))
     prepared.notes.append("read the cell from the comments")
 
 
-def _recognises(file: InputFile) -> object:
+def _recognizes(file: InputFile) -> object:
     return re.match(r"\s*\d+[ \t]*\n.*\n[ \t]*\S+[ \t]+\S+[ \t]+\S+", file.head)
 
 
-XYZ = Format("XYZ", "as written", _recognises, _prepare, _review)
+XYZ = Format("XYZ", "as written", _recognizes, _prepare, _review)

@@ -9,13 +9,13 @@ from ...output.atomic import Stamp, stamp
 from .coordinates import Coordinates, Numbering, read_coordinates
 
 
-class Shelf:
+class TableCache:
     def __init__(self, together: list[Path]) -> None:
         self._together, self._numbering = together, Numbering()
         self._tables: dict[Path, tuple[Stamp, Coordinates]] = {}
         self._is_fixed = False
 
-    def stock(self, files: list[InputFile]) -> list[Coordinates]:
+    def preload(self, files: list[InputFile]) -> list[Coordinates]:
         """Read these now, and keep to that even if they grow."""
         self._is_fixed = True
         return self._read(files, None)

@@ -10,7 +10,7 @@ from ovito.io import FileReaderInterface
 from traits.api import Str
 
 if TYPE_CHECKING:
-    from .cache import Shelf
+    from .cache import TableCache
 
 
 class CoordinateTableReader(FileReaderInterface):
@@ -28,16 +28,16 @@ class CoordinateTableReader(FileReaderInterface):
         return is_table(Path(filename))
 
     def scan(self, filename: str, register_frame: Callable[..., None]) -> None:
-        for frame in range(len(shelf_of(self).read(Path(filename)).table.frames)):
+        for frame in range(len(table_cache_of(self).read(Path(filename)).table.frames)):
             register_frame(frame_info=frame)
 
     def parse(self, data: DataCollection, *, filename: str, frame_info: Any, **kwargs: Any) -> None:
-        shelf_of(self).read(Path(filename)).fill(data, frame_info or 0)
+        table_cache_of(self).read(Path(filename)).fill(data, frame_info or 0)
 
 
-def shelf_of(reader: CoordinateTableReader) -> "Shelf":
-    from .cache import Shelf
+def table_cache_of(reader: CoordinateTableReader) -> "TableCache":
+    from .cache import TableCache
 
     if "_shelf" not in reader.__dict__:
-        reader.__dict__["_shelf"] = Shelf([Path(name) for name in json.loads(reader.together)])
+        reader.__dict__["_shelf"] = TableCache([Path(name) for name in json.loads(reader.together)])
     return reader.__dict__["_shelf"]

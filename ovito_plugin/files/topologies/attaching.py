@@ -11,9 +11,9 @@ from ...core.input_file import InputFile
 from ...core.species import TYPE_PROPERTY
 from ...host.reading.particles import read_types, values_of
 from .. import cells
-from ..builder import Assembly
+from ..builder import PipelineBuilder
 from ..elements import symbols
-from ..topology_merge import keep_ranks, lasting_part, rows_for
+from ..topology_merge import keep_ranks, rows_for, static_part
 from .opening import Topology, own_universe
 from .selection import selected
 
@@ -26,20 +26,20 @@ class Choice:
     group: Array | None
 
 
-def attach(stage: Assembly, topology: Topology, choice: Choice, has_given_cell: bool) -> None:
-    name, lasting, first = topology.file.name, lasting_part(topology.data), stage.first
+def attach(stage: PipelineBuilder, topology: Topology, choice: Choice, has_given_cell: bool) -> None:
+    name, static, first = topology.file.name, static_part(topology.data), stage.first
     if first.particles is None:
         raise InputError(f"The trajectory has no particles for the topology '{name}'. Check its first frame.")
-    if lasting.cell is not None:
-        _compare_cells(stage, lasting, name, has_given_cell)
+    if static.cell is not None:
+        _compare_cells(stage, static, name, has_given_cell)
     setting = {"name": name, "same_types": topology.format.is_lammps and stage.imported.format.is_lammps}
-    if first.particles.count < lasting.particles.count and (part := _written_part(topology, choice, first)) is not None:
-        keep_ranks(lasting, part)
+    if first.particles.count < static.particles.count and (part := _written_part(topology, choice, first)) is not None:
+        keep_ranks(static, part)
         topology.universe = None
         if (np.diff(part) < 0).any():
             setting["ranks"] = np.argsort(np.argsort(part)).tolist()
-    names = _compare_types(first, lasting, topology, setting)
-    stage.modifier.topology = lasting
+    names = _compare_types(first, static, topology, setting)
+    stage.modifier.topology = static
     stage.add("topology", setting)
     if names:
         stage.add("type_names", names)
@@ -49,9 +49,9 @@ def attach(stage: Assembly, topology: Topology, choice: Choice, has_given_cell: 
     stage.is_lammps |= topology.format.is_lammps
 
 
-def _compare_cells(stage: Assembly, lasting: DataCollection, name: str, has_given_cell: bool) -> None:
+def _compare_cells(stage: PipelineBuilder, static: DataCollection, name: str, has_given_cell: bool) -> None:
     if cells.has_cell(stage.first):
-        sizes = [np.linalg.norm(values_of(each.cell)[:, 0]) for each in (stage.first, lasting)]
+        sizes = [np.linalg.norm(values_of(each.cell)[:, 0]) for each in (stage.first, static)]
         if sizes[1] and not 0.2 < sizes[0] / sizes[1] < 5:
             warn(
                 f"The trajectory's cell is {sizes[0] / sizes[1]:.3g} times as long as that of '{name}'. The "
@@ -76,13 +76,13 @@ def _written_part(topology: Topology, choice: Choice, first: DataCollection) -> 
     return None
 
 
-def _compare_types(first: DataCollection, lasting: DataCollection, topology: Topology, setting: dict) -> dict[str, str]:
+def _compare_types(first: DataCollection, static: DataCollection, topology: Topology, setting: dict) -> dict[str, str]:
     """Names that the trajectory has for types that the topology only numbers, or names by their masses."""
     theirs, their_names = read_types(first.particles, TYPE_PROPERTY)
-    ours, our_names = read_types(lasting.particles, TYPE_PROPERTY)
+    ours, our_names = read_types(static.particles, TYPE_PROPERTY)
     if theirs is None or ours is None or len(theirs) != len(ours):
         return {}
-    rows = rows_for(values_of(lasting.particles.identifiers), first.particles, setting.get("ranks"))
+    rows = rows_for(values_of(static.particles.identifiers), first.particles, setting.get("ranks"))
     pairs, counts = np.unique(np.column_stack([ours, theirs[rows]]), axis=0, return_counts=True)
     named = [(a, our_names.get(a, ""), their_names.get(b, "")) for a, b in pairs.tolist()]
     if len({their for _, _, their in named}) == 1 < len(named):  # LAMMPS calls all C unless it is told otherwise.
@@ -104,7 +104,7 @@ def _compare_types(first: DataCollection, lasting: DataCollection, topology: Top
     return {}
 
 
-def keep_chosen(stage: Assembly, topology: Topology | None, choice: Choice, file: InputFile) -> None:
+def keep_chosen(stage: PipelineBuilder, topology: Topology | None, choice: Choice, file: InputFile) -> None:
     if choice.atoms is None and choice.group is None:
         return
     frames = map(stage.pipeline.compute, range(stage.pipeline.num_frames))

@@ -7,7 +7,7 @@ from ovito.data import DataCollection
 
 from ...core.errors import InputError
 from ...core.input_file import InputFile
-from ..builder import Assembly
+from ..builder import PipelineBuilder
 from ..format_protocol import Format
 from ..formats import format_of
 from ..formats.pdb import PDB
@@ -38,7 +38,7 @@ def open_topology(file: InputFile, atom_style: str | None) -> Topology:
         review_topology(parsed.data, guesses, placed=False)
         name = kind.name if kind in PARSERS else parser
         return Topology(file, kind, name, parsed.data, guesses, universe=parsed.universe)
-    source = Assembly(import_files([file], atom_style, as_topology=True))
+    source = PipelineBuilder(import_files([file], atom_style, as_topology=True))
     if source.first.particles is None or not source.first.particles.count:
         raise InputError(f"The topology '{file.name}' has no atoms. Give another.")
     guesses = source.imported.guesses

@@ -27,7 +27,7 @@ Chosen = dict[Quantity, Attribute]  # Settings from the data, by their traits.
 Measured = TypeVar("Measured")
 
 
-class Pattern(NamedTuple):
+class RunTemplate(NamedTuple):
     """What the first of several runs fixes for the others."""
 
     chosen: Chosen
@@ -49,7 +49,7 @@ class Run:
     states: dict[int, Array] | None = None
     # If given, the frame that decides the settings that come from the data, and a place to keep those.
     deciding: tuple[int, Chosen] | None = None
-    pattern: Pattern | None = None
+    template: RunTemplate | None = None
     workers: Workers | None = None  # They share the work.
     resumed: Progress | None = None
     on_progress: Callable[[Progress], None] = lambda progress: None
@@ -71,7 +71,7 @@ class Driver(ABC, Generic[Measured]):
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Measured]: ...
 
     @abstractmethod
-    def pattern(self, trajectory: Trajectory, frames: Sequence[int]) -> Pattern: ...
+    def template(self, trajectory: Trajectory, frames: Sequence[int]) -> RunTemplate: ...
 
     @abstractmethod
     def serve(

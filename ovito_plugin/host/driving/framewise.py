@@ -16,7 +16,7 @@ from ...core.tasks import Steps, between
 from ...core.units import Units
 from ...output.time_series import time_series
 from ..reading.units import units_of
-from .driver import Chosen, Deliver, Driver, Pattern, Run, Trajectory
+from .driver import Chosen, Deliver, Driver, Run, RunTemplate, Trajectory
 from .sampler import Sampler
 
 
@@ -46,8 +46,8 @@ class FramewiseDriver(Driver[Sampled]):
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Sampled]:
         loaded, attributes = self.sampler.first_usable(trajectory, frames)
         (first,) = loaded.values()
-        pattern = run.pattern or Pattern(self._chosen(trajectory, first, frames, run))
-        analysis, chosen = self.prepare(pattern.deciding(first), pattern.chosen), pattern.chosen
+        template = run.template or RunTemplate(self._chosen(trajectory, first, frames, run))
+        analysis, chosen = self.prepare(template.deciding(first), template.chosen), template.chosen
         del first
         progress, workers = run.resumed or Progress(Average(len(frames))), run.workers
         remaining, start = frames[progress.average.done :], progress.average.done / len(frames)
@@ -76,9 +76,9 @@ class FramewiseDriver(Driver[Sampled]):
             run.states[frames[0]] = analysis.state  # The next frame then needs no other.
         return Sampled(analysis, frames, progress, chosen, units_of(attributes))
 
-    def pattern(self, trajectory: Trajectory, frames: Sequence[int]) -> Pattern:
+    def template(self, trajectory: Trajectory, frames: Sequence[int]) -> RunTemplate:
         (first,) = self.sampler.first_usable(trajectory, frames)[0].values()
-        return Pattern(self._chosen(trajectory, first, frames, Run()), first)
+        return RunTemplate(self._chosen(trajectory, first, frames, Run()), first)
 
     def serve(self, task: Sampling, trajectory: Trajectory, frames: Sequence[int], lead: int, deliver: Deliver) -> None:
         tasks.run(self.sampler.sample(task, trajectory, frames[lead:], deliver))

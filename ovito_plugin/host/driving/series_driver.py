@@ -21,7 +21,7 @@ from ...engines.tracks.snapshot import Snapshot
 from ..reading.clocks import read_clocks
 from ..reading.particles import MATCHED_BY_ROW, particles_of, read_unless_partial, values_of
 from ..reading.units import units_of
-from .driver import Chosen, Deliver, Driver, Pattern, Run, Trajectory
+from .driver import Chosen, Deliver, Driver, Run, RunTemplate, Trajectory
 from .sampler import Sampler
 from .temporal import snapshot_of
 from .timing import FileClock
@@ -49,7 +49,7 @@ class Correlated:
 @dataclass
 class SeriesDriver(Driver[Correlated]):
     read: Callable[[DataCollection], Frame]
-    prepare: Callable[[Frame, Pattern, int], SeriesAnalysis[Any]]  # From the first frame, and the number of frames.
+    prepare: Callable[[Frame, RunTemplate, int], SeriesAnalysis[Any]]  # From the first frame, and the number of frames.
     finish: Callable[[Correlated], Results]
     choose: Callable[[Frame, int, Spread], Chosen] = lambda first, count, spread: {}
     check_units: Callable[[Units], object] = id  # Before the work begins.
@@ -67,8 +67,8 @@ class SeriesDriver(Driver[Correlated]):
         loaded, attributes = (sampler := self._sampler()).first_usable(trajectory, frames)
         self.check_units(units_of(attributes))
         (first,) = loaded.values()
-        pattern = run.pattern or Pattern(self._chosen(first, trajectory, frames))
-        analysis = self.prepare(first, pattern, len(frames))
+        template = run.template or RunTemplate(self._chosen(first, trajectory, frames))
+        analysis = self.prepare(first, template, len(frames))
         del first
         with ExitStack() as stores:
             series = _Series(stores.enter_context(closing(analysis.store(len(frames)))), schedule)
@@ -86,11 +86,11 @@ class SeriesDriver(Driver[Correlated]):
             lags = Lags(line.ticks, unit, self.max_lag_fraction or 1.0)
             found = yield from between(0.85, 1, analysis.correlate(series.store, rows, lags))
         warnings = worded(series.notes, len(frames)) + (schedule if self.max_lag_fraction else line).warnings
-        return Correlated(analysis, found, FileClock.of(schedule, attributes), pattern.chosen, warnings)
+        return Correlated(analysis, found, FileClock.of(schedule, attributes), template.chosen, warnings)
 
-    def pattern(self, trajectory: Trajectory, frames: Sequence[int]) -> Pattern:
+    def template(self, trajectory: Trajectory, frames: Sequence[int]) -> RunTemplate:
         (first,) = self._sampler().first_usable(trajectory, frames)[0].values()
-        return Pattern(self._chosen(first, trajectory, frames), first)
+        return RunTemplate(self._chosen(first, trajectory, frames), first)
 
     def serve(self, task: Sampling, trajectory: Trajectory, frames: Sequence[int], lead: int, deliver: Deliver) -> None:
         sampler = self._sampler()

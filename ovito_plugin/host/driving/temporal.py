@@ -15,7 +15,7 @@ from ...core.results import Results, Table
 from ...core.species import TYPE_PROPERTY
 from ...core.tasks import Steps
 from ...core.units import Units
-from ...engines.tracks.snapshot import Cast, Snapshot
+from ...engines.tracks.snapshot import ParticleInfo, Snapshot
 from ..reading.clocks import read_clocks
 from ..reading.particles import (
     LACKING,
@@ -31,17 +31,17 @@ from ..reading.particles import (
     values_of,
 )
 from ..reading.read_ahead import ReadAhead
-from .driver import Chosen, Driver, Pattern, Run, Trajectory
+from .driver import Chosen, Driver, Run, RunTemplate, Trajectory
 from .timing import FileClock
 
 if TYPE_CHECKING:
-    from ...engines.tracks.frame_subsets import Excerpts
+    from ...engines.tracks.frame_subsets import SubsetReader
     from ...engines.tracks.survival import Survival
 
 _CHANGED = 0.1  # The share of a selection whose loss gets a warning.
 
 
-class Circumstances(NamedTuple):
+class TimeContext(NamedTuple):
     """What an analysis in time needs to know of its data, beside the traits."""
 
     units: Units  # Their time is that of the time step.
@@ -61,7 +61,7 @@ class Correlated:
 class TemporalDriver(Driver[Correlated]):
     values: Callable[[DataCollection], Array]
     choose: Callable[[DataCollection], Chosen]
-    prepare: Callable[[Circumstances, Chosen], TemporalAnalysis[Any]]
+    prepare: Callable[[TimeContext, Chosen], TemporalAnalysis[Any]]
     by_type: bool
     only_selected: bool
     time_step: float
@@ -75,55 +75,60 @@ class TemporalDriver(Driver[Correlated]):
     adjust: Callable[[FileClock], tuple[FileClock, list[str]]] = lambda clock: (clock, [])
 
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Correlated]:
-        from ...engines.tracks.loader import Recording
+        from ...engines.tracks.loader import TrajectoryLoader
 
         bursts = ReadAhead(trajectory, frames) if run.workers is None else None
         trajectory = bursts or trajectory
         unused = {frames[0]: trajectory(frames[0])}
         attributes = dict(unused[frames[0]].attributes)
-        chosen = self.choose(unused[frames[0]]) if run.pattern is None else run.pattern.chosen
-        analysis = self.prepare(Circumstances(Units(), VELOCITIES_PER_FRAME in attributes), chosen)
-        doubts = [] if self.review is None or LACKING in attributes else self.review(unused[frames[0]])
+        chosen = self.choose(unused[frames[0]]) if run.template is None else run.template.chosen
+        analysis = self.prepare(TimeContext(Units(), VELOCITIES_PER_FRAME in attributes), chosen)
+        diagnostics = [] if self.review is None or LACKING in attributes else self.review(unused[frames[0]])
 
         def read(number: int) -> Snapshot:
             return self._snapshot(unused.pop(number) if number in unused else trajectory(number), number == frames[0])
 
         assert isinstance(frames, range)
         by_row = MATCHED_BY_ROW in attributes
-        recording = Recording(
+        loader = TrajectoryLoader(
             frames, read, self.memory_budget * 1e6, self.max_lag_fraction, by_row, run.workers, bursts
         )
-        curves = yield from analysis.correlate(recording)
-        if self.while_selected is not None and recording.unselected > _CHANGED:
-            doubts.append(
-                f"The selection changes: {recording.unselected:.0%} of the particles that the first frame selects are "
+        curves = yield from analysis.correlate(loader)
+        if self.while_selected is not None and loader.unselected > _CHANGED:
+            diagnostics.append(
+                f"The selection changes: {loader.unselected:.0%} of the particles that the first frame selects are "
                 "not selected in the last. They are followed wherever they go. To count them only while they stay, "
                 "as in a region, turn while_selected on."
             )
-        return Correlated(curves, FileClock.of(recording.schedule, attributes), doubts, chosen, recording.survival)
+        return Correlated(curves, FileClock.of(loader.schedule, attributes), diagnostics, chosen, loader.survival)
 
-    def pattern(self, trajectory: Trajectory, frames: Sequence[int]) -> Pattern:
-        return Pattern(self.choose(trajectory(frames[0])))
+    def template(self, trajectory: Trajectory, frames: Sequence[int]) -> RunTemplate:
+        return RunTemplate(self.choose(trajectory(frames[0])))
 
     def serve(
-        self, task: "Excerpts", trajectory: Trajectory, frames: Sequence[int], lead: int, deliver: Callable[[Any], None]
+        self,
+        task: "SubsetReader",
+        trajectory: Trajectory,
+        frames: Sequence[int],
+        lead: int,
+        deliver: Callable[[Any], None],
     ) -> None:
         trajectory = ReadAhead(trajectory, frames[lead:])
-        for excerpt in task.read(
-            lambda number: self._snapshot(trajectory(number), False), frames[lead:], frames[:lead]
-        ):
-            deliver(excerpt)
+        for subset in task.read(lambda number: self._snapshot(trajectory(number), False), frames[lead:], frames[:lead]):
+            deliver(subset)
 
     def _snapshot(self, data: DataCollection, is_first: bool) -> Snapshot:
-        snapshot = snapshot_of(data, read_unless_partial(self.values, data), partial(self._cast, data, is_first))
+        snapshot = snapshot_of(
+            data, read_unless_partial(self.values, data), partial(self._particle_info, data, is_first)
+        )
         if self.while_selected:
             snapshot.selected = read_selection(data.particles, may_be_empty=True, trait="while_selected")
         return snapshot
 
     def _results(self, measured: Correlated) -> Results:
-        clock, doubts = self.adjust(measured.clock)
+        clock, diagnostics = self.adjust(measured.clock)
         timing = clock.timing(self.time_step, self.md_step)
-        analysis = self.prepare(Circumstances(timing.units, clock.velocities_per_frame), measured.chosen)
+        analysis = self.prepare(TimeContext(timing.units, clock.velocities_per_frame), measured.chosen)
         results = analysis.finish(measured.curves, timing.step)
         if measured.survival is not None:
             lags, names, values, errors = measured.survival
@@ -141,23 +146,23 @@ class TemporalDriver(Driver[Correlated]):
                     style="decay",
                 )
             )
-        results.warnings += [*measured.warnings, *doubts]
+        results.warnings += [*measured.warnings, *diagnostics]
         return timing.applied_to(results, measured.chosen)
 
-    def _cast(self, data: DataCollection, is_first: bool) -> Cast:
+    def _particle_info(self, data: DataCollection, is_first: bool) -> ParticleInfo:
         particles = particles_of(data, placed=False)
         selected = np.zeros(particles.count, bool) if self.while_selected else None  # Then each frame says who is.
         if self.only_selected and selected is None:
             selected = read_selection(particles, may_be_empty=not is_first)
         types, names = read_types(particles, TYPE_PROPERTY if self.by_type else None)
-        cast = Cast(selected, types, names, read_masses(particles))
+        info = ParticleInfo(selected, types, names, read_masses(particles))
         if self.reference_types:
             members = members_of_types(particles, self.reference_types, "drift_types", required=is_first)
-            cast.in_reference = np.any(members, axis=0)
-        return cast
+            info.in_reference = np.any(members, axis=0)
+        return info
 
 
-def snapshot_of(data: DataCollection, values: Array, cast: Callable[[], Cast] = Cast) -> Snapshot:
+def snapshot_of(data: DataCollection, values: Array, info: Callable[[], ParticleInfo] = ParticleInfo) -> Snapshot:
     particles = data.particles
     ids, positions, images = particles.identifiers, particles.positions, particles.get("Periodic Image")
     return Snapshot(
@@ -167,5 +172,5 @@ def snapshot_of(data: DataCollection, values: Array, cast: Callable[[], Cast] = 
         read_cell(data),
         None if images is None else values_of(images),
         read_clocks(data),
-        cast,
+        info,
     )

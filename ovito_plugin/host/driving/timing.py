@@ -37,7 +37,7 @@ class FileClock:
     interval: float | None  # By the file's own time,
     steps: float | None  # and in integration steps.
     units: Units = field(default_factory=Units)
-    is_labelled: bool = False  # The user has named the unit of time_step, so 1 is a time too.
+    is_labeled: bool = False  # The user has named the unit of time_step, so 1 is a time too.
     velocities_per_frame: bool = False
 
     @classmethod
@@ -66,9 +66,11 @@ class FileClock:
                 )
                 raise InputError(f"time_step is 0, but the file has no times.{counted or ' Set it.'}")
             return Timing(own, self.units, [], {name: own})
-        if time_step != 1 or self.is_labelled:
-            doubts = self._disagreement(own, time_step, f"time_step is {time_step:g}") or self._haste(own, time_step)
-            return Timing(time_step, self.units, doubts, {})
+        if time_step != 1 or self.is_labeled:
+            diagnostics = self._disagreement(own, time_step, f"time_step is {time_step:g}") or self._haste(
+                own, time_step
+            )
+            return Timing(time_step, self.units, diagnostics, {})
         seconds = self.units["time"].si
         units = replace(self.units.with_(time=Unit.named(FRAME, own * seconds if own and seconds else None)), clock=1.0)
         if not own or abs(own - 1) <= 0.05:

@@ -10,7 +10,7 @@ from ...core.elements import element_mass
 from ...core.errors import InputError, printable
 from ...core.frame import require_finite_positions
 from ...core.species import TYPE_PROPERTY
-from ...engines.molecules.centers import Centres, Whole
+from ...engines.molecules.centers import Centers, Whole
 from ...engines.molecules.grouping import RESIDUE_WRAP, Molecules
 from ...engines.tracks.image_flags import are_to_be_added
 from ..reading import attributes
@@ -30,7 +30,7 @@ from ..reading.particles import (
     velocity_source,
 )
 from ..reading.residues import RESIDUE, RESIDUE_TYPE
-from ..reading.topology_cache import holding, lasting_of, put_particles
+from ..reading.topology_cache import holding, put_particles, topology_cache_of
 from .results import publish_warning
 
 
@@ -52,9 +52,12 @@ def plan_of(data: DataCollection, modifier: Any) -> tuple["Plan", Grouped]:
     """`modifier` has the traits of the centres."""
     selected = read_selection(particles_of(data, placed=False)) if modifier.only_selected else None
     grouped, axis = read_molecules(data, modifier), (modifier.axis_start, modifier.axis_end)
-    atoms, lasting = particles_of(data, placed=attribute_of(data, LACKING) is None), lasting_of(modifier, "centres")
+    atoms, cache = (
+        particles_of(data, placed=attribute_of(data, LACKING) is None),
+        topology_cache_of(modifier, "centres"),
+    )
     key = id(grouped.molecules), selected is None, axis, atoms.positions is None
-    plan = lasting.find(data, key) or lasting.keep(data, rests_on(modifier), Plan(grouped, selected, axis), key)
+    plan = cache.find(data, key) or cache.keep(data, rests_on(modifier), Plan(grouped, selected, axis), key)
     grouped.molecules = plan.molecules
     grouped.warnings += attributes.about(data, attributes.MASSES) + plan.warnings
     return plan, grouped
@@ -71,20 +74,20 @@ class Plan:
         masses, centrals = _masses(atoms), _central_particles(grouped, selected)
         if centrals is not None:
             masses[centrals != np.arange(atoms.count)] = 0
-        self._centres = centres = Centres(molecules, masses)
+        self._centers = centers = Centers(molecules, masses)
         self.warnings = (
-            [] if centres.weighed.all() else [_without_masses(atoms, masses, molecules.order, centres.weighed)]
+            [] if centers.weighed.all() else [_without_masses(atoms, masses, molecules.order, centers.weighed)]
         )
         self._centrals = None if centrals is None else centrals[molecules.firsts]
         self._anchors = whole.firsts[np.searchsorted(whole.numbers, molecules.numbers)]
-        self._sums = {"Position": centres.mean} | ({} if atoms.positions is None else {"Axis": centres.axis(*axis)})
-        columns = {"Particle Identifier": molecules.numbers, "Mass": centres.masses}
+        self._sums = {"Position": centers.mean} | ({} if atoms.positions is None else {"Axis": centers.axis(*axis)})
+        columns = {"Particle Identifier": molecules.numbers, "Mass": centers.masses}
         if (charges := atoms.get("Charge")) is not None:
-            columns["Charge"] = centres.total(values_of(charges))
-            self._sums["Dipole Orientation"] = centres.dipole(values_of(charges))
+            columns["Charge"] = centers.total(values_of(charges))
+            self._sums["Dipole Orientation"] = centers.dipole(values_of(charges))
         is_by_row = atoms.identifiers is None and (molecules.numbers.min() < 1 or IDENTIFIER not in atoms)
         self.attributes = Constants({MATCHED_BY_ROW: 1} if is_by_row else {})
-        self.fixed = holding(_particles(atoms, columns, _types(atoms, centres, whole)))
+        self.fixed = holding(_particles(atoms, columns, _types(atoms, centers, whole)))
 
     def moving_columns(self, grouped: Grouped) -> dict[str, Array]:
         """It gives the frame's warnings too."""
@@ -98,7 +101,7 @@ class Plan:
         if self._centrals is not None and atoms.orientations is not None:
             columns["Orientation"] = values_of(atoms.orientations)[self._centrals]
         if atoms.velocities is not None or velocity_source(atoms) is not None:
-            columns["Velocity"] = self._centres.mean.of(Whole(read_property(atoms, "Velocity")))
+            columns["Velocity"] = self._centers.mean.of(Whole(read_property(atoms, "Velocity")))
         if atoms.positions is None:
             return columns
         positions, cell, images = values_of(atoms.positions), read_cell(grouped.data), atoms.get("Periodic Image")
@@ -109,7 +112,7 @@ class Plan:
             count = cell is not None and bool(are_to_be_added(values_of(images), positions, cell))
             columns["Periodic Image"] = values_of(images)[self._anchors] * count
         elif cell is not None:
-            columns["Position"] = self._centres.wrapped_like_atoms(columns["Position"], positions, cell)
+            columns["Position"] = self._centers.wrapped_like_atoms(columns["Position"], positions, cell)
         return columns
 
 
@@ -150,23 +153,23 @@ def _without_masses(atoms: Particles, masses: Array, rows: Array, weighed: Array
     )
 
 
-def _types(atoms: Particles, centres: Centres, whole: Molecules) -> tuple[Array, list[str]] | None:
+def _types(atoms: Particles, centers: Centers, whole: Molecules) -> tuple[Array, list[str]] | None:
     """Each molecule's index into a list of names, which may repeat."""
     types, names = read_types(atoms, TYPE_PROPERTY)
     if types is None and RESIDUE_TYPE not in atoms:
         return None
-    kinds, labels = centres.formulas(np.ones(atoms.count, int) if types is None else types, names)
+    kinds, labels = centers.formulas(np.ones(atoms.count, int) if types is None else types, names)
 
     def name_by(name: str, allowed: Array | bool) -> None:
         values, names = read_types(atoms, name)
         assert values is not None
-        own, is_one = centres.common(values)
+        own, is_one = centers.common(values)
         for number in filter(names.get, np.unique(own[is_one & allowed]).tolist()):
             kinds[is_one & allowed & (own == number)] = len(labels)
             labels.append(names[number])
 
     if RESIDUE_TYPE in atoms:  # A chain of like residues is not named as one of them.
-        name_by(RESIDUE_TYPE, RESIDUE not in atoms or centres.common(values_of(atoms[RESIDUE]) % RESIDUE_WRAP)[1])
+        name_by(RESIDUE_TYPE, RESIDUE not in atoms or centers.common(values_of(atoms[RESIDUE]) % RESIDUE_WRAP)[1])
     if "Molecule Type" in atoms and IDENTIFIER in atoms:  # Nor a residue as its molecule.
         stated = values_of(atoms[IDENTIFIER])[whole.order]
         name_by("Molecule Type", np.array_equal(stated, np.repeat(whole.numbers, whole.sizes)))

@@ -9,12 +9,12 @@ from ...core.arrays import Array
 from ...core.cell import Cell
 from ...core.errors import InputError
 from ...core.frame import Frame
-from ...engines.molecules.centers import Centres, WeightedSum, Whole
+from ...engines.molecules.centers import Centers, WeightedSum, Whole
 from ...engines.molecules.grouping import Molecules
 from ...engines.scale import mean_spacing
 from .molecules import Grouped, molecule_numbers, properties_for_molecules, read_molecules
 from .particles import identifiers_of, particles_of, read_cell, read_property, read_scalar, read_selection, values_of
-from .topology_cache import lasting_of
+from .topology_cache import topology_cache_of
 
 _OWN = "Dipole Orientation"
 _NEUTRAL = 0.05  # Of the largest charge. Rounded partial charges add up to less.
@@ -43,11 +43,11 @@ def read_dipoles(data: DataCollection, modifier: Any) -> Frame:
     is_told = modifier.molecule_property or modifier.molecules_by != "auto"
     needs_molecules = _OWN not in particles or is_told or (charges.any() and molecule_numbers(data) is not None)
     grouped = read_molecules(data, modifier) if needs_molecules else None
-    lasting, only_selected = lasting_of(modifier, "dipoles"), modifier.only_selected
+    cache, only_selected = topology_cache_of(modifier, "dipoles"), modifier.only_selected
     key = grouped and id(grouped.molecules), only_selected, _OWN in particles
-    if (plan := lasting.find(data, key)) is None:
+    if (plan := cache.find(data, key)) is None:
         names = [*properties_for_molecules(modifier), "Charge", *["Selection"] * only_selected]
-        plan = lasting.keep(data, names, _plan(data, cell, grouped, charges, only_selected), key)
+        plan = cache.keep(data, names, _plan(data, cell, grouped, charges, only_selected), key)
     frame = Frame.build(positions := values_of(particles.positions), cell, {}, plan.kept)
     dipoles = plan.total.of(Whole(read_property(particles, _OWN))) if _OWN in particles else np.zeros(3)
     if grouped is not None and plan.of_charges is not None:
@@ -78,11 +78,11 @@ def _plan(data: DataCollection, cell: Cell, grouped: Grouped | None, charges: Ar
         )
     kept = np.zeros(particles.count, bool)
     kept[molecules.order] = ~is_charged.repeat(molecules.sizes)
-    centres = Centres(molecules.only(kept), np.ones(particles.count))
+    centers = Centers(molecules.only(kept), np.ones(particles.count))
     warning = (
         f"Left out {np.count_nonzero(is_charged)} charged molecule(s) or ion(s), whose dipole depends on the origin. "
         "The dielectric constant is that of the neutral ones."
     )
-    total = centres.mean._replace(weights=np.ones(np.count_nonzero(kept)))
-    of_charges = None if grouped is None else centres.dipole(charges)
+    total = centers.mean._replace(weights=np.ones(np.count_nonzero(kept)))
+    of_charges = None if grouped is None else centers.dipole(charges)
     return _Plan(origin, None if kept.all() else kept, of_charges, total, [warning] * bool(is_charged.any()))

@@ -11,7 +11,7 @@ from ...core.errors import InputError
 from ...core.frame import Frame, WholeMolecules, finite_rows
 from ...core.species import TYPE_PROPERTY
 from .. import parameters as p
-from ..parameters import idle_if
+from ..parameters import unused_if
 from . import attributes
 from .particles import (
     find_property,
@@ -24,7 +24,7 @@ from .particles import (
     values_of,
 )
 from .residues import RESIDUE, RESIDUE_TYPE, chain_numbers, has_chain_residues, residue_numbers_of
-from .topology_cache import lasting_of
+from .topology_cache import topology_cache_of
 
 if TYPE_CHECKING:
     from ...engines.molecules.grouping import Molecules
@@ -48,9 +48,9 @@ def molecules_by() -> Any:
     return p.choice(("auto", *_LACKS), "Molecules by", "Molecules", "auto follows the molecule property")
 
 
-def idle(modifier: Any) -> dict[str, str]:
+def unused_parameters(modifier: Any) -> dict[str, str]:
     names, reason = ("molecule_property", "molecules_by"), "pairs is 'all'. Choose other pairs"
-    return idle_if(modifier.pairs == "all", reason, *names)
+    return unused_if(modifier.pairs == "all", reason, *names)
 
 
 @dataclass
@@ -59,7 +59,7 @@ class Grouped:
     molecules: "Molecules"
     ids: Array
     warnings: list[str]
-    is_lasting: bool = True  # False if the positions had a say.
+    is_cacheable: bool = True  # False if the positions had a say.
 
     def shifts(self, kept: Array | None) -> Array:
         """The cell vectors that make whole each molecule with a kept atom. Its other atoms help with that.
@@ -88,14 +88,14 @@ class Grouped:
 
 def read_molecules(data: DataCollection, modifier: Any) -> Grouped:
     """`modifier` has the traits `molecule_property` and `molecules_by`."""
-    lasting, key = lasting_of(modifier, "molecules"), (modifier.molecules_by, modifier.molecule_property)
+    cache, key = topology_cache_of(modifier, "molecules"), (modifier.molecules_by, modifier.molecule_property)
     key += tuple(attributes.about(data, attributes.MOLECULES))
-    if (found := lasting.find(data, key)) is not None:
+    if (found := cache.find(data, key)) is not None:
         return Grouped(data, found[0], found[1], list(found[2]))
     grouped = _grouped(data, modifier)
-    if grouped.is_lasting:
+    if grouped.is_cacheable:
         thing = grouped.molecules, grouped.ids.copy(), tuple(grouped.warnings)
-        lasting.keep(data, properties_for_molecules(modifier), thing, key)
+        cache.keep(data, properties_for_molecules(modifier), thing, key)
     return grouped
 
 
@@ -129,7 +129,7 @@ def _grouped(data: DataCollection, modifier: Any) -> Grouped:
         warnings.append("Every molecule identifier is 0, so each atom stands alone. Check how the file was written.")
     is_stated = IDENTIFIER in particles and values_of(particles[IDENTIFIER]).any()
     may_be_chains = way == "auto" and not (name or is_stated) and has_chain_residues(particles)
-    return Grouped(data, Molecules.by_number(numbers, ids), ids, warnings, is_lasting=not may_be_chains)
+    return Grouped(data, Molecules.by_number(numbers, ids), ids, warnings, is_cacheable=not may_be_chains)
 
 
 def molecule_numbers(data: DataCollection) -> Array | None:

@@ -25,7 +25,7 @@ from .particles import (
     stored_name,
     values_of,
 )
-from .topology_cache import lasting_of
+from .topology_cache import topology_cache_of
 from .units import units_of
 
 _POLAR, _HYDROGEN = ("N", "O", "F"), ("H", "D", "T")
@@ -40,11 +40,11 @@ class _Roles(NamedTuple):
 
 
 def read_partners(data: DataCollection, modifier: Any) -> Frame:
-    """With the fields that `Partners` reads, and the number "angstrom"."""
-    particles, lasting, name = particles_of(data), lasting_of(modifier, "roles"), modifier.type_property
+    """With the fields that `PairCriteria` reads, and the number "angstrom"."""
+    particles, cache, name = particles_of(data), topology_cache_of(modifier, "roles"), modifier.type_property
     key = modifier.types1, modifier.types2, name, modifier.hydrogen_bonds
     names = ["Particle Identifier", TYPE_PROPERTY, name, name.rpartition(".")[0] or stored_name(name)]
-    roles = lasting.find(data, key) or lasting.keep(data, filter(None, names), _roles(data, modifier), key)
+    roles = cache.find(data, key) or cache.keep(data, filter(None, names), _roles(data, modifier), key)
     frame = Frame.build(values_of(particles.positions), read_cell(data), {}, roles.kept)
     frame.fields, frame.numbers["angstrom"] = dict(roles.fields), roles.angstrom
     if modifier.only_selected:

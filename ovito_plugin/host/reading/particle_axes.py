@@ -10,10 +10,10 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.frame import Frame
 from .. import parameters as p
-from ..parameters import idle_if
+from ..parameters import unused_if
 from .particles import particles_of, read_cell, read_property, read_scalar, read_selection, values_of
 
-_CENTRE = (0.0, 0.0, 0.0)
+_CENTER = (0.0, 0.0, 0.0)
 _AXIS_WEIGHTS = ("axis.x", "axis.y", "axis.z")
 
 
@@ -33,17 +33,17 @@ def direction_switch() -> Any:
 
 
 def focal_point() -> Any:
-    return p.triple(_CENTRE, "Focal point", "Particle axis", "a body-frame offset that stands in for the position")
+    return p.triple(_CENTER, "Focal point", "Particle axis", "a body-frame offset that stands in for the position")
 
 
 def weight(group: str) -> Any:
     return p.text("Weight", group, "empty for 1, a property component, or Axis.X, Axis.Y, Axis.Z", "1")
 
 
-def idle(modifier: Any, uses_axes: bool = True) -> dict[str, str]:
+def unused_parameters(modifier: Any, uses_axes: bool = True) -> dict[str, str]:
     has_direction = modifier.direction_property and modifier.use_direction_property
-    replaced = idle_if(has_direction, "direction_property replaces the body axis", "axis")
-    return replaced | idle_if(
+    replaced = unused_if(has_direction, "direction_property replaces the body axis", "axis")
+    return replaced | unused_if(
         not uses_axes, "weight is none of Axis.X, Axis.Y and Axis.Z", "axis", "direction_property"
     )
 

@@ -60,7 +60,7 @@ def identifiers_of(particles: Particles) -> Array:
 
 def read_cell(data: DataCollection) -> Cell | None:
     """None also for a cell of zeros, which is how XTC, DCD and ASE files say that they have none."""
-    if isinstance(cell := data.cell, Cell):  # Of a stand-in.
+    if isinstance(cell := data.cell, Cell):  # Of a frame view.
         return cell
     if cell is None or not ((matrix := values_of(cell))[0, 0] or matrix[:, :3].any()):
         return None

@@ -19,7 +19,7 @@ T = TypeVar("T")
 _MOST_PARTICLES = 2**21  # Beyond that, the frame that is kept would cost more memory than its time is worth.
 
 
-class Lasting(Generic[T]):
+class TopologyCache(Generic[T]):
     """One thing. It is replaced in one go, so it is right whichever frame OVITO asks for next."""
 
     def __init__(self) -> None:
@@ -38,16 +38,16 @@ class Lasting(Generic[T]):
 
     def keep(self, data: DataCollection, names: Iterable[str], thing: T, key: object = None) -> T:
         """It rests on the bonds, and on these properties or their absence."""
-        if isinstance(data.particles, Particles) and data.particles.count <= _MOST_PARTICLES:  # Not a stand-in.
+        if isinstance(data.particles, Particles) and data.particles.count <= _MOST_PARTICLES:  # Not a frame view.
             holder = holding(data.particles)
             self._kept = holder, [(name, find_property(holder.particles, name)) for name in names], key, thing
         return thing
 
 
-def lasting_of(owner: object, name: str) -> Lasting:
+def topology_cache_of(owner: object, name: str) -> TopologyCache:
     """One that lives with a modifier, and is no trait of it."""
     found = vars(owner).get(name := f"_lasting_{name}")
-    return found or vars(owner).setdefault(name, Lasting())
+    return found or vars(owner).setdefault(name, TopologyCache())
 
 
 def holding(*objects: object) -> DataCollection:
@@ -159,7 +159,7 @@ class _Particles(dict[str, Any]):
         return list(self.values())
 
 
-class StandIn:
+class FrameView:
     """Reads like a `DataCollection`, as far as this package does, but costs nothing to make. It cannot be changed."""
 
     def __init__(self, frame: DataCollection, cell: Cell | None, fixed: FixedPart, moving: Mapping[str, Any]) -> None:

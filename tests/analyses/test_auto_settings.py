@@ -84,7 +84,7 @@ def test_bins_are_no_finer_than_the_coordinates():
 @quiet
 @pytest.mark.parametrize("pbc", [(True, True, True), (True, False)])
 @pytest.mark.parametrize("name", CHOOSING)
-def test_metres_give_the_same_curves(name, pbc):
+def test_meters_give_the_same_curves(name, pbc):
     system = random_system(0, 60, pbc := (*pbc, True)[:3] if name in ONLY_3D else pbc)
     paths = system.positions + np.cumsum(np.random.default_rng(0).normal(0, 0.1, (8, 60, system.dim)), axis=0)
     one, other = (

@@ -152,7 +152,7 @@ def delete_some(frame, data):
 
 
 @pytest.mark.parametrize("upstream", [set_masses_of_a_type, regroup, delete_some])
-def test_centres_after_another_modifier(upstream):
+def test_centers_after_another_modifier(upstream):
     paths, atoms = np.repeat(walk(0, 6, COUNT // 3), 3, axis=1) + walk(1, 6, COUNT) / 20, np.arange(COUNT)
     columns = {"Molecule_Identifier": atoms // 3 + 1, "Particle_Type": 1 + (atoms % 3 > 0)}
     frames = [from_arrays(positions, 100, **columns) for positions in paths]

@@ -51,13 +51,13 @@ def test_the_msd_of_tracks_with_gaps(seed, storage):
 
 @given(seeds, st.booleans())
 @unsettled
-def test_the_time_correlation_of_tracks_with_gaps(seed, centred):
+def test_the_time_correlation_of_tracks_with_gaps(seed, centered):
     rng, exists = np.random.default_rng(seed), attendance(seed, 14, 9)
     a, b, masses = *rng.normal(1, 1, (2, 14, 9)), np.tile(rng.uniform(1, 9, 9), (14, 1))
-    modifier = Time(property1="A", property2="B", mass_weighted=True, subtract_mean=centred, max_lag_fraction=1)
+    modifier = Time(property1="A", property2="B", mass_weighted=True, subtract_mean=centered, max_lag_fraction=1)
     with pytest.warns(CorrelationWarning, match=MISSING):
         result = compute(with_gaps(walk(seed, 14, 9), exists, A=a, B=b, Mass=masses), modifier)
-    a, b = (p - centred * np.average(p, weights=masses * exists) for p in (a, b))
+    a, b = (p - centered * np.average(p, weights=masses * exists) for p in (a, b))
     weights = [masses[k:] * exists[k:] * exists[: 14 - k] for k in range(14)]
     expected = [np.average(a[: 14 - k] * b[k:], weights=weights[k]) for k in range(14)]
     assert_allclose(column(result, "time-correlation", "Total"), expected, atol=1e-10)

@@ -21,7 +21,7 @@ from ovito.modifiers import AtomicStrainModifier
 from systems import LIQUID, assert_same_folders, dump_text, gas
 
 from ovito_plugin.analyses.dynamic_structure import DynamicStructure
-from ovito_plugin.batch import cluster as dask_route
+from ovito_plugin.batch import cluster as dask_cluster
 from ovito_plugin.batch import executor, worker
 from ovito_plugin.engines.time.displacements import SquaredDisplacements
 
@@ -98,8 +98,8 @@ def test_an_analysis_in_time_loses_nothing_with_its_workers(command, tmp_path, m
 
     command(*MOTION, "-o", tmp_path / "serial")
     monkeypatch.setattr(executor, "_LARGE_INPUT", 0)
-    when_asked(monkeypatch, executor._Processes, worker.Frames, 12, kill)
-    when_asked(monkeypatch, executor._Processes, worker.Pieces, 9, kill)
+    when_asked(monkeypatch, executor._Processes, worker.ReadRequest, 12, kill)
+    when_asked(monkeypatch, executor._Processes, worker.MapRequest, 9, kill)
     monkeypatch.delattr(SquaredDisplacements, "_sums")
     command(*MOTION, "--jobs", 2, "-o", tmp_path / "jobs")
     assert [child.returncode for child in killed] == [-signal.SIGKILL] * 2
@@ -164,7 +164,7 @@ def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(command, serial, c
     assert_same_folders(tmp_path / "there", tmp_path / "here")
 
     after_frames(monkeypatch, 3, scheduler.kill)
-    monkeypatch.setattr(dask_route, "_CONNECT_SECONDS", 2)
+    monkeypatch.setattr(dask_cluster, "_CONNECT_SECONDS", 2)
     address = client.scheduler.address
     client.close()
     (line,) = command(*RUN, "--scheduler", address, "-o", tmp_path / "lost", status=1).err.splitlines()
@@ -172,12 +172,12 @@ def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(command, serial, c
     assert (tmp_path / "lost" / "checkpoint.npz").exists()
 
 
-@pytest.mark.parametrize("kind", [worker.Frames, worker.Pieces])
+@pytest.mark.parametrize("kind", [worker.ReadRequest, worker.MapRequest])
 def test_an_analysis_in_time_on_a_cluster_that_loses_a_worker(kind, command, cluster, tmp_path, monkeypatch):
     client, (_, *workers) = cluster
     command(*MOTION, "-o", tmp_path / "serial")
     monkeypatch.setattr(executor, "_LARGE_INPUT", 0)
-    when_asked(monkeypatch, dask_route.Cluster, kind, 12, lambda _: workers[1].kill())
+    when_asked(monkeypatch, dask_cluster.Cluster, kind, 12, lambda _: workers[1].kill())
     monkeypatch.delattr(SquaredDisplacements, "_sums")
     command(*MOTION, "--scheduler", client.scheduler.address, "-o", tmp_path / "there")
     assert workers[1].wait(5) == -signal.SIGKILL
@@ -194,14 +194,14 @@ def test_runs_sessions_and_modifiers_in_real_workers(command, cluster, tmp_path)
     for given in (sessions[0],), (*sessions, "--runs"):
         given = "spatial", *given, *options, "--last-frame", 7, "--grid-spacing", 1, "--overwrite"
         command(*given, "-o", tmp_path / "serial")
-        for route in ("--jobs", 2), ("--scheduler", cluster[0].scheduler.address):
-            command(*given, *route, "-o", tmp_path / "shared")
+        for where in ("--jobs", 2), ("--scheduler", cluster[0].scheduler.address):
+            command(*given, *where, "-o", tmp_path / "shared")
             assert_same_folders(tmp_path / "shared", tmp_path / "serial")
     del ovito.scene.pipelines[:]
 
 
 def test_no_scheduler(command, monkeypatch):
-    monkeypatch.setattr(dask_route, "_CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(dask_cluster, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         printed = command(*RUN, "--scheduler", f"tcp://127.0.0.1:{closed.getsockname()[1]}", status=2)
@@ -245,9 +245,9 @@ def test_resume_refuses_another_run(command, interrupted, tmp_path):
 
 
 @pytest.mark.parametrize("ending, route", [("SIGKILL", []), ("SIGTERM", ["--jobs", "2"])])
-def test_resume_after_a_signal(ending, route, command, serial, tmp_path):
+def test_resume_after_a_signal(ending, executor, command, serial, tmp_path):
     program = subprocess.Popen(
-        [sys.executable, "-m", "ovito_plugin", *RUN, *route, "-o", tmp_path], stderr=subprocess.PIPE
+        [sys.executable, "-m", "ovito_plugin", *RUN, *executor, "-o", tmp_path], stderr=subprocess.PIPE
     )
     wait_until((tmp_path / "checkpoint.npz").exists)
     program.send_signal(getattr(signal, ending))
