@@ -1,6 +1,7 @@
 """Correlation functions for OVITO. The names in `__all__` are the public interface; the subpackages are private."""
 
-from .core.errors import CorrelationWarning, InputError
+from .core.diagnostics import CorrelationWarning
+from .core.errors import InputError
 from .files.fixup_modifiers import _Differences, _Mending, _MendingWithVelocities  # noqa: F401  (for .ovito files)
 from .files.h5md_reader import _H5mdReader  # noqa: F401
 from .files.load import load

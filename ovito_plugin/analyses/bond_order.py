@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.diagnostics import diagnostic
 from ..core.dimensions import ONE, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
@@ -44,7 +45,7 @@ class LayerBondOrder:
             raise InputError(f"Every layer has {problem}. Check layers_hkl, or replicate a small cell.")
         rows = np.flatnonzero(enough[layer])
         if len(rows) < frame.count:
-            frame.warnings.append(f"Left out {frame.count - len(rows)} particle(s) in layers with {problem}.")
+            frame.warnings.append(diagnostic("small-layers", count=frame.count - len(rows), problem=problem))
 
         psi = yield from between(0, 0.9, Bonds(sheets, self.ranks).order(rows, layer))
         sums: Sums = {}

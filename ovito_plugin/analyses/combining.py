@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, ratio
-from ..core.averaging import Notes, noted
+from ..core.averaging import WarningCounts, counted, with_counts
+from ..core.diagnostics import Warnings, abridged, diagnostic
 from ..core.dimensions import Quantity
 from ..core.errors import InputError, printable
 from ..core.results import SERIES, Fit, Grid, Output, Results, Table, attribute
-from ..core.sums import Sample
 
 Kind = Mapping[str, Any]  # What a run is of, such as its number of particles, by the words for that.
 
@@ -43,10 +43,7 @@ def combined(runs: Sequence[Results], kinds: Sequence[Kind]) -> Results:
         if name not in first.minor and not getattr(output, "unlike", False):
             compared[output.title], others = stack, others | set(np.flatnonzero(differing).tolist())
     if others:
-        results.warnings.append(
-            f"The bins or lags of {_runs(sorted(others))} are not the first one's, so the curves were interpolated. "
-            "Use the same settings, and runs of the same length and interval."
-        )
+        results.warnings.append(diagnostic("runs-interpolated", runs=_runs(sorted(others))))
     results.warnings += _outliers(compared) + _repeats(compared) + _own_warnings(runs)
     return results
 
@@ -83,7 +80,7 @@ def _add_attribute(results: Results, name: str, runs: Sequence[Results]) -> Arra
     if isinstance(values[0], str):
         results.attributes[name] = values[0]
         if len(set(values)) > 1:
-            results.warnings.append(f"The runs differ in '{words}': {_by_run(values)}. The first one's is given.")
+            results.warnings.append(diagnostic("runs-differ", case="text", title=words, values=_by_run(values)))
         return None
     stack = np.full((len(runs), 2, np.size(values[0])), np.nan)
     for own, value, run in zip(stack, values, runs, strict=True):
@@ -114,31 +111,27 @@ def _require_same_units(runs: Sequence[Results]) -> None:
             )
 
 
-def _differences(kinds: Sequence[Kind]) -> list[str]:
+def _differences(kinds: Sequence[Kind]) -> Warnings:
     found = []
     for name in kinds[0]:
         values: list[Any] = [kind.get(name) for kind in kinds]
         is_size = all(isinstance(value, float) for value in values)
         if np.ptp(values) > _SAME_SIZE * np.mean(values) if is_size else len(set(values)) > 1:
             found.append(f"{name} ({_by_run(values)})")
-    text = "; ".join(found)
-    return [
-        f"The runs differ in kind: {text}. Each counts the same in the mean. Check that they belong together."
-    ] * bool(found)
+    return [diagnostic("runs-differ", case="system", differences="; ".join(found))] * bool(found)
 
 
-def _gaps(attributes: Mapping[str, Array]) -> list[str]:
+def _gaps(attributes: Mapping[str, Array]) -> Warnings:
     lacking = {title: np.isnan(stack[:, 0]).all(axis=1) for title, stack in attributes.items()}
     partly = [(title, runs) for title, runs in lacking.items() if runs.any() and not runs.all()]
-    others = f" The like holds for {len(partly) - 1} more: see each run's values." * (len(partly) > 1)
+    others = f" The same holds for {len(partly) - 1} more: see each run's values." * (len(partly) > 1)
     return [
-        f"'{title}' has no value in {_runs(np.flatnonzero(runs).tolist())}. Its mean is that of the others, which may "
-        f"be biased.{others}"
+        diagnostic("runs-without-value", title=title, runs=_runs(np.flatnonzero(runs).tolist()), others=others)
         for title, runs in partly[:1]
     ]
 
 
-def _outliers(compared: Mapping[str, Array]) -> list[str]:
+def _outliers(compared: Mapping[str, Array]) -> Warnings:
     """The one that is furthest from the others, by their scatter or by the errors, whichever is larger."""
     from scipy.special import stdtrit
 
@@ -160,36 +153,25 @@ def _outliers(compared: Mapping[str, Array]) -> list[str]:
     if not title:
         return []
     which = "The two runs are far apart" if len(compared[title]) == 2 else f"Run {run + 1} stands far from the others"
-    return [
-        f"{which} in '{title}', by {distance:.0f} times what chance would give. Check that all are equilibrated and "
-        "in the same state, or leave that one out."
-    ]
+    return [diagnostic("runs-disagree", subject=which, title=title, ratio=distance)]
 
 
-def _repeats(compared: Mapping[str, Array]) -> list[str]:
+def _repeats(compared: Mapping[str, Array]) -> Warnings:
     seen: dict[bytes, list[int]] = {}
     for run, stacks in enumerate(zip(*compared.values(), strict=True)):
         seen.setdefault(b"".join(stack.tobytes() for stack in stacks), []).append(run)
-    return [
-        f"The results of {_runs(same)} are identical, so those are not independent, and the errors are too small. "
-        "Name each run once, and start each from its own random seed."
-        for same in seen.values()
-        if len(same) > 1
-    ][:1]
+    return [diagnostic("identical-runs", runs=_runs(same)) for same in seen.values() if len(same) > 1][:1]
 
 
-def _own_warnings(runs: Sequence[Results]) -> list[str]:
-    notes: Notes = {}
+def _own_warnings(runs: Sequence[Results]) -> Warnings:
+    counts: WarningCounts = {}
     for number, run in enumerate(runs, start=1):
-        notes = noted(notes, Sample(number, None, run.warnings))
-    return [
-        f"{text} (In {min(count, len(runs))} of {len(runs)} runs, first in run {first}.)"
-        for text, first, count in notes.values()
-    ]
+        counts = counted(counts, run.warnings, number)
+    return with_counts(counts, len(runs), "run")
 
 
 def _runs(indices: Sequence[int]) -> str:
-    listed = ", ".join(str(n + 1) for n in indices[:8]) + f" and {len(indices) - 8} more" * (len(indices) > 8)
+    listed = abridged([str(n + 1) for n in indices])
     return f"run{'s' * (len(indices) > 1)} {listed}"
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array, ratio
+from ..core.diagnostics import Warnings, diagnostic
 from ..core.dimensions import CHARGE, LAG_TIME, LENGTH, METER, ONE, SIEMENS, THERMAL_ENERGY, TIME, Quantity
 from ..core.errors import InputError
 from ..core.results import Results, Table
@@ -36,7 +37,7 @@ class ChargeMotion(NamedTuple):
     conducts: bool
     dim: int
     volume: float
-    warnings: list[str]
+    warnings: Warnings
 
 
 @dataclass(frozen=True)
@@ -99,20 +100,11 @@ class Conductivity:
         results.add(Quantity("Conductivity.haven_ratio", ONE, "Haven ratio"), haven, haven * relative)
         results.add(Quantity("Conductivity.start", TIME, "Start of the fit"), time_step * total.start)
         if math.isnan(own.value):
-            results.warnings.append(
-                "The motion of the ions is not seen to become diffusive, as in a solid or a short run, so the "
-                "conductivities are NaN. Use a longer trajectory, or raise max_lag_fraction."
-            )
+            results.warnings.append(diagnostic("not-diffusive", case="ions"))
         elif math.isnan(total.value):
-            results.warnings.append(
-                "The motion of the total charge is not seen to become diffusive, so sigma is NaN. Use a longer "
-                "trajectory, and check that no field drives a current."
-            )
+            results.warnings.append(diagnostic("not-diffusive", case="charge"))
         elif not found.conducts:
-            results.warnings.append(
-                "The conductivity cannot be told from zero, so the Haven ratio is NaN. Either the ions move in "
-                "neutral groups, or the run is too short."
-            )
+            results.warnings.append(diagnostic("zero-conductivity"))
         return results
 
 
@@ -162,19 +154,13 @@ class _Charges(Unwrapper):
         self.volumes.append(aligned.cell.volume)
         return super().add(AlignedFrame(aligned.values[:, :3], aligned.cell, aligned.images, None))
 
-    def checked(self, warnings: list[str]) -> Array:
+    def checked(self, warnings: Warnings) -> Array:
         """Each particle's mean charge."""
         charges, squares = self._sums / len(self.volumes)
         if not squares.any():
             raise InputError("All charges are zero. Give them by type in charges, as in Na=1,Cl=-1.")
         if (charges**2).sum() < (1 - 1e-6) * squares.sum():
-            warnings.append(
-                "The charges change from frame to frame, and each particle's mean was used. Charge that passes "
-                "between atoms is not counted; formal charges, given by type in charges, are usually right."
-            )
+            warnings.append(diagnostic("changing-charges"))
         if abs(charges.sum()) > 1e-3 * np.abs(charges).sum():
-            warnings.append(
-                f"The charges add up to {charges.sum():.4g}, so the result depends on the frame of reference, which "
-                "is these particles' centre of mass. Include the counter-ions, or check the charges."
-            )
+            warnings.append(diagnostic("net-charge", charge=charges.sum()))
         return charges

@@ -9,6 +9,7 @@ import numpy as np
 from ..core.arrays import Array, ratio
 from ..core.bins import Bins, whole
 from ..core.cell import Cell
+from ..core.diagnostics import diagnostic
 from ..core.dimensions import DISTANCE, LENGTH, ONE, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
@@ -130,15 +131,13 @@ class CorrelationMap:
         results = Results(tables, grids=[*grids])
         add_moments(results, means, "CorrelationMap", self.factors)
         if len(tables) < 2:
-            results.warnings.append(
-                f"The map is one voxel wide in the plane '{self.plane}', so it has no harmonics. Lower grid_spacing."
-            )
+            results.warnings.append(diagnostic("coarse-grid", case="harmonics", plane=self.plane))
         elif (reach := max(self.displacements.reach)) < grid_diagnostics.FEW_BINS / 2 and not self.extent:
             system = self.spacing, self.first_cell, self.first_count
             effects = [f"the map reaches only {reach} voxel(s) from its centre"] * grid_diagnostics.is_coarse(*system)
             results.warnings += grid_diagnostics.warning(*system, effects, [])
         if not any(self.waves.reach):
-            results.warnings.append("No wave vector of this cell is within q_max. Raise it, and check the length unit.")
+            results.warnings.append(diagnostic("no-wave-vectors", where="within q_max"))
         return results
 
     def _correlation(self, name: str) -> Quantity:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.diagnostics import CorrelationWarning, Warnings, diagnostic
 from ..core.dimensions import CHARGE, LENGTH, ONE, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
@@ -41,7 +42,7 @@ class _Store(list[Sums]):
 class Dielectric:
     """Reads the frame's field "dipoles"."""
 
-    diagnostics: tuple[str, ...]  # About the first frame.
+    diagnostics: tuple[CorrelationWarning, ...]  # About the first frame.
 
     def sample(self, frame: Frame) -> Steps[Sums]:
         yield 0.0
@@ -95,19 +96,13 @@ class Dielectric:
         return results
 
 
-def _diagnostics(squared_mean: float, variance: float, independent: float, squares: float) -> list[str]:
+def _diagnostics(squared_mean: float, variance: float, independent: float, squares: float) -> Warnings:
     if variance <= 1e-12 * squares:
-        return ["The total dipole does not change, so the dielectric constant is 1. Check that the frames differ."]
+        return [diagnostic("constant-dipole")]
     if independent < _ENOUGH:
         return [
-            f"The run is too short for the dielectric constant: the total dipole takes only about {int(independent)} "
-            "independent values, so the result is likely too low, and its error too small. An error of 5% takes some "
-            f"200 of them, so a run at least {float(f'{200 / independent:.1g}'):.0f} times as long."
+            diagnostic("short-run", case="dielectric", count=int(independent), factor=float(f"{200 / independent:.1g}"))
         ]
     if squared_mean > max(0.05, 8 / independent) * variance:
-        return [
-            f"The total dipole does not average to zero: ⟨M⟩² is {squared_mean / variance:.2g} times its variance. "
-            "In a field or a polar phase, the result is the response around that state. In ice or a glass, it lacks "
-            "the part of the dipoles that do not turn within the run."
-        ]
+        return [diagnostic("net-dipole", ratio=squared_mean / variance)]
     return []

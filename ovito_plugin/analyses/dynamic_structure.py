@@ -10,6 +10,7 @@ import scipy.fft
 
 from ..core.arrays import Array, ratio
 from ..core.bins import Bins, whole
+from ..core.diagnostics import Warnings, diagnostic
 from ..core.dimensions import LAG_TIME, ONE, RADIAN, TIME, VELOCITY, WAVE_NUMBER, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
@@ -70,7 +71,7 @@ class Correlations(NamedTuple):
     lengths: Array
     spacing: float  # Of the lags, in units of the time step.
     has_bragg_peak: Array  # By shell.
-    warnings: list[str]
+    warnings: Warnings
 
 
 @dataclass
@@ -150,7 +151,7 @@ class DynamicStructure:
             if label in self.labels[: len(self.labels) * (len(self.labels) > 1)]:
                 modes[self.labels.index(label) - len(self.labels)] = density / math.sqrt(count)
             elif self.labels and label not in self.labels:
-                frame.warnings.append(f"The type '{label}' is not in the first frame, so it counts only in the total.")
+                frame.warnings.append(diagnostic("new-type", type=label))
         self._check_strain(frame)
         starts = self.waves.starts
         return Amplitudes(modes, np.add.reduceat(geometry.lengths, starts[:-1]) / np.diff(starts))._asdict()
@@ -172,10 +173,7 @@ class DynamicStructure:
             cell is not first
             and np.linalg.norm((first.reciprocal.T @ cell.vectors)[:dim, :dim] - np.eye(dim), 2) > _STRAIN
         ):
-            frame.warnings.append(
-                f"The cell differs from the first frame's by more than {_STRAIN:.0%}, as under shear. A wave vector "
-                "keeps its indices, so it changes as much. Analyse a shorter range."
-            )
+            frame.warnings.append(diagnostic("strained-cell", limit=_STRAIN))
 
     def store(self, frames: int) -> _Store:
         modes = np.empty((frames, self.channels, len(self.waves.indices)), np.complex64)
@@ -190,11 +188,7 @@ class DynamicStructure:
             found[:, :, shell] = _with_errors(sums / (stop - start), blocks.origins)
         warnings = []
         if self.waves.available > starts[-1]:
-            warnings.append(
-                f"The {2 * self.waves.available:,} wave vectors in range do not fit into memory_budget, so a seeded "
-                f"sample of {2 * starts[-1]:,} stands for them. The errors do not include that choice. Raise the "
-                "budget to use all."
-            )
+            warnings.append(diagnostic("sampled-wave-vectors", available=2 * self.waves.available, used=2 * starts[-1]))
         values, errors, spectra, spectral_errors = found
         weakest = np.minimum.reduce([np.abs(series[row, 0]) ** 2 for row in rows[[0, len(rows) // 2, -1]]])
         has_bragg_peak = np.maximum.reduceat(weakest, starts[:-1]) > max(50, _BRAGG * self._count)
@@ -278,7 +272,7 @@ def _spectra(curves: Array) -> Array:
     return scipy.fft.dct(curves * window, type=1) / (2 * np.pi)
 
 
-def _diagnostics(found: Correlations, curves: int) -> list[str]:
+def _diagnostics(found: Correlations, curves: int) -> Warnings:
     """Of the total and the currents. Curves that hold nothing but rounding do not count, nor do Bragg peaks."""
     values, spectra, diagnostics = found.values[:curves], found.spectra[:curves], []
     start, lags = values[..., 0], values.shape[2]
@@ -286,16 +280,11 @@ def _diagnostics(found: Correlations, curves: int) -> list[str]:
     left = (is_real[0] & ~found.has_bragg_peak) * ratio(values[0, :, 3 * lags // 4 :].mean(axis=1), start[0], 0.0)
     if (slow := left > 1 / math.e).any():
         diagnostics.append(
-            f"The run is too short to see the decay, or the structure is frozen: F(q, t) keeps {left.max():.0%} at the "
-            f"longest lags at {_listed(found.lengths[slow])}. Its spectrum's central peak then has the window's "
-            "width, and its errors are too small. Use a longer run, or raise max_lag_fraction."
+            diagnostic("decay-too-slow", case="collective", level=left.max(), where=_listed(found.lengths[slow]))
         )
     top = ratio(spectra[..., int((1 - _TOP_FREQUENCIES) * lags) :].sum(axis=2), spectra.sum(axis=2), 0.0)
     if (fast := (is_real & (top > _ALIASED)).any(axis=0)).any():
-        diagnostics.append(
-            f"The frames are too far apart for the spectrum at {_listed(found.lengths[fast])}: it has not fallen off "
-            "at the highest frequency, and what lies beyond is folded back. Store frames more often, or lower q_max."
-        )
+        diagnostics.append(diagnostic("aliased-spectrum", where=_listed(found.lengths[fast])))
     return diagnostics
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.bins import Bins
 from ..core.cell import Cell
+from ..core.diagnostics import Warnings, diagnostic
 from ..core.limits import three_digits
 from ..engines.scale import mean_spacing
 from . import auto_settings
@@ -30,10 +31,11 @@ def aliasing(structure: Array, own_part: float, bins: Bins, spacing: float, cell
     return rest * np.expm1((q * spacing) ** 2 / 12) / np.maximum(np.abs(structure), 1e-300)
 
 
-def warning(spacing: float, cell: Cell, count: int, effects: list[str], remedies: list[str]) -> list[str]:
+def warning(spacing: float, cell: Cell, count: int, effects: list[str], remedies: list[str]) -> Warnings:
     if not effects:
         return []
     finer = three_digits(auto_settings.grid_spacing(cell, count, mean_spacing(cell, count)), up=True)
     steps = [f"set grid_spacing to {finer:g} (0 chooses it)"] * (finer < 0.7 * spacing) + remedies
     advice = ", and ".join(steps) or "choose a finer one, if the memory allows"
-    return [f"grid_spacing = {spacing:g} is too coarse: {'; '.join(effects)}. {advice[0].upper()}{advice[1:]}."]
+    remedy = advice[0].upper() + advice[1:]
+    return [diagnostic("coarse-grid", case="effects", spacing=spacing, effects="; ".join(effects), remedy=remedy)]

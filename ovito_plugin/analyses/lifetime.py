@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.diagnostics import Warnings, diagnostic
 from ..core.dimensions import LAG_TIME, LENGTH, ONE, TIME, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
@@ -92,39 +93,24 @@ class PairLifetime:
         results.warnings += self._diagnostics(found, np.array(times)[:, 0] / time_step)
         return results
 
-    def _diagnostics(self, found: Decays, times: Array) -> list[str]:
+    def _diagnostics(self, found: Decays, times: Array) -> Warnings:
         diagnostics, pairs, lowest, lacking = [], self.partners.pairs, np.fmin.reduce(found.curves), np.isnan(times)
         if (quick := lacking & (lowest <= 1 / math.e)).any():
-            diagnostics.append(f"{_lacking(quick)}: the pairs part within one frame. Store frames more often.")
+            diagnostics.append(diagnostic("decay-too-fast", case="lifetime", subject=_lacking(quick)))
         if lowest[1] > _NEVER:
             remedy = "Use a longer run" + "; to leave bonds out, set pairs to 'intermolecular'" * (pairs == "all")
-            diagnostics.append(
-                f"{_lacking(lacking)}: the pairs hardly ever part, as in a solid or a covalent bond. {remedy}."
-            )
+            diagnostics.append(diagnostic("decay-too-slow", case="bonds", subject=_lacking(lacking), remedy=remedy))
         elif found.share > _BY_CHANCE and pairs != "intramolecular":
-            diagnostics.append(
-                f"{found.share:.0%} of all possible pairs are together at any time, so the intermittent curve levels "
-                "off there, and its time is too long. Use a larger system, or a shorter cutoff."
-            )
+            diagnostics.append(diagnostic("pairs-by-chance", share=found.share))
         elif (slow := lacking & (lowest > 1 / math.e)).any():
-            diagnostics.append(
-                f"{_lacking(slow)}: {lowest[slow].max():.0%} of the pairs remain at the longest lag. Use a longer "
-                "run, or raise max_lag_fraction."
-            )
+            level = lowest[slow].max()
+            diagnostics.append(diagnostic("decay-too-slow", case="lifetime", subject=_lacking(slow), level=level))
         elif (count := found.span / np.fmax.reduce(times)) < _SHORT:
-            diagnostics.append(
-                f"The run is only {count:.1f} lifetimes long, so its own errors are likely too small. Use one of ten, "
-                "or the errors between several (--runs)."
-            )
+            diagnostics.append(diagnostic("short-run", case="lifetime", count=count))
         if not found.is_even:
-            diagnostics.append(
-                "The frames are unevenly spaced, so the continuous curve misses more breaks at some lags than at "
-                "others, and may have steps. Use the intermittent one, or choose even frames (frame_step)."
-            )
+            diagnostics.append(diagnostic("uneven-frames", case="lifetime"))
         if not found.is_complete:
-            diagnostics.append(
-                "Particles come, go or change their type. A pair counts as parted while one of them is missing."
-            )
+            diagnostics.append(diagnostic("missing-particles", case="lifetime"))
         return diagnostics
 
 

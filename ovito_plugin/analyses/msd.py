@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..core.arrays import Array, ratio
+from ..core.diagnostics import Warnings, diagnostic
 from ..core.dimensions import LAG_TIME, LENGTH, ONE, TIME, Quantity
 from ..core.errors import InputError
 from ..core.results import Fit, Results, Table
@@ -40,10 +41,10 @@ class Displacements:
     tensor: Curves  # By `PRODUCTS`.
     optimal: list[Slope]  # Like `msd`, per time step.
     variance_inflation: Array  # Like `msd`: the factor on the variance between the groups.
-    warnings: list[str]
+    warnings: Warnings
     # What the warnings rest on:
     drift: Array  # The share of the MSD that is the drift of the centre, where that is more than chance; else 0.
-    flow: list[str]
+    flow: Warnings
     places: Places
     survival: Survival | None
     longest_fraction: float
@@ -148,22 +149,22 @@ class MeanSquareDisplacement:
 
     def _diagnostics(
         self, curves: Displacements, time: Array, fit: Array, lines: list[Line], results: Results
-    ) -> list[str]:
+    ) -> Warnings:
         """A cause that is known is named in place of its effects. Confinement also adds an attribute."""
         if len(fit) < 2:
-            return ["The fit range holds fewer than two lags, so D is NaN. Use more frames, or widen the fit range."]
+            return [diagnostic("short-fit-range")]
         if curves.flow:
             return curves.flow
-        end, plateau = fit[-1], _plateau(curves)
+        end, plateau, share = fit[-1], _plateau(curves), curves.drift[fit[-1]]
         of_all, *by_type = curves.places.confined(end, curves.dim)
         if curves.survival is not None and (
             few := diagnostics.of_survivors(curves.survival, end, curves.longest_fraction)
         ):
             return few + self._confinement(curves, of_all, time, fit, results)
-        drift = diagnostics.of_drift(curves.drift[end]) if curves.drift[end] else []
+        drift = [diagnostic("drift", case="msd", share=share, lag="the end of the fit range")] if share else []
         if np.isnan(plateau):
             if curves.places.vapor:
-                return diagnostics.of_vapor(curves.places.vapor) + drift
+                return [diagnostic("vapor", percent=100 * curves.places.vapor), *drift]
             if of_all:
                 return self._confinement(curves, of_all, time, fit, results) + drift
             if some := diagnostics.of_confined_types(lines[1:], by_type, curves.dim, self.units):
@@ -174,7 +175,7 @@ class MeanSquareDisplacement:
 
     def _confinement(
         self, curves: Displacements, confined: list[Bound], time: Array, fit: Array, results: Results
-    ) -> list[str]:
+    ) -> Warnings:
         if not confined:
             return []
         value = np.nan

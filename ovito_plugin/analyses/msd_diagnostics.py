@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.cell import Cell
+from ..core.diagnostics import Warnings, abridged, diagnostic
 from ..core.dimensions import LENGTH, TIME
 from ..core.errors import printable
 from ..core.units import Units
@@ -19,7 +20,6 @@ from ..engines.tracks.survival import Survival
 _DIFFUSIVE = (0.8, 1.2)
 _CAGED = 0.3  # The exponent below which the particles hardly get anywhere.
 _FEW_STAY, _ENOUGH_STAY = 0.02, 0.1
-_IN_PLANE = " With --2d (dimensions=2), all results are those in the plane."
 
 
 class Line(NamedTuple):
@@ -32,88 +32,67 @@ class Line(NamedTuple):
     optimal: Slope
 
 
-def of_motion(lines: list[Line], plateau: float, units: Units) -> list[str]:
+def of_motion(lines: list[Line], plateau: float, units: Units) -> Warnings:
     """The total comes first."""
-    diagnostics = []
+    found = []
     for label, coefficient, _, exponent, optimal in lines:
-        name, never = f" of type '{label}'" * bool(label), np.isnan(optimal.value)
+        never = np.isnan(optimal.value)
         if np.isnan(coefficient):
-            diagnostics.append(f"The tracks{name} end before the fit range, so their D is NaN. Lower max_lag_fraction.")
+            found.append(diagnostic("short-tracks", type=label))
         elif not _DIFFUSIVE[0] <= exponent <= _DIFFUSIVE[1]:
-            like = "as in ballistic flight or drift" if exponent > 1 else "as in a solid's plateau or caging"
-            remedy = ", and the optimal D is NaN. Use a longer trajectory or a later fit."
+            example = "as in ballistic flight or drift" if exponent > 1 else "as in a solid's plateau or caging"
+            facts: dict[str, Any] = {"case": "exponent", "remedy": "Use a longer trajectory or a later fit."}
             if _CAGED < exponent < 1:
-                like = "which is subdiffusive, as for the beads of a chain or in a crowded liquid"
-                remedy += " For chains, follow their centres (--molecules), which diffuse sooner."
+                example = "which is subdiffusive, as for the beads of a chain or in a crowded liquid"
+                facts["remedy"] += " For chains, follow their centres (--molecules), which diffuse sooner."
             if not never:
-                start = units.amount(optimal.start, TIME)
-                remedy = f" as it stands. The optimal fit does find a straight line, from t = {start} on."
-            elif not name and np.isfinite(plateau):
-                remedy = f", and the optimal D is NaN. The MSD stays at {units.amount(plateau, LENGTH**2)}."
-            diagnostics.append(
-                f"The motion{name} is not diffusive in the fit range: the MSD grows as t^{exponent:.2f}, "
-                f"{like}. Its D is no diffusion coefficient{remedy}"
-            )
+                facts = {"case": "later", "start": optimal.start, "unit": units.suffix(TIME)}
+            elif not label and np.isfinite(plateau):
+                facts = {"case": "plateau", "plateau": plateau, "unit": units.suffix(LENGTH**2)}
+            found.append(diagnostic("not-diffusive", type=label, exponent=exponent, example=example, **facts))
         elif never:
-            diagnostics.append(
-                f"The motion{name} is not seen to become diffusive: the MSD's slope does not settle within the longest "
-                "lag, so the optimal D is NaN. Use a longer trajectory, or raise max_lag_fraction."
-            )
-        if diagnostics and not name and never:
+            found.append(diagnostic("not-diffusive", case="slope", type=label))
+        if found and not label and never:
             break
-    return diagnostics
+    return found
 
 
-def of_drift(share: float) -> list[str]:
-    return [
-        f"The drift of the centre of mass makes up {share:.0%} of the MSD at the end of the fit range. Turn "
-        "remove_drift on."
-    ]
-
-
-def of_disagreement(line: Line, units: Units) -> list[str]:
+def of_disagreement(line: Line, units: Units) -> Warnings:
     _, value, error, _, optimal = line
     if not abs(value - optimal.value) > max(4 * np.hypot(error, optimal.error), 0.02 * optimal.value):
         return []
-    return [
-        f"The fit range gives D = {value:.4g} +- {error:.2g}, which disagrees with the optimal fit's "
-        f"{optimal.value:.4g} +- {units.amount(float(f'{optimal.error:.2g}'), LENGTH**2 / TIME)}. The MSD's slope "
-        "changes with time: look at its plot."
-    ]
+    facts = {"value": value, "error": error, "optimal": optimal.value, "optimal_error": optimal.error}
+    return [diagnostic("fits-disagree", **facts, unit=units.suffix(LENGTH**2 / TIME))]
 
 
-def of_confinement(confined: list[Bound], dim: int, free: float, units: Units) -> list[str]:
+def of_confinement(confined: list[Bound], dim: int, free: float, units: Units) -> Warnings:
     """`free` is D along the other directions."""
     if len(confined) == dim:
-        return [
-            "The particles stay together in all directions, as in a droplet, a cavity or one large molecule. That "
-            "bends the MSD, so D is not that of free diffusion. Lower max_lag_fraction, until they move much less "
-            "than that region's size; for molecules, follow their centres (--molecules)."
-        ]
-    names = _directions(confined)
+        return [diagnostic("confined", case="everywhere")]
+    names, unit = _directions(confined), units.suffix(LENGTH**2 / TIME)
     return [
-        f"The particles are confined along {names}, as by walls, a surface or the selection. That "
-        "direction counts in every D, and lowers it. Along the others, MSD.unconfined.D is "
-        f"{units.amount(free, LENGTH**2 / TIME)}.{_IN_PLANE * (names == 'z')}"
+        diagnostic("confined", case="directions", directions=names, unconfined=free, unit=unit, advice=_in_plane(names))
     ]
 
 
-def of_confined_types(lines: list[Line], confined: list[list[Bound]], dim: int, units: Units) -> list[str]:
+def of_confined_types(lines: list[Line], confined: list[list[Bound]], dim: int, units: Units) -> Warnings:
     """If there are any, the other types' own warnings follow. A wall's atoms are bound anyway."""
     labels: dict[str, list[str]] = {}
     others = []
     for line, own in zip(lines, confined, strict=False):
         if 0 < len(own) < dim and line.exponent > _CAGED:
-            labels.setdefault(_directions(own), []).append(f"'{line.label}'")
+            labels.setdefault(_directions(own), []).append(f"'{printable(line.label, 40)}'")
         else:
             others.append(line)
     found = [
-        f"The particles of type {printable(', '.join(own), 200)} are confined along {names}, as between walls of "
-        "atoms or in a membrane. That direction counts in their D, and lowers it. Select them alone (--select) to get "
-        f"MSD.unconfined.D, along the others.{_IN_PLANE * (names == 'z')}"
+        diagnostic("confined", case="types", types=abridged(own), directions=names, advice=_in_plane(names))
         for names, own in labels.items()
     ]
     return found and found + of_motion(others, np.nan, units)
+
+
+def _in_plane(directions: str) -> str:
+    return " With --2d (dimensions=2), all results are those in the plane." if directions == "z" else ""
 
 
 def _directions(confined: list[Bound]) -> str:
@@ -122,25 +101,13 @@ def _directions(confined: list[Bound]) -> str:
     )
 
 
-def of_vapor(share: float) -> list[str]:
-    return [
-        f"The particles form a film or a droplet, and about {100 * share:.2g}% of them are in its vapour. Those fly "
-        "far, so no D here is the liquid's. Find where the liquid lies (density --auto --real-lengths), and follow the "
-        "particles while they are in it (--select with --while-selected). For a film across z, add --2d."
-    ]
-
-
-def of_survivors(survival: Survival, lag: int, fraction: float) -> list[str]:
+def of_survivors(survival: Survival, lag: int, fraction: float) -> Warnings:
     """`lag` is the end of the fit range, and `fraction` the present longest lag."""
     staying: Array = survival.values[0]
     if not staying[lag] < _FEW_STAY:
         return []
     enough = survival.lags[max(4, int(np.argmax(staying < _ENOUGH_STAY))) if len(staying) > 4 else -1]
-    return [
-        f"Only {staying[lag]:.2%} of the particles stay selected until the end of the fit range, so MSD.D is that of "
-        "the slowest few. Quote the optimal D, or lower max_lag_fraction to "
-        f"{fraction * enough / survival.lags[-1]:.2g}."
-    ]
+    return [diagnostic("few-stay-selected", share=staying[lag], advised=fraction * enough / survival.lags[-1])]
 
 
 class Places(NamedTuple):

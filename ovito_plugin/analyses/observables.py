@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.diagnostics import diagnostic
 from ..core.dimensions import ENERGY, LENGTH, ONE, PRESSURE, TEMPERATURE, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
@@ -52,10 +53,7 @@ class SystemObservables:
             if (volumes > 0).all():
                 values["packing_fraction"] = volumes.sum() / cell.volume
             elif fields["size"].any():
-                frame.warnings.append(
-                    f"The packing fraction is left out: {np.count_nonzero(volumes <= 0)} particle(s) have no size, "
-                    "or are meshes or superquadrics. Give each a radius or a supported shape."
-                )
+                frame.warnings.append(diagnostic("no-size", count=np.count_nonzero(volumes <= 0)))
         if "energy" in fields:
             values |= {"E": fields["energy"].mean(), "varE": fields["energy"].var()}
         values |= frame.numbers
@@ -87,9 +85,8 @@ def _orientation_drift(frame: Frame) -> dict[str, float]:
     """v → q v q* is |q|² times a rotation, so ‖RᵀR − 1‖² = 3(|q|⁴ − 1)²."""
     norms = np.einsum("ij,ij->i", frame.fields["quaternions"], frame.fields["quaternions"])
     if not norms.all():
-        frame.warnings.append(
-            f"Left out {np.count_nonzero(norms == 0)} particle(s) with an all-zero quaternion from the drift."
-        )
+        flaw = "an all-zero quaternion from the drift"
+        frame.warnings.append(diagnostic("no-orientation", count=np.count_nonzero(norms == 0), flaw=flaw))
     drift = 3 * (norms[norms > 0] ** 2 - 1) ** 2
     if not len(drift):
         return {}

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array, ratio
 from ..core.bins import Bins
+from ..core.diagnostics import diagnostic
 from ..core.dimensions import DEGREE, DISTANCE, ONE, Quantity
 from ..core.frame import Frame
 from ..core.results import Grid, Results, Table
@@ -61,5 +62,5 @@ class OrientationCorrelation:
         grid = Grid(
             "pair-probability", "Pair probability", (DISTANCE, label), (self.bins, self.value_bins), name, values
         )
-        empty = f"No pair is within the cutoff of {self.bins.stop:g}. Raise it; 0 chooses it."
+        empty = diagnostic("no-pairs", case="any", cutoff=self.bins.stop)
         return Results([table], grids=[grid], warnings=[] if totals.pairs.any() else [empty])

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array, ratio
 from ..core.bins import TIE, Bins
+from ..core.diagnostics import CorrelationWarning, diagnostic
 from ..core.dimensions import DISTANCE, LENGTH, ONE, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
@@ -61,7 +62,7 @@ class PairDistribution:
     first_labels: tuple[str, ...]
     dim: int
     advised_cutoff: float  # If this one is shorter than the particles' spacing; else 0.
-    diagnostics: tuple[str, ...] = ()  # About the first frame.
+    diagnostics: tuple[CorrelationWarning, ...] = ()  # About the first frame.
 
     def sample(self, frame: Frame) -> Steps[Sums]:
         species = Species.of(frame)
@@ -140,8 +141,7 @@ class PairDistribution:
         results.warnings += self.diagnostics
         if self.advised_cutoff and self.pairs == "all" and not np.nansum(coordination[-1, 0]):
             results.warnings.append(
-                f"No pair is within the cutoff of {self.bins.stop:g}. "
-                f"Set it to {self.advised_cutoff:.3g} (0 chooses it)."
+                diagnostic("no-pairs", case="advised", cutoff=self.bins.stop, advised=self.advised_cutoff)
             )
         return results
 

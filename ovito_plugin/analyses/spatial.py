@@ -10,6 +10,7 @@ import numpy as np
 from ..core.arrays import Array, ratio
 from ..core.bins import Bins, whole
 from ..core.cell import Cell
+from ..core.diagnostics import CorrelationWarning, Warnings, diagnostic
 from ..core.dimensions import DISTANCE, LENGTH, ONE, WAVE_NUMBER, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
@@ -55,7 +56,7 @@ class SpatialCorrelation:
     first_count: int
     normalization: Normalization
     own_wave_bins: Bins | None = None  # In place of the grid's.
-    diagnostics: tuple[str, ...] = ()  # About the first frame.
+    diagnostics: tuple[CorrelationWarning, ...] = ()  # About the first frame.
 
     @cached_property
     def half_width(self) -> float:
@@ -94,7 +95,7 @@ class SpatialCorrelation:
         )
         if self.neighbor_bins is None:
             raise InputError(problem)
-        frame.warnings.append(f"{problem} Only the tables of the direct summation are given.")
+        frame.warnings.append(diagnostic("coarse-grid", case="no-bins", problem=problem))
         return None
 
     def _direct(self, frame: Frame, pairs: Pairs, bins: Bins, first: Array | None, second: Array | None) -> Steps[Sums]:
@@ -142,7 +143,7 @@ class SpatialCorrelation:
             results.minor |= {"correlation-real-space", "correlation-neighbor"}
         return results
 
-    def _diagnostics(self, means: Sums, moments: Moments, no_length: str) -> list[str]:
+    def _diagnostics(self, means: Sums, moments: Moments, no_length: str) -> Warnings:
         cell, count, effects, remedies = self.first_cell, self.first_count, [], []
         is_coarse, is_alone = grid_diagnostics.is_coarse(self.spacing, cell, count), self.neighbor_bins is None
         if is_coarse and is_alone and (bins := self.distance_bins.count) < grid_diagnostics.FEW_BINS:
@@ -165,7 +166,7 @@ class SpatialCorrelation:
             if "real" not in means or self.pairs != "all":
                 why = "is too coarse to go on" if self.pairs == "all" else "counts other pairs"
                 remedy = f"That ends at neighbor_cutoff, as the grid {why}. Raise neighbor_cutoff."
-            diagnostics.append(f"The correlation length is NaN, because {no_length}. {remedy}")
+            diagnostics.append(diagnostic("no-correlation-length", reason=no_length, remedy=remedy))
         return [*diagnostics, *self.diagnostics]
 
     def _shells(self, means: Sums) -> Shells:

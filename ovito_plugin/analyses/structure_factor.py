@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array, ratio
 from ..core.bins import Bins
+from ..core.diagnostics import diagnostic
 from ..core.dimensions import ONE, WAVE_NUMBER, Quantity
 from ..core.frame import Frame
 from ..core.limits import require_table_size
@@ -95,9 +96,7 @@ class StructureFactor:
             tables.append(Table("faber-ziman", "Faber-Ziman partial structure factors", *x, _S, faber, names))
         results = Results([replace(table, style="peaks") for table in tables])
         if not total.reached.any():
-            results.warnings.append(
-                "No wave vector of this cell lies between q_min and q_max. Raise q_max, and check the length unit."
-            )
+            results.warnings.append(diagnostic("no-wave-vectors", where="between q_min and q_max"))
         return results
 
 

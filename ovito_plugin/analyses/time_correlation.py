@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array, ratio
+from ..core.diagnostics import CorrelationWarning, Warnings, diagnostic
 from ..core.dimensions import LAG_TIME, ONE, TIME, Quantity
 from ..core.errors import InputError
 from ..core.jackknife import mean_and_residuals
@@ -29,7 +30,7 @@ class Correlations:
     residuals: list[Array]  # Of each curve, by [part, lag].
     spacing: float  # Of the lags, in units of the time step.
     components: int
-    warnings: list[str]
+    warnings: Warnings
     has_cause: bool  # A warning already says why the integral may be wrong.
     flight_time: float | None  # Between two frames, in the unit of time that the velocities have.
 
@@ -120,9 +121,7 @@ class TimeCorrelation:
             )
         if time_step != 1 and correlations.flight_time and not 0.7 < correlations.flight_time / interval < 1.4:
             results.warnings.append(
-                "The velocities are in another unit of time than time_step: by them and the positions, stored frames "
-                f"are {correlations.flight_time / correlations.spacing:.3g} apart. The Green-Kubo integral is D only "
-                "if time_step is given in that unit."
+                diagnostic("velocity-unit", interval=correlations.flight_time / correlations.spacing)
             )
         return results
 
@@ -174,20 +173,13 @@ def _flight_time(first: Snapshot, second: Snapshot | None) -> float | None:
     return float(2 * along / squares[1]) if len(before) >= 10 and along > 0.97 * np.sqrt(np.prod(squares)) else None
 
 
-def _unsettled(curve: Array, residuals: Array, legendre: int) -> str:
-    late = slice(3 * len(curve) // 4, None)
-    cause = "The running integral does not settle within the longest lag"
-    remedy = "Use a longer run, or raise max_lag_fraction."
-    if (
-        curve[0]
-        and curve[-1] / curve[0] > 0.03
-        and not abs(curve[late].mean()) < 2 * np.linalg.norm(residuals[:, late].mean(axis=1))
-    ):
-        cause = f"The correlation is still at {curve[-1] / curve[0]:.0%} at the longest lag"
-        where = ", as in an ordered phase or in 2D" * bool(legendre)
-        remedy = f"Use a longer run; or, if it levels off{where}, subtract_mean."
-    whole = "the relaxation time" if legendre else "the whole area"
-    return f"{cause}, so its integral is not {whole}, and the plateau is NaN. {remedy}"
+def _unsettled(curve: Array, residuals: Array, legendre: int) -> CorrelationWarning:
+    late, meaning = slice(3 * len(curve) // 4, None), "the relaxation time" if legendre else "the whole area"
+    is_noise = abs(curve[late].mean()) < 2 * np.linalg.norm(residuals[:, late].mean(axis=1))
+    if curve[0] and (level := curve[-1] / curve[0]) > 0.03 and not is_noise:
+        example = ", as in an ordered phase or in 2D" if legendre else ""
+        return diagnostic("no-plateau", case="correlation", level=level, meaning=meaning, example=example)
+    return diagnostic("no-plateau", case="integral", meaning=meaning)
 
 
 def _spectra(curves: Array) -> Array:
@@ -201,14 +193,14 @@ def _errors(residuals: list[Array], linear: Callable[[Array], Array] = np.asarra
     return np.column_stack([np.linalg.norm(linear(each), axis=0) for each in residuals])
 
 
-def _weights(usable: Array, masses: Array | None, flaw: str, warnings: list[str]) -> Array:
+def _weights(usable: Array, masses: Array | None, flaw: str, warnings: Warnings) -> Array:
     """`flaw` is what makes a particle unusable, if not its value as such."""
     if not usable.any():
         flaw = flaw or "a NaN or infinite property value"
         raise InputError(f"Every particle has {flaw} in some frame. Check the property.")
     if not usable.all():
         which = f"with {flaw}" if flaw else "whose value is NaN or infinite"
-        warnings.append(f"Left out {np.count_nonzero(~usable)} particle(s) {which} in some frame.")
+        warnings.append(diagnostic("invalid-values", case="time", count=np.count_nonzero(~usable), flaw=which))
     return usable * (1.0 if masses is None else masses)
 
 
@@ -222,16 +214,13 @@ def _means(parts: list[Parts]) -> tuple[Array, list[Array]]:
     return np.array([curve for curve, _ in found]), residuals
 
 
-def _velocity_diagnostics(curve: Array, squared_drift: float, particles: int) -> list[str]:
+def _velocity_diagnostics(curve: Array, squared_drift: float, particles: int) -> Warnings:
     diagnostics = []
     if curve[0] == 0:
-        diagnostics.append("All velocities are zero. Check that the trajectory holds them.")
+        diagnostics.append(diagnostic("zero-velocities"))
     elif curve[1] < 0.4 * curve[0]:
-        diagnostics.append(
-            f"The velocity correlation falls to {curve[1] / curve[0]:.0%} within one frame, so the frames are too far "
-            "apart for its integral and spectrum. Store frames more often, or take D from the MSD."
-        )
+        diagnostics.append(diagnostic("decay-too-fast", case="velocities", level=curve[1] / curve[0]))
     # The drift adds a constant to the correlation. Independent particles give 1/N of that by chance.
     if squared_drift * len(curve) > max(0.02, 10 / particles) * max(abs(curve.sum() - curve[0] / 2), curve[0] / 2):
-        diagnostics.append("The drift of the centre of mass adds to the Green-Kubo integral. Turn subtract_mean on.")
+        diagnostics.append(diagnostic("drift", case="velocities"))
     return diagnostics

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.diagnostics import CorrelationWarning, Warnings, diagnostic
 from ..core.dimensions import BARN, DISTANCE, ELECTRON, LENGTH, ONE, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
@@ -39,7 +40,7 @@ class TotalScattering:
     q_damp: float
     measured: kinds.Measured | None  # The part to compare with, in the data's unit of length.
     own_image: float = math.inf  # The distance at which the particles of a large cell meet theirs.
-    diagnostics: tuple[str, ...] = ()  # About the first frame.
+    diagnostics: tuple[CorrelationWarning, ...] = ()  # About the first frame.
 
     def sample(self, frame: Frame) -> Steps[Sums]:
         return self.distances.sample(frame)
@@ -106,18 +107,12 @@ class TotalScattering:
     def _kept(self) -> dict[tuple[object, ...], Diffraction]:
         return {}
 
-    def _warnings(self, excess: Excess, curves: Curves) -> list[str]:
+    def _warnings(self, excess: Excess, curves: Curves) -> Warnings:
         found = []
         if curves.contrast < _NULL and (self.measured is None or self.measured.kind != kinds.INTERFERENCE):
-            found.append(
-                "The mean scattering length is as good as 0, and S(Q) and G(r) are divided by its square. Use the "
-                "interference function."
-            )
+            found.append(diagnostic("null-scattering"))
         if self.own_image < self.distances.bins.stop and excess.filled > 0.3:  # Not a perfect crystal.
-            found.append(
-                f"At r = {self.own_image:.4g}, each particle meets its own periodic image, which adds a peak that no "
-                "real sample has. Use a shorter cutoff (0 chooses it), or a larger cell."
-            )
+            found.append(diagnostic("own-image", distance=self.own_image))
         return found
 
 
@@ -146,8 +141,8 @@ def compared_part(measured: Measured, covered: tuple[float, float], wanted: tupl
             "the length unit."
         )
     is_short = wanted[1] > high and (measured.x > high * (1 + 1e-9)).any()
-    short = f"compare_max is {wanted[1]:g}, but the model ends at {end} = {high:g}, and so does the comparison."
-    warnings = measured.warnings + (f"{short} Raise {end}.",) * bool(is_short)
+    short = diagnostic("short-comparison", wanted=wanted[1], parameter=end, end=high)
+    warnings = measured.warnings + (short,) * bool(is_short)
     return replace(measured, x=measured.x[kept], y=measured.y[kept], warnings=warnings)
 
 
@@ -162,8 +157,5 @@ def compare(measured: Measured, model: Array, x_label: Quantity, y_label: Quanti
     results = Results([table], {_SCALE: scale, _RW: math.sqrt(difference @ difference / (y @ y))})
     results.warnings += measured.warnings
     if scale <= 0:
-        results.warnings.append(
-            f"The model fits '{measured.name}' best upside down. Check measured_kind, the elements and isotopes, and "
-            "that both are of the same sample."
-        )
+        results.warnings.append(diagnostic("negative-scale", file=measured.name))
     return results

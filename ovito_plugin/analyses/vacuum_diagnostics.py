@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..core.diagnostics import CorrelationWarning, diagnostic
 from ..core.frame import Frame
 from ..engines.scale import crowding
 from .auto_settings import LARGE_CELL
@@ -9,17 +10,14 @@ from .auto_settings import LARGE_CELL
 _FILLED = 3 / 12  # The variance of fractional coordinates that are spread evenly.
 
 
-def diagnostics(first: Frame, remedy: str) -> tuple[str, ...]:
+def diagnostics(first: Frame, remedy: str) -> tuple[CorrelationWarning, ...]:
     if not (level := crowding(first)):
         return ()
-    return (
-        f"{'Most' if level > 2 else 'Part'} of the cell is empty of these particles, as around a slab, a droplet or a "
-        f"pore: where they are, they are about {level:.2g} times as dense as in the whole cell. g(r) is divided by the "
-        f"whole cell's density, so it does not level at 1. {remedy}",
-    )
+    share = "Most" if level > 2 else "Part"
+    return (diagnostic("partly-empty-cell", case="pdf", share=share, ratio=level, remedy=remedy),)
 
 
-def scattering_diagnostics(first: Frame) -> tuple[str, ...]:
+def scattering_diagnostics(first: Frame) -> tuple[CorrelationWarning, ...]:
     """A ball fills half of the box around it, and a molecule has no bulk."""
     is_open, some = not any(first.cell.periodic), first.positions[:: 1 + first.count // 5000]
     places = [first.cell.fractional(some, axis) for axis in range(3)]
@@ -30,7 +28,4 @@ def scattering_diagnostics(first: Frame) -> tuple[str, ...]:
     if is_bulk and not crowding(first):
         return ()
     remedy = "turn edge_correction off" if is_open else "open the cell (--pbc none) and turn edge_correction off"
-    return (
-        "The particles do not fill the cell as a bulk sample does, yet its mean density is subtracted. For a "
-        f"nanoparticle or a molecule, {remedy}: that gives the Debye equation.",
-    )
+    return (diagnostic("partly-empty-cell", case="scattering", remedy=remedy),)

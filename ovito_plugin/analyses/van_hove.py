@@ -12,6 +12,7 @@ import numpy as np
 from ..core.arrays import Array, frozen, ratio
 from ..core.bins import Bins
 from ..core.cell import Cell
+from ..core.diagnostics import Warnings, diagnostic
 from ..core.dimensions import DISTANCE, LAG_TIME, LENGTH, ONE, TIME, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
@@ -40,7 +41,7 @@ class Relaxation(NamedTuple):
     sums: SelfSums
     distinct: Array | None
     bins: Bins
-    warnings: list[str]
+    warnings: Warnings
 
 
 @dataclass(frozen=True)
@@ -196,20 +197,14 @@ def _estimate(parts: Parts, formula: Callable[[Array], Array]) -> tuple[Array, A
     return value, np.where(np.isnan(value), np.nan, error)
 
 
-def _diagnostics(scattering: Table) -> list[str]:
+def _diagnostics(scattering: Table) -> Warnings:
     diagnostics = []
     for name, curve in zip(scattering.components, scattering.y.T, strict=True):
-        curve, of = curve[np.isfinite(curve)], "" if name == "Total" else f" of type '{name}'"
+        curve, of = curve[np.isfinite(curve)], "" if name == "Total" else name
         if len(curve) > 1 and curve[1] <= 1 / math.e:
-            diagnostics.append(
-                f"The frames are too far apart to see the decay: F_s{of} falls to {round(curve[1], 2) + 0:.2f} "
-                "within the shortest lag, so tau is NaN. Store frames more often, or lower q."
-            )
+            diagnostics.append(diagnostic("decay-too-fast", case="self", type=of, level=round(curve[1], 2) + 0))
         elif len(curve) and curve.min() > 1 / math.e:
-            diagnostics.append(
-                f"The run is too short to see the decay, or the particles are held in place: F_s{of} is still "
-                f"{curve[-1]:.2f} at the longest lag, so tau is NaN. Use a longer run, or raise max_lag_fraction."
-            )
+            diagnostics.append(diagnostic("decay-too-slow", case="self", type=of, level=curve[-1]))
         if diagnostics and not of:
             break
     return diagnostics
@@ -219,9 +214,7 @@ def _warn_of_drift(motion: Motion["_Watcher"], lag: int, msd: float) -> None:
     earlier, later = motion.lags.frames_apart(lag)
     steps = (motion.center[later] - motion.center[earlier])[:, : motion.dim]
     if share := float(motion.drift_share((steps**2).sum(axis=1).mean(), np.array(msd))):
-        motion.warnings.append(
-            f"The drift of the centre of mass makes up {share:.0%} of the MSD at the longest lag. Turn remove_drift on."
-        )
+        motion.warnings.append(diagnostic("drift", case="msd", share=share, lag="the longest lag"))
 
 
 def _main_peak(motion: Motion["_Watcher"]) -> float:
@@ -237,10 +230,7 @@ def _main_peak(motion: Motion["_Watcher"]) -> float:
     if peak is None:
         raise InputError("q is 0, but no frame holds enough particles to have a structure factor. Set q.")
     if (found := peak.wave_number()) is None:
-        motion.warnings.append(
-            f"S(q) shows no peak, so q is taken as 2π over the particles' mean spacing, {peak.by_density:.4g}. "
-            "Set q to the length scale of interest."
-        )
+        motion.warnings.append(diagnostic("no-main-peak", q=peak.by_density))
     return found or peak.by_density
 
 

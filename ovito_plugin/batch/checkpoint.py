@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.averaging import Average, Progress
-from ..core.errors import InputError, warn
+from ..core.diagnostics import CorrelationWarning, warn
+from ..core.errors import InputError
 from ..core.results import Results
 from ..host.base import settings_of
 from ..output.folder import Folder
@@ -53,7 +54,8 @@ class Checkpoint:
             "sizes": average.sizes,
             "skipped": average.skipped,
             "shapes": [{name: np.shape(value) for name, value in block.items()} for block in average.blocks],
-            "warnings": average.warnings,
+            "warnings": {kind: (str(warning), *count) for kind, (warning, *count) in average.warnings.items()},
+            "warning_codes": {kind: (each.code, each.facts) for kind, (each, *_) in average.warnings.items()},
             "time_series": progress.rows[: average.done],  # An interrupt may have left one more.
         }
         arrays: dict[str, Any] = {
@@ -70,10 +72,13 @@ class Checkpoint:
             require_same(stored, self._run | self._job.settings, self._job.digests)
             release = header.get("release", "0.2.0") if "extent" in header else "0.1.0"
             if header["total"] != len(self._job.frames) or self._job.differs_from.get(release):
-                warn("The checkpoint is from a release that read this input differently. The run starts again.")
+                warn("outdated-checkpoint")
                 return None
             blocks = tuple(_unpack(archive[f"block{n}"], shapes) for n, shapes in enumerate(header["shapes"]))
-            warnings = {kind: tuple(entry) for kind, entry in header["warnings"].items()}
+            warnings = {
+                kind: (CorrelationWarning(message, *header.get("warning_codes", {}).get(kind, ())), first, count)
+                for kind, (message, first, count) in header["warnings"].items()
+            }
             average = Average(header["total"], blocks, tuple(header["sizes"]), warnings, header.get("skipped", 0))
             return Progress(average, header["time_series"])
 
@@ -156,6 +161,8 @@ class MultiRunCheckpoint:
             require_same({"--runs": "runs" in header}, {"--runs": True})
             require_same(default_settings(self._first) | header["command"], self._command)
             outcomes = [Outcome(*unpacked(entry, archive)) for entry in header["runs"]]
+            for results in (outcome.results for outcome in outcomes):  # Release 0.3.0 stored only their messages.
+                results.warnings = [CorrelationWarning(w) if isinstance(w, str) else w for w in results.warnings]
             if "extent" in header:
                 self.half_done = len(outcomes), Extent(tuple(header["extent"][0]), header["extent"][1])
                 self._next = header, {name: archive[name] for name in archive if name.startswith("block")}

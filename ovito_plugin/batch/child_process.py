@@ -49,7 +49,7 @@ def ask(request: bytes, threads: int | None = None, children: list[Any] | None =
             return pickle.load(child.stdout)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             status = _end(state.pop("ovito_worker"))
-    raise RuntimeError(
+    raise ChildProcessError(
         f"A worker process ended with status {status}. Check that it has enough memory, that "
         "ovito-correlation is installed for it, and that the input is not damaged. Then use --resume."
     )

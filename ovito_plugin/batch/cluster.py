@@ -36,6 +36,8 @@ class Cluster:
     def _reporting(self) -> Iterator[None]:
         try:
             yield
+        except ChildProcessError:
+            raise
         except Exception as error:
             is_lost = (
                 self._client.status != "running" or isinstance(error, OSError) or "scheduler" in str(error).lower()
@@ -44,7 +46,7 @@ class Cluster:
                 raise RuntimeError(
                     f"The connection to the scheduler at '{self._address}' was lost. Start it again, and use --resume."
                 ) from None
-            raise RuntimeError(f"The cluster failed: {error!r}. Mend it, and use --resume.") from None
+            raise RuntimeError(f"The cluster failed: {error!r}. Repair it, and use --resume.") from None
 
     def workers(self) -> int:
         with self._reporting():

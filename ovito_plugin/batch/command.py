@@ -11,9 +11,10 @@ from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext, suppress
 
-from ..core.errors import CorrelationWarning, InputError, printable, warn
+from ..core.diagnostics import Warnings, collecting, emit
+from ..core.errors import InputError, printable
 from ..files.read_errors import listed
-from ..output.folder import Folder, ReportStyle
+from ..output.folder import Folder, ReportStyle, stored_warnings
 from ..output.text import print_results
 from . import options
 from .checkpoint import extent_of
@@ -38,8 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A type's name may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", CorrelationWarning)
+        with warnings.catch_warnings(record=True) as foreign, collecting() as caught:
             try:
                 arguments = options.parse(argv)
                 with crash_report(_crash(arguments)) if argv is None else nullcontext():
@@ -49,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                         )
                     )
             finally:
-                for message in dict.fromkeys(str(warning.message) for warning in caught):
+                for message in dict.fromkeys(map(str, [*caught, *(each.message for each in foreign)])):
                     _say(f"warning: {message}")
     except KeyboardInterrupt as interrupt:
         _say(f"interrupted. {interrupt}")
@@ -71,7 +71,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _run(arguments: Namespace, line: str, caught: list[warnings.WarningMessage], has_stdout: bool) -> None:
+def _run(arguments: Namespace, line: str, caught: Warnings, has_stdout: bool) -> None:
     source, *others = options.sources(arguments)
     if not has_stdout and getattr(arguments, "output", None) is None:
         raise InputError("The standard output is closed, so the results would be lost. Redirect it, or use --output.")
@@ -103,18 +103,18 @@ def _run(arguments: Namespace, line: str, caught: list[warnings.WarningMessage],
         if others:
             from .independent_runs import analyze_runs
 
-            of_first = [str(warning.message) for warning in caught[about_options:]]
+            of_first = caught[about_options:]
             del caught[about_options:]
             times = arguments.begin, arguments.end, arguments.md_step or 0.0
             results = analyze_runs(job, of_first, [source, *others], times, folder, executor)
         else:
             results = run_job(job, folder, executor)
     for message in results.warnings:
-        warn(message)
+        emit(message)
     if folder is not None:
         record = job.record(results, others) | {
             "command": line,
-            "warnings": list(dict.fromkeys(str(w.message) for w in caught)),
+            **stored_warnings(list(dict.fromkeys(caught))),
         }
         folder.write(results, record, look or ReportStyle(job.title, opening(job), arguments.plot_format))
     print_results(results, with_tables=folder is None)

@@ -130,10 +130,9 @@ class Executor:
         """A damaged file may crash a worker."""
         try:
             return receive()
-        except RuntimeError as error:
-            if self.source is None or "worker process ended" not in str(error):
-                raise
-            raise RuntimeError(f"At work on {listed(list(map(str, self.source.files)))}: {error}") from None
+        except ChildProcessError as error:
+            files = [] if self.source is None else list(map(str, self.source.files))
+            raise RuntimeError(f"At work on {listed(files)}: {error}" if files else error) from None
 
     def close(self) -> None:
         if "_pool" in vars(self):

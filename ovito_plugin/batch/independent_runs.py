@@ -1,6 +1,5 @@
 """`--runs`: each is analysed alone, here or by a worker, with the bins of the first. Then they are combined."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -9,7 +8,8 @@ from typing import Any
 from tqdm import tqdm
 
 from ..analyses.combining import combined
-from ..core.errors import CorrelationWarning, InputError
+from ..core.diagnostics import Warnings, collecting
+from ..core.errors import InputError
 from ..core.results import Results
 from ..host.base import Modifier, chosen_late
 from ..host.combining import kind_of
@@ -49,8 +49,7 @@ class _Recipe:
         part: OneOfSeveral,
         job: Job | None = None,
     ) -> Outcome:
-        with _naming_run(index, source), warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", CorrelationWarning)
+        with _naming_run(index, source), collecting() as caught:
             if job is None:
                 job = Job(self.modifier(**self.settings), source, self.times[2])
                 job.narrow(*self.times[:2])
@@ -58,7 +57,7 @@ class _Recipe:
             if "time_step" in job.settings and len(job.frames) > 1:
                 kind |= job.times.intervals(*job.frames[:2])
             results = run_job(job, folder, executor, part)
-        results.warnings[:0] = dict.fromkeys(str(warning.message) for warning in caught)
+        results.warnings[:0] = dict.fromkeys(caught)
         return Outcome(results, kind, len(job.frames), tuple(job.extent), job.digests if self.needs_digests else {})
 
 
@@ -72,7 +71,7 @@ def _naming_run(index: int, source: Source) -> Iterator[None]:
 
 def analyze_runs(
     first: Job,
-    opening_warnings: list[str],
+    opening_warnings: Warnings,
     sources: Sequence[Source],
     times: tuple[Any, Any, float],
     folder: Folder | None,
@@ -113,7 +112,7 @@ def analyze_runs(
 def _outcomes(
     recipe: _Recipe,
     first: Job,
-    opening_warnings: list[str],
+    opening_warnings: Warnings,
     sources: Sequence[Source],
     multi_run: MultiRunCheckpoint,
     folder: Folder | None,

@@ -14,8 +14,9 @@ from typing import Any, NoReturn, TypeVar
 from traits.api import TraitError
 
 from ..core.bins import TIE, Bins
+from ..core.diagnostics import emit, warn
 from ..core.dimensions import Quantity
-from ..core.errors import InputError, did_you_mean, warn
+from ..core.errors import InputError, did_you_mean
 from ..core.input_file import InputFile
 from ..core.limits import MAX_BINS
 from ..core.units import LAMMPS_SYSTEMS
@@ -196,7 +197,7 @@ def flag(name: str) -> str:
 
 def _numbers(text: str) -> list[float]:
     for word in (word for word in text.split() if re.fullmatch(r"[+-]?\d+,\d+", word)):
-        warn(f"'{word}' is read as two numbers. Decimals need a point; otherwise, part the numbers by a space.")
+        warn("decimal-comma", text=word)
     try:
         return [float(word) for word in text.replace(",", " ").split()]
     except ValueError:
@@ -236,11 +237,11 @@ def modifier(arguments: argparse.Namespace) -> Modifier:
             raise InputError("--pairs is for atoms, and --molecules replaces them. Give only one of the two.")
     # Without an average, the first frame is the one that is taken. The centres use the molecules' traits too.
     in_use = {"first_frame", *(_defaults(MoleculeCentersModifier) if arguments.molecules else ())}
-    for name, message in unused_parameter_warnings(result).items():
-        if name not in in_use:
-            warn(message)
+    for warning in unused_parameter_warnings(result):
+        if warning.facts["parameter"] not in in_use:
+            emit(warning)
     if arguments.output is None and (arguments.overwrite or arguments.plot_format != "png"):
-        warn(f"{'--overwrite' if arguments.overwrite else '--plot-format'} has no effect without --output.")
+        warn("needs-output", option="--overwrite" if arguments.overwrite else "--plot-format")
     return result
 
 

@@ -6,7 +6,8 @@ from ovito.data import DataCollection, Particles
 from ovito.modifiers import ExpressionSelectionModifier
 
 from ..core.arrays import Array
-from ..core.errors import InputError, did_you_mean, printable, warn
+from ..core.diagnostics import warn
+from ..core.errors import InputError, did_you_mean, printable
 from ..host.reading.attributes import Constants
 from ..host.reading.particles import component_names, type_names, values_of
 from ..host.reading.topology_cache import TopologyCache
@@ -135,4 +136,4 @@ def review(expression: str, data: DataCollection) -> None:
     for variable, name in re.findall(r"""([\w.]+)\s*[=!]=\s*["']([^"']*)["']""", expression):
         if variable in variables and name not in variables[variable]:
             known = printable(", ".join(filter(None, variables[variable])), 300) or "only numbers"
-            warn(f"The selection names '{printable(name, 40)}', which is no {variable} here. It has {known}.")
+            warn("unknown-name", name=printable(name, 40), variable=variable, known=known)

@@ -13,7 +13,8 @@ from ovito.data import DataCollection
 from ovito.modifiers import LoadTrajectoryModifier
 from ovito.pipeline import FileSource, ModificationNode, Pipeline, ReferenceConfigurationModifier
 
-from ..core.errors import InputError, printable, warn
+from ..core.diagnostics import warn
+from ..core.errors import InputError, printable
 from ..files.builder import Reader
 from ..files.fixup_modifiers import _Differences, _Mending
 from ..files.format_protocol import Format
@@ -74,10 +75,7 @@ def _chosen_pipeline(path: Path) -> Pipeline:
         raise InputError(f"The session '{path}' holds no pipeline. In a script, call add_to_scene() before saving.")
     chosen = ovito.scene.selected_pipeline or pipelines[0]
     if len(pipelines) > 1:
-        warn(
-            f"The session has {len(pipelines)} pipelines. Number {pipelines.index(chosen) + 1} is used. "
-            "For another, select it in OVITO, and save."
-        )
+        warn("several-pipelines", count=len(pipelines), used=pipelines.index(chosen) + 1)
     return chosen
 
 

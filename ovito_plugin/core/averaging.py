@@ -1,6 +1,5 @@
 """The average over frames, and its standard error from block averages."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, ratio
+from .diagnostics import CorrelationWarning, Warnings, amended, diagnostic, kind_of_warning
 from .errors import InputError
 from .results import Attribute, Results
 from .sums import Means, Sample, Sums, merge
@@ -22,23 +22,26 @@ _STILL_GROWING = 3.0  # Ratio of the two variances: 1 for independent frames, 4.
 _ATTRIBUTES = "all attributes"
 
 Finish = Callable[[Sums], Results]
-# One entry per kind of warning: its first wording, the frame of that, and how many frames gave it.
-Notes = dict[str, tuple[str, int, int]]
+# By the kind of warning: the first one, its frame or run, and how many gave such a one.
+WarningCounts = dict[str, tuple[CorrelationWarning, int, int]]
 
 
-def noted(notes: Notes, sample: Sample) -> Notes:
-    notes = dict(notes)
-    for message in sample.warnings:
-        kind = re.sub(r"\d[\d.e+-]*", "#", message)
-        wording, first, frames = notes.get(kind, (message, sample.frame, 0))
-        notes[kind] = (wording, first, frames + 1)
-    return notes
+def counted(counts: WarningCounts, found: Warnings, number: int) -> WarningCounts:
+    """With the warnings of one more frame or run."""
+    counts = dict(counts)
+    for kind, warning in {kind_of_warning(each): each for each in found}.items():
+        warning, first, count = counts.get(kind, (warning, number, 0))
+        counts[kind] = (warning, first, count + 1)
+    return counts
 
 
-def worded(notes: Notes, total: int) -> list[str]:
+def with_counts(counts: WarningCounts, total: int, of: str = "frame") -> Warnings:
+    text = "{{}} (In {} of {} {of}s, first in {of} {}.)"
     return [
-        message if total == 1 else f"{message} (In {frames} of {total} frames, first in frame {first}.)"
-        for message, first, frames in notes.values()
+        amended(warning, text.format(count, total, first, of=of), **{f"{of}s_affected": count, f"first_{of}": first})
+        if total > 1
+        else warning
+        for warning, first, count in counts.values()
     ]
 
 
@@ -49,7 +52,7 @@ class Average:
     total: int
     blocks: tuple[Sums, ...] = ()
     sizes: tuple[int, ...] = ()
-    warnings: Notes = field(default_factory=dict)
+    warnings: WarningCounts = field(default_factory=dict)
     skipped: int = 0
 
     @property
@@ -71,13 +74,17 @@ class Average:
             blocks[index] = merge([blocks[index], sample.sums])
             sizes[index] += 1
         return Average(
-            self.total, tuple(blocks), tuple(sizes), noted(self.warnings, sample), self.skipped + (sample.sums is None)
+            self.total,
+            tuple(blocks),
+            tuple(sizes),
+            counted(self.warnings, sample.warnings, sample.frame),
+            self.skipped + (sample.sums is None),
         )
 
     def results(self, finish: Finish, with_errors: bool) -> Results:
         whole = merge(self.blocks)
         results = finish(_means(whole, self.count))
-        results.warnings[:0] = worded(self.warnings, self.total)
+        results.warnings[:0] = with_counts(self.warnings, self.total)
         if not with_errors:
             return results
         widths = {name: np.size(value) for name, value in results.attributes.items() if not isinstance(value, str)}
@@ -93,10 +100,7 @@ class Average:
             subdivided
             and _growth(values, widths, variances, self._variances(finish, whole, values, widths, 1)) > _STILL_GROWING
         ):
-            results.warnings.append(
-                "The error bars are probably too small: the result drifts, or stays correlated for a large part of "
-                "the frame range. Leave out the equilibration with first_frame, or use a longer trajectory."
-            )
+            results.warnings.append(diagnostic("correlated-frames"))
         return results
 
     def _variances(

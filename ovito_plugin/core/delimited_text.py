@@ -60,7 +60,7 @@ class Records:
         if len(parts) == 1:  # The file was cut off in this field.
             yield Record(number, text.rpartition('"')[0])
             return
-        raise InputError(f"Line {number} of '{self._file.name}' opens a quote that is never closed. Mend that line.")
+        raise InputError(f"Line {number} of '{self._file.name}' opens a quote that is never closed. Correct that line.")
 
 
 def _opens_a_quote(text: str) -> bool:

@@ -1,11 +1,10 @@
-"""How problems with the input are reported."""
+"""The errors that bad input leads to, and the parts of their messages."""
 
 import difflib
 import errno
 import os
 import re
 import tempfile
-import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 
@@ -30,14 +29,6 @@ class PartialFrameError(InputError):
 
     def __str__(self) -> str:
         return f"The frame was written without {self.lacking}. Choose frames that have them."
-
-
-class CorrelationWarning(UserWarning):
-    """A result was given, but something about the input affects how to read it."""
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, CorrelationWarning, stacklevel=2)
 
 
 def printable(text: str, longest: int = 300) -> str:
@@ -100,20 +91,3 @@ def naming_full_disk(folder: os.PathLike[str] | None = None) -> Iterator[None]:
             f"The disk that holds '{folder or tempfile.gettempdir()}' is full, or your quota on it. Free some space, "
             f"or {remedy}."
         ) from None
-
-
-def joined(messages: Iterable[str]) -> list[str]:
-    """Warnings that differ only in their numbers and in the type that they name become one."""
-    kinds: dict[str, list[str]] = {}
-    for message in dict.fromkeys(messages):
-        kind = re.sub(r"\d[\d.e+-]*", "#", re.sub(r" of type '.*?'|(?<=type )'.*?'", "", message))
-        kinds.setdefault(kind, []).append(message)
-    found = []
-    for first, *others in kinds.values():
-        names = [name for message in others for name in re.findall(r"type ('.*?')", message)[:1]]
-        if len(names) < len(others):
-            found += [first, *others]
-        else:
-            listed = ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)
-            found.append(first + f" The like holds for the type{'s' * (len(names) > 1)} {listed}." * bool(names))
-    return found

@@ -8,14 +8,10 @@ import numpy as np
 
 from .arrays import Array, frozen
 from .cell import Cell, dot
+from .diagnostics import Warnings, diagnostic
 from .errors import InputError
 from .limits import LARGEST
 
-FLAT_IN_3D = (
-    "All particles lie in one plane of a 3D cell, and the results are those of a 3D system. For a 2D simulation, "
-    "mark the cell as 2D (--2d, or dimensions=2 in load)."
-)
-_NO_CELL, _OUTSIDE = "The data has no simulation cell.", "Particles lie outside the cell along an open direction."
 _MANY = 10
 
 
@@ -32,7 +28,7 @@ class Frame:
     cell: Cell
     positions: Array  # (N, 3); anywhere along periodic directions, inside the cell along open ones.
     fields: dict[str, Array] = field(default_factory=dict)  # Finite, one row per particle.
-    warnings: list[str] = field(default_factory=list)
+    warnings: Warnings = field(default_factory=list)
     kept: Array | None = None  # Which of the input's particles these are; None for all.
     type_names: dict[int, str] = field(default_factory=dict)  # For the ids in the field "type".
     numbers: dict[str, float] = field(default_factory=dict)  # Of the frame as a whole, such as a temperature.
@@ -49,7 +45,7 @@ class Frame:
         cls, positions: Array, cell: Cell | None, fields: dict[str, Array], selected: Array | None = None
     ) -> "Frame":
         """Leave out unselected particles and those with non-finite values, and fit the cell to the rest."""
-        warnings = [FLAT_IN_3D] if lies_in_one_plane(cell, positions) else []
+        warnings = [diagnostic("flat-in-3d")] if lies_in_one_plane(cell, positions) else []
         kept = selected
         finite = finite_rows(*fields.values())
         if finite is not None:
@@ -58,17 +54,13 @@ class Frame:
             if not kept.any():
                 raise InputError("Every particle has a NaN or infinite property value. Check the property.")
             if lost:
-                warnings.append(f"Left out {lost} particle(s) whose property value is NaN or infinite.")
+                warnings.append(diagnostic("invalid-values", case="frame", count=lost))
         if kept is not None:
             rows = kept.nonzero()[0]
             positions = positions.take(rows, axis=0)
             fields = {name: values.take(rows, axis=0) for name, values in fields.items()}
         require_finite_positions(positions, cell)
         return cls(_fitted(cell, positions, warnings), frozen(positions), fields, warnings, kept)
-
-
-def is_about_the_cell(warning: str) -> bool:
-    return warning.startswith((FLAT_IN_3D, _NO_CELL, _OUTSIDE))
 
 
 def lies_in_one_plane(cell: Cell | None, positions: Array) -> bool:
@@ -108,12 +100,12 @@ def require_finite_positions(positions: Array, cell: Cell | None) -> None:
         )
 
 
-def _fitted(cell: Cell | None, positions: Array, warnings: list[str]) -> Cell:
+def _fitted(cell: Cell | None, positions: Array, warnings: Warnings) -> Cell:
     if cell is None:
         box = Cell.around(positions)
-        warnings.append(f"{_NO_CELL} Using the particles' {box.dim}D bounding box, with open boundaries.")
+        warnings.append(diagnostic("no-cell", dimensions=box.dim))
         return box
     widened = cell.holding(positions)
     if widened is not cell and (growth := (widened.lengths / cell.lengths).max() - 1) > 0.01:
-        warnings.append(f"{_OUTSIDE} The cell was widened by {growth:.1%} to hold them, which lowers the density.")
+        warnings.append(diagnostic("outside-cell", growth=growth))
     return widened

@@ -10,6 +10,7 @@ import numpy as np
 from .arrays import Array
 from .bins import Bins
 from .cell import Cell
+from .diagnostics import Warnings
 from .dimensions import Quantity
 from .units import Units
 from .voxels import Voxels
@@ -121,7 +122,7 @@ class Results:
     tables: list[Table] = field(default_factory=list)
     attributes: dict[str, Attribute] = field(default_factory=dict)
     errors: dict[str, Attribute] = field(default_factory=dict)  # Standard errors, by attribute name.
-    warnings: list[str] = field(default_factory=list)
+    warnings: Warnings = field(default_factory=list)
     grids: list[Grid | Map] = field(default_factory=list)
     # Names of attributes and outputs that repeat others or say nothing here. They are stored, but not put forward.
     minor: set[str] = field(default_factory=set)

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from .diagnostics import Warnings
+
 # Named arrays or numbers, already normalised with their frame's N and V. A name that is absent counts as
 # zero, so frames may differ in what they hold. A quantity that not every frame has comes with a weight of
 # 0 or 1 under another name, and finishing divides by that weight's mean.
@@ -31,7 +33,7 @@ class Sample:
 
     frame: int
     sums: Sums | None  # None for a frame that is left out.
-    warnings: list[str]
+    warnings: Warnings
     lacking: str = ""  # What a frame that is left out was written without.
     clocks: dict[str, float] = field(default_factory=dict)
     is_reordered: bool = False

@@ -86,8 +86,11 @@ class Units:
 
     def amount(self, value: float, dimension: Dimension) -> str:
         """For a sentence."""
-        is_known = any(base in self.known for base, _ in dimension.powers)
-        return f"{value:.4g} {self.text(dimension)}" if is_known else f"{value:.4g}"
+        return f"{value:.4g}{self.suffix(dimension)}"
+
+    def suffix(self, dimension: Dimension) -> str:
+        """What follows a number: a space and the unit, if anything is known of it."""
+        return f" {self.text(dimension)}" if any(base in self.known for base, _ in dimension.powers) else ""
 
 
 # CODATA 2018. Importing them from SciPy would slow every start.

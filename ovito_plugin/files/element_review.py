@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from ovito.data import DataCollection
 
+from ..core.diagnostics import abridged, diagnostic
 from ..core.species import TYPE_PROPERTY
-from ..host.reading import attributes
+from ..host.reading.attributes import ELEMENTS, MASSES
 from ..host.reading.particles import read_cell, values_of
 from ..host.reading.residues import RESIDUE, RESIDUE_TYPE
 from .elements import STANDARD_RESIDUE, Bead, Guess, guesses, labels_of, named_column, symbols
@@ -31,16 +32,11 @@ def review_elements(file: str, data: DataCollection, prepared: Prepared, stated:
         for atom, residue, guess in open_kinds
         if not guess.is_sure and not (beads and isinstance(guess.label, Bead))
     ]:
-        prepared.warnings.append(
-            f"'{file}' does not give its elements, and some had to be guessed from the names: {_some(unsure)}. If that "
-            "is wrong, rename them with --types, or use the type property 'Atom Name'."
-        )
+        prepared.warnings.append(diagnostic("guessed-elements", case="file", file=file, names=abridged(unsure)))
     if beads:
-        prepared.guesses.diagnostics[attributes.ELEMENTS] = (
-            f"the residues {_some(beads)} are made of beads, not of atoms"
-        )
+        prepared.guesses.diagnostics[ELEMENTS] = f"the residues {abridged(beads)} are made of beads, not of atoms"
     elif united := [name for name, atoms in examples.items() if _lack_hydrogens(name, list(atoms), found)]:
-        prepared.guesses.diagnostics[attributes.MASSES] = f"hydrogens seem to be missing or united in {_some(united)}"
+        prepared.guesses.diagnostics[MASSES] = f"hydrogens seem to be missing or united in {abridged(united)}"
     ids, names = named_column(particles, TYPE_PROPERTY)
     labels = labels_of(particles, stated, beads)
     if labels != [names.get(number) for number in ids.tolist()] or any(
@@ -48,10 +44,6 @@ def review_elements(file: str, data: DataCollection, prepared: Prepared, stated:
     ):
         prepared.fixups.append(("beads", {"stated": stated, "residues": beads}) if beads else ("elements", stated))
         prepared.notes.append("took the elements from the names of atoms and residues")
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)
 
 
 def _examples(data: DataCollection) -> dict[str, dict[str, int]]:

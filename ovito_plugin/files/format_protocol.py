@@ -7,6 +7,7 @@ from typing import Any
 
 from ovito.data import DataCollection
 
+from ..core.diagnostics import Warnings, diagnostic
 from ..core.input_file import InputFile
 from .guesses import Guesses
 from .temporary_copies import readable
@@ -28,7 +29,7 @@ class Prepared:
     system: str | None = None  # and as one of `core.units.systems`.
     by_lammps: bool = False  # In a format that other programs write too.
     notes: list[str] = field(default_factory=list)  # What was repaired.
-    warnings: list[str] = field(default_factory=list)
+    warnings: Warnings = field(default_factory=list)
     guesses: Guesses = field(default_factory=Guesses)
 
     def add_clocks(self, clocks: list[dict[str, float]]) -> None:
@@ -39,10 +40,7 @@ class Prepared:
 
     def cut_off(self, name: str) -> None:
         self.notes.append("left out an incomplete last frame")
-        self.warnings.append(
-            f"'{name}' is cut off. Its {self.frames} complete frame(s) are used. The run was stopped while writing, "
-            "or is still going."
-        )
+        self.warnings.append(diagnostic("cut-off", case="frames", file=name, frames=self.frames))
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from ovito.data import DataCollection
 
 from ..core.arrays import Array
 from ..core.species import TYPE_PROPERTY
-from ..host.reading import attributes
+from ..host.reading.attributes import MASSES, MOLECULES
 from ..host.reading.particles import read_cell, read_masses, read_types, values_of
 from ..host.reading.residues import RESIDUE, RESIDUE_TYPE, chain_numbers, residue_runs
 
@@ -38,7 +38,7 @@ def review_topology(data: DataCollection, guesses: Guesses, placed: bool = True)
         return
     masses = read_masses(particles)
     if "Mass" in particles or "masses" in particles:
-        guesses.diagnostics.pop(attributes.MASSES, None)
+        guesses.diagnostics.pop(MASSES, None)
     elif masses is not None and (masses > 0).any():
         guesses.masses = "as those of the elements"
     stated = particles.get("Molecule Identifier")
@@ -51,7 +51,7 @@ def review_topology(data: DataCollection, guesses: Guesses, placed: bool = True)
     has_chains = bool((np.diff(molecules) == 0).any())
     guesses.molecules = "as residues" + ", with consecutive amino acids or nucleotides as one chain" * has_chains
     if placed and particles.positions is not None and (touching := _bonded_residues(data, order, starts, molecules)):
-        guesses.diagnostics[attributes.MOLECULES] = f"the residues {touching} are as close as if they were bonded"
+        guesses.diagnostics[MOLECULES] = f"the residues {touching} are as close as if they were bonded"
 
 
 def _bonded_residues(data: DataCollection, order: Array, starts: Array, molecules: Array) -> str:

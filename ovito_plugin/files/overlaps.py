@@ -10,12 +10,6 @@ from ..host.reading.particles import read_cell, read_types, values_of
 _MOST, _FEWEST = 20_000, 30
 _TOO_CLOSE, _ENOUGH = 0.65, 5  # Of the closest approach within one image; and how many such pairs are no chance.
 
-OVERLAPS = (
-    "Particles overlap across the cell's faces, so the positions do not fit the cell. That happens when frames are "
-    "turned onto a reference (gmx trjconv -fit), or get another cell. Distances across the faces are then wrong. Use "
-    "the trajectory as it was before the fit, and its own cell."
-)
-
 
 def overlap_across_faces(data: DataCollection) -> bool:
     """Whether, once wrapped, like particles from different images come far closer than any from the same one."""

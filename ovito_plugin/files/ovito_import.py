@@ -13,7 +13,8 @@ from typing import Any, TypeVar
 from ovito.io import import_file
 from ovito.pipeline import Pipeline
 
-from ..core.errors import InputError, printable, warn
+from ..core.diagnostics import emit, warn
+from ..core.errors import InputError, printable
 from ..core.input_file import InputFile
 from ..host.reading.particles import values_of
 from ..host.reading.seeking import frame_of
@@ -174,9 +175,9 @@ def _warn_of(prepared: list[Prepared]) -> None:
     """A thousand files with the same flaw get a few warnings, not a thousand."""
     messages = [message for part in prepared for message in part.warnings]
     for message in messages[:5]:
-        warn(message)
+        emit(message)
     if len(messages) > 5:
-        warn(f"The other files gave {len(messages) - 5} more warning(s) like these.")
+        warn("more-file-warnings", count=len(messages) - 5)
 
 
 def _without_a_broken_end(pipeline: Pipeline, name: str) -> int | None:
@@ -186,8 +187,7 @@ def _without_a_broken_end(pipeline: Pipeline, name: str) -> int | None:
         if count > 1:
             frame_of(pipeline.compute, count - 1)
     except RuntimeError as error:
-        cause = printable(str(error))
-        warn(f"The last frame of '{name}' is cut off or damaged. The {count - 1} before it are used. ({cause})")
+        warn("cut-off", case="damaged", file=name, frames=count - 1, cause=printable(str(error)))
         return count - 1
     return None
 

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from ovito.pipeline import Pipeline
 
-from ..core.errors import InputError, suggest, warn
+from ..core.diagnostics import warn
+from ..core.errors import InputError, suggest
 from ..core.input_file import InputFile
-from ..host.reading import attributes
+from ..host.reading.attributes import ELEMENTS
 from ..host.reading.particles import LACKING, read_velocities, type_names, velocity_source
 from ..host.reading.read_ahead import Trajectory
 from ..host.reading.units import VELOCITY_SYSTEM
@@ -24,7 +25,7 @@ from .formats.lammps import DATA
 from .formats.others import ATOMIC_UNIT_OF_VELOCITY
 from .formats.xyz import is_from_cp2k
 from .guesses import Guesses, review_topology
-from .overlaps import OVERLAPS, overlap_across_faces
+from .overlaps import overlap_across_faces
 from .ovito_import import Imported, import_files, importing_meanwhile
 from .read_errors import blaming, guarded
 from .stated_units import NamedUnits, add_units
@@ -128,7 +129,7 @@ def _opened(files: list[InputFile], reading: Reading, imported: Imported | None)
         guesses, topology.guesses.cell = topology.guesses, guesses.cell
     if reading.types:
         stage.add("type_names", _checked_names(stage, reading.types))
-        guesses.diagnostics.pop(attributes.ELEMENTS, None)
+        guesses.diagnostics.pop(ELEMENTS, None)
     if reading.velocities != DIFFERENCES:
         _add_velocities(stage)
     _add_cell(stage, reading)
@@ -145,7 +146,7 @@ def _opened(files: list[InputFile], reading: Reading, imported: Imported | None)
     listed, reader = guesses.listed(), stage.reader()
     reader.frames.source = guarded(reader.frames.source, files)
     if reading.atom_style is not None and DATA not in (kind, topology and topology.format):
-        warn("atom_style has no effect, because no file is a LAMMPS data file.")
+        warn("unused-parameter", parameter="atom_style", reason="no file is a LAMMPS data file")
     return Opened(stage.pipeline, reader, stage.format_name, units, stage.notes, listed, kind.is_centered, is_read_anew)
 
 
@@ -172,7 +173,7 @@ def _complete(guesses: Guesses, stage: PipelineBuilder, reading: Reading, has_to
     if stage.imported.format.may_be_fitted:
         last = stage.pipeline.num_frames - 1
         if any(overlap_across_faces(stage.frame(frame)) for frame in sorted({last // 2, last})):
-            warn(OVERLAPS)
+            warn("overlap-across-faces")
 
 
 def _checked_names(stage: PipelineBuilder, types: Mapping[Any, str]) -> dict[str, str]:
@@ -240,16 +241,13 @@ def _add_cell(stage: PipelineBuilder, reading: Reading) -> None:
         if all(cells.looks_2d(stage.frame(frame), has_origin) for frame in {min(1, last), last}):
             dimensions = 2
             stage.notes.append("read as 2D")
-            warn("All z are 0 in a thin cell, so this is read as a 2D run. Say so with --2d, or else give --3d.")
+            warn("read-as-2d", case="data")
     if reading.cell is None and reading.pbc is None and dimensions is None:
         return
     first = stage.first
     if reading.cell is not None and reading.pbc is None and not (cells.has_cell(first) and any(first.cell.pbc)):
-        warn("The given cell is taken as periodic. For open boundaries, say so with --pbc none (pbc=False).")
+        warn("assumed-periodic")
     if dimensions is None and np.array(reading.cell).shape in ((2,), (2, 2)) and cells.has_depth(first):
-        warn(
-            "The given cell is 2D, so z is ignored, although the particles differ in it. Give one or three edge "
-            "lengths, with a point before the decimals; or confirm with --2d (dimensions=2)."
-        )
+        warn("read-as-2d", case="cell")
     cell, pbc = (None if value is None else np.asarray(value).tolist() for value in (reading.cell, reading.pbc))
     stage.add("cell", {"cell": cell, "pbc": pbc, "dimensions": dimensions})

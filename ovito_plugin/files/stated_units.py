@@ -3,8 +3,9 @@
 import re
 from dataclasses import dataclass
 
+from ..core.diagnostics import warn
 from ..core.dimensions import LENGTH, TIME
-from ..core.errors import InputError, suggest, warn
+from ..core.errors import InputError, suggest
 from ..core.input_file import InputFile
 from ..core.units import LAMMPS_SYSTEMS, systems, unit_named
 from ..host.reading import units as marks
@@ -38,7 +39,7 @@ def add_units(stage: PipelineBuilder, file: InputFile, of_topology: str | None, 
         is_stated = system in LAMMPS_SYSTEMS or imported.states_units
         is_stated |= "time" in own.known and own["length"] == given["length"]  # Or the file's times would be misread.
         if is_stated and any(base in own.known and own[base] != given[base] for base in ("length", "time")):
-            warn(f"The unit system '{named.system}' is ignored, because the input states its units: {words}.")
+            warn("ignored-unit-system", system=named.system, units=words)
         elif not is_stated or "time" not in own.known:
             system, words = named.system, f"{given.text(LENGTH)}, {given.text(TIME)} (units {named.system})"
     if imported.format is TABLE and named.system is None:
@@ -54,10 +55,7 @@ def add_units(stage: PipelineBuilder, file: InputFile, of_topology: str | None, 
     if named.length:
         own_length = marks.units_of({marks.SYSTEM: system} | attributes)["length"]
         if own_length.si not in (None, unit_named("length", named.length).si):
-            warn(
-                f"The lengths are labelled '{named.length}', but they come out in {own_length.symbols[0][0]}, and "
-                "nothing is converted. Leave --length-unit out."
-            )
+            warn("length-unit-mismatch", given=named.length, found=own_length.symbols[0][0])
         attributes[marks.LENGTH_UNIT] = named.length
     if named.time:
         attributes[marks.TIME_UNIT] = named.time

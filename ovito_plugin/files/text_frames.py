@@ -7,6 +7,7 @@ reads as a shorter one. So these files are walked through first.
 import re
 from dataclasses import dataclass, field
 
+from ..core.diagnostics import diagnostic
 from ..core.errors import InputError
 from ..core.input_file import InputFile
 from .format_protocol import Hints, Prepared
@@ -61,9 +62,7 @@ def complete_frames(file: InputFile, framer: Framer, hints: Hints) -> tuple[Inpu
     if found.cut_off:
         prepared.cut_off(file.name)
     elif found.may_be_cut_off:
-        prepared.warnings.append(
-            f"'{file.name}' ends without a line break. If it was cut off, its very last number is wrong."
-        )
+        prepared.warnings.append(diagnostic("no-final-line-break", file=file.name))
     shortened = found.cut_off and file.size < _TOO_LARGE_TO_COPY
     if hints.copy or file.needs_copy or found.stray_lines or shortened or not framer.is_regular:
         file = copy_of(file, assembled(file, found.pieces))

@@ -7,7 +7,8 @@ from ovito.data import DataCollection
 from ovito.pipeline import Pipeline
 
 from ..core.arrays import Array
-from ..core.errors import InputError, warn
+from ..core.diagnostics import warn
+from ..core.errors import InputError
 from ..host.reading.clocks import clock_of
 from ..host.reading.particles import (
     LACKING,
@@ -40,7 +41,7 @@ def matching_frames(main: Pipeline, other: Pipeline, name: str) -> list[int] | N
     if max(frames) < 0:
         raise InputError(f"No frame of '{name}' has the {kind} of one of the trajectory. Give that of the same run.")
     if -1 in frames and frames.index(-1) == counts[1]:
-        warn(f"'{name}' ends after {counts[1]} of the trajectory's {counts[0]} frames.")
+        warn("short-velocity-file", file=name, frames=counts[1], expected=counts[0])
     return frames
 
 

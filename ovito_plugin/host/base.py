@@ -11,6 +11,7 @@ from traits.api import Bool, Str
 
 from ..core.arrays import Array
 from ..core.averaging import frame_range
+from ..core.diagnostics import Warnings
 from ..core.dimensions import LENGTH, Dimension, Quantity
 from ..core.errors import InputError, suggest
 from ..core.frame import Frame
@@ -101,7 +102,7 @@ class Modifier(Stage):
             measuring = driver.measure(lambda n: data if n == frame else frame_of(upstream.compute, n), frames, run)
             measured = yield from cache.filled(frames, measuring)
         results = driver.present(measured)
-        results.warnings += unused_parameter_warnings(self).values()
+        results.warnings += unused_parameter_warnings(self)
         publish(data, results, self._grid_vis())
 
     def _unused_parameters(self) -> dict[str, str]:
@@ -156,7 +157,7 @@ def driver_of(modifier: Modifier) -> Driver[Any]:
     return modifier._driver()
 
 
-def unused_parameter_warnings(modifier: Modifier) -> dict[str, str]:
+def unused_parameter_warnings(modifier: Modifier) -> Warnings:
     return of_unused(modifier, modifier._unused_parameters())
 
 

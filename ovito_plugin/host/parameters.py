@@ -8,6 +8,7 @@ from ovito.traits import OvitoObject, PropertyReference, Vector3
 from ovito.vis import VoxelGridVis
 from traits.api import Bool, Enum, Range, Str
 
+from ..core.diagnostics import Warnings, diagnostic
 from ..core.errors import InputError
 from ..core.limits import LARGEST, MAX_BINS
 from ..core.species import TYPE_PROPERTY
@@ -204,14 +205,14 @@ def require_usable(modifier: Any, may_be_infinite: tuple[str, ...] = ()) -> None
                     )
 
 
-def of_unused(modifier: Any, reasons: dict[str, str]) -> dict[str, str]:
+def of_unused(modifier: Any, reasons: dict[str, str]) -> Warnings:
     """A warning for each of these traits that was set. A 0 that `--auto` would set does not count."""
     defaults = _defaults(modifier.__class__)
-    return {
-        name: f"{name} has no effect, because {reason}."
+    return [
+        diagnostic("unused-parameter", parameter=name, reason=reason)
         for name, reason in reasons.items()
         if getattr(modifier, name) not in (defaults[name], 0)
-    }
+    ]
 
 
 def unused_if(condition: object, reason: str, *names: str) -> dict[str, str]:

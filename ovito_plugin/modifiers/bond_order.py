@@ -59,7 +59,7 @@ class LayerBondOrderModifier(FramewiseModifier):
         psi, sums = yield from analysis.measure(current)
         if not self.average_frames:
             results = analysis.finish(sums)
-            results.warnings += [*current.warnings, *unused_parameter_warnings(self).values()]
+            results.warnings += [*current.warnings, *unused_parameter_warnings(self)]
             publish(data, results)
         for rank, values in zip(analysis.ranks, psi, strict=True):
             publish_property(data, f"Psi{rank}", values.view(float).reshape(-1, 2), ("Re", "Im"), current.kept)

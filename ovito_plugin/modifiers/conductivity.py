@@ -7,6 +7,7 @@ from ovito.data import DataCollection, Particles
 
 from ..analyses.protocols import TemporalAnalysis
 from ..core.arrays import Array
+from ..core.diagnostics import Warnings, diagnostic
 from ..core.dimensions import CHARGE, LENGTH, TIME
 from ..core.errors import InputError
 from ..core.species import TYPE_PROPERTY
@@ -49,7 +50,7 @@ class IonicConductivityModifier(TemporalModifier):
     def _driver(self) -> TemporalDriver:
         return replace(super()._driver(), review=self._charges_in_molecules, adjust=self._in_units)
 
-    def _in_units(self, clock: FileClock) -> tuple[FileClock, list[str]]:
+    def _in_units(self, clock: FileClock) -> tuple[FileClock, Warnings]:
         """The trait `units` names those of the lengths and of the time step, unless the data knows better."""
         own = clock.units
         if self.units in ("reduced", "auto"):
@@ -61,17 +62,14 @@ class IonicConductivityModifier(TemporalModifier):
                 cause, remedy = "the time between frames is not known", "Set time_step and its unit (--time-unit)"
             else:
                 return clock, []
-            return clock, [
-                f"The lengths are in {own.text(LENGTH)}, but {cause}. So the temperature is taken as kT, and the "
-                f"conductivity is not in S/m. {remedy}."
-            ]
+            return clock, [diagnostic("reduced-units", unit=own.text(LENGTH), cause=cause, remedy=remedy)]
         named = systems()[self.units]
         if own["length"].si not in (None, named["length"].si):
             raise InputError(f"units is '{self.units}', but the lengths are in {own.text(LENGTH)}. Set it to 'auto'.")
         factor = (own["time"].si or named["time"].si or 1) / (named["time"].si or 1)
         return replace(clock, units=replace(named, clock=own.clock * factor), is_labeled=True), []
 
-    def _charges_in_molecules(self, data: DataCollection) -> list[str]:
+    def _charges_in_molecules(self, data: DataCollection) -> Warnings:
         """Until a molecule's direction is forgotten, its turning moves charge just as diffusion does."""
         particles, charged = particles_of(data), self._values(data)[:, 3] != 0
         if self.only_selected:
@@ -84,10 +82,7 @@ class IonicConductivityModifier(TemporalModifier):
         # Some writers put all atoms into one molecule, or into none.
         if not (is_bonded or 1 < len(np.unique(members[members != 0])) < np.count_nonzero(members)):
             return []
-        return [
-            "Charged atoms are bound in molecules, whose turning can pass for conduction and inflates the "
-            "Nernst-Einstein value. Analyse the molecules' centres (--molecules), which carry the net charges."
-        ]
+        return [diagnostic("bound-charges")]
 
     def _by_type(self, particles: Particles) -> Array:
         given, charges = _parsed(self.charges), np.full(particles.count, np.nan)

@@ -12,7 +12,8 @@ from ..core.species import TYPE_PROPERTY, Species
 from ..host import parameters as p
 from ..host.framewise import FramewiseModifier
 from ..host.parameters import unused_if
-from ..host.reading import attributes, particle_axes
+from ..host.reading import particle_axes
+from ..host.reading.attributes import MASSES, guess_warnings
 from ..host.reading.particles import particles_of, read_masses, read_scalar, read_selection, read_types
 
 if TYPE_CHECKING:
@@ -74,7 +75,7 @@ class DensityHistogramModifier(FramewiseModifier):
         types, names = read_types(particles, TYPE_PROPERTY if self.partial else None)
         frame = reader.with_fields(type=types, amount=self._amounts(particles)).frame()
         frame.type_names = names
-        frame.warnings += attributes.about(data, attributes.MASSES) * (self.density_of == "Mass")
+        frame.warnings += guess_warnings(data, MASSES) * (self.density_of == "Mass")
         return frame
 
     def _amounts(self, particles: Particles) -> Array | None:

@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING
 
 from ovito.data import DataCollection
 
+from ..core.diagnostics import diagnostic
 from ..core.dimensions import LENGTH
 from ..core.errors import InputError
 from ..core.frame import Frame
@@ -52,10 +53,8 @@ class DielectricConstantModifier(Modifier):
                 "trajectory, or widen the range."
             )
         cause = "The cell is open" if first.cell.open_axes else "Part of the cell is empty of these molecules"
-        diagnostic = (
-            f"{cause}, and the formula is for a uniform, periodic liquid. It divides by the whole cell's volume."
-        )
-        return Dielectric((diagnostic,) * bool(first.cell.open_axes or crowding(first)))
+        warning = diagnostic("partly-empty-cell", case="dielectric", cause=cause)
+        return Dielectric((warning,) * bool(first.cell.open_axes or crowding(first)))
 
     def _in_kelvin(self, own: Units) -> Units | None:
         """None for reduced units. Beside lengths with a known unit, charges of an unknown one are in e."""

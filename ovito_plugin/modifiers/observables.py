@@ -10,6 +10,7 @@ from ..analyses import observables as kinds
 from ..analyses.observables import SystemObservables
 from ..analyses.protocols import FramewiseAnalysis
 from ..core.arrays import Array
+from ..core.diagnostics import diagnostic
 from ..core.errors import InputError, suggest
 from ..core.frame import Frame
 from ..host import parameters as p
@@ -66,10 +67,8 @@ def _read_number(data: DataCollection, frame: Frame, symbol: str, trait: str, te
     try:
         value = float(data.attributes.get(text, text))
     except (TypeError, ValueError):
-        frame.warnings.append(
-            f"The {trait} is left out: '{text}' is neither a number nor a numeric attribute. "
-            f"{suggest(text, list(data.attributes))}"
-        )
+        suggestion = suggest(text, list(data.attributes))
+        frame.warnings.append(diagnostic("unknown-attribute", parameter=trait, text=text, suggestion=suggestion))
         return
     if not math.isfinite(value):
         raise InputError(f"The {trait} is {value}. Give a finite number, or none.")

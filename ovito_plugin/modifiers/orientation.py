@@ -6,6 +6,7 @@ from ovito.traits import Vector2
 
 from ..analyses.protocols import FramewiseAnalysis
 from ..core.bins import Bins
+from ..core.diagnostics import diagnostic
 from ..core.dimensions import LENGTH, ONE
 from ..core.frame import Frame
 from ..host import parameters as p
@@ -61,9 +62,7 @@ class OrientationCorrelationModifier(FramewiseModifier):
     def _read(self, data: DataCollection) -> Frame:
         frame = particle_axes.OrientedReader(data, self).with_axes().frame()
         if frame.cell.dim == 2 and np.abs(frame.fields["axes"][:, :2]).max() < 1e-6:
-            frame.warnings.append(
-                "All axes are perpendicular to the 2D cell. Particles that turn in it need axis 'x' or 'y'."
-            )
+            frame.warnings.append(diagnostic("perpendicular-axes"))
         return frame
 
     def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:

@@ -11,7 +11,8 @@ from ..core.errors import InputError
 from ..host import parameters as p
 from ..host.driving.temporal import TemporalDriver, TimeContext
 from ..host.parameters import unused_if
-from ..host.reading import attributes, particle_axes
+from ..host.reading import particle_axes
+from ..host.reading.attributes import MASSES, guess_warnings
 from ..host.reading.particles import particles_of, read_property_pair, require_velocities
 from ..host.temporal import TemporalModifier
 
@@ -80,7 +81,7 @@ class TimeCorrelationModifier(TemporalModifier):
         return replace(
             super()._driver(),
             while_selected=None if self.collective else self.while_selected,
-            review=lambda data: attributes.about(data, attributes.MASSES) * self.mass_weighted,
+            review=lambda data: guess_warnings(data, MASSES) * self.mass_weighted,
         )
 
     def _directions(self, values: list[Array]) -> list[Array]:

@@ -5,9 +5,10 @@ from ovito.data import DataCollection
 
 from ..analyses.protocols import FramewiseAnalysis
 from ..core.bins import Bins
+from ..core.diagnostics import CorrelationWarning, diagnostic
 from ..core.dimensions import LENGTH
 from ..core.errors import InputError
-from ..core.frame import Frame, is_about_the_cell
+from ..core.frame import Frame
 from ..host import parameters as p
 from ..host.framewise import FramewiseModifier
 from ..host.parameters import unused_if
@@ -67,7 +68,7 @@ class TotalScatteringModifier(FramewiseModifier):
     def _read(self, data: DataCollection) -> Frame:
         frame = read_scatterers(data, self.type_property, self.only_selected)
         if self._is_finite(frame):
-            frame.warnings[:] = [text for text in frame.warnings if not is_about_the_cell(text)]
+            frame.warnings[:] = [w for w in frame.warnings if w.code not in ("flat-in-3d", "no-cell", "outside-cell")]
         elif frame.cell.dim == 2:
             raise InputError(
                 "Total scattering is for 3D samples, and the cell is 2D. Use sq; or, for a flat molecule in an open "
@@ -132,12 +133,14 @@ class TotalScatteringModifier(FramewiseModifier):
             diagnostics=self._diagnostics(first, measured),
         )
 
-    def _diagnostics(self, first: Frame, measured: "Measured | None") -> tuple[str, ...]:
+    def _diagnostics(self, first: Frame, measured: "Measured | None") -> tuple[CorrelationWarning, ...]:
         from ..analyses import vacuum_diagnostics
 
         found = () if self._is_finite(first) else vacuum_diagnostics.scattering_diagnostics(first)
         if measured is not None and measured.radiation not in (None, self.weighting):
-            found += (f"weighting is '{self.weighting}', but '{measured.name}' says {measured.radiation}. Check it.",)
+            found += (
+                diagnostic("measured-radiation", given=self.weighting, file=measured.name, found=measured.radiation),
+            )
         if self.isotopes and self.weighting == "xray" and measured is not None and measured.radiation == "xray":
-            found += ("isotopes has no effect, because weighting is not 'neutron'.",)
+            found += (diagnostic("unused-parameter", parameter="isotopes", reason="weighting is not 'neutron'"),)
         return found

@@ -11,6 +11,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
+from ..core.diagnostics import Warnings
 from ..core.dimensions import Quantity
 from ..core.errors import InputError
 from ..core.results import Results
@@ -93,7 +94,7 @@ class Folder:
             page.write_text(
                 report(look.title, look.opening, results, index | {"files": names[:-2]}, pictures), encoding="utf-8"
             )
-            parts[-1].write_text(json.dumps(_without_nan(index), indent=2) + "\n", encoding="utf-8")
+            parts[-1].write_text(json_text(index), encoding="utf-8")
             flush(parts)
             with locked(self._path):
                 taken = [] if self._overwrite else [name for name in names if (self._path / name).exists()]
@@ -169,6 +170,19 @@ def _meanings(results: Results) -> dict[str, Any]:
         for name, output in results.named_outputs.items()
     }
     return found
+
+
+def stored_warnings(found: Warnings) -> dict[str, Any]:
+    """Three lists in the same order."""
+    return {
+        "warnings": [warning.message for warning in found],
+        "warning_codes": [warning.code for warning in found],
+        "warning_facts": [warning.facts for warning in found],
+    }
+
+
+def json_text(index: dict[str, Any]) -> str:
+    return json.dumps(_without_nan(index), indent=2) + "\n"
 
 
 def _without_nan(value: Any) -> Any:

@@ -75,7 +75,7 @@ def text(value: Any) -> str:
     return escape(plain.encode(errors="backslashreplace").decode())
 
 
-def warning(message: str) -> str:
+def warning(message: object) -> str:
     return f'<p class="warning"><b>Warning.</b> {text(message)}</p>'
 
 

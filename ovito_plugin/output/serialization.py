@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.bins import Bins
 from ..core.cell import Cell
+from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import Dimension, Quantity
 from ..core.results import Fit, Grid, Map, Results, Table
 from ..core.units import Unit, Units
@@ -26,6 +27,8 @@ def packed(value: Any, arrays: dict[str, Any]) -> Any:
         return ["array", name]
     if isinstance(value, Quantity):
         return [kind, packed((str(value), value.dimension, str(value.words), str(value.symbol)), arrays)]
+    if isinstance(value, CorrelationWarning):
+        return [kind, packed((value.message, value.code, value.facts), arrays)]
     if isinstance(value, Cell):
         return [kind, packed((value.vectors, value.origin, value.periodic), arrays)]
     if kind in _CLASSES:
@@ -46,4 +49,5 @@ def unpacked(value: Any, arrays: Any) -> Any:
         return _CLASSES[kind](**{name: unpacked(item, arrays) for name, item in content.items()})
     if kind in _COLLECTIONS:
         return _COLLECTIONS[kind](unpacked(item, arrays) for item in content)
-    return (Cell.of if kind == "Cell" else Quantity)(*unpacked(content, arrays))
+    make: Any = {"Cell": Cell.of, "Quantity": Quantity, "CorrelationWarning": CorrelationWarning}[kind]
+    return make(*unpacked(content, arrays))

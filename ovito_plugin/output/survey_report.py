@@ -11,10 +11,11 @@ from urllib.parse import quote
 
 import numpy as np
 
+from ..core.diagnostics import CorrelationWarning, Warnings, amended, diagnostic
 from ..core.errors import InputError
 from ..core.results import Results, Table
 from .atomic import flush, parts_for, put_in_place
-from .folder import remove_results, require_writable
+from .folder import json_text, remove_results, require_writable, stored_warnings
 from .formatting import Statement
 from .report import image, page, text, warning
 
@@ -43,7 +44,7 @@ class Section:
     values: list[Statement]
     pictures: list[Picture]
     note: str
-    warnings: list[str]
+    warnings: Warnings
     has_warnings: bool = False  # Also if its warnings stand at the top.
 
 
@@ -57,30 +58,26 @@ class LeftOut(NamedTuple):
 class Findings:
     opening: list[str] = field(default_factory=list)
     guesses: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)  # About the input, or from several analyses.
+    warnings: Warnings = field(default_factory=list)  # About the input, or from several analyses.
     sections: list[Section] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)
 
-    def gather_warnings(self, of_input: Sequence[str]) -> None:
+    def gather_warnings(self, of_input: Warnings) -> None:
         """One that several analyses give is said once, at the top."""
-
-        givers: dict[str, list[str]] = {}
+        givers: dict[CorrelationWarning, list[str]] = {}
         for section in self.sections:
-            for message in section.warnings:
-                givers.setdefault(_kind(message), []).append(section.title)
-        shared = {kind: titles for kind, titles in givers.items() if len(titles) > 1}
-        self.warnings = [*dict.fromkeys(of_input), *(f"{', '.join(who)}: {kind}" for kind, who in shared.items())]
+            for each in section.warnings:
+                givers.setdefault(_without_counts(each), []).append(section.title)
+        shared = {each: ", ".join(titles) for each, titles in givers.items() if len(titles) > 1}
+        self.warnings = [*dict.fromkeys(of_input), *(amended(each, f"{who}: {{}}") for each, who in shared.items())]
         for section in self.sections:
             section.has_warnings = bool(section.warnings)
-            section.warnings = [message for message in section.warnings if _kind(message) not in shared]
+            section.warnings = [each for each in section.warnings if _without_counts(each) not in shared]
 
-    def all_warnings(self) -> list[str]:
-        own = [f"{section.title}: {message}" for section in self.sections for message in section.warnings]
-        return [
-            *self.warnings,
-            *own,
-            *(f"{each.title} failed: {each.reason}" for each in self.left_out if each.has_failed),
-        ]
+    def all_warnings(self) -> Warnings:
+        own = [amended(each, f"{section.title}: {{}}") for section in self.sections for each in section.warnings]
+        failed = [diagnostic("analysis-failed", title=title, reason=why) for title, why, has in self.left_out if has]
+        return [*self.warnings, *own, *failed]
 
     def lines(self) -> list[str]:
         """For the terminal."""
@@ -139,9 +136,9 @@ def survey_page(findings: Findings, files: Sequence[str], line: str) -> str:
     return page(f"Survey: {listed}", parts, _STYLE)
 
 
-def _kind(warning: str) -> str:
-    """Without the number of the frames that gave it."""
-    return warning.partition(" (In ")[0]
+def _without_counts(given: CorrelationWarning) -> CorrelationWarning:
+    """Without the number of the frames that gave it, which differs between analyses."""
+    return diagnostic(given.code, **given.facts)
 
 
 def _reason(left_out: LeftOut) -> str:
@@ -196,10 +193,10 @@ class SurveyFolder:
                 for section in findings.sections
             },
             "left_out": [{"title": title, "reason": why, "failed": failed} for title, why, failed in findings.left_out],
-            "warnings": findings.all_warnings(),
+            **stored_warnings(findings.all_warnings()),
         }
         with parts_for(self._path, _NAMES) as parts:
             parts[0].write_text(survey_page(findings, files, line), encoding="utf-8")
-            parts[1].write_text(json.dumps(index, indent=2) + "\n", encoding="utf-8")
+            parts[1].write_text(json_text(index), encoding="utf-8")
             flush(parts)
             put_in_place(parts, self._path, _NAMES)

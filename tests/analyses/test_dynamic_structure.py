@@ -205,7 +205,7 @@ def test_a_sample_of_the_vectors_keeps_within_the_budget():
     tracemalloc.stop()
     assert reads == list(range(40))
     assert 1e6 < peak < 3e6 < 4 * 40 * whole.tables[0].y.sum()
-    assert any("seeded sample" in message for message in sampled.warnings)
+    assert "sampled-wave-vectors" in [warning.code for warning in sampled.warnings]
     assert sampled.tables[0].y[0] == whole.tables[0].y[0] and sampled.tables[0].y[-1] < whole.tables[0].y[-1] / 5
     assert_allclose(sampled.tables[1].y[:, 0], whole.tables[1].y[:, 0], atol=3e-6)
     assert_allclose(sampled.tables[1].y, whole.tables[1].y, atol=0.1)

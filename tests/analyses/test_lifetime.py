@@ -231,7 +231,7 @@ def test_a_particle_that_is_missing_has_no_partners_and_ids_may_be_any():
     frames = [
         s.moved_to(s.positions[own]).data(Particle_Identifier=ids[own]) for s, own in zip(systems, there, strict=True)
     ]
-    with pytest.warns(CorrelationWarning, match="counts as parted"):
+    with pytest.warns(CorrelationWarning, match="counts as separated"):
         result = compute(frames, PairLifetimeModifier(cutoff=1.5))
     assert_matches(result, [near(s, 1.5) & np.outer(own, own) for s, own in zip(systems, there, strict=True)])
 

@@ -299,7 +299,7 @@ def ball(pbc, side):
         (ball(True, 50), {}, r"open the cell \(--pbc none\)"),
         (ball(True, 50), {"edge_correction": False}, r"open the cell \(--pbc none\)"),
         (gas(0, 200, (12, 12, 14)), {"cutoff": 13}, "At r = 12, each particle meets its own periodic image"),
-        (gas(0, 200, (12, 12, 14)), {"isotopes": "H=0.22D"}, "as good as 0"),
+        (gas(0, 200, (12, 12, 14)), {"isotopes": "H=0.22D"}, "almost 0"),
         (gas(0, 200, (12, 12, 14)), {"isotopes": "H=D", "weighting": "xray"}, "isotopes has no effect"),
         (gas(0, 200, (12, 12, 14)), {"compare_max": 3}, "there is no measured_file"),
     ],

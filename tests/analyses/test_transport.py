@@ -84,7 +84,7 @@ def test_chains_that_have_not_yet_become_diffusive_give_no_false_d(time):
 
 def test_chains_are_called_subdiffusive():
     (warning,) = analyzed(ensembles.rouse(np.random.default_rng(1), 256, 320, 16, 120.0)).warnings
-    assert "subdiffusive" in warning and "optimal D is NaN" in warning and "cag" not in warning
+    assert "subdiffusive" in warning.message and "optimal D is NaN" in warning.message and "cag" not in warning.message
 
 
 def test_the_straight_lines_error_allows_for_motion_that_all_groups_share():
@@ -109,7 +109,7 @@ def test_it_scatters_a_third_as_much_as_the_straight_line():
     runs = [analyzed(ensembles.plain(np.random.default_rng(seed))) for seed in range(12)]
     plain, optimal = (np.sqrt(np.mean([(each.attributes[name] - 1) ** 2 for each in runs])) for name in ("MSD.D", D))
     assert optimal < plain / 3
-    assert not any("optimal" in message for each in runs for message in each.warnings)
+    assert not any("optimal" in str(message) for each in runs for message in each.warnings)
 
 
 @pytest.mark.parametrize("steps, missing", [(None, 0), (None, 0.1), (LOGARITHMIC, 0.1)])
@@ -147,7 +147,7 @@ def test_motion_that_never_becomes_diffusive(exponent):
     factor = np.linalg.cholesky(covariance + 1e-9 * np.eye(200))
     results = analyzed(np.einsum("ts,sid->tid", factor, np.random.default_rng(0).normal(size=(200, 60, 3))))
     assert np.isnan([results.attributes[D], results.attributes["MSD.plateau"]]).all()
-    assert "the optimal D is NaN" in results.warnings[0]
+    assert "the optimal D is NaN" in results.warnings[0].message
 
 
 @pytest.mark.filterwarnings("ignore:The motion")

@@ -244,10 +244,10 @@ def test_resume_refuses_another_run(command, interrupted, tmp_path):
     assert "damaged" in command(*RUN, *resume, status=2).err
 
 
-@pytest.mark.parametrize("ending, route", [("SIGKILL", []), ("SIGTERM", ["--jobs", "2"])])
-def test_resume_after_a_signal(ending, executor, command, serial, tmp_path):
+@pytest.mark.parametrize("ending, options", [("SIGKILL", []), ("SIGTERM", ["--jobs", "2"])])
+def test_resume_after_a_signal(ending, options, command, serial, tmp_path):
     program = subprocess.Popen(
-        [sys.executable, "-m", "ovito_plugin", *RUN, *executor, "-o", tmp_path], stderr=subprocess.PIPE
+        [sys.executable, "-m", "ovito_plugin", *RUN, *options, "-o", tmp_path], stderr=subprocess.PIPE
     )
     wait_until((tmp_path / "checkpoint.npz").exists)
     program.send_signal(getattr(signal, ending))

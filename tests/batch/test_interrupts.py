@@ -226,7 +226,7 @@ def test_a_worker_that_starts_as_the_others_are_dismissed_goes_too(monkeypatch):
     real, children = child_process._start, []
     monkeypatch.setattr(child_process, "_start", start)
     monkeypatch.setattr(child_process, "_PROGRAM", f"import time; time.sleep({PATIENCE})")
-    with pytest.raises(RuntimeError, match=f"status {-signal.SIGTERM}"):
+    with pytest.raises(ChildProcessError, match=f"status {-signal.SIGTERM}"):
         child_process.ask(b"", children=children)
 
 

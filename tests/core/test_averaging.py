@@ -106,7 +106,7 @@ def test_error_bars_cover_the_truth_through_the_modifier():
 
 
 def test_too_short_a_run_for_its_memory_is_flagged():
-    assert "too small" in averaged(correlated(np.random.default_rng(0), 0.99, 100, 50)).warnings[0]
+    assert "too small" in averaged(correlated(np.random.default_rng(0), 0.99, 100, 50)).warnings[0].message
     assert not averaged(np.full((100, 5), 0.1)).warnings
 
 

@@ -93,7 +93,7 @@ def test_rows_that_are_not_what_they_seem(saved):
         load(saved("a.csv", 'x,y,note\n1,1,"a\nb"\n3,oops,c\n'))
     with refused("Line 2.*quote that is never closed"):
         load(saved("a.csv", 'x,y,note\n1,1,"a\n2,2,b\n'))
-    with pytest.warns(CorrelationWarning, match="no row of the table"):
+    with pytest.warns(CorrelationWarning, match="not a row of the table"):
         assert len(contents(saved("a.csv", "frame,x,y\n0,1,1\n1,3,3\nEnd of data\n"))) == 2
     with pytest.warns(CorrelationWarning, match="has 99 rows, and all others have 100"):
         assert len(contents(saved("a.csv", "frame,id,x,y,type\n" + ROWS[: ROWS.rindex("49,99")]))) == 50

@@ -42,7 +42,7 @@ def test_tables_can_be_plotted():
 
 def test_a_misspelt_name_suggests_the_nearest():
     with pytest.raises(AttributeError, match="Did you mean 'neighbor_cutoff'"):
-        Spatial(neighbor_cutoff=3)
+        Spatial(neighbour_cutoff=3)
     with pytest.raises(AttributeError, match="Did you mean 'grid_spacing'"):
         Spatial().gridspacing = 3
     with pytest.raises(AttributeError, match="Did you mean 'apply_window'"):

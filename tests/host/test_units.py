@@ -40,7 +40,6 @@ from ovito_plugin import (
 from ovito_plugin import MeanSquareDisplacementModifier as Msd
 from ovito_plugin.core import dimensions as d
 from ovito_plugin.core.dimensions import Quantity
-from ovito_plugin.core.errors import joined
 from ovito_plugin.core.results import Grid, Map, Table
 from ovito_plugin.core.tasks import run
 from ovito_plugin.core.units import systems
@@ -344,8 +343,7 @@ def test_warnings_of_one_kind_are_joined_and_give_times(recwarn):
     compute(trajectory(paths, Particle_Type=np.arange(630) % 21), Msd(time_step=0.25))
     said = [str(warning.message) for warning in recwarn]
     assert 1 <= len(said) <= 3
-    assert re.search(r"from t = [\d.]+ on\. The like holds for the types '\d+', .* and \d+ more", said[0])
-    assert joined(["One 1.", "One 2.", "One 1."]) == ["One 1.", "One 2."]
+    assert re.search(r"from t = [\d.]+ on\. The same holds for the types '\d+', .* and \d+ more", said[0])
 
 
 def test_a_reader_of_attributes_sees_nothing_new():

@@ -1,11 +1,11 @@
 """The course of a survey."""
 
-import warnings
 from argparse import Namespace
 from contextlib import closing
 
+from ...core.diagnostics import Warnings, emit
 from ...core.dimensions import LENGTH
-from ...core.errors import InputError, warn
+from ...core.errors import InputError
 from ...output.survey_report import SurveyFolder
 from ..description import particles_in, when
 from ..executor import Executor
@@ -37,7 +37,7 @@ _IN_THE_REPORT = (
 )
 
 
-def survey(arguments: Namespace, source: Source, line: str, caught: list[warnings.WarningMessage]) -> None:
+def survey(arguments: Namespace, source: Source, line: str, caught: Warnings) -> None:
     if arguments.temperature is not None and not 0 < arguments.temperature < 1e40:
         raise InputError(f"--temperature cannot be {arguments.temperature}. Give it in kelvin, or as a reduced kT.")
     folder = SurveyFolder(arguments.output, arguments.overwrite, _IN_THE_REPORT)
@@ -51,10 +51,10 @@ def survey(arguments: Namespace, source: Source, line: str, caught: list[warning
     if not findings.sections:
         raise InputError(next(each.reason for each in findings.left_out if each.has_failed))
     findings.sections.sort(key=lambda section: _IN_THE_REPORT.index(section.analysis))
-    findings.gather_warnings([str(warning.message) for warning in caught])
+    findings.gather_warnings(caught)
     folder.write(findings, list(map(str, source.files)), line)
     for message in findings.all_warnings():
-        warn(message)
+        emit(message)
     print(*findings.lines(), sep="\n")
     print(f"Open '{arguments.output / 'report.html'}' to see the plots, and the commands that refine them.", flush=True)
 

@@ -13,10 +13,12 @@ _CAGE = 0.3  # An MSD, in squared spacings, that does not take a particle past i
 _FLAT = 0.3  # An exponent of the MSD.
 _LIKE_KELVIN = 20
 _MOST_PAIRS = 2e6  # In a frame, as the default memory budget of the lifetimes allows.
+# By the code of a warning: the parameter that removes its cause, and what the report then says.
 _REMEDIES = {
-    "remove_flow": "The motion with the sheared cell is left out.",
-    "remove_drift": "The drift of the centre of mass is left out.",
+    "flow": ("remove_flow", "The motion with the sheared cell is left out."),
+    "drift": ("remove_drift", "The drift of the centre of mass is left out."),
 }
+_WHY_NAN = ("decay-too-fast", "decay-too-slow", "not-diffusive", "zero-conductivity")
 
 
 def motion(surveyor: Surveyor, data: SurveyedSystem) -> None:
@@ -27,8 +29,8 @@ def motion(surveyor: Surveyor, data: SurveyedSystem) -> None:
         return surveyor.leave_out(title, too_few)
     own, notes = [*data.of_movers], list[str]()
     trial = surveyor.attempt("Diffusion", "msd", frames, *own)
-    for trait, note in _REMEDIES.items():
-        if trial and any(trait in text for text in trial.warnings):
+    for code, (trait, note) in _REMEDIES.items():
+        if trial and trial.warns(code):
             own, notes = [*own, "--" + trait.replace("_", "-")], [*notes, note]
             trial = surveyor.attempt("Diffusion", "msd", frames, *own)
     if not trial:
@@ -56,7 +58,7 @@ def _diffusion(surveyor: Surveyor, data: SurveyedSystem, trial: Trial, note: str
         names = {"MSD.optimal.D": f"Diffusion coefficient{whose}"}
     if "MSD.unconfined.D" in trial.results.attributes:
         names = {"MSD.unconfined.D": "Diffusion coefficient along the free directions"}
-    elif any(remedy in text for text in trial.warnings for remedy in ("vapour", "confined along", "stay together")):
+    elif trial.warns("vapor", "confined"):
         names = {}
     curves = dict(zip(["", *labels], trial.results.tables[0].y.T, strict=False))
     is_caged = {name: _is_caged(curves[name.partition(".D.")[2]], data) for name in names}
@@ -139,7 +141,7 @@ def velocities(surveyor: Surveyor, data: SurveyedSystem) -> None:
     if all(surveyor.whole.read(frame).particles.velocities is None for frame in frames[1:]):
         return surveyor.leave_out(title, "Only the first frame holds velocities.")
     trial = surveyor.attempt(title, "time", frames)
-    if trial and any("drift" in text for text in trial.warnings):
+    if trial and trial.warns("drift"):
         trial = surveyor.attempt(title, "time", frames, "--subtract-mean")
     if not trial:
         return
@@ -215,5 +217,5 @@ def _is_gone_at_once(trial: Trial) -> bool:
 
 
 def _why(trial: Trial) -> str:
-    """An analysis warns last of why its value is NaN."""
-    return next((text for text in reversed(trial.warnings) if "NaN" in text), "The run does not show it.")
+    """Why its value is NaN."""
+    return next((each.message for each in trial.warnings if each.code in _WHY_NAN), "The run does not show it.")

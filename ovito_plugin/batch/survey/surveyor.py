@@ -1,6 +1,5 @@
 """Running the survey's analyses, each from the very command that the report prints."""
 
-import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -8,12 +7,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ...core.errors import CorrelationWarning, InputError, printable
+from ...core.diagnostics import Warnings, collecting
+from ...core.errors import InputError, printable
 from ...core.results import Results
 from ...files.builder import Reader
 from ...host.base import COMMANDS, settings_of
 from ...host.reading.read_ahead import Staged
-from ...output.folder import Folder, ReportStyle
+from ...output.folder import Folder, ReportStyle, stored_warnings
 from ...output.formatting import Statement
 from ...output.survey_report import Findings, LeftOut, Section, pictures_of
 from .. import options
@@ -35,23 +35,24 @@ class Trial:
     words: list[str]
     job: Job
     results: Results
-    warnings: list[str]
+    warnings: Warnings
 
     def __getitem__(self, attribute: str) -> Any:
         return self.results.attributes.get(attribute, float("nan"))
 
+    def warns(self, *codes: str) -> bool:
+        return any(warning.code in codes for warning in self.warnings)
+
 
 class Surveyor:
-    def __init__(
-        self, arguments: Namespace, source: Source, executor: Executor, caught: list[warnings.WarningMessage]
-    ) -> None:
+    def __init__(self, arguments: Namespace, source: Source, executor: Executor, caught: Warnings) -> None:
         self.arguments, self._executor, self._words = arguments, executor, input_words(arguments)
         opened = source.open()[0]
         self._kept = FrameCache(opened.reader.frames)
         self._opened = replace(opened, reader=Reader(Staged(self._kept), opened.reader.row_stages))
         self._readers: dict[bool, FrameReader] = {}
         self.whole = self.job("observables", *self._range_words())
-        self._of_input = [str(warning.message) for warning in caught]
+        self._of_input = list(caught)
         self.findings, self.guesses = Findings(), opened.guesses
         self.particles_read = self._kept(self.whole.frames[0]).particles.count  # Before any are chosen.
 
@@ -78,10 +79,9 @@ class Surveyor:
         words += ["--time-step", str(step)] * (step is not None and "time_step" in settings_of(COMMANDS[analysis]()))
         words += ["--first-frame", str(frames[0])] * bool(frames[0]) + ["--last-frame", str(frames[-1])] * last
         words += ["--frame-step", str(frames.step)] * (frames.step > 1)
-        with self.guarding(title), warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", CorrelationWarning)
+        with self.guarding(title), collecting() as caught:
             results = run_job(job := self.job(analysis, *words), None, self._executor)
-            said = dict.fromkeys([*(str(warning.message) for warning in caught), *results.warnings])
+            said = dict.fromkeys([*caught, *results.warnings])
             return Trial(title, [analysis, *self._words, *words], job, results, list(said))
         return None
 
@@ -103,7 +103,9 @@ class Surveyor:
             [*trial.words, *["--plot-format", plot_format] * (plot_format != "png"), "--output", str(path)]
         )
         with self.guarding(trial.title):
-            record = job.record(trial.results, ()) | {"command": line, "warnings": [*self._of_input, *trial.warnings]}
+            record = (
+                job.record(trial.results, ()) | {"command": line} | stored_warnings([*self._of_input, *trial.warnings])
+            )
             folder = Folder(path, self.arguments.overwrite, resume=False)
             drawn = folder.write(trial.results, record, ReportStyle(job.title, opening(job), plot_format))
             pictures = pictures_of(trial.results, plots, drawn, values)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ...core.arrays import Array
+from ...core.diagnostics import diagnostic
 from ...core.errors import InputError
 from ...core.frame import Frame
 from ..pairs.layers import Indices
@@ -29,9 +30,7 @@ def track(frame: Frame, wavenumbers: Indices, previous: Array) -> Array:
     recipe = ",".join(["j", *(f"{letter}j" for letter in letters)]) + "->" + letters
     coefficients = np.einsum(recipe, weights, *(np.array([np.cos(phase), np.sin(phase)]) for phase in phases))
     if np.abs(coefficients).max() <= 1e-9 * np.abs(weights).sum():
-        frame.warnings.append(
-            "The tracked wave has no amplitude, so the origin stays. Check tracker_wavenumbers and weight."
-        )
+        frame.warnings.append(diagnostic("no-tracked-wave"))
         return previous
 
     # Half a period along a direction flips the sign, so the maxima are an even number of half periods apart.

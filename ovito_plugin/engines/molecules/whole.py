@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.arrays import Array, frozen
 from ...core.cell import Cell
+from ...core.diagnostics import Warnings, diagnostic
 from ...core.errors import InputError
 from ...core.tasks import in_threads, run, spans
 from . import whole_kernels as kernels
@@ -32,7 +33,7 @@ class Atoms:
     bond_images: Array | None
 
 
-def shifts_to_whole(atoms: Atoms, molecules: Molecules, warnings: list[str]) -> Array:
+def shifts_to_whole(atoms: Atoms, molecules: Molecules, warnings: Warnings) -> Array:
     """The whole numbers of cell vectors to add to each position."""
     shifts = np.zeros((len(atoms.positions), 3), np.int32)
     if atoms.cell is None or not any(atoms.cell.periodic):
@@ -99,7 +100,7 @@ class _Assembly:
         self._owner = np.repeat(np.arange(len(molecules.numbers)), molecules.sizes)
         self._parents, self._shifts = np.arange(count), np.zeros((count, 3), np.int64)
 
-    def shifts(self, warnings: list[str]) -> Array:
+    def shifts(self, warnings: Warnings) -> Array:
         bonds = self._bonds()
         if (atom := self._join(bonds)) >= 0:
             raise InputError(
@@ -112,7 +113,7 @@ class _Assembly:
             self._join_pieces(self._nearest(later - 1, later), bonds, warnings)
         return self._shifts
 
-    def _join_pieces(self, in_order: _Links, bonds: _Links, warnings: list[str]) -> None:
+    def _join_pieces(self, in_order: _Links, bonds: _Links, warnings: Warnings) -> None:
         jumps = self._jumps(in_order)
         if (given := self._as_given(in_order, in_order[~jumps], bonds)) is not None:
             self._join(given)
@@ -120,20 +121,14 @@ class _Assembly:
         rows = self._molecules.order
         if self._atoms.ids is None and (rows[in_order.second] - rows[in_order.first] != 1).any():
             jumps[:] = True
-            warnings.append(
-                "The atoms have no identifiers and are not listed molecule by molecule, so large molecules were put "
-                "together by their closest contacts, which may be wrong. Write the ids, or image flags."
-            )
+            warnings.append(diagnostic("molecules-by-contact"))
         self._join(in_order[~jumps])
         if self._loose().any():
             contacts = self._contacts()
             self._join(contacts[self._lattice.share(self._vectors(contacts)) < _COMPACT])
         if loose := np.count_nonzero(self._loose()):
             self._join(in_order)
-            warnings.append(
-                f"{loose} molecule(s) are in parts that lie far apart, so it is not certain how they hang together "
-                "across the cell. Check which atoms make a molecule, or give bonds or unwrapped coordinates."
-            )
+            warnings.append(diagnostic("split-molecules", count=loose))
 
     def _join(self, links: _Links) -> int:
         ends = np.ascontiguousarray([links.first, links.second], np.int64)

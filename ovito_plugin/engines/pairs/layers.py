@@ -5,6 +5,7 @@ import numpy as np
 from ...core.arrays import Array, frozen, project
 from ...core.bins import TIE, Bins
 from ...core.cell import Cell
+from ...core.diagnostics import diagnostic
 from ...core.errors import InputError
 from ...core.frame import Frame
 from .molecules import pairs_of
@@ -37,10 +38,7 @@ class Layers:
 
     def warn_unless_layered(self, least_order: float) -> None:
         if self.order < least_order:
-            self._frame.warnings.append(
-                f"The particles are hardly layered along hkl = {' '.join(map(str, self.hkl))} (order parameter "
-                f"{self.order:.2g}), so the layers are arbitrary slices. The smectic order gives the right layers_hkl."
-            )
+            self._frame.warnings.append(diagnostic("not-layered", hkl=" ".join(map(str, self.hkl)), order=self.order))
 
     def separated(self, gap: float) -> Frame:
         """Each layer pressed flat, and the layers `gap` apart: nearer pairs share a layer, images included."""

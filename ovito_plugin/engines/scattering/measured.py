@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.delimited_text import split
+from ...core.diagnostics import CorrelationWarning, Warnings, diagnostic
 from ...core.errors import InputError
 from .columns import FEWEST_POINTS, Columns, read_columns, require_numbers
 
@@ -39,7 +40,7 @@ class Measured:
     q_min: float | None
     q_max: float | None
     q_damp: float | None
-    warnings: tuple[str, ...]
+    warnings: tuple[CorrelationWarning, ...]
 
     @property
     def q_range(self) -> tuple[float | None, float | None]:
@@ -89,7 +90,7 @@ def _read(path: Path, kind: str, version: int) -> Measured:
         _require_reduced(path, x, y)
     elif kind == STRUCTURE and y.min() < 0 and abs(np.median(y[len(y) // 2 :])) < 0.2:
         kind = EXCESS
-        warnings.append(f"The curve in '{path.name}' levels at 0, and S(Q) does at 1. It is compared as S(Q) - 1.")
+        warnings.append(diagnostic("measured-offset", file=path.name))
     radiation = _radiation(header) or ("neutron" if ending == "mint01" or "barn" in y_label.lower() else None)
     q_min, q_max, q_damp = (_setting(header, name) for name in ("min", "max", "damp"))
     return Measured(path.name, kind, x, y, radiation, q_min, q_max, q_damp, tuple(warnings))
@@ -134,15 +135,13 @@ def _own_kind(columns: Columns, ending: str, x_label: str, y_label: str) -> str 
     return by_name or (_ENDINGS[stated[1].lower()] if stated else None)
 
 
-def _points(path: Path, columns: Columns, places: list[int], kind: str) -> tuple[Array, Array, list[str]]:
+def _points(path: Path, columns: Columns, places: list[int], kind: str) -> tuple[Array, Array, Warnings]:
     """By rising x, without gaps and without the zeros that pad a curve in Q."""
     values, lines = columns.values[:, places], np.array([row.line for row in columns.rows])
     x, y = values[:, 0], values[:, 1]
     kept, warnings = np.isfinite(x) & np.isfinite(y), []
     if not kept.all():
-        warnings.append(
-            f"Left out {(~kept).sum()} line(s) of '{path.name}' that lack a number, first line {lines[~kept][0]}."
-        )
+        warnings.append(diagnostic("measured-lines", count=(~kept).sum(), file=path.name, line=lines[~kept][0]))
     if kind != REDUCED_PDF:
         filled = np.flatnonzero(kept & (y != 0))
         kept[: filled.min(initial=len(y))] = kept[filled.max(initial=0) + 1 :] = False

@@ -11,8 +11,9 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.background import Background, Bursts
+from ...core.diagnostics import diagnostic
 from ...core.errors import InputError, PartialFrameError, naming_frame
-from ...core.frame import FLAT_IN_3D, lies_in_one_plane
+from ...core.frame import lies_in_one_plane
 from ...core.limits import frames_at_once
 from ...core.tasks import Steps, between
 from ...core.workers import Workers
@@ -137,19 +138,15 @@ class TrajectoryLoader:
         if self._workers is not None:
             buffer.workers, buffer.second, buffer.last = self._workers, *(self._read(buffer.frames[n]) for n in (1, -1))
         if buffer.missing and buffer.first.selected is None:
-            self.warnings.append(
-                f"Particles are missing in some frames: {buffer.missing} of {buffer.count * len(buffer.frames)} "
-                "entries. Each lag is the mean over the particles and origins at which both of its ends exist."
-            )
+            total = buffer.count * len(buffer.frames)
+            self.warnings.append(diagnostic("missing-particles", case="tracks", count=buffer.missing, total=total))
         if buffer.left_out:
-            self.warnings.append(
-                f"Left out {buffer.left_out} particle(s) that are in one frame only, and missing in all others."
-            )
+            self.warnings.append(diagnostic("single-frame-particles", count=buffer.left_out))
         if all(
             end.positions is not None and lies_in_one_plane(end.cell, end.positions)
             for end in (buffer.first, buffer.last)
         ):
-            self.warnings.append(FLAT_IN_3D)
+            self.warnings.append(diagnostic("flat-in-3d"))
 
 
 def _unselected(buffer: TrajectoryBuffer[R]) -> float:

@@ -6,6 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from ...core.arrays import Array, ratio
+from ...core.diagnostics import Warnings, diagnostic
 from ...core.tasks import Steps
 from .buffer import TrajectoryBuffer
 from .chunk import Chunk
@@ -47,26 +48,23 @@ class Paths(NamedTuple):
 class Motion(Generic[U]):
     """A snapshot's values begin with the positions. The caller closes it."""
 
-    def __init__(self, buffer: TrajectoryBuffer[U], lags: Lags, remove_drift: bool, warnings: list[str]) -> None:
+    def __init__(self, buffer: TrajectoryBuffer[U], lags: Lags, remove_drift: bool, warnings: Warnings) -> None:
         self.buffer, self.lags, self.species, self.warnings = buffer, lags, buffer.species, warnings
         geometries, self.center = buffer.recorder.finish(warnings)
         if buffer.reference is not None:
-            of_reference: list[str] = []
+            of_reference: Warnings = []
             self.center = buffer.reference[1].finish(of_reference)[1]
-            known = {message[:30] for message in warnings}  # Their counts may differ.
-            warnings += [message for message in of_reference if message[:30] not in known]
+            known = {warning.code for warning in warnings}  # Their counts may differ.
+            warnings += [warning for warning in of_reference if warning.code not in known]
         # Without a cell, a system whose z never varies is 2D.
         lowest, highest = buffer.recorder.heights
         self.dim = 2 + bool(lowest < highest) if buffer.first.cell is None else buffer.first.cell.dim
         self.paths = Paths(geometries, self.center * remove_drift, self.dim)
         self.particles = buffer.count - buffer.missing / len(buffer.frames)  # In a frame, on average.
         if remove_drift and buffer.reference is None and self.particles < 20:
-            warnings.append(
-                f"remove_drift takes out the centre of only {self.particles:.0f} particle(s), and with it "
-                f"1/{self.particles:.0f} of their diffusion. Follow more particles, or turn it off."
-            )
+            warnings.append(diagnostic("drift-of-few", count=self.particles))
 
-    def flow_diagnostics(self, lags: Array, msd: Array) -> list[str]:
+    def flow_diagnostics(self, lags: Array, msd: Array) -> Warnings:
         """`msd` is that at these lags."""
         deformation = self.buffer.recorder.deformation
         if self.buffer.recorder.removes_flow or not deformation.changes:
@@ -75,10 +73,7 @@ class Motion(Generic[U]):
         shares = ratio(flow, np.nan_to_num(msd), 0.0)
         if (share := shares[shares < 4].max(initial=0)) < _FLOW:  # Far above 1, the particles do not go along.
             return []
-        return [
-            "The cell deforms, as under shear, and carries the particles along. That flow is counted as their motion, "
-            f"and makes up as much as {min(share, 1):.0%} of the MSD. Turn remove_flow on."
-        ]
+        return [diagnostic("flow", share=min(share, 1))]
 
     def drift_share(self, of_center: Array, of_particles: Array) -> Array:
         """The ratio of their mean square displacements, or 0 if it is small. Independent particles give 1/N."""

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...core.diagnostics import Warnings, diagnostic
 from ...core.errors import InputError, PartialFrameError
 from ...core.tasks import Steps
 from .snapshot import Snapshot
@@ -22,7 +23,7 @@ class Schedule:
         self.frames, self._read = frames, read
         self.clocks: dict[int, dict[str, float]] = {}
         self.partial: list[PartialFrameError] = []
-        self.warnings: list[str] = []
+        self.warnings: Warnings = []
         self.stored_interval: float | None = None  # What `time_step` is by the file's own time,
         self.stored_steps: float | None = None  # and in steps.
 
@@ -59,10 +60,16 @@ class Schedule:
         step = self.frames.step
         line = stored = self._timeline_of(sorted(self.clocks))
         if self.partial:
+            lacking, interval = self.partial[0].lacking, "time_step × frame_step" if step > 1 else "time_step"
             self.warnings.append(
-                f"Left out {len(self.partial)} of {len(self.frames)} frames, which hold no "
-                f"{self.partial[0].lacking}. time_step{' × frame_step' * (step > 1)} is taken as the time "
-                "between two that remain."
+                diagnostic(
+                    "partial-frames",
+                    case="time",
+                    count=len(self.partial),
+                    total=len(self.frames),
+                    lacking=lacking,
+                    interval=interval,
+                )
             )
         elif step > 1 and not self._skips_evenly(line):
             everything = range(self.frames.start, self.frames.stop)
@@ -110,15 +117,14 @@ def _uneven(line: Timeline) -> InputError:
     )
 
 
-def _spacing_warnings(line: Timeline, always: bool) -> list[str]:
+def _spacing_warnings(line: Timeline, always: bool) -> Warnings:
     """Frames that begin densely and thin out are meant so. Others may not have the interval that the user expects."""
     intervals = np.diff(line.ticks)
     has_gaps = line.ticks[-1] < 2 * len(line.ticks)
     if line.is_even or not (always or has_gaps or intervals[0] > line.shortest):
         return []
+    shortest, longest = line.shortest * line.tick, intervals.max() * line.tick
     missing = f" {line.ticks[-1] + 1 - len(line.ticks)} frame(s) of the even grid are missing." * bool(has_gaps)
     return [
-        f"The frames are unevenly spaced: '{line.clock}' advances by {line.shortest * line.tick:.6g} to "
-        f"{intervals.max() * line.tick:.6g}.{missing} Lags follow the clock, and time_step is taken as the time of "
-        "the shortest interval."
+        diagnostic("uneven-frames", case="lags", clock=line.clock, shortest=shortest, longest=longest, gaps=missing)
     ]

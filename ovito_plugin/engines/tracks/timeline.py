@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.diagnostics import Warnings, diagnostic
 from ...core.errors import InputError
 from .clock_names import kind_of
 from .restarts import RestartBoundary, judge
@@ -21,7 +22,7 @@ class Timeline:
     clock: str = "frame number"
     tick: float = 1.0  # On that clock.
     time_per_tick: float | None = None  # If the file has a time.
-    warnings: list[str] = field(default_factory=list)
+    warnings: Warnings = field(default_factory=list)
 
     @property
     def steps_per_tick(self) -> float | None:
@@ -53,10 +54,7 @@ def timeline(frames: Sequence[int], clocks: Sequence[dict[str, float]], read: Ca
     ticks = np.array(frames) - frames[0]
     line = Timeline(list(frames), ticks // np.gcd.reduce(ticks))
     if erratic:
-        line.warnings.append(
-            f"'{erratic[0]}' keeps stalling or going back, so it is not used as a clock. The frames are taken as "
-            "evenly spaced, in their stored order."
-        )
+        line.warnings.append(diagnostic("erratic-clock", clock=erratic[0]))
     return line
 
 
@@ -138,24 +136,17 @@ class _Splicer:
         if not keep_target:
             self._keep(n, interval if interval[0] > 0 else np.maximum(interval - self._readings[n], 0))
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> Warnings:
         found, messages = self._found, []
-        if found[RestartBoundary.REPEAT]:
-            messages.append(
-                f"Skipped {len(found[RestartBoundary.REPEAT])} repeated frame(s), as a restarted run writes them."
-            )
+        if repeated := found[RestartBoundary.REPEAT]:
+            messages.append(diagnostic("repeated-frames", count=len(repeated)))
         if overlaps := found[RestartBoundary.OVERLAP]:
-            messages.append(
-                f"'{self._name}' goes back {len(overlaps)} time(s), first at frame {self._frames[overlaps[0]]}, and so "
-                f"do the positions: a restart ran an earlier stretch again. It replaces {self._replaced} frame(s)."
-            )
+            facts = {"clock": self._name, "count": len(overlaps), "frame": self._frames[overlaps[0]]}
+            messages.append(diagnostic("restart-overlap", **facts, replaced=self._replaced))
         if resets := sorted(found[RestartBoundary.RESET] + found[RestartBoundary.RESET_ON_REPEAT]):
             repeats = len(found[RestartBoundary.RESET_ON_REPEAT])
-            messages.append(
-                f"'{self._name}' was reset {len(resets)} time(s), first at frame {self._frames[resets[0]]}, while the "
-                "positions go on. The runs are joined into one"
-                + (f", without {repeats} repeated frame(s)." if repeats else ", one usual interval apart.")
-            )
+            facts = {"clock": self._name, "count": len(resets), "frame": self._frames[resets[0]], "repeats": repeats}
+            messages.append(diagnostic("clock-reset", case="repeat" if repeats else "gap", **facts))
         return messages
 
 

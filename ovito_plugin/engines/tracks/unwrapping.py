@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array, frozen, grown, ratio
 from ...core.cell import Cell
+from ...core.diagnostics import Warnings, diagnostic
 from ...core.errors import InputError
 from ...core.frame import require_finite_positions
 from ...core.limits import LARGEST
@@ -153,27 +154,20 @@ class Unwrapper:
             jumps = (np.abs(after - before).max(axis=0) > 0.8 * new) & (old > 0.9 * new)
             self.jumps_in_open_direction = bool(jumps.any())
 
-    def finish(self, warnings: list[str]) -> tuple[Array, Array]:
+    def finish(self, warnings: Warnings) -> tuple[Array, Array]:
         """The cell of each frame if the steps need unwrapping (else none), and the centre of mass's path."""
         by_flags = self._flags is not None and self._flags.in_use
         wrapped = self._flags_are_wrong(warnings) if by_flags else self._is_wrapped(warnings)
         counts, count = self._counts, self._tracker.count
         if self.jumps_in_open_direction and self._coordinates != "unwrapped":
-            warnings.append(
-                "Particles leap across the whole sample, as wrapped coordinates do, but there is no periodic cell "
-                "to unwrap them with. D is then wrong. Give the cell and its periodic directions."
-            )
+            warnings.append(diagnostic("wrapped-without-cell"))
         breathes = counts[kernels.SQUARED_BREATHING] > 0.01 * counts[kernels.SQUARED_STEPS]
         if (
             not (wrapped or by_flags or self.removes_flow)
             and breathes
             and not _fill_one_image(self._stored[:count], self._cell)
         ):
-            warnings.append(
-                "The coordinates are unwrapped and the cell changes size or shape. If they were unwrapped with the "
-                "current cell, as LAMMPS's xu are, its change is counted as motion. "
-                "Prefer wrapped coordinates or image flags."
-            )
+            warnings.append(diagnostic("unwrapped-in-changing-cell"))
         path = np.cumsum(self._drift[: self._length, int(wrapped)], axis=0)
         return self._geometries[: self._length * wrapped], path
 
@@ -205,23 +199,17 @@ class Unwrapper:
         """As when runs are joined, unlike a fast particle that crosses the cell in every step."""
         return self._frames_with_jumps <= 0.1 * self._length
 
-    def _flags_are_wrong(self, warnings: list[str]) -> bool:
+    def _flags_are_wrong(self, warnings: Warnings) -> bool:
         """Check the flags against the positions: what they leave should be a path without jumps."""
         assert self._flags is not None
         wrong = self._like_wrapping and (self._jumps_are_rare or self._span < _WRAPPED_SPAN + self._length / 4)
         if self._flags.resets:
-            warnings.append(
-                f"The image flags were reset {self._flags.resets} time(s), as between two runs. The paths are joined "
-                "there by the positions."
-            )
+            warnings.append(diagnostic("image-flags-reset", count=self._flags.resets))
         elif wrong:
-            warnings.append(
-                f"The image flags disagree with the positions in {self._frames_with_jumps} frame(s): they add whole "
-                "cell vectors to steps that are otherwise short. They were reset or not kept up, and are ignored."
-            )
+            warnings.append(diagnostic("image-flags-ignored", count=self._frames_with_jumps))
         return wrong
 
-    def _is_wrapped(self, warnings: list[str]) -> bool:
+    def _is_wrapped(self, warnings: Warnings) -> bool:
         jumps, long, ambiguous = self._counts[[kernels.JUMPS, kernels.LONG, kernels.AMBIGUOUS]]
         if self._coordinates == "unwrapped" or not jumps:
             return False
@@ -233,11 +221,7 @@ class Unwrapper:
             wrapped = self._like_wrapping and (near or self._jumps_are_rare)
             if self._like_wrapping or near:
                 taken, other = ("wrapped", "unwrapped") if wrapped else ("unwrapped", "wrapped")
-                warnings.append(
-                    "Particles leave the cell and also jump by more than half of it between frames, as when molecules "
-                    "are kept whole or image flags were reset. The coordinates "
-                    f"were taken as {taken}. Set coordinates to '{taken}' to confirm that, or to '{other}'."
-                )
+                warnings.append(diagnostic("ambiguous-wrapping", taken=taken, other=other))
             return wrapped
         remedy = "Store frames more often, lower frame_step, or write image flags or unwrapped coordinates."
         remedy += " If they are unwrapped, set coordinates to 'unwrapped'." * self.removes_flow
@@ -248,8 +232,5 @@ class Unwrapper:
             )
         # Of normally distributed steps, one in a million reaches half the cell if one in a thousand is long.
         if ambiguous or long > 0.002 * self._periodic_steps:
-            warnings.append(
-                f"The frames may be too far apart to unwrap: {long:.0f} step(s) exceed a third of the cell, "
-                f"and any beyond half of it make D too small. {remedy}"
-            )
+            warnings.append(diagnostic("long-steps", count=long, remedy=remedy))
         return True

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from ovito.io import import_file
 
+from ...core.diagnostics import diagnostic
 from ...core.errors import InputError, printable
 from ...core.input_file import InputFile
 from ..format_protocol import Format, Hints, Prepared
@@ -106,7 +107,7 @@ def _space_group(
     if any(np.abs(turn.T @ metric @ turn - metric).max() > 1e-3 * metric.max() for turn, _ in group.get_symop()):
         raise InputError(f"{what}, and its cell does not have the axes of the standard setting. {_REMEDY}")
     if candidate in _TWO_ORIGINS and choice not in ("1", "2", "S", "Z"):
-        prepared.warnings.append(f"{what}. Of its two origins the first is taken. For the other, add :2 to its name.")
+        prepared.warnings.append(diagnostic("origin-choice", subject=what))
     return group
 
 
@@ -123,10 +124,7 @@ def warn_of_occupancy(file: str, occupancies: Iterable[str], prepared: Prepared)
     numbers = (re.match(r"\s*(\d*\.?\d+)", word) for word in occupancies)
     partial = [value for number in numbers if number and 0 < (value := float(number[1])) < 0.999]
     if partial:
-        prepared.warnings.append(
-            f"'{file}' has {len(partial)} site(s) with partial occupancy, down to {min(partial):g}. Each is counted as "
-            "a whole atom. For a disordered crystal, build a supercell."
-        )
+        prepared.warnings.append(diagnostic("partial-occupancy", file=file, count=len(partial), lowest=min(partial)))
 
 
 def _recognizes(file: InputFile) -> object:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import ovito
 
+from ...core.diagnostics import diagnostic
 from ...core.errors import FullDiskError, InputError, naming_full_disk, printable
 from ...core.input_file import InputFile
 from ..format_protocol import Format, Hints, Prepared
@@ -107,10 +108,7 @@ def _review_motion(name: str, chunks: _Chunks, prepared: Prepared) -> None:
     if any(lacking):
         prepared.fixups.append(("lacking", lacking))
     if (held := chunks.holders(_ORIENTATION))[0] and not any(held[1:]) and np.ptp(chunks.get(0, _ORIENTATION), 0).any():
-        prepared.warnings.append(
-            f"'{name}' has orientations in frame 0 alone, so all frames get those. If the particles turn, write the "
-            "file with dynamic=['property']."
-        )
+        prepared.warnings.append(diagnostic("static-orientations", file=name))
 
 
 def _is_irregular(chunks: _Chunks) -> bool:

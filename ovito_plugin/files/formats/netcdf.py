@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
+from ...core.diagnostics import diagnostic
 from ...core.errors import InputError
 from ...core.input_file import InputFile
 from ..elements import symbols
@@ -138,8 +139,7 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
         prepared.cut_off(file.name)
     elif 0 < declared < held - 1:
         prepared.warnings.append(
-            f"'{file.name}' has room for {held} frames, but its header counts {declared}, which are used. The run "
-            "was stopped while writing, or is still going."
+            diagnostic("frame-count", case="header", file=file.name, found=held, declared=declared)
         )
     if held and not 0 < declared < held + _MOST_MISSING:
         count = held.to_bytes(8 if file.start[3] == 5 else 4, "big")

@@ -3,6 +3,7 @@
 import importlib.util
 import re
 
+from ...core.diagnostics import diagnostic
 from ...core.errors import InputError
 from ...core.input_file import InputFile
 from ..format_protocol import Format, Hints, Prepared, as_it_is
@@ -36,7 +37,9 @@ def _animated_xsf(file: InputFile, hints: Hints) -> Prepared:
     if frames and frames != declared:
         text = re.sub(r"ANIMSTEPS\s+\d+", f"ANIMSTEPS {frames}", file.text(), count=1)
         prepared.path = copy_of(file, [text.encode()]).path
-        prepared.warnings.append(f"'{file.name}' declares {declared} frames, but holds {frames}. Those are used.")
+        prepared.warnings.append(
+            diagnostic("frame-count", case="content", file=file.name, declared=declared, found=frames)
+        )
     return prepared
 
 
@@ -65,7 +68,7 @@ def _cfg(file: InputFile, hints: Hints) -> Prepared:
     require_room(file, r"(?:particles|entry_count)\s*=\s*(\d{1,99})")
     prepared = as_it_is(file, hints)
     if re.search(r"(?m)^\s*eta\(\d,\d\)\s*=\s*[+-]?[0.]*[1-9]", file.head):
-        prepared.warnings.append(f"'{file.name}' has a strain eta, which OVITO ignores. Apply it to H0 instead.")
+        prepared.warnings.append(diagnostic("ignored-strain", file=file.name))
     return prepared
 
 

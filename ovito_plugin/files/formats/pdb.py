@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from ovito.data import DataCollection
 
+from ...core.diagnostics import diagnostic
 from ...core.input_file import InputFile
 from ...core.limits import LARGEST
 from ...host.reading.particles import values_of
@@ -75,10 +76,7 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
         )
     group = re.search(r"(?m)^CRYST1.{49}(.{1,11})", file.head)
     if group and group[1].replace(" ", "") not in ("", "P1", "1"):
-        prepared.warnings.append(
-            f"'{file.name}' has the space group {group[1].strip()}, but a PDB file lists only the asymmetric unit, "
-            "and that is all that is analysed. Fill the cell first."
-        )
+        prepared.warnings.append(diagnostic("asymmetric-unit", file=file.name, group=group[1].strip()))
     return prepared
 
 

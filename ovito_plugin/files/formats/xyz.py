@@ -5,6 +5,7 @@ import re
 import numpy as np
 from ovito.data import DataCollection
 
+from ...core.diagnostics import diagnostic
 from ...core.errors import InputError
 from ...core.input_file import InputFile
 from ...host.reading.particles import values_of
@@ -55,7 +56,7 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
     prepared.has_cell = framer.has_cell[: prepared.frames]
     if not all(prepared.has_cell) and any(prepared.has_cell):
         prepared.warnings.append(
-            f"{prepared.has_cell.count(False)} frame(s) of '{file.name}' have no cell. Each gets the last one given."
+            diagnostic("borrowed-cell", case="frame", count=prepared.has_cell.count(False), file=file.name)
         )
     if ":momenta:" in file.head.lstrip().split("\n")[1]:
         prepared.units, prepared.system = "as written; from ASE, Å, and velocities in Å per 10.1805 fs", "ase"

@@ -12,7 +12,8 @@ import pandas as pd
 
 from ...core.arrays import Array
 from ...core.delimited_text import NUMBER, Record, Records, split
-from ...core.errors import InputError, warn
+from ...core.diagnostics import warn
+from ...core.errors import InputError
 from ...core.input_file import InputFile
 from ...core.limits import MAX_COLUMNS
 from .header import TITLE_RECORDS, find_layout, plain_name
@@ -55,7 +56,7 @@ def read_sheet(file: InputFile, labels: Collection[str]) -> Sheet | None:
     names = layout.names
     if names is None:
         names = list("xyz"[: len(split(top[layout.start].text, layout.delimiter))])
-        warn(f"'{file.name}' has no header. Its columns are taken as {', '.join(names)}.")
+        warn("no-header", file=file.name, columns=", ".join(names))
     if len(names) > MAX_COLUMNS:
         raise InputError(
             f"'{file.name}' has {len(names):,} columns, and the limit is {MAX_COLUMNS:,}. Keep those that you need. "
@@ -68,10 +69,7 @@ def read_sheet(file: InputFile, labels: Collection[str]) -> Sheet | None:
     if not rows.lines:
         raise InputError(f"'{file.name}' has no complete row under its header. Check the delimiters.")
     if source.guessed_line >= top[layout.start].line:
-        warn(
-            f"Line {source.guessed_line} of '{file.name}' is not UTF-8, so its text was read as Windows-1252. If names "
-            "look wrong, save the file as UTF-8."
-        )
+        warn("not-utf8", line=source.guessed_line, file=file.name)
     cut_off = rows.ends_short() or file.cut_off
     last = [] if source.ends_with_break or rows.short else batch[-20:]
     unfinished = [split(text, layout.delimiter)[-1] for text in last]
@@ -139,7 +137,7 @@ class _Rows:
         if self.short is None:
             return False
         if self._begins_with_number and re.match(r"[^-+.,\d]", split(self.short.text, self._delimiter)[0]):
-            warn(f"The last line of '{self._file}' is no row of the table, and is left out.")
+            warn("cut-off", case="line", file=self._file)
             return False
         return True
 

@@ -1,8 +1,8 @@
 """The tables that one file reader has parsed. OVITO asks for them frame by frame."""
 
-import warnings
 from pathlib import Path
 
+from ...core.diagnostics import collecting
 from ...core.input_file import InputFile
 from ...host.publishing.results import publish_warning
 from ...output.atomic import Stamp, stamp
@@ -28,12 +28,11 @@ class TableCache:
         siblings = [each if path in self._together else path.with_name(each.name) for each in self._together]
         is_together = path in siblings and all(map(Path.exists, siblings))
         files = [InputFile.sniff(each) for each in (siblings if is_together else [path])]
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        with collecting() as caught:
             self._tables.clear()
             self._read(files, None if is_together else self._numbering)
         for warning in caught:
-            publish_warning(str(warning.message))
+            publish_warning(warning)
         return self._tables[path.resolve()][1]
 
     def _read(self, files: list[InputFile], numbering: Numbering | None) -> list[Coordinates]:

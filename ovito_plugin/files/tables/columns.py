@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import InputError, printable, warn
+from ...core.diagnostics import warn
+from ...core.errors import InputError, printable
 from ...host.array_input import fits_as_scalar
 from ...host.reading.particles import stored_name
 from ..text_frames import is_cut_number
@@ -40,7 +41,7 @@ def interpret(sheet: Sheet) -> Table:
     if columns.find(_FRAME):
         clock, stamps = "Timestep", columns.take_numbers(_FRAME)
     elif (time := columns.find(_TIME)) and time.name != "T":  # That is a temperature.
-        warn(f"'{sheet.file}' has no frame column, so rows with the same '{time.name}' are taken as one frame.")
+        warn("no-frame-column", file=sheet.file, column=time.name)
         clock, stamps = "Time", columns.take_numbers(_TIME)
     if clock == "Timestep" and np.abs(stamps).max() >= 2**63:
         line = sheet.lines[np.abs(stamps).argmax()]
@@ -65,15 +66,12 @@ def _complete(frames: list[Array], sheet: Sheet, in_order: bool) -> list[Array]:
     if sheet.cut_off or (in_order and earlier and (in_a_number or (is_short and sheet.unfinished))):
         if not earlier or not in_order:
             raise InputError(f"The last line of '{sheet.file}' is incomplete. Mend or remove it.")
-        warn(f"'{sheet.file}' is cut off, so its last frame is left out. {len(earlier)} complete frame(s) remain.")
+        warn("cut-off", case="table", file=sheet.file, frames=len(earlier))
         return frames[:-1]
     if in_a_number:
-        warn(f"'{sheet.file}' ends without a line break. If it was cut off, its very last number is wrong.")
+        warn("no-final-line-break", file=sheet.file)
     elif is_short and len(earlier) > 1:
-        warn(
-            f"The last frame of '{sheet.file}' has {last} rows, and all others have {earlier[0]}. If the file was cut "
-            "off, leave that frame out (--last-frame -2)."
-        )
+        warn("short-last-frame", file=sheet.file, rows=last, expected=earlier[0])
     return frames
 
 
@@ -137,7 +135,7 @@ class _Columns:
         for _, column in self._columns:
             is_text, name = column.is_text, stored_name(column.name)
             if is_text.any() and np.isfinite(column.numbers).any():
-                warn(f"{self._fault(column, int(is_text.argmax()), 'a number')} The column is left out.")
+                warn("unreadable-column", cause=self._fault(column, int(is_text.argmax()), "a number"))
                 continue
             # OVITO reserves names such as Orientation for properties of one shape and kind.
             if name in numbers or not fits_as_scalar(name, None if is_text.any() else column.numbers):

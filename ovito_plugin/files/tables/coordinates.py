@@ -10,7 +10,8 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ...core.arrays import Array
-from ...core.errors import InputError, printable, warn
+from ...core.diagnostics import warn
+from ...core.errors import InputError, printable
 from ...core.input_file import InputFile
 from ...host.array_input import Named, build, digests
 from .body import Column, read_sheet
@@ -126,4 +127,4 @@ def _warn_of_spellings(file: str, names: list[str]) -> None:
         twin = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip(". "), name)
         if twin != name:
             both = " and ".join(f"'{printable(each, 40)}'" for each in (twin, name))
-            warn(f"'{file}' has the types {both}. If they are one, spell them alike.")
+            warn("similar-types", file=file, names=both)

@@ -6,7 +6,8 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ...core.arrays import Array
-from ...core.errors import InputError, warn
+from ...core.diagnostics import warn
+from ...core.errors import InputError
 from ...core.input_file import InputFile
 from ...core.species import TYPE_PROPERTY
 from ...host.reading.particles import read_types, values_of
@@ -53,12 +54,9 @@ def _compare_cells(stage: PipelineBuilder, static: DataCollection, name: str, ha
     if cells.has_cell(stage.first):
         sizes = [np.linalg.norm(values_of(each.cell)[:, 0]) for each in (stage.first, static)]
         if sizes[1] and not 0.2 < sizes[0] / sizes[1] < 5:
-            warn(
-                f"The trajectory's cell is {sizes[0] / sizes[1]:.3g} times as long as that of '{name}'. The "
-                f"trajectory's lengths count, and its units are: {stage.imported.units}."
-            )
+            warn("cell-mismatch", ratio=sizes[0] / sizes[1], file=name, units=stage.imported.units)
     elif not has_given_cell:
-        warn(f"The trajectory has no cell, so all frames get that of '{name}'. That holds at constant volume only.")
+        warn("borrowed-cell", case="topology", file=name)
 
 
 def _written_part(topology: Topology, choice: Choice, first: DataCollection) -> Array | None:
@@ -97,10 +95,7 @@ def _compare_types(first: DataCollection, static: DataCollection, topology: Topo
     differ = [our != their and our in symbols() and their in symbols() for _, our, their in named]
     if not is_one_each and (wrong := int(counts[differ].sum())) > 0.1 * len(ours):
         _, our, their = named[int(np.argmax(counts * differ))]
-        warn(
-            f"{wrong} atoms are another element in the trajectory than in '{topology.file.name}', such as {their} for "
-            f"{our}. The two files list their atoms in different orders. Use a topology in the trajectory's order."
-        )
+        warn("atom-order", count=wrong, file=topology.file.name, found=their, expected=our)
     return {}
 
 

@@ -11,8 +11,8 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from ...core.arrays import Array
 from ...core.averaging import Progress
+from ...core.diagnostics import joined
 from ...core.dimensions import Quantity
-from ...core.errors import joined
 from ...core.frame import Frame
 from ...core.results import Attribute, Results
 from ...core.species import Species

@@ -8,15 +8,17 @@ from ...analyses.protocols import FramewiseAnalysis, Sampling, Sequential
 from ...core import tasks
 from ...core.arrays import Array
 from ...core.averaging import Average, Progress
-from ...core.errors import naming_frame, warn
+from ...core.diagnostics import warn
+from ...core.errors import naming_frame
 from ...core.frame import Frame
 from ...core.results import Results
 from ...core.sums import Sample
 from ...core.tasks import Steps, between
 from ...core.units import Units
 from ...output.time_series import time_series
+from ..reading.read_ahead import Trajectory
 from ..reading.units import units_of
-from .driver import Chosen, Deliver, Driver, Run, RunTemplate, Trajectory
+from .driver import Chosen, Deliver, Driver, Run, RunTemplate
 from .sampler import Sampler
 
 
@@ -53,7 +55,7 @@ class FramewiseDriver(Driver[Sampled]):
         remaining, start = frames[progress.average.done :], progress.average.done / len(frames)
         if isinstance(analysis, Sequential):
             if workers is not None:
-                warn("This analysis follows the frames in order, so it runs in one process, on this machine's CPUs.")
+                warn("sequential")
                 workers = None
             if progress.average.count:
                 analysis.state = analysis.state_in(next(row for row in reversed(progress.rows) if row))

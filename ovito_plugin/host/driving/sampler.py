@@ -10,14 +10,15 @@ from ovito.data import DataCollection
 
 from ...analyses.protocols import Sampling
 from ...core.background import Background
+from ...core.diagnostics import diagnostic
 from ...core.errors import PartialFrameError, naming_frame
 from ...core.frame import Frame
 from ...core.sums import Sample
 from ...core.tasks import Steps, between, run
 from ...core.workers import Workers
 from ..reading.particles import read_unless_partial
-from ..reading.read_ahead import ReadAhead
-from .driver import Deliver, Trajectory
+from ..reading.read_ahead import ReadAhead, Trajectory
+from .driver import Deliver
 
 Batch = dict[int, Frame | PartialFrameError]
 
@@ -104,7 +105,9 @@ class Sampler:
 
 def _sample(several: bool, analysis: Sampling, number: int, frame: Frame | PartialFrameError) -> Steps[Sample]:
     if isinstance(frame, PartialFrameError):
-        return Sample(number, None, [f"Left out frames that hold no {frame.lacking}."], frame.lacking)
+        return Sample(
+            number, None, [diagnostic("partial-frames", case="average", lacking=frame.lacking)], frame.lacking
+        )
     with naming_frame(number if several else None):
         sums = yield from analysis.sample(frame)
     return Sample(number, sums, frame.warnings, clocks=frame.clocks, is_reordered=frame.is_reordered)

@@ -10,7 +10,8 @@ from ovito.data import DataCollection
 
 from ...analyses.protocols import Sampling, SeriesAnalysis, Store
 from ...core import tasks
-from ...core.averaging import Notes, noted, worded
+from ...core.averaging import WarningCounts, counted, with_counts
+from ...core.diagnostics import Warnings
 from ...core.errors import PartialFrameError
 from ...core.frame import Frame
 from ...core.results import Results
@@ -20,8 +21,9 @@ from ...core.units import Units
 from ...engines.tracks.snapshot import Snapshot
 from ..reading.clocks import read_clocks
 from ..reading.particles import MATCHED_BY_ROW, particles_of, read_unless_partial, values_of
+from ..reading.read_ahead import Trajectory
 from ..reading.units import units_of
-from .driver import Chosen, Deliver, Driver, Run, RunTemplate, Trajectory
+from .driver import Chosen, Deliver, Driver, Run, RunTemplate
 from .sampler import Sampler
 from .temporal import snapshot_of
 from .timing import FileClock
@@ -38,7 +40,7 @@ class Correlated:
     found: Any
     clock: FileClock
     chosen: Chosen
-    warnings: list[str]
+    warnings: Warnings
 
     def in_time(self, time_step: float, md_step: float) -> Results:
         """For an analysis whose `finish` takes the time step."""
@@ -85,7 +87,7 @@ class SeriesDriver(Driver[Correlated]):
                     raise reordering(line.frames[n + 1])
             lags = Lags(line.ticks, unit, self.max_lag_fraction or 1.0)
             found = yield from between(0.85, 1, analysis.correlate(series.store, rows, lags))
-        warnings = worded(series.notes, len(frames)) + (schedule if self.max_lag_fraction else line).warnings
+        warnings = with_counts(series.notes, len(frames)) + (schedule if self.max_lag_fraction else line).warnings
         return Correlated(analysis, found, FileClock.of(schedule, attributes), template.chosen, warnings)
 
     def template(self, trajectory: Trajectory, frames: Sequence[int]) -> RunTemplate:
@@ -151,7 +153,7 @@ class _Series:
         self.store, self._schedule = store, schedule
         self.rows: dict[int, int] = {}  # By frame.
         self.reordered: set[int] = set()  # The frames whose rows have traded places since the one before.
-        self.notes: Notes = {}
+        self.notes: WarningCounts = {}
 
     def add(self, sample: Sample) -> None:
         if sample.sums is None:
@@ -160,4 +162,7 @@ class _Series:
         self.store.add(sample.sums)
         self.rows[sample.frame] = len(self.rows)
         self.reordered |= {sample.frame} if sample.is_reordered else set()
-        self._schedule.clocks[sample.frame], self.notes = sample.clocks, noted(self.notes, sample)
+        self._schedule.clocks[sample.frame], self.notes = (
+            sample.clocks,
+            counted(self.notes, sample.warnings, sample.frame),
+        )

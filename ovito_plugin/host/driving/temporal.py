@@ -10,6 +10,7 @@ from ovito.data import DataCollection
 
 from ...analyses.protocols import TemporalAnalysis
 from ...core.arrays import Array
+from ...core.diagnostics import Warnings, diagnostic
 from ...core.dimensions import LAG_TIME, Quantity
 from ...core.results import Results, Table
 from ...core.species import TYPE_PROPERTY
@@ -30,8 +31,8 @@ from ..reading.particles import (
     read_unless_partial,
     values_of,
 )
-from ..reading.read_ahead import ReadAhead
-from .driver import Chosen, Driver, Run, RunTemplate, Trajectory
+from ..reading.read_ahead import ReadAhead, Trajectory
+from .driver import Chosen, Driver, Run, RunTemplate
 from .timing import FileClock
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ class TimeContext(NamedTuple):
 class Correlated:
     curves: object
     clock: FileClock
-    warnings: list[str]
+    warnings: Warnings
     chosen: Chosen
     survival: "Survival | None"
 
@@ -70,9 +71,9 @@ class TemporalDriver(Driver[Correlated]):
     memory_budget: float  # Megabytes.
     while_selected: bool | None = None  # None if the analysis does not offer it.
     reference_types: tuple[str, ...] = ()  # Those whose centre is at rest.
-    review: Callable[[DataCollection], list[str]] | None = None  # Warnings about the first frame.
+    review: Callable[[DataCollection], Warnings] | None = None  # Warnings about the first frame.
     # May change what is known of the clock. It gives warnings.
-    adjust: Callable[[FileClock], tuple[FileClock, list[str]]] = lambda clock: (clock, [])
+    adjust: Callable[[FileClock], tuple[FileClock, Warnings]] = lambda clock: (clock, [])
 
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Correlated]:
         from ...engines.tracks.loader import TrajectoryLoader
@@ -95,11 +96,7 @@ class TemporalDriver(Driver[Correlated]):
         )
         curves = yield from analysis.correlate(loader)
         if self.while_selected is not None and loader.unselected > _CHANGED:
-            diagnostics.append(
-                f"The selection changes: {loader.unselected:.0%} of the particles that the first frame selects are "
-                "not selected in the last. They are followed wherever they go. To count them only while they stay, "
-                "as in a region, turn while_selected on."
-            )
+            diagnostics.append(diagnostic("changing-selection", share=loader.unselected))
         return Correlated(curves, FileClock.of(loader.schedule, attributes), diagnostics, chosen, loader.survival)
 
     def template(self, trajectory: Trajectory, frames: Sequence[int]) -> RunTemplate:

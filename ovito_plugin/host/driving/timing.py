@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from ...core.diagnostics import Warnings, diagnostic
 from ...core.dimensions import TIME, Quantity
 from ...core.errors import InputError
 from ...core.results import Attribute, Results
@@ -21,7 +22,7 @@ _SHORTEST_STEP = 5e-17  # Seconds. No integrator of atoms takes shorter ones.
 class Timing(NamedTuple):
     step: float
     units: Units
-    warnings: list[str]
+    warnings: Warnings
     chosen: dict[Quantity, Attribute]
 
     def applied_to(self, results: Results, chosen: dict[Quantity, Attribute]) -> Results:
@@ -58,7 +59,7 @@ class FileClock:
             if not self.steps:
                 raise InputError("md_step is set, but the file does not count its steps. Set time_step instead.")
             step = md_step * self.steps
-            return Timing(step, self.units, self._disagreement(own, step, f"md_step makes it {step:.5g}"), {name: step})
+            return Timing(step, self.units, self._disagreement(own, step, "md_step makes it"), {name: step})
         if not time_step:
             if not own:
                 counted = f" Its frames are {self.steps:g} steps apart: set md_step to the time of one." * bool(
@@ -67,22 +68,17 @@ class FileClock:
                 raise InputError(f"time_step is 0, but the file has no times.{counted or ' Set it.'}")
             return Timing(own, self.units, [], {name: own})
         if time_step != 1 or self.is_labeled:
-            diagnostics = self._disagreement(own, time_step, f"time_step is {time_step:g}") or self._haste(
-                own, time_step
-            )
+            diagnostics = self._disagreement(own, time_step, "time_step is") or self._too_short(own, time_step)
             return Timing(time_step, self.units, diagnostics, {})
         seconds = self.units["time"].si
         units = replace(self.units.with_(time=Unit.named(FRAME, own * seconds if own and seconds else None)), clock=1.0)
         if not own or abs(own - 1) <= 0.05:
             return Timing(1.0, units, [], {})
-        unit = "picoseconds" if self.units.clock != 1 else "the file's unit"
-        hint = (
-            f"The file's times are {self.units.amount(own, TIME)} apart, but time_step is 1, so times are in frames. "
-            f"Set time_step to {own:.5g} for {unit}; 0 and --auto do that too."
-        )
+        target = "picoseconds" if self.units.clock != 1 else "the file's unit"
+        hint = diagnostic("times-in-frames", interval=own, unit=self.units.suffix(TIME), target=target)
         return Timing(1.0, units, [hint], {})
 
-    def _disagreement(self, own: float | None, step: float, given: str) -> list[str]:
+    def _disagreement(self, own: float | None, step: float, setting: str) -> Warnings:
         # Programs that write a DCD file without knowing the time put one step of 1 there.
         is_made_up = (
             self.units.clock < 0.05 and self.steps == 1 and any(abs((x or 0) - 1) < 1e-4 for x in (own, self.interval))
@@ -90,18 +86,12 @@ class FileClock:
         if not own or is_made_up or abs(step / own - 1) <= _AGREEMENT:
             return []
         is_md_step = self.steps and abs(step * self.steps / own - 1) <= _AGREEMENT
-        return [
-            f"The file's frames are {self.units.amount(own, TIME)} apart, but {given}"
-            f"{', which is one step of the integrator' * bool(is_md_step)}. So all times are {step / own:.4g} times "
-            "the file's, and rates are off by as much. Set time_step to 0 for the file's own times."
-        ]
+        remark = ", which is one step of the integrator" if is_md_step else ""
+        facts = {"interval": own, "unit": self.units.suffix(TIME), "given": step, "ratio": step / own}
+        return [diagnostic("time-step-mismatch", **facts, setting=setting, remark=remark)]
 
-    def _haste(self, own: float | None, step: float) -> list[str]:
-        seconds = self.units["time"].si
+    def _too_short(self, own: float | None, step: float) -> Warnings:
+        seconds, unit = self.units["time"].si, self.units.suffix(TIME)
         if own or not (self.steps and seconds) or step * seconds / self.steps >= _SHORTEST_STEP:
             return []
-        return [
-            f"time_step is {self.units.amount(step, TIME)}, but the frames are {self.steps:g} steps apart, so a step "
-            f"would take only {self.units.amount(step / self.steps, TIME)}. If that is the integrator's step, give it "
-            "as md_step instead."
-        ]
+        return [diagnostic("time-step-too-short", given=step, unit=unit, steps=self.steps, step=step / self.steps)]

@@ -6,6 +6,7 @@ import numpy as np
 from ovito.data import DataCollection, Particles
 
 from ...core.arrays import Array
+from ...core.diagnostics import CorrelationWarning, abridged, diagnostic
 from ...core.elements import element_mass
 from ...core.errors import InputError, printable
 from ...core.frame import require_finite_positions
@@ -13,8 +14,7 @@ from ...core.species import TYPE_PROPERTY
 from ...engines.molecules.centers import Centers, Whole
 from ...engines.molecules.grouping import RESIDUE_WRAP, Molecules
 from ...engines.tracks.image_flags import are_to_be_added
-from ..reading import attributes
-from ..reading.attributes import Constants, attribute_of
+from ..reading.attributes import MASSES, Constants, attribute_of, guess_warnings
 from ..reading.molecules import BODY, IDENTIFIER, Grouped, properties_for_molecules, read_molecules
 from ..reading.particles import (
     LACKING,
@@ -59,7 +59,7 @@ def plan_of(data: DataCollection, modifier: Any) -> tuple["Plan", Grouped]:
     key = id(grouped.molecules), selected is None, axis, atoms.positions is None
     plan = cache.find(data, key) or cache.keep(data, rests_on(modifier), Plan(grouped, selected, axis), key)
     grouped.molecules = plan.molecules
-    grouped.warnings += attributes.about(data, attributes.MASSES) + plan.warnings
+    grouped.warnings += guess_warnings(data, MASSES) + plan.warnings
     return plan, grouped
 
 
@@ -143,14 +143,11 @@ def _masses(atoms: Particles) -> Array:
     return masses
 
 
-def _without_masses(atoms: Particles, masses: Array, rows: Array, weighed: Array) -> str:
+def _without_masses(atoms: Particles, masses: Array, rows: Array, weighed: Array) -> CorrelationWarning:
     types, names = read_types(atoms, TYPE_PROPERTY)
     unknown = [] if types is None else np.unique(types[rows][np.isnan(masses[rows])]).tolist()
-    listed = ", ".join(printable(names.get(number) or str(number), 20) for number in unknown[:8])
-    return (
-        f"{np.count_nonzero(~weighed)} molecule(s) lack masses{f' (types {listed})' * bool(listed)}, so each of their "
-        "atoms counts as 1. Give a topology with masses (--topology), or name the types by their elements (--types)."
-    )
+    listed = abridged([printable(names.get(number) or str(number), 20) for number in unknown])
+    return diagnostic("no-masses", count=np.count_nonzero(~weighed), types=listed and f" (types {listed})")
 
 
 def _types(atoms: Particles, centers: Centers, whole: Molecules) -> tuple[Array, list[str]] | None:

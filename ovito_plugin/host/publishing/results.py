@@ -11,7 +11,7 @@ from ovito.vis import VoxelGridVis
 
 from ...core.arrays import Array
 from ...core.bins import Bins
-from ...core.errors import warn
+from ...core.diagnostics import CorrelationWarning, emit
 from ...core.results import SERIES, Grid, Map, Output, Results, Table, grid_name
 from ...output.formatting import chosen_settings, headlines
 from .metadata import leave_note
@@ -61,12 +61,12 @@ def in_desktop() -> bool:
     return bool(getattr(ovito, "gui_mode", False))
 
 
-def publish_warning(message: str) -> None:
+def publish_warning(message: CorrelationWarning) -> None:
     if in_desktop():
         # The panel's log shows printed text and is cleared at each run, while Python warns only once.
         print(f"Warning: {message}")
     else:
-        warn(message)
+        emit(message)
 
 
 def _free_suffix(names: Iterable[str], taken: Collection[str]) -> str:

@@ -7,6 +7,7 @@ from ovito.data import DataCollection
 
 from ...core.arrays import Array
 from ...core.cell import Cell
+from ...core.diagnostics import Warnings, diagnostic
 from ...core.errors import InputError
 from ...core.frame import Frame
 from ...engines.molecules.centers import Centers, WeightedSum, Whole
@@ -25,7 +26,7 @@ class _Plan(NamedTuple):
     kept: Array | None
     of_charges: WeightedSum | None
     total: WeightedSum
-    warnings: list[str]
+    warnings: Warnings
 
 
 def read_dipoles(data: DataCollection, modifier: Any) -> Frame:
@@ -79,10 +80,7 @@ def _plan(data: DataCollection, cell: Cell, grouped: Grouped | None, charges: Ar
     kept = np.zeros(particles.count, bool)
     kept[molecules.order] = ~is_charged.repeat(molecules.sizes)
     centers = Centers(molecules.only(kept), np.ones(particles.count))
-    warning = (
-        f"Left out {np.count_nonzero(is_charged)} charged molecule(s) or ion(s), whose dipole depends on the origin. "
-        "The dielectric constant is that of the neutral ones."
-    )
+    warning = diagnostic("charged-molecules", count=np.count_nonzero(is_charged))
     total = centers.mean._replace(weights=np.ones(np.count_nonzero(kept)))
     of_charges = None if grouped is None else centers.dipole(charges)
     return _Plan(origin, None if kept.all() else kept, of_charges, total, [warning] * bool(is_charged.any()))

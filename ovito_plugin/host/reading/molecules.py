@@ -7,12 +7,13 @@ import numpy as np
 from ovito.data import DataCollection, Particles
 
 from ...core.arrays import Array
+from ...core.diagnostics import Warnings, diagnostic
 from ...core.errors import InputError
 from ...core.frame import Frame, WholeMolecules, finite_rows
 from ...core.species import TYPE_PROPERTY
 from .. import parameters as p
 from ..parameters import unused_if
-from . import attributes
+from .attributes import MOLECULES, guess_warnings
 from .particles import (
     find_property,
     identifiers_of,
@@ -58,7 +59,7 @@ class Grouped:
     data: DataCollection
     molecules: "Molecules"
     ids: Array
-    warnings: list[str]
+    warnings: Warnings
     is_cacheable: bool = True  # False if the positions had a say.
 
     def shifts(self, kept: Array | None) -> Array:
@@ -89,7 +90,7 @@ class Grouped:
 def read_molecules(data: DataCollection, modifier: Any) -> Grouped:
     """`modifier` has the traits `molecule_property` and `molecules_by`."""
     cache, key = topology_cache_of(modifier, "molecules"), (modifier.molecules_by, modifier.molecule_property)
-    key += tuple(attributes.about(data, attributes.MOLECULES))
+    key += tuple(guess_warnings(data, MOLECULES))
     if (found := cache.find(data, key)) is not None:
         return Grouped(data, found[0], found[1], list(found[2]))
     grouped = _grouped(data, modifier)
@@ -109,7 +110,7 @@ def properties_for_molecules(modifier: Any) -> list[str]:
 def _grouped(data: DataCollection, modifier: Any) -> Grouped:
     from ...engines.molecules.grouping import Molecules
 
-    particles, warnings = particles_of(data, placed=False), list[str]()
+    particles, warnings = particles_of(data, placed=False), Warnings()
     ids = identifiers_of(particles)
     way, name = modifier.molecules_by, modifier.molecule_property
     if way != "auto":
@@ -126,7 +127,7 @@ def _grouped(data: DataCollection, modifier: Any) -> Grouped:
         numbers = _first_that_tells(data, ids, warnings)
     assert numbers is not None
     if not numbers.any():
-        warnings.append("Every molecule identifier is 0, so each atom stands alone. Check how the file was written.")
+        warnings.append(diagnostic("no-molecule-ids"))
     is_stated = IDENTIFIER in particles and values_of(particles[IDENTIFIER]).any()
     may_be_chains = way == "auto" and not (name or is_stated) and has_chain_residues(particles)
     return Grouped(data, Molecules.by_number(numbers, ids), ids, warnings, is_cacheable=not may_be_chains)
@@ -153,7 +154,7 @@ def with_molecules(frame: Frame, data: DataCollection, modifier: Any) -> Frame:
     return frame
 
 
-def _first_that_tells(data: DataCollection, ids: Array, warnings: list[str]) -> Array:
+def _first_that_tells(data: DataCollection, ids: Array, warnings: Warnings) -> Array:
     """Writers that know no molecules put 0 as every identifier, or all atoms into one residue."""
     particles, blank = data.particles, None
     for way in _LACKS:
@@ -163,18 +164,12 @@ def _first_that_tells(data: DataCollection, ids: Array, warnings: list[str]) -> 
             blank = numbers if blank is None else blank
             continue
         if way == "identifier" and _bonds_cross(numbers, _bonds(particles)):
-            warnings.append(
-                "Bonds join atoms with different molecule identifiers, as after replicating molecules "
-                "that lie across the cell's faces. Set molecules_by to 'bonds', or to 'identifier' to confirm these."
-            )
+            warnings.append(diagnostic("bonds-between-molecules"))
         if way == "residues":
             numbers = chain_numbers(data, numbers)
-            warnings += attributes.about(data, attributes.MOLECULES)
+            warnings += guess_warnings(data, MOLECULES)
         if way == "residues" and _form_a_chain(numbers, _bonds(particles)):
-            warnings.append(
-                "Bonds join residues into chains, and each residue is taken as a molecule. Set molecules_by to "
-                "'bonds' for whole chains, or to 'residues' to confirm this."
-            )
+            warnings.append(diagnostic("bonded-residues"))
         return numbers
     if blank is None:
         raise InputError(
@@ -182,10 +177,7 @@ def _first_that_tells(data: DataCollection, ids: Array, warnings: list[str]) -> 
             "Load it with a topology (--topology), write the column 'mol', create bonds, or set molecule_property."
         )
     if blank.any():
-        warnings.append(
-            "All atoms are in one residue, so they are taken as one molecule. Set molecules_by to 'residues' to "
-            "confirm that, or give a topology."
-        )
+        warnings.append(diagnostic("one-residue"))
     return blank
 
 

@@ -7,12 +7,13 @@ from ovito.data import DataCollection, Particles
 
 from ...analyses.pair_criteria import NEAREST, NO_DONOR
 from ...core.arrays import Array
+from ...core.diagnostics import Warnings, diagnostic
 from ...core.elements import VIRTUAL_SITE, element_named
 from ...core.errors import InputError, printable
 from ...core.frame import Frame
 from ...core.species import TYPE_PROPERTY
 from ..parameters import listed_names
-from . import attributes
+from .attributes import ELEMENTS, guess_warnings
 from .molecules import with_molecules
 from .particles import (
     NO_ELEMENT,
@@ -29,13 +30,12 @@ from .topology_cache import topology_cache_of
 from .units import units_of
 
 _POLAR, _HYDROGEN = ("N", "O", "F"), ("H", "D", "T")
-_GUESSED = "The hydrogen bonds rest on elements that may be wrong: {}. Name the elements with --types."
 
 
 class _Roles(NamedTuple):
     kept: Array | None
     fields: dict[str, Array]
-    warnings: list[str]
+    warnings: Warnings
     angstrom: float  # In the data's unit; 0 if that is not known.
 
 
@@ -54,13 +54,13 @@ def read_partners(data: DataCollection, modifier: Any) -> Frame:
 
 
 def _roles(data: DataCollection, modifier: Any) -> _Roles:
-    particles, warnings = data.particles, list[str]()
+    particles, warnings = data.particles, Warnings()
     named = [_named(particles, modifier, trait) for trait in ("types1", "types2")]
     if modifier.hydrogen_bonds:
         fields = _for_hydrogen_bonds(particles, named, warnings)
         kept = fields["polar"] | (fields["donor"] != NO_DONOR)
         fields["donor"] = np.where(fields["donor"] < 0, fields["donor"], kept.cumsum()[fields["donor"]] - 1)
-        warnings += attributes.about(data, attributes.ELEMENTS, _GUESSED)
+        warnings += guess_warnings(data, ELEMENTS)
     else:
         first, second = (np.any(each, axis=0) if each else np.ones(particles.count, bool) for each in named)
         fields, kept = {"first": first, "second": second}, first | second
@@ -77,7 +77,7 @@ def _named(particles: Particles, modifier: Any, trait: str) -> list[Array]:
     return members_of_types(particles, labels, trait, name=modifier.type_property) if labels else []
 
 
-def _for_hydrogen_bonds(particles: Particles, named: list[list[Array]], warnings: list[str]) -> dict[str, Array]:
+def _for_hydrogen_bonds(particles: Particles, named: list[list[Array]], warnings: Warnings) -> dict[str, Array]:
     types, names = read_types(particles, TYPE_PROPERTY)
     present, places = np.unique(np.zeros(particles.count, int) if types is None else types, return_inverse=True)
     labels = [names.get(number) or str(number) for number in present.tolist()]
@@ -92,10 +92,7 @@ def _for_hydrogen_bonds(particles: Particles, named: list[list[Array]], warnings
         label for label, symbol in zip(labels, symbols, strict=True) if not (symbol or VIRTUAL_SITE.fullmatch(label))
     ]
     if unknown and not all(named):
-        warnings.append(
-            f"The type(s) {printable(', '.join(unknown), 60)} are no known element, "
-            f"so they make no hydrogen bonds. {remedy}"
-        )
+        warnings.append(diagnostic("unknown-elements", types=printable(", ".join(unknown), 60), remedy=remedy))
 
     def chosen(members: Array) -> Array:
         """What holds several elements, such as a residue, stands for its N, O and F."""

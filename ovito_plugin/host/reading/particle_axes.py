@@ -7,6 +7,7 @@ import numpy as np
 from ovito.data import DataCollection, Particles
 
 from ...core.arrays import Array
+from ...core.diagnostics import diagnostic
 from ...core.errors import InputError
 from ...core.frame import Frame
 from .. import parameters as p
@@ -95,7 +96,7 @@ class OrientedReader:
             if not kept.any():
                 raise InputError(f"Every particle has {reason}, so none has an orientation. Check the input.")
             if lost.any():
-                warnings.append(f"Left out {np.count_nonzero(lost)} particle(s) with {reason}.")
+                warnings.append(diagnostic("no-orientation", count=np.count_nonzero(lost), flaw=reason))
         frame = Frame.build(positions, read_cell(self._data), self._fields, kept)
         frame.warnings += warnings
         return frame

@@ -8,7 +8,7 @@ from ovito.data import DataCollection
 from ...core.arrays import Array
 from ...core.frame import Frame
 from ...core.species import Species
-from . import attributes
+from .attributes import ELEMENTS, guess_warnings
 from .particles import read_typed_frame
 from .units import angstroms_in_a_length
 
@@ -22,7 +22,7 @@ def read_scatterers(
     data: DataCollection, types: str, only_selected: bool, fields: dict[str, Array] | None = None
 ) -> Frame:
     frame = read_typed_frame(data, types, only_selected, required=True, fields=fields)
-    frame.warnings += attributes.about(data, attributes.ELEMENTS)
+    frame.warnings += guess_warnings(data, ELEMENTS)
     frame.numbers[ANGSTROMS] = angstroms_in_a_length(data)
     return frame
 
