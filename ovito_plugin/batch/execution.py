@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from tqdm import tqdm
 
+from ovito_plugin.host.driving.tracks import TrackLoader
+
 from ..core import tasks
 from ..core.averaging import Progress
 from ..core.results import Results
@@ -35,7 +37,8 @@ def run_job(job: Job, folder: Folder | None, executor: Executor, part: OneOfSeve
         saver = _Saver(checkpoint, run.resumed, 0.0 if part is None else time.monotonic() + _CHECKPOINT_SECONDS)
         run.on_progress = saver.save_if_due
     remaining = len(job.frames) - (run.resumed.average.done if run.resumed else 0)
-    can_share = not (executor.sends_frames and isinstance(job.driver, TemporalDriver))  # Its frames need no work.
+    has_tracks = isinstance(job.driver, TemporalDriver) and isinstance(job.driver.loader, TrackLoader)
+    can_share = not (executor.sends_frames and has_tracks)  # Frames that only give tracks need no work.
     if can_share and (isinstance(executor.where, str) or min(executor.where, remaining) > 1):
         run.workers = executor.working_on(job)
     try:

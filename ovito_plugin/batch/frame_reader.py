@@ -4,17 +4,17 @@ That is the merge with a topology, the choice of atoms, the selection and the mo
 with the one from which it was done, and takes the long way if it differs.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from ovito.data import AttributeDataObject, DataCollection
+from ovito.data import DataCollection
 
 from ..core.cell import Cell
 from ..files.builder import Reader
 from ..host.reading.molecules import Grouped
-from ..host.reading.particles import find_property, read_cell, values_of
+from ..host.reading.particles import read_cell, values_of
 from ..host.reading.read_ahead import Stage, Staged
-from ..host.reading.topology_cache import Column, FixedPart, FrameView, TopologyCache, labels_in
+from ..host.reading.topology_cache import FixedPart, FrameView, TopologyCache, labels_in
 from ..modifiers.molecule_centers import MoleculeCentersModifier
 from .selection import Selection
 
@@ -24,26 +24,19 @@ if TYPE_CHECKING:  # It imports numba, which `--help` should not wait for.
 _ROW = "ovito-correlation row"
 
 
-class _Steady:
+class _Steady(NamedTuple):
     """What the stages make of all frames that are like one."""
 
-    def __init__(self, fixed: FixedPart, rows: Any, moving: list[str], centers: tuple["Plan", Grouped] | None) -> None:
-        self._fixed, self._rows, self._moving, self._centers = fixed, rows, moving, centers
-        if centers is not None:
-            self._of_centers = FixedPart(centers[0].fixed, centers[0].attributes.objects)
+    atoms: FixedPart
+    centers: "tuple[Plan, Grouped] | None"
 
     def frame(self, raw: DataCollection, cell: Cell | None) -> FrameView:
-        particles = raw.particles
-        moving: dict[str, Any] = {name: find_property(particles, name) for name in self._moving}
-        if self._rows is not None:
-            moving = {n: Column(n, values_of(p).take(self._rows, axis=0), p.component_names) for n, p in moving.items()}
-        atoms = FrameView(raw, cell, self._fixed, moving)
-        if self._centers is None:
+        atoms = FrameView(raw, cell, self.atoms, self.atoms.moved(raw.particles))
+        if self.centers is None:
             return atoms
-        plan, grouped = self._centers
+        plan, grouped = self.centers
         columns = plan.moving_columns(Grouped(atoms, grouped.molecules, grouped.ids, list(grouped.warnings)))
-        named = {name: Column(name, values, list("XYZW"[: values.shape[1]])) for name, values in columns.items()}
-        return FrameView(atoms, cell, self._of_centers, named)
+        return FrameView(atoms, cell, plan.fixed, columns)
 
 
 class FrameReader(Staged):
@@ -58,9 +51,7 @@ class FrameReader(Staged):
         self._is_possible = len(last) < 2
         super().__init__(self._raw.source, (*self._raw.stages, *self._stages, *last))
         self._rest = self.stages[len(self._raw.stages) :]
-        self._seen: TopologyCache[list[_Steady | None]] = (
-            TopologyCache()
-        )  # Empty until a second frame is like the first.
+        self._seen = TopologyCache[list[_Steady | None]]()  # Empty until a second frame is like the first.
 
     def finished(self, found: dict[int, DataCollection]) -> dict[int, DataCollection]:
         if len(found) == 1 or not self._rest or not self._is_possible:
@@ -105,9 +96,5 @@ class FrameReader(Staged):
             return None
         if centers is not None and not centers[1].is_cacheable:
             return None
-        added = [item for item in data.objects[:] if isinstance(item, AttributeDataObject) and item not in raw.objects]
-        watched = self._watched(raw)
-        moving = [name for name in raw.particles.keys() if name not in watched]  # noqa: SIM118  (It is no dict.)
-        return _Steady(
-            FixedPart(data, added), None if np.array_equal(rows, np.arange(count)) else rows, moving, centers
-        )
+        added = {name: value for name, value in data.attributes.items() if name not in raw.attributes}
+        return _Steady(FixedPart(data.particles, added).made_from(raw.particles, rows, self._watched(raw)), centers)

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from ovito.data import DataCollection, ParticleType
 
+from ovito_plugin.host.reading.topology_cache import FixedPart
+
 from ..core.elements import element_mass
 from ..core.errors import InputError
 from ..core.species import TYPE_PROPERTY
@@ -14,7 +16,7 @@ from ..host.reading.attributes import Constants
 from ..host.reading.particles import LACKING, find_property, read_velocities, type_names, values_of, velocity_source
 from ..host.reading.residues import CHAIN, RESIDUE
 from ..host.reading.seeking import frame_of
-from ..host.reading.topology_cache import Rearrangement, TopologyCache, holding, labels_in
+from ..host.reading.topology_cache import TopologyCache, holding, labels_in
 from . import cells, elements
 from .topology_merge import merge, update_bonds
 from .velocities import take_velocities
@@ -105,15 +107,16 @@ def _atoms(data: DataCollection, setting: list[Any], context: Context) -> None:
     cache, names = context.memo.setdefault("kept", TopologyCache()), list(particles.keys())
     is_from_topology = context.topology.particles is not None
     if (earlier := cache.find(data, names)) is not None:
-        earlier.repeat(data)
+        earlier.put_into(data, earlier.moved(particles))
     else:
         ids = np.arange(count) if particles.identifiers is None else values_of(particles.identifiers)
         run, before = np.searchsorted(starts, ids, side="right") - 1, holding(particles)
         others = (run < 0) | (ids >= np.add(starts, lengths)[run])
         data.particles_.delete_elements(others)
         if particles.bonds is None or is_from_topology:  # A file's own bonds have their own image flags.
-            kept = Rearrangement.of(before, data.particles, np.flatnonzero(~others))
-            cache.keep(before, labels_in(particles), kept, names)
+            labels = labels_in(particles)
+            kept = FixedPart(data.particles).made_from(before.particles, np.flatnonzero(~others), labels)
+            cache.keep(before, labels, kept, names)
     if is_from_topology:
         update_bonds(data)
 

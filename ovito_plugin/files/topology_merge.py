@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection, Particles, Property
 
+from ovito_plugin.host.reading.topology_cache import FixedPart
+
 from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.species import TYPE_PROPERTY
 from ..host.reading.attributes import Constants
 from ..host.reading.particles import MATCHED_BY_ROW, is_text, read_cell, type_names, values_of
-from ..host.reading.topology_cache import Rearrangement, TopologyCache, holding, labels_in, put_particles
+from ..host.reading.topology_cache import TopologyCache, holding, labels_in, put_particles
 from .cells import has_cell
 
 # All else in a topology, such as its velocities and image flags, belongs to its own moment.
@@ -70,13 +72,14 @@ def merge(
     if data.particles.identifiers is None:
         memo["by_row"].add_to(data)
     if (earlier := memo["merged"].find(data, key := (list(data.particles.keys()), topology.particles))) is not None:
-        earlier.repeat(data)
+        earlier.put_into(data, earlier.moved(data.particles))
     else:
         before = holding(data.particles)
         particles = put_particles(data, topology.particles)
         rows = _rows(particles, before.particles, name, ranks)
         _copy_properties(before.particles, particles, rows, same_types)
-        memo["merged"].keep(before, labels_in(before.particles), Rearrangement.of(before, particles, rows), key)
+        labels = labels_in(before.particles)
+        memo["merged"].keep(before, labels, FixedPart(particles).made_from(before.particles, rows, labels), key)
     if topology.cell is not None and not has_cell(data):
         data.create_cell(values_of(topology.cell), tuple(topology.cell.pbc)).is2D = topology.cell.is2D
     update_bonds(data)

@@ -1,15 +1,22 @@
 """Modifiers that correlate frames with each other."""
 
+from dataclasses import replace
 from typing import Any
 
 from ovito.data import DataCollection
+
+from ovito_plugin.core.results import Results
+from ovito_plugin.host.driving.temporal import Correlated
+from ovito_plugin.host.driving.timing import Timing
+from ovito_plugin.host.driving.tracks import TrackLoader
 
 from ..analyses.protocols import TemporalAnalysis
 from ..core.arrays import Array
 from . import parameters as p
 from .base import Modifier
 from .driving.driver import Chosen
-from .driving.temporal import TemporalDriver, TimeContext
+from .driving.temporal import TemporalDriver
+from .driving.tracks import TimeContext
 from .parameters import unused_if
 from .reading.particles import particles_of, read_frame, values_of
 
@@ -34,22 +41,28 @@ class TemporalModifier(Modifier):
         return p.unused_time_step(self)
 
     def _choose_in(self, first: DataCollection) -> Chosen:
-        only_selected = self.only_selected and not self._driver().while_selected  # It may begin with none.
+        only_selected = self.only_selected and not self._loader().while_selected  # It may begin with none.
         return self._choose(read_frame(first, {}, only_selected), 1) if self._open_settings() else {}
 
-    def _driver(self) -> TemporalDriver:
-        return TemporalDriver(
-            command=self._command,
-            frame_range=self._frame_range,
+    def _loader(self) -> TrackLoader:
+        return TrackLoader(
             values=self._values,
             choose=self._choose_in,
             prepare=lambda context, chosen: self._with(chosen)._analysis(context),
             by_type=self.partial,
             only_selected=self.only_selected,
-            time_step=self.time_step,
-            md_step=self.md_step,
             max_lag_fraction=self.max_lag_fraction,
             memory_budget=p.megabytes(self),
+        )
+
+    def _finish(self, found: Correlated, timing: Timing) -> Results:
+        """With the presentation traits as they are now."""
+        context = TimeContext(timing.units, found.clock.velocities_per_frame)
+        return self._with(found.chosen)._analysis(context).finish(found.curves, timing.step)
+
+    def _driver(self) -> TemporalDriver:
+        return TemporalDriver(
+            self._command, self._frame_range, self._loader(), self.time_step, self.md_step, self._finish
         )
 
 
@@ -72,9 +85,6 @@ class MotionModifier(TemporalModifier):
             not self.remove_drift, "remove_drift is off. Turn that on", "drift_types"
         )
 
-    def _driver(self) -> TemporalDriver:
-        driver, labels = super()._driver(), p.listed_names(self.drift_types)
-        driver.while_selected = self.while_selected
-        if self.remove_drift:
-            driver.reference_types = labels
-        return driver
+    def _loader(self) -> TrackLoader:
+        types = p.listed_names(self.drift_types) if self.remove_drift else ()
+        return replace(super()._loader(), while_selected=self.while_selected, reference_types=types)

@@ -5,19 +5,24 @@ from typing import Any, ClassVar
 import numpy as np
 from ovito.data import DataCollection, Particles
 
+from ovito_plugin.host.driving.tracks import TrackLoader
+from ovito_plugin.host.reading.units import electric_units
+
 from ..analyses.protocols import TemporalAnalysis
 from ..core.arrays import Array
 from ..core.diagnostics import Warnings, diagnostic
 from ..core.dimensions import CHARGE, LENGTH, TIME
 from ..core.errors import InputError
 from ..core.species import TYPE_PROPERTY
-from ..core.units import Units, systems
 from ..host import parameters as p
-from ..host.driving.temporal import TemporalDriver, TimeContext
+from ..host.driving.temporal import TemporalDriver
 from ..host.driving.timing import FileClock
+from ..host.driving.tracks import TimeContext
 from ..host.reading.molecules import molecule_numbers
 from ..host.reading.particles import members_of_types, particles_of, read_scalar, read_selection, read_types, values_of
 from ..host.temporal import TemporalModifier
+
+_NEEDED = CHARGE * LENGTH * TIME
 
 
 class IonicConductivityModifier(TemporalModifier):
@@ -47,27 +52,26 @@ class IonicConductivityModifier(TemporalModifier):
         charges = self._by_type(particles) if self.charges.strip() else read_scalar(particles, "Charge")
         return np.column_stack([values_of(particles.positions), charges])
 
+    def _loader(self) -> TrackLoader:
+        return replace(super()._loader(), review=self._charges_in_molecules)
+
     def _driver(self) -> TemporalDriver:
-        return replace(super()._driver(), review=self._charges_in_molecules, adjust=self._in_units)
+        return replace(super()._driver(), adjust=self._in_units)
 
     def _in_units(self, clock: FileClock) -> tuple[FileClock, Warnings]:
         """The trait `units` names those of the lengths and of the time step, unless the data knows better."""
         own = clock.units
-        if self.units in ("reduced", "auto"):
-            if own["length"].si is None:
-                return clock, []
-            if self.units == "reduced":
-                cause, remedy = "units is 'reduced'", "Set units to 'auto' (--auto does)"
-            elif _to_si(clock.timing(self.time_step, self.md_step).units) is None:
-                cause, remedy = "the time between frames is not known", "Set time_step and its unit (--time-unit)"
-            else:
-                return clock, []
-            return clock, [diagnostic("reduced-units", unit=own.text(LENGTH), cause=cause, remedy=remedy)]
-        named = systems()[self.units]
-        if own["length"].si not in (None, named["length"].si):
-            raise InputError(f"units is '{self.units}', but the lengths are in {own.text(LENGTH)}. Set it to 'auto'.")
-        factor = (own["time"].si or named["time"].si or 1) / (named["time"].si or 1)
-        return replace(clock, units=replace(named, clock=own.clock * factor), is_labeled=True), []
+        if self.units not in ("reduced", "auto") and (named := electric_units(self.units, own, _NEEDED)):
+            factor = (own["time"].si or named["time"].si or 1) / (named["time"].si or 1)
+            return replace(clock, units=replace(named, clock=own.clock * factor), is_labeled=True), []
+        if own["length"].si is None or electric_units(
+            self.units, clock.timing(self.time_step, self.md_step).units, _NEEDED
+        ):
+            return clock, []
+        cause, remedy = "units is 'reduced'", "Set units to 'auto' (--auto does)"
+        if self.units == "auto":
+            cause, remedy = "the time between frames is not known", "Set time_step and its unit (--time-unit)"
+        return clock, [diagnostic("reduced-units", unit=own.text(LENGTH), cause=cause, remedy=remedy)]
 
     def _charges_in_molecules(self, data: DataCollection) -> Warnings:
         """Until a molecule's direction is forgotten, its turning moves charge just as diffusion does."""
@@ -102,15 +106,7 @@ class IonicConductivityModifier(TemporalModifier):
         if not 0 < self.temperature < math.inf:
             unit = "as kT" if self.units == "reduced" else "in kelvin"
             raise InputError(f"The conductivity needs the temperature, which is {self.temperature:g}. Set it, {unit}.")
-        return Conductivity(
-            self.temperature, None if self.units == "reduced" else _to_si(context.units), self.coordinates
-        )
-
-
-def _to_si(units: Units) -> Units | None:
-    """These, if they can be converted. Beside lengths with a known unit, charges of an unknown one are in e."""
-    units = units if "charge" in units.known else units.with_(charge=systems()["metal"]["charge"])
-    return None if units.to_si(CHARGE * LENGTH * TIME) is None else units
+        return Conductivity(self.temperature, electric_units(self.units, context.units, _NEEDED), self.coordinates)
 
 
 def _parsed(text: str) -> dict[str, float]:

@@ -1,24 +1,27 @@
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ovito.data import DataCollection
+
+from ovito_plugin.core.dimensions import CHARGE
+from ovito_plugin.host.driving.series import SeriesLoader
+from ovito_plugin.host.driving.temporal import TemporalDriver
+from ovito_plugin.host.driving.timing import Timing
+from ovito_plugin.host.reading.units import electric_units, looks_like_kelvin_without_units
 
 from ..core.diagnostics import diagnostic
 from ..core.dimensions import LENGTH
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.results import Results
-from ..core.units import Units, systems
+from ..core.units import Units
 from ..host import parameters as p
 from ..host.base import Modifier
 from ..host.driving.driver import RunTemplate
-from ..host.driving.series_driver import Correlated, SeriesDriver
+from ..host.driving.temporal import Correlated
 from ..host.reading import molecules
 
 if TYPE_CHECKING:
     from ..analyses.dielectric import Dielectric
-
-_LIKE_KELVIN = 20  # No liquid in reduced units has so high a kT.
 
 
 class DielectricConstantModifier(Modifier):
@@ -57,32 +60,18 @@ class DielectricConstantModifier(Modifier):
         return Dielectric((warning,) * bool(first.cell.open_axes or crowding(first)))
 
     def _in_kelvin(self, own: Units) -> Units | None:
-        """None for reduced units. Beside lengths with a known unit, charges of an unknown one are in e."""
-        named, is_known = systems()["angstrom"], "length" in own.known
         if not self.temperature:
             raise InputError("The dielectric constant needs the temperature. Set it: in kelvin, or as a reduced kT.")
-        if self.units == "auto" and not is_known and self.temperature > _LIKE_KELVIN:
+        if self.units == "auto" and looks_like_kelvin_without_units(self.temperature, own):
             raise InputError(
                 f"The temperature of {self.temperature:g} looks like kelvin, but the data does not state its units. "
                 "Set units to 'angstrom' (with charges in e), or to 'reduced' if it is kT."
             )
-        if self.units == "angstrom" and is_known and own["length"].si != named["length"].si:
-            raise InputError(f"units is 'angstrom', but the lengths are in {own.text(LENGTH)}. Set it to 'auto'.")
-        units = named if self.units == "angstrom" else own
-        if self.units == "reduced" or units["length"].si is None:
-            return None
-        return units if "charge" in units.known else units.with_(charge=named["charge"])
+        return electric_units(self.units, own, CHARGE * LENGTH)
 
-    def _finish(self, measured: Correlated) -> Results:
-        results = measured.analysis.finish(measured.found, self.temperature, self._in_kelvin(measured.clock.units))
-        return replace(results, units=measured.clock.units)
+    def _finish(self, found: Correlated, timing: Timing) -> Results:
+        return found.analysis.finish(found.curves, self.temperature, self._in_kelvin(timing.units))
 
-    def _driver(self) -> SeriesDriver:
-        return SeriesDriver(
-            command=self._command,
-            frame_range=self._frame_range,
-            read=self._read,
-            prepare=self._analysis,
-            finish=self._finish,
-            check_units=self._in_kelvin,
-        )
+    def _driver(self) -> TemporalDriver:
+        loader = SeriesLoader(self._read, self._analysis, check_units=self._in_kelvin)
+        return TemporalDriver(self._command, self._frame_range, loader, finish=self._finish)

@@ -2,6 +2,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from ovito.data import DataCollection
 
+from ovito_plugin.host.driving.series import SeriesLoader
+from ovito_plugin.host.driving.temporal import TemporalDriver
+
 from ..core.bins import Bins
 from ..core.dimensions import LENGTH, ONE
 from ..core.frame import Frame
@@ -10,7 +13,6 @@ from ..core.species import TYPE_PROPERTY, Species
 from ..host import parameters as p
 from ..host.base import Modifier
 from ..host.driving.driver import RunTemplate
-from ..host.driving.series_driver import SeriesDriver
 from ..host.parameters import unused_if
 from ..host.reading.particles import (
     VELOCITIES_PER_FRAME,
@@ -101,14 +103,12 @@ class DynamicStructureFactorModifier(Modifier):
         analysis.choose_waves(first, frames, self.max_lag_fraction)
         return analysis
 
-    def _driver(self) -> SeriesDriver:
-        return SeriesDriver(
-            command=self._command,
-            frame_range=self._frame_range,
-            read=self._read,
+    def _driver(self) -> TemporalDriver:
+        loader = SeriesLoader(
+            self._read,
+            self._prepared,
             choose=lambda first, count, spread: self._choose(first, count),
-            prepare=self._prepared,
-            finish=lambda measured: measured.in_time(self.time_step, self.md_step),
             max_lag_fraction=self.max_lag_fraction,
             needs_even_frames=True,
         )
+        return TemporalDriver(self._command, self._frame_range, loader, self.time_step, self.md_step)

@@ -3,6 +3,9 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from ovito.data import DataCollection
 
+from ovito_plugin.host.driving.series import SeriesLoader
+from ovito_plugin.host.driving.temporal import TemporalDriver
+
 from ..core.dimensions import LENGTH, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
@@ -10,7 +13,7 @@ from ..core.limits import frames_at_once
 from ..host import parameters as p
 from ..host.base import Modifier
 from ..host.driving.driver import Chosen, RunTemplate
-from ..host.driving.series_driver import SeriesDriver, Spread
+from ..host.driving.series import Spread
 from ..host.parameters import unused_if
 from ..host.reading import molecules
 
@@ -102,14 +105,8 @@ class PairLifetimeModifier(Modifier):
 
         return PairLifetime(self._partners(first, self._with(template.chosen).cutoff), p.megabytes(self) * 1e6)
 
-    def _driver(self) -> SeriesDriver:
-        return SeriesDriver(
-            command=self._command,
-            frame_range=self._frame_range,
-            read=self._read,
-            choose=self._cutoff,
-            prepare=self._analysis,
-            finish=lambda measured: measured.in_time(self.time_step, self.md_step),
-            max_lag_fraction=self.max_lag_fraction,
-            follows_particles=True,
+    def _driver(self) -> TemporalDriver:
+        loader = SeriesLoader(
+            self._read, self._analysis, self._cutoff, max_lag_fraction=self.max_lag_fraction, follows_particles=True
         )
+        return TemporalDriver(self._command, self._frame_range, loader, self.time_step, self.md_step)

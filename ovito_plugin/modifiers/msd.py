@@ -2,7 +2,7 @@ from typing import Any
 
 from ..analyses.protocols import TemporalAnalysis
 from ..host import parameters as p
-from ..host.driving.temporal import TimeContext
+from ..host.driving.tracks import TimeContext
 from ..host.temporal import MotionModifier
 
 _FRACTION: dict[str, Any] = {"high": 1.0, "exclude_low": False, "ovito_unit": "percent", **p.PRESENTATION}

@@ -4,12 +4,14 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
+from ovito_plugin.host.driving.tracks import TrackLoader
+
 from ..analyses.protocols import TemporalAnalysis
 from ..core.arrays import Array
 from ..core.dimensions import ONE, Quantity, property_quantity
 from ..core.errors import InputError
 from ..host import parameters as p
-from ..host.driving.temporal import TemporalDriver, TimeContext
+from ..host.driving.tracks import TimeContext
 from ..host.parameters import unused_if
 from ..host.reading import particle_axes
 from ..host.reading.attributes import MASSES, guess_warnings
@@ -75,11 +77,11 @@ class TimeCorrelationModifier(TemporalModifier):
         values = [fields[role] if role in fields else np.ones((particles.count, 1)) for role in roles]
         return np.hstack(self._directions(values) if self.legendre else values)
 
-    def _driver(self) -> TemporalDriver:
+    def _loader(self) -> TrackLoader:
         if self.collective and self.while_selected:
             raise InputError("while_selected follows single particles, and collective their sum. Turn one of them off.")
         return replace(
-            super()._driver(),
+            super()._loader(),
             while_selected=None if self.collective else self.while_selected,
             review=lambda data: guess_warnings(data, MASSES) * self.mass_weighted,
         )

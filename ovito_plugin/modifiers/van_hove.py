@@ -4,7 +4,7 @@ from ..analyses.protocols import TemporalAnalysis
 from ..core.bins import Bins
 from ..core.dimensions import LENGTH, ONE
 from ..host import parameters as p
-from ..host.driving.temporal import TimeContext
+from ..host.driving.tracks import TimeContext
 from ..host.temporal import MotionModifier
 
 if TYPE_CHECKING:

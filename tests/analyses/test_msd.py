@@ -35,7 +35,6 @@ from walks import SIDE, assert_msd_of, double_loop, short, walk
 from ovito_plugin import CorrelationWarning, from_arrays
 from ovito_plugin import MeanSquareDisplacementModifier as Msd
 from ovito_plugin import TimeCorrelationModifier as Time
-from ovito_plugin.engines.tracks import stores
 from ovito_plugin.host.base import driver_of
 from ovito_plugin.host.driving.driver import Run
 
@@ -244,10 +243,8 @@ def test_too_little_to_work_with():
 def spilled(monkeypatch, tmp_path):
     """The temporary files that were opened."""
     files, opener = [], tempfile.TemporaryFile
-    watched = SimpleNamespace(
-        TemporaryFile=lambda **kw: files.append(opener(dir=tmp_path, **kw)) or files[-1], gettempdir=tempfile.gettempdir
-    )
-    monkeypatch.setattr(stores, "tempfile", watched)
+    watched = SimpleNamespace(TemporaryFile=lambda **kw: files.append(opener(dir=tmp_path, **kw)) or files[-1])
+    monkeypatch.setattr("ovito_plugin.core.spool.tempfile", watched)
     yield files
     assert all(file.closed for file in files)
     assert not os.listdir(tmp_path)
@@ -294,7 +291,8 @@ def test_the_temporary_file_goes_after_an_error_or_a_cancel(spilled):
     for stop in 0.5, 0.9:
         work = driver_of(Msd(memory_budget=0.1)).measure(frames.__getitem__, range(39), Run())
         while next(work) < stop:
-            assert not spilled[-1].closed
+            pass
+        assert not spilled[-1].closed
         work.close()
     assert len(spilled) == 3
     with refused("memory_budget is too small"):

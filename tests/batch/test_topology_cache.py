@@ -195,7 +195,7 @@ def test_the_fixed_part_is_made_a_few_times_however_long_the_run(command, monkey
     for owner, name in (
         (molecule_centers.Plan, "__init__"),
         (selection.Selection, "_named"),
-        (frame_reader._Steady, "__init__"),
+        (frame_reader.FrameReader, "_steady"),
     ):
         monkeypatch.setattr(owner, name, counted(getattr(owner, name)))
     command("pdf", *WATER, "--molecules", "--select", "Mass > 2", "--last-frame", 39)

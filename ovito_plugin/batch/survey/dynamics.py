@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ovito_plugin.host.reading.units import looks_like_kelvin_without_units
+
 from ...core.arrays import Array
 from ...core.dimensions import LENGTH, TIME
 from .surveyor import Surveyor, Trial
@@ -11,7 +13,6 @@ FEWEST_FRAMES = 10
 _MOST_TYPES = 4
 _CAGE = 0.3  # An MSD, in squared spacings, that does not take a particle past its neighbours.
 _FLAT = 0.3  # An exponent of the MSD.
-_LIKE_KELVIN = 20
 _MOST_PAIRS = 2e6  # In a frame, as the default memory budget of the lifetimes allows.
 # By the code of a warning: the parameter that removes its cause, and what the report then says.
 _REMEDIES = {
@@ -208,7 +209,8 @@ def _lacks(data: SurveyedSystem) -> str:
         return f"It needs {FEWEST_FRAMES} frames or more."
     if not temperature:
         return "The temperature is missing. Give --temperature" + (", and --unit-system.", ".")[has_units]
-    return "The file does not state its units. Give --unit-system." * (not has_units and temperature > _LIKE_KELVIN)
+    lacks_units = looks_like_kelvin_without_units(temperature, data.units)
+    return "The file does not state its units. Give --unit-system." if lacks_units else ""
 
 
 def _is_gone_at_once(trial: Trial) -> bool:

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.spool import SortedSpool, Spool
+from ...core.spool import SortedSpool
 from ..compiling import helper, kernel
 
 ROW_BYTES = 24
@@ -27,7 +27,7 @@ class ContactIntervals:
 
     def __init__(self, budget: float) -> None:
         """In bytes. A quarter holds rows, and beyond that a temporary file does."""
-        self._spool, self._room = SortedSpool(Spool(3, budget / 4, np.int64), _STRIDE), budget / 16 / ROW_BYTES
+        self._spool, self._room = SortedSpool(budget / 4, _STRIDE), budget / 16 / ROW_BYTES
         self._keys, self._begins = np.zeros((2, 0), np.int64)  # Of those that last so far.
         self._ended: list[Array] = []
         self._waiting = 0
@@ -45,7 +45,7 @@ class ContactIntervals:
     def _write(self) -> None:
         rows = _sorted(self._ended)
         self._ended, self._waiting = [], 0
-        self._spool.append(rows)
+        self._spool.add_stretch(rows)
 
     def parts(self, frames: Array, threads: int) -> list[tuple[int, int]]:
         """After the last frame, of which these count: ranges of keys, for so many chunks at a time."""

@@ -3,16 +3,13 @@
 import itertools
 import shutil
 import tempfile
-import threading
 from concurrent.futures import Future, wait
-from contextlib import suppress
-from typing import IO
 
 import numpy as np
 
 from ...core.arrays import Array, grown
-from ...core.errors import InputError, naming_full_disk
-from ...core.spool import CUT_SHORT, SortedSpool, Spool
+from ...core.errors import InputError
+from ...core.spool import SortedSpool, Spool
 from ...core.tasks import in_a_thread, result_of, spans, thread_count
 from .chunk import Chunk
 
@@ -25,8 +22,8 @@ class DenseStore:
     """For particles that are in every frame. Written frame by frame, read particle by particle.
 
     Half the budget holds values, and half is workspace.
-    Particles are kept in tiles, so that neither writing nor reading jumps about much. The file is a row of
-    such buffers, each a chunk of frames. It has no name, so it goes even if the process is killed.
+    Particles are kept in tiles, so that neither writing nor reading jumps about much. The spool is a row of
+    such buffers, each a block of frames.
     """
 
     def __init__(self, frames: int, particles: int, components: int, budget: float) -> None:
@@ -45,13 +42,10 @@ class DenseStore:
         self.at_once = max(1, int(self._room / self._tile))  # Chunks.
         tiles = -(-particles // self._tile)
         self._block = max(1, min(frames, int(budget / 2 / (8 * tiles * self._tile * components))))
-        self._file: IO[bytes] | None = None
         if self._block < frames:
             self._block = max(1, self._block * 4 // 5)  # Leaves room for the frames that are on their way here.
             check_disk(particles * self._series_bytes)
-            self._file = tempfile.TemporaryFile(prefix="ovito-correlation-")  # noqa: SIM115  (see close)
-        self._buffer = np.empty((tiles, self._block, self._tile * components))
-        self._lock = threading.Lock()
+        self._buffer, self._spool = np.empty((tiles, self._block, self._tile * components)), Spool()
         self._depth, self._waiting = int(min(32, min(2**22, budget / 50) / (8 * particles * components))), 0
         self._gathered = list(np.empty((2 * (self._depth > 1), self._depth, particles * components)))
         self._writing: Future[None] | None = None
@@ -79,10 +73,8 @@ class DenseStore:
             result_of(writing)
 
     def _write(self, frames: Array, start: int) -> None:
-        if self._file is not None and start and start % self._block == 0:
-            with naming_full_disk():
-                self._file.write(self._buffer.data)
-                self._file.flush()
+        if start and start % self._block == 0:
+            self._spool.append(self._buffer)
         target = self._buffer[:, start % self._block :][:, : len(frames)]
         whole, rest = divmod(frames.shape[1], target.shape[2])
         target[:whole] = frames[:, : frames.shape[1] - rest].reshape(len(frames), whole, -1).transpose(1, 0, 2)
@@ -98,13 +90,13 @@ class DenseStore:
         """Threads may call this."""
         tile, first = divmod(part.start, self._tile)
         values = self._buffer[tile, : self.length]
-        if self._file is not None:
+        if self._spool.size:
             values = np.empty((self.length, self._buffer.shape[2]))
-            written = (self.length - 1) // self._block * self._block  # The last chunk is still in the buffer.
+            written = (self.length - 1) // self._block * self._block  # The last block is still in the buffer.
             values[written:] = self._buffer[tile, : self.length - written]
             for number, start in enumerate(range(0, written, self._block)):
                 block = values[start : start + self._block]
-                self._fetch((number * len(self._buffer) + tile) * block.nbytes, block)
+                self._spool.read((number * len(self._buffer) + tile) * block.nbytes, block)
         values = values.reshape(self.length, self._tile, -1)[:, first : first + part.stop - part.start]
         return Chunk.side_by_side(values, part)
 
@@ -112,17 +104,10 @@ class DenseStore:
         """The particles that it holds, and their values."""
         block, row = divmod(index, self._block)
         values = self._buffer[:, row].copy()
-        if self._file is not None and block < (self.length - 1) // self._block:
+        if block < (self.length - 1) // self._block:
             for tile, part in enumerate(values):
-                self._fetch(((block * len(values) + tile) * self._block + row) * part.nbytes, part)
+                self._spool.read(((block * len(values) + tile) * self._block + row) * part.nbytes, part)
         return np.arange(self.particles), values.reshape(-1, self.components)[: self.particles]
-
-    def _fetch(self, offset: int, out: Array) -> None:
-        assert self._file is not None
-        with self._lock:
-            self._file.seek(offset)
-            if self._file.readinto(out.data) != out.nbytes:  # type: ignore[attr-defined]
-                raise OSError(CUT_SHORT)
 
     def parts(self, start: int, stop: int) -> list[slice]:
         """These particles, cut into chunks."""
@@ -132,9 +117,7 @@ class DenseStore:
     def close(self) -> None:
         wait([] if self._writing is None else [self._writing])
         self._buffer = np.empty((0, 0, 0))
-        if self._file is not None:
-            with suppress(OSError):  # What a full disk has refused is of no use any more.
-                self._file.close()
+        self._spool.close()
 
 
 def check_disk(size: float) -> None:
@@ -159,8 +142,7 @@ class RaggedStore:
 
     def __init__(self, components: int, budget: float) -> None:
         self.components, self._budget, self._row_bytes = components, budget, 8 * (2 + components)
-        self._by_frame = Spool(2 + components, budget / 4)
-        self._by_particle = SortedSpool(Spool(2 + components, budget / 4), _STRIDE)
+        self._by_frame, self._by_particle = Spool(budget / 4), SortedSpool(budget / 4, _STRIDE)
         self._ends = [0]  # Of the frames.
         self.sightings = np.zeros(0, np.int64)  # By a particle's number. It has room for more.
 
@@ -173,7 +155,7 @@ class RaggedStore:
         rows = np.empty((len(numbers), 2 + self.components))
         rows[:, _PARTICLE], rows[:, _FRAME], rows[:, _VALUES] = numbers, self.length, values
         self._by_frame.append(rows)
-        self._ends.append(self._by_frame.length)
+        self._ends.append(self._ends[-1] + len(rows))
         self.sightings = grown(self.sightings, numbers[-1] + 1 if len(numbers) else 0)
         self.sightings[numbers] += 1
 
@@ -182,17 +164,17 @@ class RaggedStore:
         self._ranks = np.full(len(self.sightings), -1)
         self._ranks[numbers] = np.arange(len(numbers))
         self._starts = np.append(0, np.cumsum(self.sightings[numbers]))
-        total = self._by_frame.length
+        total = self._ends[-1]
         if total * self._row_bytes > self._budget / 4:
             check_disk(total * self._row_bytes)
         for part in spans(total, min(self._budget / 16 / self._row_bytes, max(2**16, total / 16))):
-            self._by_particle.append(self._ranked(part.start, part.stop))
+            self._by_particle.add_stretch(self._ranked(part.start, part.stop))
         room = self._budget / 2 / WORKSPACE / self._row_bytes / 2  # Side by side, half of a chunk may be gaps.
         self._chunk_rows = min(max(_CHUNK_ROWS, _LANES * self.length), room / thread_count())
         self.at_once = max(1, int(room / max(self._chunk_rows, self.length)))
 
     def _ranked(self, start: int, stop: int) -> Array:
-        rows = self._by_frame.read(start, stop)
+        rows = self._by_frame.read(start * self._row_bytes, np.empty((stop - start, 2 + self.components)))
         ranks = self._ranks[rows[:, _PARTICLE].astype(np.int64)]
         order = np.argsort(ranks, kind="stable")[np.count_nonzero(ranks < 0) :]
         rows = rows.take(order, axis=0)

@@ -16,13 +16,12 @@ from ...core.dimensions import Quantity
 from ...core.frame import Frame
 from ...core.results import Attribute, Results
 from ...core.species import Species
-from ...core.sums import Sample
 from ...core.tasks import Steps
 from ...core.workers import Workers
 from ...output.formatting import add_captions
 from ..reading.read_ahead import Trajectory
 
-Deliver = Callable[[Sample], None]
+Deliver = Callable[[Any], None]
 Chosen = dict[Quantity, Attribute]  # Settings from the data, by their traits.
 Measured = TypeVar("Measured")
 
@@ -74,9 +73,7 @@ class Driver(ABC, Generic[Measured]):
     def template(self, trajectory: Trajectory, frames: Sequence[int]) -> RunTemplate: ...
 
     @abstractmethod
-    def serve(
-        self, task: Any, trajectory: Trajectory, frames: Sequence[int], lead: int, deliver: Callable[[Any], None]
-    ) -> None:
+    def serve(self, task: Any, trajectory: Trajectory, frames: Sequence[int], lead: int, deliver: Deliver) -> None:
         """A worker's part of `Workers.read`."""
 
     def present(self, measured: Measured) -> Results:

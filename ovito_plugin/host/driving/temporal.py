@@ -1,173 +1,73 @@
-"""Driving an analysis in time: snapshots of the frames in, curves by lag out."""
+"""Driving an analysis in time: frames in, curves by lag out. A loader says what is kept of each frame."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Protocol
 
-import numpy as np
-from ovito.data import DataCollection
+from ovito_plugin.core.diagnostics import Warnings
+from ovito_plugin.core.dimensions import LAG_TIME, Quantity
+from ovito_plugin.core.results import Results
+from ovito_plugin.core.tasks import Steps
+from ovito_plugin.host.driving.driver import Chosen, Deliver, Driver, Run, RunTemplate
+from ovito_plugin.host.driving.timing import FileClock, Timing
+from ovito_plugin.host.reading.read_ahead import Trajectory
 
-from ...analyses.protocols import TemporalAnalysis
-from ...core.arrays import Array
-from ...core.diagnostics import Warnings, diagnostic
-from ...core.dimensions import LAG_TIME, Quantity
-from ...core.results import Results, Table
-from ...core.species import TYPE_PROPERTY
-from ...core.tasks import Steps
-from ...core.units import Units
-from ...engines.tracks.snapshot import ParticleInfo, Snapshot
-from ..reading.clocks import read_clocks
-from ..reading.particles import (
-    LACKING,
-    MATCHED_BY_ROW,
-    VELOCITIES_PER_FRAME,
-    members_of_types,
-    particles_of,
-    read_cell,
-    read_masses,
-    read_selection,
-    read_types,
-    read_unless_partial,
-    values_of,
-)
-from ..reading.read_ahead import ReadAhead, Trajectory
-from .driver import Chosen, Driver, Run, RunTemplate
-from .timing import FileClock
+from ...core.results import Table
 
 if TYPE_CHECKING:
-    from ...engines.tracks.frame_subsets import SubsetReader
     from ...engines.tracks.survival import Survival
-
-_CHANGED = 0.1  # The share of a selection whose loss gets a warning.
-
-
-class TimeContext(NamedTuple):
-    """What an analysis in time needs to know of its data, beside the traits."""
-
-    units: Units  # Their time is that of the time step.
-    velocities_per_frame: bool
 
 
 @dataclass
 class Correlated:
-    curves: object
+    analysis: Any
+    curves: Any
     clock: FileClock
-    warnings: Warnings
     chosen: Chosen
-    survival: "Survival | None"
+    warnings: Warnings
+    survival: "Survival | None" = None
+
+
+class Loader(Protocol):
+    def correlate(self, trajectory: Trajectory, frames: range, run: Run) -> Steps[Correlated]: ...
+
+    def template(self, trajectory: Trajectory, frames: Sequence[int]) -> RunTemplate: ...
+
+    def serve(self, task: Any, trajectory: Trajectory, frames: Sequence[int], lead: int, deliver: Deliver) -> None: ...
 
 
 @dataclass
 class TemporalDriver(Driver[Correlated]):
-    values: Callable[[DataCollection], Array]
-    choose: Callable[[DataCollection], Chosen]
-    prepare: Callable[[TimeContext, Chosen], TemporalAnalysis[Any]]
-    by_type: bool
-    only_selected: bool
-    time_step: float
-    md_step: float
-    max_lag_fraction: float
-    memory_budget: float  # Megabytes.
-    while_selected: bool | None = None  # None if the analysis does not offer it.
-    reference_types: tuple[str, ...] = ()  # Those whose centre is at rest.
-    review: Callable[[DataCollection], Warnings] | None = None  # Warnings about the first frame.
+    loader: Loader
+    time_step: float | None = None  # None if only the frames' order matters, and not their times.
+    md_step: float = 0.0
+    finish: Callable[[Correlated, Timing], Results] = lambda found, timing: found.analysis.finish(
+        found.curves, timing.step
+    )
     # May change what is known of the clock. It gives warnings.
     adjust: Callable[[FileClock], tuple[FileClock, Warnings]] = lambda clock: (clock, [])
 
     def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Correlated]:
-        from ...engines.tracks.loader import TrajectoryLoader
-
-        bursts = ReadAhead(trajectory, frames) if run.workers is None else None
-        trajectory = bursts or trajectory
-        unused = {frames[0]: trajectory(frames[0])}
-        attributes = dict(unused[frames[0]].attributes)
-        chosen = self.choose(unused[frames[0]]) if run.template is None else run.template.chosen
-        analysis = self.prepare(TimeContext(Units(), VELOCITIES_PER_FRAME in attributes), chosen)
-        diagnostics = [] if self.review is None or LACKING in attributes else self.review(unused[frames[0]])
-
-        def read(number: int) -> Snapshot:
-            return self._snapshot(unused.pop(number) if number in unused else trajectory(number), number == frames[0])
-
         assert isinstance(frames, range)
-        by_row = MATCHED_BY_ROW in attributes
-        loader = TrajectoryLoader(
-            frames, read, self.memory_budget * 1e6, self.max_lag_fraction, by_row, run.workers, bursts
-        )
-        curves = yield from analysis.correlate(loader)
-        if self.while_selected is not None and loader.unselected > _CHANGED:
-            diagnostics.append(diagnostic("changing-selection", share=loader.unselected))
-        return Correlated(curves, FileClock.of(loader.schedule, attributes), diagnostics, chosen, loader.survival)
+        return self.loader.correlate(trajectory, frames, run)
 
     def template(self, trajectory: Trajectory, frames: Sequence[int]) -> RunTemplate:
-        return RunTemplate(self.choose(trajectory(frames[0])))
+        return self.loader.template(trajectory, frames)
 
-    def serve(
-        self,
-        task: "SubsetReader",
-        trajectory: Trajectory,
-        frames: Sequence[int],
-        lead: int,
-        deliver: Callable[[Any], None],
-    ) -> None:
-        trajectory = ReadAhead(trajectory, frames[lead:])
-        for subset in task.read(lambda number: self._snapshot(trajectory(number), False), frames[lead:], frames[:lead]):
-            deliver(subset)
-
-    def _snapshot(self, data: DataCollection, is_first: bool) -> Snapshot:
-        snapshot = snapshot_of(
-            data, read_unless_partial(self.values, data), partial(self._particle_info, data, is_first)
-        )
-        if self.while_selected:
-            snapshot.selected = read_selection(data.particles, may_be_empty=True, trait="while_selected")
-        return snapshot
+    def serve(self, task: Any, trajectory: Trajectory, frames: Sequence[int], lead: int, deliver: Deliver) -> None:
+        self.loader.serve(task, trajectory, frames, lead, deliver)
 
     def _results(self, measured: Correlated) -> Results:
         clock, diagnostics = self.adjust(measured.clock)
-        timing = clock.timing(self.time_step, self.md_step)
-        analysis = self.prepare(TimeContext(timing.units, clock.velocities_per_frame), measured.chosen)
-        results = analysis.finish(measured.curves, timing.step)
+        timing = (
+            Timing(1.0, clock.units, [], {}) if self.time_step is None else clock.timing(self.time_step, self.md_step)
+        )
+        results = self.finish(measured, timing)
         if measured.survival is not None:
             lags, names, values, errors = measured.survival
             share = Quantity("Survival", words="Share that stays selected")
-            results.tables.append(
-                Table(
-                    "survival",
-                    share.words,
-                    LAG_TIME,
-                    timing.step * lags,
-                    share,
-                    values.T,
-                    names,
-                    error=errors.T,
-                    style="decay",
-                )
-            )
-        results.warnings += [*measured.warnings, *diagnostics]
-        return timing.applied_to(results, measured.chosen)
-
-    def _particle_info(self, data: DataCollection, is_first: bool) -> ParticleInfo:
-        particles = particles_of(data, placed=False)
-        selected = np.zeros(particles.count, bool) if self.while_selected else None  # Then each frame says who is.
-        if self.only_selected and selected is None:
-            selected = read_selection(particles, may_be_empty=not is_first)
-        types, names = read_types(particles, TYPE_PROPERTY if self.by_type else None)
-        info = ParticleInfo(selected, types, names, read_masses(particles))
-        if self.reference_types:
-            members = members_of_types(particles, self.reference_types, "drift_types", required=is_first)
-            info.in_reference = np.any(members, axis=0)
-        return info
-
-
-def snapshot_of(data: DataCollection, values: Array, info: Callable[[], ParticleInfo] = ParticleInfo) -> Snapshot:
-    particles = data.particles
-    ids, positions, images = particles.identifiers, particles.positions, particles.get("Periodic Image")
-    return Snapshot(
-        values,
-        None if positions is None else values_of(positions),
-        None if ids is None else values_of(ids),
-        read_cell(data),
-        None if images is None else values_of(images),
-        read_clocks(data),
-        info,
-    )
+            curves = LAG_TIME, timing.step * lags, share, values.T, names
+            results.tables.append(Table("survival", share.words, *curves, error=errors.T, style="decay"))
+        results.warnings += [*measured.warnings, *diagnostics, *timing.warnings]
+        results.units, results.chosen = timing.units, measured.chosen | results.chosen | timing.chosen
+        return results

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ...core.diagnostics import Warnings, diagnostic
 from ...core.dimensions import TIME, Quantity
 from ...core.errors import InputError
-from ...core.results import Attribute, Results
+from ...core.results import Attribute
 from ...core.units import FRAME, Unit, Units
 from ..reading.particles import VELOCITIES_PER_FRAME
 from ..reading.units import TIME_UNIT, units_of
@@ -24,11 +24,6 @@ class Timing(NamedTuple):
     units: Units
     warnings: Warnings
     chosen: dict[Quantity, Attribute]
-
-    def applied_to(self, results: Results, chosen: dict[Quantity, Attribute]) -> Results:
-        results.units, results.chosen = self.units, chosen | results.chosen | self.chosen
-        results.warnings += self.warnings
-        return results
 
 
 @dataclass

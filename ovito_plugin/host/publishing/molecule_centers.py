@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection, Particles
 
+from ovito_plugin.host.reading.topology_cache import FixedPart
+
 from ...core.arrays import Array
 from ...core.diagnostics import CorrelationWarning, abridged, diagnostic
 from ...core.elements import element_mass
@@ -14,7 +16,7 @@ from ...core.species import TYPE_PROPERTY
 from ...engines.molecules.centers import Centers, Whole
 from ...engines.molecules.grouping import RESIDUE_WRAP, Molecules
 from ...engines.tracks.image_flags import are_to_be_added
-from ..reading.attributes import MASSES, Constants, attribute_of, guess_warnings
+from ..reading.attributes import MASSES, attribute_of, guess_warnings
 from ..reading.molecules import BODY, IDENTIFIER, Grouped, properties_for_molecules, read_molecules
 from ..reading.particles import (
     LACKING,
@@ -30,17 +32,13 @@ from ..reading.particles import (
     velocity_source,
 )
 from ..reading.residues import RESIDUE, RESIDUE_TYPE
-from ..reading.topology_cache import holding, put_particles, topology_cache_of
+from ..reading.topology_cache import Column, topology_cache_of
 from .results import publish_warning
 
 
 def replace_atoms(data: DataCollection, modifier: Any) -> None:
     plan, grouped = plan_of(data, modifier)
-    columns = plan.moving_columns(grouped)
-    plan.attributes.add_to(data)
-    particles = put_particles(data, plan.fixed.particles)
-    for name, values in columns.items():
-        particles.create_property(name, data=values, **({"components": list("XYZ")} if name == "Axis" else {}))
+    plan.fixed.put_into(data, plan.moving_columns(grouped))
 
 
 def rests_on(modifier: Any) -> list[str]:
@@ -86,15 +84,15 @@ class Plan:
             columns["Charge"] = centers.total(values_of(charges))
             self._sums["Dipole Orientation"] = centers.dipole(values_of(charges))
         is_by_row = atoms.identifiers is None and (molecules.numbers.min() < 1 or IDENTIFIER not in atoms)
-        self.attributes = Constants({MATCHED_BY_ROW: 1} if is_by_row else {})
-        self.fixed = holding(_particles(atoms, columns, _types(atoms, centers, whole)))
+        particles = _particles(atoms, columns, _types(atoms, centers, whole))
+        self.fixed = FixedPart(particles, {MATCHED_BY_ROW: 1} if is_by_row else {})
 
-    def moving_columns(self, grouped: Grouped) -> dict[str, Array]:
+    def moving_columns(self, grouped: Grouped) -> dict[str, Column]:
         """It gives the frame's warnings too."""
         columns = self._columns(grouped)
         for message in grouped.warnings:
             publish_warning(message)
-        return columns
+        return {name: Column(name, values, list("XYZW"[: values.shape[1]])) for name, values in columns.items()}
 
     def _columns(self, grouped: Grouped) -> dict[str, Array]:
         atoms, columns, selected = grouped.data.particles, {}, self._selected

@@ -21,7 +21,7 @@ class Constants:
 
     def add_to(self, data: DataCollection) -> None:
         objects = data.objects
-        if any(item.identifier in self._values for item in objects[:]):
+        if self._values and any(item.identifier in self._values for item in objects[:]):
             data.attributes.update(self._values)
         else:
             for item in self.objects:

@@ -4,12 +4,13 @@ Nothing is taken on trust. Every frame is compared with the one from which the t
 """
 
 from collections import ChainMap
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Mapping
 from types import SimpleNamespace
 from typing import Any, Generic, TypeVar
 
 from ovito.data import DataCollection, Particles, Property
+
+from ovito_plugin.host.reading.attributes import Constants
 
 from ...core.arrays import Array, are_equal
 from ...core.cell import Cell
@@ -46,7 +47,7 @@ class TopologyCache(Generic[T]):
 
 def topology_cache_of(owner: object, name: str) -> TopologyCache:
     """One that lives with a modifier, and is no trait of it."""
-    found = vars(owner).get(name := f"_lasting_{name}")
+    found = vars(owner).get(name := f"_cached_{name}")
     return found or vars(owner).setdefault(name, TopologyCache())
 
 
@@ -92,31 +93,6 @@ def labels_in(particles: Particles) -> list[str]:
     return [prop.name for prop in particles.properties[:] if is_label(prop)]
 
 
-@dataclass
-class Rearrangement:
-    """For frames with the same labels and bonds, and with properties of the same names."""
-
-    outcome: DataCollection
-    rows: Array | None  # Those of the frame that the outcome has; None for all, in their order.
-    numbers: list[tuple[str, Property]]  # As the frame had them.
-    before: DataCollection
-
-    @classmethod
-    def of(cls, before: DataCollection, after: Particles, rows: Array) -> "Rearrangement":
-        particles = before.particles
-        is_plain = len(rows) == particles.count and (rows[1:] > rows[:-1]).all()
-        numbers = [(prop.name, prop) for prop in particles.properties[:] if not is_label(prop)]
-        return cls(holding(after), None if is_plain else rows, numbers, before)
-
-    def repeat(self, data: DataCollection) -> None:
-        moving = data.particles
-        found = [(name, find_property(moving, name), earlier) for name, earlier in self.numbers]
-        columns = [(name, values_of(prop)) for name, prop, earlier in found if prop is not earlier]
-        particles = put_particles(data, self.outcome.particles)
-        for name, values in columns:
-            particles.create_property(name, data=values if self.rows is None else values.take(self.rows, axis=0))
-
-
 class Column:
     """For a property without types."""
 
@@ -131,14 +107,41 @@ class Column:
 
 
 class FixedPart:
-    def __init__(self, data: DataCollection, attributes: list[Any]) -> None:
-        """`attributes` are the objects of those that it adds to a frame's own."""
-        self._holder, particles = data, data.particles
-        self.count, self.vis, self.attributes = particles.count, particles.vis, attributes
+    """What some work made of a frame's particles. For frames with the same labels, only the numbers are new."""
+
+    def __init__(self, particles: Particles, attributes: Mapping[str, Any] = {}) -> None:
+        """`attributes` are those that the work added."""
+        self._holder, self.attributes = holding(particles), Constants(attributes)
+        self.count, self.vis = particles.count, particles.vis
         self.properties = {prop.name: prop for prop in particles.properties[:]}
         self.bonds = None  # Their image flags belong to one moment.
         if particles.bonds is not None:
             self.bonds = SimpleNamespace(topology=particles.bonds.topology, count=particles.bonds.count, get={}.get)
+
+    def made_from(self, before: Particles, rows: Array, labels: Container[str]) -> "FixedPart":
+        """For work that only moves rows. Of those that it had `before`, it kept these."""
+        is_plain = len(rows) == before.count and (rows[1:] > rows[:-1]).all()
+        self._before, self._rows = holding(before), None if is_plain else rows
+        self._numbers = [(prop.name, prop) for prop in before.properties[:] if prop.name not in labels]
+        return self
+
+    def moved(self, particles: Particles) -> dict[str, Any]:
+        """The numbers of another frame, in the rows to which the work would have moved them."""
+        found: dict[str, Any] = {
+            name: now for name, then in self._numbers if (now := find_property(particles, name)) is not then
+        }
+        if self._rows is None:
+            return found
+        return {n: Column(n, values_of(p).take(self._rows, axis=0), p.component_names) for n, p in found.items()}
+
+    def put_into(self, data: DataCollection, columns: Mapping[str, Any]) -> None:
+        """In place of the frame's own particles. `FrameView` is quicker, where nobody will change the frame."""
+        arrays = {name: values_of(column) for name, column in columns.items()}
+        particles = put_particles(data, self._holder.particles)
+        self.attributes.add_to(data)
+        for name, values in arrays.items():
+            is_new = name == "Axis" and name not in self.properties
+            particles.create_property(name, data=values, **({"components": list("XYZ")} if is_new else {}))
 
 
 def _named(name: str) -> Any:
@@ -164,7 +167,7 @@ class FrameView:
 
     def __init__(self, frame: DataCollection, cell: Cell | None, fixed: FixedPart, moving: Mapping[str, Any]) -> None:
         """The attributes are those of `frame`."""
-        self._frame, self._added = frame, fixed.attributes
+        self._frame, self._added = frame, fixed.attributes.objects
         self.particles, self.cell = _Particles(fixed, moving), cell  # For `read_cell`.
 
     @property

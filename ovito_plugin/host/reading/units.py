@@ -10,6 +10,9 @@ from typing import Any
 
 from ovito.data import DataCollection
 
+from ovito_plugin.core.dimensions import LENGTH, Dimension
+from ovito_plugin.core.errors import InputError
+
 from ...core.units import FRAME, Unit, Units, systems, unit_named
 from ...engines.tracks.clock_names import unit_of
 from .particles import VELOCITIES_PER_FRAME
@@ -70,3 +73,22 @@ def units_of(attributes: Mapping[str, Any]) -> Units:
     if VELOCITIES_PER_FRAME in attributes:
         units = units.with_(velocity=units["length"].per(Unit.named(FRAME)))
     return units
+
+
+def electric_units(choice: str, own: Units, needed: Dimension) -> Units | None:
+    """Those that convert a response to an electric field to SI, with the temperature in kelvin. None for reduced ones.
+
+    `choice` is "reduced", "auto" for the data's own units, or a system. Charges of an unknown unit are in e.
+    """
+    if choice == "reduced":
+        return None
+    units = own if choice == "auto" else systems()[choice]
+    if units["length"] != own["length"] and (own["length"].si or own["length"] == systems()["lj"]["length"]):
+        raise InputError(f"units is '{choice}', but the lengths are in {own.text(LENGTH)}. Set it to 'auto'.")
+    units = units if "charge" in units.known else units.with_(charge=systems()["metal"]["charge"])
+    return None if units.to_si(needed) is None else units
+
+
+def looks_like_kelvin_without_units(temperature: float, units: Units) -> bool:
+    """No liquid in reduced units has a kT above 20."""
+    return temperature > 20 and "length" not in units.known

@@ -1,4 +1,4 @@
-"""Driving an analysis of a series: frames are sampled anywhere, kept in order, and then correlated."""
+"""Loading a series of sums for an analysis in time: frames are sampled anywhere, and kept in order."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from ovito.data import DataCollection
 
+from ovito_plugin.host.driving.temporal import Correlated
+
 from ...analyses.protocols import Sampling, SeriesAnalysis, Store
 from ...core import tasks
 from ...core.averaging import WarningCounts, counted, with_counts
-from ...core.diagnostics import Warnings
 from ...core.errors import PartialFrameError
 from ...core.frame import Frame
-from ...core.results import Results
 from ...core.sums import Sample
 from ...core.tasks import Steps, between
 from ...core.units import Units
@@ -23,10 +23,10 @@ from ..reading.clocks import read_clocks
 from ..reading.particles import MATCHED_BY_ROW, particles_of, read_unless_partial, values_of
 from ..reading.read_ahead import Trajectory
 from ..reading.units import units_of
-from .driver import Chosen, Deliver, Driver, Run, RunTemplate
+from .driver import Chosen, Deliver, Run, RunTemplate
 from .sampler import Sampler
-from .temporal import snapshot_of
 from .timing import FileClock
+from .tracks import snapshot_of
 
 if TYPE_CHECKING:
     from ...engines.tracks.schedule import Schedule
@@ -35,36 +35,20 @@ Spread = Callable[[int], Iterator[Frame]]  # Up to so many frames, evenly over t
 
 
 @dataclass
-class Correlated:
-    analysis: Any
-    found: Any
-    clock: FileClock
-    chosen: Chosen
-    warnings: Warnings
-
-    def in_time(self, time_step: float, md_step: float) -> Results:
-        """For an analysis whose `finish` takes the time step."""
-        timing = self.clock.timing(time_step, md_step)
-        return timing.applied_to(self.analysis.finish(self.found, timing.step), self.chosen)
-
-
-@dataclass
-class SeriesDriver(Driver[Correlated]):
+class SeriesLoader:
     read: Callable[[DataCollection], Frame]
     prepare: Callable[[Frame, RunTemplate, int], SeriesAnalysis[Any]]  # From the first frame, and the number of frames.
-    finish: Callable[[Correlated], Results]
     choose: Callable[[Frame, int, Spread], Chosen] = lambda first, count, spread: {}
     check_units: Callable[[Units], object] = id  # Before the work begins.
     max_lag_fraction: float | None = None  # None if only the frames' order matters, and not their times.
     needs_even_frames: bool = False
     follows_particles: bool = False  # Rows without identifiers must then keep their order.
 
-    def measure(self, trajectory: Trajectory, frames: Sequence[int], run: Run) -> Steps[Correlated]:
+    def correlate(self, trajectory: Trajectory, frames: range, run: Run) -> Steps[Correlated]:
         from ...engines.tracks.lags import Lags
         from ...engines.tracks.row_order import reordering
         from ...engines.tracks.schedule import Schedule
 
-        assert isinstance(frames, range)
         schedule = Schedule(frames, lambda number: read_unless_partial(self._snapshot, trajectory(number)))
         loaded, attributes = (sampler := self._sampler()).first_usable(trajectory, frames)
         self.check_units(units_of(attributes))
@@ -121,11 +105,6 @@ class SeriesDriver(Driver[Correlated]):
     def _snapshot(self, data: DataCollection) -> Snapshot:
         self.read(data)  # Tells a frame that lacks the velocities.
         return snapshot_of(data, values_of(particles_of(data).positions))
-
-    def _results(self, measured: Correlated) -> Results:
-        results = self.finish(measured)
-        results.warnings[:0] = measured.warnings
-        return results
 
 
 class _RowOrder:
