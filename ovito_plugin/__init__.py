@@ -1,5 +1,6 @@
 """Correlation functions for OVITO. The names in `__all__` are the public interface; the subpackages are private."""
 
+from .batch.api import analyze
 from .core.diagnostics import CorrelationWarning
 from .core.errors import InputError
 from .files.fixup_modifiers import _Differences, _Mending, _MendingWithVelocities  # noqa: F401  (for .ovito files)
@@ -8,8 +9,7 @@ from .files.load import load
 from .files.tables.reader import CoordinateTableReader
 from .host.array_input import from_arrays
 from .host.combining import combine
-from .host.plotting import PlotOverlay, plot
-from .host.summary import summary
+from .host.plotting import PlotOverlay, plot, summary
 from .modifiers.bond_order import LayerBondOrderModifier
 from .modifiers.conductivity import IonicConductivityModifier
 from .modifiers.correlation_map import CorrelationMapModifier
@@ -29,6 +29,8 @@ from .modifiers.structure_factor import StaticStructureFactorModifier
 from .modifiers.time_correlation import TimeCorrelationModifier
 from .modifiers.total_scattering import TotalScatteringModifier
 from .modifiers.van_hove import VanHoveModifier
+from .output.result import Result
+from .output.stored_results import read_results
 
 __all__ = [
     "CoordinateTableReader",
@@ -47,6 +49,7 @@ __all__ = [
     "PairDistributionModifier",
     "PairLifetimeModifier",
     "PlotOverlay",
+    "Result",
     "SmecticOrderModifier",
     "SpatialCorrelationFunctionModifier",
     "StaticStructureFactorModifier",
@@ -54,9 +57,11 @@ __all__ = [
     "TimeCorrelationModifier",
     "TotalScatteringModifier",
     "VanHoveModifier",
+    "analyze",
     "combine",
     "from_arrays",
     "load",
     "plot",
+    "read_results",
     "summary",
 ]

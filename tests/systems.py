@@ -196,6 +196,33 @@ def assert_same_folders(one, other, tolerance=1e-12):
         np.testing.assert_allclose(np.loadtxt(one / path.name), np.loadtxt(path), rtol=tolerance, atol=tolerance)
 
 
+def assert_same_results(one, other, tolerance=1e-12, same_codes=True):
+    def assert_close(found, expected):
+        assert list(found) == list(expected)
+        for name in expected:
+            scale = np.nanmax(np.abs(expected[name]), initial=0)
+            np.testing.assert_allclose(found[name], expected[name], tolerance, tolerance * scale, err_msg=name)
+
+    assert (one.tables.keys(), one.grids.keys()) == (other.tables.keys(), other.grids.keys())
+    for name, table in other.tables.items():
+        assert one.tables[name].attrs["units"] == table.attrs["units"]
+        assert_close(one.tables[name], table)
+    for name, grid in other.grids.items():
+        assert one.grids[name].units == grid.units
+        assert_close(one.grids[name].columns, grid.columns)
+        assert_close(one.grids[name].axes, grid.axes)
+    assert list(one.values.index) == list(other.values.index)
+    for name, row in other.values.iterrows():
+        found, is_text = one.values.loc[name], isinstance(row.value, str)
+        assert (found.title, found.unit, found.si_unit) == (row.title, row.unit, row.si_unit)
+        assert found.value == (row.value if is_text else pytest.approx(row.value, tolerance, 1e-13, nan_ok=True)), name
+        assert found.error == pytest.approx(row.error, 10 * tolerance, 1e-13, nan_ok=True), name
+        if not is_text:
+            assert found.si * row.value == pytest.approx(row.si * found.value, 1e-12, 0, nan_ok=True), name
+    assert len(one.warnings) == len(other.warnings)
+    assert not same_codes or [each.code for each in one.warnings] == [each.code for each in other.warnings]
+
+
 def trajectory(paths, cell=10.0, steps=None, pbc=True, seed=0, **properties):
     """Each frame in another order. A property is given once, or for each frame."""
     rng, frames = np.random.default_rng(seed), []

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.averaging import Average, Progress
 from ..core.diagnostics import CorrelationWarning, warn
-from ..core.errors import InputError
+from ..core.errors import InputError, option
 from ..core.results import Results
 from ..host.base import settings_of
 from ..output.folder import Folder
@@ -40,7 +40,7 @@ class Checkpoint:
         """`beside_others` writes it, if the job is one of several runs."""
         self._path, self._job, self._is_one_of_several = folder.checkpoint, job, beside_others is not None
         self._write = beside_others or partial(write, folder)
-        self._run = {"analysis": job.driver.command, **job.digests, **job.source.changes()}
+        self._run = {"analysis": job.driver.command, **job.digests, **job.own_digests, **job.source.settings()}
 
     def save(self, progress: Progress) -> bool:
         """False if the folder has become another run's."""
@@ -69,7 +69,7 @@ class Checkpoint:
         with reading(self._path) as (header, archive):
             require_same({"--runs": "runs" in header}, {"--runs": self._is_one_of_several})
             stored = default_settings(self._job) | header["settings"] | header["run"]
-            require_same(stored, self._run | self._job.settings, self._job.digests)
+            require_same(stored, self._run | self._job.settings, self._job.digests | self._job.own_digests)
             release = header.get("release", "0.2.0") if "extent" in header else "0.1.0"
             if header["total"] != len(self._job.frames) or self._job.differs_from.get(release):
                 warn("outdated-checkpoint")
@@ -98,9 +98,7 @@ def reading(path: Path) -> Iterator[tuple[dict[str, Any], Any]]:
     except InputError:
         raise
     except _DAMAGE:
-        raise InputError(
-            f"'{path}' is damaged or is not a checkpoint. Start again with --overwrite instead of --resume."
-        ) from None
+        raise InputError(f"'{path}' is damaged or is not a checkpoint. Start again with {_instead()}.") from None
 
 
 def write(folder: Folder, header: dict[str, Any], arrays: dict[str, Any]) -> bool:
@@ -114,16 +112,21 @@ def require_same(stored: Mapping[str, Any], present: Mapping[str, Any], unspeaka
     """Digests are `unspeakable`: their values would tell the user nothing."""
     for name, value in json.loads(json.dumps(present)).items():
         if stored.get(name) != value:
-            difference = f" ({stored.get(name)!r}, now {value!r})" * (name not in unspeakable)
+            difference = "" if name in unspeakable else f" ({stored.get(name)!r}, now {value!r})"
             raise InputError(
-                f"The checkpoint was made with other {name}{difference}. Repeat the original command, or start "
-                "again with --overwrite instead of --resume."
+                f"The checkpoint was made with other {name}{difference}. Repeat the original run, or start "
+                f"again with {_instead()}."
             )
 
 
+def _instead() -> str:
+    return f"{option('overwrite', True)} instead of {option('resume', True)}"
+
+
 def default_settings(job: Job) -> dict[str, Any]:
-    """As they would be stored. A trait that is newer than a checkpoint had its default then."""
-    return json.loads(json.dumps(settings_of(type(job.modifier)())))
+    """For what a checkpoint lacks. A newer trait had its default then. Release 0.3.0 kept no units or own digests."""
+    units = {name: getattr(job.source.options, name) for name in ("unit_system", "length_unit", "time_unit")}
+    return json.loads(json.dumps(settings_of(type(job.modifier)()))) | units | job.own_digests
 
 
 def _unpack(numbers: Any, shapes: dict[str, list[int]]) -> dict[str, Any]:
@@ -149,7 +152,13 @@ class MultiRunCheckpoint:
     def __init__(self, folder: Folder | None, first: Job, asked: dict[str, Any]) -> None:
         """`asked` is what the user gave beside the traits and the input options."""
         self._folder, self._first, self.outcomes = folder, first, list[Outcome]()
-        self._command = {"analysis": first.driver.command, **first.source.changes(), **first.settings, **asked}
+        self._command = {
+            "analysis": first.driver.command,
+            **first.source.settings(),
+            **first.own_digests,
+            **first.settings,
+            **asked,
+        }
         self._entries, self._arrays = list[Any](), dict[str, Any]()
         self._next: tuple[dict[str, Any], dict[str, Any]] = {}, {}
         self._due = 0.0
@@ -159,7 +168,7 @@ class MultiRunCheckpoint:
         assert self._folder is not None
         with reading(self._folder.checkpoint) as (header, archive):
             require_same({"--runs": "runs" in header}, {"--runs": True})
-            require_same(default_settings(self._first) | header["command"], self._command)
+            require_same(default_settings(self._first) | header["command"], self._command, self._first.own_digests)
             outcomes = [Outcome(*unpacked(entry, archive)) for entry in header["runs"]]
             for results in (outcome.results for outcome in outcomes):  # Release 0.3.0 stored only their messages.
                 results.warnings = [CorrelationWarning(w) if isinstance(w, str) else w for w in results.warnings]

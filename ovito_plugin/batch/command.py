@@ -7,23 +7,22 @@ import os
 import subprocess
 import sys
 import warnings
-from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext, suppress
+from contextvars import copy_context
+from pathlib import Path
+from typing import Any
 
-from ..core.diagnostics import Warnings, collecting, emit
-from ..core.errors import InputError, printable
+from ..core.diagnostics import CorrelationWarning
+from ..core.errors import IN_A_COMMAND, InputError, printable
 from ..files.read_errors import listed
-from ..output.folder import Folder, ReportStyle, stored_warnings
+from ..output.result import parts_of
 from ..output.text import print_results
-from . import options
-from .checkpoint import extent_of
-from .description import describe, opening
-from .execution import run_job
-from .executor import Executor
+from .api import analyze
+from .arguments import parse
+from .description import describe
 from .interrupts import interruptibly
-from .job import Job
-from .words import command_line
+from .request import Request
 
 
 def program() -> int:
@@ -39,17 +38,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A type's name may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(record=True) as foreign, collecting() as caught:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", CorrelationWarning)
             try:
-                arguments = options.parse(argv)
-                with crash_report(_crash(arguments)) if argv is None else nullcontext():
-                    interruptibly(
-                        lambda: _run(
-                            arguments, command_line(sys.argv[1:] if argv is None else argv), caught, has_stdout
-                        )
-                    )
+                command, files, options = parse(argv)
+                with crash_report(_crash(files)) if argv is None else nullcontext():
+                    interruptibly(lambda: copy_context().run(_run, command, files, options, has_stdout))
             finally:
-                for message in dict.fromkeys(map(str, [*caught, *(each.message for each in foreign)])):
+                for message in dict.fromkeys(str(each.message) for each in caught):
                     _say(f"warning: {message}")
     except KeyboardInterrupt as interrupt:
         _say(f"interrupted. {interrupt}")
@@ -71,63 +67,25 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _run(arguments: Namespace, line: str, caught: Warnings, has_stdout: bool) -> None:
-    source, *others = options.sources(arguments)
-    if not has_stdout and getattr(arguments, "output", None) is None:
+def _run(command: str, files: list[str], options: dict[str, Any], has_stdout: bool) -> None:
+    IN_A_COMMAND.set(True)
+    if (output := options.get("output")) is None and not has_stdout:
         raise InputError("The standard output is closed, so the results would be lost. Redirect it, or use --output.")
-    if arguments.analysis == "info":
-        print(describe(*source.open()), flush=True)
-        return
-    if arguments.analysis == "survey":
+    if command == "info":
+        print(describe(*Request(command, options).sources(files)[0].open()), flush=True)
+    elif command == "survey":
         from .survey.command import survey
 
-        survey(arguments, source, line, caught)
-        return
-    modifier = options.modifier(arguments)
-    folder = None
-    if arguments.output is not None:
-        folder = Folder(arguments.output, arguments.overwrite, arguments.resume)
-    elif arguments.resume:
-        raise InputError("--resume needs the --output folder of the interrupted run.")
-    if not others and folder is not None and folder.resuming and (extent := extent_of(folder.checkpoint)) is not None:
-        source = source.within(extent)
-    with closing(Executor(arguments.jobs if arguments.scheduler is None else arguments.scheduler)) as executor:
-        if not others:
-            executor.open_meanwhile(source)
-        about_options = len(caught)
-        job = Job(modifier, source, arguments.md_step or 0.0)
-        options.complete(job, arguments)
-        look = (
-            ReportStyle(job.title, opening(job, 1 + len(others)), arguments.plot_format) if folder and others else None
-        )
-        if others:
-            from .independent_runs import analyze_runs
-
-            of_first = caught[about_options:]
-            del caught[about_options:]
-            times = arguments.begin, arguments.end, arguments.md_step or 0.0
-            results = analyze_runs(job, of_first, [source, *others], times, folder, executor)
-        else:
-            results = run_job(job, folder, executor)
-    for message in results.warnings:
-        emit(message)
-    if folder is not None:
-        record = job.record(results, others) | {
-            "command": line,
-            **stored_warnings(list(dict.fromkeys(caught))),
-        }
-        folder.write(results, record, look or ReportStyle(job.title, opening(job), arguments.plot_format))
-    print_results(results, with_tables=folder is None)
-    if folder is not None:
-        print(
-            f"Tables and plots are in '{arguments.output}'. Open '{arguments.output / 'report.html'}' to see them.",
-            flush=True,
-        )
+        survey(files, Request(command, options))
+    else:
+        print_results(parts_of(analyze(command, files, **options))[0], with_tables=output is None)
+        if output is not None:
+            print(f"Tables and plots are in '{output}'. Open '{Path(output, 'report.html')}' to see them.", flush=True)
 
 
-def _crash(arguments: Namespace) -> str:
+def _crash(files: list[str]) -> str:
     return printable(
-        f"ovito-correlate: error: The process ended abruptly, at work on {listed(arguments.files)}. Unless it was "
+        f"ovito-correlate: error: The process ended abruptly, at work on {listed(files)}. Unless it was "
         "killed, as for lack of memory, OVITO has crashed, most likely on damage in that input. Use a good copy.",
         2000,
     )

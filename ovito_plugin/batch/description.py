@@ -76,6 +76,8 @@ def particles_in(job: Job) -> str:
             for kind, n in zip(kinds.tolist(), counts.tolist(), strict=True)
         ]
         text += f" ({', '.join(listed[:_MOST_TYPES])}{', …' * (len(listed) > _MOST_TYPES)})"
-    choices = [f"'{choice}'" for choice in (source.group, source.atoms, source.select) if choice]
+    choices = [
+        f"'{choice}'" for choice in (source.options.group, source.options.atoms, source.options.select) if choice
+    ]
     text += f" chosen by {' and '.join(choices)}" * bool(choices)
     return text + " at first, and any others while they are selected" * bool(job.settings.get("while_selected"))

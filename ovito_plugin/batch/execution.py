@@ -1,5 +1,6 @@
 """Running a job by whichever executor, with a progress bar and checkpoints."""
 
+import sys
 import time
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from ovito_plugin.host.driving.tracks import TrackLoader
 
 from ..core import tasks
 from ..core.averaging import Progress
+from ..core.errors import option
 from ..core.results import Results
 from ..host.driving.driver import Run, RunTemplate
 from ..host.driving.temporal import TemporalDriver
@@ -28,6 +30,12 @@ class OneOfSeveral(NamedTuple):
     is_begun: bool = False
 
 
+def progress_bar(total: int, unit: str, is_quiet: bool = False) -> tqdm:
+    """It shows in a terminal and in a notebook, and stays out of log files."""
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return tqdm(total=total, unit=unit, disable=is_quiet or (False if in_notebook else None), leave=False)
+
+
 def run_job(job: Job, folder: Folder | None, executor: Executor, part: OneOfSeveral | None = None) -> Results:
     run, saver = Run(time_series=True, template=None if part is None else part.template), None
     is_begun = folder is not None and folder.resuming and (part is None or part.is_begun)
@@ -43,14 +51,16 @@ def run_job(job: Job, folder: Folder | None, executor: Executor, part: OneOfSeve
         run.workers = executor.working_on(job)
     try:
         is_quiet = part is not None and part.write is None  # In a worker.
-        with tqdm(total=len(job.frames), unit="frame", disable=is_quiet or None, leave=False) as bar:
+        with progress_bar(len(job.frames), "frame", is_quiet) as bar:
             measuring = job.driver.measure(job.read, job.frames, run)
             measured = tasks.run(measuring, lambda fraction: bar.update(int(fraction * bar.total) - bar.n))
     except KeyboardInterrupt:
         if saver is None or not saver.save() or saver.latest is None:
             raise
         done = saver.latest.average.done
-        raise KeyboardInterrupt(f"{done} of {len(job.frames)} frames are done. Continue with --resume.") from None
+        raise KeyboardInterrupt(
+            f"{done} of {len(job.frames)} frames are done. Continue with {option('resume', True)}."
+        ) from None
     except BaseException:
         if saver is not None:
             saver.save()

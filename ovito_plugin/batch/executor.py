@@ -10,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial
 from typing import Any, Protocol
 
-from ..core.errors import InputError
 from ..core.tasks import result_of, thread_count
 from ..core.workers import Answers
 from ..files.read_errors import listed
@@ -60,8 +59,6 @@ class Executor:
     """The `Workers` of one job: so many processes here, or those of the scheduler at this address."""
 
     def __init__(self, where: int | str, sends_frames: bool = False) -> None:
-        if isinstance(where, int) and where < 1:
-            raise InputError(f"--jobs cannot be {where}. Give 1 or more.")
         self.where, self.sends_frames, self._run = where, sends_frames, uuid.uuid4().hex
         self._job: Job | None = None
         self.source: Source | None = None  # That of the next answer.
@@ -69,7 +66,7 @@ class Executor:
 
     def open_meanwhile(self, source: Source) -> None:
         """Each process has to look through a large input for its frames, so they all do that at the same time."""
-        if self.where != 1 and sum(source.extent.sizes) >= _LARGE_INPUT:
+        if self.where != 1 and not self.sends_frames and sum(source.extent.sizes) >= _LARGE_INPUT:
             request = pickle.dumps(OpenRequest(self._run, source))
             self._openings = [self._pool.submit(request) for _ in range(self._pool.workers())]
 

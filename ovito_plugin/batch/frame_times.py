@@ -32,6 +32,8 @@ class FrameTimes:
             self.at = lambda frame: time_step * frame
 
     def _advances(self, kind: str) -> bool:
+        if self._clock(0, kind) is None:
+            return False
         readings = [self._clock(frame, kind) for frame in range(min(3, self._count))]
         return None not in readings and len(set(readings)) > 1
 

@@ -5,11 +5,9 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from tqdm import tqdm
-
 from ..analyses.combining import combined
 from ..core.diagnostics import Warnings, collecting
-from ..core.errors import InputError
+from ..core.errors import InputError, option
 from ..core.results import Results
 from ..host.base import Modifier, chosen_late
 from ..host.combining import kind_of
@@ -18,9 +16,10 @@ from ..output.folder import Folder
 from ..output.formatting import add_captions
 from ..output.time_series import by_run
 from .checkpoint import MultiRunCheckpoint, Outcome
-from .execution import OneOfSeveral, run_job
+from .execution import OneOfSeveral, progress_bar, run_job
 from .executor import Executor
 from .job import Job, versions
+from .options import RunOptions
 from .source import Source
 from .worker import require_visible
 
@@ -66,17 +65,19 @@ def _naming_run(index: int, source: Source) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"Run {index + 1} ('{source.files[-1]}'): {error}") from None
+        name = f" ('{source.files[-1]}')" if source.files else ""
+        raise InputError(f"Run {index + 1}{name}: {error}") from None
 
 
 def analyze_runs(
     first: Job,
     opening_warnings: Warnings,
     sources: Sequence[Source],
-    times: tuple[Any, Any, float],
+    options: RunOptions,
     folder: Folder | None,
     executor: Executor,
 ) -> Results:
+    times = options.begin, options.end, options.md_step or 0.0
     settings = first.settings | ({"average_frames": True} if first.averages else {})
     with _naming_run(0, sources[0]):
         template = first.driver.template(first.read, first.frames)
@@ -87,7 +88,8 @@ def analyze_runs(
     if folder is not None and folder.resuming:
         multi_run.resume(sources)
     try:
-        with tqdm(total=len(sources), initial=len(multi_run.outcomes), unit="run", disable=None, leave=False) as bar:
+        with progress_bar(len(sources), "run") as bar:
+            bar.update(len(multi_run.outcomes))
             for outcome in _outcomes(recipe, first, opening_warnings, sources, multi_run, folder, executor):
                 multi_run.add(outcome)
                 bar.update()
@@ -95,7 +97,7 @@ def analyze_runs(
         if not multi_run.save():
             raise
         raise KeyboardInterrupt(
-            f"{len(multi_run.outcomes)} of {len(sources)} runs are done. Continue with --resume."
+            f"{len(multi_run.outcomes)} of {len(sources)} runs are done. Continue with {option('resume', True)}."
         ) from None
     except BaseException:
         multi_run.save()
@@ -126,7 +128,8 @@ def _outcomes(
             found = results.attributes | {str(name): value for name, value in results.chosen.items()}
             recipe.settings |= {trait: found[name] for trait, name in late.items()}
         is_begun, remaining = multi_run.half_done is not None and multi_run.half_done[0] == index, len(sources) - index
-        if executor.where != 1 and not is_begun and (index or not late) and 2 * remaining > executor.workers:
+        can_send = executor.where != 1 and not executor.sends_frames
+        if can_send and not is_begun and (index or not late) and 2 * remaining > executor.workers:
             with closing(executor.map(recipe.in_a_worker, list(enumerate(sources))[index:], remaining)) as outcomes:
                 for source in sources[index:]:
                     executor.source = source
@@ -136,5 +139,5 @@ def _outcomes(
         is_open = not index and source.extent.sizes == first.extent.sizes
         part = OneOfSeveral(recipe.template, multi_run.save_with, is_begun)
         outcome = recipe.outcome(index, source, folder, executor, part, first if is_open else None)
-        outcome.results.warnings[:0] = opening_warnings * is_open
+        outcome.results.warnings[:0] = opening_warnings if is_open else []
         yield outcome

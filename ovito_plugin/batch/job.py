@@ -6,7 +6,8 @@ import re
 import sys
 from bisect import bisect_left
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
 import ovito
@@ -14,11 +15,11 @@ import ovito
 from ..core.errors import InputError
 from ..core.results import Results
 from ..files.pipeline import Opened
-from ..host.base import Modifier, driver_of, settings_of
+from ..host.base import Modifier, driver_of, file_traits, settings_of
 from ..host.framewise import FramewiseModifier
 from .frame_reader import FrameReader
 from .frame_times import FrameTimes
-from .source import Extent, Source
+from .source import Extent, Source, digest_of
 
 
 class Job:
@@ -30,7 +31,7 @@ class Job:
         opened, self.read = ready or source.open()
         # Whether the frames may hold something else than they did for these releases.
         self.differs_from = {"0.1.0": opened.is_repaired or opened.is_read_anew, "0.2.0": opened.is_read_anew}
-        if opened.is_centered and "Position" in f"{source.select} {settings_of(modifier).values()}":
+        if opened.is_centered and "Position" in f"{source.options.select} {settings_of(modifier).values()}":
             self.differs_from = dict.fromkeys(self.differs_from, True)
         self._opened = opened
         self.frame_count = min(opened.pipeline.num_frames, source.extent.frames or sys.maxsize)
@@ -70,9 +71,11 @@ class Job:
     def digests(self) -> dict[str, str | None]:
         return self.source.digests(self._opened.session_files)
 
-    @property
-    def title(self) -> str:
-        return re.sub("(?<=[a-z])(?=[A-Z])", " ", type(self.modifier).__name__.removesuffix("Modifier"))
+    @cached_property
+    def own_digests(self) -> dict[str, str | None]:
+        """Of the files that the modifier reads."""
+        paths = {name: Path(self.settings[name].strip()).expanduser() for name in file_traits(self.modifier)}
+        return {f"contents of {name}": digest_of([path] if path.is_file() else []) for name, path in paths.items()}
 
     @cached_property
     def times(self) -> FrameTimes:
@@ -81,27 +84,25 @@ class Job:
 
     def record(self, results: Results, other_runs: Sequence[Source]) -> dict[str, Any]:
         """What was asked and what did it, for results.json."""
-        files, topology = [str(path) for path in self.source.files], self.source.topology and str(self.source.topology)
+        runs = [list(map(str, source.files)) for source in (self.source, *other_runs)]
+        files = (
+            {"files": list(dict.fromkeys(name for run in runs for name in run)), "runs": runs}
+            if other_runs
+            else {"files": runs[0]}
+        )
         frames = {"first": self.frames[0], "last": self.frames[-1], "count": len(self.frames)}
-        others = self.source.other_files
-        named: dict[str, Any] = {
-            "index": self.source.index and str(self.source.index),
-            "velocities": list(map(str, others["velocity files"])),
-        }
-        named |= {"unit_system": self.source.units.system}
-        if other_runs:
-            runs = [files, *(list(map(str, source.files)) for source in other_runs)]
-            files, named["runs"] = list(dict.fromkeys(name for run in runs for name in run)), runs
         return {
             "analysis": self.driver.command,
+            "title": re.sub("(?<=[a-z])(?=[A-Z])", " ", type(self.modifier).__name__.removesuffix("Modifier")),
             "settings": self.settings | results.chosen,
             "chosen": results.chosen,
-            "input": {"files": files, "topology": topology, **named, **self.source.changes(), "frames": frames},
+            "input": {**files, **self.source.record(), "frames": frames},
             "guessed": self._opened.guesses,
             "versions": versions(),
         }
 
 
+@cache
 def versions() -> dict[str, str]:
     packages = ("ovito-correlation", "numpy", "scipy", "numba", "finufft")
     found = {name: importlib.metadata.version(name) for name in packages}

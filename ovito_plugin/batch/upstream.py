@@ -110,6 +110,17 @@ def _as_mistake(what: str, remedy: str) -> Iterator[None]:
         raise InputError(f"{what}: {printable(str(error), 600).rstrip('. ')}. {remedy}") from None
 
 
+def without_comparisons(source: Any) -> tuple[Any, list[Any]]:
+    """A pipeline up to its first modifier that compares frames, and those from there on, for `with_modifiers`."""
+    node, later, found = getattr(source, "head", None), list[Any](), (source, list[Any]())
+    # What a user has selected by hand is kept in the pipeline, and not in the modifier.
+    while isinstance(node, ModificationNode) and type(node.modifier).__name__ != "ManualSelectionModifier":
+        node, later = node.input, [node.modifier, *later]
+        if isinstance(later[0], ReferenceConfigurationModifier):
+            found = Pipeline(head=node), later
+    return found
+
+
 def with_modifiers(opened: Opened, session: Session | None, modifiers: Sequence[Any]) -> Opened:
     plain, reading = opened.reader.frames, Pipeline(head=opened.pipeline.head)
     flips = Flips(plain, reading.num_frames)

@@ -122,7 +122,7 @@ def _open(request: ReadRequest, ready: Any) -> Job:
 
 def require_visible(source: Source, version: str) -> None:
     """That this worker has the command's input and its version."""
-    for path in itertools.chain(source.files, *source.other_files.values()):
+    for path in itertools.chain(source.files, *source.options.files.values()):
         if not path.exists():
             raise InputError(f"A worker cannot see '{path}'. Put the input on a file system that all workers share.")
     is_shorter = any(path.stat().st_size < size for path, size in zip(source.files, source.extent.sizes, strict=True))

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from .warning_messages import MESSAGES
@@ -56,17 +56,25 @@ def warn(code: str, **facts: Any) -> None:
 
 @contextmanager
 def collecting() -> Iterator[Warnings]:
-    """Our warnings go into this list in place of being shown, whatever the filters say. Others are left alone."""
-    found: Warnings = []
-    with warnings.catch_warnings():
-        show = warnings.showwarning
+    """Our warnings go into this list in place of being shown, whatever the filters say. Others are left alone.
 
-        def keep_ours(message: Any, *place: Any) -> None:
-            return found.append(message) if isinstance(message, CorrelationWarning) else show(message, *place)
+    After an error they are shown after all, since they may explain it.
+    """
+    found, show = Warnings(), warnings.showwarning
 
-        warnings.showwarning = keep_ours  # type: ignore[assignment]
-        warnings.simplefilter("always", CorrelationWarning)
-        yield found
+    def keep_ours(message: Any, *place: Any) -> None:
+        return found.append(message) if isinstance(message, CorrelationWarning) else show(message, *place)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = keep_ours  # type: ignore[assignment]
+            warnings.simplefilter("always", CorrelationWarning)
+            yield found
+    except BaseException:
+        for warning in dict.fromkeys(found):
+            with suppress(CorrelationWarning):  # A filter that makes it an error must not hide the real one.
+                emit(warning)
+        raise
 
 
 def kind_of_warning(warning: CorrelationWarning, ignoring: str = "") -> str:

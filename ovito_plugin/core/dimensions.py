@@ -71,8 +71,16 @@ class Quantity(str):
         words = f"{self.words} of {'type ' * label.isdecimal()}{label}"
         return Quantity(f"{self}.{label}", self.dimension, words) if label else self
 
+    def renamed(self, name: str) -> "Quantity":
+        return Quantity(name, self.dimension, self.words, self.symbol)
+
     def component(self, letter: str) -> "Quantity":
         return Quantity(f"{self}.{letter}", self.dimension, f"{self.words}, {letter.lower()}")
+
+
+def quantity_of(name: str) -> Quantity:
+    """A plain name has no dimension."""
+    return name if isinstance(name, Quantity) else Quantity(name)
 
 
 def property_quantity(reference: str) -> Quantity:

@@ -7,6 +7,7 @@ import re
 import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class InputError(ValueError, RuntimeError):
@@ -29,6 +30,18 @@ class PartialFrameError(InputError):
 
     def __str__(self) -> str:
         return f"The frame was written without {self.lacking}. Choose frames that have them."
+
+
+IN_A_COMMAND = ContextVar("in_a_command", default=False)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def option(name: str, switched_on: bool = False) -> str:
+    """For a message: as the user would write it, on the command line or in Python."""
+    return flag(name) if IN_A_COMMAND.get() else f"{name}=True" if switched_on else name
 
 
 def printable(text: str, longest: int = 300) -> str:
@@ -86,7 +99,7 @@ def naming_full_disk(folder: os.PathLike[str] | None = None) -> Iterator[None]:
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT):
             raise
-        remedy = "point TMPDIR at another folder" if folder is None else "choose another --output"
+        remedy = "point TMPDIR at another folder" if folder is None else f"choose another {option('output')}"
         raise FullDiskError(
             f"The disk that holds '{folder or tempfile.gettempdir()}' is full, or your quota on it. Free some space, "
             f"or {remedy}."

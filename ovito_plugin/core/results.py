@@ -144,13 +144,13 @@ class Results:
         if error is not None:
             self.errors[name] = float(error)
 
-    def named_values(self, suffix: str = "") -> dict[str, Attribute]:
+    def named_values(self) -> dict[str, Attribute]:
         """The attributes, each followed by its error."""
         values = {}
         for name, value in self.attributes.items():
-            values[name + suffix] = value
+            values[str(name)] = value
             if name in self.errors:
-                values[f"{name}{suffix}.Error"] = self.errors[name]
+                values[f"{name}.Error"] = self.errors[name]
         return values
 
 
@@ -158,6 +158,13 @@ def grid_name(identifier: str, tables: Container[str]) -> str:
     """In OVITO a grid may have a table's identifier. Files and plots need to tell the two apart."""
     stem, dot, number = identifier.partition(".")
     return f"{stem}-grid{dot}{number}" if identifier in tables else identifier
+
+
+def filled_rows(identifier: str, y: Array) -> Array | None:
+    """`Table.filled`, where only the numbers are known. As in OVITO's own modifier, an empty bin reads 0."""
+    if identifier.startswith(("correlation-reciprocal-space", "correlation-structure-factor")):
+        return y != 0
+    return (y != 0) | (np.arange(len(y)) > 0) if identifier.startswith("correlation-real-space") else None
 
 
 def attribute(values: Array) -> Attribute:

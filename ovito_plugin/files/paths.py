@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..core.errors import InputError
+from ..core.errors import InputError, did_you_mean
 
 
 def expand(names: Sequence[str | os.PathLike[str]]) -> list[Path]:
@@ -17,7 +17,9 @@ def expand(names: Sequence[str | os.PathLike[str]]) -> list[Path]:
         # Brackets, as in "D:/runs [old]/*.dump", may be part of a name.
         matches = matches or glob.glob(os.path.expanduser(name).replace("[", "[[]"))
         if not matches:
-            raise InputError(f"There is no file '{name}'. Check the name and the folder.")
+            folder, own = os.path.split(name)
+            guess = did_you_mean(own, glob.glob("*", root_dir=os.path.expanduser(folder) or None))
+            raise InputError(f"There is no file '{name}'. {guess}Check the name and the folder.")
         matches.sort(key=lambda match: [int(p) if i % 2 else p for i, p in enumerate(re.split(r"(\d+)", match))])
         paths += (Path(match).absolute() for match in matches)
     for path in paths:

@@ -3,10 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from ovito.pipeline import Pipeline
 
 from ..core.diagnostics import warn
@@ -25,50 +23,18 @@ from .formats.lammps import DATA
 from .formats.others import ATOMIC_UNIT_OF_VELOCITY
 from .formats.xyz import is_from_cp2k
 from .guesses import Guesses, review_topology
+from .options import DIFFERENCES, InputOptions
 from .overlaps import overlap_across_faces
 from .ovito_import import Imported, import_files, importing_meanwhile
 from .read_errors import blaming, guarded
-from .stated_units import NamedUnits, add_units
+from .stated_units import add_units
 from .topologies.attaching import Choice, attach, keep_chosen
 from .topologies.opening import open_topology
 from .topologies.parsing import parser_for
 from .topologies.selection import index_group
 from .velocities import matching_frames
 
-DIFFERENCES = "differences"
 _NEW_FIXUPS = ("beads", "cells", "hoomd", "shape_matrix")
-
-
-@dataclass(frozen=True)
-class Reading:
-    """What the user says about the files."""
-
-    cell: ArrayLike | None = None
-    pbc: bool | Sequence[bool] | None = None
-    dimensions: int | None = None
-    topology: Path | None = None
-    types: Mapping[Any, str] = field(default_factory=dict)
-    atom_style: str | None = None
-    atoms: str | None = None
-    index: Path | None = None
-    group: str | None = None
-    velocities: tuple[Path, ...] | str = ()  # Files, or `DIFFERENCES`.
-    units: NamedUnits = field(default_factory=NamedUnits)
-
-    def __post_init__(self) -> None:
-        """A mistake in these would later be blamed on the file."""
-        if self.dimensions not in (None, 2, 3):
-            raise InputError(f"dimensions is {self.dimensions!r}. Give 2, 3 or None.")
-        if not isinstance(self.types, Mapping):
-            raise InputError(f"types is {self.types!r}. Give each type a name, as in {{1: 'O', 2: 'H'}}.")
-        for name in "cell", "pbc":
-            try:
-                np.asarray(0 if getattr(self, name) is None else getattr(self, name), float)
-            except (TypeError, ValueError):
-                raise InputError(f"{name} is {getattr(self, name)!r}. Give it as `from_arrays` takes it.") from None
-        for name in "atoms", "atom_style":
-            if not isinstance(getattr(self, name), str | None):
-                raise InputError(f"{name} is {getattr(self, name)!r}. Give a text.")
 
 
 @dataclass
@@ -93,50 +59,54 @@ class Opened:
 
 
 def open_files(
-    paths: Sequence[Path], reading: Reading, sizes: Mapping[Path, int] | None = None, imported: Imported | None = None
+    paths: Sequence[Path],
+    options: InputOptions,
+    sizes: Mapping[Path, int] | None = None,
+    imported: Imported | None = None,
 ) -> Opened:
     """`sizes`: how much of each file to read, if it may have grown since. `imported`: their frames, if they are."""
-    if not paths:
+    if not paths and imported is None:
         raise InputError("The list of files is empty. Name at least one.")
     files = [InputFile.sniff(path, (sizes or {}).get(path)) for path in paths]
     with blaming(*files):
-        return _opened(files, reading, imported)
+        return _opened(files, options, imported)
 
 
-def _opened(files: list[InputFile], reading: Reading, imported: Imported | None) -> Opened:
-    topology_file = None if reading.topology is None else InputFile.sniff(reading.topology)
+def _opened(files: list[InputFile], options: InputOptions, imported: Imported | None) -> Opened:
+    topology_file = None if options.topology is None else InputFile.sniff(options.topology)
     is_implied = topology_file is None and len(files) > 1 and differ_in_format(files[0], files[1])
     if is_implied:
         topology_file, *files = files
-    choice = Choice(reading.atoms, index_group(reading.index, reading.group))
-    velocity_files = () if isinstance(reading.velocities, str) else reading.velocities
+    first_file = files[0] if files else None
+    choice = Choice(options.atoms, index_group(options.index, options.group))
+    velocity_files = () if isinstance(options.velocities, str) else options.velocities or ()
     with importing_meanwhile(files), blaming(*files):
-        imported = imported or import_files(files, reading.atom_style)
+        imported = imported or import_files(files, options.atom_style)
         stage = PipelineBuilder(imported, _MendingWithVelocities if velocity_files else _Mending)
-        _require_particles(stage, files[0])
+        _require_particles(stage, first_file)
     topology, guesses = None, stage.imported.guesses
     if velocity_files:
         _add_velocity_files(stage, velocity_files)
     if topology_file is not None:
         with blaming(topology_file):
-            topology = open_topology(topology_file, reading.atom_style)
+            topology = open_topology(topology_file, options.atom_style)
         if is_implied and topology.frames > 1:
             raise InputError(
                 f"'{topology_file.name}' ({topology.format_name}) has {topology.frames} frames, and the next file is "
                 f"in another format ({stage.format_name}). Name files of one format, or give the first with --topology."
             )
-        attach(stage, topology, choice, has_given_cell=reading.cell is not None)
+        attach(stage, topology, choice, has_given_cell=options.cell is not None)
         guesses, topology.guesses.cell = topology.guesses, guesses.cell
-    if reading.types:
-        stage.add("type_names", _checked_names(stage, reading.types))
+    if options.types:
+        stage.add("type_names", _checked_names(stage, options.types))
         guesses.diagnostics.pop(ELEMENTS, None)
-    if reading.velocities != DIFFERENCES:
+    if options.velocities != DIFFERENCES:
         _add_velocities(stage)
-    _add_cell(stage, reading)
-    _complete(guesses, stage, reading, has_topology=topology is not None)
-    units = add_units(stage, files[0], None if topology is None else topology.system, reading.units)
-    keep_chosen(stage, topology, choice, files[0])
-    if reading.velocities == DIFFERENCES:
+    _add_cell(stage, options)
+    _complete(guesses, stage, options, has_topology=topology is not None)
+    units = add_units(stage, first_file, None if topology is None else topology.system, options)
+    keep_chosen(stage, topology, choice, first_file)
+    if options.velocities == DIFFERENCES:
         _add_differences(stage)
     kind = stage.imported.format
     is_read_anew = any(name in _NEW_FIXUPS or (name == "scale" and kind is GRO) for name, *_ in stage.fixups)
@@ -145,13 +115,15 @@ def _opened(files: list[InputFile], reading: Reading, imported: Imported | None)
     is_read_anew |= "chain" in guesses.molecules
     listed, reader = guesses.listed(), stage.reader()
     reader.frames.source = guarded(reader.frames.source, files)
-    if reading.atom_style is not None and DATA not in (kind, topology and topology.format):
+    if options.atom_style is not None and DATA not in (kind, topology and topology.format):
         warn("unused-parameter", parameter="atom_style", reason="no file is a LAMMPS data file")
     return Opened(stage.pipeline, reader, stage.format_name, units, stage.notes, listed, kind.is_centered, is_read_anew)
 
 
-def _require_particles(stage: PipelineBuilder, file: InputFile) -> None:
-    if stage.first.particles is None:
+def _require_particles(stage: PipelineBuilder, file: InputFile | None) -> None:
+    if stage.first.particles is None and file is None:
+        raise InputError("The source holds no particles. Give a trajectory.")
+    if stage.first.particles is None and file is not None:
         raise InputError(f"'{file.name}' holds no particles. Check the name, and that the file is complete.")
 
 
@@ -162,11 +134,11 @@ def differ_in_format(one: InputFile, other: InputFile) -> bool:
     return formats[0].name != formats[1].name and set(formats) != {TABLE, OTHER}
 
 
-def _complete(guesses: Guesses, stage: PipelineBuilder, reading: Reading, has_topology: bool) -> None:
+def _complete(guesses: Guesses, stage: PipelineBuilder, options: InputOptions, has_topology: bool) -> None:
     """Leave the warnings where the analyses find them, and look for positions that do not fit their cell."""
-    if reading.types or not has_topology:
+    if options.types or not has_topology:
         review_topology(stage.first, guesses)
-    if reading.cell is not None:
+    if options.cell is not None:
         guesses.cell = ""
     if guesses.diagnostics:
         stage.add("constants", guesses.diagnostics)
@@ -176,11 +148,8 @@ def _complete(guesses: Guesses, stage: PipelineBuilder, reading: Reading, has_to
             warn("overlap-across-faces")
 
 
-def _checked_names(stage: PipelineBuilder, types: Mapping[Any, str]) -> dict[str, str]:
+def _checked_names(stage: PipelineBuilder, names: dict[str, str]) -> dict[str, str]:
     """A type may be absent from the first frame, so the last one is asked too."""
-    names = {str(key).strip(): name for key, name in types.items()}
-    if not all(isinstance(name, str) and name.strip() for name in names.values()):
-        raise InputError(f"types is {dict(types)!r}. Give each type a name, as in {{1: 'O', 2: 'H'}}.")
     known: dict[str, None] = {}
     for frame in dict.fromkeys([0, stage.pipeline.num_frames - 1]):
         particles = stage.frame(frame).particles
@@ -231,9 +200,9 @@ def _add_differences(stage: PipelineBuilder) -> None:
     stage.notes.append("took the velocities from differences of the positions")
 
 
-def _add_cell(stage: PipelineBuilder, reading: Reading) -> None:
-    dimensions, has_origin = reading.dimensions, stage.imported.format.has_origin
-    if dimensions is None and stage.imported.is_2d and reading.cell is not None:
+def _add_cell(stage: PipelineBuilder, options: InputOptions) -> None:
+    dimensions, has_origin = options.dimensions, stage.imported.format.has_origin
+    if dimensions is None and stage.imported.is_2d and options.cell is not None:
         dimensions = 2
     elif dimensions is None and stage.is_lammps and cells.looks_2d(stage.first, has_origin):
         last = stage.pipeline.num_frames - 1
@@ -242,12 +211,12 @@ def _add_cell(stage: PipelineBuilder, reading: Reading) -> None:
             dimensions = 2
             stage.notes.append("read as 2D")
             warn("read-as-2d", case="data")
-    if reading.cell is None and reading.pbc is None and dimensions is None:
+    if options.cell is None and options.pbc is None and dimensions is None:
         return
     first = stage.first
-    if reading.cell is not None and reading.pbc is None and not (cells.has_cell(first) and any(first.cell.pbc)):
+    if options.cell is not None and options.pbc is None and not (cells.has_cell(first) and any(first.cell.pbc)):
         warn("assumed-periodic")
-    if dimensions is None and np.array(reading.cell).shape in ((2,), (2, 2)) and cells.has_depth(first):
+    if dimensions is None and len(options.cell or ()) in (2, 4) and cells.has_depth(first):
         warn("read-as-2d", case="cell")
-    cell, pbc = (None if value is None else np.asarray(value).tolist() for value in (reading.cell, reading.pbc))
+    cell, pbc = (None if value is None else np.asarray(value).tolist() for value in (options.cell_array, options.pbc))
     stage.add("cell", {"cell": cell, "pbc": pbc, "dimensions": dimensions})

@@ -18,7 +18,7 @@ def listed(names: Sequence[str]) -> str:
 
 def refusal(files: Sequence[InputFile], error: Exception) -> Exception:
     """An error of the input, of the system or of a filter for warnings stays as it is."""
-    if isinstance(error, InputError | Warning | FullDiskError) or getattr(error, "filename", None):
+    if not files or isinstance(error, InputError | Warning | FullDiskError) or getattr(error, "filename", None):
         return error
     cause = printable(str(error.__cause__ if isinstance(error, SystemError) else error).strip() or type(error).__name__)
     names = [file.name for file in files if file.name in cause][:1] or [file.name for file in files]

@@ -1,48 +1,34 @@
 """Which units the frames are in: by their format, their file, their topology, or the user. Nothing is guessed."""
 
 import re
-from dataclasses import dataclass
 
 from ..core.diagnostics import warn
 from ..core.dimensions import LENGTH, TIME
-from ..core.errors import InputError, suggest
 from ..core.input_file import InputFile
 from ..core.units import LAMMPS_SYSTEMS, systems, unit_named
 from ..host.reading import units as marks
 from .builder import PipelineBuilder
 from .formats import TABLE
+from .options import InputOptions
 
 _IN_HEADER = r"""(?im)(?:^|[,;\s"]){}\s*[\[(]([^\])\s]+)[\])]"""
 
 
-@dataclass(frozen=True)
-class NamedUnits:
-    """By the user."""
-
-    system: str | None = None
-    length: str | None = None
-    time: str | None = None  # That of the time step.
-
-    def __post_init__(self) -> None:
-        if self.system is not None and self.system not in LAMMPS_SYSTEMS:
-            raise InputError(f"There is no unit system '{self.system}'. {suggest(str(self.system), LAMMPS_SYSTEMS)}")
-
-
-def add_units(stage: PipelineBuilder, file: InputFile, of_topology: str | None, named: NamedUnits) -> str:
+def add_units(stage: PipelineBuilder, file: InputFile | None, of_topology: str | None, named: InputOptions) -> str:
     """Mark the frames, unless their file's name says the same. Returns the units in words."""
     imported, attributes = stage.imported, {}
     system, words = imported.system, imported.units
     if system == "unknown" and of_topology in LAMMPS_SYSTEMS:
         system, words = of_topology, f"those of the topology (units {of_topology})"
-    if named.system is not None:
-        own, given = systems()[system], systems()[named.system]
+    if named.unit_system is not None:
+        own, given = systems()[system], systems()[named.unit_system]
         is_stated = system in LAMMPS_SYSTEMS or imported.states_units
         is_stated |= "time" in own.known and own["length"] == given["length"]  # Or the file's times would be misread.
         if is_stated and any(base in own.known and own[base] != given[base] for base in ("length", "time")):
-            warn("ignored-unit-system", system=named.system, units=words)
+            warn("ignored-unit-system", system=named.unit_system, units=words)
         elif not is_stated or "time" not in own.known:
-            system, words = named.system, f"{given.text(LENGTH)}, {given.text(TIME)} (units {named.system})"
-    if imported.format is TABLE and named.system is None:
+            system, words = named.unit_system, f"{given.text(LENGTH)}, {given.text(TIME)} (units {named.unit_system})"
+    if file is not None and imported.format is TABLE and named.unit_system is None:
         for mark, base, column in (
             (marks.LENGTH_UNIT, "length", "(?:position[ _])?x"),
             (marks.CLOCK_UNIT, "time", "t(?:ime)?"),
@@ -52,13 +38,13 @@ def add_units(stage: PipelineBuilder, file: InputFile, of_topology: str | None, 
                 words = f"{words}; {base} in {found[1]}"
     if system != marks.system_of(stage.first.attributes):
         attributes[marks.SYSTEM] = system
-    if named.length:
+    if named.length_unit:
         own_length = marks.units_of({marks.SYSTEM: system} | attributes)["length"]
-        if own_length.si not in (None, unit_named("length", named.length).si):
-            warn("length-unit-mismatch", given=named.length, found=own_length.symbols[0][0])
-        attributes[marks.LENGTH_UNIT] = named.length
-    if named.time:
-        attributes[marks.TIME_UNIT] = named.time
+        if own_length.si not in (None, unit_named("length", named.length_unit).si):
+            warn("length-unit-mismatch", given=named.length_unit, found=own_length.symbols[0][0])
+        attributes[marks.LENGTH_UNIT] = named.length_unit
+    if named.time_unit:
+        attributes[marks.TIME_UNIT] = named.time_unit
     if attributes:
         stage.add("constants", attributes)
     return words

@@ -1,13 +1,15 @@
-"""From plain arrays to an OVITO data collection."""
+"""From plain arrays to an OVITO data collection or pipeline."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import traits.api
 from numpy.typing import ArrayLike
 from ovito.data import DataCollection, Particles, ParticleType
+from ovito.pipeline import Pipeline, PipelineSourceInterface, PythonSource
 
 from ..core.arrays import Array
 from ..core.errors import InputError
@@ -48,17 +50,77 @@ class Named(NamedTuple):
 
 def from_arrays(
     positions: ArrayLike, cell: ArrayLike | None, pbc: bool | Sequence[bool] = True, **properties: ArrayLike
-) -> DataCollection:
-    """A data collection to which modifiers can be applied with `data.apply(modifier)`.
+) -> Any:
+    """A data collection of one frame, or a pipeline of several. `analyze` takes both, and so do the modifiers.
 
-    positions: shape (N, 3), or (N, 2) for a 2D system.
+    positions: shape (N, 3), or (N, 2) for a 2D system. With (frames, N, 3) or (frames, N, 2) it returns a pipeline,
+        which reads these arrays without copying them. The cell and each property are then given once, or per frame.
     cell: the edge lengths, or a square matrix whose *rows* are the cell vectors, both with the origin at
         zero; or OVITO's own 3 × 4 matrix (vectors in *columns*, then the origin); or None for no cell.
     pbc: one flag for all directions, or one for each.
     properties: one value or row per particle, by name. `Particle_Type` stands for "Particle Type", and so
         on for OVITO's other standard names. Strings become named types.
     """
-    return build(positions, cell, pbc, properties)
+    points = _array("positions", positions)
+    if points.ndim != 3 or not len(points):
+        return build(points, cell, pbc, properties)
+    frames, count = points.shape[:2]
+    fixed, changing = dict[str, Any](), dict[str, Named]()
+    for key, given in properties.items():
+        if (values := _array(key, given)).shape == (frames, count) == (count, count):
+            raise InputError(
+                f"'{key}' could be a value per frame or a fixed row. Give it the shape (frames, N, components)."
+            )
+        if values.shape[:2] == (frames, count):  # Types get their numbers from all frames at once.
+            ids, names = _typed(_name_of(key), values.reshape(-1, *values.shape[2:]))
+            changing[key] = Named(ids.reshape(values.shape), names)
+        else:
+            fixed[key] = values
+    cells = [None] * frames if cell is None else _cell_by_frame(_array("cell", cell), frames)
+    first = build(
+        points[0], cells[0], pbc, fixed | {key: Named(ids[0], names) for key, (ids, names) in changing.items()}
+    )
+
+    def frame(number: int) -> DataCollection:
+        now = {key: Named(ids[number], {}) for key, (ids, _) in changing.items()}
+        return build(points[number], cells[number], pbc, now, like=first)
+
+    return pipeline_of(frame, frames)
+
+
+def _array(name: str, values: ArrayLike) -> Array:
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise InputError(
+            f"The rows of '{name}' differ in length. Give analyze a list with one from_arrays per frame."
+        ) from None
+
+
+def _cell_by_frame(cell: Array, frames: int) -> Any:
+    if cell.shape == (frames, frames) and frames in (2, 3) and (cell > 0).all():
+        raise InputError("The cell could be one matrix, or edge lengths per frame. Give a matrix for each frame.")
+    if cell.shape in ((), (1,), (2,), (3,), (2, 2), (3, 3), (3, 4)):
+        return [cell] * frames
+    if len(cell) != frames:
+        raise InputError(f"The cell has the shape {cell.shape}. Give one cell, or one for each of the {frames} frames.")
+    return cell
+
+
+class _Frames(PipelineSourceInterface):
+    make, count = traits.api.Any(), traits.api.Int()
+
+    def compute_trajectory_length(self, **kwargs: Any) -> int:
+        return self.count
+
+    def create(self, data: DataCollection, *, frame: int, **kwargs: Any) -> None:
+        del data.objects[:]
+        for item in self.make(frame).objects[:]:
+            data.objects.append(item)
+
+
+def pipeline_of(make: Callable[[int], DataCollection], count: int) -> Pipeline:
+    return Pipeline(source=PythonSource(delegate=_Frames(make=make, count=count)))
 
 
 def build(
@@ -66,24 +128,31 @@ def build(
     cell: ArrayLike | None,
     pbc: bool | Sequence[bool],
     properties: Mapping[str, ArrayLike | Named],
+    like: DataCollection | None = None,
 ) -> DataCollection:
-    """`from_arrays` for properties of any name, "cell" included."""
+    """One frame, with properties of any name, "cell" included. It shares all others with the particles of `like`."""
     points = np.asarray(positions, dtype=float)
     if points.ndim != 2 or points.shape[1] not in (2, 3):
-        raise InputError(f"positions has the shape {points.shape}. Give (N, 3), or (N, 2) for a 2D system.")
+        raise InputError(f"positions has the shape {points.shape}. Give (N, 3) or (frames, N, 3); in 2D, 2 for 3.")
     data = DataCollection()
     if cell is not None:
         matrix, dim = cell_matrix(cell, points.shape[1])
         data.create_cell(matrix, periodic_flags(pbc, dim)).is2D = dim == 2
-    particles = data.create_particles(count=len(points))
+    if like is not None:
+        data.objects.append(like.particles)
+    particles = data.create_particles(count=len(points)) if like is None else data.particles_
     particles.create_property("Position", data=_three_columns(points))
     taken = {"Position"}
     for key, values in properties.items():
-        if (name := _SPELLINGS.get(key, stored_name(key))) in taken:
+        if (name := _name_of(key)) in taken:
             raise InputError(f"Two properties would be called '{name}'. Rename one.")
         taken.add(name)
         _add_property(particles, name, *(values if isinstance(values, Named) else _typed(name, np.asarray(values))))
     return data
+
+
+def _name_of(key: str) -> str:
+    return _SPELLINGS.get(key, stored_name(key))
 
 
 def cell_matrix(cell: ArrayLike, dim: int) -> tuple[Array, int]:

@@ -1,5 +1,6 @@
 """What all our modifiers share: strict names, a lasting stored path, caching and publishing."""
 
+import inspect
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
@@ -15,6 +16,7 @@ from ..core.diagnostics import Warnings
 from ..core.dimensions import LENGTH, Dimension, Quantity
 from ..core.errors import InputError, suggest
 from ..core.frame import Frame
+from ..core.options import Option, described, documented
 from ..core.tasks import Steps
 from .driving.driver import Chosen, Driver, Run
 from .parameters import integer, of_unused, require_usable, switch
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from ..engines.scale import Scale
 
 _Self = TypeVar("_Self", bound="Modifier")
+_Stage = TypeVar("_Stage", bound="Stage")
 _OPTIONAL_HOOKS = ("input_caching_hints", "compute_trajectory_length")
 _MANY = 2**31 - 1
 
@@ -34,6 +37,9 @@ COMMANDS: dict[str, type["Modifier"]] = {}
 
 class Stage(ModifierInterface):
     """Any of our public modifiers. Methods are private because the classes are public."""
+
+    # What it gives, by how the names begin: tables and grids in lower case, and attributes. `plot` knows ours by these.
+    _outputs: ClassVar[dict[str, str]] = {}
 
     only_selected = switch(False, "Use only selected particles", "Input", "leave out unselected particles")
 
@@ -59,6 +65,7 @@ class Stage(ModifierInterface):
         if not name.startswith("_") and name not in self.__base_traits__ and not hasattr(type(self), name):
             raise self._unknown(name)
         super().__setattr__(name, self._convert(name, value))
+        self.__dict__.setdefault("_assigned", set()).add(name)
 
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(name) if name.startswith("_") or name in _OPTIONAL_HOOKS else self._unknown(name)
@@ -77,7 +84,7 @@ class Stage(ModifierInterface):
 class Modifier(Stage):
     """One that runs an analysis. A subclass gives `_driver`; see `driver_of`."""
 
-    _outputs: tuple[str, ...] = ()  # How the identifiers of its tables and grids begin. `plot` knows ours by these.
+    _files: tuple[str, ...] = ()  # The traits that name a file.
     _from_data: ClassVar[dict[str, Dimension]] = {}  # The traits for which 0 means "from the data"; see `_choices`.
     _automatic: ClassVar[dict[str, Any]] = {}  # What else `--auto` sets.
     _unbounded: tuple[str, ...] = ()  # The traits that may be infinite.
@@ -115,7 +122,7 @@ class Modifier(Stage):
 
     def _subject(self) -> str:
         """What is computed, for the top of the report."""
-        return str(type(self).__doc__).splitlines()[0].rstrip(".")
+        return summary_line(type(self)).rstrip(".")
 
     def _open_settings(self) -> list[str]:
         return [name for name in self._from_data if not np.any(getattr(self, name))]
@@ -162,7 +169,7 @@ def unused_parameter_warnings(modifier: Modifier) -> Warnings:
 
 
 def is_our_output(identifier: str) -> bool:
-    return any(identifier.startswith(cls._outputs) for cls in COMMANDS.values())
+    return any(identifier.startswith(name) for cls in COMMANDS.values() for name in cls._outputs if name.islower())
 
 
 def automatic_settings(cls: type[Modifier]) -> dict[str, Any]:
@@ -181,6 +188,40 @@ def subject_of(modifier: Modifier) -> str:
 
 def settings_of(modifier: Stage) -> dict[str, Any]:
     return {name: getattr(modifier, name) for name in modifier.class_visible_traits()}
+
+
+def chosen_by_the_user(modifier: Stage) -> dict[str, Any]:
+    """The settings that were assigned, or that differ from their defaults."""
+    own, assigned = trait_options(type(modifier)), vars(modifier).get("_assigned", ())
+    return {name: now for name, now in settings_of(modifier).items() if name in assigned or now != own[name].default}
+
+
+def file_traits(modifier: Modifier) -> tuple[str, ...]:
+    return modifier._files
+
+
+def outputs_of(cls: type[Stage]) -> dict[str, str]:
+    series = {"time-series": "each frame's values, from analyze and the command"}
+    return cls._outputs | series if getattr(cls, "_time_series", False) else cls._outputs
+
+
+def summary_line(cls: type[Stage]) -> str:
+    return str(cls.__doc__).splitlines()[0]
+
+
+def trait_options(cls: type[Stage]) -> dict[str, Option]:
+    traits = {name: cls.class_traits()[name] for name in cls.class_visible_traits()}
+    return {
+        name: Option(trait.default, trait.desc, trait.ovito_group, choices=tuple(trait.handler.values or ()))
+        for name, trait in traits.items()
+    }
+
+
+def with_reference(cls: type[_Stage]) -> type[_Stage]:
+    """Adds the parameters and the outputs to a public modifier's docstring."""
+    sections = documented("Parameters", described(trait_options(cls))) + documented("Outputs", outputs_of(cls))
+    cls.__doc__ = inspect.cleandoc(cls.__doc__ or "") + sections
+    return cls
 
 
 class _Cache:

@@ -6,12 +6,11 @@ from typing import Any
 from ovito.data import DataCollection
 
 from ..core.errors import InputError
-from ..core.results import Results, Table
+from ..core.results import Results
 from ..core.species import TYPE_PROPERTY, Species
 from ..output.formatting import add_captions
-from .publishing.metadata import noted_outputs, noted_results, restore
 from .publishing.results import publish
-from .read_back import output_names, read_output
+from .read_back import results_in
 from .reading.particles import read_cell, read_types
 
 
@@ -26,7 +25,7 @@ def combine(runs: Iterable[DataCollection]) -> DataCollection:
     runs = list(runs) if isinstance(runs, Iterable) else [runs]
     if len(runs) < 2 or not all(isinstance(run, DataCollection) for run in runs):
         raise InputError("combine needs a list of two or more data collections. Give it each pipeline.compute().")
-    found, kinds = list(map(_results_in, runs)), list(map(kind_of, runs))
+    found, kinds = list(map(results_in, runs)), list(map(kind_of, runs))
     for number, own in enumerate(found, start=1):
         if not own or list(map(_subject, own)) != list(map(_subject, found[0])):
             what = "other results than the first" if own else "no results of this package"
@@ -37,18 +36,6 @@ def combine(runs: Iterable[DataCollection]) -> DataCollection:
         add_captions(results := combined(alike, kinds))
         publish(mean, results)
     return mean
-
-
-def _results_in(data: DataCollection) -> list[Results]:
-    found, present = noted_results(data), output_names(data)
-    for results, names in zip(found, noted_outputs(data), strict=True):
-        for name in (name for name in names if name in present):
-            restore(output := read_output(data, name), name, data)
-            if isinstance(output, Table):
-                results.tables.append(output)
-            else:
-                results.grids.append(output)
-    return found
 
 
 def _subject(results: Results) -> list[tuple[str, str]]:

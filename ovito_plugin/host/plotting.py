@@ -1,4 +1,4 @@
-"""Our tables and grids in a data collection, drawn as a figure or in a viewport."""
+"""Our results in a data collection: as a table of values, as a figure, or in a viewport."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,31 +6,40 @@ import numpy as np
 from ovito.data import DataCollection
 from ovito.vis import ViewportOverlayInterface
 
-from ..core.errors import InputError, suggest
-from ..output.formatting import headlines
+from ..core.errors import InputError
+from ..output.formatting import headlines, statements, values_frame
 from . import parameters as p
 from .base import is_our_output
-from .publishing.metadata import noted_results, restore
-from .read_back import output_names, read_output
+from .read_back import output_names, read_outputs, results_in
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
-def plot(data: DataCollection, identifier: str | None = None) -> "Figure":
-    """A matplotlib figure of one table or grid, with its error bands, or of all of this package's in `data`."""
-    from ..output.plots import summary_of
+def summary(data: DataCollection) -> "DataFrame":
+    """A row for each attribute of this package in `data`, by its name; for a vector, one for each component.
+
+    The columns are title, value, error, unit, si and si_unit. `si` is NaN where the units are not known.
+    """
+    if not isinstance(data, DataCollection):
+        raise InputError(f"summary needs a data collection, not a {type(data).__name__}. Give it pipeline.compute().")
+    return values_frame([statement for results in results_in(data) for statement in statements(results)])
+
+
+def plot(data: DataCollection, identifier: str | None = None, ax: "Axes | None" = None) -> "Figure":
+    """A matplotlib figure of one table or grid, with its error bands, or of all of this package's in `data`.
+
+    ax: draw the one table or grid into these axes, and return their figure.
+    """
+    from ..output.plots import chosen_outputs, summary_of
 
     if not isinstance(data, DataCollection):
         raise InputError(f"plot needs a data collection, not a {type(data).__name__}. Give it pipeline.compute().")
     known = output_names(data)
-    chosen = [identifier] if identifier else list(filter(is_our_output, known))
-    if identifier and identifier not in known:
-        raise InputError(f"There is no table or grid '{identifier}'. {suggest(identifier, known)}")
-    if not chosen:
-        raise InputError("There is nothing to plot. Apply a correlation modifier that gives a table or a grid first.")
-    outputs = [read_output(data, name) for name in chosen]
-    return summary_of(outputs, [restore(output, name, data) for output, name in zip(outputs, chosen, strict=True)])
+    chosen = chosen_outputs(identifier, known, list(filter(is_our_output, known)), ax)
+    return summary_of(read_outputs(data, chosen), ax)
 
 
 def plot_or_values(data: DataCollection, identifier: str) -> "Figure":
@@ -39,7 +48,7 @@ def plot_or_values(data: DataCollection, identifier: str) -> "Figure":
 
     if identifier or any(map(is_our_output, [*data.tables, *data.grids])):
         return plot(data, identifier)
-    lines = [str(each) for results in noted_results(data) for each in headlines(results)]
+    lines = [str(each) for results in results_in(data) for each in headlines(results)]
     return values_figure(lines) if lines else plot(data)
 
 

@@ -1,6 +1,6 @@
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from ovito.data import DataCollection
@@ -9,7 +9,7 @@ from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.limits import MAX_RANK
 from ..host import parameters as p
-from ..host.base import unused_parameter_warnings
+from ..host.base import unused_parameter_warnings, with_reference
 from ..host.framewise import FramewiseModifier
 from ..host.parameters import require_usable
 from ..host.publishing.results import publish, publish_property
@@ -19,10 +19,15 @@ if TYPE_CHECKING:
     from ..analyses.bond_order import LayerBondOrder
 
 
+@with_reference
 class LayerBondOrderModifier(FramewiseModifier):
     """Bond-orientational order, such as psi6, within layers or in a 2D system."""
 
     _command, _time_series = "bond-order", True
+    _outputs: ClassVar = {
+        "BondOrder": "the local and the global order, such as psi6 and psi6_global",
+        "Psi": "in a pipeline, a particle property such as Psi6",
+    }
 
     ranks = p.text("Ranks", "Input", "the symmetries to measure, such as 6 or 4,6", "6", default="6")
     layers_hkl = p.triple((0, 0, 1), "Layers (h k l)", "Layers", "the indices of the layers; ignored in 2D")

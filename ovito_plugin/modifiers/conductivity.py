@@ -15,6 +15,7 @@ from ..core.dimensions import CHARGE, LENGTH, TIME
 from ..core.errors import InputError
 from ..core.species import TYPE_PROPERTY
 from ..host import parameters as p
+from ..host.base import with_reference
 from ..host.driving.temporal import TemporalDriver
 from ..host.driving.timing import FileClock
 from ..host.driving.tracks import TimeContext
@@ -25,11 +26,15 @@ from ..host.temporal import TemporalModifier
 _NEEDED = CHARGE * LENGTH * TIME
 
 
+@with_reference
 class IonicConductivityModifier(TemporalModifier):
     """The ionic conductivity from the motion of all charge, its Nernst-Einstein estimate, and the Haven ratio."""
 
     _command = "conductivity"
-    _outputs = ("charge-msd",)
+    _outputs: ClassVar = {
+        "charge-msd": "the mean square displacement of all charge, and its parts",
+        "Conductivity": "sigma, nernst_einstein, haven_ratio, and the start of the fit",
+    }
     _automatic: ClassVar = {"units": "auto"}
 
     charges = p.text("Charges", "Input", "by type, as in Na=1,Cl=-1; empty takes the property Charge", "property")

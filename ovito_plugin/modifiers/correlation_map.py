@@ -5,16 +5,24 @@ from ..core.dimensions import LENGTH
 from ..core.frame import Frame
 from ..host import parameters as p
 from ..host import two_properties
+from ..host.base import with_reference
 
 if TYPE_CHECKING:
     from ..engines.scale import Scale
 
 
+@with_reference
 class CorrelationMapModifier(two_properties.TwoPropertyModifier):
     """The spatial correlation by direction: a map over displacements, and the diffraction pattern."""
 
     _command = "map"
-    _outputs = ("correlation-", "structure-map")
+    _outputs: ClassVar = {
+        "correlation-map": "C and g over the displacements (a grid)",
+        "structure-map": "S over the wave vectors (a grid)",
+        "correlation-by-axis": "C along each of the cell's vectors",
+        "correlation-harmonics": "the angular harmonics of C",
+        "CorrelationMap": "mean1, mean2, variance1, variance2 and covariance",
+    }
     _from_data: ClassVar = {"grid_spacing": LENGTH}
 
     extent = p.number(0.0, "Extent", "Maps", "the distance to cover; 0 is half the cell", exclude_low=False)

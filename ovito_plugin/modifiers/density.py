@@ -10,6 +10,7 @@ from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.species import TYPE_PROPERTY, Species
 from ..host import parameters as p
+from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier
 from ..host.parameters import unused_if
 from ..host.reading import particle_axes
@@ -22,11 +23,15 @@ if TYPE_CHECKING:
 _ONLY_TRACKED = "it is the tracker's, which is off. For the density of a property, set density_of (--density-of)"
 
 
+@with_reference
 class DensityHistogramModifier(FramewiseModifier):
     """Profiles and maps of the number, mass or charge density, with a tracker that cancels drift."""
 
     _command, _time_series = "density", True
-    _outputs = ("density-histogram",)
+    _outputs: ClassVar = {
+        "density-histogram": "the profile (a table) or the map (a grid)",
+        "Tracker.Origin": "the fractional origin of the tracked wave",
+    }
     _from_data: ClassVar = {"bins": ONE}
 
     density_of = p.text("Density of", "Input", "a scalar property to sum per volume, such as Mass or Charge", "number")

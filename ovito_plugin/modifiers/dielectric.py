@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from ovito.data import DataCollection
 
@@ -15,7 +15,7 @@ from ..core.frame import Frame
 from ..core.results import Results
 from ..core.units import Units
 from ..host import parameters as p
-from ..host.base import Modifier
+from ..host.base import Modifier, with_reference
 from ..host.driving.driver import RunTemplate
 from ..host.driving.temporal import Correlated
 from ..host.reading import molecules
@@ -24,11 +24,15 @@ if TYPE_CHECKING:
     from ..analyses.dielectric import Dielectric
 
 
+@with_reference
 class DielectricConstantModifier(Modifier):
     """The static dielectric constant and the Kirkwood factor, from the fluctuations of the total dipole."""
 
     _command = "dielectric"
-    _outputs = ("dielectric-convergence",)
+    _outputs: ClassVar = {
+        "dielectric-convergence": "the estimate as frames are added",
+        "Dielectric": "epsilon, and the kirkwood factor",
+    }
 
     temperature = p.temperature()
     units = p.choice(

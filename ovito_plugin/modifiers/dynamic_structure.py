@@ -11,7 +11,7 @@ from ..core.frame import Frame
 from ..core.limits import MAX_TABLE_ENTRIES
 from ..core.species import TYPE_PROPERTY, Species
 from ..host import parameters as p
-from ..host.base import Modifier
+from ..host.base import Modifier, with_reference
 from ..host.driving.driver import RunTemplate
 from ..host.parameters import unused_if
 from ..host.reading.particles import (
@@ -28,11 +28,17 @@ if TYPE_CHECKING:
     from ..engines.scale import Scale
 
 
+@with_reference
 class DynamicStructureFactorModifier(Modifier):
     """The intermediate scattering function F(q,t), the dynamic structure factor, and the current correlations."""
 
     _command = "fqt"
-    _outputs = ("q-values", "intermediate-scattering", "dynamic-structure-factor", "current-")
+    _outputs: ClassVar = {
+        "q-values": "the wave number of each shell, and its number of vectors",
+        "intermediate-scattering": "F(q,t), also by pair of types",
+        "dynamic-structure-factor": "S(q,omega), as a table and as a grid",
+        "current": "with -longitudinal and -transverse, the current correlations and their spectra",
+    }
     _unbounded = ("memory_budget",)
     _from_data: ClassVar = {"q_max": LENGTH**-1, "q_bins": ONE}
 

@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..core.frame import Frame
 from ..core.limits import frames_at_once
 from ..host import parameters as p
-from ..host.base import Modifier
+from ..host.base import Modifier, with_reference
 from ..host.driving.driver import Chosen, RunTemplate
 from ..host.driving.series import Spread
 from ..host.parameters import unused_if
@@ -25,11 +25,15 @@ _DONOR_TO_ACCEPTOR, _TO_HYDROGEN = 3.5, (0.8, 1.5)  # Å
 _FRAMES_FOR_CUTOFF = 250
 
 
+@with_reference
 class PairLifetimeModifier(Modifier):
     """How long neighbours stay together, or how long hydrogen bonds last."""
 
     _command = "lifetime"
-    _outputs = ("pair-lifetime",)
+    _outputs: ClassVar = {
+        "pair-lifetime": "the intermittent and the continuous correlation",
+        "Lifetime": "intermittent, continuous, count and cutoff",
+    }
     _from_data: ClassVar = {"cutoff": LENGTH}
 
     types1 = p.text("First types", "Input", "names with commas, as in Na,K; for hydrogen bonds, the donors", "all")

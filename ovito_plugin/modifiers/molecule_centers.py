@@ -1,17 +1,22 @@
-from typing import Any
+from typing import Any, ClassVar
 
 from ovito.data import DataCollection
 
 from ..core.limits import MAX_BINS
 from ..host import parameters as p
-from ..host.base import Stage
+from ..host.base import Stage, with_reference
 from ..host.reading import molecules
 
 _COUNTING = "counted within the molecule by identifier; -1 is the last"
 
 
+@with_reference
 class MoleculeCentersModifier(Stage):
     """Replaces the atoms by one particle per molecule, at its center of mass."""
+
+    _outputs: ClassVar = {
+        "Particles": "one per molecule, with Position, Mass and Axis, and any Velocity, Charge and Dipole Orientation"
+    }
 
     molecule_property = molecules.molecule_property()
     molecules_by = molecules.molecules_by()

@@ -1,15 +1,20 @@
+from typing import ClassVar
+
 from ovito.data import DataCollection
 
 from ..analyses.protocols import FramewiseAnalysis
 from ..core.frame import Frame
+from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier
 from ..host.reading import particle_axes
 
 
+@with_reference
 class NematicOrderModifier(FramewiseModifier):
     """The nematic order parameter, the director and the order tensor."""
 
     _command, _time_series = "nematic", True
+    _outputs: ClassVar = {"Nematic": "the order parameter P2, the Director, and the tensor Q11 to Q33"}
 
     axis = particle_axes.axis()
     direction_property = particle_axes.direction_property()

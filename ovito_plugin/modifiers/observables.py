@@ -1,7 +1,7 @@
 """The particles' shapes and sizes, by the rules with which OVITO draws them."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from ovito.data import DataCollection, Particles
@@ -14,6 +14,7 @@ from ..core.diagnostics import diagnostic
 from ..core.errors import InputError, suggest
 from ..core.frame import Frame
 from ..host import parameters as p
+from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier
 from ..host.parameters import unused_if
 from ..host.reading.particles import find_property, particles_of, read_frame, read_property, read_scalar, values_of
@@ -21,10 +22,12 @@ from ..host.reading.particles import find_property, particles_of, read_frame, re
 _ENERGY = "Potential Energy"
 
 
+@with_reference
 class SystemObservablesModifier(FramewiseModifier):
     """Density, cell size, packing fraction, energy and compressibility factor."""
 
     _command, _time_series = "observables", True
+    _outputs: ClassVar = {"System": "rho, the cell's widths, packing_fraction, and what else the input gives"}
 
     energy_property = p.particle_property(
         _ENERGY, "Energy property", "Input", "the energy of each particle", "Components"

@@ -10,6 +10,7 @@ from ..core.diagnostics import diagnostic
 from ..core.dimensions import LENGTH, ONE
 from ..core.frame import Frame
 from ..host import parameters as p
+from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier
 from ..host.reading import particle_axes
 
@@ -17,11 +18,15 @@ if TYPE_CHECKING:
     from ..engines.scale import Scale
 
 
+@with_reference
 class OrientationCorrelationModifier(FramewiseModifier):
     """How the axes of two particles relate at distance r: a mean and a distribution."""
 
     _command = "orientation"
-    _outputs = ("pair-average", "pair-probability")
+    _outputs: ClassVar = {
+        "pair-average": "the mean of the function by distance",
+        "pair-probability": "its distribution by distance (a grid)",
+    }
     _from_data: ClassVar = {"cutoff": LENGTH, "bins": ONE}
 
     function = p.choice(

@@ -9,6 +9,7 @@ from ..core.frame import Frame
 from ..core.limits import MAX_TYPES
 from ..core.species import Species
 from ..host import parameters as p
+from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier
 from ..host.parameters import unused_if
 from ..host.reading import molecules
@@ -18,11 +19,17 @@ if TYPE_CHECKING:
     from ..engines.scale import Scale
 
 
+@with_reference
 class PairDistributionModifier(FramewiseModifier):
     """Pair distributions g(r), pair densities and coordination numbers, in total and by type."""
 
     _command = "pdf"
-    _outputs = ("pair-distribution", "pair-density", "coordination-number")
+    _outputs: ClassVar = {
+        "pair-distribution": "the radial distribution function g(r)",
+        "pair-density": "the density of neighbors; with -by-depth, by their distance from a surface",
+        "coordination-number": "the number of neighbors within r",
+        "PairDistribution": "first_peak, first_minimum and coordination, also by pair of types",
+    }
     _from_data: ClassVar = {"cutoff": LENGTH, "bins": ONE}
 
     partial = p.partial_switch()

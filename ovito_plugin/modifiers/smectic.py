@@ -1,4 +1,4 @@
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from ovito.data import DataCollection
@@ -7,14 +7,17 @@ from ..analyses.protocols import FramewiseAnalysis
 from ..core.dimensions import ONE, property_quantity
 from ..core.frame import Frame
 from ..host import parameters as p
+from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier
 from ..host.reading import particle_axes
 
 
+@with_reference
 class SmecticOrderModifier(FramewiseModifier):
     """The smectic order parameter, and the indices of the layers."""
 
     _command, _time_series = "smectic", True
+    _outputs: ClassVar = {"Smectic": "the order parameter tau, the indices hkl, and the wave vector k"}
 
     max_hkl = p.triple((6, 6, 6), "Highest (h k l)", "Layers", "highest indices to try; one number sets all three")
     weight = particle_axes.weight("Layers")

@@ -10,6 +10,7 @@ from ..core.errors import InputError
 from ..core.frame import Frame
 from ..host import parameters as p
 from ..host import two_properties
+from ..host.base import with_reference
 from ..host.parameters import unused_if
 from ..host.reading import molecules
 
@@ -17,11 +18,19 @@ if TYPE_CHECKING:
     from ..engines.scale import Scale
 
 
+@with_reference
 class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
     """The spatial correlation C(r) = <P1(0) P2(r)> of two particle properties, by FFT and direct summation."""
 
     _command = "spatial"
-    _outputs = ("correlation-",)
+    _outputs: ClassVar = {
+        "correlation-real-space": "C(r) by FFT; with -rdf, g(r)",
+        "correlation-neighbor": "C(r) by direct summation; with -rdf, g(r)",
+        "correlation-reciprocal-space": "C(q) on the grid",
+        "correlation-structure-factor": "the exact C(q)",
+        "correlation-overview": "both C(r) in one table",
+        "CorrelationFunction": "mean1, mean2, variance1, variance2, covariance, and the correlation length",
+    }
     _from_data: ClassVar = {"grid_spacing": LENGTH, "neighbor_cutoff": LENGTH, "neighbor_bins": ONE}
     _automatic: ClassVar = {"direct_summation": True, "reciprocal_method": "exact", "reciprocal_bins": "data"}
 

@@ -8,6 +8,7 @@ from ..core.dimensions import LENGTH, ONE
 from ..core.frame import Frame
 from ..core.species import Species
 from ..host import parameters as p
+from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier
 from ..host.parameters import unused_if
 from ..host.reading.particles import read_typed_frame
@@ -17,11 +18,15 @@ if TYPE_CHECKING:
     from ..engines.scale import Scale
 
 
+@with_reference
 class StaticStructureFactorModifier(FramewiseModifier):
     """The exact static structure factor S(q), with partials and X-ray or neutron weights."""
 
     _command = "sq"
-    _outputs = ("static-structure-factor", "faber-ziman")
+    _outputs: ClassVar = {
+        "static-structure-factor": "S(q), in total and by pair of types",
+        "faber-ziman": "the Faber-Ziman partial structure factors",
+    }
     _from_data: ClassVar = {"q_max": LENGTH**-1, "bins": ONE}
 
     partial = p.partial_switch()

@@ -1,5 +1,5 @@
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from ovito.data import DataCollection
@@ -11,6 +11,7 @@ from ..core.arrays import Array
 from ..core.dimensions import ONE, Quantity, property_quantity
 from ..core.errors import InputError
 from ..host import parameters as p
+from ..host.base import with_reference
 from ..host.driving.tracks import TimeContext
 from ..host.parameters import unused_if
 from ..host.reading import particle_axes
@@ -19,11 +20,18 @@ from ..host.reading.particles import particles_of, read_property_pair, require_v
 from ..host.temporal import TemporalModifier
 
 
+@with_reference
 class TimeCorrelationModifier(TemporalModifier):
     """The time correlation <P1(0) P2(t)>, its Green-Kubo integral and its power spectrum."""
 
     _command = "time"
-    _outputs = ("time-correlation", "green-kubo", "power-spectrum", "survival")
+    _outputs: ClassVar = {
+        "time-correlation": "C(t)",
+        "green-kubo": "its running integral",
+        "power-spectrum": "its Fourier transform",
+        "TimeCorrelation": "the integral at the longest lag, and at its plateau",
+        "survival": "with while_selected, the share that stays selected",
+    }
 
     property1 = p.particle_property("Velocity", "First property", "Input", "P1: a scalar, a component or a vector")
     factor1 = p.first_factor()

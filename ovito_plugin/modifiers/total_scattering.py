@@ -10,6 +10,7 @@ from ..core.dimensions import LENGTH
 from ..core.errors import InputError
 from ..core.frame import Frame
 from ..host import parameters as p
+from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier
 from ..host.parameters import unused_if
 from ..host.reading.scatterers import ANGSTROMS, read_scatterers, weights_for
@@ -21,11 +22,19 @@ if TYPE_CHECKING:
 _KINDS = ("total-structure-factor", "interference-function", "reduced-pdf")
 
 
+@with_reference
 class TotalScatteringModifier(FramewiseModifier):
     """X-ray and neutron total scattering, S(Q) and G(r), and their comparison with a measurement."""
 
     _command = "total-scattering"
-    _outputs = (*_KINDS, "comparison")
+    _outputs: ClassVar = {
+        "total-structure-factor": "S(Q)",
+        "interference-function": "the interference function",
+        "reduced-pdf": "G(r)",
+        "comparison": "the measurement, the model and their difference",
+        "Comparison": "the scale of the model, and the residual Rw",
+    }
+    _files = ("measured_file",)
     _from_data: ClassVar = {"cutoff": LENGTH, "q_min": LENGTH**-1, "q_max": LENGTH**-1}
 
     weighting = p.choice(

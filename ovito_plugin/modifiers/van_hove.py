@@ -4,6 +4,7 @@ from ..analyses.protocols import TemporalAnalysis
 from ..core.bins import Bins
 from ..core.dimensions import LENGTH, ONE
 from ..host import parameters as p
+from ..host.base import with_reference
 from ..host.driving.tracks import TimeContext
 from ..host.temporal import MotionModifier
 
@@ -11,11 +12,20 @@ if TYPE_CHECKING:
     from ..engines.scale import Scale
 
 
+@with_reference
 class VanHoveModifier(MotionModifier):
     """The van Hove function, the self-intermediate scattering function, and measures of dynamic heterogeneity."""
 
     _command = "van-hove"
-    _outputs = ("self-scattering", "non-gaussian", "overlap", "four-point-susceptibility", "van-hove-", "survival")
+    _outputs: ClassVar = {
+        "self-scattering": "F_s(q,t)",
+        "non-gaussian": "the non-Gaussian parameter",
+        "overlap": "the share that has stayed in place",
+        "four-point-susceptibility": "the variance of the overlap",
+        "van-hove": "G(r,t): with -self and -distinct, its two parts",
+        "VanHove": "the wave number q, and the relaxation time tau",
+        "survival": "with while_selected, the share that stays selected",
+    }
     _from_data: ClassVar = {"overlap_distance": LENGTH, "r_max": LENGTH, "bins": ONE}
 
     lag_count = p.integer(40, "Lags", "Time", "the most lags after zero; they are spaced logarithmically")

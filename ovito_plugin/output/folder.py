@@ -7,27 +7,22 @@ import math
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from ..core.diagnostics import Warnings
-from ..core.dimensions import Quantity
-from ..core.errors import InputError
+from ..core.dimensions import Quantity, quantity_of
+from ..core.errors import InputError, option
 from ..core.results import Results
 from ..core.units import si_text
 from .atomic import flush, locked, parts_for, put_in_place, remove_stale_parts, stamp
 from .report import plotted, report
+from .serialization import outline
 from .text import write_rows
 
 FORMAT_VERSION = 1
 _INDEX, _CHECKPOINT, _REPORT = "results.json", "checkpoint.npz", "report.html"
-
-
-class ReportStyle(NamedTuple):
-    title: str
-    opening: str  # What was computed, on what, and when.
-    plot_format: str
 
 
 class Folder:
@@ -42,11 +37,11 @@ class Folder:
         self._own_checkpoint = stamp(self.checkpoint)
         self.resuming = resume and self._own_checkpoint is not None
         if (path / _INDEX).exists() and not overwrite:
-            raise InputError(f"'{path}' already holds results. Add --overwrite, or choose another --output.")
+            raise occupied(path)
         if self._own_checkpoint is not None and not (resume or overwrite):
             raise InputError(
-                f"'{path}' holds an unfinished run, which may still be going. Add --resume to continue it, or "
-                "--overwrite, or choose another --output."
+                f"'{path}' holds an unfinished run, which may still be going. Add {option('resume', True)} to continue "
+                f"it, or {option('overwrite', True)}, or choose another {option('output')}."
             )
 
     def save_checkpoint(self, write: Callable[[BinaryIO], None]) -> bool:
@@ -63,18 +58,20 @@ class Folder:
                     return True
         return False
 
-    def write(self, results: Results, record: dict[str, Any], look: ReportStyle) -> dict[str, bytes]:
+    def write(self, results: Results, record: dict[str, Any], plot_format: str) -> dict[str, bytes]:
         """Returns the report's pictures."""
         from . import plots
 
-        names = [f"{name}.{ending}" for name in results.named_outputs for ending in ("txt", look.plot_format)]
+        names = [f"{name}.{ending}" for name in results.named_outputs for ending in ("txt", plot_format)]
         names.append(_REPORT)
         index = {
             "format_version": FORMAT_VERSION,
             **record,
+            **stored_warnings(results.warnings),
             "attributes": results.named_values(),
-            **_meanings(results),
+            **{key: record.get(key, own) for key, own in _meanings(results).items()},  # An old folder's are kept.
             "files": names,
+            "outline": outline(results),
         }
         names = [*names, _INDEX]
         with parts_for(self._path, [*names, "preview"]) as parts:
@@ -85,15 +82,13 @@ class Folder:
             ):
                 with text.open("w", encoding="utf-8") as file:
                     write_rows(output, file)
-                plots.plot(output, picture, look.plot_format, results.units)
-                if name in pictures and look.plot_format != "png":
+                plots.plot(output, picture, plot_format, results.units)
+                if name in pictures and plot_format != "png":
                     plots.plot(output, preview, "png", results.units)
                 if name in pictures:
-                    pictures[name] = (picture if look.plot_format == "png" else preview).read_bytes()
+                    pictures[name] = (picture if plot_format == "png" else preview).read_bytes()
             parts = parts[:-1]
-            page.write_text(
-                report(look.title, look.opening, results, index | {"files": names[:-2]}, pictures), encoding="utf-8"
-            )
+            page.write_text(report(results, index | {"files": names[:-2]}, pictures), encoding="utf-8")
             parts[-1].write_text(json_text(index), encoding="utf-8")
             flush(parts)
             with locked(self._path):
@@ -129,7 +124,13 @@ class Folder:
 def require_writable(path: Path) -> None:
     nearest = next(p for p in (path, *path.absolute().parents) if p.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(f"'{nearest}' is not a folder that can be written to. Choose another --output.")
+        raise InputError(f"'{nearest}' is not a folder that can be written to. Choose another {option('output')}.")
+
+
+def occupied(path: Path) -> InputError:
+    return InputError(
+        f"'{path}' already holds results. Add {option('overwrite', True)}, or choose another {option('output')}."
+    )
 
 
 def remove_results(folder: Path) -> None:
@@ -153,7 +154,7 @@ def _meanings(results: Results) -> dict[str, Any]:
     """The titles and units of the attributes and columns, and the attributes in SI units, where those are known."""
     found: dict[str, dict[str, Any]] = {"titles": {}, "units": {}, "si": {}, "si_units": {}}
     for name, value in results.attributes.items():
-        quantity = name if isinstance(name, Quantity) else Quantity(name)
+        quantity = quantity_of(name)
         found["titles"][name], factor = quantity.words, results.units.to_si(quantity.dimension)
         for key, number in {name: value, f"{name}.Error": results.errors.get(name)}.items():
             if number is not None:

@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.dimensions import Quantity
+from ..core.dimensions import Quantity, quantity_of
 from ..core.errors import printable
 from ..core.results import Attribute, Results
 from ..core.units import Units, si_text
@@ -50,7 +50,7 @@ def _short(number: str) -> str:
 
 def stated(name: str, value: Attribute, error: Attribute | None, units: Units, remark: str = "") -> Iterator[Statement]:
     """A vector's components one by one."""
-    quantity = name if isinstance(name, Quantity) else Quantity(name)
+    quantity = quantity_of(name)
     if isinstance(value, tuple):
         letters = "XYZ" if len(value) <= 3 else [str(n + 1) for n in range(len(value))]
         for n, (letter, part) in enumerate(zip(letters, value, strict=False)):
@@ -71,6 +71,14 @@ def statements(results: Results, names: Iterable[str] | None = None) -> list[Sta
         if wanted is None or name in wanted
         for statement in stated(name, value, results.errors.get(name), results.units, results.remarks.get(name, ""))
     ]
+
+
+def values_frame(rows: Sequence[Statement]) -> Any:
+    import pandas
+
+    columns = ["title", "value", "error", "unit", "si", "si_unit"]
+    names = pandas.Index([row.name for row in rows], name="attribute")
+    return pandas.DataFrame([[getattr(row, column) for column in columns] for row in rows], names, columns)
 
 
 def headlines(results: Results) -> list[Statement]:

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
-from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
 
 from ..core.arrays import Array
@@ -15,7 +14,7 @@ from ..core.units import Units
 from .plot_axes import label_decades
 
 
-def draw_map(figure: Figure, axes: Axes, grid: Map, units: Units) -> None:
+def draw_map(axes: Axes, grid: Map, units: Units) -> None:
     """Of its first component."""
     voxels, plane = grid.voxels, plane_indices(grid.plane)
     values, steps = voxels.cut(grid.y[..., 0], plane), voxels.plane_steps(plane)
@@ -33,7 +32,7 @@ def draw_map(figure: Figure, axes: Axes, grid: Map, units: Units) -> None:
     axes.set(xlim=(-x, x), ylim=(-y, y), aspect="equal", xlabel=x_label, ylabel=y_label)
     name = grid.components[0]
     shown_name = getattr(name, "symbol", name).replace(name, f"{name}({grid.symbol})", 1)
-    bar = figure.colorbar(image, label=_relabeled(name, shown_name, units), extend=clipped)
+    bar = axes.figure.colorbar(image, ax=axes, label=_relabeled(name, shown_name, units), extend=clipped)
     if is_logarithmic:
         label_decades(bar.ax.yaxis)
 

@@ -1,10 +1,11 @@
 """Pictures of results."""
 
+import io
 import itertools
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 import matplotlib
 import numpy as np
@@ -14,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..core.arrays import Array
 from ..core.dimensions import RADIAN, TIME, Quantity
+from ..core.errors import InputError, suggest
 from ..core.results import Grid, Map, Output, Table
 from ..core.units import Units
 from .curves import draw_curves
@@ -25,6 +27,14 @@ _PLAIN_TEXT: Any = {"text.parse_math": False, "text.usetex": False, "axes.format
 _NO_UNITS = Units()
 
 
+class _Figure(Figure):
+    """A notebook shows a plain figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(buffer := io.BytesIO(), format="png")
+        return buffer.getvalue()
+
+
 def plot(output: Output, path: Path | BinaryIO, file_format: str = "png", units: Units = _NO_UNITS) -> None:
     with matplotlib.rc_context(_PLAIN_TEXT):
         figure_of(output, units).savefig(path, format=file_format, dpi=120)
@@ -32,13 +42,13 @@ def plot(output: Output, path: Path | BinaryIO, file_format: str = "png", units:
 
 def figure_of(output: Output, units: Units = _NO_UNITS) -> Figure:
     with matplotlib.rc_context(_PLAIN_TEXT):
-        figure = Figure(figsize=(6.4, 4.2), layout="constrained")
+        figure = _Figure(figsize=(6.4, 4.2), layout="constrained")
         figure.suptitle(output.title)
         if output.caption:
             figure.supxlabel("\n".join(output.caption), fontsize="medium")
         if isinstance(output, Map):
             figure.set_size_inches(5.4, 4.5)
-            draw_map(figure, figure.subplots(), output, units)
+            draw_map(figure.subplots(), output, units)
         elif isinstance(output, Grid):
             _heat_maps(figure, output, units)
         elif output.unlike:
@@ -59,40 +69,52 @@ def figure_of(output: Output, units: Units = _NO_UNITS) -> Figure:
 def values_figure(lines: Sequence[str]) -> Figure:
     """For analyses that give no curve."""
     with matplotlib.rc_context(_PLAIN_TEXT):
-        figure = Figure(figsize=(6.4, 0.25 + 0.21 * len(lines)))
+        figure = _Figure(figsize=(6.4, 0.25 + 0.21 * len(lines)))
         figure.text(0.02, 0.5, "\n".join(lines), va="center", linespacing=1.4)
     return figure
 
 
-def summary_of(outputs: Sequence[Output], units: Sequence[Units]) -> Figure:
+def chosen_outputs(identifier: str | None, known: list[str], ours: list[str], axes: Axes | None) -> list[str]:
+    """The one that was asked for, or else all of ours."""
+    if identifier and identifier not in known:
+        raise InputError(f"There is no table or grid '{identifier}'. {suggest(identifier, known)}")
+    if not (chosen := [identifier] if identifier else ours):
+        raise InputError("There is nothing to plot. Apply a correlation modifier that gives a table or a grid first.")
+    if axes is not None and not isinstance(axes, Axes):
+        raise InputError(f"ax must be one matplotlib Axes, not a {type(axes).__name__}. Take it from plt.subplots().")
+    if axes is not None and len(chosen) > 1:
+        raise InputError(f"ax has room for one table or grid. Name it. {suggest('', chosen)}")
+    return chosen
+
+
+def summary_of(outputs: Sequence[tuple[Output, Units]], axes: Axes | None = None) -> Figure:
     """One panel each. A 3D grid shows its first two directions."""
+    if axes is not None:
+        _panel(axes, *outputs[0])
+        return cast(Figure, axes.figure)
     if len(outputs) == 1:
-        return figure_of(outputs[0], units[0])
+        return figure_of(*outputs[0])
     columns = math.ceil(math.sqrt(len(outputs)))
     rows = math.ceil(len(outputs) / columns)
     with matplotlib.rc_context(_PLAIN_TEXT):
-        figure = Figure(figsize=(4.4 * columns, 3.1 * rows), layout="constrained")
-        for number, (output, own) in enumerate(zip(outputs, units, strict=True), start=1):
-            axes = figure.add_subplot(rows, columns, number)
-            if isinstance(output, Map):
-                draw_map(figure, axes, output, own)
-            elif isinstance(output, Grid):
-                _heat_map(figure, axes, output, (0, 1), own)
-            else:
-                draw_curves(axes, output, own)
+        figure = _Figure(figsize=(4.4 * columns, 3.1 * rows), layout="constrained")
+        for number, (output, units) in enumerate(outputs, start=1):
+            _panel(axes := figure.add_subplot(rows, columns, number), output, units)
             axes.set_title("\n".join(filter(None, [output.title, axes.get_title()])), fontsize="medium")
             if output.caption:
-                axes.annotate(
-                    "\n".join(output.caption),
-                    (0.5, 0),
-                    (0, -3),
-                    axes.xaxis.label,
-                    "offset points",
-                    ha="center",
-                    va="top",
-                    fontsize="x-small",
-                )
+                place = (0.5, 0), (0, -3), axes.xaxis.label, "offset points"
+                axes.annotate("\n".join(output.caption), *place, ha="center", va="top", fontsize="x-small")
     return figure
+
+
+def _panel(axes: Axes, output: Output, units: Units) -> None:
+    with matplotlib.rc_context(_PLAIN_TEXT):
+        if isinstance(output, Map):
+            draw_map(axes, output, units)
+        elif isinstance(output, Grid):
+            _heat_map(axes, output, (0, 1), units)
+        else:
+            draw_curves(axes, output, units)
 
 
 def _heat_maps(figure: Figure, grid: Grid, units: Units) -> None:
@@ -101,10 +123,10 @@ def _heat_maps(figure: Figure, grid: Grid, units: Units) -> None:
     if len(views) > 1:
         figure.set_size_inches(12.8, 3.8)
     for axes, view in zip(figure.subplots(1, len(views), squeeze=False)[0], views, strict=True):
-        _heat_map(figure, axes, grid, view, units)
+        _heat_map(axes, grid, view, units)
 
 
-def _heat_map(figure: Figure, axes: Axes, grid: Grid, view: tuple[int, int], units: Units) -> None:
+def _heat_map(axes: Axes, grid: Grid, view: tuple[int, int], units: Units) -> None:
     values = grid.y.mean(axis=tuple(axis for axis in range(grid.y.ndim) if axis not in view))
     x, y = (grid.bins[axis] for axis in view)
     is_dispersion = getattr(grid.labels[-1], "dimension", None) == RADIAN / TIME and (values > 0).any()
@@ -120,7 +142,7 @@ def _heat_map(figure: Figure, axes: Axes, grid: Grid, view: tuple[int, int], uni
         axes.set_ylim(y.start, min(y.stop, y.start + max(15, 1.4 * lit[-1]) * y.width))
     add_frequency_axes(axes, "y", grid.labels[view[1]], units)
     label = units.label(grid.y_label) + ", mean along the third direction" * (grid.y.ndim > 2)
-    bar = figure.colorbar(image, label=label, extend=beyond)
+    bar = axes.figure.colorbar(image, ax=axes, label=label, extend=beyond)
     if is_dispersion:
         label_decades(bar.ax.yaxis)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from ..core.diagnostics import abridged
 from ..core.results import Results
 from .formatting import chosen_settings, headlines, statements
 
@@ -33,18 +34,19 @@ def plotted(results: Results) -> list[str]:
     return sorted(names, key=lambda name: not name.endswith(("-overview", "-map")))[:_MOST_PLOTS]
 
 
-def report(title: str, opening: str, results: Results, record: Mapping[str, Any], pictures: Mapping[str, bytes]) -> str:
+def report(results: Results, record: Mapping[str, Any], pictures: Mapping[str, bytes]) -> str:
     """`record` is what results.json holds, and `pictures` are PNG images by the name of their output."""
     headline = [(each.title, each.text) for each in headlines(results)[:_MOST_ROWS]]
     everything, given = [(f"{each.title} ({each.name})", each.text) for each in statements(results)], record["input"]
-    files = ", ".join(given["files"][:3]) + f" and {len(given['files']) - 3} more" * (len(given["files"]) > 3)
+    files = abridged(given["files"], 3) or "data in memory"
     parts = [
-        f'<h1>{text(title)}</h1><p class="opening">{text(opening)}</p><p class="input">From {text(files)}</p>',
+        f'<h1>{text(record["title"])}</h1><p class="opening">{text(record["description"])}</p>',
+        f'<p class="input">From {text(files)}</p>',
         f'<p class="input">Chosen from the data: {text(chosen_settings(results))}.</p>' * bool(results.chosen),
         *map(warning, record["warnings"]),
         f'<p class="input">Guessed, as the input does not state them: {text("; ".join(record["guessed"]))}.</p>'
         * bool(record["guessed"]),
-        f"<h2>Results</h2>{_rows(headline)}" * bool(headline),
+        f"<h2>Results</h2>{rows_of(headline)}" * bool(headline),
         _folded("All values, with their names", everything),
         '<h2>Plots</h2><div class="plots">' * bool(pictures),
         *(_figure(name, results.named_outputs[name].title, picture) for name, picture in pictures.items()),
@@ -55,7 +57,7 @@ def report(title: str, opening: str, results: Results, record: Mapping[str, Any]
         _folded("Settings", list(record["settings"].items())),
         _folded("Versions", list(record["versions"].items())),
     ]
-    return page(f"{title}: {files}", parts)
+    return page(f"{record['title']}: {files}", parts)
 
 
 def page(title: str, parts: list[str], style: str = "") -> str:
@@ -83,13 +85,13 @@ def image(title: str, png: bytes) -> str:
     return f'<img alt="{text(title)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
 
 
-def _rows(values: list[tuple[str, Any]]) -> str:
+def rows_of(values: list[tuple[str, Any]]) -> str:
     rows = (f"<tr><th>{text(name)}</th><td>{text(value)}</td></tr>" for name, value in values)
     return f"<table>{''.join(rows)}</table>"
 
 
 def _folded(title: str, values: list[tuple[str, Any]]) -> str:
-    return f"<details><summary>{title}</summary>{_rows(values)}</details>" * bool(values)
+    return f"<details><summary>{title}</summary>{rows_of(values)}</details>" * bool(values)
 
 
 def _link(name: str) -> str:

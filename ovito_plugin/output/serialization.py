@@ -1,10 +1,18 @@
-"""Results as JSON and arrays, for a checkpoint. The names of these classes and of their fields are a stored format."""
+"""Results as JSON: for a checkpoint, for results.json, and beside OVITO's tables.
 
-from dataclasses import fields, is_dataclass
+The names of these classes and of their fields are a stored format.
+"""
+
+import base64
+import json
+import math
+from collections.abc import Container
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..core.bins import Bins
 from ..core.cell import Cell
 from ..core.diagnostics import CorrelationWarning
@@ -19,10 +27,15 @@ _CLASSES: dict[str, Any] = {
 _COLLECTIONS: dict[str, Any] = {cls.__name__: cls for cls in (tuple, list, set, dict)}
 
 
-def packed(value: Any, arrays: dict[str, Any]) -> Any:
-    """All but a plain value becomes [kind, content]. Arrays are added to `arrays`."""
+def packed(value: Any, arrays: dict[str, Any] | None = None) -> Any:
+    """All but a plain value becomes [kind, content]. Arrays are added to `arrays`, if that is given."""
+    value = value.item() if isinstance(value, np.generic) else value
     kind = type(value).__name__
+    if isinstance(value, float) and not math.isfinite(value):  # JSON has no such numbers.
+        return ["float", str(value)]
     if isinstance(value, np.ndarray):
+        if arrays is None:
+            return ["bytes", [base64.b64encode(value.tobytes()).decode(), value.dtype.str, value.shape]]
         arrays[name := f"array{len(arrays)}"] = value
         return ["array", name]
     if isinstance(value, Quantity):
@@ -36,18 +49,46 @@ def packed(value: Any, arrays: dict[str, Any]) -> Any:
         return [kind, {name: packed(getattr(value, name), arrays) for name in names}]
     if kind in _COLLECTIONS:
         return [kind, [packed(item, arrays) for item in (value.items() if kind == "dict" else value)]]
-    return value.item() if isinstance(value, np.generic) else value
+    return value
 
 
-def unpacked(value: Any, arrays: Any) -> Any:
+def unpacked(value: Any, arrays: Any = None) -> Any:
     if not isinstance(value, list):
         return value
     kind, content = value
     if kind == "array":
         return arrays[content]
+    if kind == "float":
+        return float(content)
+    if kind == "bytes":
+        return np.frombuffer(base64.b64decode(content[0]), content[1]).reshape(content[2]).copy()
     if kind in _CLASSES:
         return _CLASSES[kind](**{name: unpacked(item, arrays) for name, item in content.items()})
     if kind in _COLLECTIONS:
         return _COLLECTIONS[kind](unpacked(item, arrays) for item in content)
     make: Any = {"Cell": Cell.of, "Quantity": Quantity, "CorrelationWarning": CorrelationWarning}[kind]
     return make(*unpacked(content, arrays))
+
+
+def outline(results: Results, whole: Container[str] = ()) -> str:
+    """All but the warnings, and the numbers of those tables and grids that are not named in `whole`.
+
+    A text file or an OVITO object holds these numbers, and `refilled` puts them back. Meanwhile `y` is their shape,
+    and `error` is None only if there are no errors.
+    """
+
+    def emptied(output: Any) -> Any:
+        if isinstance(output, Table) and output.identifier in whole:
+            return output
+        has_x = isinstance(output, Table) and not isinstance(output.x, Bins)
+        return replace(
+            output, y=output.y.shape, error=None if output.error is None else (), **({"x": None} if has_x else {})
+        )
+
+    tables, grids = list(map(emptied, results.tables)), list(map(emptied, results.grids))
+    return json.dumps(packed(replace(results, tables=tables, grids=grids, warnings=[])), separators=(",", ":"))
+
+
+def refilled(empty: Any, x: Array | None, y: Array, error: Array | None) -> Any:
+    own_x: dict[str, Any] = {"x": x} if isinstance(empty, Table) and empty.x is None else {}
+    return replace(empty, y=y.reshape(empty.y), error=None if error is None else error.reshape(empty.y), **own_x)

@@ -11,11 +11,11 @@ from urllib.parse import quote
 
 import numpy as np
 
-from ..core.diagnostics import CorrelationWarning, Warnings, amended, diagnostic
+from ..core.diagnostics import CorrelationWarning, Warnings, abridged, amended, diagnostic
 from ..core.errors import InputError
 from ..core.results import Results, Table
 from .atomic import flush, parts_for, put_in_place
-from .folder import json_text, remove_results, require_writable, stored_warnings
+from .folder import json_text, occupied, remove_results, require_writable, stored_warnings
 from .formatting import Statement
 from .report import image, page, text, warning
 
@@ -112,7 +112,6 @@ def pictures_of(
 
 
 def survey_page(findings: Findings, files: Sequence[str], line: str) -> str:
-    listed = ", ".join(files[:3]) + f" and {len(files) - 3} more" * (len(files) > 3)
     values = [
         f'<tr><th>{text(value.title)}</th><td>{text(value.text)}</td><td><a href="#{quote(section.folder)}">'
         f"{'plot, and a warning' if section.has_warnings else 'plot' if section.pictures else 'command'}</a></td></tr>"
@@ -133,7 +132,7 @@ def survey_page(findings: Findings, files: Sequence[str], line: str) -> str:
         f'</div><h2>Left out</h2><table class="left">{"".join(left_out)}</table>',
         f"<h2>To repeat this survey</h2><p>In {text(Path.cwd())}:</p><pre>{text(line)}</pre>",
     ]
-    return page(f"Survey: {listed}", parts, _STYLE)
+    return page(f"Survey: {abridged(files, 3)}", parts, _STYLE)
 
 
 def _without_counts(given: CorrelationWarning) -> CorrelationWarning:
@@ -175,7 +174,7 @@ class SurveyFolder:
             raise InputError(f"'{path}' holds the results of one analysis. Choose another --output.")
         own = [inner for name in analyses for folder in path.glob(f"{name}*/") for inner in folder.glob("*")]
         if not overwrite and (own or any((path / name).exists() for name in _NAMES)):
-            raise InputError(f"'{path}' already holds results. Add --overwrite, or choose another --output.")
+            raise occupied(path)
 
     def write(self, findings: Findings, files: Sequence[str], line: str) -> None:
         """The results of an earlier survey that this one leaves out must not stay, to be taken for its own."""

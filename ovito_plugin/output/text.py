@@ -7,6 +7,8 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from ..core.arrays import Array
+from ..core.dimensions import Quantity, quantity_of
 from ..core.results import Map, Output, Results, Table
 from .formatting import chosen_settings, headlines, with_error
 
@@ -14,24 +16,39 @@ _MOST_LINES = 40
 _FORMULA = re.compile(r"\s*([=@]|[+-](?![\d-]*$))")  # What a spreadsheet would evaluate.
 
 
-def write_rows(output: Output, file: TextIO) -> None:
+def columns_of(output: Output) -> tuple[list[Quantity], Array]:
     """Coordinates, then values, then errors. A grid has a row for each bin; its last coordinate runs fastest."""
     if isinstance(output, Table):
-        header, columns, components = [output.x_label], [output.x_values], output.components
+        labels, columns = [output.x_label], [output.x_values]
+        parts = [quantity_of(name if output.unlike else output.y_label).renamed(name) for name in output.components]
     elif isinstance(output, Map):
-        columns, components = list(output.voxels.centers().T), output.components
-        header = [f"{'d' if output.symbol == 'Δ' else output.symbol}{axis}" for axis in "xyz"[: len(columns)]]
+        columns, parts = list(output.voxels.centers().T), list(map(quantity_of, output.components))
+        letter = "d" if output.symbol == "Δ" else output.symbol
+        labels = [quantity_of(output.symbol).renamed(letter + axis) for axis in "xyz"[: len(columns)]]
     else:
         centers = np.meshgrid(*(bins.centers for bins in output.bins), indexing="ij")
-        header, columns, components = list(output.labels), [axis.ravel() for axis in centers], ()
-    header += components if components or isinstance(output, Map) else [output.y_label]
-    columns.append(output.y.reshape(len(columns[0]), -1))
-    if output.error is not None:
-        header += [f"Error({name})" for name in components] or ["Error"]
-        columns.append(output.error.reshape(len(columns[0]), -1))
-    header = ["'" * bool(_FORMULA.match(name)) + name for name in header]
+        labels, columns, parts = list(output.labels), [axis.ravel() for axis in centers], []
+    values = parts or [quantity_of(output.quantities[-1])]
+    errors = [] if output.error is None else [each.renamed(f"Error({each})" if parts else "Error") for each in values]
+    columns += [each.reshape(len(columns[0]), -1) for each in (output.y, output.error) if each is not None]
+    return [*map(quantity_of, labels), *values, *errors], np.column_stack(columns)
+
+
+def write_rows(output: Output, file: TextIO) -> None:
+    names, rows = columns_of(output)
+    header = [f"'{name}" if _FORMULA.match(name) else name for name in names]
     quoted = (json.dumps(name, ensure_ascii=False) if re.search(r'[\s"]', name) else name for name in header)
-    np.savetxt(file, np.column_stack(columns), fmt="%.15g", delimiter="\t", header="\t".join(quoted))
+    np.savetxt(file, rows, fmt="%.15g", delimiter="\t", header="\t".join(quoted))
+
+
+def read_rows(file: TextIO) -> tuple[list[str], Array]:
+    words = re.findall(r'"(?:\\.|[^"])*"|\S+', file.readline().removeprefix("#"))
+    if not words:
+        raise ValueError("a table has no header")
+    names = [json.loads(word) if word.startswith('"') else word for word in words]
+    return [name[1:] if name[0] == "'" and _FORMULA.match(name[1:]) else name for name in names], np.loadtxt(
+        file, ndmin=2
+    )
 
 
 def print_results(results: Results, with_tables: bool) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..core.dimensions import ONE, Quantity
+from ..core.dimensions import ONE, Quantity, quantity_of
 from ..core.results import Attribute, Results, Table
 
 Row = dict[str, Attribute]
@@ -49,7 +49,7 @@ def _columns(rows: Sequence[Row], names: Iterable[str]) -> dict[str, np.ndarray]
     known, columns = {str(name): name for name in names}, dict[str, np.ndarray]()
     for index, row in enumerate(rows):
         for name, value in row.items():
-            quantity = own if isinstance(own := known.get(name, name), Quantity) else Quantity(name)
+            quantity = quantity_of(known.get(name, name))
             if isinstance(value, float):
                 parts = {quantity: value}
             elif isinstance(value, str):

@@ -190,7 +190,7 @@ def test_a_checkpoint_is_not_mixed_with_other_bins(saved, command, interrupt, tm
     interrupt(3)
     command(*arguments, status=130)
     path.write_text(STATED["a.gr"]().replace("qmax = 18", "qmax = 15"))
-    assert "has changed since the checkpoint" in command(*arguments, "--resume", status=2).err
+    assert "other contents of measured_file" in command(*arguments, "--resume", status=2).err
 
 
 @pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")

@@ -243,13 +243,13 @@ def test_a_worker_that_is_ended_within_a_library_goes_quietly_with_its_copies(tm
     prelude = """
 import builtins, signal
 from ovito_plugin.batch import worker
-from ovito_plugin.files import copies
+from ovito_plugin.files import temporary_copies
 
 def ended(*_):
     signal.raise_signal(signal.SIGTERM)
 
 def answer(*_):
-    copies._new_path("copy").touch()
+    temporary_copies._new_path("copy").touch()
     builtins.__import__ = ended
     return worker.Answer([])
 

@@ -13,11 +13,11 @@ from browser import Page, needs_browser, opened
 from matplotlib.image import imread
 from systems import DATA, LIQUID, RODS, SPCE, System, assert_same_folders, dump_text, fcc, gas
 
-from ovito_plugin.batch.options import parse
-from ovito_plugin.batch.source import Source
+from ovito_plugin.batch.arguments import parse
 from ovito_plugin.batch.survey import cost_model, frame_cache
 from ovito_plugin.batch.survey.cost_model import CostModel
 from ovito_plugin.batch.survey.frame_cache import FrameCache
+from ovito_plugin.files.pipeline import open_files
 from ovito_plugin.host.base import COMMANDS
 
 SALT = DATA / "salt.dump.xz", "--types", "1=Na,2=Cl", "--unit-system", "metal", "--time-step", 1
@@ -157,7 +157,7 @@ def test_each_frame_is_read_once(budget, jobs, survey, dump, command, requests, 
     monkeypatch.setattr(frame_cache, "_BUDGET", budget)
     monkeypatch.setattr(FrameCache, "__init__", lambda self, read: start(self, lambda n: reads.append(n) or read(n)))
     with (
-        mock.patch.object(Source, "open", autospec=True, side_effect=Source.open) as opening,
+        mock.patch("ovito_plugin.batch.source.open_files", side_effect=open_files) as opening,
         mock.patch.object(FrameCache, "_spilled", autospec=True, side_effect=FrameCache._spilled) as spilling,
     ):
         found = survey(path, *jobs)

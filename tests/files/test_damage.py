@@ -193,7 +193,7 @@ def test_absurd_cells_and_positions(old, new, message, command, saved):
 
 @pytest.mark.parametrize("options", [{"cell": "abc"}, {"cell": [[1, 2], [3]]}, {"types": ["O"]}, {"atom_style": 3}])
 def test_a_mistake_in_the_arguments_is_not_blamed_on_the_file(options):
-    with refused(f"^{next(iter(options))} is"):
+    with refused(f"^{next(iter(options))} cannot be"):
         load(LIQUID, **options)
 
 

@@ -241,7 +241,7 @@ def test_a_property_is_cleared_without_typing(name, picked, typed, film):
 
 @pytest.mark.parametrize(
     "name, settings, in_desktop",
-    [(*case, False) for case in CASES if COMMANDS[case[0]]._outputs]
+    [(*case, False) for case in CASES if any(map(is_our_output, COMMANDS[case[0]]._outputs))]
     + [(*case, True) for case in CASES if case[0] in ("spatial", "pdf", "sq")],  # Theirs are the tables with gaps.
 )
 def test_plot_draws_what_the_command_does(name, settings, in_desktop, film, monkeypatch):

@@ -299,7 +299,7 @@ def test_clocks_that_a_file_lacks(command, tmp_path, saved):
         compute(dump(tmp_path / "a.dump"), Msd(time_step=0))
     with refused("does not count its steps"):
         compute(trajectory(walk(frames=4)), Msd(md_step=1))
-    with refused("no unit system 'metall'. Did you mean 'metal'"):
+    with refused("unit_system cannot be 'metall'. Did you mean 'metal'"):
         load(LIQUID, unit_system="metall")
     for options, message in (
         (["--begin", 1], "the file has none"),

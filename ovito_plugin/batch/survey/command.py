@@ -1,15 +1,16 @@
 """The course of a survey."""
 
-from argparse import Namespace
 from contextlib import closing
+from pathlib import Path
 
-from ...core.diagnostics import Warnings, emit
+from ...core.diagnostics import collecting, emit
 from ...core.dimensions import LENGTH
 from ...core.errors import InputError
 from ...output.survey_report import SurveyFolder
 from ..description import particles_in, when
 from ..executor import Executor
-from ..source import Source
+from ..options import command_line
+from ..request import Request
 from . import dynamics, order, structure
 from .surveyor import Surveyor
 from .system import SurveyedSystem
@@ -37,26 +38,27 @@ _IN_THE_REPORT = (
 )
 
 
-def survey(arguments: Namespace, source: Source, line: str, caught: Warnings) -> None:
-    if arguments.temperature is not None and not 0 < arguments.temperature < 1e40:
-        raise InputError(f"--temperature cannot be {arguments.temperature}. Give it in kelvin, or as a reduced kT.")
-    folder = SurveyFolder(arguments.output, arguments.overwrite, _IN_THE_REPORT)
-    executor = Executor(arguments.jobs if arguments.scheduler is None else arguments.scheduler, sends_frames=True)
-    with closing(executor), closing(surveyor := Surveyor(arguments, source, executor, caught)):
+def survey(names: list[str], request: Request) -> None:
+    if not 0 < (temperature := request.given.get("temperature", 1)) < 1e40:
+        raise InputError(f"--temperature cannot be {temperature}. Give it in kelvin, or as a reduced kT.")
+    folder = SurveyFolder(request.run.output, request.run.overwrite, _IN_THE_REPORT)
+    executor = Executor(request.run.scheduler or request.run.jobs, sends_frames=True)
+    with collecting() as caught, closing(executor), closing(surveyor := Surveyor(names, request, executor, caught)):
         data, findings = SurveyedSystem(surveyor), surveyor.findings
-        findings.opening, findings.guesses = _opening(surveyor, data), surveyor.guesses
+        findings.opening = _opening(surveyor, data)
         for title, part in _PARTS.items():
             with surveyor.guarding(title):
                 part(surveyor, data)
-    if not findings.sections:
-        raise InputError(next(each.reason for each in findings.left_out if each.has_failed))
+        if not findings.sections:
+            raise InputError(next(each.reason for each in findings.left_out if each.has_failed))
     findings.sections.sort(key=lambda section: _IN_THE_REPORT.index(section.analysis))
     findings.gather_warnings(caught)
-    folder.write(findings, list(map(str, source.files)), line)
+    folder.write(findings, list(map(str, surveyor.whole.source.files)), command_line("survey", names, request.given))
     for message in findings.all_warnings():
         emit(message)
     print(*findings.lines(), sep="\n")
-    print(f"Open '{arguments.output / 'report.html'}' to see the plots, and the commands that refine them.", flush=True)
+    page = Path(request.given["output"], "report.html")
+    print(f"Open '{page}' to see the plots, and the commands that refine them.", flush=True)
 
 
 def _opening(surveyor: Surveyor, data: SurveyedSystem) -> list[str]:

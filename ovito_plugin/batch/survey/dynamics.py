@@ -1,5 +1,7 @@
 """The survey of how the particles move."""
 
+from typing import Any
+
 import numpy as np
 
 from ovito_plugin.host.reading.units import looks_like_kelvin_without_units
@@ -28,12 +30,12 @@ def motion(surveyor: Surveyor, data: SurveyedSystem) -> None:
     too_few = f"They need {FEWEST_FRAMES} frames or more, and there {'are' if len(frames) > 1 else 'is'} {len(frames)}."
     if len(frames) < 5:
         return surveyor.leave_out(title, too_few)
-    own, notes = [*data.of_movers], list[str]()
-    trial = surveyor.attempt("Diffusion", "msd", frames, *own)
+    own, notes = data.of_movers, list[str]()
+    trial = surveyor.attempt("Diffusion", "msd", frames, **own)
     for code, (trait, note) in _REMEDIES.items():
         if trial and trial.warns(code):
-            own, notes = [*own, "--" + trait.replace("_", "-")], [*notes, note]
-            trial = surveyor.attempt("Diffusion", "msd", frames, *own)
+            own, notes = own | {trait: True}, [*notes, note]
+            trial = surveyor.attempt("Diffusion", "msd", frames, **own)
     if not trial:
         return surveyor.leave_out("Relaxation and lifetimes", "They follow the particles, as the diffusion does.")
     msd, cage = trial.results.tables[0].y, _CAGE * data.movers.spacing**2
@@ -86,10 +88,10 @@ def _is_caged(msd: Array, data: SurveyedSystem) -> bool:
     return not (is_straight or np.fmax.reduce(msd) > _CAGE * data.movers.spacing**2)
 
 
-def _relaxation(surveyor: Surveyor, data: SurveyedSystem, stride: int, own: list[str]) -> float:
+def _relaxation(surveyor: Surveyor, data: SurveyedSystem, stride: int, own: dict[str, Any]) -> float:
     """Returns the relaxation time in frames, if those are evenly spaced."""
     frames, title = data.cost_model.for_decay("van-hove", data.movers.count, stride), "Structural relaxation"
-    if not (trial := surveyor.attempt(title, "van-hove", frames, *own)):
+    if not (trial := surveyor.attempt(title, "van-hove", frames, **own)):
         return np.nan
     q = data.units.amount(float(f"{trial['VanHove.q']:.3g}"), LENGTH**-1)
     if not (values := found(trial, {"VanHove.tau": f"Relaxation time at q = {q}"})):
@@ -107,7 +109,7 @@ def _collective(surveyor: Surveyor, data: SurveyedSystem, tau: float) -> None:
     if not 4 <= tau <= len(frames) / 20:
         reason = "It needs even frames, several within the relaxation time, over some twenty such times."
         return surveyor.leave_out(title, reason + " So many take long: run fqt." * (4 <= tau <= len(data.frames) / 20))
-    if trial := surveyor.attempt(title, "fqt", frames, *data.of_movers):
+    if trial := surveyor.attempt(title, "fqt", frames, **data.of_movers):
         sentence = (
             "How density waves of each q die away: slowest at the main peak of S(q), and ringing as sound at low q."
         )
@@ -115,14 +117,14 @@ def _collective(surveyor: Surveyor, data: SurveyedSystem, tau: float) -> None:
 
 
 def _lifetime(surveyor: Surveyor, data: SurveyedSystem) -> None:
-    atoms, title, own = data.atoms, "Lifetime of neighbours", [*data.of_movers]
+    atoms, title, own = data.atoms, "Lifetime of neighbours", data.of_movers
     if atoms.has_hydrogen_bonds:
-        title, own = "Lifetime of hydrogen bonds", ["--hydrogen-bonds"]
+        title, own = "Lifetime of hydrogen bonds", {"hydrogen_bonds": True}
     elif data.has_ions and len(labels := data.movers.species.labels) == 2:
-        title, own = "Lifetime of ion pairs", [*own, "--types1", labels[0], "--types2", labels[1]]
+        title, own = "Lifetime of ion pairs", own | {"types1": labels[0], "types2": labels[1]}
     if (0.7 * atoms.count if atoms.has_hydrogen_bonds else 7 * data.movers.count) > _MOST_PAIRS:
         return surveyor.leave_out(title, "So many pairs take much memory. Run lifetime with a larger --memory-budget.")
-    if not (trial := surveyor.attempt(title, "lifetime", data.cost_model.for_decay("lifetime", atoms.count), *own)):
+    if not (trial := surveyor.attempt(title, "lifetime", data.cost_model.for_decay("lifetime", atoms.count), **own)):
         return
     if not (values := found(trial, {"Lifetime.intermittent": title})):
         return surveyor.leave_out(title, _why(trial))
@@ -143,13 +145,13 @@ def velocities(surveyor: Surveyor, data: SurveyedSystem) -> None:
         return surveyor.leave_out(title, "Only the first frame holds velocities.")
     trial = surveyor.attempt(title, "time", frames)
     if trial and trial.warns("drift"):
-        trial = surveyor.attempt(title, "time", frames, "--subtract-mean")
+        trial = surveyor.attempt(title, "time", frames, subtract_mean=True)
     if not trial:
         return
     if _is_gone_at_once(trial):
         return surveyor.leave_out(title, "The frames are too far apart: a velocity is forgotten between two of them.")
     # Its integral is D only if the velocities and the times have one unit.
-    is_d = data.has_clock and data.diffuses and not trial.warnings
+    is_d = data.has_clock and data.diffuses and not trial.results.warnings
     values = found(trial, {"TimeCorrelation.plateau": "Diffusion coefficient from the velocities"}) * is_d
     plots = {"time-correlation": "How long a particle keeps its velocity: below 0, it has bounced off its neighbours."}
     plots |= {"power-spectrum": "The same by frequency: the particles' vibrations."} if data.is_solid else {}
@@ -161,8 +163,8 @@ def rotation(surveyor: Surveyor, data: SurveyedSystem) -> None:
     if data.movers.direction is None or len(data.frames) < FEWEST_FRAMES:
         return
     name, own = data.movers.direction
-    words = *data.of_movers, "--property1", name, *own, "--legendre", "2"
-    if not (trial := surveyor.attempt(title, "time", data.cost_model.for_decay("time", data.atoms.count), *words)):
+    options = {**data.of_movers, "property1": name, **own, "legendre": 2}
+    if not (trial := surveyor.attempt(title, "time", data.cost_model.for_decay("time", data.atoms.count), **options)):
         return
     if _is_gone_at_once(trial):
         return surveyor.leave_out(title, "The frames are too far apart: an axis is forgotten between two of them.")
@@ -180,8 +182,8 @@ def conductivity(surveyor: Surveyor, data: SurveyedSystem) -> None:
         reason = "The time between frames is not known. Give --md-step or --time-step, and its unit."
     if reason:
         return surveyor.leave_out(title, reason)
-    own = *data.of_movers, "--temperature", f"{data.arguments.temperature:.15g}"
-    if not (trial := surveyor.attempt(title, "conductivity", data.cost_model.spread, *own)):
+    own = data.of_movers | {"temperature": data.options["temperature"]}
+    if not (trial := surveyor.attempt(title, "conductivity", data.cost_model.spread, **own)):
         return
     if not (values := found(trial, ["Conductivity.sigma", "Conductivity.nernst_einstein"])):
         return surveyor.leave_out(title, _why(trial))
@@ -195,16 +197,14 @@ def dielectric(surveyor: Surveyor, data: SurveyedSystem) -> None:
         return surveyor.leave_out(title, "There are no neutral molecules with a dipole, or the file has no charges.")
     if reason := _lacks(data) or "It is that of a periodic volume." * (sum(movers.cell.periodic) < 3):
         return surveyor.leave_out(title, reason)
-    if trial := surveyor.attempt(
-        title, "dielectric", data.cost_model.spread, "--temperature", f"{data.arguments.temperature:.15g}"
-    ):
+    if trial := surveyor.attempt(title, "dielectric", data.cost_model.spread, temperature=data.options["temperature"]):
         sentence = "The estimate as frames are added: it can be trusted once it has levelled."
         surveyor.keep(trial, found(trial, ["Dielectric.epsilon"]), {"dielectric-convergence": sentence})
 
 
 def _lacks(data: SurveyedSystem) -> str:
     """What a response to a field needs."""
-    temperature, has_units = data.arguments.temperature, "length" in data.units.known
+    temperature, has_units = data.options.get("temperature"), "length" in data.units.known
     if len(data.frames) < FEWEST_FRAMES:
         return f"It needs {FEWEST_FRAMES} frames or more."
     if not temperature:
@@ -220,4 +220,4 @@ def _is_gone_at_once(trial: Trial) -> bool:
 
 def _why(trial: Trial) -> str:
     """Why its value is NaN."""
-    return next((each.message for each in trial.warnings if each.code in _WHY_NAN), "The run does not show it.")
+    return next((each.message for each in trial.results.warnings if each.code in _WHY_NAN), "The run does not show it.")

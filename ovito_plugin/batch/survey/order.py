@@ -12,9 +12,11 @@ def orientations(surveyor: Surveyor, data: SurveyedSystem) -> None:
     if movers.direction is None:
         return surveyor.leave_out("Orientational order", "The particles have no orientations, and form no molecules.")
     name, own = movers.direction
-    own = *data.of_movers, *(("--direction-property", name) if name == "Dipole Orientation" else own)
+    own = data.of_movers | ({"direction_property": name} if name == "Dipole Orientation" else own)
     if not (
-        trial := surveyor.attempt("Nematic order", "nematic", cost_model.for_average("nematic", data.atoms.count), *own)
+        trial := surveyor.attempt(
+            "Nematic order", "nematic", cost_model.for_average("nematic", data.atoms.count), **own
+        )
     ):
         return
     order = trial["Nematic.P2"]
@@ -23,7 +25,7 @@ def orientations(surveyor: Surveyor, data: SurveyedSystem) -> None:
         sentence = "Frame by frame: P2 is near 0 for axes that point anywhere, and 1 for parallel ones."
         surveyor.keep(trial, found(trial, ["Nematic.P2"]), {"time-series": sentence})
         frames = cost_model.for_average("orientation", movers.count)
-        if near := surveyor.attempt("Orientation correlation", "orientation", frames, *own, "--function", "p2"):
+        if near := surveyor.attempt("Orientation correlation", "orientation", frames, **own, function="p2"):
             sentence = f"How parallel the axes of two {data.noun} at distance r are: it levels at the square of P2."
             surveyor.keep(near, plots={"pair-average": sentence})
     if not data.is_nematic:
@@ -34,14 +36,14 @@ def orientations(surveyor: Surveyor, data: SurveyedSystem) -> None:
 def layers(surveyor: Surveyor, data: SurveyedSystem) -> None:
     count, own, title = data.movers.count, data.of_movers, "Bond order"
     if data.is_nematic and (
-        trial := surveyor.attempt("Smectic order", "smectic", data.cost_model.for_average("smectic", count), *own)
+        trial := surveyor.attempt("Smectic order", "smectic", data.cost_model.for_average("smectic", count), **own)
     ):
         sentence = "Frame by frame, the strongest density wave: its size is 1 for perfect layers."
         surveyor.keep(trial, found(trial, ["Smectic.tau", "Smectic.hkl"]), {"time-series": sentence})
         if trial["Smectic.tau"] > _LAYERED and data.movers.cell.dim == 3:
-            own = *own, "--layers-hkl", *trial["Smectic.hkl"].split(".")
-    if data.movers.cell.dim == 3 and "--layers-hkl" not in own:
+            own = own | {"layers_hkl": tuple(map(int, trial["Smectic.hkl"].split(".")))}
+    if data.movers.cell.dim == 3 and "layers_hkl" not in own:
         return surveyor.leave_out(title, "It is for 2D systems and smectic layers.")
-    if trial := surveyor.attempt(title, "bond-order", data.cost_model.for_average("bond-order", count), *own):
+    if trial := surveyor.attempt(title, "bond-order", data.cost_model.for_average("bond-order", count), **own):
         sentence = "Sixfold order: the local value is high for hexagonal shells, the global one only if they line up."
         surveyor.keep(trial, found(trial, ["BondOrder.psi6", "BondOrder.psi6_global"]), {"time-series": sentence})

@@ -1,6 +1,7 @@
 """The survey of where the particles are."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -26,9 +27,11 @@ def state(surveyor: Surveyor, data: SurveyedSystem) -> None:
 
 
 def pairs(surveyor: Surveyor, data: SurveyedSystem) -> None:
-    atoms, between = data.atoms, ("--pairs", "intermolecular") * bool(data.of_movers)
+    atoms, between = data.atoms, {"pairs": "intermolecular"} if data.of_movers else {}
     if not (
-        trial := surveyor.attempt("Pair distribution", "pdf", data.cost_model.for_average("pdf", atoms.count), *between)
+        trial := surveyor.attempt(
+            "Pair distribution", "pdf", data.cost_model.for_average("pdf", atoms.count), **between
+        )
     ):
         return
     labels = atoms.species.labels
@@ -62,7 +65,7 @@ def total_scattering(surveyor: Surveyor, data: SurveyedSystem) -> None:
         return surveyor.leave_out(
             title, "The particles are not all named as atoms of elements. --types 1=Na,2=Cl does that."
         )
-    if any(getattr(data.arguments, name) for name in ("select", "atoms", "group", "only_selected", "molecules")):
+    if any(data.options.get(name) for name in ("select", "atoms", "group", "only_selected", "molecules")):
         return surveyor.leave_out(title, "An instrument sees all atoms, and the survey is of a part.")
     is_cluster = bool(scattering_diagnostics(atoms.frame))
     if is_cluster and (any(atoms.cell.periodic) or atoms.count > _LARGEST_CLUSTER):
@@ -71,7 +74,7 @@ def total_scattering(surveyor: Surveyor, data: SurveyedSystem) -> None:
         )
         return surveyor.leave_out(title, reason)
     frames = data.cost_model.for_average("total-scattering", atoms.count, more=1e-9 * atoms.count**2 * is_cluster)
-    if trial := surveyor.attempt(title, "total-scattering", frames, *["--no-edge-correction"] * is_cluster):
+    if trial := surveyor.attempt(title, "total-scattering", frames, **{"edge_correction": False} if is_cluster else {}):
         sentence = "The S(Q) that an X-ray instrument would deliver; --measured-file lays a measurement over it."
         surveyor.keep(trial, plots={"total-structure-factor": sentence})
 
@@ -82,24 +85,26 @@ def profile(surveyor: Surveyor, data: SurveyedSystem) -> None:
         return surveyor.leave_out(title, "The first frame shows no slab, droplet or interface.")
     per_spacing, most = (5, 300) if len(axes) == 1 else (1, 60)
     sizes = dict(zip(axes, per_spacing * atoms.cell.face_distances[axes] / atoms.spacing, strict=True))
-    bins = [str(int(np.clip(sizes[axis], 10, most)) if axis in axes else 1) for axis in range(3)]
-    own = "--bins", *bins, "--real-lengths", *["--partial"] * (len(axes) == 1 and len(atoms.species.labels) > 1)
-    if trial := surveyor.attempt(title, "density", data.cost_model.for_average("density", atoms.count), *own):
+    bins = tuple(int(np.clip(sizes[axis], 10, most)) if axis in axes else 1 for axis in range(3))
+    own = {"bins": bins, "real_lengths": True} | (
+        {"partial": True} if len(axes) == 1 and atoms.species.labels[1:] else {}
+    )
+    if trial := surveyor.attempt(title, "density", data.cost_model.for_average("density", atoms.count), **own):
         sentence = "Where in the cell the particles are, along the directions in which that varies."
         surveyor.keep(trial, plots={"density-histogram": sentence})
 
 
 def properties(surveyor: Surveyor, data: SurveyedSystem) -> None:
     """Of molecules, the dipoles say more than their atoms' charges."""
-    wanted: list[tuple[str, ParticleSummary, tuple[str, ...]]] = []
+    wanted: list[tuple[str, ParticleSummary, dict[str, Any]]] = []
     if data.of_movers and data.movers.varies("Dipole Orientation"):
         wanted.append(("Dipole Orientation", data.movers, data.of_movers))
     if data.has_ions:
         wanted.append(("Charge", data.movers, data.of_movers))
     has_other_charges = data.noun == "particles" and not data.has_ions
-    wanted += [(name, data.atoms, ()) for name in data.atoms.correlatable if name != "Charge" or has_other_charges]
+    wanted += [(name, data.atoms, {}) for name in data.atoms.correlatable if name != "Charge" or has_other_charges]
     if data.atoms.neighbors_move_together():
-        wanted.insert(0, ("Velocity", data.atoms, ()))
+        wanted.insert(0, ("Velocity", data.atoms, {}))
     if not wanted:
         reason = "The particles have no property that varies, such as an energy, a charge or a dipole."
         surveyor.leave_out(
@@ -108,10 +113,10 @@ def properties(surveyor: Surveyor, data: SurveyedSystem) -> None:
     if others := [name for name, *_ in wanted[_MOST_PROPERTIES:]]:
         reason = f"Only the first {_MOST_PROPERTIES} properties are taken. Name another in spatial --property1."
         surveyor.leave_out(f"Spatial correlation of {', '.join(others)}", reason)
-    for name, whose, own_words in wanted[:_MOST_PROPERTIES]:
+    for name, whose, own in wanted[:_MOST_PROPERTIES]:
         frames = data.cost_model.for_average("spatial", whose.count, whose.particles[name].component_count)
-        words = *own_words, "--property1", name, "--subtract-mean"
-        if trial := surveyor.attempt(f"Spatial correlation of {name}", "spatial", frames, *words):
+        own = own | {"property1": name, "subtract_mean": True}
+        if trial := surveyor.attempt(f"Spatial correlation of {name}", "spatial", frames, **own):
             sentence = (
                 f"Where it is above 0, two {data.noun} at distance r tend to be alike in {name}; below 0, opposite."
             )

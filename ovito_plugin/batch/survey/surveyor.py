@@ -1,6 +1,5 @@
-"""Running the survey's analyses, each from the very command that the report prints."""
+"""Running the survey's analyses, each with the very options of the command that the report prints."""
 
-from argparse import Namespace
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,19 +10,17 @@ from ...core.diagnostics import Warnings, collecting
 from ...core.errors import InputError, printable
 from ...core.results import Results
 from ...files.builder import Reader
-from ...host.base import COMMANDS, settings_of
 from ...host.reading.read_ahead import Staged
-from ...output.folder import Folder, ReportStyle, stored_warnings
+from ...output.folder import Folder
 from ...output.formatting import Statement
+from ...output.result import parts_of
 from ...output.survey_report import Findings, LeftOut, Section, pictures_of
-from .. import options
-from ..description import opening
-from ..execution import run_job
+from ..api import analyze
 from ..executor import Executor
-from ..frame_reader import FrameReader
 from ..job import Job
-from ..source import Source
-from ..words import command_line, input_words
+from ..options import FRAME_OPTIONS, command_line, options_for
+from ..request import Request
+from ..source import SharedInput
 from .frame_cache import FrameCache
 
 
@@ -32,57 +29,49 @@ class Trial:
     """An analysis that has run. It is written only if it is kept."""
 
     title: str
-    words: list[str]
-    job: Job
+    options: dict[str, Any]
+    frames: range
     results: Results
-    warnings: Warnings
+    record: dict[str, Any]
 
     def __getitem__(self, attribute: str) -> Any:
         return self.results.attributes.get(attribute, float("nan"))
 
     def warns(self, *codes: str) -> bool:
-        return any(warning.code in codes for warning in self.warnings)
+        return any(warning.code in codes for warning in self.results.warnings)
 
 
 class Surveyor:
-    def __init__(self, arguments: Namespace, source: Source, executor: Executor, caught: Warnings) -> None:
-        self.arguments, self._executor, self._words = arguments, executor, input_words(arguments)
+    def __init__(self, names: list[str], request: Request, executor: Executor, caught: Warnings) -> None:
+        self.request, of_input = request, (*options_for("info"), "md_step")
+        self._options = {name: value for name, value in request.given.items() if name in of_input}
+        (source,) = request.sources(names)
         opened = source.open()[0]
         self._kept = FrameCache(opened.reader.frames)
-        self._opened = replace(opened, reader=Reader(Staged(self._kept), opened.reader.row_stages))
-        self._readers: dict[bool, FrameReader] = {}
-        self.whole = self.job("observables", *self._range_words())
-        self._of_input = list(caught)
-        self.findings, self.guesses = Findings(), opened.guesses
+        opened = replace(opened, reader=Reader(Staged(self._kept), opened.reader.row_stages))
+        self._input = SharedInput(names, source, opened, executor)
+        self.whole = self.job(**{name: request.given.get(name) for name in (*FRAME_OPTIONS, "begin", "end")})
+        self.findings, self._of_input = Findings(guesses=opened.guesses), list(caught)
         self.particles_read = self._kept(self.whole.frames[0]).particles.count  # Before any are chosen.
 
-    def _range_words(self) -> list[str]:
-        names = "first_frame", "last_frame", "frame_step", "begin", "end"
-        return [
-            f"{options.flag(name)}={value}" for name in names if (value := getattr(self.arguments, name)) is not None
-        ]
+    def job(self, **options: Any) -> Job:
+        """For a look at the frames."""
+        request = Request("observables", self._options | options)
+        return request.job(request.modifier(), request.sources(self._input)[0])
 
-    def job(self, analysis: str, *words: str) -> Job:
-        arguments = options.parse([analysis, *self._words, *words])
-        (source,) = options.sources(arguments)
-        if (has_centers := source.molecules is not None) not in self._readers:
-            self._readers[has_centers] = source.shortcut(self._opened)
-        ready = self._opened, self._readers[has_centers]
-        job = Job(options.modifier(arguments), source, arguments.md_step or 0.0, ready)
-        options.complete(job, arguments)
-        return job
-
-    def attempt(self, title: str, analysis: str, frames: range, *own: str) -> Trial | None:
+    def attempt(self, title: str, analysis: str, frames: range, **own: Any) -> Trial | None:
         """None if it fails."""
-        last, step = frames[-1] + frames.step < self.whole.frame_count, self.arguments.time_step
-        words = [*own, "--auto"]
-        words += ["--time-step", str(step)] * (step is not None and "time_step" in settings_of(COMMANDS[analysis]()))
-        words += ["--first-frame", str(frames[0])] * bool(frames[0]) + ["--last-frame", str(frames[-1])] * last
-        words += ["--frame-step", str(frames.step)] * (frames.step > 1)
-        with self.guarding(title), collecting() as caught:
-            results = run_job(job := self.job(analysis, *words), None, self._executor)
-            said = dict.fromkeys([*caught, *results.warnings])
-            return Trial(title, [analysis, *self._words, *words], job, results, list(said))
+        wanted = {
+            "time_step": self.request.given.get("time_step") if "time_step" in options_for(analysis) else None,
+            "first_frame": frames[0] or None,
+            "last_frame": frames[-1] if frames[-1] + frames.step < self.whole.frame_count else None,
+            "frame_step": frames.step if frames.step > 1 else None,
+        }
+        options = (
+            self._options | own | {"auto": True} | {name: value for name, value in wanted.items() if value is not None}
+        )
+        with collecting(), self.guarding(title):  # The result has its warnings.
+            return Trial(title, options, frames, *parts_of(analyze(analysis, self._input, **options)))
         return None
 
     def keep(
@@ -94,24 +83,22 @@ class Surveyor:
         name: str = "",
     ) -> None:
         """`plots` are sentences, by their output. `name` tells its folder from that of another of its kind."""
-        analysis, job, plot_format = trial.words[0], trial.job, self.arguments.plot_format
+        analysis, run = trial.record["analysis"], self.request.run
         taken = [section.folder for section in self.findings.sections]
         own = "".join(letter if letter.isalnum() else "-" for letter in name.lower())[:30]
         names = analysis, f"{analysis}-{own}", f"{analysis}-{len(taken)}"
-        path: Path = self.arguments.output / next(each for each in names if each not in taken)
-        line = command_line(
-            [*trial.words, *["--plot-format", plot_format] * (plot_format != "png"), "--output", str(path)]
-        )
+        path = Path(self.request.given["output"], next(each for each in names if each not in taken))
+        written = {"output": path} | ({} if run.plot_format == "png" else {"plot_format": run.plot_format})
+        line, warnings = command_line(analysis, self._input.names, trial.options | written), trial.results.warnings
         with self.guarding(trial.title):
-            record = (
-                job.record(trial.results, ()) | {"command": line} | stored_warnings([*self._of_input, *trial.warnings])
+            results = replace(trial.results, warnings=[*self._of_input, *warnings])
+            drawn = Folder(path.expanduser(), run.overwrite, resume=False).write(
+                results, trial.record | {"command": line}, run.plot_format
             )
-            folder = Folder(path, self.arguments.overwrite, resume=False)
-            drawn = folder.write(trial.results, record, ReportStyle(job.title, opening(job), plot_format))
             pictures = pictures_of(trial.results, plots, drawn, values)
-            notes = " ".join(filter(None, [note, self._fewer(job.frames)]))
+            notes = " ".join(filter(None, [note, self._fewer(trial.frames)]))
             self.findings.sections.append(
-                Section(analysis, path.name, trial.title, line, list(values), pictures, notes, trial.warnings)
+                Section(analysis, path.name, trial.title, line, list(values), pictures, notes, warnings)
             )
 
     def _fewer(self, frames: Sequence[int]) -> str:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from ovito.data import DataCollection
@@ -31,27 +32,27 @@ class SurveyedSystem:
         first = whole.read(
             next((n for n in frames[:_PROBED] if whole.read(n).particles.positions is not None), frames[0])
         )
-        self.arguments, self.units, self.frames = surveyor.arguments, whole.times.units, frames
+        self.options, self.units, self.frames = surveyor.request.given, whole.times.units, frames
         self.atoms = self.movers = ParticleSummary(first, whole.modifier.only_selected)
         self.cost_model = CostModel(frames, max(first.particles.count, surveyor.particles_read))
-        self.has_clock = whole.times.at is not None or self.arguments.time_step is not None
-        self.of_movers: tuple[str, ...] = ()  # The options that analyse them.
+        self.has_clock = whole.times.at is not None or "time_step" in self.options
+        self.of_movers: dict[str, Any] = {}  # The options that analyse them.
         is_cut = self.atoms.cuts_molecules
-        if not (self.arguments.molecules or is_cut) and self.atoms.may_have_molecules:
+        if not (self.options.get("molecules") or is_cut) and self.atoms.may_have_molecules:
             with surveyor.guarding("Molecules"):
-                centers = ParticleSummary(surveyor.job("observables", "--molecules").read(frames[0]), False)
+                centers = ParticleSummary(surveyor.job(molecules=True).read(frames[0]), False)
                 if _FEWEST_MOLECULES <= centers.count < 0.9 * self.atoms.count:
-                    self.movers, self.of_movers = centers, ("--molecules",)
+                    self.movers, self.of_movers = centers, {"molecules": True}
         # The charge of a neutral molecule is the rounding of its atoms'.
         charges, of_atoms = self.movers.values("Charge"), self.atoms.values("Charge")
-        least = _NEUTRAL * (1.0 if of_atoms is None or self.arguments.molecules else np.abs(of_atoms).max())
+        least = _NEUTRAL * (1.0 if of_atoms is None or self.options.get("molecules") else np.abs(of_atoms).max())
         self.has_ions = not is_cut and charges is not None and charges.max() > least and charges.min() < -least
         self.has_neutrals = charges is None or np.abs(charges).min() < least
         self.is_solid = self.diffuses = self.is_nematic = False
 
     @cached_property
     def noun(self) -> str:
-        return "molecules" if self.of_movers or self.arguments.molecules else "particles"
+        return "molecules" if self.of_movers or self.options.get("molecules") else "particles"
 
     @property
     def has_real_lengths(self) -> bool:
@@ -131,17 +132,17 @@ class ParticleSummary:
         return len(np.intersect1d(numbers[kept], numbers[~kept])) > 0
 
     @cached_property
-    def direction(self) -> tuple[str, tuple[str, ...]] | None:
+    def direction(self) -> tuple[str, dict[str, str]] | None:
         """The property that gives the particles an axis, and the options that say which. All alike is a default."""
         if not self.varies("Orientation"):
-            return next(((name, ()) for name in ("Axis", "Dipole Orientation") if self.varies(name)), None)
+            return next(((name, {}) for name in ("Axis", "Dipole Orientation") if self.varies(name)), None)
         shapes = self.values("Aspherical Shape")
         x, y, z = (1, 1, 1) if shapes is None else shapes.mean(axis=0)
         if self.cell.dim == 2:
             axis = "y" if y > x else "x"
         else:  # The one that differs most from the other two.
             axis = "z" if not y else min((abs(x - y), 0, "z"), (abs(y - z), 1, "x"), (abs(x - z), 2, "y"))[2]
-        return "Orientation", ("--axis", axis) * (axis != "z")
+        return "Orientation", {} if axis == "z" else {"axis": axis}
 
     @property
     def correlatable(self) -> list[str]:

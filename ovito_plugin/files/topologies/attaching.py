@@ -99,7 +99,7 @@ def _compare_types(first: DataCollection, static: DataCollection, topology: Topo
     return {}
 
 
-def keep_chosen(stage: PipelineBuilder, topology: Topology | None, choice: Choice, file: InputFile) -> None:
+def keep_chosen(stage: PipelineBuilder, topology: Topology | None, choice: Choice, file: InputFile | None) -> None:
     if choice.atoms is None and choice.group is None:
         return
     frames = map(stage.pipeline.compute, range(stage.pipeline.num_frames))

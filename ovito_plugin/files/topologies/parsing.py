@@ -141,7 +141,17 @@ def _refusal(file: InputFile, parser: str, error: Exception) -> InputError:
 
 
 def parse(file: InputFile, parser: str) -> Parsed:
-    universe = universe_of(file, parser)
+    try:
+        return parse_universe(universe_of(file, parser))
+    except _AbsurdError as error:
+        raise _refusal(file, parser, error) from None
+
+
+class _AbsurdError(ValueError):
+    pass
+
+
+def parse_universe(universe: Any) -> Parsed:
     atoms = universe.atoms
     columns: dict[str, Array] = {"Particle Identifier": np.arange(1, len(atoms) + 1)}
     names = getattr(atoms, "names", getattr(atoms, "types", None))
@@ -153,11 +163,11 @@ def parse(file: InputFile, parser: str) -> Parsed:
     for name, values in ("Charge", getattr(atoms, "charges", None)), ("Mass", getattr(atoms, "masses", None)):
         if values is not None and np.isfinite(values).any():
             if (np.abs(values) > np.finfo(np.float32).max).any():
-                raise _refusal(file, parser, ValueError(f"a {name.lower()} is absurdly large"))
+                raise _AbsurdError(f"a {name.lower()} is absurdly large")
             columns[name] = _as_written(values)
     bonds = universe.bonds.indices.astype(np.int64) if hasattr(universe, "bonds") else np.zeros((0, 2), np.int64)
     if len(bonds) and not 0 <= bonds.min() <= bonds.max() < len(atoms):
-        raise _refusal(file, parser, ValueError("a bond leads to no atom"))
+        raise _AbsurdError("a bond leads to no atom")
     if hasattr(atoms, "molnums"):
         columns["Molecule Identifier"] = atoms.molnums - atoms.molnums.min() + 1
         columns["Molecule Type"] = atoms.moltypes.astype(str)

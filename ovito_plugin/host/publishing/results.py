@@ -3,45 +3,73 @@
 import itertools
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import ovito
-from ovito.data import DataCollection, DataTable, SimulationCell, VoxelGrid
+from ovito.data import DataCollection, DataTable, ElementType, SimulationCell, VoxelGrid
 from ovito.vis import VoxelGridVis
 
 from ...core.arrays import Array
 from ...core.bins import Bins
 from ...core.diagnostics import CorrelationWarning, emit
-from ...core.results import SERIES, Grid, Map, Output, Results, Table, grid_name
+from ...core.dimensions import quantity_of
+from ...core.results import SERIES, Grid, Map, Results, Table
 from ...output.formatting import chosen_settings, headlines
-from .metadata import leave_note
+from ...output.serialization import outline
 
 _MOST_LINES = 12  # Of values, in the panel's log.
 
 
 def publish(data: DataCollection, results: Results, grid_vis: Sequence[VoxelGridVis] = ()) -> None:
     """`grid_vis` are the modifier's own visual elements, which keep the user's settings from run to run."""
-    taken, named = set(data.tables), dict[str, Output]()
-    for table in results.tables:
-        shown = without_gaps(table) if in_desktop() else table
-        named[identifier := table.identifier + _free_suffix([table.identifier], taken)] = table
-        _publish_table(data, shown, identifier)
-    for grid, vis in zip(results.grids, itertools.chain(grid_vis, itertools.repeat(None)), strict=False):
-        identifier = grid.identifier + _free_suffix([grid.identifier], set(data.grids))
-        named[grid_name(identifier, data.tables)] = grid
-        if isinstance(grid, Map):
-            _publish_map(data, grid, identifier, vis)
-        else:
-            _publish_grid(data, grid, identifier, vis)
     settings = {f"Chosen.{name}": value for name, value in results.chosen.items()}
     suffix = _free_suffix([*results.attributes, *settings], set(data.attributes))
-    data.attributes.update(results.named_values(suffix) | {name + suffix: value for name, value in settings.items()})
-    leave_note(data, results, suffix, named)
+    own, shortened = _renamed(results, suffix, data), []
+    for table in own.tables:
+        _publish_table(data, shown := without_gaps(table) if in_desktop() else table)
+        shortened += [] if shown is table else [table.identifier]
+    for grid, vis in zip(own.grids, itertools.chain(grid_vis, itertools.repeat(None)), strict=False):
+        if isinstance(grid, Map):
+            _publish_map(data, grid, vis)
+        else:
+            _publish_grid(data, grid, vis)
+    data.attributes.update(own.named_values() | {name + suffix: value for name, value in settings.items()})
+    data.objects.append(ElementType(identifier=f"correlation-{len(outlines_in(data))}", name=outline(own, shortened)))
     if in_desktop():
         for line in [*headlines(results)[:_MOST_LINES], *[f"Chosen: {chosen_settings(results)}"] * bool(settings)]:
             print(line)
     for message in results.warnings:
         publish_warning(message)
+
+
+def outlines_in(data: DataCollection) -> list[ElementType]:
+    """OVITO's attributes and tables have no place for a dimension or a caption. So each modifier adds a small object
+    that nothing else looks at, whose name is the outline of its results. A session does not keep its identifier.
+    """
+    return [item for item in data.objects[:] if isinstance(item, ElementType) and item.name.startswith('["Results"')]
+
+
+def _renamed(results: Results, suffix: str, data: DataCollection) -> Results:
+    """With the names that are still free in `data`. `suffix` is that of the attributes."""
+
+    def moved(output: Any, taken: Collection[str]) -> Any:
+        identifier = output.identifier + _free_suffix([output.identifier], taken)
+        return replace(output, identifier=identifier, gives=tuple(name + suffix for name in output.gives))
+
+    def suffixed(values: dict[str, Any]) -> dict[str, Any]:
+        return {quantity_of(name).renamed(name + suffix): value for name, value in values.items()}
+
+    tables, grids = set(data.tables), set(data.grids)
+    return Results(
+        tables=[moved(table, tables) for table in results.tables],
+        grids=[moved(grid, grids) for grid in results.grids],
+        attributes=suffixed(results.attributes),
+        errors={name + suffix: error for name, error in results.errors.items()},
+        minor={name + suffix for name in results.minor},
+        remarks={name + suffix: remark for name, remark in results.remarks.items()},
+        units=results.units,
+    )
 
 
 def publish_property(
@@ -74,9 +102,9 @@ def _free_suffix(names: Iterable[str], taken: Collection[str]) -> str:
     return next(suffix for suffix in suffixes if all(name + suffix not in taken for name in names))
 
 
-def _publish_table(data: DataCollection, table: Table, identifier: str) -> None:
+def _publish_table(data: DataCollection, table: Table) -> None:
     output = DataTable(
-        identifier=identifier,
+        identifier=table.identifier,
         title=table.title,
         plot_mode=DataTable.PlotMode.Line,
         axis_label_x=table.x_label,
@@ -93,7 +121,7 @@ def _publish_table(data: DataCollection, table: Table, identifier: str) -> None:
     data.objects.append(output)
 
 
-def _publish_grid(data: DataCollection, grid: Grid, identifier: str, vis: VoxelGridVis | None) -> None:
+def _publish_grid(data: DataCollection, grid: Grid, vis: VoxelGridVis | None) -> None:
     if grid.cell is None:  # The domain spans the two coordinates themselves.
         x, y = grid.bins
         matrix = np.array([[x.stop - x.start, 0, 0, x.start], [0, y.stop - y.start, 0, y.start], [0, 0, 1, 0]])
@@ -102,18 +130,18 @@ def _publish_grid(data: DataCollection, grid: Grid, identifier: str, vis: VoxelG
         matrix = np.column_stack([*grid.cell.vectors, grid.cell.origin])
         matrix[2, 2] += grid.cell.dim == 2
         shape, periodic = list(grid.shape), list(grid.cell.periodic)
-    output = _empty_grid(identifier, grid.title, matrix, shape, periodic, vis)
+    output = _empty_grid(grid.identifier, grid.title, matrix, shape, periodic, vis)
     _add_values(output, {grid.y_label: grid.y, "Error": grid.error})
     data.objects.append(output)
 
 
-def _publish_map(data: DataCollection, grid: Map, identifier: str, vis: VoxelGridVis | None) -> None:
-    """The domain is centred on zero. The title names the plane, so that `plot` knows it."""
+def _publish_map(data: DataCollection, grid: Map, vis: VoxelGridVis | None) -> None:
+    """The domain is centred on zero."""
     dim, matrix = len(grid.voxels.shape), np.eye(3, 4)
     matrix[:dim, :dim] = grid.voxels.steps.T * grid.voxels.shape
     matrix[:, 3] = -matrix[:, :3].sum(axis=1) / 2
     title, shape = f"{grid.title}, plane {grid.plane}", [*grid.voxels.shape, 1][:3]
-    output = _empty_grid(identifier, title, matrix, shape, [False] * dim, vis)
+    output = _empty_grid(grid.identifier, title, matrix, shape, [False] * dim, vis)
     _add_values(output, {name: grid.y[..., n] for n, name in enumerate(grid.components)})
     if grid.error is not None:
         _add_values(

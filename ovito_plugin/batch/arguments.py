@@ -1,0 +1,129 @@
+"""From the command line to the arguments of `analyze`. The options and their help come from their declarations."""
+
+import argparse
+import importlib.metadata
+import re
+import shutil
+import sys
+import textwrap
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from ..core.errors import InputError, did_you_mean
+from ..core.options import Option
+from ..host.base import COMMANDS, outputs_of, summary_line
+from .options import OWN_COMMANDS, flag_of, options_for
+
+_QUESTIONS = {
+    "What is in this file?": ("survey", "info"),
+    "How does a property here relate to one at distance r?": ("spatial", "map"),
+    "How are the particles arranged?": ("pdf", "sq", "total-scattering", "density", "observables"),
+    "How do they move?": ("msd", "time", "van-hove", "fqt", "lifetime"),
+    "How do they respond to an electric field?": ("conductivity", "dielectric"),
+    "How are they oriented?": ("nematic", "smectic", "orientation", "bond-order"),
+}
+_SHORT_FLAGS = {"output": ["-o"], "jobs": ["-j"]}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def parse(argv: Sequence[str] | None) -> tuple[str, list[str], dict[str, Any]]:
+    """The command, its files, and the options that were given."""
+    summaries = {name: summary_line(cls) for name, cls in COMMANDS.items()} | OWN_COMMANDS
+    questions = (
+        _listed(question, {name: summaries[name] for name in names}, 18) for question, names in _QUESTIONS.items()
+    )
+    parser = _Parser(
+        prog="ovito-correlate",
+        description="\n\n".join(["Correlation functions of particle trajectories.", *questions]),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=importlib.metadata.version("ovito-correlation"))
+    text = "one of the above; ANALYSIS --help lists its options"
+    commands = parser.add_subparsers(dest="analysis", metavar="ANALYSIS", required=True, help=text)
+    for name, summary in summaries.items():
+        command = commands.add_parser(
+            name,
+            description=summary,
+            allow_abbrev=False,
+            argument_default=argparse.SUPPRESS,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        if name in (sys.argv[1:] if argv is None else argv):
+            _add_options(command, name)
+    arguments, unknown = parser.parse_known_args(argv)
+    if unknown:
+        command = commands.choices[arguments.analysis]
+        guess = did_you_mean(unknown[0], re.findall(r"--[\w-]+", command.format_usage()))
+        raise InputError(f"Unknown argument '{unknown[0]}'. {guess}See '{command.prog} --help'.")
+    given = vars(arguments)
+    return given.pop("analysis"), given.pop("files"), given
+
+
+def _listed(title: str, entries: dict[str, str], indent: int) -> str:
+    width = max(60, shutil.get_terminal_size().columns - 2)
+    lines = (
+        textwrap.fill(text, width, initial_indent=f"  {name:{indent}}", subsequent_indent=" " * (indent + 2))
+        for name, text in entries.items()
+    )
+    return "\n".join([title, *lines])
+
+
+def _add_options(command: argparse.ArgumentParser, analysis: str) -> None:
+    text = "a trajectory, several files, a pattern with *, or an OVITO session"
+    command.add_argument("files", metavar="FILE", nargs="+", help=text)
+    command.epilog = _listed("Outputs:", outputs_of(COMMANDS[analysis]), 30) if analysis in COMMANDS else None
+    groups: dict[str, Any] = {}
+    for name, own in options_for(analysis).items():
+        group = groups[own.group] = groups.get(own.group) or command.add_argument_group(own.group)
+        if name == "dimensions":
+            space = group.add_mutually_exclusive_group()
+            for count, text in zip(own.choices, ("ignoring z", "even if it is flat"), strict=True):
+                space.add_argument(
+                    f"--{count}d", dest=name, action="store_const", const=count, help=f"treat it as {count}D, {text}"
+                )
+        else:
+            group.add_argument(*_SHORT_FLAGS.get(name, []), flag_of(name), dest=name, **_parsing(own))
+
+
+def _parsing(own: Option) -> dict[str, Any]:
+    default, kind = own.default, dict[str, Any](metavar=own.metavar)
+    shown = "''" if default == "" else str(default)
+    if isinstance(default, bool):
+        kind, shown = {"action": argparse.BooleanOptionalAction}, "on" if default else "off"
+    elif isinstance(default, tuple):
+        kind, shown = {"type": _numbers, "nargs": "+", "metavar": "X"}, " ".join(f"{x:g}" for x in default)
+    elif own.choices:
+        kind = {"choices": own.choices}
+    elif isinstance(default, int):
+        kind = {"type": int, "metavar": "N"}
+    elif isinstance(default, float) or own.convert is float:
+        kind["type"] = _number
+    remark = (
+        "; may be repeated"
+        if own.parser.get("action") == "append"
+        else ""
+        if default is None
+        else f" (default: {shown})"
+    )
+    return kind | {"help": (own.help + remark).replace("%", "%%"), **own.parser}
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        remedy = ". Decimals need a point" if re.fullmatch(r"[+-]?\d+,\d+", text) else ""
+        raise argparse.ArgumentTypeError(f"invalid float value: '{text}'{remedy}") from None
+
+
+def _numbers(text: str) -> str:
+    """They are only checked here, where a file after them would be taken for one more."""
+    try:
+        list(map(float, text.replace(",", " ").split()))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a number (files go before this option)") from None
+    return text

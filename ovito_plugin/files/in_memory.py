@@ -1,0 +1,163 @@
+"""Sources that are no files: OVITO's own objects, and those of MDAnalysis and ASE."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from ovito.data import DataCollection
+from ovito.pipeline import Pipeline, StaticSource
+
+from ..core.diagnostics import abridged
+from ..core.errors import InputError
+from ..core.species import TYPE_PROPERTY
+from ..host.array_input import Named, build, pipeline_of
+from ..host.reading.particles import LACKING, MATCHED_BY_ROW, read_types
+from ..host.reading.units import SYSTEM, system_of
+from .format_protocol import Format
+from .ovito_import import Imported
+from .topologies.parsing import parse_universe, quietly
+from .topology_merge import update_bonds
+
+_MEMORY = Format("Python object", "as given", recognizes=lambda file: False)
+_UNCONVERTED = ("LAMMPSDUMP", "LAMMPS", "DATA", "GSD")  # MDAnalysis's formats whose units it does not know,
+_TIMED = ("XTC", "TRR", "NCDF", "H5MD", "TNG", "DCD")  # and those in which it does not make up the times.
+
+
+def _is_from(library: str, names: str, source: Any) -> bool:
+    """A library that is not imported has made no objects."""
+    module = sys.modules.get(library)
+    return module is not None and isinstance(source, tuple(getattr(module, name) for name in names.split()))
+
+
+def _is_frame(source: Any) -> bool:
+    return isinstance(source, DataCollection) or _is_from("ase", "Atoms", source)
+
+
+def _is_group(source: Any) -> bool:
+    return _is_from("MDAnalysis", "Universe AtomGroup ResidueGroup SegmentGroup", source)
+
+
+def require_known(source: Any) -> None:
+    is_list = isinstance(source, list | tuple) or _is_from("ase.io.trajectory", "TrajectoryReader", source)
+    if (
+        isinstance(source, Pipeline)
+        or _is_frame(source)
+        or _is_group(source)
+        or (is_list and len(source) and all(map(_is_frame, source)))
+    ):
+        return
+    what, remedy = (
+        type(source).__name__,
+        (
+            "Give a path or a list of paths, an OVITO Pipeline or DataCollection, an MDAnalysis Universe or "
+            "AtomGroup, or ASE Atoms or a list of them."
+        ),
+    )
+    if isinstance(source, np.ndarray) or (is_list and len(source) and isinstance(source[0], np.ndarray | list)):
+        remedy = "Did you mean from_arrays(positions, cell)? For several runs, add runs=True."
+    elif is_list:
+        what = f"list of {abridged(sorted({type(item).__name__ for item in source})) or 'nothing'}"
+        remedy += " For several runs, add runs=True."
+    raise InputError(f"The source cannot be a {what}. {remedy}")
+
+
+@contextmanager
+def keeping_frames(sources: Sequence[Any]) -> Iterator[None]:
+    """A universe is put back on the frame on which its owner left it."""
+    trajectories = [getattr(source.universe, "trajectory", None) for source in sources if _is_group(source)]
+    frames = [(trajectory, trajectory.frame) for trajectory in trajectories if trajectory is not None]
+    try:
+        yield
+    finally:
+        for trajectory, frame in frames:
+            if trajectory.frame != frame:
+                with quietly():
+                    trajectory[frame]
+
+
+def imported_from(source: Any) -> Imported:
+    """The source itself is not changed."""
+    if _is_group(source):
+        return _of_atom_group(source)
+    if isinstance(source, Pipeline):
+        pipeline = Pipeline(head=source.head)
+    elif isinstance(source, DataCollection):
+        pipeline = Pipeline(source=StaticSource(data=source.clone()))
+    else:
+        frames = [source] if _is_frame(source) else source
+        pipeline = pipeline_of(lambda number: _of_atoms(frames[number]), len(frames))
+    return Imported(pipeline, _MEMORY, _MEMORY.units, system=system_of(pipeline.compute(0).attributes))
+
+
+def _of_atoms(atoms: Any) -> DataCollection:
+    """Nothing is calculated: forces and energies are taken only if the calculator has them for these positions."""
+    if isinstance(atoms, DataCollection):
+        return atoms
+    results = {} if atoms.calc is None or atoms.calc.check_state(atoms) else getattr(atoms.calc, "results", {})
+    own = {"forces": "Force", "energies": "Potential Energy", "charges": "Charge", "initial_charges": "Charge"}
+    columns = {
+        own.get(name, name): values
+        for name, values in (atoms.arrays | results).items()
+        if name in (*atoms.arrays, *own, "magmoms")
+        and name not in ("numbers", "positions", "momenta", "masses")
+        and np.ndim(values) < 3
+    }
+    columns |= {TYPE_PROPERTY: atoms.get_chemical_symbols(), "Mass": atoms.get_masses()}
+    columns |= {"Velocity": atoms.get_velocities()} if atoms.has("momenta") else {}
+    data = build(atoms.positions, atoms.cell[:] if atoms.cell.rank else None, atoms.pbc, columns)
+    numbers = {
+        name: value for name, value in (atoms.info | results).items() if isinstance(value, int | float | np.number)
+    }
+    data.attributes.update(numbers | {SYSTEM: "ase"})
+    return data
+
+
+def _of_atom_group(group: Any) -> Imported:
+    universe, rows = group.universe, np.unique(group.atoms.indices)
+    if hasattr(group, "update_selection"):
+        raise InputError("The group is updating, and the atoms must stay the same. Give the universe, and select=.")
+    if (trajectory := getattr(universe, "trajectory", None)) is None or not len(rows):
+        raise InputError(
+            "The group is empty, or its universe has no coordinates. Check the selection, or load a trajectory."
+        )
+    reader = getattr(trajectory, "readers", [trajectory])[0]
+    formats = set(np.atleast_1d(reader.format))
+    is_unknown = formats & set(_UNCONVERTED) or (
+        "DCD" in formats and system_of({"SourceFile": reader.filename}) == "unknown"
+    )
+    system = "unknown" if is_unknown else "angstrom-ps"
+    has_times = not is_unknown and (formats & set(_TIMED) or ("MEMORY" in formats and trajectory.dt != 1))
+    topology = parse_universe(universe).data
+    if all(map(str.isdecimal, numbers := getattr(universe.atoms, "types", ["-"]))):  # LAMMPS's keep their order.
+        ids, names = read_types(topology.particles, TYPE_PROPERTY)
+        del topology.particles_[TYPE_PROPERTY]
+        named = Named(
+            np.array(numbers, int), {int(n): names[own] for n, own in zip(numbers, np.asarray(ids), strict=True)}
+        )
+        topology = build(np.zeros((len(numbers), 3)), None, False, {TYPE_PROPERTY: named}, like=topology)
+    topology.particles_.delete_elements(~np.isin(np.arange(len(universe.atoms)), rows))
+
+    def frame(number: int) -> DataCollection:
+        with quietly():
+            now = trajectory[number]
+            clocks: dict[str, Any] = {"Time": float(now.time)} if has_times else {}
+        clocks |= {"Timestep": int(now.data["step"])} if "step" in now.data else {}
+        moving = {
+            name: getattr(now, own)[rows]
+            for name, own in [("Velocity", "velocities"), ("Force", "forces")]
+            if getattr(now, f"has_{own}")
+        }
+        cell = None if now.dimensions is None else now.triclinic_dimensions
+        data = build(
+            now.positions[rows] if now.has_positions else np.zeros((len(rows), 3)), cell, True, moving, like=topology
+        )
+        if not now.has_positions:
+            del data.particles_["Position"]
+            clocks[LACKING] = "positions"
+        data.attributes.update(clocks | {SYSTEM: system, MATCHED_BY_ROW: 1})
+        update_bonds(data)
+        return data
+
+    return Imported(pipeline_of(frame, len(trajectory)), _MEMORY, _MEMORY.units, system=system)

@@ -1,0 +1,140 @@
+"""What a user can say about the input. `load`, `analyze`, the command and a checkpoint's fingerprint follow this."""
+
+import inspect
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import ovito.pipeline
+from ovito.pipeline import ModifierInterface
+
+from ..core.arrays import Array
+from ..core.errors import InputError, option
+from ..core.options import TEXT, Declared, are_words, declared, numbers_in
+from ..core.units import LAMMPS_SYSTEMS
+from .paths import expand, one_file
+
+DIFFERENCES = "differences"
+Name = str | os.PathLike[str]
+_CELL_SHAPES = {1: (), 2: (2,), 3: (3,), 4: (2, 2), 9: (3, 3), 12: (3, 4)}  # By their count of numbers.
+
+
+def _cell(value: Any) -> tuple[float, ...]:
+    numbers = np.array(numbers_in(value) if are_words(value) else value, float)
+    if numbers.size not in _CELL_SHAPES and numbers.ndim == 1:
+        raise InputError(
+            f"{option('cell')} has {numbers.size} numbers. Give 1, 2 or 3 edge lengths, or the cell vectors "
+            "as 4 or 9 numbers."
+        )
+    if numbers.ndim > 1 and numbers.shape not in _CELL_SHAPES.values():
+        raise ValueError
+    return tuple(numbers.ravel().tolist())
+
+
+def _periodic_flags(value: Any) -> tuple[bool, ...]:
+    text = value if isinstance(value, str) else " ".join(map(str, np.atleast_1d(value)))
+    word = re.sub(r"[\s,]", "", text.lower()).replace("true", "1").replace("false", "0")
+    word = {"none": "0", "all": "1"}.get(word, word)
+    if re.fullmatch("[xyz]+", word):
+        return tuple(axis in word for axis in "xyz")
+    if not re.fullmatch("[01tfps]{1,3}", word):
+        raise ValueError
+    return tuple(letter in "1tp" for letter in word)
+
+
+def _type_names(value: Any) -> dict[str, str]:
+    if isinstance(value, Mapping):
+        pairs = [[str(key).strip(), name] for key, name in value.items()]
+    else:
+        text = value if isinstance(value, str) else ",".join(value)
+        pairs = [[word.strip() for word in entry.split("=")] for entry in text.strip(", ").split(",")]
+    if len(names := dict(pairs)) < len(pairs) or not all(key and str.strip(name) for key, name in pairs):
+        raise ValueError
+    return names
+
+
+def _velocities(value: Any) -> tuple[Path, ...] | str:
+    names = [value] if isinstance(value, str | os.PathLike) else value
+    return DIFFERENCES if names == [DIFFERENCES] else tuple(expand(names))
+
+
+def _modifiers(value: Any) -> tuple[Any, ...]:
+    listed = tuple(value) if isinstance(value, list | tuple) else (value,)
+    if not all(
+        isinstance(each, str | ovito.pipeline.Modifier | ModifierInterface) or inspect.isfunction(each)
+        for each in listed
+    ):
+        raise TypeError
+    return listed
+
+
+_FILE: dict[str, Any] = {"convert": one_file}
+
+
+@dataclass(frozen=True)
+class InputOptions(Declared):
+    select: str | None = declared(
+        "use only the particles for which this OVITO expression is true", "EXPRESSION", **TEXT
+    )
+    modifiers: tuple[Any, ...] | None = declared(
+        "OVITO's modifiers to apply first, such as 'AtomicStrainModifier(cutoff=2.5)'",
+        "'NAME(...)'",
+        convert=_modifiers,
+        takes="a list of OVITO modifiers",
+        parser={"action": "append"},
+    )
+    cell: tuple[float, ...] | None = declared(
+        "replace the cell: edge lengths, or vector after vector",
+        "L",
+        convert=_cell,
+        takes="edge lengths, or a matrix whose rows are the cell vectors",
+        parser={"nargs": "+"},
+    )
+    pbc: tuple[bool, ...] | None = declared(
+        "the periodic directions: xyz, xy, none, or a flag for each",
+        "AXES",
+        convert=_periodic_flags,
+        takes="the periodic directions (xyz, xy, none), or flags (1 1 0)",
+        parser={"nargs": "+"},
+    )
+    topology: Path | None = declared(
+        "gives types, masses, charges, molecules and bonds to a bare trajectory", "FILE", **_FILE
+    )
+    atoms: str | None = declared(
+        "keep only these of the first frame, in MDAnalysis's language: 'name OW'", "SELECTION", **TEXT
+    )
+    index: Path | None = declared("a GROMACS index file, for the group", "FILE", **_FILE)
+    group: str | None = declared("keep only the atoms of this index group", "NAME", convert=str)
+    velocities: tuple[Path, ...] | str | None = declared(
+        f"a file that holds them, or '{DIFFERENCES}' of positions", "FILE", convert=_velocities, takes="a file's name"
+    )
+    types: dict[str, str] | None = declared(
+        "rename types, by id or by present name",
+        "1=O,2=H",
+        convert=_type_names,
+        takes="each type one new name, as in 1=O,2=H",
+        parser={"action": "append"},
+    )
+    atom_style: str | None = declared("of a LAMMPS data file that does not name it", "STYLE", **TEXT)
+    dimensions: int | None = declared("treat it as 2D, ignoring z, or as 3D, even if it is flat", "", choices=(2, 3))
+    unit_system: str | None = declared(
+        "LAMMPS's name for the units of a file that does not state them; nothing is converted",
+        "",
+        choices=LAMMPS_SYSTEMS,
+    )
+    length_unit: str | None = declared("names that of the lengths, if not the input's", "TEXT", "Plots", **TEXT)
+    time_unit: str | None = declared("names that of the time step, if not the input's", "TEXT", "Plots", **TEXT)
+
+    @property
+    def cell_array(self) -> Array | None:
+        return None if self.cell is None else np.reshape(self.cell, _CELL_SHAPES[len(self.cell)])
+
+    @property
+    def files(self) -> dict[str, list[Path]]:
+        """Those that are named beside the trajectory, by their option."""
+        listed = {name: value if isinstance(value, tuple) else [value] for name, value in vars(self).items()}
+        return {name: list(paths) for name, paths in listed.items() if paths and isinstance(paths[0], Path)}
