@@ -1,6 +1,6 @@
 """An activation energy from the diffusion coefficients at several temperatures.
 
-The runs are made up here: ions that hop over a barrier of 0.30 eV. For real ones, put `load(path)` in their place.
+The runs are made up here: ions that hop over a barrier of 0.30 eV. For real ones, put their paths in their place.
 Writes a plot to the folder given as the argument (default: results).
 """
 
@@ -9,24 +9,11 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from ovito.pipeline import Pipeline, PipelineSourceInterface, PythonSource
-from traits.api import Array
 
-from ovito_plugin import MeanSquareDisplacementModifier
+from ovito_plugin import analyze, from_arrays
 
 BOLTZMANN = 8.617333e-5  # eV/K
 rng = np.random.default_rng(0)
-
-
-class Run(PipelineSourceInterface):
-    paths = Array()
-
-    def compute_trajectory_length(self, **kwargs):
-        return len(self.paths)
-
-    def create(self, data, *, frame, **kwargs):
-        data.create_cell(1000 * np.eye(3, 4))
-        data.create_particles(count=self.paths.shape[1]).create_property("Position", data=self.paths[frame])
 
 
 def run_at(temperature, shape=(120, 200, 3)):
@@ -34,16 +21,12 @@ def run_at(temperature, shape=(120, 200, 3)):
     rate = 10 * np.exp(-0.30 / (BOLTZMANN * temperature))
     hops = rng.poisson(rate, shape) - rng.poisson(rate, shape)
     paths = rng.uniform(400, 600, shape[1:]) + 2.5 * np.cumsum(hops, axis=0) + rng.normal(0, 0.3, shape)
-    return Pipeline(source=PythonSource(delegate=Run(paths=paths)))
+    return from_arrays(paths, cell=1000)
 
 
-temperatures, found = np.array([550.0, 650, 800, 1000]), []
-for temperature in temperatures:
-    pipeline = run_at(temperature)
-    pipeline.modifiers.append(MeanSquareDisplacementModifier(time_step=1.0))
-    attributes = pipeline.compute().attributes
-    found.append((attributes["MSD.optimal.D"], attributes["MSD.optimal.D.Error"]))
-d, error = np.array(found).T
+temperatures = np.array([550.0, 650, 800, 1000])
+found = [analyze("msd", run_at(temperature)).values.loc["MSD.optimal.D"] for temperature in temperatures]
+d, error = np.array([(row.value, row.error) for row in found]).T
 
 # ln D = ln D0 − E/kT. Each point weighs by its own error, which also gives that of the slope.
 inverse = 1 / (BOLTZMANN * temperatures)

@@ -2,15 +2,11 @@
 
 from pathlib import Path
 
-from ovito.io import import_file
+from ovito_plugin import analyze
 
-from ovito_plugin import MeanSquareDisplacementModifier, TimeCorrelationModifier
+path = Path(__file__).parent / "data" / "lj_liquid.dump.gz"
+msd, velocities = (analyze(name, path, time_step=0.05).values for name in ("msd", "time"))
 
-pipeline = import_file(str(Path(__file__).parent / "data" / "lj_liquid.dump.gz"))
-pipeline.modifiers.append(MeanSquareDisplacementModifier(time_step=0.05))
-pipeline.modifiers.append(TimeCorrelationModifier(time_step=0.05))
-attributes = pipeline.compute().attributes
-
-print(f"Einstein:   D = {attributes['MSD.D']:.4f} +- {attributes['MSD.D.Error']:.4f}")
-print(f"Optimal:    D = {attributes['MSD.optimal.D']:.4f} +- {attributes['MSD.optimal.D.Error']:.4f}")
-print(f"Green-Kubo: D = {attributes['TimeCorrelation.plateau']:.4f}")
+print(f"Einstein:   D = {msd.value['MSD.D']:.4f} +- {msd.error['MSD.D']:.4f}")
+print(f"Optimal:    D = {msd.value['MSD.optimal.D']:.4f} +- {msd.error['MSD.optimal.D']:.4f}")
+print(f"Green-Kubo: D = {velocities.value['TimeCorrelation.plateau']:.4f}")

@@ -6,34 +6,30 @@ Writes the tables and a plot to the folder given as the argument (default: resul
 import sys
 from pathlib import Path
 
-from ovito.io import export_file, import_file  # isort: skip
 from matplotlib.figure import Figure
 
-from ovito_plugin import SpatialCorrelationFunctionModifier
+from ovito_plugin import analyze
 
-output = Path(sys.argv[1] if len(sys.argv) > 1 else "results")
-output.mkdir(exist_ok=True)
+path, output = Path(__file__).parent / "data" / "lj_liquid.dump.gz", Path(sys.argv[1] if sys.argv[1:] else "results")
+shared = {
+    "grid_spacing": 0.1,
+    "direct_summation": True,
+    "neighbor_cutoff": 3.5,
+    "neighbor_bins": 70,
+    "length_unit": "σ",
+}
+# Without a property, the spatial correlation gives g(r) and S(q).
+structure = analyze("spatial", path, reciprocal_method="exact", average_frames=False, **shared)
+energy = analyze("spatial", path, property1="c_pe", subtract_mean=True, frame_step=40, **shared)
+structure.save(output / "structure", overwrite=True)
+energy.save(output / "energy", overwrite=True)
 
-pipeline = import_file(str(Path(__file__).parent / "data" / "lj_liquid.dump.gz"))
-shared = {"grid_spacing": 0.1, "direct_summation": True, "neighbor_cutoff": 3.5, "neighbor_bins": 70}
-# Without a property the modifier gives g(r) and S(q). The second one's tables end in ".2".
-pipeline.modifiers.append(SpatialCorrelationFunctionModifier(reciprocal_method="exact", **shared))
-energies = {"property1": "c_pe", "subtract_mean": True, "average_frames": True, "frame_step": 40}
-pipeline.modifiers.append(SpatialCorrelationFunctionModifier(**energies, **shared))
-data = pipeline.compute()
-
-for identifier in data.tables:
-    export_file(data, str(output / f"{identifier}.txt"), "txt/table", key=identifier)
-
-figure = Figure(figsize=(11, 3.3), layout="constrained")
-rdf, structure, energy = figure.subplots(1, 3)
-for axes, suffix in (rdf, ""), (energy, ".2"):
-    axes.plot(*data.tables["correlation-real-space" + suffix].xy().T, label="FFT")
-    axes.plot(*data.tables["correlation-neighbor" + suffix].xy().T, color="red", linewidth=1, label="direct")
-    axes.legend()
-rdf.set(xlabel="r / σ", ylabel="g(r)", title="Pair distribution")
-energy.set(xlabel="r / σ", ylabel="C(r) / ε²", title="Potential energy, mean subtracted")
-structure.plot(*data.tables["correlation-structure-factor"].xy()[1:].T)
-structure.set(xlabel="q σ", ylabel="S(q)", xlim=(0, 25), title="Structure factor")
+left, middle, right = Figure(figsize=(11, 3.3), layout="constrained").subplots(1, 3)
+structure.plot("correlation-overview", left)
+structure.plot("correlation-structure-factor", middle)
+figure = energy.plot("correlation-overview", right)
+left.set(ylabel="g(r)", title="Pair distribution")
+middle.set(xlim=(0, 25), title="Structure factor")
+right.set(ylabel="C(r) (ε²)", title="Potential energy, mean subtracted")
 figure.savefig(output / "liquid.png", dpi=110)
-print(f"Wrote {len(data.tables)} tables and liquid.png to {output}")
+print(f"Wrote {len(structure.tables) + len(energy.tables)} tables and liquid.png to {output}")

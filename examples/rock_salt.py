@@ -6,14 +6,13 @@ The command does the same and writes text files:
 
 from pathlib import Path
 
-from ovito.io import import_file
+from ovito_plugin import analyze
 
-from ovito_plugin import PairDistributionModifier
+result = analyze("pdf", Path(__file__).parent / "data" / "NaCl.POSCAR", r_min=2, cutoff=30, dr=0.05)
 
-data = import_file(str(Path(__file__).parent / "data" / "NaCl.POSCAR")).compute()
-data.apply(PairDistributionModifier(r_min=2, cutoff=30, bins=560))
-
-print("Columns:", *data.tables["pair-distribution"].y.component_names)
+print("Columns:", *result.tables["pair-distribution"].columns[1:])
 for pair in "Na-Cl", "Na-Na":
-    count = data.attributes[f"PairDistribution.coordination.{pair}"]
-    print(f"{pair}: {count:g} neighbours at {data.attributes[f'PairDistribution.first_peak.{pair}']:.2f}")
+    count, distance = (
+        result.values.value[f"PairDistribution.{name}.{pair}"] for name in ("coordination", "first_peak")
+    )
+    print(f"{pair}: {count:g} neighbours at {distance:.2f}")

@@ -2,12 +2,10 @@
 
 from pathlib import Path
 
-from ovito.io import import_file
+from ovito_plugin import analyze
 
-from ovito_plugin import StaticStructureFactorModifier
-
+path = Path(__file__).parent / "data" / "NaCl.POSCAR"
 for weighting in "xray", "neutron":
-    data = import_file(str(Path(__file__).parent / "data" / "NaCl.POSCAR")).compute()
-    data.apply(StaticStructureFactorModifier(q_min=1.8, q_max=2.4, bins=2, weighting=weighting))
-    weak, strong = data.tables["static-structure-factor"].y[:, 0]
+    result = analyze("sq", path, q_min=1.8, q_max=2.4, bins=2, weighting=weighting)
+    weak, strong = result.tables["static-structure-factor"]["Total"]
     print(f"{weighting}: S(111) = {weak:.3f}, S(200) = {strong:.3f}")

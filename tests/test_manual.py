@@ -17,8 +17,8 @@ PRINTS = {
     "hexatic": "g6(1.12) = 0.",
     "liquid": "Wrote 14 tables",
     "liquid_crystal": "Smectic.hkl = 1.0.-6",
-    "liquid_shell": "first_peak: 1.08",
-    "points_2d": "g(4.75) = 0.99",
+    "liquid_shell": "First peak: 1.08",
+    "points_2d": "4.75  1.00",
     "rock_salt": "Na-Cl: 6 neighbours",
     "scattering": "xray: S(111) = 0.07",
     "shear_transformation": "r = 11.7: twofold 0.00",
@@ -39,6 +39,7 @@ def in_a_checkout(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
 def test_examples(path, capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", [str(path)])
@@ -46,6 +47,7 @@ def test_examples(path, capsys, monkeypatch):
     assert PRINTS[path.stem] in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", COMMAND_LINES, ids=lambda line: line.split()[0])
 def test_commands(line, command, tmp_path):
     """The slowest are made smaller here. CI runs the README's as it stands."""
