@@ -88,6 +88,7 @@ def folder(tmp_path_factory):
     return path.parent
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", LINES, ids=lambda line: " ".join(line.split()[:2]))
 def test_recipes(line, folder, command, tmp_path, monkeypatch):
     monkeypatch.chdir(folder)

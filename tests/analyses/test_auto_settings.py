@@ -74,6 +74,7 @@ def test_the_spacing_ignores_shift_turn_and_order(seed):
     assert scale_of(moved).spacing == pytest.approx(3 * scale_of(system).spacing)
 
 
+@pytest.mark.slow
 def test_bins_are_no_finer_than_the_coordinates():
     system = gas(0, 500, (10, 10, 10))
     rounded = system.moved_to(system.positions.round(1))
@@ -81,6 +82,7 @@ def test_bins_are_no_finer_than_the_coordinates():
     assert np.diff(x_of(compute(rounded.data(), Pdf(cutoff=0, bins=0)), "pair-distribution")) == pytest.approx(0.2)
 
 
+@pytest.mark.slow
 @quiet
 @pytest.mark.parametrize("pbc", [(True, True, True), (True, False)])
 @pytest.mark.parametrize("name", CHOOSING)
@@ -118,6 +120,7 @@ def awkward_systems():
     }
 
 
+@pytest.mark.slow
 @quiet
 @pytest.mark.parametrize("kind", awkward_systems())
 @pytest.mark.parametrize("name", CHOOSING)

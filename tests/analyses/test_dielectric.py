@@ -122,6 +122,7 @@ def test_the_units_of_a_lammps_run(command):
     assert "in nm" in command(*arguments, "--unit-system", "nano", "--units", "angstrom", status=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("times", "least", "warned"), [(8, 0.6, (0.99, 1)), (100, 0.9, (0, 0.1)), (1000, 0.9, (0, 0))])
 def test_the_errors_cover_and_a_short_run_is_warned_of(times, least, warned):
     """`times` is the run's length in relaxation times."""

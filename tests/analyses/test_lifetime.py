@@ -156,6 +156,7 @@ def test_shift_rotation_order_and_replication_change_nothing(seed, pbc):
         )
 
 
+@pytest.mark.slow
 @short
 @pytest.mark.uneven
 @pytest.mark.parametrize("hydrogen", [False, True])
@@ -263,6 +264,7 @@ def test_pairs_that_break_at_a_known_rate():
         assert abs(result.attributes[f"Lifetime.{name}"] - 0.5 * time) < 2 * error < 0.15 * 0.5 * time
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drift", [0, 0.3])
 def test_the_errors_cover_also_if_all_pairs_share_a_drifting_rate(drift):
     runs = np.array(
@@ -273,6 +275,7 @@ def test_the_errors_cover_also_if_all_pairs_share_a_drifting_rate(drift):
     assert (errors.mean(axis=0) < 1.7 * deviations.std(axis=0)).all()
 
 
+@pytest.mark.slow
 def test_memory_stays_within_the_budget():
     h = parting(np.random.default_rng(0), 400, 8000, 0.5, 0.5)  # 19 MB of encounters.
     expected = pair_lifetimes(h)[0]

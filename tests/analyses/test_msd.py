@@ -250,6 +250,7 @@ def spilled(monkeypatch, tmp_path):
     assert not os.listdir(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The velocity")
 @pytest.mark.parametrize("kind", [Msd, Time])
 @unsettled
@@ -297,6 +298,14 @@ def test_the_temporary_file_goes_after_an_error_or_a_cancel(spilled):
     assert len(spilled) == 3
     with refused("memory_budget is too small"):
         compute(frames, Msd(memory_budget=0.001))
+
+
+@short
+def test_the_tensors_errors_are_its_scatter_between_runs():
+    runs = [compute(trajectory(walk(seed, 12, 64), 1e3), Msd()).attributes for seed in range(20)]
+    for names, truth in [(("XX", "YY", "ZZ"), 0.3**2 / 2), (("XY", "XZ", "YZ"), 0)]:
+        values, errors = ([run[f"MSD.tensor.{name}{end}"] for run in runs for name in names] for end in ("", ".Error"))
+        assert 0.7 < np.linalg.norm(np.subtract(values, truth)) / np.linalg.norm(errors) < 1.3
 
 
 def test_the_fit_and_the_timeline_do_not_read_again():

@@ -98,6 +98,18 @@ def test_aligned_planar_and_random_axes():
     assert abs(nematic(np.random.default_rng(0).normal(size=(200_000, 3)))["Nematic.P2"]) < 0.005
 
 
+def test_in_2d_only_the_direction_in_the_plane_counts():
+    """Rods that tilt out of the plane, each by its own angle, weigh as much as flat ones."""
+    angles, tilts = np.random.default_rng(0).normal(0.3, 0.5, (2, 300))
+    turns = Rotation.from_euler("yz", np.column_stack([tilts, angles])).as_quat()
+    result, mode = (
+        compute(gas(0, 300, (9, 9)).data(Orientation=turns), Nematic(axis="x")).attributes,
+        np.exp(2j * angles).mean(),
+    )
+    assert result["Nematic.P2"] == pytest.approx(abs(mode))
+    assert [result[f"Nematic.Q{n}"] for n in (11, 12, 22)] == pytest.approx([mode.real, mode.imag, -mode.real])
+
+
 def test_nematic_order_in_2d():
     angles = np.random.default_rng(0).normal(0.3, 0.5, 300)
     result, mode = nematic(np.column_stack([np.cos(angles), np.sin(angles)]), 2), np.exp(2j * angles).mean()

@@ -15,6 +15,7 @@ from ovito_plugin import TimeCorrelationModifier as Time
 PLATEAU, LAST = "TimeCorrelation.plateau", "TimeCorrelation.integral"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", DECAYS)
 def test_ensembles_with_a_known_integral(kind):
     """benchmarks/errors.py has larger ones."""
@@ -45,6 +46,7 @@ def test_the_errors_against_the_plain_scatter(count, gaps):
         assert_allclose([table.y[lag, 0], table.error[lag, 0]], [np.nanmean(parts), expected], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_error_allows_for_what_all_particles_share():
     def values(rng):
         signs = rng.choice([-1, 1], (4, 64)) / 2

@@ -180,6 +180,7 @@ def test_cosine_modulation():
     assert_allclose(column(result, RECIPROCAL), peak, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["grid", "exact"])
 @pytest.mark.parametrize("window", [True, False])
 @pytest.mark.parametrize("pbc", [(True,) * 3, (False,) * 3, (True, True, False), (False, True, False), (False, False)])
@@ -202,6 +203,7 @@ def test_an_ideal_gas_reads_one(pbc, window, method):
         assert_allclose(column(result, identifier)[start:], 1, atol=tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["grid", "exact"])
 def test_the_window_leaves_no_dip_at_the_smallest_wave_vectors(method):
     """Subtracting the uniform density alone would leave 0.71 in this bin."""

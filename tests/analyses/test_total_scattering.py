@@ -136,6 +136,7 @@ def test_with_a_high_q_max_it_is_the_pair_distribution():
         assert np.abs(found - expected).mean() < 0.03 * np.abs(expected).mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("isotopes, hydrogen", [("H=D", B["D"]), ("", B["H"]), ("H=0.3594D", 0.0)])
 def test_heavy_light_and_null_water(isotopes, hydrogen):
     """Against the exact S(q), which is normalised with ⟨b²⟩; and with the partials of g(r)."""

@@ -56,6 +56,7 @@ def assert_honest(found):
     assert errors.mean() < 1.5 * values.std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ensembles.KINDS)
 def test_ensembles_with_a_known_d(kind):
     log_lags = LogLags(Lags(np.arange(256), 1.0, 0.5))
@@ -64,6 +65,7 @@ def test_ensembles_with_a_known_d(kind):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ticks", [LOGARITHMIC, np.flatnonzero(np.arange(200) % 7 % 3 < 2)], ids=["log", "missing"])
 def test_ensembles_with_uneven_frames_and_gaps(ticks):
     log_lags, found = LogLags(Lags(ticks, 1.0, 0.5)), []
@@ -74,6 +76,7 @@ def test_ensembles_with_uneven_frames_and_gaps(ticks):
     assert_honest(np.array(found))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("time", [30.0, 60.0, 250.0])
 def test_chains_that_have_not_yet_become_diffusive_give_no_false_d(time):
     log_lags = LogLags(Lags(np.arange(256), 1.0, 0.5))
@@ -87,6 +90,7 @@ def test_chains_are_called_subdiffusive():
     assert "subdiffusive" in warning.message and "optimal D is NaN" in warning.message and "cag" not in warning.message
 
 
+@pytest.mark.slow
 def test_the_straight_lines_error_allows_for_motion_that_all_groups_share():
     runs = [analyzed(ensembles.stirred(np.random.default_rng(seed))) for seed in range(30)]
     values, errors = np.array([(each.attributes["MSD.D"], each.errors["MSD.D"]) for each in runs]).T
@@ -94,6 +98,7 @@ def test_the_straight_lines_error_allows_for_motion_that_all_groups_share():
     assert 0.8 < np.sqrt(np.mean(errors**2) / np.mean((values - 1) ** 2)) < 1.5
 
 
+@pytest.mark.slow
 def test_the_optimal_error_allows_for_a_slope_that_settles_slowly():
     """A fit from half the lag is as good a choice, and stays within it. benchmarks/errors.py has real liquids."""
     log_lags, found = LogLags(Lags(np.arange(256), 1.0, 0.5)), []
@@ -105,6 +110,7 @@ def test_the_optimal_error_allows_for_a_slope_that_settles_slowly():
     assert_honest(np.array(found)[:, :2] / 6)
 
 
+@pytest.mark.slow
 def test_it_scatters_a_third_as_much_as_the_straight_line():
     runs = [analyzed(ensembles.plain(np.random.default_rng(seed))) for seed in range(12)]
     plain, optimal = (np.sqrt(np.mean([(each.attributes[name] - 1) ** 2 for each in runs])) for name in ("MSD.D", D))
@@ -183,6 +189,16 @@ def test_each_type_has_its_own_values_and_errors():
             assert_allclose(
                 [both[f"{name}.{label}"], both[f"{name}.{label}.Error"]], [alone[name], alone[f"{name}.Error"]]
             )
+
+
+@short
+def test_the_tensors_errors_for_motion_along_one_line():
+    """Each component is then a fixed share of the trace, and so is its error."""
+    line = np.array([2, 3, 6]) / 7
+    found = compute(trajectory(walk(0, 40, 96)[..., :1] * line + walk(1, 1, 96), 1e3), Msd()).attributes
+    for a, b in zip(*np.triu_indices(3), strict=True):
+        error = found[f"MSD.tensor.{'XYZ'[a]}{'XYZ'[b]}.Error"]
+        assert error == pytest.approx(3 * line[a] * line[b] * found["MSD.D.Error"])
 
 
 @short
@@ -266,6 +282,14 @@ def test_the_charge_msd_against_the_plain_sum(seed, dim):
             assert column(result, "charge-msd", name)[lag] == pytest.approx(products.sum() / (11 - lag), abs=1e-9)
 
 
+def test_free_ions_in_2d():
+    """σ = N q² D / (A kT), with D = 0.405 per frame."""
+    modifier = Conductivity(charges="Na=1,Cl=-1", temperature=2.0)
+    found, expected = compute(ions(walk(0, 600, 100, dim=2) * 3, 30.0), modifier).attributes, 100 * 0.405 / 900 / 2
+    assert abs(found["Conductivity.sigma"] - expected) < 2.5 * found["Conductivity.sigma.Error"] < 0.3 * expected
+    assert found["Conductivity.nernst_einstein"] == pytest.approx(0.99 * expected, rel=0.03)  # The centre takes 1/N.
+
+
 def test_free_ions_and_the_closed_form():
     """σ = N e² D / (V kT), with D = 0.405 Å² per frame of 0.5 ps."""
     modifier = Conductivity(charges="Na=1,Cl=-1", temperature=1000.0, time_step=0.5, units="angstrom-ps")
@@ -279,6 +303,7 @@ def test_free_ions_and_the_closed_form():
         assert pipeline.compute().attributes["Conductivity.nernst_einstein"] == pytest.approx(0.99 * value, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind, frames", [("plain", 1000), ("langevin", 2000), ("caged", 5000)])
 def test_the_error_of_a_single_path_comes_from_time(kind, frames):
     log_lags, make = LogLags(Lags(np.arange(frames), 1.0, 0.5)), ensembles.KINDS[kind]

@@ -158,6 +158,7 @@ def test_brownian_walkers(dim):
     assert abs(result.attributes["VanHove.tau"] - 12.5) < 3 * result.attributes["VanHove.tau.Error"] < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("together", [1, 8])
 def test_the_errors_cover_the_truth(together):
     """Also if particles whose identifiers are far apart move as one."""
@@ -237,6 +238,7 @@ def test_mistakes():
         compute(LIQUID, VanHove(distinct=True, r_max=100.0))
 
 
+@pytest.mark.slow
 def test_the_error_of_tau_allows_for_motion_that_all_groups_share():
     """F_s = exp(−q² t), and so tau is 64 frames: twice as long as a block."""
     analysis, found = van_hove.VanHove(14, Bins(0, 5, 2), 1 / 8, 0.3, False, False, False, "unwrapped"), []

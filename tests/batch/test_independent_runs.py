@@ -66,6 +66,7 @@ def table_of(path):
     return dict(zip(names, np.loadtxt(path, ndmin=2).T, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("analysis", COMMANDS)
 def test_the_mean_and_its_error_against_the_runs_one_by_one(analysis, files, command, requests, tmp_path):
     options = *OPTIONS.get(analysis, ()), *(("--layers-hkl", 0, 0, 1) if analysis == "bond-order" else ())
@@ -132,6 +133,7 @@ def test_runs_that_do_not_belong_together(files, saved, command, requests):
     assert all(part in said for part in ("differ in kind: particles (60 in run 1, 90 in run 5)", "volume", "frames"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 2])
 @pytest.mark.parametrize("analysis", ["spatial", "map", "density", "observables"])
 def test_resuming(analysis, jobs, files, command, requests, interrupt, tmp_path):

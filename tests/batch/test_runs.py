@@ -27,6 +27,7 @@ def files_in(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("other", [["observables", LIQUID, "--last-frame", "3"], [*SHORT[:-1], "7"]])
 def test_the_slower_of_two_runs_into_one_folder_replaces_nothing(other, command, tmp_path, monkeypatch):
     theirs = {}
@@ -61,6 +62,7 @@ def test_parts_of_a_killed_run_are_removed(command, tmp_path):
     assert {path.name for path in tmp_path.glob(".*")} == {f".a.txt.{os.getpid()}-ab.part", ".mine.part"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 2])
 @pytest.mark.parametrize("partial, too_large", [(0, False), (300, False), (300, True), (20, True)])
 def test_a_dump_that_is_still_being_written(partial, too_large, jobs, command, tmp_path, monkeypatch):

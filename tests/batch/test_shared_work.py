@@ -77,6 +77,7 @@ def test_rows_that_trade_places_are_noticed_wherever_a_chunk_begins(mixed, comma
     assert f"Frame {mixed}: The particles change order" in command("msd", path, "--jobs", 2, status=2).err
 
 
+@pytest.mark.slow
 def test_no_process_holds_the_whole_series(command, requests, monkeypatch):
     series = 201 * 864 * 24
     monkeypatch.setattr(executor, "_CHUNK_BYTES", 2**16)

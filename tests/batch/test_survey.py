@@ -75,6 +75,7 @@ def assert_commands_agree(found, command):
         assert_same_folders(found.folder / name, again, 1e-10)
 
 
+@pytest.mark.slow
 def test_water(survey, command):
     """GROMACS gives 0.25 Å²/ps, and 388 hydrogen bonds. So few frames leave the errors large."""
     found = survey(*SPCE, "--temperature", 300, "--begin", 10, "--end", 20, "--frame-step", 2)
@@ -140,6 +141,15 @@ def test_only_the_ions_that_move_get_one(survey, dump):
     assert found.values["MSD.optimal.D.2"] == pytest.approx(0.02, rel=0.1) and "MSD.optimal.D.1" not in found.values
     assert "do not get past their neighbours" in found.left_out["Diffusion coefficient of type 1"]
     assert "Give --temperature" in found.left_out["Ionic conductivity"]
+
+
+def test_what_a_type_is_called_decides_nothing(survey, dump):
+    """The warning about the type that stays in place has its name in it."""
+    types = 1 + np.arange(108) % 2
+    paths = np.where(types[:, None] == 1, fcc(3, 2).positions + 0.05 * noise(40, 108, 5), walk(40, 0.2))
+    found = survey(dump(paths, 6, type=types), "--types", "1=vapour,2=confined")
+    assert "vapour" in "".join(found.warnings)
+    assert found.values["MSD.optimal.D.confined"] == pytest.approx(0.02, rel=0.1)
 
 
 def test_a_slab_gets_a_profile_and_a_property_its_correlation(survey, dump):

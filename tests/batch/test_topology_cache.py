@@ -55,6 +55,7 @@ def both_ways(command, tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("analysis", COMMANDS)
 def test_every_analysis_reads_the_shortcut_as_it_does_a_whole_frame(analysis, both_ways):
     options = [*OPTIONS.get(analysis, ()), "--last-frame", 11]
@@ -104,6 +105,7 @@ def dump_of(frames, saved):
     return saved("a.dump", "".join(dump_text(System(p, *cell), t, **columns) for t, (p, columns) in enumerate(frames)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["type", "mol", "mass", "q", "id", "order", "count", "column"])
 def test_changes_in_the_middle_of_a_run(change, both_ways, saved):
     path = dump_of(changing(change), saved)

@@ -181,6 +181,7 @@ def test_sessions_that_cannot_serve(command, session, saved, tmp_path):
     assert "a temporary copy which load made" in command("pdf", path, status=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("from_session", [False, True])
 def test_resuming(from_session, command, session, interrupt, tmp_path, saved):
     file = saved("a.dump", text := lzma.decompress(GLASS.read_bytes()))

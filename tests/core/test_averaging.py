@@ -79,6 +79,7 @@ def test_a_frame_adds_only_to_the_bins_that_it_reaches():
     assert np.isnan(errors[4:]).all()  # One frame gives no error.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("memory, frames", [(0.0, 8), (0.0, 43), (0.8, 400), (0.95, 3000)])
 def test_error_bars_cover_the_truth(memory, frames):
     """Eight blocks give Student's t with seven degrees of freedom: 65% within one error, 91% within two."""
@@ -92,6 +93,7 @@ def test_error_bars_cover_the_truth(memory, frames):
         assert np.mean(np.abs(table.y) < rows.std(axis=0) / np.sqrt(frames)) < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The correlation length is NaN")
 def test_error_bars_cover_the_truth_through_the_modifier():
     """Each component of a vector is an independent series of means."""
@@ -126,6 +128,7 @@ def test_one_sweep_serves_the_timeline_until_the_input_changes(samples):
     assert len(samples) == 20
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("short_bursts")
 def test_memory_does_not_grow_with_the_frames():
     def peak(count):

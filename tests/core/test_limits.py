@@ -52,6 +52,7 @@ def settings_in(unit):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pbc", [(True, True, True), (True, False, False), (True, False)])
 @pytest.mark.parametrize("name", COMMANDS)
 def test_meters_give_the_same_curves(name, pbc):
@@ -92,6 +93,7 @@ def uneven_systems():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.uneven
 @pytest.mark.parametrize("kind", uneven_systems())
 @pytest.mark.parametrize("name", [name for name in COMMANDS if hasattr(COMMANDS[name](), "average_frames")])

@@ -59,6 +59,7 @@ def test_all_particles_at_one_point():
     assert counts(System(np.ones((5000, 3)), 9 * np.eye(3), (True,) * 3), 2.0).tolist() == [5000 * 4999] + [0] * 19
 
 
+@pytest.mark.slow
 def test_many_tasks_and_batches():
     system = gas(0, 20_000, (20, 21, 22))
     tree = cKDTree(system.positions, boxsize=(20, 21, 22))

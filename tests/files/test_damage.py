@@ -26,6 +26,7 @@ CSV = "frame,particle,x,y\n0,1,1.0,2.0\n0,2,3.0,1.0\n99999999999999999999,1,1.5,
 POSCAR = "salt\n5.64\n1 0 0\n0 1 0\n0 0 1\nNa Cl\n99999999999999999999 1\nDirect\n0 0 0\n0.5 0.5 0.5\n"
 
 
+@pytest.mark.slow
 @posix
 def test_fuzzed_files(tmp_path):
     endings = fuzzing.fuzz(tmp_path, range(4))

@@ -56,6 +56,7 @@ def test_the_clean_samples(name, saved):
     assert_same_contents(frames, [(5 * np.eye(3, 4), s.positions, NAMES) for s in SYSTEMS], names=name != "a.dump")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*ends without a line break")
 @pytest.mark.parametrize("saving", SAVINGS)
 @pytest.mark.parametrize("name", SAMPLES)
@@ -106,6 +107,7 @@ def test_a_poscar_without_elements_or_with_too_few_rows(saved):
         load(saved("POSCAR", POSCAR.replace("1 1\n", "1 2\n")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.dump", "a.xyz"])
 def test_a_cut_anywhere_in_the_last_frame(name, saved):
     text = SAMPLES[name]

@@ -279,6 +279,7 @@ def test_velocities_from_a_second_file(saved):
             load(positions, velocities=saved("a.xyz", content)).compute()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The run is too short", "ignore:The drift")
 @pytest.mark.parametrize("comment", ["time = {t}", "step = {t}", "no clock"])
 @unsettled

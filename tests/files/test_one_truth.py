@@ -260,6 +260,7 @@ def after(pipeline, *modifiers):
     return data
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize("shape", ["cube", "dodecahedron"])
 @pytest.mark.parametrize(

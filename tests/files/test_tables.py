@@ -99,6 +99,7 @@ def test_rows_that_are_not_what_they_seem(saved):
         assert len(contents(saved("a.csv", "frame,id,x,y,type\n" + ROWS[: ROWS.rindex("49,99")]))) == 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "top",
     [

@@ -239,6 +239,7 @@ def test_a_property_is_cleared_without_typing(name, picked, typed, film):
         np.testing.assert_equal(one, before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name, settings, in_desktop",
     [(*case, False) for case in CASES if any(map(is_our_output, COMMANDS[case[0]]._outputs))]

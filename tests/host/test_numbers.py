@@ -82,12 +82,14 @@ def values_for(command, name):
     return INTEGERS if isinstance(getattr(CLASSES[command](), name), int) else FLOATS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command, name", TRAITS)
 def test_each_extreme(command, name):
     for value in values_for(command, name):
         assert_finite_or_refused(command, {name: value})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", CLASSES)
 @settings(max_examples=20)
 @given(st.data())

@@ -191,6 +191,7 @@ def oxygens(*modifiers):
     return pipeline.compute()
 
 
+@pytest.mark.slow
 def test_summary_and_plots_in_a_script():
     with pytest.warns(CorrelationWarning, match="0.1 ps apart, but time_step is 1"):
         data = oxygens(Msd(time_step=0), Msd(), Msd(md_step=0.002), PairDistributionModifier(cutoff=0, bins=0))
