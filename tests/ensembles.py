@@ -16,11 +16,11 @@ from ovito_plugin.core.tasks import run
 from ovito_plugin.engines.time.lifetimes import lifetimes
 from ovito_plugin.engines.time.relaxation import relaxation_time_and_error
 from ovito_plugin.engines.time.slopes import Evidence, Slopes
-from ovito_plugin.engines.tracks.chunk import Chunk
 from ovito_plugin.engines.tracks.contact_intervals import ContactIntervals, keys_of
 from ovito_plugin.engines.tracks.lags import Lags
 from ovito_plugin.engines.tracks.loader import TrajectoryLoader
 from ovito_plugin.engines.tracks.snapshot import Snapshot
+from ovito_plugin.engines.tracks.stores import Chunk
 
 
 def plain(rng, frames=256, count=32):

@@ -20,11 +20,11 @@ from ..core.units import BOLTZMANN, Units
 from ..engines.time.displacements import SquaredDisplacements
 from ..engines.time.mean_squares import means_by_type
 from ..engines.time.slopes import Evidence, Slope, Slopes
-from ..engines.tracks.chunk import Chunk
 from ..engines.tracks.loader import TrajectoryLoader
 from ..engines.tracks.motion import Paths, follow
 from ..engines.tracks.particle_index import ParticleTracker
 from ..engines.tracks.snapshot import AlignedFrame
+from ..engines.tracks.stores import Chunk
 from ..engines.tracks.unwrapping import Unwrapper
 
 

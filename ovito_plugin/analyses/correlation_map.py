@@ -19,10 +19,10 @@ from ..core.sums import Sums
 from ..core.tasks import Steps, between
 from ..core.voxels import Voxels
 from ..engines.fourier import maps
-from ..engines.fourier.angular_harmonics import angular_amplitudes
 from ..engines.fourier.layout import intervals, layout
+from ..engines.fourier.maps import angular_amplitudes
 from ..engines.fourier.terms import Fields
-from . import grid_diagnostics
+from . import spatial_diagnostics
 from .factors import Factors, Normalization, add_moments
 
 # Without a q_max, the structure map reaches about the third peak of a liquid, if that takes no more wave vectors.
@@ -132,10 +132,12 @@ class CorrelationMap:
         add_moments(results, means, "CorrelationMap", self.factors)
         if len(tables) < 2:
             results.warnings.append(diagnostic("coarse-grid", case="harmonics", plane=self.plane))
-        elif (reach := max(self.displacements.reach)) < grid_diagnostics.FEW_BINS / 2 and not self.extent:
+        elif (reach := max(self.displacements.reach)) < spatial_diagnostics.FEW_BINS / 2 and not self.extent:
             system = self.spacing, self.first_cell, self.first_count
-            effects = [f"the map reaches only {reach} voxel(s) from its centre"] * grid_diagnostics.is_coarse(*system)
-            results.warnings += grid_diagnostics.warning(*system, effects, [])
+            effects = [f"the map reaches only {reach} voxel(s) from its centre"] * spatial_diagnostics.is_coarse(
+                *system
+            )
+            results.warnings += spatial_diagnostics.of_grid(*system, effects, [])
         if not any(self.waves.reach):
             results.warnings.append(diagnostic("no-wave-vectors", where="within q_max"))
         return results

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, ratio
 from ..core.diagnostics import CorrelationWarning, Warnings, diagnostic
 from ..core.dimensions import CHARGE, LENGTH, ONE, Quantity
 from ..core.errors import InputError
@@ -15,7 +15,6 @@ from ..core.results import Results, Table
 from ..core.sums import Sums
 from ..core.tasks import Steps
 from ..core.units import BOLTZMANN, VACUUM_PERMITTIVITY, Units
-from ..engines.time.variance import error_of_variance
 from ..engines.tracks.lags import Lags
 
 _ENOUGH = 25  # Independent frames. With so many, the variance is 4% too low.
@@ -106,3 +105,29 @@ def _diagnostics(squared_mean: float, variance: float, independent: float, squar
     if squared_mean > max(0.05, 8 / independent) * variance:
         return [diagnostic("net-dipole", ratio=squared_mean / variance)]
     return []
+
+
+_BLOCKS, _LEAST_BLOCKS, _INDEPENDENT_PER_BLOCK = 32, 8, 4
+
+
+def error_of_variance(deviations: Array) -> tuple[float, float]:
+    """From the deviations from the mean, by [frame, component]. Also gives the number of independent frames.
+
+    The variance within a short block is too low, as each takes off its own mean. So blocks only average the squared
+    deviations from the whole run's. That run's variance is too low as well, by its share of one independent frame.
+    """
+    count, rho, squares = len(deviations), _autocorrelation(deviations), (deviations**2).sum(axis=1)
+    independent = max(count / (1 + 2 * float(rho.sum())), 2)
+    # That of a Gaussian vector, as a sum of many is. It needs no blocks.
+    error = float(np.linalg.norm(deviations.T @ deviations / count)) * math.sqrt(2 * (1 + 2 * rho @ rho) / count)
+    if (blocks := min(_BLOCKS, int(independent / _INDEPENDENT_PER_BLOCK))) >= _LEAST_BLOCKS:
+        means = [block.mean() for block in np.array_split(squares, blocks)]
+        error = max(error, float(np.std(means, ddof=1)) / math.sqrt(blocks))
+    return math.hypot(error, squares.mean() / independent) / (1 - 1 / independent), independent
+
+
+def _autocorrelation(deviations: Array) -> Array:
+    """From lag 1, as far as it is positive."""
+    power = (np.abs(np.fft.rfft(deviations, 2 * len(deviations), axis=0)) ** 2).sum(axis=1)
+    sums = np.fft.irfft(power)[: len(deviations)]
+    return ratio(sums[1 : np.argmax(np.append(sums, 0) <= 0)], sums[0], 0.0)

@@ -14,11 +14,10 @@ from ..core.diagnostics import Warnings, diagnostic
 from ..core.dimensions import LAG_TIME, ONE, RADIAN, TIME, VELOCITY, WAVE_NUMBER, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
-from ..core.jackknife import mean_and_residuals
 from ..core.limits import MAX_TABLE_ENTRIES
 from ..core.results import Grid, Results, Table, series_names
 from ..core.species import Species, file_names
-from ..core.sums import Sums
+from ..core.sums import Sums, mean_and_residuals
 from ..core.tasks import Steps, between
 from ..engines.fourier.waves import Waves
 from ..engines.fourier.window import window_weights

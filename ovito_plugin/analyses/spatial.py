@@ -24,10 +24,9 @@ from ..engines.fourier.terms import Fields
 from ..engines.pairs.histograms import Pairs
 from ..engines.pairs.molecules import pairs_of
 from ..engines.pairs.shells import shell_volumes
-from . import grid_diagnostics
+from . import spatial_diagnostics
 from .correlation_length import BELOW_AT_ONCE, NEVER_BELOW, Shells, correlation_length
 from .factors import Factors, Moments, Normalization, add_moments
-from .overview import overview
 
 _LENGTH = Quantity("CorrelationFunction.length", LENGTH, "Correlation length")
 
@@ -145,8 +144,8 @@ class SpatialCorrelation:
 
     def _diagnostics(self, means: Sums, moments: Moments, no_length: str) -> Warnings:
         cell, count, effects, remedies = self.first_cell, self.first_count, [], []
-        is_coarse, is_alone = grid_diagnostics.is_coarse(self.spacing, cell, count), self.neighbor_bins is None
-        if is_coarse and is_alone and (bins := self.distance_bins.count) < grid_diagnostics.FEW_BINS:
+        is_coarse, is_alone = spatial_diagnostics.is_coarse(self.spacing, cell, count), self.neighbor_bins is None
+        if is_coarse and is_alone and (bins := self.distance_bins.count) < spatial_diagnostics.FEW_BINS:
             effects.append(f"C(r) has only {bins} bin(s)")
         if is_coarse and is_alone and no_length == BELOW_AT_ONCE:
             effects.append("the correlation length is NaN, as the correlation is below 1/e in the first bin")
@@ -154,13 +153,13 @@ class SpatialCorrelation:
         if "real" in means and not self.exact and (is_coarse or self.factors.are_constant):
             sums = _ByWaveNumber(*means["reciprocal"])
             structure = ratio(sums.structure_factor, sums.reached)
-            errors = grid_diagnostics.aliasing(
+            errors = spatial_diagnostics.aliasing(
                 structure, moments.covariance, self.wave_bins, self.spacing, cell, frames_in(means)
             )
             if np.count_nonzero(errors > 0.4) >= max(1, np.count_nonzero(sums.reached) / 3):
                 effects.append("C(q) and S(q) are aliased, and wrong by half or more in many bins")
                 remedies.append("set reciprocal_method to 'exact'")
-        diagnostics = grid_diagnostics.warning(self.spacing, cell, count, effects, remedies)
+        diagnostics = spatial_diagnostics.of_grid(self.spacing, cell, count, effects, remedies)
         if no_length == NEVER_BELOW:
             remedy = "It is longer than half the cell, or the order has no end: simulate a larger system."
             if "real" not in means or self.pairs != "all":
@@ -206,3 +205,18 @@ class SpatialCorrelation:
             Table("correlation-reciprocal-space", "Reciprocal-space correlation", *x, c, correlation, filled=filled),
             Table("correlation-structure-factor", "Structure factor", *x, s, structure, filled=filled),
         ]
+
+
+def overview(fft: Table, direct: Table) -> Table:
+    """A table has one x column, so each curve is drawn on through the other's bin centres."""
+    x = np.sort(np.concatenate([fft.x_values, direct.x_values]))
+    x = x[np.diff(x, prepend=-np.inf) > 1e-9 * x[-1]]
+    curves = []
+    for table in fft, direct:
+        centers = table.x_values
+        # Snapped, so that a centre shared with the other curve is not lost to rounding.
+        nearest = centers[np.searchsorted(centers, x - 1e-9 * x[-1]).clip(max=len(centers) - 1)]
+        points = np.where(np.abs(nearest - x) <= 1e-9 * x[-1], nearest, x)
+        curves.append(np.interp(points, centers, table.measured, left=np.nan, right=np.nan))
+    title = "Correlation by FFT and by direct summation"
+    return Table("correlation-overview", title, fft.x_label, x, fft.y_label, np.column_stack(curves), ("FFT", "Direct"))

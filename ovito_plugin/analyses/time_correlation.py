@@ -10,11 +10,11 @@ from ..core.arrays import Array, ratio
 from ..core.diagnostics import CorrelationWarning, Warnings, diagnostic
 from ..core.dimensions import LAG_TIME, ONE, TIME, Quantity
 from ..core.errors import InputError
-from ..core.jackknife import mean_and_residuals
 from ..core.results import Fit, Results, Table
+from ..core.sums import mean_and_residuals
 from ..core.tasks import Steps, between
-from ..engines.time.plateau import plateau, running_integral
 from ..engines.time.products import Parts, Products, Screening
+from ..engines.time.relaxation import plateau, running_integral
 from ..engines.tracks.loader import TrajectoryLoader
 from ..engines.tracks.particle_index import ParticleTracker
 from ..engines.tracks.restarts import common_rows, steps_between

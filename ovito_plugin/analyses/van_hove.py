@@ -16,9 +16,9 @@ from ..core.diagnostics import Warnings, diagnostic
 from ..core.dimensions import DISTANCE, LAG_TIME, LENGTH, ONE, TIME, Quantity
 from ..core.errors import InputError
 from ..core.frame import Frame
-from ..core.jackknife import jackknife_error
 from ..core.limits import require_table_size
 from ..core.results import Results, Table, series_names
+from ..core.sums import jackknife_error
 from ..core.tasks import Steps, between
 from ..engines.scale import Scale, mean_spacing
 from ..engines.time.relaxation import relaxation_time

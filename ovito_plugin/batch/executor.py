@@ -10,8 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial
 from typing import Any, Protocol
 
-from ..core.tasks import result_of, thread_count
-from ..core.workers import Answers
+from ..core.tasks import Answers, result_of, thread_count
 from ..files.read_errors import listed
 from . import child_process
 from .job import Job, versions

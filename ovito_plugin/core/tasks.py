@@ -1,13 +1,13 @@
-"""Long work as generators that yield the fraction done. Closing one cancels the work."""
+"""Long work as generators that yield the fraction done, here or in other processes. Closing one cancels the work."""
 
 import math
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from .errors import InputError
 
@@ -96,3 +96,18 @@ def results_in_order(work: Callable[[T], Any], tasks: Sequence[T], most: float) 
             yield result_of(pending.popleft())
     finally:
         wait([future for future in pending if not future.cancel()])
+
+
+Answers = Generator[Any, None, None]  # In the order in which they were asked for. Closing it cancels the rest.
+
+
+class Workers(Protocol):
+    """Other processes. Each has the input open, and keeps nothing from one task to the next."""
+
+    sends_frames: bool  # The workers do not read the input: they get each frame through `map`.
+
+    def read(self, task: object, frames: Sequence[int], lead: int = 0) -> Answers:
+        """What the driver's `serve` makes of each frame but the first `lead`, which it only gets to see."""
+
+    def map(self, work: Callable[[T], Any], items: Iterable[T], count: int) -> Answers:
+        """The work and the items can be pickled. Only a few of those are taken ahead."""

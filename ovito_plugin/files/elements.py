@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from ovito.data import Particles, ParticleType
 
-from ..core.elements import AMINO_ACID, NUCLEOTIDE, VIRTUAL_SITE, WATER, element_mass
-from ..core.species import TYPE_PROPERTY
+from ..core.species import AMINO_ACID, NUCLEOTIDE, TYPE_PROPERTY, VIRTUAL_SITE, WATER, element_mass
 from ..host.reading.particles import NO_ELEMENT, find_property, is_text, numbered, type_names, values_of
 from ..host.reading.residues import RESIDUE_TYPE
 

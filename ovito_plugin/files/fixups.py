@@ -9,9 +9,8 @@ from ovito.data import DataCollection, ParticleType
 
 from ovito_plugin.host.reading.topology_cache import FixedPart
 
-from ..core.elements import element_mass
 from ..core.errors import InputError
-from ..core.species import TYPE_PROPERTY
+from ..core.species import TYPE_PROPERTY, element_mass
 from ..host.reading.attributes import Constants
 from ..host.reading.particles import LACKING, find_property, read_velocities, type_names, values_of, velocity_source
 from ..host.reading.residues import CHAIN, RESIDUE

@@ -9,7 +9,7 @@ from ovito.pipeline import Pipeline
 from ..core.arrays import Array
 from ..core.diagnostics import warn
 from ..core.errors import InputError
-from ..host.reading.clocks import clock_of
+from ..host.reading.attributes import clock_of
 from ..host.reading.particles import (
     LACKING,
     VELOCITIES_PER_FRAME,

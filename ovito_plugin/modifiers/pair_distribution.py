@@ -73,7 +73,7 @@ class PairDistributionModifier(FramewiseModifier):
         return {"cutoff": cutoff, "bins": auto_settings.distance_bins(scale, cutoff - self.r_min, 40, 4 * columns)}
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
-        from ..analyses import vacuum_diagnostics
+        from ..analyses import spatial_diagnostics
         from ..analyses.pair_distribution import PairDistribution
         from ..engines.scale import mean_spacing
 
@@ -94,5 +94,5 @@ class PairDistributionModifier(FramewiseModifier):
             first_labels=Species.of(first).labels,
             dim=first.cell.dim,
             advised_cutoff=3 * spacing * (self.cutoff < spacing / 2),
-            diagnostics=vacuum_diagnostics.diagnostics(first, remedy) if is_plain else (),
+            diagnostics=spatial_diagnostics.of_vacuum(first, remedy) if is_plain else (),
         )

@@ -93,7 +93,7 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
         return Bins(0.0, stop, auto_settings.wave_bins(scale, stop))
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
-        from ..analyses import vacuum_diagnostics
+        from ..analyses import spatial_diagnostics
         from ..analyses.spatial import SpatialCorrelation
 
         neighbor_bins = None
@@ -113,6 +113,6 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
             own_wave_bins=self._wave_bins(first),
             diagnostics=()
             if first.fields or self.pairs == "intramolecular"
-            else vacuum_diagnostics.diagnostics(first, remedy),
+            else spatial_diagnostics.of_vacuum(first, remedy),
             **self._presentation(),
         )

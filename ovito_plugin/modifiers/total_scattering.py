@@ -143,9 +143,9 @@ class TotalScatteringModifier(FramewiseModifier):
         )
 
     def _diagnostics(self, first: Frame, measured: "Measured | None") -> tuple[CorrelationWarning, ...]:
-        from ..analyses import vacuum_diagnostics
+        from ..analyses import spatial_diagnostics
 
-        found = () if self._is_finite(first) else vacuum_diagnostics.scattering_diagnostics(first)
+        found = () if self._is_finite(first) else spatial_diagnostics.of_scattering(first)
         if measured is not None and measured.radiation not in (None, self.weighting):
             found += (
                 diagnostic("measured-radiation", given=self.weighting, file=measured.name, found=measured.radiation),

@@ -1,17 +1,19 @@
-"""Tables as curves with error bands."""
+"""Tables as curves with error bands, and the axes that matplotlib lacks for them."""
 
+import math
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ..core.arrays import Array
-from ..core.dimensions import LENGTH, TIME, Quantity
+from ..core.dimensions import LENGTH, RADIAN, TIME, Quantity
 from ..core.errors import printable
 from ..core.results import SERIES, Table
-from ..core.units import Units
-from .plot_axes import add_frequency_axes, label_decades
+from ..core.units import LIGHT_SPEED, Units
 
 _COLORS = {"Direct": "red", "Total": "black"}
 _MOST_CURVES = 21  # The total, and two rounds of the ten colours.
@@ -154,3 +156,30 @@ def _fits(axes: Axes, table: Table, log_log: bool) -> list[Any]:
         if not fit.from_start:
             axes.axvspan(fit.start, fit.stop, color="darkcyan", alpha=0.08, linewidth=0)
     return lines
+
+
+_CYCLES = {TIME**-1: 1.0, RADIAN / TIME: 1 / (2 * math.pi)}
+_SLOWEST = 1e-8  # Seconds. With a longer unit of time, terahertz would say nothing.
+
+
+def add_frequency_axes(axes: Axes, side: str, name: str, units: Units) -> bool:
+    """Whether `name`, on the side "x" or "y", is a frequency whose unit is known."""
+    cycles, seconds = _CYCLES.get(name.dimension) if isinstance(name, Quantity) else None, units["time"].si
+    if cycles is None or seconds is None or seconds > _SLOWEST:
+        return False
+    for offset, label, hertz in (0, "THz", 1e12), (38, "cm⁻¹", 100 * LIGHT_SPEED):
+        factor = cycles / seconds / hertz
+        functions = (lambda x, f=factor: x * f), (lambda x, f=factor: x / f)
+        other = axes.secondary_xaxis("top", functions) if side == "x" else axes.secondary_yaxis("right", functions)
+        other.spines["top" if side == "x" else "right"].set_position(("outward", offset))
+        other.tick_params(labelsize="small")
+        (other.set_xlabel if side == "x" else other.set_ylabel)(label, fontsize="small", labelpad=2)
+    return True
+
+
+def label_decades(axis: Axis) -> None:
+    """Matplotlib's own labels for a logarithmic scale are formulas, which these plots do not interpret."""
+    low, high = sorted(axis.get_view_interval())
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if 0 < high < 50 * low else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())

@@ -11,7 +11,7 @@ from ..core.arrays import Array
 from ..core.dimensions import Quantity
 from ..core.results import Map, plane_indices
 from ..core.units import Units
-from .plot_axes import label_decades
+from .curves import label_decades
 
 
 def draw_map(axes: Axes, grid: Map, units: Units) -> None:

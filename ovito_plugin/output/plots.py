@@ -18,9 +18,8 @@ from ..core.dimensions import RADIAN, TIME, Quantity
 from ..core.errors import InputError, suggest
 from ..core.results import Grid, Map, Output, Table
 from ..core.units import Units
-from .curves import draw_curves
+from .curves import add_frequency_axes, draw_curves, label_decades
 from .map_plots import draw_map, logarithmic_colors, passed_ends
-from .plot_axes import add_frequency_axes, label_decades
 
 # Names come from users' files: a $ in one is a dollar sign, not the start of a formula.
 _PLAIN_TEXT: Any = {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}

@@ -69,4 +69,4 @@ def test_the_pair_kernels_rest_on_their_vector_code():
     from ovito_plugin.engines.pairs import histogram_kernels
 
     imported = compiling._source(compiling.Path(histogram_kernels.__file__))[1]
-    assert {"simd.py", "lanes.py", "sorting_kernels.py"} <= {path.name for path in imported}
+    assert {"simd.py", "sorting_kernels.py"} <= {path.name for path in imported}

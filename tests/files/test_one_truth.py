@@ -23,7 +23,7 @@ from ovito_plugin import MeanSquareDisplacementModifier as Msd
 from ovito_plugin import MoleculeCentersModifier, PairDistributionModifier, TimeCorrelationModifier, load
 from ovito_plugin.core.input_file import InputFile
 from ovito_plugin.files.formats import FORMATS, format_of
-from ovito_plugin.host.reading.clocks import clock_of
+from ovito_plugin.host.reading.attributes import clock_of
 from ovito_plugin.host.reading.particles import read_masses, read_types
 
 # Eight frames show no diffusion. Any other warning fails the test.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...analyses.vacuum_diagnostics import scattering_diagnostics
+from ...analyses.spatial_diagnostics import of_scattering
 from ...core.dimensions import LENGTH
 from .surveyor import Surveyor
 from .system import ParticleSummary, SurveyedSystem, found
@@ -67,7 +67,7 @@ def total_scattering(surveyor: Surveyor, data: SurveyedSystem) -> None:
         )
     if any(data.options.get(name) for name in ("select", "atoms", "group", "only_selected", "molecules")):
         return surveyor.leave_out(title, "An instrument sees all atoms, and the survey is of a part.")
-    is_cluster = bool(scattering_diagnostics(atoms.frame))
+    is_cluster = bool(of_scattering(atoms.frame))
     if is_cluster and (any(atoms.cell.periodic) or atoms.count > _LARGEST_CLUSTER):
         reason = (
             "The atoms do not fill the cell. For a nanoparticle, run total-scattering --pbc none --no-edge-correction."

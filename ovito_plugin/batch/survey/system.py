@@ -11,8 +11,7 @@ from ovito.data import DataCollection
 
 from ...core.arrays import Array
 from ...core.dimensions import LENGTH
-from ...core.elements import element_named
-from ...core.species import TYPE_PROPERTY, Species
+from ...core.species import TYPE_PROPERTY, Species, element_named
 from ...engines.scale import Scale, mean_spacing
 from ...host.reading.molecules import molecule_numbers
 from ...host.reading.particles import is_text, particles_of, read_property, read_typed_frame, values_of

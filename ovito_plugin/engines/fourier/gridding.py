@@ -20,8 +20,8 @@ from numba.extending import intrinsic
 from ...core.arrays import Array, frozen
 from ...core.tasks import Steps, in_threads, spans
 from ..compiling import helper, kernel
-from ..lanes import INT64, LANES, spread, vector_at
 from ..pairs.sorting_kernels import counting_sort
+from ..simd import INT64, LANES, spread, vector_at
 
 _CACHED_POINTS = 2**15  # So many are transformed at a time.
 _PARTICLES_PER_TASK = 2**19

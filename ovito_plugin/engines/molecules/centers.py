@@ -9,8 +9,8 @@ import numpy as np
 
 from ...core.arrays import Array, frozen
 from ...core.cell import Cell
-from ...core.elements import element_named
 from ...core.errors import InputError
+from ...core.species import element_named
 from ..compiling import kernel
 from .grouping import Molecules
 from .whole import lies_outside

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,124 @@ from ...core.arrays import Array, project
 from ...core.cell import Cell
 from ...core.errors import InputError
 from ...core.tasks import Steps, between, in_threads, spans
-from . import bond_kernels as kernels
+from ..compiling import helper, kernel
 from .sorting_kernels import counting_sort
+
+_NUMBER = 2**13 - 1
+
+
+@kernel
+def bond_sums(points: Array, centers: Array, neighbors: Array, rank: int, psi: Array) -> None:
+    """The mean of exp(i·rank·θ) over neighbours 1 to `rank` of each centre. Neighbour 0 is the centre."""
+    for i in range(len(centers)):
+        total = 0j
+        for n in range(1, rank + 1):
+            x = points[neighbors[i, n], 0] - points[centers[i], 0]
+            y = points[neighbors[i, n], 1] - points[centers[i], 1]
+            twice = complex(x * x - y * y, 2 * x * y) * (1 / (x * x + y * y))
+            power = complex(x, y) * (1 / math.sqrt(x * x + y * y)) if rank % 2 else twice
+            for _ in range((rank - 1) // 2):
+                power *= twice
+            total += power
+        psi[i] = complex(total.real / rank, total.imag / rank)
+
+
+class Squares(NamedTuple):
+    """A grid over each layer."""
+
+    corner: tuple[float, float, float]  # The lowest x, y and layer.
+    side: float
+    columns: int
+    rows: int
+
+
+class Candidates(NamedTuple):
+    squares: Array  # Their squared distances,
+    bits: Array  # the same memory as integers,
+    points: Array  # and which points they are.
+    ranked: Array  # The nearest so far: the bits, with the candidate's number in place of the last.
+
+
+def candidates(wanted: int) -> Candidates:
+    squares = np.empty(min(100 * wanted, _NUMBER))
+    return Candidates(squares, squares.view(np.int64), np.empty(len(squares), np.int64), np.empty(wanted, np.int64))
+
+
+@kernel
+def find_squares(points: Array, squares: Squares, keys: Array) -> None:
+    for i in range(len(points)):
+        column = min(int((points[i, 0] - squares.corner[0]) / squares.side), squares.columns - 1)
+        row = min(int((points[i, 1] - squares.corner[1]) / squares.side), squares.rows - 1)
+        keys[i] = (int(points[i, 2] - squares.corner[2]) * squares.rows + row) * squares.columns + column
+
+
+@helper
+def _rank(bits: Array, count: int, ranked: Array) -> None:
+    """By insertion without branches, which could not be predicted. Positive numbers are ordered as their bits are."""
+    a = b = c = d = e = f = g = np.int64(2**63 - 1)
+    ranked[:] = a
+    for j in range(count if len(ranked) > 7 else 0):
+        new = bits[j] & ~_NUMBER | j
+        for k in range(len(ranked)):
+            ranked[k], new = min(ranked[k], new), max(ranked[k], new)
+    if len(ranked) <= 7:  # Up to the usual rank 6, all fit into registers.
+        for j in range(count):
+            new = bits[j] & ~_NUMBER | j
+            g, f, e = min(g, max(f, new)), min(f, max(e, new)), min(e, max(d, new))
+            d, c, b, a = min(d, max(c, new)), min(c, max(b, new)), min(b, max(a, new)), min(a, new)
+        for k in range(len(ranked)):
+            ranked[k] = (a, b, c, d, e, f, g)[k]
+
+
+@kernel
+def nearest_in_squares(
+    points: Array,
+    keys: Array,
+    starts: Array,
+    squares: Squares,
+    centers: Array,
+    work: Candidates,
+    found: Array,
+    distances: Array,
+) -> None:
+    """For these of the points, which are sorted by key: the nearest, from the point itself on.
+
+    `distances` gets a row for those to the nearest other one, and a row for those to the last.
+
+    Ever larger blocks of squares are searched. Where `work` has no room for that, the distances are NaN.
+    """
+    last, most, ranked = found.shape[1] - 1, len(work.points) - 1, work.ranked
+    line, row = -1, 0
+    for n in range(len(centers)):
+        i = centers[n]
+        if not line * squares.columns <= keys[i] < (line + 1) * squares.columns:  # Divisions are slow.
+            line = keys[i] // squares.columns
+            row = line % squares.rows
+        x, y, column = points[i, 0], points[i, 1], keys[i] - line * squares.columns
+        u, v = (x - squares.corner[0]) / squares.side - column, (y - squares.corner[1]) / squares.side - row
+        inset, reach, steps, count = min(u, 1 - u, v, 1 - v), 0, 0, 0
+        while count <= last and steps <= most:
+            reach += 1 + reach // 2
+            certain = (squares.side * (reach + inset)) ** 2 * (1 - 1e-9)
+            count = 0
+            left, right = max(column - reach, 0), min(column + reach + 1, squares.columns)
+            for other in range(max(row - reach, 0), min(row + reach + 1, squares.rows)):
+                key = (line - row + other) * squares.columns
+                first, stop = starts[np.uint64(key + left)], starts[np.uint64(key + right)]
+                steps += reach + stop - first
+                for j in range(first, stop if steps <= most else first):
+                    square = (points[np.uint64(j), 0] - x) ** 2 + (points[np.uint64(j), 1] - y) ** 2
+                    work.squares[np.uint64(count)], work.points[np.uint64(count)] = square, j
+                    count += square < certain  # Nothing further away can settle the matter.
+        if steps > most:
+            distances[0, n] = distances[1, n] = np.nan
+            continue
+        _rank(work.bits, count, ranked)
+        for k in range(last + 1):
+            found[n, k] = work.points[np.uint64(ranked[k] & _NUMBER)]
+        distances[0, n] = math.sqrt(work.squares[ranked[1] & _NUMBER])
+        distances[1, n] = math.sqrt(work.squares[ranked[last] & _NUMBER])
+
 
 _SLACK = 1e-7  # Keeps a layer that lies exactly on a cell face in one piece.
 _PER_TASK = 2**14
@@ -110,7 +227,7 @@ class Bonds:
         if squares is None:
             return np.flatnonzero(self._pending[rows]), 0.0
         keys, order = np.empty((2, len(points)), np.int64)
-        kernels.find_squares(points, squares, keys)
+        find_squares(points, squares, keys)
         per_layer = squares.columns * squares.rows
         starts = np.zeros((keys.max() // per_layer + 1) * per_layer + 2, np.int64)
         counting_sort(keys, starts, order)
@@ -120,16 +237,14 @@ class Bonds:
         def search(part: slice) -> list[tuple[Array, float]]:
             centers = part.start + np.flatnonzero(is_center[order[part]])
             neighbors, distances = np.empty((len(centers), wanted), np.int64), np.empty((2, len(centers)))
-            kernels.nearest_in_squares(
-                points, keys, starts, squares, centers, kernels.candidates(wanted), neighbors, distances
-            )
+            nearest_in_squares(points, keys, starts, squares, centers, candidates(wanted), neighbors, distances)
             needed = self._settle(points, centers, rows[order[centers]], neighbors, distances, trusted)
             return [(order[centers[np.isnan(distances[1])]], needed)]
 
         unsettled, needed = zip(*(yield from in_threads(search, spans(len(points), _PER_TASK))), strict=True)
         return np.concatenate(unsettled), max(needed)
 
-    def _squares(self, points: Array, wanted: int) -> kernels.Squares | None:
+    def _squares(self, points: Array, wanted: int) -> Squares | None:
         """None if they would be far more than the points, as in layers that lie aslant in a thin cell."""
         low, high = (np.array([extreme(column) for column in points.T]) for extreme in (np.min, np.max))
         (width, height, layers), side = (
@@ -138,7 +253,7 @@ class Bonds:
         )
         columns, rows = int(width / side) + 1, int(height / side) + 1
         fits = columns * rows * layers <= 4 * len(points) + 1000
-        return kernels.Squares((float(low[0]), float(low[1]), float(low[2])), side, columns, rows) if fits else None
+        return Squares((float(low[0]), float(low[1]), float(low[2])), side, columns, rows) if fits else None
 
     def _in_a_tree(self, points: Array, rows: Array, centers: Array, reach: float, trusted: float) -> Steps[float]:
         from scipy.spatial import KDTree
@@ -167,7 +282,7 @@ class Bonds:
             centers, rows, neighbors = centers[found], rows[found], neighbors[found]
         values = np.empty(len(centers), complex)
         for n, rank in enumerate(self._ranks):
-            kernels.bond_sums(points, centers, neighbors, rank, values)
+            bond_sums(points, centers, neighbors, rank, values)
             self._psi[n, rows] = values
         self._pending[rows] = False
         return float(np.fmax.reduce(distances[1], initial=0))

@@ -8,8 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ..compiling import helper, kernel
-from ..lanes import LANES
-from .simd import SET_BITS, WIDTH, copy_coordinates, copy_lanes, count_and_add, find_slots, lowest_bit, screen
+from ..simd import LANES, SET_BITS, WIDTH, copy_coordinates, copy_lanes, count_and_add, find_slots, lowest_bit, screen
 from .sorting_kernels import Brick, covered, image_of, start_of
 
 # What to tally for each pair.

@@ -16,8 +16,8 @@ from ...core.arrays import Array, project
 from ...core.cell import Cell, cross, dot
 from ...core.frame import Frame
 from ...core.tasks import Steps, between, in_threads, spans
+from ..simd import WIDTH
 from . import sorting_kernels as kernels
-from .simd import WIDTH
 
 # Tuned on liquids: larger groups share the cost of gathering candidates, smaller ones test fewer.
 _GROUP_SIZE = 16 if WIDTH > 8 else 10

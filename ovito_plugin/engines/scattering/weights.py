@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array, frozen
-from ...core.elements import element_named
 from ...core.errors import InputError, printable, suggest
+from ...core.species import element_named
 
 # The fits behind the form factors hold up to sin(θ)/λ = 6 per ångström.
 _XRAY_Q_MAX = 24 * np.pi

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...core.arrays import Array
 from ..tracks import motion_kernels
-from ..tracks.chunk import Chunk
 from ..tracks.lags import Lags
 from ..tracks.motion import Paths
+from ..tracks.stores import Chunk
 from . import displacement_kernels as kernels
 from .gaps import sums_by_lag
 from .log_lags import LogLags

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.tasks import spans
-from ..tracks.chunk import Chunk
 from ..tracks.lags import Lags, pairs_apart
+from ..tracks.stores import Chunk
 
 # Gets values[row, component, lane], the earlier and the later rows of pairs, and the places of their lags.
 # It adds to the last argument.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, ratio
-from ...core.jackknife import mean_and_residuals
+from ...core.sums import mean_and_residuals
 from ...core.tasks import Steps, results_in_order, spans, thread_count
 from ..compiling import helper, kernel
 from ..tracks.contact_intervals import BEGIN, END, GROUP_SHIFT, GROUPS, KEY, ContactIntervals

@@ -10,10 +10,10 @@ from ...core.arrays import Array, grown
 from ...core.frame import finite_rows
 from ...core.tasks import Steps
 from ..tracks.buffer import TrajectoryBuffer
-from ..tracks.chunk import Chunk
 from ..tracks.lags import Lags, pairs_apart
 from ..tracks.particle_index import ParticleTracker
 from ..tracks.snapshot import AlignedFrame
+from ..tracks.stores import Chunk
 from .displacement_kernels import add_squares_by_block
 from .gaps import sums_by_lag
 from .log_lags import BLOCKS

@@ -13,9 +13,9 @@ from ...core.bins import TIE, Bins
 from ...core.errors import InputError
 from ...core.tasks import Steps
 from ..compiling import helper, summing_kernel
-from ..tracks.chunk import Chunk
 from ..tracks.lags import pairs_apart
 from ..tracks.motion import Motion, Paths
+from ..tracks.stores import Chunk
 from .variance_inflation import variance_inflation
 
 _GROUPS, _FINE_BLOCKS = 16, 4 * BLOCKS

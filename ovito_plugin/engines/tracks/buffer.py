@@ -8,13 +8,11 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.tasks import Steps, results_in_order
-from ...core.workers import Workers
-from .chunk import Chunk
+from ...core.tasks import Steps, Workers, results_in_order
 from .particle_index import ParticleIndex, ParticleTracker, SelectionTracker
 from .row_order import is_reordered
 from .snapshot import AlignedFrame, Snapshot
-from .stores import DenseStore, RaggedStore
+from .stores import Chunk, DenseStore, RaggedStore
 
 
 class Recorder(Protocol):

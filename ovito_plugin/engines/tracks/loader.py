@@ -15,8 +15,7 @@ from ...core.diagnostics import diagnostic
 from ...core.errors import InputError, PartialFrameError, naming_frame
 from ...core.frame import lies_in_one_plane
 from ...core.limits import frames_at_once
-from ...core.tasks import Steps, between
-from ...core.workers import Workers
+from ...core.tasks import Steps, Workers, between
 from .buffer import MakeRecorder, R, TrajectoryBuffer
 from .frame_subsets import SubsetReader
 from .lags import Lags

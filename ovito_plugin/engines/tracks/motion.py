@@ -9,11 +9,11 @@ from ...core.arrays import Array, ratio
 from ...core.diagnostics import Warnings, diagnostic
 from ...core.tasks import Steps
 from .buffer import TrajectoryBuffer
-from .chunk import Chunk
 from .lags import Lags
 from .loader import TrajectoryLoader
 from .motion_kernels import paths_by_row
 from .particle_index import ParticleTracker
+from .stores import Chunk
 from .unwrapping import Unwrapper
 
 U = TypeVar("U", bound=Unwrapper)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.jackknife import mean_and_residuals
+from ...core.sums import mean_and_residuals
 from .buffer import TrajectoryBuffer
 from .lags import Lags
 from .particle_index import SelectionTracker

@@ -2,7 +2,7 @@
 
 from ...core.input_file import InputFile
 from ..format_protocol import Format
-from . import cif, dcd, dl_poly, gro, gsd, h5md, lammps, netcdf, others, pdb, poscar, topologies, xdatcar, xdr, xyz
+from . import cif, dcd, gro, gsd, lammps, netcdf, others, pdb, poscar, topologies, xdatcar, xdr, xyz
 
 TABLE = Format("Table of coordinates", "as written", lambda file: file.suffix in (".csv", ".tsv"))
 OTHER = Format("Other", "as OVITO's manual gives them", lambda file: True)
@@ -10,9 +10,9 @@ OTHER = Format("Other", "as OVITO's manual gives them", lambda file: True)
 # The first that recognises a file has it.
 FORMATS = (
     TABLE,
-    *(dcd.DCD, xdr.XTC, xdr.TRR, h5md.H5MD, netcdf.NETCDF, others.ASE, gsd.GSD),
+    *(dcd.DCD, xdr.XTC, xdr.TRR, others.H5MD, netcdf.NETCDF, others.ASE, gsd.GSD),
     *(lammps.DUMP, lammps.DATA, lammps.OTHER_DUMP, topologies.TPR, topologies.TOP, topologies.PSF, topologies.PRMTOP),
-    *(others.CASTEP, dl_poly.HISTORY, others.XSF, others.AIMS, others.ESPRESSO, others.CFG, cif.CIF),
+    *(others.CASTEP, others.HISTORY, others.XSF, others.AIMS, others.ESPRESSO, others.CFG, cif.CIF),
     *(xdatcar.XDATCAR, poscar.POSCAR, gro.GRO, xyz.XYZ, pdb.PDB),
     OTHER,
 )

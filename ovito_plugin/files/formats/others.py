@@ -2,14 +2,17 @@
 
 import importlib.util
 import re
+from collections.abc import Iterator
 
 from ...core.diagnostics import diagnostic
 from ...core.errors import InputError
 from ...core.input_file import InputFile
 from ..format_protocol import Format, Hints, Prepared, as_it_is
-from ..lines import count_lines
+from ..h5md_reader import _H5mdReader, dataset_of, frame_count, is_time_dependent, particle_group, unit_factor
+from ..lines import Lines, count_lines
 from ..read_errors import require_room
-from ..temporary_copies import copy_of
+from ..temporary_copies import copy_of, readable
+from ..text_frames import Framer, complete_frames
 
 ATOMIC_UNIT_OF_VELOCITY = 21876.9126364  # Å/ps
 
@@ -106,4 +109,87 @@ CFG = Format(
     lambda f: f.head.startswith("Number of particles"),
     _cfg,
     system="angstrom",
+)
+
+
+# DL_POLY's HISTORY files. OVITO believes the header's number of frames, and stops silently at a flaw.
+class _Framer(Framer):
+    def begins_blank(self, following: bytes) -> bool:
+        return bool(re.fullmatch(rb"[\s\d]*\d\s*", following))  # The title.
+
+    def header(self, lines: Lines) -> int | None:
+        if not lines.number:
+            lines.skip(2)
+        line = lines.read()
+        if not line.endswith(b"\n"):
+            return None
+        word, _, atoms, vectors, boundaries, *_ = line.split()
+        if word != b"timestep":
+            raise ValueError
+        return 3 * (int(boundaries) != 0) + int(atoms) * (2 + int(vectors))
+
+    def rows(self, tail: list[bytes]) -> list[bytes]:
+        """The last line is a vector."""
+        words = tail[-1].split()
+        return [words[0], words[-1]] if len(words) == 3 else [b""]
+
+
+def _history(file: InputFile, hints: Hints) -> Prepared:
+    file, prepared = complete_frames(file, _Framer(), hints)
+    if prepared.frames and file.head.split("\n")[1].split()[3:4] != [str(prepared.frames)]:
+        prepared.path = copy_of(file, _counted(file, prepared.frames)).path
+        prepared.notes.append("counted the frames")
+    return prepared
+
+
+def _counted(file: InputFile, frames: int) -> Iterator[bytes]:
+    """DL_POLY Classic writes neither the number of frames nor their times."""
+    for number, line in enumerate(file.lines()):
+        if number == 1:
+            line = b" ".join([*line.split()[:3], b"%d\n" % frames])
+        elif line.startswith(b"timestep") and len(words := line.split()) == 6:
+            line = b" ".join([*words, b"%r\n" % (int(words[1]) * float(words[5]))])
+        yield line
+
+
+HISTORY = Format(
+    "DL_POLY HISTORY",
+    "Å, ps",
+    lambda file: re.match(r".*\n[ \t\d]+\ntimestep ", file.head),
+    _history,
+    reader="dlpoly",
+    system="angstrom-ps",
+)
+
+
+def _h5md(file: InputFile, hints: Hints) -> Prepared:
+    if importlib.util.find_spec("h5py") is None:
+        raise InputError(f"'{file.name}' is an H5MD file. To read it, install this package with the extra [h5md].")
+    path = readable(file).path
+    prepared = Prepared(path, frame_count(str(path)), is_exact=False, options={"input_format": _H5mdReader})
+    with particle_group(str(path)) as group:
+        if unit_factor(dataset_of(group["position"])) is None:
+            prepared.units, prepared.system = "as written", "unknown"
+        elif not (
+            is_time_dependent(group["position"]) and "time" in group["position"] and unit_factor(group["position/time"])
+        ):
+            prepared.system = "angstrom"
+        if len(others := [name for name, other in group.parent.items() if other != group and "position" in other]):
+            prepared.notes.append(f"read the largest group of particles, and not {', '.join(others)}")
+    return prepared
+
+
+def _recognizes(file: InputFile) -> bool:
+    return file.start.startswith(b"\x89HDF") and (b"h5md" in file.start or file.suffix == ".h5md")
+
+
+H5MD = Format(
+    "H5MD",
+    "Å, ps, if the file names its units",
+    _recognizes,
+    _h5md,
+    has_origin=False,
+    may_be_fitted=True,
+    system="angstrom-ps",
+    states_units=True,
 )

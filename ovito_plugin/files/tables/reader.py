@@ -10,7 +10,7 @@ from ovito.io import FileReaderInterface
 from traits.api import Str
 
 if TYPE_CHECKING:
-    from .cache import TableCache
+    from .coordinates import TableCache
 
 
 class CoordinateTableReader(FileReaderInterface):
@@ -36,7 +36,7 @@ class CoordinateTableReader(FileReaderInterface):
 
 
 def table_cache_of(reader: CoordinateTableReader) -> "TableCache":
-    from .cache import TableCache
+    from .coordinates import TableCache
 
     if "_shelf" not in reader.__dict__:
         reader.__dict__["_shelf"] = TableCache([Path(name) for name in json.loads(reader.together)])

@@ -16,8 +16,7 @@ from ...core.dimensions import Quantity
 from ...core.frame import Frame
 from ...core.results import Attribute, Results
 from ...core.species import Species
-from ...core.tasks import Steps
-from ...core.workers import Workers
+from ...core.tasks import Steps, Workers
 from ...output.formatting import add_captions
 from ..reading.read_ahead import Trajectory
 

@@ -14,8 +14,7 @@ from ...core.diagnostics import diagnostic
 from ...core.errors import PartialFrameError, naming_frame
 from ...core.frame import Frame
 from ...core.sums import Sample
-from ...core.tasks import Steps, between, run
-from ...core.workers import Workers
+from ...core.tasks import Steps, Workers, between, run
 from ..reading.particles import read_unless_partial
 from ..reading.read_ahead import ReadAhead, Trajectory
 from .driver import Deliver

@@ -19,7 +19,7 @@ from ...core.sums import Sample
 from ...core.tasks import Steps, between
 from ...core.units import Units
 from ...engines.tracks.snapshot import Snapshot
-from ..reading.clocks import read_clocks
+from ..reading.attributes import read_clocks
 from ..reading.particles import MATCHED_BY_ROW, particles_of, read_unless_partial, values_of
 from ..reading.read_ahead import Trajectory
 from ..reading.units import units_of

@@ -18,7 +18,7 @@ from ...core.species import TYPE_PROPERTY
 from ...core.tasks import Steps
 from ...core.units import Units
 from ...engines.tracks.snapshot import ParticleInfo, Snapshot
-from ..reading.clocks import read_clocks
+from ..reading.attributes import read_clocks
 from ..reading.particles import (
     LACKING,
     MATCHED_BY_ROW,

@@ -9,10 +9,9 @@ from ovito_plugin.host.reading.topology_cache import FixedPart
 
 from ...core.arrays import Array
 from ...core.diagnostics import CorrelationWarning, abridged, diagnostic
-from ...core.elements import element_mass
 from ...core.errors import InputError, printable
 from ...core.frame import require_finite_positions
-from ...core.species import TYPE_PROPERTY
+from ...core.species import TYPE_PROPERTY, element_mass
 from ...engines.molecules.centers import Centers, Whole
 from ...engines.molecules.grouping import RESIDUE_WRAP, Molecules
 from ...engines.tracks.image_flags import are_to_be_added

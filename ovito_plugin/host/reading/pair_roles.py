@@ -8,10 +8,9 @@ from ovito.data import DataCollection, Particles
 from ...analyses.pair_criteria import NEAREST, NO_DONOR
 from ...core.arrays import Array
 from ...core.diagnostics import Warnings, diagnostic
-from ...core.elements import VIRTUAL_SITE, element_named
 from ...core.errors import InputError, printable
 from ...core.frame import Frame
-from ...core.species import TYPE_PROPERTY
+from ...core.species import TYPE_PROPERTY, VIRTUAL_SITE, element_named
 from ..parameters import listed_names
 from .attributes import ELEMENTS, guess_warnings
 from .molecules import with_molecules

@@ -10,10 +10,9 @@ from ovito.data import DataCollection, Particles, Property, SimulationCell
 
 from ...core.arrays import Array, frozen
 from ...core.cell import Cell
-from ...core.elements import VIRTUAL_SITE, element_mass
 from ...core.errors import InputError, MissingPropertyError, PartialFrameError, suggest
 from ...core.frame import Frame
-from ...core.species import TYPE_PROPERTY
+from ...core.species import TYPE_PROPERTY, VIRTUAL_SITE, element_mass
 
 # Attributes with which `load` marks a frame.
 LACKING = "Input.lacking"  # What other frames of the file have and this one has not, in words.

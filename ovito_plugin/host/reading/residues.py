@@ -8,7 +8,7 @@ import numpy as np
 from ovito.data import DataCollection, Particles
 
 from ...core.arrays import Array
-from ...core.elements import AMINO_ACID, NUCLEOTIDE
+from ...core.species import AMINO_ACID, NUCLEOTIDE
 from .particles import find_property, identifiers_of, is_text, read_cell, read_types, type_names, values_of
 
 RESIDUE, RESIDUE_TYPE, CHAIN = "Residue Identifier", "Residue Type", "Chain Identifier"

@@ -1,4 +1,4 @@
-"""The steps of the pair walk that no compiler vectorises by itself. Only `_packed` is tied to a kind of CPU."""
+"""Portable LLVM vector code, for the loops that no compiler vectorizes. Only `_packed` is tied to a kind of CPU."""
 
 from typing import Any
 
@@ -8,7 +8,24 @@ from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ..lanes import INT32, INT64, LANES, spread, vector_at
+LANES = 8
+INT32, INT64 = ir.IntType(32), ir.IntType(64)
+
+
+def vector_at(context: Any, builder: Any, kind: Any, value: Any, index: Any, lanes: int = LANES) -> Any:
+    """A pointer to `lanes` elements of a contiguous array."""
+    array = context.make_array(kind)(context, builder, value)
+    if context.enable_boundscheck:
+        for end in index, builder.add(index, INT64(lanes - 1)):
+            cgutils.do_boundscheck(context, builder, end, array.nitems)
+    vector = ir.VectorType(context.get_data_type(kind.dtype), lanes)
+    return builder.bitcast(builder.gep(array.data, [index]), vector.as_pointer())
+
+
+def spread(builder: Any, value: Any, lanes: int = LANES) -> Any:
+    one = builder.insert_element(ir.VectorType(value.type, lanes)(ir.Undefined), value, INT32(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(INT32, lanes)(None))
+
 
 # numba's cache tells CPUs apart, by the same features.
 _FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
