@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from ..core import Cell
 from ..core.bins import whole
-from ..core.cell import Cell
 from ..core.limits import MAX_TABLE_ENTRIES, three_digits, usable_memory
 from ..engines.scale import Scale, mean_spacing
 

@@ -8,14 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.diagnostics import diagnostic
+from ..core import Array, Frame, InputError, Results, Steps, Sums, between, diagnostic
 from ..core.dimensions import ONE, Quantity
-from ..core.errors import InputError
-from ..core.frame import Frame
-from ..core.results import Results
-from ..core.sums import Sums
-from ..core.tasks import Steps, between
 from ..engines.pairs.bonds import Bonds, Sheets
 from ..engines.pairs.layers import Indices, Layers
 

@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, ratio
+from ..core import Array, InputError, Results, Warnings, abridged, diagnostic, printable, ratio
 from ..core.averaging import WarningCounts, counted, with_counts
-from ..core.diagnostics import Warnings, abridged, diagnostic
 from ..core.dimensions import Quantity
-from ..core.errors import InputError, printable
-from ..core.results import SERIES, Fit, Grid, Output, Results, Table, attribute
+from ..core.results import SERIES, Fit, Grid, Output, Table, attribute
 
 Kind = Mapping[str, Any]  # What a run is of, such as its number of particles, by the words for that.
 

@@ -9,14 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, ratio
-from ..core.diagnostics import Warnings, diagnostic
+from ..core import Array, InputError, Results, Steps, Units, Warnings, between, diagnostic, ratio
 from ..core.dimensions import CHARGE, LAG_TIME, LENGTH, METER, ONE, SIEMENS, THERMAL_ENERGY, TIME, Quantity
-from ..core.errors import InputError
-from ..core.results import Results, Table
+from ..core.results import Table
 from ..core.species import pair_names
-from ..core.tasks import Steps, between
-from ..core.units import BOLTZMANN, Units
+from ..core.units import BOLTZMANN
 from ..engines.time.displacements import SquaredDisplacements
 from ..engines.time.mean_squares import means_by_type
 from ..engines.time.slopes import Evidence, Slope, Slopes

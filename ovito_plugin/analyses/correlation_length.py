@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core import Array
 from .factors import Moments
 
 _NOISE = 0.05  # Of the starting value. Bins are joined until chance moves their mean by no more than this.

@@ -6,17 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array, ratio
-from ..core.bins import Bins, whole
-from ..core.cell import Cell
-from ..core.diagnostics import diagnostic
+from ..core import Array, Bins, Cell, Frame, InputError, Results, Steps, Sums, between, diagnostic, ratio
+from ..core.bins import whole
 from ..core.dimensions import DISTANCE, LENGTH, ONE, Quantity
-from ..core.errors import InputError
-from ..core.frame import Frame
 from ..core.limits import MAX_TABLE_ENTRIES, nearest_fitting, three_digits
-from ..core.results import Map, Results, Table, plane_indices
-from ..core.sums import Sums
-from ..core.tasks import Steps, between
+from ..core.results import Map, Table, plane_indices
 from ..core.voxels import Voxels
 from ..engines.fourier import maps
 from ..engines.fourier.layout import intervals, layout

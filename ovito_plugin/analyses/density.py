@@ -7,18 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ..core.arrays import Array
-from ..core.bins import TIE, Bins
-from ..core.cell import Cell
-from ..core.diagnostics import diagnostic
+from ..core import Array, Bins, Cell, Frame, InputError, Results, Species, Steps, Sums, diagnostic
+from ..core.bins import TIE
 from ..core.dimensions import LENGTH, ONE, Quantity
-from ..core.errors import InputError
-from ..core.frame import Frame
 from ..core.limits import MAX_TABLE_ENTRIES, require_table_size
-from ..core.results import Attribute, Grid, Results, Table, attribute
-from ..core.species import Species, file_names, key, labels_in
-from ..core.sums import Sums
-from ..core.tasks import Steps
+from ..core.results import Attribute, Grid, Table, attribute
+from ..core.species import file_names, key, labels_in
 from ..engines.pairs.layers import Indices
 
 _IDENTIFIER, _TITLE = "density-histogram", "Density histogram"

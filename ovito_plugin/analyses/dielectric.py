@@ -6,15 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, ratio
-from ..core.diagnostics import CorrelationWarning, Warnings, diagnostic
+from ..core import Array, Frame, InputError, Results, Steps, Sums, Units, Warnings, diagnostic, ratio
+from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import CHARGE, LENGTH, ONE, Quantity
-from ..core.errors import InputError
-from ..core.frame import Frame
-from ..core.results import Results, Table
-from ..core.sums import Sums
-from ..core.tasks import Steps
-from ..core.units import BOLTZMANN, VACUUM_PERMITTIVITY, Units
+from ..core.results import Table
+from ..core.units import BOLTZMANN, VACUUM_PERMITTIVITY
 from ..engines.tracks.lags import Lags
 
 _ENOUGH = 25  # Independent frames. With so many, the variance is 4% too low.

@@ -8,17 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ..core.arrays import Array, ratio
-from ..core.bins import Bins, whole
-from ..core.diagnostics import Warnings, diagnostic
+from ..core import Array, Bins, Frame, InputError, Results, Species, Steps, Sums, Warnings, between, diagnostic, ratio
+from ..core.bins import whole
 from ..core.dimensions import LAG_TIME, ONE, RADIAN, TIME, VELOCITY, WAVE_NUMBER, Quantity
-from ..core.errors import InputError
-from ..core.frame import Frame
 from ..core.limits import MAX_TABLE_ENTRIES
-from ..core.results import Grid, Results, Table, series_names
-from ..core.species import Species, file_names
-from ..core.sums import Sums, mean_and_residuals
-from ..core.tasks import Steps, between
+from ..core.results import Grid, Table, series_names
+from ..core.species import file_names
+from ..core.sums import mean_and_residuals
 from ..engines.fourier.waves import Waves
 from ..engines.fourier.window import window_weights
 from ..engines.scattering.weights import Weights, amplitudes

@@ -6,12 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, ratio
+from ..core import Array, Frame, InputError, Results, Sums, ratio
 from ..core.dimensions import ONE, Dimension, Quantity
-from ..core.errors import InputError
-from ..core.frame import Frame
-from ..core.results import Results, attribute
-from ..core.sums import Sums
+from ..core.results import attribute
 from ..core.vector_parts import Part
 
 

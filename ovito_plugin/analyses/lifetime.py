@@ -6,14 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.diagnostics import Warnings, diagnostic
+from ..core import Array, Frame, InputError, Results, Steps, Sums, Warnings, diagnostic
 from ..core.dimensions import LAG_TIME, LENGTH, ONE, TIME, Quantity
-from ..core.errors import InputError
-from ..core.frame import Frame
-from ..core.results import Results, Table
-from ..core.sums import Sums
-from ..core.tasks import Steps
+from ..core.results import Table
 from ..engines.time.lifetimes import error_between_blocks, lifetimes
 from ..engines.time.relaxation import relaxation_time_and_error
 from ..engines.tracks.contact_intervals import ContactIntervals

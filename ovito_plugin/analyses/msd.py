@@ -6,13 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from ..core.arrays import Array, ratio
-from ..core.diagnostics import Warnings, diagnostic
+from ..core import Array, InputError, Results, Steps, Units, Warnings, between, diagnostic, ratio
 from ..core.dimensions import LAG_TIME, LENGTH, ONE, TIME, Quantity
-from ..core.errors import InputError
-from ..core.results import Fit, Results, Table
-from ..core.tasks import Steps, between
-from ..core.units import Units
+from ..core.results import Fit, Table
 from ..engines.time.displacements import PRODUCTS, SquaredDisplacements, as_factors
 from ..engines.time.mean_squares import Curves, means_by_type, straight_slopes
 from ..engines.time.slopes import Evidence, Slope, Slopes

@@ -5,12 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.cell import Cell
-from ..core.diagnostics import Warnings, abridged, diagnostic
+from ..core import Array, Cell, Units, Warnings, abridged, diagnostic, printable
 from ..core.dimensions import LENGTH, TIME
-from ..core.errors import printable
-from ..core.units import Units
 from ..engines.time.displacements import as_matrix
 from ..engines.time.slopes import Slope
 from ..engines.tracks.confinement import Bound, bounds, confining, vapor_share

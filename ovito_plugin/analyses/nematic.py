@@ -4,13 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core import Array, Frame, InputError, Results, Steps, Sums
 from ..core.dimensions import ONE, Quantity
-from ..core.errors import InputError
-from ..core.frame import Frame
-from ..core.results import Attribute, Results, attribute
-from ..core.sums import Sums
-from ..core.tasks import Steps
+from ..core.results import Attribute, attribute
 from ..engines.orientations import mean_dyad
 
 

@@ -5,14 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.diagnostics import diagnostic
+from ..core import Array, Frame, InputError, Results, Steps, Sums, diagnostic
 from ..core.dimensions import ENERGY, LENGTH, ONE, PRESSURE, TEMPERATURE, Quantity
-from ..core.errors import InputError
-from ..core.frame import Frame
-from ..core.results import Results
-from ..core.sums import Sums
-from ..core.tasks import Steps
 
 ELLIPSOID, BOX, CYLINDER, SPHEROCYLINDER, UNKNOWN = range(5)
 _MEANINGS = {

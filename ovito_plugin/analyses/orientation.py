@@ -5,14 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, ratio
-from ..core.bins import Bins
-from ..core.diagnostics import diagnostic
+from ..core import Array, Bins, Frame, Results, Steps, Sums, diagnostic, ratio
 from ..core.dimensions import DEGREE, DISTANCE, ONE, Quantity
-from ..core.frame import Frame
-from ..core.results import Grid, Results, Table
-from ..core.sums import Sums
-from ..core.tasks import Steps
+from ..core.results import Grid, Table
 from ..engines.pairs.layers import Indices, Neighborhood
 
 # Each function's label and full range, in the order of the pair kernel's function numbers.

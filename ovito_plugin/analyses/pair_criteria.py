@@ -5,13 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, ratio
-from ..core.bins import Bins
-from ..core.errors import InputError
-from ..core.frame import Frame
+from ..core import Array, Bins, Frame, InputError, Steps, Sums, between, ratio, run
 from ..core.peaks import first_shells
-from ..core.sums import Sums
-from ..core.tasks import Steps, between, run
 from ..engines.pairs.contacts import Arms, Contacts, contacts, nearest
 from ..engines.pairs.molecules import pairs_of
 from ..engines.pairs.shells import shell_volumes

@@ -6,17 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, ratio
-from ..core.bins import TIE, Bins
-from ..core.diagnostics import CorrelationWarning, diagnostic
+from ..core import Array, Bins, Frame, InputError, Results, Species, Steps, Sums, between, diagnostic, ratio
+from ..core.bins import TIE
+from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import DISTANCE, LENGTH, ONE, Quantity
-from ..core.errors import InputError
-from ..core.frame import Frame
 from ..core.peaks import first_shells
-from ..core.results import Attribute, Results, Table
-from ..core.species import Species, key, labels_in, pair_names
-from ..core.sums import Sums
-from ..core.tasks import Steps, between
+from ..core.results import Attribute, Table
+from ..core.species import key, labels_in, pair_names
 from ..engines.pairs.layers import Indices, Neighborhood
 
 _ATTRIBUTES = (

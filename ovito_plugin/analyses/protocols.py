@@ -5,11 +5,8 @@ An analysis is a dataclass of settings. It can be pickled, and knows nothing of 
 
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeVar, runtime_checkable
 
-from ..core.arrays import Array
-from ..core.frame import Frame
-from ..core.results import Attribute, Results
-from ..core.sums import Sums
-from ..core.tasks import Steps
+from ..core import Array, Frame, Results, Steps, Sums
+from ..core.results import Attribute
 
 if TYPE_CHECKING:
     from ..engines.tracks.lags import Lags

@@ -6,14 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, project
+from ..core import Array, Frame, InputError, Results, Steps, Sums, project
 from ..core.dimensions import LENGTH, ONE, Dimension, Quantity
-from ..core.errors import InputError
-from ..core.frame import Frame
 from ..core.limits import MAX_WAVE_VECTORS
-from ..core.results import Results, attribute
-from ..core.sums import Sums
-from ..core.tasks import Steps
+from ..core.results import attribute
 from ..engines.fourier.exact import Box, fourier_sums
 from ..engines.pairs.layers import Indices
 

@@ -7,17 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, ratio
-from ..core.bins import Bins, whole
-from ..core.cell import Cell
-from ..core.diagnostics import CorrelationWarning, Warnings, diagnostic
+from ..core import Array, Bins, Cell, Frame, InputError, Results, Steps, Sums, Warnings, between, diagnostic, ratio
+from ..core.bins import whole
+from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import DISTANCE, LENGTH, ONE, WAVE_NUMBER, Quantity
-from ..core.errors import InputError
-from ..core.frame import Frame
 from ..core.limits import three_digits
-from ..core.results import Results, Table
-from ..core.sums import Sums, frames_in, is_block
-from ..core.tasks import Steps, between
+from ..core.results import Table
+from ..core.sums import frames_in, is_block
 from ..engines.fourier.fields import ByDistance, radial_correlation
 from ..engines.fourier.layout import Layout, layout
 from ..engines.fourier.terms import Fields

@@ -2,11 +2,8 @@
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.bins import Bins
-from ..core.cell import Cell
-from ..core.diagnostics import CorrelationWarning, Warnings, diagnostic
-from ..core.frame import Frame
+from ..core import Array, Bins, Cell, Frame, Warnings, diagnostic
+from ..core.diagnostics import CorrelationWarning
 from ..core.limits import three_digits
 from ..engines.scale import crowding, mean_spacing
 from . import auto_settings

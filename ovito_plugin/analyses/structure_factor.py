@@ -7,16 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, ratio
-from ..core.bins import Bins
-from ..core.diagnostics import diagnostic
+from ..core import Array, Bins, Frame, Results, Species, Steps, Sums, diagnostic, ratio
 from ..core.dimensions import ONE, WAVE_NUMBER, Quantity
-from ..core.frame import Frame
 from ..core.limits import require_table_size
-from ..core.results import Results, Table
-from ..core.species import Species, key, labels_in, pair_names
-from ..core.sums import Sums
-from ..core.tasks import Steps
+from ..core.results import Table
+from ..core.species import key, labels_in, pair_names
 from ..engines.fourier.exact import binned_products, require_affordable
 from ..engines.fourier.window import window_weights
 from ..engines.scattering.weights import Weights, amplitudes

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, ratio
-from ..core.diagnostics import CorrelationWarning, Warnings, diagnostic
+from ..core import Array, InputError, Results, Steps, Warnings, between, diagnostic, ratio
+from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import LAG_TIME, ONE, TIME, Quantity
-from ..core.errors import InputError
-from ..core.results import Fit, Results, Table
+from ..core.results import Fit, Table
 from ..core.sums import mean_and_residuals
-from ..core.tasks import Steps, between
 from ..engines.time.products import Parts, Products, Screening
 from ..engines.time.relaxation import plateau, running_integral
 from ..engines.tracks.loader import TrajectoryLoader

@@ -6,15 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.diagnostics import CorrelationWarning, Warnings, diagnostic
+from ..core import Array, Frame, InputError, Results, Steps, Sums, Warnings, diagnostic
+from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import BARN, DISTANCE, ELECTRON, LENGTH, ONE, Quantity
-from ..core.errors import InputError
-from ..core.frame import Frame
-from ..core.results import Results, Table
+from ..core.results import Table
 from ..core.species import pair_names
-from ..core.sums import Sums
-from ..core.tasks import Steps
 from ..engines.scattering import measured as kinds
 from ..engines.scattering.diffraction import Curves, Diffraction, Instrument
 from ..engines.scattering.distances import Distances, Excess

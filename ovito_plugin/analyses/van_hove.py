@@ -9,17 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, frozen, ratio
-from ..core.bins import Bins
-from ..core.cell import Cell
-from ..core.diagnostics import Warnings, diagnostic
+from ..core import Array, Bins, Cell, Frame, InputError, Results, Steps, Warnings, between, diagnostic, frozen, ratio
 from ..core.dimensions import DISTANCE, LAG_TIME, LENGTH, ONE, TIME, Quantity
-from ..core.errors import InputError
-from ..core.frame import Frame
 from ..core.limits import require_table_size
-from ..core.results import Results, Table, series_names
+from ..core.results import Table, series_names
 from ..core.sums import jackknife_error
-from ..core.tasks import Steps, between
 from ..engines.scale import Scale, mean_spacing
 from ..engines.time.relaxation import relaxation_time
 from ..engines.time.self_part import COUNT, FOURTH_POWERS, NEAR, SCATTERING, SQUARES, Parts, SelfSums, self_sums

@@ -5,8 +5,7 @@ import warnings
 from contextlib import closing, nullcontext
 from typing import Any
 
-from ..core.diagnostics import Warnings, collecting
-from ..core.errors import InputError, did_you_mean, option, printable, suggest
+from ..core import InputError, Warnings, collecting, did_you_mean, option, printable, suggest
 from ..core.options import described, documented, options_of
 from ..files.options import InputOptions
 from ..host.base import COMMANDS, Modifier, chosen_by_the_user

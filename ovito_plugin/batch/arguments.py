@@ -9,7 +9,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from ..core.errors import InputError, did_you_mean
+from ..core import InputError, did_you_mean
 from ..core.options import Option
 from ..host.base import COMMANDS, outputs_of, summary_line
 from .options import OWN_COMMANDS, flag_of, options_for

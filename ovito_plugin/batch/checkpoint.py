@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core import InputError, Results, option, warn
 from ..core.averaging import Average, Progress
-from ..core.diagnostics import CorrelationWarning, warn
-from ..core.errors import InputError, option
-from ..core.results import Results
+from ..core.diagnostics import CorrelationWarning
 from ..host.base import settings_of
 from ..output.folder import Folder
 from ..output.serialization import packed, unpacked

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from ..core.errors import InputError
+from ..core import InputError
 from . import child_process
 
 _CONNECT_SECONDS = 10

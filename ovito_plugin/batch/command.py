@@ -13,8 +13,9 @@ from contextvars import copy_context
 from pathlib import Path
 from typing import Any
 
+from ..core import InputError, printable
 from ..core.diagnostics import CorrelationWarning
-from ..core.errors import IN_A_COMMAND, InputError, printable
+from ..core.errors import IN_A_COMMAND
 from ..files.read_errors import listed
 from ..output.result import parts_of
 from ..output.text import print_results

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.errors import printable
+from ..core import printable
 from ..core.species import TYPE_PROPERTY
 from ..files.cells import has_cell
 from ..files.pipeline import Opened

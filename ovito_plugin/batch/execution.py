@@ -8,10 +8,8 @@ from tqdm import tqdm
 
 from ovito_plugin.host.driving.tracks import TrackLoader
 
-from ..core import tasks
+from ..core import Results, option, tasks
 from ..core.averaging import Progress
-from ..core.errors import option
-from ..core.results import Results
 from ..host.driving.driver import Run, RunTemplate
 from ..host.driving.temporal import TemporalDriver
 from ..output.folder import Folder

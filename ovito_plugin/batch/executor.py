@@ -10,7 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial
 from typing import Any, Protocol
 
-from ..core.tasks import Answers, result_of, thread_count
+from ..core import thread_count
+from ..core.tasks import Answers, result_of
 from ..files.read_errors import listed
 from . import child_process
 from .job import Job, versions

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from ovito.data import DataCollection
 
-from ..core.cell import Cell
+from ..core import Cell
 from ..files.builder import Reader
 from ..host.reading.molecules import Grouped
 from ..host.reading.particles import read_cell, values_of

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..analyses.combining import combined
-from ..core.diagnostics import Warnings, collecting
-from ..core.errors import InputError, option
-from ..core.results import Results
+from ..core import InputError, Results, Warnings, collecting, option
 from ..host.base import Modifier, chosen_late
 from ..host.combining import kind_of
 from ..host.driving.driver import RunTemplate

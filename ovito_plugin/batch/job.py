@@ -16,9 +16,8 @@ import numpy as np
 import ovito
 from ovito.data import DataCollection
 
+from ..core import InputError, Results
 from ..core.dimensions import TIME
-from ..core.errors import InputError
-from ..core.results import Results
 from ..files.pipeline import Opened
 from ..host.base import Modifier, driver_of, file_traits, settings_of
 from ..host.framewise import FramewiseModifier

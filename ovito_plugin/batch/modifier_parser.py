@@ -7,7 +7,7 @@ from typing import Any
 import ovito.modifiers
 from ovito.pipeline import Modifier, ModifierInterface
 
-from ..core.errors import InputError, did_you_mean, printable, suggest
+from ..core import InputError, did_you_mean, printable, suggest
 from ..host.base import COMMANDS, Stage, settings_of
 from ..modifiers.molecule_centers import MoleculeCentersModifier
 from . import selection

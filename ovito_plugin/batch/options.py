@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError, flag, option
+from ..core import InputError, option
+from ..core.errors import flag
 from ..core.options import TEXT, Declared, Option, declared, instance_of, options_of
 from ..files.options import InputOptions
 from ..host.base import COMMANDS, Stage, trait_options

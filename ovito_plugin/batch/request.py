@@ -9,11 +9,9 @@ from typing import Any, TypeVar
 
 from traits.api import TraitError
 
-from ..core.bins import TIE, Bins
-from ..core.diagnostics import abridged, emit, warn
+from ..core import Bins, InputError, InputFile, abridged, did_you_mean, emit, option, warn
+from ..core.bins import TIE
 from ..core.dimensions import Quantity
-from ..core.errors import InputError, did_you_mean, option
-from ..core.input_file import InputFile
 from ..core.limits import MAX_BINS
 from ..core.options import are_words, numbers_in
 from ..files.in_memory import require_known

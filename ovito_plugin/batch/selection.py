@@ -5,9 +5,7 @@ import re
 from ovito.data import DataCollection, Particles
 from ovito.modifiers import ExpressionSelectionModifier
 
-from ..core.arrays import Array
-from ..core.diagnostics import warn
-from ..core.errors import InputError, did_you_mean, printable
+from ..core import Array, InputError, did_you_mean, printable, warn
 from ..host.reading.attributes import Constants
 from ..host.reading.particles import component_names, type_names, values_of
 from ..host.reading.topology_cache import TopologyCache

@@ -8,8 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..core.errors import InputError
-from ..core.input_file import InputFile
+from ..core import InputError, InputFile
 from ..files.in_memory import imported_from
 from ..files.options import DIFFERENCES, InputOptions
 from ..files.pipeline import Opened, open_files

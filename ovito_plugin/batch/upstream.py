@@ -16,9 +16,7 @@ from ovito.modifiers import LoadTrajectoryModifier
 from ovito.pipeline import FileSource, ModificationNode, ModifierInterface, Pipeline, ReferenceConfigurationModifier
 from traits.api import Dict
 
-from ..core.arrays import Array
-from ..core.diagnostics import warn
-from ..core.errors import InputError, printable
+from ..core import Array, InputError, printable, warn
 from ..engines.tracks.deformation import flip_between
 from ..files.builder import Reader
 from ..files.fixup_modifiers import _Differences, _Mending

@@ -12,8 +12,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
+from ..core import InputError
 from ..core.diagnostics import CorrelationWarning
-from ..core.errors import InputError
 from ..files.temporary_copies import remove_copies
 from ..host.base import Modifier
 from .job import Job, versions

@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..core.arrays import Array, frozen
-from ..core.tasks import in_threads, run, spans
+from ..core import Array, frozen, in_threads, run, spans
 from .compiling import kernel
 
 _PARTICLES_PER_TASK = 2**17

@@ -6,9 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.cell import Cell
-from ..core.frame import Frame
+from ..core import Array, Cell, Frame
 
 _NEIGHBORS = range(8, 25)  # Enough to reach beyond a small molecule, and to even out a crystal's shells.
 _CENTERS, _MOST_IMAGES = 5000, 3_000_000

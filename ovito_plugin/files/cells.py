@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from ovito.data import DataCollection
 
-from ..core.arrays import Array
-from ..core.errors import InputError
+from ..core import Array, InputError
 from ..core.species import TYPE_PROPERTY
 from ..host.array_input import cell_matrix, periodic_flags
 from ..host.reading.particles import is_bounding_box, read_cell, read_types, values_of

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from ovito.data import DataCollection
 
-from ..core.diagnostics import abridged, diagnostic
+from ..core import abridged, diagnostic
 from ..core.species import TYPE_PROPERTY
 from ..host.reading.attributes import ELEMENTS, MASSES
 from ..host.reading.particles import read_cell, values_of

@@ -9,7 +9,7 @@ from ovito.data import DataCollection, ParticleType
 
 from ovito_plugin.host.reading.topology_cache import FixedPart
 
-from ..core.errors import InputError
+from ..core import InputError
 from ..core.species import TYPE_PROPERTY, element_mass
 from ..host.reading.attributes import Constants
 from ..host.reading.particles import LACKING, find_property, read_velocities, type_names, values_of, velocity_source

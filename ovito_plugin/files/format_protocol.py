@@ -7,8 +7,7 @@ from typing import Any
 
 from ovito.data import DataCollection
 
-from ..core.diagnostics import Warnings, diagnostic
-from ..core.input_file import InputFile
+from ..core import InputFile, Warnings, diagnostic
 from .guesses import Guesses
 from .temporary_copies import readable
 

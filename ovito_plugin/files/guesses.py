@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from ovito.data import DataCollection
 
-from ..core.arrays import Array
+from ..core import Array
 from ..core.species import TYPE_PROPERTY
 from ..host.reading.attributes import MASSES, MOLECULES
 from ..host.reading.particles import read_cell, read_masses, read_types, values_of

@@ -12,8 +12,7 @@ import numpy as np
 from ovito.data import DataCollection
 from ovito.io import FileReaderInterface
 
-from ..core.arrays import Array
-from ..core.errors import InputError, printable
+from ..core import Array, InputError, printable
 from ..host.array_input import Named, build
 from ..host.reading.particles import LACKING
 

@@ -9,8 +9,7 @@ import numpy as np
 from ovito.data import DataCollection
 from ovito.pipeline import Pipeline, StaticSource
 
-from ..core.diagnostics import abridged
-from ..core.errors import InputError
+from ..core import InputError, abridged
 from ..core.species import TYPE_PROPERTY
 from ..host.array_input import Named, build, pipeline_of
 from ..host.reading.particles import LACKING, MATCHED_BY_ROW, read_types

@@ -12,8 +12,7 @@ import numpy as np
 import ovito.pipeline
 from ovito.pipeline import ModifierInterface
 
-from ..core.arrays import Array
-from ..core.errors import InputError, option
+from ..core import Array, InputError, option
 from ..core.options import TEXT, Declared, are_words, declared, numbers_in
 from ..core.units import LAMMPS_SYSTEMS
 from .paths import expand, one_file

@@ -13,9 +13,7 @@ from typing import Any, TypeVar
 from ovito.io import import_file
 from ovito.pipeline import Pipeline
 
-from ..core.diagnostics import emit, warn
-from ..core.errors import InputError, printable
-from ..core.input_file import InputFile
+from ..core import InputError, InputFile, emit, printable, warn
 from ..host.reading.particles import values_of
 from ..host.reading.seeking import frame_of
 from .cells import has_cell

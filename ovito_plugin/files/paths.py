@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..core.errors import InputError, did_you_mean
+from ..core import InputError, did_you_mean
 
 
 def expand(names: Sequence[str | os.PathLike[str]]) -> list[Path]:

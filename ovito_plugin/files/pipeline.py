@@ -8,10 +8,8 @@ from pathlib import Path
 import numpy as np
 from ovito.pipeline import Pipeline
 
-from ..core.diagnostics import warn
+from ..core import InputError, InputFile, suggest, warn
 from ..core.dimensions import LENGTH, TIME
-from ..core.errors import InputError, suggest
-from ..core.input_file import InputFile
 from ..core.units import LAMMPS_SYSTEMS, systems, unit_named
 from ..host.reading import units as marks
 from ..host.reading.attributes import ELEMENTS

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 from ovito.data import DataCollection
 
-from ..core.errors import FullDiskError, InputError, printable
-from ..core.input_file import InputFile
+from ..core import InputError, InputFile, printable
+from ..core.errors import FullDiskError
 from ..host.reading.read_ahead import Trajectory
 from ..host.reading.seeking import frame_of
 

@@ -10,8 +10,8 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+from ..core import InputFile
 from ..core.errors import naming_full_disk
-from ..core.input_file import InputFile
 
 PREFIX = "ovito-correlation-"  # Of the folder that holds a process's copies.
 _UNREADABLE = re.compile("[*\ud800-\udfff]")

@@ -7,9 +7,7 @@ reads as a shorter one. So these files are walked through first.
 import re
 from dataclasses import dataclass, field
 
-from ..core.diagnostics import diagnostic
-from ..core.errors import InputError
-from ..core.input_file import InputFile
+from ..core import InputError, InputFile, diagnostic
 from .format_protocol import Hints, Prepared
 from .lines import Lines, is_blank
 from .temporary_copies import Chunk, assembled, copy_of

@@ -7,8 +7,7 @@ from ovito.data import DataCollection, Particles, Property
 
 from ovito_plugin.host.reading.topology_cache import FixedPart
 
-from ..core.arrays import Array
-from ..core.errors import InputError
+from ..core import Array, InputError
 from ..core.species import TYPE_PROPERTY
 from ..host.reading.attributes import Constants
 from ..host.reading.particles import MATCHED_BY_ROW, is_text, read_cell, type_names, values_of

@@ -6,9 +6,7 @@ import numpy as np
 from ovito.data import DataCollection
 from ovito.pipeline import Pipeline
 
-from ..core.arrays import Array
-from ..core.diagnostics import warn
-from ..core.errors import InputError
+from ..core import Array, InputError, warn
 from ..host.reading.attributes import clock_of
 from ..host.reading.particles import (
     LACKING,

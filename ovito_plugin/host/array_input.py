@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from ovito.data import DataCollection, Particles, ParticleType
 from ovito.pipeline import Pipeline, PipelineSourceInterface, PythonSource
 
-from ..core.arrays import Array
-from ..core.errors import InputError
+from ..core import Array, InputError
 from .reading.particles import numbered, stored_name, values_of
 
 # Standard properties, so that "Particle Type" can be written as the keyword Particle_Type.

@@ -10,14 +10,10 @@ from ovito.data import DataCollection
 from ovito.pipeline import ModifierInterface
 from traits.api import Bool, Str
 
-from ..core.arrays import Array
+from ..core import Array, Frame, InputError, Steps, Warnings, suggest
 from ..core.averaging import frame_range
-from ..core.diagnostics import Warnings
 from ..core.dimensions import LENGTH, Dimension, Quantity
-from ..core.errors import InputError, suggest
-from ..core.frame import Frame
 from ..core.options import Option, described, documented
-from ..core.tasks import Steps
 from .driving.driver import Chosen, Driver, Run
 from .parameters import integer, of_unused, require_usable, switch
 from .publishing.results import publish

@@ -5,9 +5,8 @@ from typing import Any
 
 from ovito.data import DataCollection
 
-from ..core.errors import InputError
-from ..core.results import Results
-from ..core.species import TYPE_PROPERTY, Species
+from ..core import InputError, Results, Species
+from ..core.species import TYPE_PROPERTY
 from ..output.formatting import add_captions
 from .publishing.results import publish
 from .read_back import results_in

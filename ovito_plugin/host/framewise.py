@@ -5,7 +5,7 @@ from typing import Any
 from ovito.data import DataCollection
 
 from ..analyses.protocols import FramewiseAnalysis
-from ..core.frame import Frame
+from ..core import Frame
 from .base import Modifier
 from .driving.framewise import FramewiseDriver
 from .driving.sampler import Sampler

@@ -8,8 +8,7 @@ from ovito.traits import OvitoObject, PropertyReference, Vector3
 from ovito.vis import VoxelGridVis
 from traits.api import Bool, Enum, Range, Str
 
-from ..core.diagnostics import Warnings, diagnostic
-from ..core.errors import InputError
+from ..core import InputError, Warnings, diagnostic
 from ..core.limits import LARGEST, MAX_BINS
 from ..core.species import TYPE_PROPERTY
 

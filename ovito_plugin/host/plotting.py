@@ -6,7 +6,7 @@ import numpy as np
 from ovito.data import DataCollection
 from ovito.vis import ViewportOverlayInterface
 
-from ..core.errors import InputError
+from ..core import InputError
 from ..output.formatting import headlines, statements, values_frame
 from . import parameters as p
 from .base import is_our_output

@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection, DataTable, VoxelGrid
 
-from ..core.arrays import Array
-from ..core.bins import Bins
-from ..core.errors import InputError
-from ..core.results import Grid, Map, Output, Results, Table, filled_rows, grid_name
-from ..core.units import Units
+from ..core import Array, Bins, InputError, Results, Units
+from ..core.results import Grid, Map, Output, Table, filled_rows, grid_name
 from ..output.serialization import refilled, unpacked
 from .publishing.results import outlines_in
 from .reading.particles import values_of

@@ -5,13 +5,12 @@ from typing import Any
 
 from ovito.data import DataCollection
 
-from ovito_plugin.core.results import Results
 from ovito_plugin.host.driving.temporal import Correlated
 from ovito_plugin.host.driving.timing import Timing
 from ovito_plugin.host.driving.tracks import TrackLoader
 
 from ..analyses.protocols import TemporalAnalysis
-from ..core.arrays import Array
+from ..core import Array, Results
 from . import parameters as p
 from .base import Modifier
 from .driving.driver import Chosen

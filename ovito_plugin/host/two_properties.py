@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 import ovito.modifiers
 from ovito.data import DataCollection
 
+from ..core import Frame, InputError
 from ..core.dimensions import property_quantity
-from ..core.errors import InputError
-from ..core.frame import Frame
 from ..core.vector_parts import Part
 from . import parameters as p
 from .framewise import FramewiseModifier

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from ovito.data import DataCollection
 
-from ..core.errors import InputError
-from ..core.frame import Frame
+from ..core import Frame, InputError
 from ..core.limits import MAX_RANK
 from ..host import parameters as p
 from ..host.base import unused_parameter_warnings, with_reference

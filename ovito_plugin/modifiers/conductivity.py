@@ -9,10 +9,8 @@ from ovito_plugin.host.driving.tracks import TrackLoader
 from ovito_plugin.host.reading.units import electric_units
 
 from ..analyses.protocols import TemporalAnalysis
-from ..core.arrays import Array
-from ..core.diagnostics import Warnings, diagnostic
+from ..core import Array, InputError, Warnings, diagnostic
 from ..core.dimensions import CHARGE, LENGTH, TIME
-from ..core.errors import InputError
 from ..core.species import TYPE_PROPERTY
 from ..host import parameters as p
 from ..host.base import with_reference

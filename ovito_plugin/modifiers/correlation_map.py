@@ -1,8 +1,8 @@
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..analyses.protocols import FramewiseAnalysis
+from ..core import Frame
 from ..core.dimensions import LENGTH
-from ..core.frame import Frame
 from ..host import parameters as p
 from ..host import two_properties
 from ..host.base import with_reference

@@ -4,11 +4,9 @@ import numpy as np
 from ovito.data import DataCollection, Particles
 
 from ..analyses.protocols import FramewiseAnalysis
-from ..core.arrays import Array
+from ..core import Array, Frame, InputError, Species
 from ..core.dimensions import ONE, property_quantity
-from ..core.errors import InputError
-from ..core.frame import Frame
-from ..core.species import TYPE_PROPERTY, Species
+from ..core.species import TYPE_PROPERTY
 from ..host import parameters as p
 from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier

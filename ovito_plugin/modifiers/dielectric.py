@@ -8,12 +8,8 @@ from ovito_plugin.host.driving.temporal import TemporalDriver
 from ovito_plugin.host.driving.timing import Timing
 from ovito_plugin.host.reading.units import electric_units, looks_like_kelvin_without_units
 
-from ..core.diagnostics import diagnostic
+from ..core import Frame, InputError, Results, Units, diagnostic
 from ..core.dimensions import LENGTH
-from ..core.errors import InputError
-from ..core.frame import Frame
-from ..core.results import Results
-from ..core.units import Units
 from ..host import parameters as p
 from ..host.base import Modifier, with_reference
 from ..host.driving.driver import RunTemplate

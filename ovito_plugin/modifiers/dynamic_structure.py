@@ -5,11 +5,10 @@ from ovito.data import DataCollection
 from ovito_plugin.host.driving.series import SeriesLoader
 from ovito_plugin.host.driving.temporal import TemporalDriver
 
-from ..core.bins import Bins
+from ..core import Bins, Frame, Species
 from ..core.dimensions import LENGTH, ONE
-from ..core.frame import Frame
 from ..core.limits import MAX_TABLE_ENTRIES
-from ..core.species import TYPE_PROPERTY, Species
+from ..core.species import TYPE_PROPERTY
 from ..host import parameters as p
 from ..host.base import Modifier, with_reference
 from ..host.driving.driver import RunTemplate

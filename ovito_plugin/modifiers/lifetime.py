@@ -6,9 +6,8 @@ from ovito.data import DataCollection
 from ovito_plugin.host.driving.series import SeriesLoader
 from ovito_plugin.host.driving.temporal import TemporalDriver
 
+from ..core import Frame, InputError
 from ..core.dimensions import LENGTH, Quantity
-from ..core.errors import InputError
-from ..core.frame import Frame
 from ..core.limits import frames_at_once
 from ..host import parameters as p
 from ..host.base import Modifier, with_reference

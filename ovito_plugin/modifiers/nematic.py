@@ -3,7 +3,7 @@ from typing import ClassVar
 from ovito.data import DataCollection
 
 from ..analyses.protocols import FramewiseAnalysis
-from ..core.frame import Frame
+from ..core import Frame
 from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier
 from ..host.reading import particle_axes

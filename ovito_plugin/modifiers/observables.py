@@ -9,10 +9,7 @@ from ovito.data import DataCollection, Particles
 from ..analyses import observables as kinds
 from ..analyses.observables import SystemObservables
 from ..analyses.protocols import FramewiseAnalysis
-from ..core.arrays import Array
-from ..core.diagnostics import diagnostic
-from ..core.errors import InputError, suggest
-from ..core.frame import Frame
+from ..core import Array, Frame, InputError, diagnostic, suggest
 from ..host import parameters as p
 from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier

@@ -5,10 +5,8 @@ from ovito.data import DataCollection
 from ovito.traits import Vector2
 
 from ..analyses.protocols import FramewiseAnalysis
-from ..core.bins import Bins
-from ..core.diagnostics import diagnostic
+from ..core import Bins, Frame, diagnostic
 from ..core.dimensions import LENGTH, ONE
-from ..core.frame import Frame
 from ..host import parameters as p
 from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier

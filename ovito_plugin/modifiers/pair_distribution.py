@@ -3,11 +3,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from ovito.data import DataCollection
 
 from ..analyses.protocols import FramewiseAnalysis
-from ..core.bins import Bins
+from ..core import Bins, Frame, Species
 from ..core.dimensions import LENGTH, ONE
-from ..core.frame import Frame
 from ..core.limits import MAX_TYPES
-from ..core.species import Species
 from ..host import parameters as p
 from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier

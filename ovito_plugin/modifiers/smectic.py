@@ -4,8 +4,8 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ..analyses.protocols import FramewiseAnalysis
+from ..core import Frame
 from ..core.dimensions import ONE, property_quantity
-from ..core.frame import Frame
 from ..host import parameters as p
 from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier

@@ -4,10 +4,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from ovito.data import DataCollection
 
 from ..analyses.protocols import FramewiseAnalysis
-from ..core.bins import Bins
+from ..core import Bins, Frame, InputError
 from ..core.dimensions import LENGTH, ONE
-from ..core.errors import InputError
-from ..core.frame import Frame
 from ..host import parameters as p
 from ..host import two_properties
 from ..host.base import with_reference

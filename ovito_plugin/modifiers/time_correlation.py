@@ -7,9 +7,8 @@ from ovito.data import DataCollection
 from ovito_plugin.host.driving.tracks import TrackLoader
 
 from ..analyses.protocols import TemporalAnalysis
-from ..core.arrays import Array
+from ..core import Array, InputError
 from ..core.dimensions import ONE, Quantity, property_quantity
-from ..core.errors import InputError
 from ..host import parameters as p
 from ..host.base import with_reference
 from ..host.driving.tracks import TimeContext

@@ -4,11 +4,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from ovito.data import DataCollection
 
 from ..analyses.protocols import FramewiseAnalysis
-from ..core.bins import Bins
-from ..core.diagnostics import CorrelationWarning, diagnostic
+from ..core import Bins, Frame, InputError, diagnostic
+from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import LENGTH
-from ..core.errors import InputError
-from ..core.frame import Frame
 from ..host import parameters as p
 from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier

@@ -1,7 +1,7 @@
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..analyses.protocols import TemporalAnalysis
-from ..core.bins import Bins
+from ..core import Bins
 from ..core.dimensions import LENGTH, ONE
 from ..host import parameters as p
 from ..host.base import with_reference

@@ -9,11 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ..core.arrays import Array
+from ..core import Array, Units, printable
 from ..core.dimensions import LENGTH, RADIAN, TIME, Quantity
-from ..core.errors import printable
 from ..core.results import SERIES, Table
-from ..core.units import LIGHT_SPEED, Units
+from ..core.units import LIGHT_SPEED
 
 _COLORS = {"Direct": "red", "Total": "black"}
 _MOST_CURVES = 21  # The total, and two rounds of the ten colours.

@@ -11,10 +11,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..core.diagnostics import Warnings
+from ..core import InputError, Results, Warnings, option
 from ..core.dimensions import Quantity, quantity_of
-from ..core.errors import InputError, option
-from ..core.results import Results
 from ..core.units import si_text
 from .atomic import flush, locked, parts_for, put_in_place, remove_stale_parts, stamp
 from .report import plotted, report

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core import Results, Units, printable
 from ..core.dimensions import Quantity, quantity_of
-from ..core.errors import printable
-from ..core.results import Attribute, Results
-from ..core.units import Units, si_text
+from ..core.results import Attribute
+from ..core.units import si_text
 
 _MOST_IN_A_CAPTION = 4
 

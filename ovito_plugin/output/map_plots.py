@@ -7,10 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.transforms import Affine2D
 
-from ..core.arrays import Array
+from ..core import Array, Units
 from ..core.dimensions import Quantity
 from ..core.results import Map, plane_indices
-from ..core.units import Units
 from .curves import label_decades
 
 

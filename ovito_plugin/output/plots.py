@@ -13,11 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..core.arrays import Array
+from ..core import Array, InputError, Units, suggest
 from ..core.dimensions import RADIAN, TIME, Quantity
-from ..core.errors import InputError, suggest
 from ..core.results import Grid, Map, Output, Table
-from ..core.units import Units
 from .curves import add_frequency_axes, draw_curves, label_decades
 from .map_plots import draw_map, logarithmic_colors, passed_ends
 

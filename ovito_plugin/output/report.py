@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from ..core.diagnostics import abridged
-from ..core.results import Results
+from ..core import Results, abridged
 from .formatting import chosen_settings, headlines, statements
 
 _MOST_PLOTS, _MOST_ROWS = 24, 60

@@ -10,12 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core import Array, InputError, Results, Units, suggest
 from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import Quantity
-from ..core.errors import InputError, suggest
-from ..core.results import Map, Results, Table, attribute
-from ..core.units import Units
+from ..core.results import Map, Table, attribute
 from . import report
 from .folder import Folder
 from .formatting import chosen_settings, headlines, stated, statements, values_frame

@@ -12,13 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.bins import Bins
-from ..core.cell import Cell
+from ..core import Array, Bins, Cell, Results, Units
 from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import Dimension, Quantity
-from ..core.results import Fit, Grid, Map, Results, Table
-from ..core.units import Unit, Units
+from ..core.results import Fit, Grid, Map, Table
+from ..core.units import Unit
 from ..core.voxels import Voxels
 
 _CLASSES: dict[str, Any] = {

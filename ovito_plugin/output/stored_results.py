@@ -9,13 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.bins import Bins
-from ..core.diagnostics import CorrelationWarning, Warnings
+from ..core import Array, Bins, InputError, Results, Units, Warnings
+from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import ONE, Dimension, Quantity
-from ..core.errors import InputError
-from ..core.results import Grid, Map, Output, Results, Table, attribute, filled_rows
-from ..core.units import Unit, Units
+from ..core.results import Grid, Map, Output, Table, attribute, filled_rows
+from ..core.units import Unit
 from ..core.voxels import Voxels
 from .folder import FORMAT_VERSION
 from .result import Result, parts_of

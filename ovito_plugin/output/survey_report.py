@@ -11,9 +11,9 @@ from urllib.parse import quote
 
 import numpy as np
 
-from ..core.diagnostics import CorrelationWarning, Warnings, abridged, amended, diagnostic
-from ..core.errors import InputError
-from ..core.results import Results, Table
+from ..core import InputError, Results, Warnings, abridged, diagnostic
+from ..core.diagnostics import CorrelationWarning, amended
+from ..core.results import Table
 from .atomic import flush, parts_for, put_in_place
 from .folder import json_text, occupied, remove_results, require_writable, stored_warnings
 from .formatting import Statement

@@ -7,9 +7,9 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core import Array, Results
 from ..core.dimensions import Quantity, quantity_of
-from ..core.results import Map, Output, Results, Table
+from ..core.results import Map, Output, Table
 from .formatting import chosen_settings, headlines, with_error
 
 _MOST_LINES = 40

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from ..core import Results
 from ..core.dimensions import ONE, Quantity, quantity_of
-from ..core.results import Attribute, Results, Table
+from ..core.results import Attribute, Table
 
 Row = dict[str, Attribute]
 _MOST_PANELS = 9

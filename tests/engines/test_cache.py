@@ -1,10 +1,12 @@
 """The cache of compiled kernels. Each `start` imports a small package anew, as a new process would."""
 
 import importlib
+import inspect
 import sys
 
 import pytest
 
+from ovito_plugin import core
 from ovito_plugin.engines import compiling
 
 KERNELS = """
@@ -63,6 +65,12 @@ def test_a_cut_file_is_compiled_again(ending, share, known, start, tmp_path, mon
     (path,) = tmp_path.rglob(f"*.{ending}")
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     assert [start(), start()] == [(2, False), (2, True)]
+
+
+def test_no_constant_reaches_a_kernel_through_the_package():
+    """The cache follows imports from file to file only."""
+    public = [value for name, value in vars(core).items() if not name.startswith("_")]
+    assert len(public) > 20 and all(callable(value) or inspect.ismodule(value) for value in public)
 
 
 def test_the_pair_kernels_rest_on_their_vector_code():

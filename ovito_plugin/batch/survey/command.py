@@ -3,9 +3,8 @@
 from contextlib import closing
 from pathlib import Path
 
-from ...core.diagnostics import collecting, emit
+from ...core import InputError, collecting, emit
 from ...core.dimensions import LENGTH
-from ...core.errors import InputError
 from ...output.survey_report import SurveyFolder
 from ..description import particles_in, when
 from ..executor import Executor

@@ -6,7 +6,7 @@ import numpy as np
 
 from ovito_plugin.host.reading.units import looks_like_kelvin_without_units
 
-from ...core.arrays import Array
+from ...core import Array
 from ...core.dimensions import LENGTH, TIME
 from .surveyor import Surveyor, Trial
 from .system import SurveyedSystem, found, of_type

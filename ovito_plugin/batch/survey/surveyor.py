@@ -6,9 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ...core.diagnostics import Warnings, collecting
-from ...core.errors import InputError, printable
-from ...core.results import Results
+from ...core import InputError, Results, Warnings, collecting, printable
 from ...files.builder import Reader
 from ...host.reading.read_ahead import Staged
 from ...output.folder import Folder

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ...core.arrays import Array
+from ...core import Array, Species
 from ...core.dimensions import LENGTH
-from ...core.species import TYPE_PROPERTY, Species, element_named
+from ...core.species import TYPE_PROPERTY, element_named
 from ...engines.scale import Scale, mean_spacing
 from ...host.reading.molecules import molecule_numbers
 from ...host.reading.particles import is_text, particles_of, read_property, read_typed_frame, values_of

@@ -7,13 +7,9 @@ from typing import NamedTuple
 import finufft
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.bins import TIE, Bins
-from ...core.cell import Cell
-from ...core.errors import InputError
-from ...core.frame import Frame
+from ...core import Array, Bins, Cell, Frame, InputError, Steps, in_threads, run, spans, thread_count
+from ...core.bins import TIE
 from ...core.limits import MAX_WAVE_VECTORS, nearest_fitting, usable_memory
-from ...core.tasks import Steps, in_threads, run, spans, thread_count
 from ..compiling import kernel
 from .window import remove_window
 

@@ -7,10 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, ratio
-from ...core.bins import TIE, Bins
-from ...core.frame import Frame
-from ...core.tasks import Steps, between
+from ...core import Array, Bins, Frame, Steps, between, ratio
+from ...core.bins import TIE
 from . import grid_kernels as kernels
 from .grid import Spectrum
 from .layout import Layout

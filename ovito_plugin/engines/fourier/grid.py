@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array, frozen
-from ...core.bins import TIE, Bins
-from ...core.frame import Frame
-from ...core.tasks import Steps, between, in_threads, spans
+from ...core import Array, Bins, Frame, Steps, between, frozen, in_threads, spans
+from ...core.bins import TIE
 from . import grid_kernels as kernels
 from .layout import Layout
 from .terms import ANY_DIRECTION, Field

@@ -17,8 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ...core.arrays import Array, frozen
-from ...core.tasks import Steps, in_threads, spans
+from ...core import Array, Steps, frozen, in_threads, spans
 from ..compiling import helper, kernel
 from ..pairs.sorting_kernels import counting_sort
 from ..simd import INT64, LANES, spread, vector_at

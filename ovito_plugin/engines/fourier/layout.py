@@ -6,10 +6,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.bins import TIE, Bins, whole
-from ...core.cell import Cell, dot
-from ...core.errors import InputError
+from ...core import Array, Bins, Cell, InputError
+from ...core.bins import TIE, whole
+from ...core.cell import dot
 from ...core.limits import MAX_GRID_POINTS, nearest_fitting, usable_memory
 from .window import window_profile
 

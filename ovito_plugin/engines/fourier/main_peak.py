@@ -2,11 +2,7 @@
 
 import numpy as np
 
-from ...core.arrays import Array, frozen, ratio
-from ...core.bins import Bins
-from ...core.cell import Cell
-from ...core.frame import Frame
-from ...core.tasks import run
+from ...core import Array, Bins, Cell, Frame, frozen, ratio, run
 from .exact import binned_products
 from .window import window_weights
 

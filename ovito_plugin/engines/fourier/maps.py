@@ -9,9 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from ...core.arrays import Array, frozen, ratio
+from ...core import Array, Steps, between, frozen, in_threads, ratio, run, spans
 from ...core.limits import usable_memory
-from ...core.tasks import Steps, between, in_threads, run, spans
 from ..compiling import kernel
 from . import grid_kernels as kernels
 from .grid import Spectrum

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, frozen
-from ...core.frame import Frame
+from ...core import Array, Frame, frozen
 from ...core.vector_parts import Part
 from .window import window_weights
 

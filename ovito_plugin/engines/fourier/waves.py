@@ -8,13 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.bins import TIE, Bins
-from ...core.cell import Cell
-from ...core.errors import InputError
-from ...core.frame import Frame
+from ...core import Array, Bins, Cell, Frame, InputError, Steps
+from ...core.bins import TIE
 from ...core.limits import MAX_BINS
-from ...core.tasks import Steps
 from .exact import Box, fourier_sums, highest_indices, require_affordable
 from .gridding import Gridding
 from .window import window_modes

@@ -6,8 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.frame import Frame
+from ...core import Array, Frame
 
 _SCALE = math.sqrt(2 / 3)  # Makes the mean square 1.
 

@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, frozen
-from ...core.cell import Cell
-from ...core.errors import InputError
+from ...core import Array, Cell, InputError, frozen
 from ...core.species import element_named
 from ..compiling import kernel
 from .grouping import Molecules

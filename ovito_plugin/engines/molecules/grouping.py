@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.tasks import in_threads, run, spans
+from ...core import Array, in_threads, run, spans
 from ..compiling import kernel
 from ..pairs.sorting_kernels import counting_sort
 

@@ -4,11 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array, frozen
-from ...core.cell import Cell
-from ...core.diagnostics import Warnings, diagnostic
-from ...core.errors import InputError
-from ...core.tasks import in_threads, run, spans
+from ...core import Array, Cell, InputError, Warnings, diagnostic, frozen, in_threads, run, spans
 from ..compiling import helper, kernel
 from .grouping import Molecules
 

@@ -6,10 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, project
-from ...core.cell import Cell
-from ...core.errors import InputError
-from ...core.tasks import Steps, between, in_threads, spans
+from ...core import Array, Cell, InputError, Steps, between, in_threads, project, spans
 from ..compiling import helper, kernel
 from .sorting_kernels import counting_sort
 

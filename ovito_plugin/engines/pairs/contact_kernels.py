@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core import Array
 from ..compiling import kernel
 from .sorting_kernels import Brick, covered, image_of, start_of
 

@@ -7,10 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, frozen
-from ...core.errors import InputError
-from ...core.frame import Frame
-from ...core.tasks import Steps, between, in_threads, spans
+from ...core import Array, Frame, InputError, Steps, between, frozen, in_threads, spans
 from . import contact_kernels as kernels
 from .contact_kernels import FIRST, SECOND
 from .sorting import Region, sort

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core import Array
 from ..compiling import helper, kernel
 from ..simd import LANES, SET_BITS, WIDTH, copy_coordinates, copy_lanes, count_and_add, find_slots, lowest_bit, screen
 from .sorting_kernels import Brick, covered, image_of, start_of

@@ -6,12 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.bins import TIE, Bins
-from ...core.errors import InputError
-from ...core.frame import Frame
+from ...core import Array, Bins, Frame, InputError, Steps, between, in_threads, spans
+from ...core.bins import TIE
 from ...core.limits import MAX_IMAGES, MAX_PAIRS, nearest_fitting, require_table_size
-from ...core.tasks import Steps, between, in_threads, spans
 from ...core.vector_parts import FULL, Part
 from . import histogram_kernels as kernels
 from .sorting import Region, sort

@@ -2,12 +2,8 @@
 
 import numpy as np
 
-from ...core.arrays import Array, frozen, project
-from ...core.bins import TIE, Bins
-from ...core.cell import Cell
-from ...core.diagnostics import diagnostic
-from ...core.errors import InputError
-from ...core.frame import Frame
+from ...core import Array, Bins, Cell, Frame, InputError, diagnostic, frozen, project
+from ...core.bins import TIE
 from .molecules import pairs_of
 from .shells import overlap_volumes, shell_volumes
 

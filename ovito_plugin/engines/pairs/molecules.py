@@ -5,11 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.arrays import Array, frozen
-from ...core.bins import Bins
-from ...core.cell import Cell
-from ...core.frame import Frame
-from ...core.tasks import Steps, between, in_threads, spans
+from ...core import Array, Bins, Cell, Frame, Steps, between, frozen, in_threads, spans
 from ..compiling import kernel
 from .histogram_kernels import CLASSES, PARTS, Tally
 from .histograms import Pairs, histograms_at_once

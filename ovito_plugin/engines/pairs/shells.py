@@ -5,9 +5,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from ...core.arrays import Array, frozen
-from ...core.bins import Bins
-from ...core.cell import Cell
+from ...core import Array, Bins, Cell, frozen
 from ..compiling import kernel
 
 _FINEST = 4000

@@ -12,10 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, project
-from ...core.cell import Cell, cross, dot
-from ...core.frame import Frame
-from ...core.tasks import Steps, between, in_threads, spans
+from ...core import Array, Cell, Frame, Steps, between, in_threads, project, spans
+from ...core.cell import cross, dot
 from ..simd import WIDTH
 from . import sorting_kernels as kernels
 

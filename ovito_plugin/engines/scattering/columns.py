@@ -10,10 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core import Array, InputError, InputFile, printable
 from ...core.delimited_text import Record, Records, split
-from ...core.errors import InputError, printable
-from ...core.input_file import InputFile
 from ...core.limits import LARGEST, MAX_BINS
 
 FEWEST_POINTS = 5

@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import finufft
 import numpy as np
 
-from ...core.arrays import Array, ratio
-from ...core.bins import Bins
+from ...core import Array, Bins, ratio
 from .distances import Excess
 from .weights import Weights
 

@@ -7,14 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.bins import Bins
-from ...core.errors import InputError
-from ...core.frame import Frame
+from ...core import Array, Bins, Frame, InputError, Species, Steps, Sums
 from ...core.limits import MAX_BINS, MAX_PAIRS, MAX_TABLE_ENTRIES, nearest_fitting
-from ...core.species import Species, key, key_parts, labels_in
-from ...core.sums import Sums
-from ...core.tasks import Steps
+from ...core.species import key, key_parts, labels_in
 from ..pairs.histograms import Pairs
 from ..pairs.shells import shell_volumes
 

@@ -7,10 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core import Array, InputError, Warnings, diagnostic
 from ...core.delimited_text import split
-from ...core.diagnostics import CorrelationWarning, Warnings, diagnostic
-from ...core.errors import InputError
+from ...core.diagnostics import CorrelationWarning
 from .columns import FEWEST_POINTS, Columns, read_columns, require_numbers
 
 STRUCTURE, INTERFERENCE, REDUCED_PDF = "total-structure-factor", "interference-function", "reduced-pdf"

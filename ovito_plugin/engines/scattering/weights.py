@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array, frozen
-from ...core.errors import InputError, printable, suggest
+from ...core import Array, InputError, frozen, printable, suggest
 from ...core.species import element_named
 
 # The fits behind the form factors hold up to sin(θ)/λ = 6 per ångström.

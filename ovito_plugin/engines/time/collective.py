@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.fft
 
-from ...core.arrays import Array
+from ...core import Array, Steps, in_threads, spans, thread_count
 from ...core.averaging import BLOCKS
-from ...core.tasks import Steps, in_threads, spans, thread_count
 
 Products = Sequence[tuple[int, int]]  # Pairs of channels, whose correlations are averaged.
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core import Array
 from ..compiling import kernel, summing_kernel
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core import Array
 from ..tracks import motion_kernels
 from ..tracks.lags import Lags
 from ..tracks.motion import Paths

@@ -6,14 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, frozen, ratio
+from ...core import Array, Bins, Cell, Frame, InputError, Steps, between, frozen, ratio, run
 from ...core.averaging import BLOCKS
-from ...core.bins import TIE, Bins
-from ...core.cell import Cell
-from ...core.errors import InputError
-from ...core.frame import Frame
+from ...core.bins import TIE
 from ...core.limits import MAX_PAIRS
-from ...core.tasks import Steps, between, run
 from ..pairs.histograms import Pairs
 from ..pairs.shells import shell_volumes
 from ..tracks.motion import Motion

@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.tasks import spans
+from ...core import Array, spans
 from ..tracks.lags import Lags, pairs_apart
 from ..tracks.stores import Chunk
 

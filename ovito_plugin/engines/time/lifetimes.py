@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, ratio
+from ...core import Array, Steps, ratio, spans, thread_count
 from ...core.sums import mean_and_residuals
-from ...core.tasks import Steps, results_in_order, spans, thread_count
+from ...core.tasks import results_in_order
 from ..compiling import helper, kernel
 from ..tracks.contact_intervals import BEGIN, END, GROUP_SHIFT, GROUPS, KEY, ContactIntervals
 from ..tracks.lags import Lags

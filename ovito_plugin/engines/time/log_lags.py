@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core import Array
 from ..tracks.lags import Lags, pairs_apart
 from ..tracks.stores import Chunk
 from .displacement_kernels import add_even_squares, add_squares_by_block, squared_overlaps

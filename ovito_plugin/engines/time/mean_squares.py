@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, ratio
-from ...core.errors import InputError
-from ...core.tasks import Steps
+from ...core import Array, InputError, Steps, ratio
 from ..tracks.motion import Motion
 from .displacements import PRODUCTS, SquaredDisplacements
 

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, grown
+from ...core import Array, Steps, grown
 from ...core.frame import finite_rows
-from ...core.tasks import Steps
 from ..tracks.buffer import TrajectoryBuffer
 from ..tracks.lags import Lags, pairs_apart
 from ..tracks.particle_index import ParticleTracker

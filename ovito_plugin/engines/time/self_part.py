@@ -7,11 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, ratio
+from ...core import Array, Bins, InputError, Steps, ratio
 from ...core.averaging import BLOCKS
-from ...core.bins import TIE, Bins
-from ...core.errors import InputError
-from ...core.tasks import Steps
+from ...core.bins import TIE
 from ..compiling import helper, summing_kernel
 from ..tracks.lags import pairs_apart
 from ..tracks.motion import Motion, Paths

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, ratio
+from ...core import Array, ratio
 from .log_lags import BLOCKS, LogLags
 from .variance_inflation import variance_inflation
 

@@ -6,7 +6,7 @@ time to the next than the groups do one by one, and the variance of a mean over 
 
 import numpy as np
 
-from ...core.arrays import Array, ratio
+from ...core import Array, ratio
 
 _LEAST_BLOCKS, _LAGS_PER_BLOCK = 8, 2
 _SIGNIFICANT = 3.0  # Standard errors.

@@ -7,8 +7,8 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.tasks import Steps, Workers, results_in_order
+from ...core import Array, Steps, Workers
+from ...core.tasks import results_in_order
 from .particle_index import ParticleIndex, ParticleTracker, SelectionTracker
 from .row_order import is_reordered
 from .snapshot import AlignedFrame, Snapshot

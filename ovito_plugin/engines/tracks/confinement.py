@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, project
-from ...core.cell import Cell
-from ...core.frame import Frame
+from ...core import Array, Cell, Frame, project
 from ..scale import Scale, crowding
 from .snapshot import AlignedFrame
 

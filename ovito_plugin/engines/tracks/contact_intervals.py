@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core import Array
 from ...core.spool import SortedSpool
 from ..compiling import helper, kernel
 

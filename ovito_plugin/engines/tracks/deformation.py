@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.cell import Cell
+from ...core import Array, Cell
 
 _UNCHANGED = np.eye(3).tolist()
 _NO_GROWTH = np.zeros(3)

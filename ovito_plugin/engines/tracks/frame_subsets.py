@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.errors import PartialFrameError, naming_frame
+from ...core import Array, PartialFrameError, naming_frame
 from .particle_index import ParticleIndex
 from .row_order import is_reordered
 from .snapshot import FrameSubset, ParticleInfo, Snapshot

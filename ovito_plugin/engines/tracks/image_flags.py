@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...core.arrays import Array, grown
-from ...core.cell import Cell
+from ...core import Array, Cell, grown
 from .deformation import flip_between
 
 Rows = Array | slice

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core import Array
 from ...core.bins import whole
 from ..compiling import kernel
 

@@ -9,13 +9,10 @@ from contextlib import closing, suppress
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core import Array, InputError, PartialFrameError, Steps, Workers, between, diagnostic, naming_frame
 from ...core.background import Background, Bursts
-from ...core.diagnostics import diagnostic
-from ...core.errors import InputError, PartialFrameError, naming_frame
 from ...core.frame import lies_in_one_plane
 from ...core.limits import frames_at_once
-from ...core.tasks import Steps, Workers, between
 from .buffer import MakeRecorder, R, TrajectoryBuffer
 from .frame_subsets import SubsetReader
 from .lags import Lags

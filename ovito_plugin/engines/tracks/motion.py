@@ -5,9 +5,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ...core.arrays import Array, ratio
-from ...core.diagnostics import Warnings, diagnostic
-from ...core.tasks import Steps
+from ...core import Array, Steps, Warnings, diagnostic, ratio
 from .buffer import TrajectoryBuffer
 from .lags import Lags
 from .loader import TrajectoryLoader

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core import Array
 from ..compiling import helper, kernel, summing_kernel
 
 # What `survey` counts, in steps of one particle.

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from ...core.arrays import Array, are_equal, grown
-from ...core.errors import InputError
-from ...core.species import Species
+from ...core import Array, InputError, Species, grown
+from ...core.arrays import are_equal
 from .snapshot import AlignedFrame, Snapshot
 
 

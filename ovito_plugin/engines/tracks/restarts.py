@@ -5,7 +5,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core import Array
 from .snapshot import Snapshot
 
 

@@ -9,9 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Array, frozen
-from ...core.cell import Cell
-from ...core.errors import InputError
+from ...core import Array, Cell, InputError, frozen
 from . import motion_kernels as kernels
 from .restarts import common_rows
 from .snapshot import Snapshot

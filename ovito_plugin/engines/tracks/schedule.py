@@ -4,9 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...core.diagnostics import Warnings, diagnostic
-from ...core.errors import InputError, PartialFrameError
-from ...core.tasks import Steps
+from ...core import InputError, PartialFrameError, Steps, Warnings, diagnostic
 from .snapshot import Snapshot
 from .timeline import Timeline, timeline
 

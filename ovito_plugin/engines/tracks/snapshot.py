@@ -4,8 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...core.arrays import Array
-from ...core.cell import Cell
+from ...core import Array, Cell
 
 
 @dataclass

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, grown
-from ...core.errors import InputError
+from ...core import Array, InputError, grown, spans, thread_count
 from ...core.spool import SortedSpool, Spool
-from ...core.tasks import in_a_thread, result_of, spans, thread_count
+from ...core.tasks import in_a_thread, result_of
 
 
 class Chunk(NamedTuple):

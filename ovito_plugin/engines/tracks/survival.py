@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.errors import InputError
+from ...core import Array, InputError
 from ...core.sums import mean_and_residuals
 from .buffer import TrajectoryBuffer
 from .lags import Lags

@@ -5,9 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.diagnostics import Warnings, diagnostic
-from ...core.errors import InputError
+from ...core import Array, InputError, Warnings, diagnostic
 from .clock_names import kind_of
 from .restarts import RestartBoundary, judge
 from .snapshot import Snapshot

@@ -6,10 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...core.arrays import Array, frozen, grown, ratio
-from ...core.cell import Cell
-from ...core.diagnostics import Warnings, diagnostic
-from ...core.errors import InputError
+from ...core import Array, Cell, InputError, Warnings, diagnostic, frozen, grown, ratio
 from ...core.frame import require_finite_positions
 from ...core.limits import LARGEST
 from . import motion_kernels as kernels

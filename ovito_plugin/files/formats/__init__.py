@@ -1,6 +1,6 @@
 """One module for each format's quirks."""
 
-from ...core.input_file import InputFile
+from ...core import InputFile
 from ..format_protocol import Format
 from . import cif, dcd, gro, gsd, lammps, netcdf, others, pdb, poscar, topologies, xdatcar, xdr, xyz
 

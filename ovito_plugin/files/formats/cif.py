@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 from ovito.io import import_file
 
-from ...core.diagnostics import diagnostic
-from ...core.errors import InputError, printable
-from ...core.input_file import InputFile
+from ...core import InputError, InputFile, diagnostic, printable
 from ..format_protocol import Format, Hints, Prepared
 from ..temporary_copies import copy_of, readable
 

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.errors import InputError
-from ...core.input_file import InputFile
+from ...core import InputError, InputFile
 from ...host.reading.units import keeps_its_own_units
 from ..format_protocol import Format, Hints, Prepared
 from ..temporary_copies import copy_of, readable

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from ovito.data import DataCollection
 
-from ...core.input_file import InputFile
+from ...core import InputFile
 from ...engines.tracks.clock_names import clocks_in
 from ..element_review import review_elements
 from ..format_protocol import Format, Hints, Prepared

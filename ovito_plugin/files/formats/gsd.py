@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 import ovito
 
-from ...core.diagnostics import diagnostic
-from ...core.errors import FullDiskError, InputError, naming_full_disk, printable
-from ...core.input_file import InputFile
+from ...core import InputError, InputFile, diagnostic, printable
+from ...core.errors import FullDiskError, naming_full_disk
 from ..format_protocol import Format, Hints, Prepared
 from ..temporary_copies import copy_of, readable
 

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 
 from ovito.data import DataCollection
 
-from ...core.errors import InputError
-from ...core.input_file import InputFile
+from ...core import InputError, InputFile
 from ...core.species import TYPE_PROPERTY
 from ...host.reading.particles import read_types, values_of
 from ..format_protocol import Format, Hints, Prepared, as_it_is

@@ -12,9 +12,7 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ...core.diagnostics import diagnostic
-from ...core.errors import InputError
-from ...core.input_file import InputFile
+from ...core import InputError, InputFile, diagnostic
 from ..elements import symbols
 from ..format_protocol import Format, Hints, Prepared
 from ..temporary_copies import assembled, copy_of, readable

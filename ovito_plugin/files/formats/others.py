@@ -4,9 +4,7 @@ import importlib.util
 import re
 from collections.abc import Iterator
 
-from ...core.diagnostics import diagnostic
-from ...core.errors import InputError
-from ...core.input_file import InputFile
+from ...core import InputError, InputFile, diagnostic
 from ..format_protocol import Format, Hints, Prepared, as_it_is
 from ..h5md_reader import _H5mdReader, dataset_of, frame_count, is_time_dependent, particle_group, unit_factor
 from ..lines import Lines, count_lines

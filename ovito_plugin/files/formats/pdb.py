@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from ovito.data import DataCollection
 
-from ...core.diagnostics import diagnostic
-from ...core.input_file import InputFile
+from ...core import InputFile, diagnostic
 from ...core.limits import LARGEST
 from ...host.reading.particles import values_of
 from ..element_review import review_elements

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.errors import InputError
-from ...core.input_file import InputFile
+from ...core import InputError, InputFile
 from ...core.limits import LARGEST
 from ..elements import symbols
 from ..format_protocol import Format, Hints, Prepared

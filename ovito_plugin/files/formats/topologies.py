@@ -3,8 +3,7 @@
 import re
 from collections.abc import Callable
 
-from ...core.errors import InputError
-from ...core.input_file import InputFile
+from ...core import InputError, InputFile
 from ..format_protocol import Format, Hints, Prepared
 
 

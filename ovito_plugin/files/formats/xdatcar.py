@@ -7,8 +7,7 @@ import itertools
 import re
 from dataclasses import replace
 
-from ...core.errors import InputError
-from ...core.input_file import InputFile
+from ...core import InputError, InputFile
 from ..format_protocol import Hints, Prepared
 from ..lines import Lines, is_blank
 from ..text_frames import Framer, complete_frames

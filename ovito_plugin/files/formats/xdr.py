@@ -10,10 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import ovito
 
-from ...core.arrays import Array
-from ...core.errors import InputError
-from ...core.input_file import InputFile
-from ...core.tasks import in_threads, run
+from ...core import Array, InputError, InputFile, in_threads, run
 from ..format_protocol import Format, Hints, Prepared
 from ..temporary_copies import assembled, copy_of, readable
 from .gro import UNITS

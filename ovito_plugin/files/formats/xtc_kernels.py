@@ -1,6 +1,6 @@
 """The walk through an XTC frame's packed coordinates, which unpacks none of them."""
 
-from ...core.arrays import Array
+from ...core import Array
 from ...engines.compiling import kernel
 
 _FEWEST_BITS, _MOST_BITS = 9, 72  # Of a small step.

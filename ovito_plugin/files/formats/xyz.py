@@ -5,10 +5,7 @@ import re
 import numpy as np
 from ovito.data import DataCollection
 
-from ...core.arrays import Array
-from ...core.diagnostics import diagnostic
-from ...core.errors import InputError
-from ...core.input_file import InputFile
+from ...core import Array, InputError, InputFile, diagnostic
 from ...host.reading.particles import values_of
 from ..cells import has_cell
 from ..format_protocol import Format, Hints, Prepared

@@ -10,11 +10,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Array
+from ...core import Array, InputError, InputFile, warn
 from ...core.delimited_text import NUMBER, Record, Records, split
-from ...core.diagnostics import warn
-from ...core.errors import InputError
-from ...core.input_file import InputFile
 from ...core.limits import MAX_COLUMNS
 from .header import TITLE_RECORDS, find_layout, plain_name
 

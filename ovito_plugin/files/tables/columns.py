@@ -6,9 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.diagnostics import warn
-from ...core.errors import InputError, printable
+from ...core import Array, InputError, printable, warn
 from ...host.array_input import fits_as_scalar
 from ...host.reading.particles import stored_name
 from ..text_frames import is_cut_number

@@ -10,10 +10,7 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ...core.arrays import Array
-from ...core.diagnostics import collecting, warn
-from ...core.errors import InputError, printable
-from ...core.input_file import InputFile
+from ...core import Array, InputError, InputFile, collecting, printable, warn
 from ...host.array_input import Named, build, digests
 from ...host.publishing.results import publish_warning
 from ...output.atomic import Stamp, stamp

@@ -5,9 +5,8 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ...core import InputError, InputFile
 from ...core.delimited_text import NUMBER, Record, split
-from ...core.errors import InputError
-from ...core.input_file import InputFile
 from ..formats import OTHER, format_of
 
 TITLE_RECORDS = 200

@@ -5,10 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from ovito.data import DataCollection
 
-from ...core.arrays import Array
-from ...core.diagnostics import warn
-from ...core.errors import InputError
-from ...core.input_file import InputFile
+from ...core import Array, InputError, InputFile, warn
 from ...core.species import TYPE_PROPERTY
 from ...host.reading.particles import read_types, values_of
 from .. import cells

@@ -5,8 +5,7 @@ from typing import Any
 
 from ovito.data import DataCollection
 
-from ...core.errors import InputError
-from ...core.input_file import InputFile
+from ...core import InputError, InputFile
 from ..builder import PipelineBuilder
 from ..format_protocol import Format
 from ..formats import format_of

@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ...core.arrays import Array
-from ...core.errors import FullDiskError, InputError, printable
-from ...core.input_file import InputFile
+from ...core import Array, InputError, InputFile, printable
+from ...core.errors import FullDiskError
 from ...core.limits import MAX_TOP_MOLECULES
 from ...host.array_input import build
 from ..elements import elements_by_mass, labels_of, set_elements, symbols

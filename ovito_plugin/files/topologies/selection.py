@@ -10,9 +10,7 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ...core.arrays import Array
-from ...core.errors import InputError, printable, suggest
-from ...core.input_file import InputFile
+from ...core import Array, InputError, InputFile, printable, suggest
 from ...core.species import TYPE_PROPERTY
 from ...host.reading.particles import read_cell, read_masses, read_types, values_of
 from ..elements import symbols

@@ -9,14 +9,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
-from ...core.arrays import Array
+from ...core import Array, Frame, Results, Species, Steps, Workers
 from ...core.averaging import Progress
 from ...core.diagnostics import joined
 from ...core.dimensions import Quantity
-from ...core.frame import Frame
-from ...core.results import Attribute, Results
-from ...core.species import Species
-from ...core.tasks import Steps, Workers
+from ...core.results import Attribute
 from ...output.formatting import add_captions
 from ..reading.read_ahead import Trajectory
 

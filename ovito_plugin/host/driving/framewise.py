@@ -5,16 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from ...analyses.protocols import FramewiseAnalysis, Sampling, Sequential
-from ...core import tasks
-from ...core.arrays import Array
+from ...core import Array, Frame, Results, Steps, Units, between, naming_frame, tasks, warn
 from ...core.averaging import Average, Progress
-from ...core.diagnostics import warn
-from ...core.errors import naming_frame
-from ...core.frame import Frame
-from ...core.results import Results
 from ...core.sums import Sample
-from ...core.tasks import Steps, between
-from ...core.units import Units
 from ...output.time_series import time_series
 from ..reading.read_ahead import Trajectory
 from ..reading.units import units_of

@@ -9,12 +9,9 @@ from typing import Any
 from ovito.data import DataCollection
 
 from ...analyses.protocols import Sampling
+from ...core import Frame, PartialFrameError, Steps, Workers, between, diagnostic, naming_frame, run
 from ...core.background import Background
-from ...core.diagnostics import diagnostic
-from ...core.errors import PartialFrameError, naming_frame
-from ...core.frame import Frame
 from ...core.sums import Sample
-from ...core.tasks import Steps, Workers, between, run
 from ..reading.particles import read_unless_partial
 from ..reading.read_ahead import ReadAhead, Trajectory
 from .driver import Deliver

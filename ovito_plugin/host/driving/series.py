@@ -11,13 +11,9 @@ from ovito.data import DataCollection
 from ovito_plugin.host.driving.temporal import Correlated
 
 from ...analyses.protocols import Sampling, SeriesAnalysis, Store
-from ...core import tasks
+from ...core import Frame, PartialFrameError, Steps, Units, between, tasks
 from ...core.averaging import WarningCounts, counted, with_counts
-from ...core.errors import PartialFrameError
-from ...core.frame import Frame
 from ...core.sums import Sample
-from ...core.tasks import Steps, between
-from ...core.units import Units
 from ...engines.tracks.snapshot import Snapshot
 from ..reading.attributes import read_clocks
 from ..reading.particles import MATCHED_BY_ROW, particles_of, read_unless_partial, values_of

@@ -4,14 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
-from ovito_plugin.core.diagnostics import Warnings
 from ovito_plugin.core.dimensions import LAG_TIME, Quantity
-from ovito_plugin.core.results import Results
-from ovito_plugin.core.tasks import Steps
 from ovito_plugin.host.driving.driver import Chosen, Deliver, Driver, Run, RunTemplate
 from ovito_plugin.host.driving.timing import FileClock, Timing
 from ovito_plugin.host.reading.read_ahead import Trajectory
 
+from ...core import Results, Steps, Warnings
 from ...core.results import Table
 
 if TYPE_CHECKING:

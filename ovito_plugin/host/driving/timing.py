@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ...core.diagnostics import Warnings, diagnostic
+from ...core import InputError, Units, Warnings, diagnostic
 from ...core.dimensions import TIME, Quantity
-from ...core.errors import InputError
 from ...core.results import Attribute
-from ...core.units import FRAME, Unit, Units
+from ...core.units import FRAME, Unit
 from ..reading.particles import VELOCITIES_PER_FRAME
 from ..reading.units import TIME_UNIT, units_of
 

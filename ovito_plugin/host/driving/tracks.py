@@ -12,11 +12,8 @@ from ovito_plugin.host.driving.driver import Deliver
 from ovito_plugin.host.driving.temporal import Correlated
 
 from ...analyses.protocols import TemporalAnalysis
-from ...core.arrays import Array
-from ...core.diagnostics import Warnings, diagnostic
+from ...core import Array, Steps, Units, Warnings, diagnostic
 from ...core.species import TYPE_PROPERTY
-from ...core.tasks import Steps
-from ...core.units import Units
 from ...engines.tracks.snapshot import ParticleInfo, Snapshot
 from ..reading.attributes import read_clocks
 from ..reading.particles import (

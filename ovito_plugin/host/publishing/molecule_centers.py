@@ -7,9 +7,8 @@ from ovito.data import DataCollection, Particles
 
 from ovito_plugin.host.reading.topology_cache import FixedPart
 
-from ...core.arrays import Array
-from ...core.diagnostics import CorrelationWarning, abridged, diagnostic
-from ...core.errors import InputError, printable
+from ...core import Array, InputError, abridged, diagnostic, printable
+from ...core.diagnostics import CorrelationWarning
 from ...core.frame import require_finite_positions
 from ...core.species import TYPE_PROPERTY, element_mass
 from ...engines.molecules.centers import Centers, Whole

@@ -10,11 +10,10 @@ import ovito
 from ovito.data import DataCollection, DataTable, ElementType, SimulationCell, VoxelGrid
 from ovito.vis import VoxelGridVis
 
-from ...core.arrays import Array
-from ...core.bins import Bins
-from ...core.diagnostics import CorrelationWarning, emit
+from ...core import Array, Bins, Results, emit
+from ...core.diagnostics import CorrelationWarning
 from ...core.dimensions import quantity_of
-from ...core.results import SERIES, Grid, Map, Results, Table
+from ...core.results import SERIES, Grid, Map, Table
 from ...output.formatting import chosen_settings, headlines
 from ...output.serialization import outline
 

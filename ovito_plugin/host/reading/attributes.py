@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ...core.diagnostics import Warnings, diagnostic
+from ...core import Warnings, diagnostic
 from ...engines.tracks.clock_names import clocks_in, kind_of
 
 

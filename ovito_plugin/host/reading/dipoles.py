@@ -5,11 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from ovito.data import DataCollection
 
-from ...core.arrays import Array
-from ...core.cell import Cell
-from ...core.diagnostics import Warnings, diagnostic
-from ...core.errors import InputError
-from ...core.frame import Frame
+from ...core import Array, Cell, Frame, InputError, Warnings, diagnostic
 from ...engines.molecules.centers import Centers, WeightedSum, Whole
 from ...engines.molecules.grouping import Molecules
 from ...engines.scale import mean_spacing

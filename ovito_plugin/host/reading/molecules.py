@@ -6,10 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from ovito.data import DataCollection, Particles
 
-from ...core.arrays import Array
-from ...core.diagnostics import Warnings, diagnostic
-from ...core.errors import InputError
-from ...core.frame import Frame, WholeMolecules, finite_rows
+from ...core import Array, Frame, InputError, Warnings, diagnostic
+from ...core.frame import WholeMolecules, finite_rows
 from ...core.species import TYPE_PROPERTY
 from .. import parameters as p
 from ..parameters import unused_if

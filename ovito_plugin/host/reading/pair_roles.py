@@ -6,10 +6,7 @@ import numpy as np
 from ovito.data import DataCollection, Particles
 
 from ...analyses.pair_criteria import NEAREST, NO_DONOR
-from ...core.arrays import Array
-from ...core.diagnostics import Warnings, diagnostic
-from ...core.errors import InputError, printable
-from ...core.frame import Frame
+from ...core import Array, Frame, InputError, Warnings, diagnostic, printable
 from ...core.species import TYPE_PROPERTY, VIRTUAL_SITE, element_named
 from ..parameters import listed_names
 from .attributes import ELEMENTS, guess_warnings

@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection, Particles
 
-from ...core.arrays import Array
-from ...core.diagnostics import diagnostic
-from ...core.errors import InputError
-from ...core.frame import Frame
+from ...core import Array, Frame, InputError, diagnostic
 from .. import parameters as p
 from ..parameters import unused_if
 from .particles import particles_of, read_cell, read_property, read_scalar, read_selection, values_of

@@ -8,10 +8,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from ovito.data import DataCollection, Particles, Property, SimulationCell
 
-from ...core.arrays import Array, frozen
-from ...core.cell import Cell
-from ...core.errors import InputError, MissingPropertyError, PartialFrameError, suggest
-from ...core.frame import Frame
+from ...core import Array, Cell, Frame, InputError, PartialFrameError, frozen, suggest
+from ...core.errors import MissingPropertyError
 from ...core.species import TYPE_PROPERTY, VIRTUAL_SITE, element_mass
 
 # Attributes with which `load` marks a frame.

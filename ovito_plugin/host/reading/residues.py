@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from ovito.data import DataCollection, Particles
 
-from ...core.arrays import Array
+from ...core import Array
 from ...core.species import AMINO_ACID, NUCLEOTIDE
 from .particles import find_property, identifiers_of, is_text, read_cell, read_types, type_names, values_of
 

@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ...core.arrays import Array
-from ...core.frame import Frame
-from ...core.species import Species
+from ...core import Array, Frame, Species
 from .attributes import ELEMENTS, guess_warnings
 from .particles import read_typed_frame
 from .units import angstroms_in_a_length

@@ -12,8 +12,8 @@ from ovito.data import DataCollection, Particles, Property
 
 from ovito_plugin.host.reading.attributes import Constants
 
-from ...core.arrays import Array, are_equal
-from ...core.cell import Cell
+from ...core import Array, Cell
+from ...core.arrays import are_equal
 from .particles import find_property, is_text, values_of
 
 T = TypeVar("T")

@@ -11,9 +11,9 @@ from typing import Any
 from ovito.data import DataCollection
 
 from ovito_plugin.core.dimensions import LENGTH, Dimension
-from ovito_plugin.core.errors import InputError
 
-from ...core.units import FRAME, Unit, Units, systems, unit_named
+from ...core import InputError, Units
+from ...core.units import FRAME, Unit, systems, unit_named
 from ...engines.tracks.clock_names import unit_of
 from .particles import VELOCITIES_PER_FRAME
 
