@@ -108,7 +108,7 @@ def wave_bins(scale: Scale, span: float, columns: int = 1) -> int:
 
 def shells(scale: Scale, start: float, count: int, channels: int, most: int) -> tuple[float, int]:
     """The end and the number of shells of q, of which one is centred on the main peak of S(q). `count` may be 0."""
-    from ..engines.fourier.main_peak import MainPeak
+    from ..engines.fourier.exact import MainPeak
 
     seeker = MainPeak(scale.frame, scale.spacing)
     seeker.add(scale.frame)

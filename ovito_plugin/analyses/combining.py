@@ -122,7 +122,7 @@ def _differences(kinds: Sequence[Kind]) -> Warnings:
 def _gaps(attributes: Mapping[str, Array]) -> Warnings:
     lacking = {title: np.isnan(stack[:, 0]).all(axis=1) for title, stack in attributes.items()}
     partly = [(title, runs) for title, runs in lacking.items() if runs.any() and not runs.all()]
-    others = f" The same holds for {len(partly) - 1} more: see each run's values." * (len(partly) > 1)
+    others = f" The same holds for {len(partly) - 1} more: see each run's values." if len(partly) > 1 else ""
     return [
         diagnostic("runs-without-value", title=title, runs=_runs(np.flatnonzero(runs).tolist()), others=others)
         for title, runs in partly[:1]
@@ -170,7 +170,7 @@ def _own_warnings(runs: Sequence[Results]) -> Warnings:
 
 def _runs(indices: Sequence[int]) -> str:
     listed = abridged([str(n + 1) for n in indices])
-    return f"run{'s' * (len(indices) > 1)} {listed}"
+    return f"run{'s' if len(indices) > 1 else ''} {listed}"
 
 
 def _by_run(values: Sequence[Any]) -> str:

@@ -54,7 +54,7 @@ class CorrelationMap:
         if not _fits(found := reach(spacing, self.extent)):
             finest = nearest_fitting(lambda h: _fits(reach(h, self.extent)), spacing, larger=True)
             widest = nearest_fitting(lambda r: _fits(reach(spacing, r)), self.extent or float(cell.lengths.max()))
-            coarser = f"a grid_spacing of {finest:g} or more, or " * math.isfinite(finest)
+            coarser = f"a grid_spacing of {finest:g} or more, or " if math.isfinite(finest) else ""
             raise InputError(
                 f"The map would have more than the limit of {MAX_TABLE_ENTRIES:,} voxels. Use {coarser}an extent of "
                 f"{widest:g} or less, and check the length unit."
@@ -167,17 +167,8 @@ class CorrelationMap:
         if weights is None and np.isnan(values).any():
             weights = np.isfinite(values).astype(float)
         amplitudes, title = angular_amplitudes(values, weights, steps, rings.centers), "Angular harmonics"
-        return [
-            Table(
-                "correlation-harmonics",
-                title,
-                DISTANCE,
-                rings,
-                self._correlation("Amplitude"),
-                amplitudes,
-                ("0", "2", "4"),
-            )
-        ]
+        label = self._correlation("Amplitude")
+        return [Table("correlation-harmonics", title, DISTANCE, rings, label, amplitudes, ("0", "2", "4"))]
 
 
 def _grid_steps(cell: Cell, spacing: float) -> Array:

@@ -77,7 +77,7 @@ class DensityHistogram:
         values = np.column_stack([total, *(means.get(key("type", label), 0 * total) for label in types)])
         if len(axes) == 1:
             curves, names = (values, ("Total", *types)) if types else (total, ())
-            style = "amount" * bool(values.min() >= 0)
+            style = "amount" if values.min() >= 0 else ""
             return Results([Table(_IDENTIFIER, _TITLE, labels[0], bins[0], name, curves, names, style=style)])
         identifiers = [_IDENTIFIER, *(f"{_IDENTIFIER}-{stem}" for stem in file_names(types))]
         titles, shape = [_TITLE, *(f"{_TITLE}, {label}" for label in types)], [self.shape[axis] for axis in axes]

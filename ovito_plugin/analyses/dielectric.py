@@ -42,11 +42,8 @@ class Dielectric:
     def sample(self, frame: Frame) -> Steps[Sums]:
         yield 0.0
         dipoles = frame.fields["dipoles"]
-        return {
-            "moments": np.array(
-                [*np.einsum("id->d", dipoles), np.einsum("id,id->", dipoles, dipoles), frame.cell.volume]
-            )
-        }
+        total, squares = np.einsum("id->d", dipoles), np.einsum("id,id->", dipoles, dipoles)
+        return {"moments": np.array([*total, squares, frame.cell.volume])}
 
     def store(self, frames: int) -> _Store:
         return _Store()
@@ -69,15 +66,11 @@ class Dielectric:
         running = 1 + factor * variances * used / found.volumes.cumsum()
         error, independent = error_of_variance(deviations)
 
-        reduced = " (in reduced units)" * (units is None)
+        reduced = " (in reduced units)" if units is None else ""
         epsilon = Quantity("Dielectric.epsilon", ONE, f"Dielectric constant{reduced}")
         rows = np.unique(np.linspace(0, len(used) - 1, _MOST_ROWS).round().astype(int))
-        curve = (
-            Quantity("Frames", ONE, "Frames used", "Frames used"),
-            1.0 * used[rows],
-            Quantity("Epsilon", ONE, "Dielectric constant", "ε"),
-            running[rows],
-        )
+        x = Quantity("Frames", ONE, "Frames used", "Frames used"), 1.0 * used[rows]
+        curve = *x, Quantity("Epsilon", ONE, "Dielectric constant", "ε"), running[rows]
         results = Results(
             [Table("dielectric-convergence", "Convergence of the dielectric constant", *curve, gives=(epsilon,))]
         )

@@ -198,32 +198,13 @@ class DynamicStructure:
             scales = np.where(np.isin(np.arange(len(found.values)), (1, 2)), time_step**-2, 1.0)[:, None, None]
             found = found._replace(**{name: scales * getattr(found, name) for name in found._fields[:4]})
         counts = 2.0 * np.diff(self.waves.starts)
-        results = Results(
-            [
-                Table(
-                    "q-values",
-                    "Wave vectors",
-                    WAVE_NUMBER,
-                    found.lengths,
-                    Quantity("Vectors", ONE, "Number of wave vectors"),
-                    counts,
-                )
-            ]
-        )
+        vectors = Quantity("Vectors", ONE, "Number of wave vectors")
+        results = Results([Table("q-values", "Wave vectors", WAVE_NUMBER, found.lengths, vectors, counts)])
 
         def add_curves(curve: int, identifier: str, title: str, label: str) -> None:
-            results.tables.append(
-                Table(
-                    identifier,
-                    title,
-                    *time,
-                    label,
-                    found.values[curve].T,
-                    names,
-                    error=found.errors[curve].T,
-                    style="decay" if label is _CURRENT else "relaxation",
-                )
-            )
+            values, errors = found.values[curve].T, found.errors[curve].T
+            style = "decay" if label is _CURRENT else "relaxation"
+            results.tables.append(Table(identifier, title, *time, label, values, names, error=errors, style=style))
 
         def add_spectra(curve: int, identifier: str, title: str, label: str) -> None:
             spectra = interval * np.array([found.spectra[curve], found.spectral_errors[curve]])

@@ -39,7 +39,7 @@ class Factors:
     def named(self, name: str, dimension: Dimension, words: str) -> Quantity:
         """A column, which says what was correlated."""
         both = self.first if self.autocorrelation else f"{self.first} and {self.second}"
-        of = f" of {both}" * (not self.are_constant)
+        of = f" of {both}" if not self.are_constant else ""
         return Quantity(name, dimension, words + of, name + of)
 
     def values(self, frame: Frame) -> tuple[Array | None, Array | None]:

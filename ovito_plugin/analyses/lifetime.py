@@ -93,7 +93,8 @@ class PairLifetime:
         if (quick := lacking & (lowest <= 1 / math.e)).any():
             diagnostics.append(diagnostic("decay-too-fast", case="lifetime", subject=_lacking(quick)))
         if lowest[1] > _NEVER:
-            remedy = "Use a longer run" + "; to leave bonds out, set pairs to 'intermolecular'" * (pairs == "all")
+            other = "; to leave bonds out, set pairs to 'intermolecular'" if pairs == "all" else ""
+            remedy = f"Use a longer run{other}"
             diagnostics.append(diagnostic("decay-too-slow", case="bonds", subject=_lacking(lacking), remedy=remedy))
         elif found.share > _BY_CHANCE and pairs != "intramolecular":
             diagnostics.append(diagnostic("pairs-by-chance", share=found.share))
@@ -110,8 +111,5 @@ class PairLifetime:
 
 
 def _lacking(which: Array) -> str:
-    return (
-        "Both lifetimes are NaN"
-        if which.all()
-        else f"The {'intermittent' if which[0] else 'continuous'} lifetime is NaN"
-    )
+    one = "intermittent" if which[0] else "continuous"
+    return "Both lifetimes are NaN" if which.all() else f"The {one} lifetime is NaN"

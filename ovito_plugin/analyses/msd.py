@@ -67,10 +67,8 @@ class MeanSquareDisplacement:
         parts = [by_block, *by_block[:, None]] if len(labels) > 1 else [by_block]
         slopes = [Slopes(squares.log_lags, Evidence.of(part), motion.dim) for part in parts]
         slopes *= 2 if len(labels) == 1 else 1  # The only type's is the total's.
-        fits, variance_inflation = (
-            [_optimal(each, unit) for each in slopes],
-            [each.variance_inflation.max(initial=1) for each in slopes],
-        )
+        fits = [_optimal(each, unit) for each in slopes]
+        variance_inflation = [each.variance_inflation.max(initial=1) for each in slopes]
         drift, tensors = np.zeros(count), [tensor.means, *by_type]
         if not self.remove_drift:
             center = squares.of_path(motion.center)

@@ -128,7 +128,7 @@ class SpatialCorrelation:
             return results
         results.remarks, results.warnings = {_LENGTH: reason}, self._diagnostics(means, moments, reason)
         for table in tables:
-            table.style = "peaks" * (table.y_label.endswith("g(r)") or self.factors.are_constant)
+            table.style = "peaks" if table.y_label.endswith("g(r)") or self.factors.are_constant else ""
             table.gives = (_LENGTH,) * (table.y_label.endswith("C(r)"))
         # C(q) is S(q) on another scale, and without a property C(r) is g(r).
         results.minor |= {"correlation-reciprocal-space", *[_LENGTH] * self.factors.are_constant}

@@ -15,8 +15,8 @@ from ..engines.time.products import Parts, Products, Screening
 from ..engines.time.relaxation import plateau, running_integral
 from ..engines.tracks.loader import TrajectoryLoader
 from ..engines.tracks.particle_index import ParticleTracker
-from ..engines.tracks.restarts import common_rows, steps_between
 from ..engines.tracks.snapshot import Snapshot
+from ..engines.tracks.timeline import common_rows, steps_between
 
 _NO_MASSES = "mass_weighted is on, but there are no masses. Give the types masses, or add a Mass property."
 
@@ -96,7 +96,10 @@ class TimeCorrelation:
         time, frequency = interval * np.arange(curves.shape[1]), np.linspace(0, 0.5 / interval, curves.shape[1])
         product, of, factor = self.product.dimension, f" of {self.product}", interval / correlations.components
         c = Quantity(
-            "C(t)", ONE if self.normalize else product, f"Time correlation{of}", f"C(t){' / C(0)' * self.normalize}{of}"
+            "C(t)",
+            ONE if self.normalize else product,
+            f"Time correlation{of}",
+            f"C(t){' / C(0)' if self.normalize else ''}{of}",
         )
         running = Quantity("Integral", product * TIME, "Running integral")
         density = Quantity("Frequency", TIME**-1), frequency, Quantity("Spectral density", TIME)
@@ -129,7 +132,7 @@ class TimeCorrelation:
         assert table.error is not None
         words = f"{'Relaxation time' if self.legendre else 'Green-Kubo integral'} of {self.product}"
         how = ["not normalized"] * self.normalize + [f"over {found.components} components"] * (found.components > 1)
-        words += f" ({', '.join(how)})" * (self.normalize and not self.legendre)
+        words += f" ({', '.join(how)})" if self.normalize and not self.legendre else ""
         settled = Quantity("TimeCorrelation.plateau", dimension, words)
         plateaus = list(map(plateau, found.curves, found.residuals))
         for label, (value, error, _) in zip(["", *found.names[1:] * (len(found.names) > 2)], plateaus, strict=False):
@@ -163,10 +166,8 @@ def _flight_time(first: Snapshot, second: Snapshot | None) -> float | None:
     if second is None or first.positions is None or second.positions is None:
         return None
     before, after = common_rows(first, second)
-    steps, velocities = (
-        steps_between(first, second, True).ravel(),
-        (first.values[before] + second.values[after]).ravel(),
-    )
+    steps = steps_between(first, second, True).ravel()
+    velocities = (first.values[before] + second.values[after]).ravel()
     along, squares = steps @ velocities, (steps @ steps, velocities @ velocities)
     return float(2 * along / squares[1]) if len(before) >= 10 and along > 0.97 * np.sqrt(np.prod(squares)) else None
 

@@ -63,7 +63,7 @@ class TotalScattering:
             results = compare(measured, model, _Q, label)
 
         names = pair_names([(excess.labels[a], excess.labels[b]) for a, b in excess.pairs])
-        shape = " of crystallites as wide as the cutoff" * curves.is_crystal
+        shape = " of crystallites as wide as the cutoff" if curves.is_crystal else ""
         results.tables += [
             Table(kinds.STRUCTURE, _S.words + shape, _Q, q, _S, 1 + curves.normalized[: len(q)], style="peaks"),
             Table(kinds.INTERFERENCE, f_label.words + shape, _Q, q, f_label, interference[: len(q)]),

@@ -102,13 +102,10 @@ class VanHove:
                 Table(identifier, label.words, LAG_TIME, time, label, values, names, error=errors, style="relaxation")
             )
 
+        non_gaussian = partial(_non_gaussian, dim=found.dim)
         for identifier, label, formula in (
             ("self-scattering", Quantity("Fs(q, t)", ONE, "Self-intermediate scattering"), _scattering),
-            (
-                "non-gaussian",
-                Quantity("alpha2", ONE, "Non-Gaussian parameter", "α₂"),
-                partial(_non_gaussian, dim=found.dim),
-            ),
+            ("non-gaussian", Quantity("alpha2", ONE, "Non-Gaussian parameter", "α₂"), non_gaussian),
             ("overlap", Quantity("Q(t)", ONE, "Overlap"), _overlap),
         ):
             add_table(identifier, label, [_estimate(parts, formula) for parts in moments])
@@ -117,21 +114,11 @@ class VanHove:
             "four-point-susceptibility", Quantity("chi4", ONE, "Four-point susceptibility", "χ₄"), susceptibilities
         )
 
-        by_distance = [
-            (
-                "self",
-                Quantity("Probability density", LENGTH**-1),
-                _estimate(sums.histogram, partial(_density, width=found.bins.width)),
-            )
-        ]
+        own = _estimate(sums.histogram, partial(_density, width=found.bins.width))
+        by_distance = [("self", Quantity("Probability density", LENGTH**-1), own)]
         if found.distinct is not None:
-            by_distance.append(
-                (
-                    "distinct",
-                    Quantity("Gd(r, t) over density"),
-                    _by_blocks(found.distinct, lambda s: ratio(s[:, 0], s[:, 1])),
-                )
-            )
+            distinct = _by_blocks(found.distinct, lambda s: ratio(s[:, 0], s[:, 1]))
+            by_distance.append(("distinct", Quantity("Gd(r, t) over density"), distinct))
         for part, label, (values, errors) in by_distance:
             x, lags = (DISTANCE, found.bins), series_names("t", time)
             results.tables.append(
@@ -212,7 +199,7 @@ def _warn_of_drift(motion: Motion["_Watcher"], lag: int, msd: float) -> None:
 
 
 def _main_peak(motion: Motion["_Watcher"]) -> float:
-    from ..engines.fourier.main_peak import MainPeak
+    from ..engines.fourier.exact import MainPeak
 
     peak: MainPeak | None = None
     for aligned in motion.buffer.recorder.examples:

@@ -6,7 +6,7 @@ from contextlib import closing, nullcontext
 from typing import Any
 
 from ..core import InputError, Warnings, collecting, did_you_mean, option, printable, suggest
-from ..core.options import described, documented, options_of
+from ..core.options import documented, options_of
 from ..files.options import InputOptions
 from ..host.base import COMMANDS, Modifier, chosen_by_the_user
 from ..output.folder import Folder
@@ -35,8 +35,8 @@ def analyze(analysis: Any, source: Any, **options: Any) -> Result:
     return result
 
 
-_OPTIONS = documented("Options", described(options_of(InputOptions) | options_of(RunOptions)))
-analyze.__doc__ = inspect.cleandoc(analyze.__doc__ or "") + _OPTIONS
+analyze.__doc__ = inspect.cleandoc(analyze.__doc__ or "")
+analyze.__doc__ += documented(options_of(InputOptions) | options_of(RunOptions))
 
 
 def _analyzed(analysis: Any, given: Any, options: dict[str, Any], caught: Warnings) -> Result:
@@ -52,27 +52,23 @@ def _analyzed(analysis: Any, given: Any, options: dict[str, Any], caught: Warnin
     request = Request(*_command_of(analysis, options))
     sources, modifier, run = request.sources(given), request.modifier(), request.run
     (source, *others), is_portable = sources, all(each.is_portable for each in sources)
-    if run.resume and (run.output is None or not is_portable):
-        lacking = (
-            f"the {option('output')} folder of the interrupted run" if is_portable else "files, and modifiers as texts"
-        )
-        raise InputError(f"{option('resume', True)} needs {lacking}.")
+    if run.resume and not is_portable:
+        raise InputError(f"{option('resume', True)} needs files as the source, and any modifiers as texts.")
+    if run.resume and run.output is None:
+        raise InputError(f"{option('resume', True)} needs the {option('output')} folder of the interrupted run.")
     folder = None if run.output is None else Folder(run.output, run.overwrite, run.resume)
     if not others and folder is not None and folder.resuming and (extent := extent_of(folder.checkpoint)) is not None:
         source = source.within(extent)
-    own_executor = closing(Executor(run.scheduler or run.jobs, sends_frames=not is_portable))
-    with (
-        nullcontext(source.shared.executor) if source.shared else own_executor as executor,
-        keeping_frames([each.data for each in sources]),
-    ):
+    executor = source.shared.executor if source.shared else Executor(run.scheduler or run.jobs, not is_portable)
+    with nullcontext() if source.shared else closing(executor), keeping_frames([each.data for each in sources]):
         if not others:
             executor.open_meanwhile(source)
         about_options, for_checkpoints = len(caught), folder if is_portable else None
         job = request.job(modifier, source)
         if others:
-            description, of_first = opening(job, len(sources)), caught[about_options:]
+            description, job.warnings = opening(job, len(sources)), caught[about_options:]
             del caught[about_options:]
-            results = analyze_runs(job, of_first, sources, run, for_checkpoints, executor)
+            results = analyze_runs(job, sources, run, for_checkpoints, executor)
         else:
             results = run_job(job, for_checkpoints, executor)
             with collecting():  # It reads frames again.

@@ -26,6 +26,9 @@ _SHORT_FLAGS = {"output": ["-o"], "jobs": ["-j"]}
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
@@ -33,25 +36,14 @@ class _Parser(argparse.ArgumentParser):
 def parse(argv: Sequence[str] | None) -> tuple[str, list[str], dict[str, Any]]:
     """The command, its files, and the options that were given."""
     summaries = {name: summary_line(cls) for name, cls in COMMANDS.items()} | OWN_COMMANDS
-    questions = (
-        _listed(question, {name: summaries[name] for name in names}, 18) for question, names in _QUESTIONS.items()
-    )
-    parser = _Parser(
-        prog="ovito-correlate",
-        description="\n\n".join(["Correlation functions of particle trajectories.", *questions]),
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
+    questions = (_listed(title, {name: summaries[name] for name in own}, 18) for title, own in _QUESTIONS.items())
+    description = "\n\n".join(["Correlation functions of particle trajectories.", *questions])
+    parser = _Parser(prog="ovito-correlate", description=description)
     parser.add_argument("--version", action="version", version=importlib.metadata.version("ovito-correlation"))
     text = "one of the above; ANALYSIS --help lists its options"
     commands = parser.add_subparsers(dest="analysis", metavar="ANALYSIS", required=True, help=text)
     for name, summary in summaries.items():
-        command = commands.add_parser(
-            name,
-            description=summary,
-            allow_abbrev=False,
-            argument_default=argparse.SUPPRESS,
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-        )
+        command = commands.add_parser(name, description=summary, allow_abbrev=False, argument_default=argparse.SUPPRESS)
         if name in (sys.argv[1:] if argv is None else argv):
             _add_options(command, name)
     arguments, unknown = parser.parse_known_args(argv)
@@ -81,16 +73,14 @@ def _add_options(command: argparse.ArgumentParser, analysis: str) -> None:
         group = groups[own.group] = groups.get(own.group) or command.add_argument_group(own.group)
         if name == "dimensions":
             space = group.add_mutually_exclusive_group()
-            for count, text in zip(own.choices, ("ignoring z", "even if it is flat"), strict=True):
-                space.add_argument(
-                    f"--{count}d", dest=name, action="store_const", const=count, help=f"treat it as {count}D, {text}"
-                )
+            for count, text in (2, "treat it as 2D, ignoring z"), (3, "treat it as 3D, even if it is flat"):
+                space.add_argument(f"--{count}d", dest=name, action="store_const", const=count, help=text)
         else:
             group.add_argument(*_SHORT_FLAGS.get(name, []), flag_of(name), dest=name, **_parsing(own))
 
 
 def _parsing(own: Option) -> dict[str, Any]:
-    default, kind = own.default, dict[str, Any](metavar=own.metavar)
+    default, kind = own.default, dict[str, Any](metavar=own.kind.metavar)
     shown = "''" if default == "" else str(default)
     if isinstance(default, bool):
         kind, shown = {"action": argparse.BooleanOptionalAction}, "on" if default else "off"
@@ -100,16 +90,11 @@ def _parsing(own: Option) -> dict[str, Any]:
         kind = {"choices": own.choices}
     elif isinstance(default, int):
         kind = {"type": int, "metavar": "N"}
-    elif isinstance(default, float) or own.convert is float:
+    elif isinstance(default, float) or own.kind.convert is float:
         kind["type"] = _number
-    remark = (
-        "; may be repeated"
-        if own.parser.get("action") == "append"
-        else ""
-        if default is None
-        else f" (default: {shown})"
-    )
-    return kind | {"help": (own.help + remark).replace("%", "%%"), **own.parser}
+    remark = "" if default is None else f" (default: {shown})"
+    remark += "; may be repeated" if own.kind.parser.get("action") == "append" else ""
+    return kind | {"help": (own.help + remark).replace("%", "%%"), **own.kind.parser}
 
 
 def _number(text: str) -> float:

@@ -21,6 +21,7 @@ from .job import Job
 from .source import Extent, Source
 
 FORMAT_VERSION = 1
+_SECONDS = 2.0
 _DAMAGE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
 Write = Callable[[dict[str, Any], dict[str, Any]], bool]  # A header and arrays.
@@ -34,16 +35,48 @@ def extent_of(path: Path) -> Extent | None:
     return None
 
 
-class Checkpoint:
+class _Saver:
+    """Keeps a checkpoint fresh, with at most a twentieth of the run's time."""
+
+    due, done = 0.0, ""  # `done` says how far the run is.
+
+    def save(self) -> bool:
+        """Whether the folder now has a checkpoint of this run. It may have become another's."""
+        raise NotImplementedError
+
+    def save_if_due(self) -> None:
+        if (start := time.monotonic()) >= self.due:
+            self.save()
+            self.due = start + max(_SECONDS, 20 * (time.monotonic() - start))
+
+    @contextlib.contextmanager
+    def saved_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            if self.save() and isinstance(error, KeyboardInterrupt):
+                raise KeyboardInterrupt(f"{self.done} are done. Continue with {option('resume', True)}.") from None
+            raise
+
+
+class Checkpoint(_Saver):
     def __init__(self, folder: Folder, job: Job, beside_others: Write | None = None) -> None:
         """`beside_others` writes it, if the job is one of several runs."""
         self._path, self._job, self._is_one_of_several = folder.checkpoint, job, beside_others is not None
         self._write = beside_others or partial(write, folder)
         self._run = {"analysis": job.driver.command, **job.digests, **job.own_digests, **job.source.settings()}
+        self.due = time.monotonic() + _SECONDS if self._is_one_of_several else 0.0
+        self._latest: Progress | None = None
 
-    def save(self, progress: Progress) -> bool:
-        """False if the folder has become another run's."""
+    def advance(self, progress: Progress) -> None:
+        self._latest = progress
+        self.save_if_due()
+
+    def save(self) -> bool:
+        if (progress := self._latest) is None:
+            return False
         average = progress.average
+        self.done = f"{average.done} of {average.total} frames"
         header = {
             "release": "0.3.0",  # The first that reads its input as this one does.
             "run": self._run,
@@ -79,7 +112,8 @@ class Checkpoint:
                 for kind, (message, first, count) in header["warnings"].items()
             }
             average = Average(header["total"], blocks, tuple(header["sizes"]), warnings, header.get("skipped", 0))
-            return Progress(average, header["time_series"])
+            self._latest = Progress(average, header["time_series"])
+            return self._latest
 
 
 @contextlib.contextmanager
@@ -134,9 +168,6 @@ def _unpack(numbers: Any, shapes: dict[str, list[int]]) -> dict[str, Any]:
     return {name: part.reshape(shape)[()] for (name, shape), part in zip(shapes.items(), parts, strict=False)}
 
 
-_SECONDS = 2.0
-
-
 class Outcome(NamedTuple):
     """Of one run."""
 
@@ -147,25 +178,19 @@ class Outcome(NamedTuple):
     digests: dict[str, str | None]  # Empty if there is no checkpoint to keep.
 
 
-class MultiRunCheckpoint:
-    def __init__(self, folder: Folder | None, first: Job, asked: dict[str, Any]) -> None:
+class MultiRunCheckpoint(_Saver):
+    def __init__(self, folder: Folder | None, first: Job, count: int, asked: dict[str, Any]) -> None:
         """`asked` is what the user gave beside the traits and the input options."""
-        self._folder, self._first, self.outcomes = folder, first, list[Outcome]()
-        self._command = {
-            "analysis": first.driver.command,
-            **first.source.settings(),
-            **first.own_digests,
-            **first.settings,
-            **asked,
-        }
+        self.folder, self._first, self._count, self.outcomes = folder, first, count, list[Outcome]()
+        self._command = {"analysis": first.driver.command, **first.source.settings(), **first.own_digests}
+        self._command |= first.settings | asked
         self._entries, self._arrays = list[Any](), dict[str, Any]()
         self._next: tuple[dict[str, Any], dict[str, Any]] = {}, {}
-        self._due = 0.0
         self.half_done: tuple[int, Extent] | None = None  # The run whose sums the checkpoint holds.
 
     def resume(self, sources: Sequence[Source]) -> None:
-        assert self._folder is not None
-        with reading(self._folder.checkpoint) as (header, archive):
+        assert self.folder is not None
+        with reading(self.folder.checkpoint) as (header, archive):
             require_same({"--runs": "runs" in header}, {"--runs": True})
             require_same(default_settings(self._first) | header["command"], self._command, self._first.own_digests)
             outcomes = [Outcome(*unpacked(entry, archive)) for entry in header["runs"]]
@@ -183,9 +208,7 @@ class MultiRunCheckpoint:
 
     def add(self, outcome: Outcome) -> None:
         self._enter(outcome)
-        if (start := time.monotonic()) >= self._due:
-            self.save()
-            self._due = start + max(_SECONDS, 20 * (time.monotonic() - start))
+        self.save_if_due()
 
     def _enter(self, outcome: Outcome) -> None:
         self.outcomes.append(outcome)
@@ -198,7 +221,8 @@ class MultiRunCheckpoint:
         return self.save()
 
     def save(self) -> bool:
-        if self._folder is None or not (self.outcomes or self._next[0]):
+        if self.folder is None or not (self.outcomes or self._next[0]):
             return False
+        self.done = f"{len(self.outcomes)} of {self._count} runs"
         header = self._next[0] | {"command": self._command, "runs": self._entries}
-        return write(self._folder, header, self._arrays | self._next[1])
+        return write(self.folder, header, self._arrays | self._next[1])

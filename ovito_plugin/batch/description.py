@@ -57,17 +57,17 @@ def opening(job: Job, runs: int = 1) -> str:
 def when(job: Job) -> str:
     frames, span = job.frames, job.times.span(job.frames[0], job.frames[-1])
     which = f"frame {frames[0]}" if len(frames) == 1 else f"{len(frames):,} frames from {frames[0]} to {frames[-1]}"
-    return which + f" ({span})" * bool(span)
+    return which + (f" ({span})" if span else "")
 
 
 def particles_in(job: Job) -> str:
     """Those of the first frame."""
-    particles, source = job.read(job.frames[0]).particles, job.source
+    particles, options = job.read(job.frames[0]).particles, job.source.options
     kept = np.ones(particles.count, bool)
     if (job.modifier.only_selected or job.settings.get("while_selected")) and particles.selection is not None:
         kept = values_of(particles.selection) != 0
-    what = "particles" if source.molecules is None else "molecules' centres"
-    text = f"{kept.sum():,}{f' of {len(kept):,}' * (not kept.all())} {what}"
+    what = "particles" if job.source.molecules is None else "molecules' centres"
+    text = f"{kept.sum():,}{f' of {len(kept):,}' if not kept.all() else ''} {what}"
     types, names = read_types(particles, TYPE_PROPERTY)
     if types is not None:
         kinds, counts = np.unique(types[kept], return_counts=True)
@@ -75,9 +75,7 @@ def particles_in(job: Job) -> str:
             f"{n:,} {printable(names.get(kind) or f'of type {kind}', 40)}"
             for kind, n in zip(kinds.tolist(), counts.tolist(), strict=True)
         ]
-        text += f" ({', '.join(listed[:_MOST_TYPES])}{', …' * (len(listed) > _MOST_TYPES)})"
-    choices = [
-        f"'{choice}'" for choice in (source.options.group, source.options.atoms, source.options.select) if choice
-    ]
-    text += f" chosen by {' and '.join(choices)}" * bool(choices)
-    return text + " at first, and any others while they are selected" * bool(job.settings.get("while_selected"))
+        text += f" ({', '.join(listed[:_MOST_TYPES])}{', …' if len(listed) > _MOST_TYPES else ''})"
+    choices = [f"'{text}'" for text in (options.group, options.atoms, options.select) if text]
+    text += f" chosen by {' and '.join(choices)}" if choices else ""
+    return text + (" at first, and any others while they are selected" if job.settings.get("while_selected") else "")

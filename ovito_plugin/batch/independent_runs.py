@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..analyses.combining import combined
-from ..core import InputError, Results, Warnings, collecting, option
+from ..core import InputError, Results, collecting
 from ..host.base import Modifier, chosen_late
 from ..host.combining import kind_of
 from ..host.driving.driver import RunTemplate
@@ -35,16 +35,10 @@ class _Recipe:
 
     def in_a_worker(self, numbered: tuple[int, Source]) -> Outcome:
         require_visible(numbered[1], self.version)
-        return self.outcome(*numbered, None, Executor(1), OneOfSeveral(self.template))
+        return self.outcome(*numbered, None, Executor(1), OneOfSeveral(self.template), None)
 
     def outcome(
-        self,
-        index: int,
-        source: Source,
-        folder: Folder | None,
-        executor: Executor,
-        part: OneOfSeveral,
-        job: Job | None = None,
+        self, index: int, source: Source, folder: Folder | None, executor: Executor, part: OneOfSeveral, job: Job | None
     ) -> Outcome:
         with _naming_run(index, source), collecting() as caught:
             if job is None:
@@ -54,7 +48,7 @@ class _Recipe:
             if "time_step" in job.settings and len(job.frames) > 1:
                 kind |= job.times.intervals(*job.frames[:2])
             results = run_job(job, folder, executor, part)
-        results.warnings[:0] = dict.fromkeys(caught)
+        results.warnings[:0] = dict.fromkeys([*job.warnings, *caught])
         return Outcome(results, kind, len(job.frames), tuple(job.extent), job.digests if self.needs_digests else {})
 
 
@@ -68,12 +62,7 @@ def _naming_run(index: int, source: Source) -> Iterator[None]:
 
 
 def analyze_runs(
-    first: Job,
-    opening_warnings: Warnings,
-    sources: Sequence[Source],
-    options: RunOptions,
-    folder: Folder | None,
-    executor: Executor,
+    first: Job, sources: Sequence[Source], options: RunOptions, folder: Folder | None, executor: Executor
 ) -> Results:
     times = options.begin, options.end, options.md_step or 0.0
     settings = first.settings | ({"average_frames": True} if first.averages else {})
@@ -82,24 +71,14 @@ def analyze_runs(
     recipe = _Recipe(
         type(first.modifier), settings, template, times, folder is not None, versions()["ovito-correlation"]
     )
-    multi_run = MultiRunCheckpoint(folder, first, {"--begin": times[0], "--end": times[1]})
+    multi_run = MultiRunCheckpoint(folder, first, len(sources), {"--begin": times[0], "--end": times[1]})
     if folder is not None and folder.resuming:
         multi_run.resume(sources)
-    try:
-        with progress_bar(len(sources), "run") as bar:
-            bar.update(len(multi_run.outcomes))
-            for outcome in _outcomes(recipe, first, opening_warnings, sources, multi_run, folder, executor):
-                multi_run.add(outcome)
-                bar.update()
-    except KeyboardInterrupt:
-        if not multi_run.save():
-            raise
-        raise KeyboardInterrupt(
-            f"{len(multi_run.outcomes)} of {len(sources)} runs are done. Continue with {option('resume', True)}."
-        ) from None
-    except BaseException:
-        multi_run.save()
-        raise
+    with multi_run.saved_on_failure(), progress_bar(len(sources), "run") as bar:
+        bar.update(len(multi_run.outcomes))
+        for outcome in _outcomes(recipe, first, sources, multi_run, executor):
+            multi_run.add(outcome)
+            bar.update()
     multi_run.save()
     runs = [outcome.results for outcome in multi_run.outcomes]
     results = combined(runs, [outcome.kind for outcome in multi_run.outcomes])
@@ -110,13 +89,7 @@ def analyze_runs(
 
 
 def _outcomes(
-    recipe: _Recipe,
-    first: Job,
-    opening_warnings: Warnings,
-    sources: Sequence[Source],
-    multi_run: MultiRunCheckpoint,
-    folder: Folder | None,
-    executor: Executor,
+    recipe: _Recipe, first: Job, sources: Sequence[Source], multi_run: MultiRunCheckpoint, executor: Executor
 ) -> Iterator[Outcome]:
     """Workers take whole runs, unless most of them would be idle. Then they share each run's frames."""
     late = chosen_late(first.modifier)
@@ -136,6 +109,4 @@ def _outcomes(
         source = sources[index].within(multi_run.half_done[1]) if is_begun and multi_run.half_done else sources[index]
         is_open = not index and source.extent.sizes == first.extent.sizes
         part = OneOfSeveral(recipe.template, multi_run.save_with, is_begun)
-        outcome = recipe.outcome(index, source, folder, executor, part, first if is_open else None)
-        outcome.results.warnings[:0] = opening_warnings if is_open else []
-        yield outcome
+        yield recipe.outcome(index, source, multi_run.folder, executor, part, first if is_open else None)

@@ -16,7 +16,7 @@ import numpy as np
 import ovito
 from ovito.data import DataCollection
 
-from ..core import InputError, Results
+from ..core import InputError, Results, Warnings
 from ..core.dimensions import TIME
 from ..files.pipeline import Opened
 from ..host.base import Modifier, driver_of, file_traits, settings_of
@@ -85,10 +85,11 @@ class FrameTimes:
     def span(self, first: int, last: int) -> str:
         """In words; empty if there is no clock."""
         if self.at is not None and math.isfinite(start := self.at(first)) and math.isfinite(stop := self.at(last)):
-            unit = f" {self.units.text(TIME)}" * ("time" in self.units.known)
-            return f"t = {start:.6g}{f' to {stop:.6g}' * (last != first)}{unit}"
+            unit = f" {self.units.text(TIME)}" if "time" in self.units.known else ""
+            return f"t = {start:.6g}{f' to {stop:.6g}' if last != first else ''}{unit}"
         steps = [self._clock(frame, "step") for frame in dict.fromkeys([first, last])]
-        return "" if None in steps else f"step{'s' * (last != first)} " + " to ".join(f"{step:.0f}" for step in steps)
+        span = "" if None in steps else " to ".join(f"{step:.0f}" for step in steps)
+        return span and f"{'steps' if last != first else 'step'} {span}"
 
 
 class Job:
@@ -102,7 +103,7 @@ class Job:
         self.differs_from = {"0.1.0": opened.is_repaired or opened.is_read_anew, "0.2.0": opened.is_read_anew}
         if opened.is_centered and "Position" in f"{source.options.select} {settings_of(modifier).values()}":
             self.differs_from = dict.fromkeys(self.differs_from, True)
-        self._opened = opened
+        self._opened, self.warnings = opened, Warnings()  # Those of its opening, if it is the first of several runs.
         self.frame_count = min(opened.pipeline.num_frames, source.extent.frames or sys.maxsize)
         self.extent = Extent(source.extent.sizes, self.frame_count)
         self.averages = getattr(modifier, "average_frames", False)
@@ -154,18 +155,19 @@ class Job:
     def record(self, results: Results, other_runs: Sequence[Source]) -> dict[str, Any]:
         """What was asked and what did it, for results.json."""
         runs = [list(map(str, source.files)) for source in (self.source, *other_runs)]
-        files = (
-            {"files": list(dict.fromkeys(name for run in runs for name in run)), "runs": runs}
-            if other_runs
-            else {"files": runs[0]}
-        )
+        files = list(dict.fromkeys(name for run in runs for name in run)) if other_runs else runs[0]
         frames = {"first": self.frames[0], "last": self.frames[-1], "count": len(self.frames)}
         return {
             "analysis": self.driver.command,
             "title": re.sub("(?<=[a-z])(?=[A-Z])", " ", type(self.modifier).__name__.removesuffix("Modifier")),
             "settings": self.settings | results.chosen,
             "chosen": results.chosen,
-            "input": {**files, **self.source.record(), "frames": frames},
+            "input": {
+                "files": files,
+                **({"runs": runs} if other_runs else {}),
+                **self.source.record(),
+                "frames": frames,
+            },
             "guessed": self._opened.guesses,
             "versions": versions(),
         }

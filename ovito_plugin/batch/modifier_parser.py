@@ -33,15 +33,9 @@ def modifier_of(text: str) -> Any:
 
 def _class_named(name: str) -> Any:
     """OVITO's, unless we have a drop-in. Those that hold a script are not among them."""
-    known = {
-        cls.__name__: cls
-        for cls in (
-            *(getattr(ovito.modifiers, each) for each in dir(ovito.modifiers)),
-            *COMMANDS.values(),
-            MoleculeCentersModifier,
-        )
-        if isinstance(cls, type) and issubclass(cls, Modifier | ModifierInterface) and "Python" not in cls.__name__
-    }
+    classes = [getattr(ovito.modifiers, each) for each in dir(ovito.modifiers) if "Python" not in each]
+    classes = [cls for cls in classes if isinstance(cls, type) and issubclass(cls, Modifier | ModifierInterface)]
+    known = {cls.__name__: cls for cls in (*classes, *COMMANDS.values(), MoleculeCentersModifier)}
     if (cls := known.get(name) or known.get(f"{name}Modifier")) is None:
         guess = did_you_mean(name.removesuffix("Modifier"), [each.removesuffix("Modifier") for each in known])
         raise InputError(
@@ -82,7 +76,7 @@ def _set(modifier: Any, key: str, node: ast.expr) -> None:
             raise TypeError
         setattr(modifier, key, value)
     except Exception as error:  # OVITO's and the traits' refusals share no base class.
-        reason = f" ({printable(str(error))})" * isinstance(error, ValueError | RuntimeError)
+        reason = f" ({printable(str(error))})" if isinstance(error, ValueError | RuntimeError) else ""
         is_plain = isinstance(present, int | float | str | tuple | set)
         remedy = f"Give a value like its default, {present!r}." if is_plain else "Set it in a session, and give that."
         raise InputError(f"{key} of {name} cannot be {given}{reason}. {remedy}") from None

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core import InputError, option
 from ..core.errors import flag
-from ..core.options import TEXT, Declared, Option, declared, instance_of, options_of
+from ..core.options import Declared, Kind, Option, any_text, declared, options_of
 from ..files.options import InputOptions
 from ..host.base import COMMANDS, Stage, trait_options
 from ..modifiers.molecule_centers import MoleculeCentersModifier
@@ -27,14 +27,13 @@ OWN_COMMANDS = {
 FRAME_OPTIONS = "first_frame", "last_frame", "frame_step"
 
 
+_SWITCH = Kind("", lambda value: bool([False, True].index(value)), "True or False", {"action": "store_true"})
+_TIME, _NUMBER = Kind("TIME", float, "a number"), Kind("VALUE", float, "a number")
+_FOLDER = Kind("DIR", lambda name: Path(name).expanduser(), "a folder's name")
+
+
 def _switch(help: str, group: str) -> Any:
-    return declared(
-        help, "", group, False, parser={"action": "store_true"}, **instance_of(bool | np.bool_, "True or False")
-    )
-
-
-def _number(help: str, metavar: str, group: str) -> Any:
-    return declared(help, metavar, group, convert=float, takes="a number")
+    return declared(help, _SWITCH, group, False)
 
 
 @dataclass(frozen=True)
@@ -43,27 +42,17 @@ class RunOptions(Declared):
 
     auto: bool = _switch("take every length, bin and time step that you do not set from the data", "Settings")
     molecules: bool = _switch("analyze the molecules' centers of mass in place of the atoms", "Molecules")
-    begin: float | None = _number("start of the frame range, as a time", "TIME", "Frames")
-    end: float | None = _number("end of the frame range, as a time; included", "TIME", "Frames")
-    md_step: float | None = _number("time of one integration step, for a file that counts steps", "VALUE", "Frames")
-    dr: float | None = _number("for pdf, the bin width in place of bins; the cutoff grows to fit", "VALUE", "Bins")
-    output: Path | None = declared(
-        "folder for the results",
-        "DIR",
-        "Running",
-        convert=lambda name: Path(name).expanduser(),
-        takes="a folder's name",
-    )
+    begin: float | None = declared("start of the frame range, as a time", _TIME, "Frames")
+    end: float | None = declared("end of the frame range, as a time; included", _TIME, "Frames")
+    md_step: float | None = declared("time of one integration step, for a file that counts steps", _NUMBER, "Frames")
+    dr: float | None = declared("for pdf, the bin width in place of bins; the cutoff grows to fit", _NUMBER, "Bins")
+    output: Path | None = declared("folder for the results", _FOLDER, "Running")
     overwrite: bool = _switch("replace earlier results in that folder", "Running")
     resume: bool = _switch("continue from the checkpoint in that folder", "Running")
     runs: bool = _switch("take each file or quoted pattern as an independent run, and give their mean", "Running")
-    jobs: int = declared(
-        "spread frames over so many processes", "N", "Running", 1, convert=operator.index, takes="a whole number"
-    )
-    scheduler: str | None = declared(
-        "spread frames over the dask.distributed cluster at this address", "ADDRESS", "Running", **TEXT
-    )
-    plot_format: str = declared("of the pictures in that folder", "", "Plots", "png", choices=PLOT_FORMATS)
+    jobs: int = declared("spread frames over N processes", Kind("N", operator.index, "a whole number"), "Running", 1)
+    scheduler: str | None = declared("spread frames over a dask.distributed cluster", any_text("ADDRESS"), "Running")
+    plot_format: str = declared("of the pictures in that folder", PLOT_FORMATS, "Plots", "png")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -77,24 +66,21 @@ class RunOptions(Declared):
 
 def traits_of(cls: type[Stage]) -> dict[str, Option]:
     """With the command's defaults: unlike a modifier, it averages over the frames."""
-    return {
-        name: own._replace(default=True) if name == "average_frames" else own
-        for name, own in trait_options(cls).items()
-    }
+    own = trait_options(cls)
+    return own | {name: own[name]._replace(default=True) for name in own.keys() & {"average_frames"}}
 
 
 def options_for(command: str, cls: type[Stage] | None = None) -> dict[str, Option]:
     """`cls` is a subclass of the command's modifier."""
     run, own = options_of(RunOptions), {}
-    left_out = {"info": run.keys() - {"molecules"}, "survey": {"resume", "runs", "dr"}, "pdf": set()}.get(
-        command, {"dr"}
-    )
+    special = {"info": run.keys() - {"molecules"}, "survey": {"resume", "runs", "dr"}, "pdf": set()}
+    left_out = special.get(command, {"dr"})
     if command in COMMANDS:
         own = traits_of(cls or COMMANDS[command])
     elif command == "survey":
         own = {name: traits_of(COMMANDS["msd"])[name] for name in (*FRAME_OPTIONS, "time_step", "md_step")}
         text = "in kelvin, or kT in reduced units; the conductivity and the dielectric constant need it"
-        own["temperature"] = Option(None, text, "Input", convert=float)
+        own["temperature"] = Option(None, text, "Input", _NUMBER)
     rest = traits_of(MoleculeCentersModifier) | {name: each for name, each in run.items() if name not in left_out}
     return options_of(InputOptions) | own | {name: each for name, each in rest.items() if name not in own}
 
@@ -105,12 +91,8 @@ def flag_of(name: str) -> str:
 
 def command_line(command: str, files: Sequence[Any], given: Mapping[str, Any]) -> str:
     """The one that repeats a run, although its folder is filled by then."""
-    words = [
-        "ovito-correlate",
-        command,
-        "--overwrite",
-        *(f"./{name}" if str(name).startswith("-") else str(name) for name in files),
-    ]
+    words = ["ovito-correlate", command, "--overwrite"]
+    words += [f"./{name}" if str(name).startswith("-") else str(name) for name in files]
     known = options_for(command)
     for name, value in sorted(given.items(), key=lambda item: item[0] == "output"):
         if name not in ("resume", "overwrite"):
@@ -120,19 +102,17 @@ def command_line(command: str, files: Sequence[Any], given: Mapping[str, Any]) -
 
 def _words(name: str, value: Any, own: Option) -> list[str]:
     if isinstance(own.default, bool):
-        return [flag(name)] if value else [] if own.parser else [flag(f"no_{name}")]
+        return [flag(name)] if value else [] if own.kind.parser else [flag(f"no_{name}")]
     if name == "dimensions":
         return [f"--{value}d"]
     if isinstance(value, Mapping):
         value = ",".join(f"{key}={new}" for key, new in value.items())
     texts = [str(int(x) if isinstance(x, bool) else x) for x in np.ravel(value).tolist()]
     texts = [text.removesuffix(".0") for text in texts] if np.ravel(value).dtype.kind == "f" else texts
-    if own.parser.get("action") != "append":
-        if not any(text.startswith("-") for text in texts):
-            return [flag_of(name), *texts]
-        texts = [" ".join(texts)]
-    return [
-        word
-        for text in texts
-        for word in ([f"{flag_of(name)}={text}"] if text.startswith("-") else [flag_of(name), text])
-    ]
+    if own.kind.parser.get("action") == "append":
+        return [word for text in texts for word in _after(flag_of(name), [text])]
+    return _after(flag_of(name), texts)
+
+
+def _after(flag: str, texts: list[str]) -> list[str]:
+    return [f"{flag}={' '.join(texts)}"] if any(text.startswith("-") for text in texts) else [flag, *texts]

@@ -46,7 +46,7 @@ class Request:
         """One for each run."""
         if not self.run.runs:
             return [self._source(files_in(source) or source)]
-        runs = [files_in(each) or each for each in (source if isinstance(source, list | tuple) else [source])]
+        runs = [files_in(each) or each for each in _listed(source)]
         if len(runs) > 1 and all(map(files_in, runs)) and self.input.topology is None:
             first, second = runs[0][0], runs[1][0]
             if len(runs[0]) == 1 and not is_session(first) and differ_in_format(*map(InputFile.sniff, (first, second))):
@@ -68,9 +68,8 @@ class Request:
         if not (files := files_in(source)):
             require_known(source)
         extent = Extent(tuple(path.stat().st_size for path in files))
-        return Source(
-            tuple(files), extent, self.input, self._molecules(), self._selects_centers, None if files else source
-        )
+        data = None if files else source
+        return Source(tuple(files), extent, self.input, self._molecules(), self._selects_centers, data)
 
     def _molecules(self) -> dict[str, Any] | None:
         """The settings of the centers."""
@@ -131,12 +130,8 @@ class Request:
         """With the options that depend on the input worked out."""
         job, run = Job(modifier, source, self.run.md_step or 0.0), self.run
         job.narrow(run.begin, run.end)
-        if (
-            run.auto
-            and "time_step" in job.settings.keys() - self.given.keys()
-            and not run.md_step
-            and job.times.has_own
-        ):
+        is_open = "time_step" in job.settings and "time_step" not in self.given and not run.md_step
+        if run.auto and is_open and job.times.has_own:
             job.change(time_step=0.0)
         if run.dr is not None:
             _set_bin_width(job, run.dr)
@@ -144,13 +139,7 @@ class Request:
 
     def as_text(self, source: Any, sources: list[Source]) -> str:
         """The command that repeats it, or else the call."""
-        names = (
-            source.names
-            if isinstance(source, SharedInput)
-            else source
-            if isinstance(source, list | tuple)
-            else [source]
-        )
+        names = source.names if isinstance(source, SharedInput) else _listed(source)
         is_plain = all(isinstance(name, str | os.PathLike) for name in names)
         if is_plain and all(each.is_portable for each in sources) and len(self.input.files.get("velocities", ())) < 2:
             return command_line(self.command, names, self.given)
@@ -158,10 +147,13 @@ class Request:
         return f"analyze({self.command!r}, {repr(source) if sources[0].files else 'source'}{options})"
 
 
+def _listed(source: Any) -> Any:
+    return source if isinstance(source, list | tuple) else [source]
+
+
 def files_in(source: Any) -> list[Path]:
     """None at all if it is not a name or a list of names."""
-    names = source if isinstance(source, list | tuple) else [source]
-    return expand(names) if all(isinstance(name, str | os.PathLike) for name in names) else []
+    return expand(_listed(source)) if all(isinstance(name, str | os.PathLike) for name in _listed(source)) else []
 
 
 def _set_bin_width(job: Job, width: float) -> None:

@@ -119,11 +119,8 @@ def explained(expression: str, data: DataCollection, error: Exception) -> InputE
         return _refusal(
             expression, f"A name needs double quotes, which the shell must not remove: '{owner} == \"{word}\"'."
         )
-    guess = (
-        f"Did you mean '{_SHORT_NAMES[word.lower()]}'? "
-        if word.lower() in _SHORT_NAMES
-        else did_you_mean(word, variables)
-    )
+    short = _SHORT_NAMES.get(word.lower())
+    guess = f"Did you mean '{short}'? " if short else did_you_mean(word, variables)
     cause = f"There is no variable '{word}'. {guess}" if word else f"{printable(str(error)).rstrip('. ')}. "
     return _refusal(expression, f"{cause}The particles have, without spaces: {printable(', '.join(variables), 600)}.")
 

@@ -132,11 +132,8 @@ def with_modifiers(opened: Opened, session: Session | None, modifiers: Sequence[
     pipeline = reading if session is None else session.after(reading)
     for modifier in modifiers:
         pipeline.modifiers.append(modifier)
-    comparing = [
-        each
-        for each in pipeline.modifiers
-        if isinstance(each, ReferenceConfigurationModifier) and each.enabled and each.reference is None
-    ]
+    comparing = [each for each in pipeline.modifiers if isinstance(each, ReferenceConfigurationModifier)]
+    comparing = [each for each in comparing if each.enabled and each.reference is None]
     offsets = [0, *(each.frame_offset for each in comparing if each.use_frame_offset)]
 
     def compute(frame: int) -> DataCollection:
@@ -151,14 +148,8 @@ def with_modifiers(opened: Opened, session: Session | None, modifiers: Sequence[
         return data
 
     files = [] if session is None else session.files
-    return replace(
-        opened,
-        pipeline=pipeline,
-        reader=Reader(Staged(compute)),
-        plain=plain,
-        margins=(-min(offsets), max(offsets)),
-        session_files=files,
-    )
+    reader, margins = Reader(Staged(compute)), (-min(offsets), max(offsets))
+    return replace(opened, pipeline=pipeline, reader=reader, plain=plain, margins=margins, session_files=files)
 
 
 # OVITO's strains and displacements are wrong if a sheared cell was flipped back between a frame and its reference. So

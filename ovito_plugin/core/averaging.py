@@ -73,13 +73,8 @@ class Average:
             index = self.done * len(blocks) // self.total
             blocks[index] = merge([blocks[index], sample.sums])
             sizes[index] += 1
-        return Average(
-            self.total,
-            tuple(blocks),
-            tuple(sizes),
-            counted(self.warnings, sample.warnings, sample.frame),
-            self.skipped + (sample.sums is None),
-        )
+        warnings = counted(self.warnings, sample.warnings, sample.frame)
+        return Average(self.total, tuple(blocks), tuple(sizes), warnings, self.skipped + (sample.sums is None))
 
     def results(self, finish: Finish, with_errors: bool) -> Results:
         whole = merge(self.blocks)

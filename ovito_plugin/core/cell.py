@@ -71,11 +71,8 @@ class Cell:
     @property
     def wrapping(self) -> Array:
         """The reciprocal vectors, with zeros along open directions."""
-        return (
-            frozen(self.reciprocal * [[flag] for flag in (*self.periodic, False)[:3]])
-            if self.open_axes
-            else self.reciprocal
-        )
+        flags = [[flag] for flag in (*self.periodic, False)[:3]]
+        return frozen(self.reciprocal * flags) if self.open_axes else self.reciprocal
 
     def __reduce__(self) -> tuple[object, ...]:
         return Cell.of, (self.vectors.tolist(), self.origin.tolist(), self.periodic)

@@ -68,7 +68,7 @@ class Quantity(str):
 
     def of(self, label: str) -> "Quantity":
         """The same for one type or pair; for an empty label, itself."""
-        words = f"{self.words} of {'type ' * label.isdecimal()}{label}"
+        words = f"{self.words} of {'type ' if label.isdecimal() else ''}{label}"
         return Quantity(f"{self}.{label}", self.dimension, words) if label else self
 
     def renamed(self, name: str) -> "Quantity":

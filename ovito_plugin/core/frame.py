@@ -87,11 +87,8 @@ def finite_rows(*arrays: Array) -> Array | None:
 
 def require_finite_positions(positions: Array, cell: Cell | None) -> None:
     """Far outside a periodic cell, a number has no digits left to say where in it."""
-    limit = (
-        LARGEST
-        if cell is None or not any(cell.periodic)
-        else min(LARGEST, 1e12 * max(math.hypot(*row) for row in cell.rows))
-    )
+    is_periodic = cell is not None and any(cell.periodic)
+    limit = min(LARGEST, 1e12 * max(math.hypot(*row) for row in cell.rows)) if cell and is_periodic else LARGEST
     if positions.size and not -limit < float(positions.min()) <= float(positions.max()) < limit:
         count = np.count_nonzero(~(np.abs(positions, dtype=float) < limit).all(axis=1))
         raise InputError(

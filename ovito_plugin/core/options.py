@@ -12,21 +12,28 @@ from .errors import InputError, option, printable, suggest
 _Self = TypeVar("_Self")
 
 
-class Option(NamedTuple):
-    default: Any
-    help: str
-    group: str
-    metavar: str = "VALUE"
-    choices: tuple[Any, ...] = ()
+class Kind(NamedTuple):
+    """Of an option's value."""
+
+    metavar: str
     # Takes a value as Python or the command line gives it, or as it has returned it. Raises TypeError or ValueError.
-    convert: Callable[[Any], Any] | None = None
+    convert: Callable[[Any], Any] = lambda value: value
     takes: str = ""  # What to give in place of a value that was refused.
     parser: Mapping[str, Any] = {}  # More for argparse's `add_argument`.
 
 
-def declared(help: str, metavar: str, group: str = "Input", default: Any = None, **more: Any) -> Any:
-    """A field of a `Declared` dataclass."""
-    return field(default=default, metadata={"option": Option(default, help, group, metavar, **more)})
+class Option(NamedTuple):
+    default: Any
+    help: str
+    group: str
+    kind: Kind = Kind("VALUE")
+    choices: tuple[Any, ...] = ()
+
+
+def declared(help: str, kind: Any, group: str = "Input", default: Any = None) -> Any:
+    """A field of a `Declared` dataclass. `kind` is a `Kind`, or the choices."""
+    own = Option(default, help, group, kind) if isinstance(kind, Kind) else Option(default, help, group, choices=kind)
+    return field(default=default, metadata={"option": own})
 
 
 def options_of(cls: Any) -> dict[str, Option]:
@@ -47,27 +54,17 @@ class Declared:
             try:
                 if own.choices and value not in own.choices:
                     raise ValueError
-                object.__setattr__(self, name, value if own.convert is None else own.convert(value))
+                object.__setattr__(self, name, own.kind.convert(value))
             except InputError:
                 raise
             except (TypeError, ValueError):
-                remedy = suggest(str(value), list(map(str, own.choices))) if own.choices else f"Give {own.takes}."
+                remedy = suggest(str(value), list(map(str, own.choices))) if own.choices else f"Give {own.kind.takes}."
                 shown = " ".join(value) if are_words(value) else value
                 raise InputError(f"{option(name)} cannot be {printable(repr(shown))}. {remedy}") from None
 
 
-def instance_of(kind: Any, takes: str) -> dict[str, Any]:
-    """The arguments of `declared` for a value that needs no conversion."""
-
-    def checked(value: Any) -> Any:
-        if not isinstance(value, kind):
-            raise TypeError
-        return value
-
-    return {"convert": checked, "takes": takes}
-
-
-TEXT = instance_of(str, "a text")
+def any_text(metavar: str) -> Kind:
+    return Kind(metavar, lambda value: "".join([value]), "a text")
 
 
 def are_words(value: Any) -> bool:
@@ -81,19 +78,12 @@ def numbers_in(words: list[str]) -> tuple[float, ...]:
     return tuple(map(float, " ".join(words).replace(",", " ").split()))
 
 
-def documented(title: str, entries: Mapping[str, str]) -> str:
-    """A section of a docstring."""
-    lines = (
-        textwrap.fill(f"{name}: {text}", 116, initial_indent=" " * 4, subsequent_indent=" " * 8)
-        for name, text in entries.items()
-    )
-    return f"\n\n{title}:\n" + "\n".join(lines) if entries else ""
-
-
-def described(options: Mapping[str, Option]) -> dict[str, str]:
-    """For `documented`."""
-    return {
-        name if own.default in (None, ()) else f"{name}={own.default!r}": own.help
-        + (f". One of {', '.join(map(repr, own.choices))}" if own.choices else "")
-        for name, own in options.items()
-    }
+def documented(options: Mapping[str, Option], outputs: Mapping[str, str] = {}) -> str:
+    """The end of a docstring."""
+    lines = ["", "", "Parameters:"]
+    for name, own in options.items():
+        default = "" if own.default is None else f"={own.default!r}"
+        choices = f". One of {', '.join(map(repr, own.choices))}" if own.choices else ""
+        lines.append(f"    {name}{default}: {own.help}{choices}")
+    lines += ["", "Outputs:", *(f"    {name}: {text}" for name, text in outputs.items())] if outputs else []
+    return "\n".join(textwrap.fill(line, 116, subsequent_indent=" " * 8, break_on_hyphens=False) for line in lines)

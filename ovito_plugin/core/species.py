@@ -15,6 +15,7 @@ from .limits import MAX_TYPES
 from .sums import Sums
 
 TYPE_PROPERTY = "Particle Type"
+NO_ELEMENT = 1000  # From this id on, `load` numbers the types that are no element. An element has its atomic number.
 _SEPARATOR = "\0"
 _TAKEN = ("Total", "Error")  # By results that stand beside those of the types.
 _FEW = 20_000  # Particles.

@@ -48,10 +48,8 @@ def review_elements(file: str, data: DataCollection, prepared: Prepared, stated:
 
 def _examples(data: DataCollection) -> dict[str, dict[str, int]]:
     """The rows of the atoms in the first residue of each kind, by their names."""
-    (atoms, atom_names), (kinds, names) = (
-        named_column(data.particles, "Atom Name"),
-        named_column(data.particles, RESIDUE_TYPE),
-    )
+    atoms, atom_names = named_column(data.particles, "Atom Name")
+    kinds, names = named_column(data.particles, RESIDUE_TYPE)
     numbers, examples = named_column(data.particles, RESIDUE)[0], {}
     for kind, first in zip(*(each.tolist() for each in np.unique(kinds, return_index=True)), strict=True):
         own: dict[str, int] = {}

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from ovito.data import Particles, ParticleType
 
-from ..core.species import AMINO_ACID, NUCLEOTIDE, TYPE_PROPERTY, VIRTUAL_SITE, WATER, element_mass
-from ..host.reading.particles import NO_ELEMENT, find_property, is_text, numbered, type_names, values_of
+from ..core.species import AMINO_ACID, NO_ELEMENT, NUCLEOTIDE, TYPE_PROPERTY, VIRTUAL_SITE, WATER, element_mass
+from ..host.reading.particles import find_property, is_text, numbered, type_names, values_of
 from ..host.reading.residues import RESIDUE_TYPE
 
 # In these, an atom's name begins with its element.
@@ -72,10 +72,8 @@ def named_column(particles: Particles, name: str) -> tuple[np.ndarray, dict[int,
 
 def guesses(particles: Particles, beads: Collection[str] = ()) -> tuple[dict[tuple[str, str], Guess], np.ndarray]:
     """By atom and residue name, and which of those each atom has. `beads` are residues that hold no atoms."""
-    (atoms, atom_names), (residues, residue_names) = (
-        named_column(particles, "Atom Name"),
-        named_column(particles, RESIDUE_TYPE),
-    )
+    atoms, atom_names = named_column(particles, "Atom Name")
+    residues, residue_names = named_column(particles, RESIDUE_TYPE)
     keys, places = np.unique(atoms.astype(np.int64) << 32 | residues, return_inverse=True)
     kinds = [(atom_names.get(key >> 32, ""), residue_names.get(key & 2**32 - 1, "")) for key in keys.tolist()]
     organic = {residue for atom, residue in kinds if re.fullmatch(r"\d?[CH](\d.*)?|H[A-Z]\d+|CB", atom)}

@@ -7,15 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from ovito.data import DataCollection, ParticleType
 
-from ovito_plugin.host.reading.topology_cache import FixedPart
-
 from ..core import InputError
 from ..core.species import TYPE_PROPERTY, element_mass
-from ..host.reading.attributes import Constants
-from ..host.reading.particles import LACKING, find_property, read_velocities, type_names, values_of, velocity_source
+from ..host.reading.attributes import LACKING, Constants
+from ..host.reading.particles import find_property, read_velocities, type_names, values_of, velocity_source
 from ..host.reading.residues import CHAIN, RESIDUE
 from ..host.reading.seeking import frame_of
-from ..host.reading.topology_cache import TopologyCache, holding, labels_in
+from ..host.reading.topology_cache import FixedPart, TopologyCache, holding, labels_in
 from . import cells, elements
 from .topology_merge import merge, update_bonds
 from .velocities import take_velocities

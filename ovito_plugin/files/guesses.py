@@ -49,7 +49,8 @@ def review_topology(data: DataCollection, guesses: Guesses, placed: bool = True)
         return
     molecules = chain_numbers(data)[order[starts[:-1]]]
     has_chains = bool((np.diff(molecules) == 0).any())
-    guesses.molecules = "as residues" + ", with consecutive amino acids or nucleotides as one chain" * has_chains
+    chains = ", with consecutive amino acids or nucleotides as one chain" if has_chains else ""
+    guesses.molecules = f"as residues{chains}"
     if placed and particles.positions is not None and (touching := _bonded_residues(data, order, starts, molecules)):
         guesses.diagnostics[MOLECULES] = f"the residues {touching} are as close as if they were bonded"
 

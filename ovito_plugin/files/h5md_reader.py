@@ -14,7 +14,7 @@ from ovito.io import FileReaderInterface
 
 from ..core import Array, InputError, printable
 from ..host.array_input import Named, build
-from ..host.reading.particles import LACKING
+from ..host.reading.attributes import LACKING
 
 _PROPERTIES = {
     "velocity": "Velocity",

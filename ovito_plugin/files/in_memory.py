@@ -12,7 +12,8 @@ from ovito.pipeline import Pipeline, StaticSource
 from ..core import InputError, abridged
 from ..core.species import TYPE_PROPERTY
 from ..host.array_input import Named, build, pipeline_of
-from ..host.reading.particles import LACKING, MATCHED_BY_ROW, read_types
+from ..host.reading.attributes import LACKING, MATCHED_BY_ROW
+from ..host.reading.particles import read_types
 from ..host.reading.units import SYSTEM, system_of
 from .format_protocol import Format
 from .ovito_import import Imported
@@ -20,6 +21,7 @@ from .topologies.parsing import parse_universe, quietly
 from .topology_merge import update_bonds
 
 _MEMORY = Format("Python object", "as given", recognizes=lambda file: False)
+_SOURCES = "paths, an OVITO Pipeline or DataCollection, an MDAnalysis Universe or AtomGroup, or ASE Atoms"
 _UNCONVERTED = ("LAMMPSDUMP", "LAMMPS", "DATA", "GSD")  # MDAnalysis's formats whose units it does not know,
 _TIMED = ("XTC", "TRR", "NCDF", "H5MD", "TNG", "DCD")  # and those in which it does not make up the times.
 
@@ -40,26 +42,13 @@ def _is_group(source: Any) -> bool:
 
 def require_known(source: Any) -> None:
     is_list = isinstance(source, list | tuple) or _is_from("ase.io.trajectory", "TrajectoryReader", source)
-    if (
-        isinstance(source, Pipeline)
-        or _is_frame(source)
-        or _is_group(source)
-        or (is_list and len(source) and all(map(_is_frame, source)))
-    ):
+    items = source if is_list and len(source) else [source]
+    if isinstance(source, Pipeline) or _is_group(source) or all(map(_is_frame, items)):
         return
-    what, remedy = (
-        type(source).__name__,
-        (
-            "Give a path or a list of paths, an OVITO Pipeline or DataCollection, an MDAnalysis Universe or "
-            "AtomGroup, or ASE Atoms or a list of them."
-        ),
-    )
-    if isinstance(source, np.ndarray) or (is_list and len(source) and isinstance(source[0], np.ndarray | list)):
-        remedy = "Did you mean from_arrays(positions, cell)? For several runs, add runs=True."
-    elif is_list:
-        what = f"list of {abridged(sorted({type(item).__name__ for item in source})) or 'nothing'}"
-        remedy += " For several runs, add runs=True."
-    raise InputError(f"The source cannot be a {what}. {remedy}")
+    what = abridged(sorted({type(item).__name__ for item in items}))
+    what = f"list of {what if len(source) else 'nothing'}" if is_list else what
+    remedy = "Did you mean from_arrays(positions, cell)?" if isinstance(items[0], np.ndarray) else f"Give {_SOURCES}."
+    raise InputError(f"The source cannot be a {what}. {remedy} For a list of runs, add runs=True.")
 
 
 @contextmanager
@@ -96,19 +85,13 @@ def _of_atoms(atoms: Any) -> DataCollection:
         return atoms
     results = {} if atoms.calc is None or atoms.calc.check_state(atoms) else getattr(atoms.calc, "results", {})
     own = {"forces": "Force", "energies": "Potential Energy", "charges": "Charge", "initial_charges": "Charge"}
-    columns = {
-        own.get(name, name): values
-        for name, values in (atoms.arrays | results).items()
-        if name in (*atoms.arrays, *own, "magmoms")
-        and name not in ("numbers", "positions", "momenta", "masses")
-        and np.ndim(values) < 3
-    }
+    names = {*atoms.arrays, *own, "magmoms"} - {"numbers", "positions", "momenta", "masses"}
+    found = {name: values for name, values in (atoms.arrays | results).items() if name in names}
+    columns = {own.get(name, name): values for name, values in found.items() if np.ndim(values) < 3}
     columns |= {TYPE_PROPERTY: atoms.get_chemical_symbols(), "Mass": atoms.get_masses()}
     columns |= {"Velocity": atoms.get_velocities()} if atoms.has("momenta") else {}
     data = build(atoms.positions, atoms.cell[:] if atoms.cell.rank else None, atoms.pbc, columns)
-    numbers = {
-        name: value for name, value in (atoms.info | results).items() if isinstance(value, int | float | np.number)
-    }
+    numbers = {name: x for name, x in (atoms.info | results).items() if isinstance(x, int | float | np.number)}
     data.attributes.update(numbers | {SYSTEM: "ase"})
     return data
 
@@ -118,23 +101,19 @@ def _of_atom_group(group: Any) -> Imported:
     if hasattr(group, "update_selection"):
         raise InputError("The group is updating, and the atoms must stay the same. Give the universe, and select=.")
     if (trajectory := getattr(universe, "trajectory", None)) is None or not len(rows):
-        raise InputError(
-            "The group is empty, or its universe has no coordinates. Check the selection, or load a trajectory."
-        )
+        raise InputError("The group is empty, or it has no coordinates. Check the selection, or load a trajectory.")
     reader = getattr(trajectory, "readers", [trajectory])[0]
     formats = set(np.atleast_1d(reader.format))
-    is_unknown = formats & set(_UNCONVERTED) or (
-        "DCD" in formats and system_of({"SourceFile": reader.filename}) == "unknown"
-    )
+    from_lammps = "DCD" in formats and system_of({"SourceFile": reader.filename}) == "unknown"  # Or from HOOMD.
+    is_unknown = from_lammps or formats & set(_UNCONVERTED)
     system = "unknown" if is_unknown else "angstrom-ps"
     has_times = not is_unknown and (formats & set(_TIMED) or ("MEMORY" in formats and trajectory.dt != 1))
     topology = parse_universe(universe).data
     if all(map(str.isdecimal, numbers := getattr(universe.atoms, "types", ["-"]))):  # LAMMPS's keep their order.
         ids, names = read_types(topology.particles, TYPE_PROPERTY)
         del topology.particles_[TYPE_PROPERTY]
-        named = Named(
-            np.array(numbers, int), {int(n): names[own] for n, own in zip(numbers, np.asarray(ids), strict=True)}
-        )
+        own = np.array(numbers, int)
+        named = Named(own, dict(zip(own.tolist(), map(names.__getitem__, np.asarray(ids)), strict=True)))
         topology = build(np.zeros((len(numbers), 3)), None, False, {TYPE_PROPERTY: named}, like=topology)
     topology.particles_.delete_elements(~np.isin(np.arange(len(universe.atoms)), rows))
 
@@ -143,15 +122,11 @@ def _of_atom_group(group: Any) -> Imported:
             now = trajectory[number]
             clocks: dict[str, Any] = {"Time": float(now.time)} if has_times else {}
         clocks |= {"Timestep": int(now.data["step"])} if "step" in now.data else {}
-        moving = {
-            name: getattr(now, own)[rows]
-            for name, own in [("Velocity", "velocities"), ("Force", "forces")]
-            if getattr(now, f"has_{own}")
-        }
+        moving = {"Velocity": now.velocities[rows]} if now.has_velocities else {}
+        moving |= {"Force": now.forces[rows]} if now.has_forces else {}
         cell = None if now.dimensions is None else now.triclinic_dimensions
-        data = build(
-            now.positions[rows] if now.has_positions else np.zeros((len(rows), 3)), cell, True, moving, like=topology
-        )
+        positions = now.positions[rows] if now.has_positions else np.zeros((len(rows), 3))
+        data = build(positions, cell, True, moving, like=topology)
         if not now.has_positions:
             del data.particles_["Position"]
             clocks[LACKING] = "positions"

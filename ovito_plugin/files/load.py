@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from numpy.typing import ArrayLike
 from ovito.pipeline import Pipeline
 
-from ..core.options import described, documented, options_of
+from ..core.options import documented, options_of
 from .options import InputOptions, Name
 from .paths import expand
 
@@ -30,6 +30,8 @@ def load(
     """Open a trajectory as `ovito.io.import_file` does, but repair what that refuses or misreads, and read tables.
 
     path: a file, a pattern with `*`, or a list of them. A one-frame file before those of another format is a topology.
+    `atoms` are chosen in the first frame. `cell` and `pbc` have the forms that `from_arrays` takes. `unit_system` only
+    names the units, and converts nothing.
     """
     options = {name: value for name, value in locals().items() if name != "path"}
     from .pipeline import open_files
@@ -38,4 +40,4 @@ def load(
 
 
 _OWN = {name: own for name, own in options_of(InputOptions).items() if name in inspect.signature(load).parameters}
-load.__doc__ = inspect.cleandoc(load.__doc__ or "") + documented("Options", described(_OWN))
+load.__doc__ = inspect.cleandoc(load.__doc__ or "") + documented(_OWN)

@@ -1,11 +1,12 @@
 """What a user can say about the input. `load`, `analyze`, the command and a checkpoint's fingerprint follow this."""
 
-import inspect
 import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from types import FunctionType, MethodType
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import ovito.pipeline
 from ovito.pipeline import ModifierInterface
 
 from ..core import Array, InputError, option
-from ..core.options import TEXT, Declared, are_words, declared, numbers_in
+from ..core.options import Declared, Kind, any_text, are_words, declared, numbers_in
 from ..core.units import LAMMPS_SYSTEMS
 from .paths import expand, one_file
 
@@ -63,70 +64,36 @@ def _velocities(value: Any) -> tuple[Path, ...] | str:
 
 def _modifiers(value: Any) -> tuple[Any, ...]:
     listed = tuple(value) if isinstance(value, list | tuple) else (value,)
-    if not all(
-        isinstance(each, str | ovito.pipeline.Modifier | ModifierInterface) or inspect.isfunction(each)
-        for each in listed
-    ):
+    kinds = str, ovito.pipeline.Modifier, ModifierInterface, FunctionType, MethodType, partial
+    if not all(isinstance(each, kinds) for each in listed):
         raise TypeError
     return listed
 
 
-_FILE: dict[str, Any] = {"convert": one_file}
+_MODIFIERS = Kind("'NAME(...)'", _modifiers, "a list of OVITO modifiers", {"action": "append"})
+_CELL = Kind("L", _cell, "edge lengths, or a matrix whose rows are the cell vectors", {"nargs": "+"})
+_FLAGS = Kind("AXES", _periodic_flags, "the periodic directions (xyz, xy, none), or flags (1 1 0)", {"nargs": "+"})
+_NAMES = Kind("1=O,2=H", _type_names, "each type one new name, as in 1=O,2=H", {"action": "append"})
+_FILE, _VELOCITIES = Kind("FILE", one_file), Kind("FILE", _velocities, "a file's name")
 
 
 @dataclass(frozen=True)
 class InputOptions(Declared):
-    select: str | None = declared(
-        "use only the particles for which this OVITO expression is true", "EXPRESSION", **TEXT
-    )
-    modifiers: tuple[Any, ...] | None = declared(
-        "OVITO's modifiers to apply first, such as 'AtomicStrainModifier(cutoff=2.5)'",
-        "'NAME(...)'",
-        convert=_modifiers,
-        takes="a list of OVITO modifiers",
-        parser={"action": "append"},
-    )
-    cell: tuple[float, ...] | None = declared(
-        "replace the cell: edge lengths, or vector after vector",
-        "L",
-        convert=_cell,
-        takes="edge lengths, or a matrix whose rows are the cell vectors",
-        parser={"nargs": "+"},
-    )
-    pbc: tuple[bool, ...] | None = declared(
-        "the periodic directions: xyz, xy, none, or a flag for each",
-        "AXES",
-        convert=_periodic_flags,
-        takes="the periodic directions (xyz, xy, none), or flags (1 1 0)",
-        parser={"nargs": "+"},
-    )
-    topology: Path | None = declared(
-        "gives types, masses, charges, molecules and bonds to a bare trajectory", "FILE", **_FILE
-    )
-    atoms: str | None = declared(
-        "keep only these of the first frame, in MDAnalysis's language: 'name OW'", "SELECTION", **TEXT
-    )
-    index: Path | None = declared("a GROMACS index file, for the group", "FILE", **_FILE)
-    group: str | None = declared("keep only the atoms of this index group", "NAME", convert=str)
-    velocities: tuple[Path, ...] | str | None = declared(
-        f"a file that holds them, or '{DIFFERENCES}' of positions", "FILE", convert=_velocities, takes="a file's name"
-    )
-    types: dict[str, str] | None = declared(
-        "rename types, by id or by present name",
-        "1=O,2=H",
-        convert=_type_names,
-        takes="each type one new name, as in 1=O,2=H",
-        parser={"action": "append"},
-    )
-    atom_style: str | None = declared("of a LAMMPS data file that does not name it", "STYLE", **TEXT)
-    dimensions: int | None = declared("treat it as 2D, ignoring z, or as 3D, even if it is flat", "", choices=(2, 3))
-    unit_system: str | None = declared(
-        "LAMMPS's name for the units of a file that does not state them; nothing is converted",
-        "",
-        choices=LAMMPS_SYSTEMS,
-    )
-    length_unit: str | None = declared("names that of the lengths, if not the input's", "TEXT", "Plots", **TEXT)
-    time_unit: str | None = declared("names that of the time step, if not the input's", "TEXT", "Plots", **TEXT)
+    select: str | None = declared("use only the particles for which this OVITO expression is true", any_text("EXPR"))
+    modifiers: Any = declared("OVITO's, to apply first, such as 'AtomicStrainModifier(cutoff=2.5)'", _MODIFIERS)
+    cell: tuple[float, ...] | None = declared("replace the cell: edge lengths, or vector after vector", _CELL)
+    pbc: tuple[bool, ...] | None = declared("the periodic directions: xyz, xy, none, or a flag for each", _FLAGS)
+    topology: Path | None = declared("gives types, masses, charges, molecules and bonds to a bare trajectory", _FILE)
+    atoms: str | None = declared("keep only these, in MDAnalysis's language: 'name OW'", any_text("SELECTION"))
+    index: Path | None = declared("a GROMACS index file, for the group", _FILE)
+    group: str | None = declared("keep only the atoms of this index group", Kind("NAME", str))
+    velocities: Any = declared(f"a file that holds them, or '{DIFFERENCES}' of positions", _VELOCITIES)
+    types: dict[str, str] | None = declared("rename types, by id or by present name", _NAMES)
+    atom_style: str | None = declared("of a LAMMPS data file that does not name it", any_text("STYLE"))
+    dimensions: int | None = declared("treat it as 2D, ignoring z, or as 3D, even if it is flat", (2, 3))
+    unit_system: str | None = declared("LAMMPS's name for the units of a file that does not state them", LAMMPS_SYSTEMS)
+    length_unit: str | None = declared("names that of the lengths, if not the input's", any_text("TEXT"), "Plots")
+    time_unit: str | None = declared("names that of the time step, if not the input's", any_text("TEXT"), "Plots")
 
     @property
     def cell_array(self) -> Array | None:

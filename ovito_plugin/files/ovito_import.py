@@ -75,11 +75,8 @@ def import_files(files: list[InputFile], atom_style: str | None, as_topology: bo
 
 def _require_no_damaged_text(file: InputFile) -> None:
     """A zero byte makes a text look binary to us. OVITO would still recognise it, and may never return from it."""
-    if b"\0" in file.start and (kind := format_of(replace(file, head=file.start.decode("latin-1")))) in (
-        DUMP,
-        DATA,
-        XYZ,
-    ):
+    as_text = replace(file, head=file.start.decode("latin-1"))
+    if b"\0" in file.start and (kind := format_of(as_text)) in (DUMP, DATA, XYZ):
         raise InputError(
             f"'{file.name}' is damaged: it is a text ({kind.name}), but byte {file.start.index(0)} is zero. "
             "Use a good copy."

@@ -12,8 +12,8 @@ from ..core import InputError, InputFile, suggest, warn
 from ..core.dimensions import LENGTH, TIME
 from ..core.units import LAMMPS_SYSTEMS, systems, unit_named
 from ..host.reading import units as marks
-from ..host.reading.attributes import ELEMENTS
-from ..host.reading.particles import LACKING, read_velocities, type_names, velocity_source
+from ..host.reading.attributes import ELEMENTS, LACKING
+from ..host.reading.particles import read_velocities, type_names, velocity_source
 from ..host.reading.read_ahead import Trajectory
 from ..host.reading.units import VELOCITY_SYSTEM
 from . import cells
@@ -29,8 +29,7 @@ from .guesses import Guesses, review_topology
 from .options import DIFFERENCES, InputOptions
 from .ovito_import import Imported, import_files, importing_meanwhile
 from .read_errors import blaming, guarded
-from .topologies.attaching import Choice, attach, keep_chosen
-from .topologies.opening import open_topology
+from .topologies.attaching import Choice, attach, keep_chosen, open_topology
 from .topologies.parsing import parser_for
 from .topologies.selection import index_group
 from .velocities import matching_frames

@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection, Particles, Property
 
-from ovito_plugin.host.reading.topology_cache import FixedPart
-
 from ..core import Array, InputError
 from ..core.species import TYPE_PROPERTY
-from ..host.reading.attributes import Constants
-from ..host.reading.particles import MATCHED_BY_ROW, is_text, read_cell, type_names, values_of
-from ..host.reading.topology_cache import TopologyCache, holding, labels_in, put_particles
+from ..host.reading.attributes import MATCHED_BY_ROW, Constants
+from ..host.reading.particles import is_text, read_cell, type_names, values_of
+from ..host.reading.topology_cache import FixedPart, TopologyCache, holding, labels_in, put_particles
 from .cells import has_cell
 
 # All else in a topology, such as its velocities and image flags, belongs to its own moment.

@@ -7,15 +7,8 @@ from ovito.data import DataCollection
 from ovito.pipeline import Pipeline
 
 from ..core import Array, InputError, warn
-from ..host.reading.attributes import clock_of
-from ..host.reading.particles import (
-    LACKING,
-    VELOCITIES_PER_FRAME,
-    read_cell,
-    read_velocities,
-    values_of,
-    velocity_source,
-)
+from ..host.reading.attributes import LACKING, VELOCITIES_PER_FRAME, clock_of
+from ..host.reading.particles import read_cell, read_velocities, values_of, velocity_source
 from ..host.reading.seeking import frame_of
 
 _KINDS = ("step", "time")
@@ -103,7 +96,7 @@ def _in_order_of(data: DataCollection, other: DataCollection, values: Array, nam
     if len(own) != len(theirs) or (both_named and not np.array_equal(np.sort(own), np.sort(theirs))):
         raise InputError(
             f"The velocities cannot be had: a frame has {len(own)} particles, and {name} has {len(theirs)}"
-            f"{' others' * (len(own) == len(theirs))}. Both must hold the same."
+            f"{' others' if len(own) == len(theirs) else ''}. Both must hold the same."
         )
     return values[np.argsort(theirs, kind="stable")[np.argsort(np.argsort(own, kind="stable"))]]
 

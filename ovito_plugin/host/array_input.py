@@ -76,9 +76,8 @@ def from_arrays(
         else:
             fixed[key] = values
     cells = [None] * frames if cell is None else _cell_by_frame(_array("cell", cell), frames)
-    first = build(
-        points[0], cells[0], pbc, fixed | {key: Named(ids[0], names) for key, (ids, names) in changing.items()}
-    )
+    at_first = {key: Named(ids[0], names) for key, (ids, names) in changing.items()}
+    first = build(points[0], cells[0], pbc, fixed | at_first)
 
     def frame(number: int) -> DataCollection:
         now = {key: Named(ids[number], {}) for key, (ids, _) in changing.items()}

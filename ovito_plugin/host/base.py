@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from ovito.data import DataCollection
@@ -13,17 +13,14 @@ from traits.api import Bool, Str
 from ..core import Array, Frame, InputError, Steps, Warnings, suggest
 from ..core.averaging import frame_range
 from ..core.dimensions import LENGTH, Dimension, Quantity
-from ..core.options import Option, described, documented
+from ..core.options import Option, documented
+from ..engines.scale import Scale
 from .driving.driver import Chosen, Driver, Run
 from .parameters import integer, of_unused, require_usable, switch
 from .publishing.results import publish
 from .reading.seeking import forget_position, frame_of
 
-if TYPE_CHECKING:
-    from ..engines.scale import Scale
-
 _Self = TypeVar("_Self", bound="Modifier")
-_Stage = TypeVar("_Stage", bound="Stage")
 _OPTIONAL_HOOKS = ("input_caching_hints", "compute_trajectory_length")
 _MANY = 2**31 - 1
 
@@ -51,6 +48,8 @@ class Stage(ModifierInterface):
             cls.__module__ = "ovito_plugin"
             if "_command" in vars(cls) and issubclass(cls, Modifier):
                 COMMANDS[cls._command] = cls
+            if "_outputs" in vars(cls):
+                cls.__doc__ = inspect.cleandoc(cls.__doc__ or "") + documented(trait_options(cls), outputs_of(cls))
 
     def __init__(self, **settings: Any) -> None:
         super().__init__()
@@ -106,15 +105,11 @@ class Modifier(Stage):
             measured = yield from cache.filled(frames, measuring)
         results = driver.present(measured)
         results.warnings += unused_parameter_warnings(self)
-        publish(data, results, self._grid_vis())
+        publish(data, results, [getattr(self, name) for name in self.__base_traits__ if name.endswith("_vis")])
 
     def _unused_parameters(self) -> dict[str, str]:
         """The traits that have no effect with the present settings, each with the reason."""
         return {}
-
-    def _grid_vis(self) -> list[Any]:
-        """A visual element for each of the modifier's grids."""
-        return []
 
     def _subject(self) -> str:
         """What is computed, for the top of the report."""
@@ -123,14 +118,13 @@ class Modifier(Stage):
     def _open_settings(self) -> list[str]:
         return [name for name in self._from_data if not np.any(getattr(self, name))]
 
-    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
+    def _choices(self, scale: Scale, frames: int) -> dict[str, Any]:
         """A value for each trait in `_from_data`, given those that are set. Any others are lengths or choices."""
         return {}
 
     def _choose(self, first: Frame, frames: int) -> Chosen:
         if not (names := self._open_settings()):
             return {}
-        from ..engines.scale import Scale
 
         return {
             Quantity(name, self._from_data.get(name, LENGTH)): value
@@ -211,13 +205,6 @@ def trait_options(cls: type[Stage]) -> dict[str, Option]:
         name: Option(trait.default, trait.desc, trait.ovito_group, choices=tuple(trait.handler.values or ()))
         for name, trait in traits.items()
     }
-
-
-def with_reference(cls: type[_Stage]) -> type[_Stage]:
-    """Adds the parameters and the outputs to a public modifier's docstring."""
-    sections = documented("Parameters", described(trait_options(cls))) + documented("Outputs", outputs_of(cls))
-    cls.__doc__ = inspect.cleandoc(cls.__doc__ or "") + sections
-    return cls
 
 
 class _Cache:

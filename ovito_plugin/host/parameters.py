@@ -30,8 +30,8 @@ def integer(default: int, label: str, group: str, desc: str, low: int = 1, high:
 
 
 def number(default: float, label: str, group: str, desc: str, high: float | None = None, **more: Any) -> Any:
-    """Positive, or also zero with `exclude_low=False`."""
-    return Range(0.0, high, default, label=label, ovito_group=group, desc=desc, **{"exclude_low": True, **more})
+    """Positive. It may be zero if that is its default, or with `exclude_low=False`."""
+    return Range(0.0, high, default, label=label, ovito_group=group, desc=desc, **{"exclude_low": default > 0, **more})
 
 
 def from_data(default: float, label: str, group: str, desc: str) -> Any:
@@ -66,26 +66,33 @@ def whole_numbers(modifier: Any, name: str, low: int = -MAX_BINS) -> tuple[int, 
 
 
 # Traits that several modifiers have.
-
-
-def partial_switch() -> Any:
-    return switch(True, "Partial results", "Input", "also give results by type")
-
-
-def type_property() -> Any:
-    return particle_property(TYPE_PROPERTY, "Type property", "Input", "the property that holds the types", "Properties")
-
-
-def cutoff() -> Any:
-    return from_data(5.0, "Cutoff", "Bins", "end of the last bin")
-
-
-def bin_count() -> Any:
-    return count_from_data(100, "Bins", "Bins", "number of bins")
-
-
-def layers_for_pairs() -> Any:
-    return triple((0, 0, 0), "Layers (h k l)", "Layers", "count only pairs within these layers; 0 0 0 counts all")
+PARTIAL = switch(True, "Partial results", "Input", "also give results by type")
+TYPES_FROM = particle_property(
+    TYPE_PROPERTY, "Type property", "Input", "the property that holds the types", "Properties"
+)
+CUTOFF = from_data(5.0, "Cutoff", "Bins", "end of the last bin")
+BIN_COUNT = count_from_data(100, "Bins", "Bins", "number of bins")
+LAYERS_FOR_PAIRS = triple(
+    (0, 0, 0), "Layers (h k l)", "Layers", "count only pairs within these layers; 0 0 0 counts all"
+)
+_INTERVAL = "time between two stored frames, or the shortest if they vary; 0 takes the file's own, and 1 counts frames"
+TIME_STEP = number(1.0, "Time step", "Time", _INTERVAL, exclude_low=False, **PRESENTATION)
+_STEP = "time of one integration step, for a file that counts steps; if not 0, it replaces the time step"
+MD_STEP = number(0.0, "Integration step", "Time", _STEP, **PRESENTATION)
+MAX_LAG_FRACTION = number(0.5, "Longest lag", "Time", "as a fraction of the frame range", 1.0, ovito_unit="percent")
+MEMORY_BUDGET = number(
+    1000.0, "Memory budget (MB)", "Time", "megabytes beyond which a temporary file is used", **PRESENTATION
+)
+TEMPERATURE = number(0.0, "Temperature", "Units", "in kelvin, or kT in reduced units; required", **PRESENTATION)
+WHILE_SELECTED = switch(False, "Only while selected", "Input", "count a particle only as long as it stays selected")
+WEIGHTING = choice(("none", "xray", "neutron"), "Weighting", "Input", "weights of the total, by each type's element")
+ISOTOPES = text("Isotopes", "Input", "for neutrons, by type or element: H=D, H=0.5D, Li=Li-7", "natural")
+COORDINATES = choice(("auto", "wrapped", "unwrapped"), "Coordinates", "Input", "how the positions are stored")
+# The panel's property picker loses its empty entry after the first choice. These two take that entry's place.
+FIRST_FACTOR = choice(("property", "constant"), "P1 is", "Input", "the first property, or the constant 1")
+SECOND_FACTOR = choice(
+    ("property", "same", "constant"), "P2 is", "Input", "the second property, the same as P1, or the constant 1"
+)
 
 
 def window_switch(group: str) -> Any:
@@ -96,28 +103,8 @@ def edge_switch(group: str) -> Any:
     return switch(True, "Edge correction", group, "correct for the missing surroundings along open directions")
 
 
-def time_step() -> Any:
-    desc = "time between two stored frames, or the shortest if they vary; 0 takes the file's own, and 1 counts frames"
-    return number(1.0, "Time step", "Time", desc, exclude_low=False, **PRESENTATION)
-
-
-def md_step() -> Any:
-    desc = "time of one integration step, for a file that counts steps; if not 0, it replaces the time step"
-    return number(0.0, "Integration step", "Time", desc, exclude_low=False, **PRESENTATION)
-
-
 def unused_time_step(modifier: Any) -> dict[str, str]:
     return unused_if(modifier.md_step, "md_step replaces it. Give only one of the two", "time_step")
-
-
-def max_lag_fraction() -> Any:
-    return number(0.5, "Longest lag", "Time", "as a fraction of the frame range", 1.0, ovito_unit="percent")
-
-
-def memory_budget() -> Any:
-    return number(
-        1000.0, "Memory budget (MB)", "Time", "megabytes beyond which a temporary file is used", **PRESENTATION
-    )
 
 
 def megabytes(modifier: Any) -> float:
@@ -130,48 +117,18 @@ def listed_names(text: str) -> tuple[str, ...]:
     return tuple(filter(None, map(str.strip, text.split(","))))
 
 
-def temperature() -> Any:
-    desc = "in kelvin, or kT in reduced units; required"
-    return number(0.0, "Temperature", "Units", desc, exclude_low=False, **PRESENTATION)
-
-
-def while_selected() -> Any:
-    return switch(False, "Only while selected", "Input", "count a particle only as long as it stays selected")
-
-
-def weighting() -> Any:
-    return choice(("none", "xray", "neutron"), "Weighting", "Input", "weights of the total, by each type's element")
-
-
-def isotopes() -> Any:
-    return text("Isotopes", "Input", "for neutrons, by type or element: H=D, H=0.5D, Li=Li-7", "natural")
-
-
 def unused_isotopes(modifier: Any, neutrons: tuple[str, ...] = ("neutron",)) -> dict[str, str]:
     return unused_if(modifier.weighting not in neutrons, "weighting is not 'neutron'", "isotopes")
 
 
-def coordinates() -> Any:
-    return choice(("auto", "wrapped", "unwrapped"), "Coordinates", "Input", "how the positions are stored")
-
-
 def grid_vis() -> Any:
-    """It starts switched off, because an opaque block would hide the particles."""
+    """One for each of a modifier's grids, in their order, and with a name that ends in "_vis".
+
+    It starts switched off, because an opaque block would hide the particles.
+    """
     trait = OvitoObject(VoxelGridVis, enabled=False)
     trait._metadata |= {"visible": False, **PRESENTATION}  # It has its own place in the pipeline editor.
     return trait
-
-
-# The panel's property picker loses its empty entry after the first choice. These traits take that entry's place.
-
-
-def first_factor() -> Any:
-    return choice(("property", "constant"), "P1 is", "Input", "the first property, or the constant 1")
-
-
-def second_factor() -> Any:
-    options = ("property", "same", "constant")
-    return choice(options, "P2 is", "Input", "the second property, the same as P1, or the constant 1")
 
 
 def factors(modifier: Any) -> tuple[str, str]:

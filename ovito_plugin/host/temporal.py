@@ -5,17 +5,13 @@ from typing import Any
 
 from ovito.data import DataCollection
 
-from ovito_plugin.host.driving.temporal import Correlated
-from ovito_plugin.host.driving.timing import Timing
-from ovito_plugin.host.driving.tracks import TrackLoader
-
 from ..analyses.protocols import TemporalAnalysis
 from ..core import Array, Results
 from . import parameters as p
 from .base import Modifier
 from .driving.driver import Chosen
-from .driving.temporal import TemporalDriver
-from .driving.tracks import TimeContext
+from .driving.temporal import Correlated, TemporalDriver, Timing
+from .driving.tracks import TimeContext, TrackLoader
 from .parameters import unused_if
 from .reading.particles import particles_of, read_frame, values_of
 
@@ -23,11 +19,11 @@ from .reading.particles import particles_of, read_frame, values_of
 class TemporalModifier(Modifier):
     """A subclass gives `_values` and `_analysis`."""
 
-    partial = p.partial_switch()
-    time_step = p.time_step()
-    md_step = p.md_step()
-    max_lag_fraction = p.max_lag_fraction()
-    memory_budget = p.memory_budget()
+    partial = p.PARTIAL
+    time_step = p.TIME_STEP
+    md_step = p.MD_STEP
+    max_lag_fraction = p.MAX_LAG_FRACTION
+    memory_budget = p.MEMORY_BUDGET
 
     def _values(self, data: DataCollection) -> Array:
         """What is correlated, with one row per particle."""
@@ -68,8 +64,8 @@ class TemporalModifier(Modifier):
 class MotionModifier(TemporalModifier):
     """One that follows the positions. A subclass gives `_analysis`."""
 
-    coordinates = p.coordinates()
-    while_selected = p.while_selected()
+    coordinates = p.COORDINATES
+    while_selected = p.WHILE_SELECTED
     remove_flow = p.switch(False, "Remove flow", "Input", "leave out the motion with a deforming cell, as under shear")
     remove_drift = p.switch(False, "Remove drift", "Input", "measure from the followed particles' center of mass")
     drift_types = p.text(

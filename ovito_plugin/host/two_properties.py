@@ -1,19 +1,17 @@
 """What the spatial correlation and its map share: two properties, a part of their product, and normalisations."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import ovito.modifiers
 from ovito.data import DataCollection
 
+from ..analyses.factors import Factors, Normalization
 from ..core import Frame, InputError
 from ..core.dimensions import property_quantity
 from ..core.vector_parts import Part
 from . import parameters as p
 from .framewise import FramewiseModifier
 from .reading.particles import particles_of, read_frame, read_property_pair
-
-if TYPE_CHECKING:
-    from ..analyses.factors import Factors
 
 
 class TwoPropertyModifier(FramewiseModifier):
@@ -27,9 +25,9 @@ class TwoPropertyModifier(FramewiseModifier):
         "Input",
         "P1: a scalar, a component (Velocity.X) or a vector; empty or 1 is the constant 1",
     )
-    factor1 = p.first_factor()
+    factor1 = p.FIRST_FACTOR
     property2 = p.particle_property("", "Second property", "Input", "P2; empty is the same as P1, 1 is the constant 1")
-    factor2 = p.second_factor()
+    factor2 = p.SECOND_FACTOR
     vector_part = p.choice(
         ("full", "longitudinal", "transverse"), "Vector part", "Input", "all, or that along or across the separation"
     )
@@ -51,8 +49,7 @@ class TwoPropertyModifier(FramewiseModifier):
             )
         return frame
 
-    def _factors(self, first: Frame) -> "Factors":
-        from ..analyses.factors import Factors
+    def _factors(self, first: Frame) -> Factors:
 
         (own, second), dim = p.factors(self), first.cell.dim
         part, names = Part.named(self.vector_part, dim), map(property_quantity, (own, second or own))
@@ -62,12 +59,12 @@ class TwoPropertyModifier(FramewiseModifier):
         first, second = p.factors(self)
         if {first, second} <= {"", "1"}:
             return "The pair distribution and the structure factor"
-        part = f"{self.vector_part} " * (self.vector_part != "full")
+        part = f"{self.vector_part} " if self.vector_part != "full" else ""
         other = "itself" if second in ("", first) else second
-        return f"The {part}spatial correlation of {first or 1} with {other}" + ", about the mean" * self.subtract_mean
+        mean = ", about the mean" if self.subtract_mean else ""
+        return f"The {part}spatial correlation of {first or 1} with {other}{mean}"
 
     def _presentation(self) -> dict[str, Any]:
-        from ..analyses.factors import Normalization
 
         normalization = Normalization(
             by_rdf=self.normalize_by_rdf,
@@ -78,19 +75,13 @@ class TwoPropertyModifier(FramewiseModifier):
         return {"normalization": normalization}
 
 
-def correlation_type() -> Any:
-    desc = "C(r), or (<P1^2> + <P2^2>)/2 - C(r)"
-    return p.choice(("value", "difference"), "Type", "Normalization", desc, **p.PRESENTATION)
-
-
-def by_rdf() -> Any:
-    return p.switch(False, "Divide by RDF", "Normalization", "divide C(r) by g(r)", **p.PRESENTATION)
-
-
-def by_covariance() -> Any:
-    return p.switch(False, "Divide C(r) by covariance", "Normalization", "divide C(r) by <P1 P2>", **p.PRESENTATION)
-
-
-def reciprocal_by_covariance() -> Any:
-    desc = "divide C(q) and S(q) by <P1 P2>"
-    return p.switch(False, "Divide C(q) by covariance", "Normalization", desc, **p.PRESENTATION)
+CORRELATION_TYPE = p.choice(
+    ("value", "difference"), "Type", "Normalization", "C(r), or (<P1^2> + <P2^2>)/2 - C(r)", **p.PRESENTATION
+)
+BY_RDF = p.switch(False, "Divide by RDF", "Normalization", "divide C(r) by g(r)", **p.PRESENTATION)
+BY_COVARIANCE = p.switch(
+    False, "Divide C(r) by covariance", "Normalization", "divide C(r) by <P1 P2>", **p.PRESENTATION
+)
+RECIPROCAL_BY_COVARIANCE = p.switch(
+    False, "Divide C(q) by covariance", "Normalization", "divide C(q) and S(q) by <P1 P2>", **p.PRESENTATION
+)

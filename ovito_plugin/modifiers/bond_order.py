@@ -8,7 +8,7 @@ from ovito.data import DataCollection
 from ..core import Frame, InputError
 from ..core.limits import MAX_RANK
 from ..host import parameters as p
-from ..host.base import unused_parameter_warnings, with_reference
+from ..host.base import unused_parameter_warnings
 from ..host.framewise import FramewiseModifier
 from ..host.parameters import require_usable
 from ..host.publishing.results import publish, publish_property
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from ..analyses.bond_order import LayerBondOrder
 
 
-@with_reference
 class LayerBondOrderModifier(FramewiseModifier):
     """Bond-orientational order, such as psi6, within layers or in a 2D system."""
 
@@ -33,7 +32,7 @@ class LayerBondOrderModifier(FramewiseModifier):
     layering_point = p.triple(
         (0, 0, 0), "Layering point", "Layers", "a body-frame offset that decides a particle's layer"
     )
-    focal_point = particle_axes.focal_point()
+    focal_point = particle_axes.FOCAL_POINT
 
     def _convert(self, name: str, value: Any) -> Any:
         if name == "ranks" and not isinstance(value, str):

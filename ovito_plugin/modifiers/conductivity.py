@@ -5,26 +5,21 @@ from typing import Any, ClassVar
 import numpy as np
 from ovito.data import DataCollection, Particles
 
-from ovito_plugin.host.driving.tracks import TrackLoader
-from ovito_plugin.host.reading.units import electric_units
-
 from ..analyses.protocols import TemporalAnalysis
 from ..core import Array, InputError, Warnings, diagnostic
 from ..core.dimensions import CHARGE, LENGTH, TIME
 from ..core.species import TYPE_PROPERTY
 from ..host import parameters as p
-from ..host.base import with_reference
-from ..host.driving.temporal import TemporalDriver
-from ..host.driving.timing import FileClock
-from ..host.driving.tracks import TimeContext
+from ..host.driving.temporal import FileClock, TemporalDriver
+from ..host.driving.tracks import TimeContext, TrackLoader
 from ..host.reading.molecules import molecule_numbers
 from ..host.reading.particles import members_of_types, particles_of, read_scalar, read_selection, read_types, values_of
+from ..host.reading.units import electric_units
 from ..host.temporal import TemporalModifier
 
 _NEEDED = CHARGE * LENGTH * TIME
 
 
-@with_reference
 class IonicConductivityModifier(TemporalModifier):
     """The ionic conductivity from the motion of all charge, its Nernst-Einstein estimate, and the Haven ratio."""
 
@@ -36,8 +31,8 @@ class IonicConductivityModifier(TemporalModifier):
     _automatic: ClassVar = {"units": "auto"}
 
     charges = p.text("Charges", "Input", "by type, as in Na=1,Cl=-1; empty takes the property Charge", "property")
-    coordinates = p.coordinates()
-    temperature = p.temperature()
+    coordinates = p.COORDINATES
+    temperature = p.TEMPERATURE
     units = p.choice(
         ("reduced", "angstrom-ps", "angstrom-fs", "auto"),
         "Units",

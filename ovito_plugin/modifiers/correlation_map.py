@@ -1,17 +1,14 @@
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
+from ..analyses import auto_settings
 from ..analyses.protocols import FramewiseAnalysis
 from ..core import Frame
 from ..core.dimensions import LENGTH
+from ..engines.scale import Scale
 from ..host import parameters as p
 from ..host import two_properties
-from ..host.base import with_reference
-
-if TYPE_CHECKING:
-    from ..engines.scale import Scale
 
 
-@with_reference
 class CorrelationMapModifier(two_properties.TwoPropertyModifier):
     """The spatial correlation by direction: a map over displacements, and the diffraction pattern."""
 
@@ -25,23 +22,19 @@ class CorrelationMapModifier(two_properties.TwoPropertyModifier):
     }
     _from_data: ClassVar = {"grid_spacing": LENGTH}
 
-    extent = p.number(0.0, "Extent", "Maps", "the distance to cover; 0 is half the cell", exclude_low=False)
-    q_max = p.number(0.0, "Maximum q", "Maps", "the wave number to cover; 0 chooses one", exclude_low=False)
+    extent = p.number(0.0, "Extent", "Maps", "the distance to cover; 0 is half the cell")
+    q_max = p.number(0.0, "Maximum q", "Maps", "the wave number to cover; 0 chooses one")
     plane = p.choice(("ab", "bc", "ac"), "Plane", "Maps", "the one that plots and harmonics show", **p.PRESENTATION)
     apply_window = p.window_switch("Open boundaries")
     edge_correction = p.edge_switch("Open boundaries")
-    correlation_type = two_properties.correlation_type()
-    normalize_by_rdf = two_properties.by_rdf()
-    normalize_by_covariance = two_properties.by_covariance()
-    normalize_reciprocal = two_properties.reciprocal_by_covariance()
+    correlation_type = two_properties.CORRELATION_TYPE
+    normalize_by_rdf = two_properties.BY_RDF
+    normalize_by_covariance = two_properties.BY_COVARIANCE
+    normalize_reciprocal = two_properties.RECIPROCAL_BY_COVARIANCE
     grid_vis = p.grid_vis()
     structure_vis = p.grid_vis()
 
-    def _grid_vis(self) -> list[Any]:
-        return [self.grid_vis, self.structure_vis]
-
-    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
-        from ..analyses import auto_settings
+    def _choices(self, scale: Scale, frames: int) -> dict[str, Any]:
 
         spacing, extent = auto_settings.map_grid(scale, self.extent)
         return {"grid_spacing": spacing} | ({} if self.extent or not extent else {"extent": extent})

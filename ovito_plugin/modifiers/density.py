@@ -1,27 +1,24 @@
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from ovito.data import DataCollection, Particles
 
+from ..analyses import auto_settings
 from ..analyses.protocols import FramewiseAnalysis
 from ..core import Array, Frame, InputError, Species
 from ..core.dimensions import ONE, property_quantity
 from ..core.species import TYPE_PROPERTY
+from ..engines.scale import Scale
 from ..host import parameters as p
-from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier
 from ..host.parameters import unused_if
 from ..host.reading import particle_axes
 from ..host.reading.attributes import MASSES, guess_warnings
 from ..host.reading.particles import particles_of, read_masses, read_scalar, read_selection, read_types
 
-if TYPE_CHECKING:
-    from ..engines.scale import Scale
-
 _ONLY_TRACKED = "it is the tracker's, which is off. For the density of a property, set density_of (--density-of)"
 
 
-@with_reference
 class DensityHistogramModifier(FramewiseModifier):
     """Profiles and maps of the number, mass or charge density, with a tracker that cancels drift."""
 
@@ -45,32 +42,23 @@ class DensityHistogramModifier(FramewiseModifier):
         (0, 0, 0), "Wavenumbers", "Tracker", "periods of the wave to follow along each cell vector; 0 0 0 is off"
     )
     weight = particle_axes.weight("Tracker")
-    axis = particle_axes.axis()
-    direction_property = particle_axes.direction_property()
-    use_direction_property = particle_axes.direction_switch()
-    focal_point = particle_axes.focal_point()
+    axis = particle_axes.AXIS
+    direction_property = particle_axes.DIRECTION_PROPERTY
+    use_direction_property = particle_axes.USE_DIRECTION_PROPERTY
+    focal_point = particle_axes.FOCAL_POINT
 
     grid_vis = p.grid_vis()
 
-    def _grid_vis(self) -> list[Any]:
-        return [self.grid_vis]
-
     def _unused_parameters(self) -> dict[str, str]:
         weight = unused_if(not any(self.tracker_wavenumbers), _ONLY_TRACKED, "weight")
-        return (
-            super()._unused_parameters()
-            | weight
-            | particle_axes.unused_parameters(self, particle_axes.is_axis(self.weight))
-        )
+        of_axes = particle_axes.unused_parameters(self, particle_axes.is_axis(self.weight))
+        return super()._unused_parameters() | weight | of_axes
 
     def _read(self, data: DataCollection) -> Frame:
         reader = particle_axes.OrientedReader(data, self)
         particles, reader = particles_of(data), reader.with_weight() if any(self.tracker_wavenumbers) else reader
-        if (
-            self.weight not in ("", "1")
-            and not particle_axes.is_axis(self.weight)
-            and not any(self.tracker_wavenumbers)
-        ):
+        is_property = self.weight not in ("", "1") and not particle_axes.is_axis(self.weight)
+        if is_property and not any(self.tracker_wavenumbers):
             try:
                 read_scalar(particles, self.weight)
             except InputError as error:
@@ -92,8 +80,7 @@ class DensityHistogramModifier(FramewiseModifier):
             )
         return masses
 
-    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
-        from ..analyses import auto_settings
+    def _choices(self, scale: Scale, frames: int) -> dict[str, Any]:
 
         return {"bins": auto_settings.density_bins(scale, frames)}
 

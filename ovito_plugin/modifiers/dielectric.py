@@ -2,25 +2,21 @@ from typing import TYPE_CHECKING, ClassVar
 
 from ovito.data import DataCollection
 
-from ovito_plugin.core.dimensions import CHARGE
-from ovito_plugin.host.driving.series import SeriesLoader
-from ovito_plugin.host.driving.temporal import TemporalDriver
-from ovito_plugin.host.driving.timing import Timing
-from ovito_plugin.host.reading.units import electric_units, looks_like_kelvin_without_units
-
 from ..core import Frame, InputError, Results, Units, diagnostic
-from ..core.dimensions import LENGTH
+from ..core.dimensions import CHARGE, LENGTH
+from ..engines.scale import crowding
 from ..host import parameters as p
-from ..host.base import Modifier, with_reference
+from ..host.base import Modifier
 from ..host.driving.driver import RunTemplate
-from ..host.driving.temporal import Correlated
+from ..host.driving.series import SeriesLoader
+from ..host.driving.temporal import Correlated, TemporalDriver, Timing
 from ..host.reading import molecules
+from ..host.reading.units import electric_units, looks_like_kelvin_without_units
 
 if TYPE_CHECKING:
     from ..analyses.dielectric import Dielectric
 
 
-@with_reference
 class DielectricConstantModifier(Modifier):
     """The static dielectric constant and the Kirkwood factor, from the fluctuations of the total dipole."""
 
@@ -30,7 +26,7 @@ class DielectricConstantModifier(Modifier):
         "Dielectric": "epsilon, and the kirkwood factor",
     }
 
-    temperature = p.temperature()
+    temperature = p.TEMPERATURE
     units = p.choice(
         ("auto", "angstrom", "reduced"),
         "Units",
@@ -38,8 +34,8 @@ class DielectricConstantModifier(Modifier):
         "auto takes the data's, or reduced ones if those are not known; angstrom goes with charges in e",
         **p.PRESENTATION,
     )
-    molecule_property = molecules.molecule_property()
-    molecules_by = molecules.molecules_by()
+    molecule_property = molecules.MOLECULE_PROPERTY
+    molecules_by = molecules.MOLECULES_BY
 
     def _read(self, data: DataCollection) -> Frame:
         from ..host.reading.dipoles import read_dipoles
@@ -48,7 +44,6 @@ class DielectricConstantModifier(Modifier):
 
     def _analysis(self, first: Frame, template: RunTemplate, count: int) -> "Dielectric":
         from ..analyses.dielectric import Dielectric
-        from ..engines.scale import crowding
 
         if count < 2:
             raise InputError(

@@ -2,32 +2,26 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from ovito.data import DataCollection
 
-from ovito_plugin.host.driving.series import SeriesLoader
-from ovito_plugin.host.driving.temporal import TemporalDriver
-
+from ..analyses import auto_settings
 from ..core import Bins, Frame, Species
 from ..core.dimensions import LENGTH, ONE
 from ..core.limits import MAX_TABLE_ENTRIES
 from ..core.species import TYPE_PROPERTY
+from ..engines.scale import Scale
 from ..host import parameters as p
-from ..host.base import Modifier, with_reference
+from ..host.base import Modifier
 from ..host.driving.driver import RunTemplate
+from ..host.driving.series import SeriesLoader
+from ..host.driving.temporal import TemporalDriver
 from ..host.parameters import unused_if
-from ..host.reading.particles import (
-    VELOCITIES_PER_FRAME,
-    particles_of,
-    read_property,
-    read_typed_frame,
-    require_velocities,
-)
+from ..host.reading.attributes import VELOCITIES_PER_FRAME
+from ..host.reading.particles import particles_of, read_property, read_typed_frame, require_velocities
 from ..host.reading.scatterers import read_scatterers, weights_for
 
 if TYPE_CHECKING:
     from ..analyses.dynamic_structure import DynamicStructure
-    from ..engines.scale import Scale
 
 
-@with_reference
 class DynamicStructureFactorModifier(Modifier):
     """The intermediate scattering function F(q,t), the dynamic structure factor, and the current correlations."""
 
@@ -41,28 +35,25 @@ class DynamicStructureFactorModifier(Modifier):
     _unbounded = ("memory_budget",)
     _from_data: ClassVar = {"q_max": LENGTH**-1, "q_bins": ONE}
 
-    partial = p.partial_switch()
-    weighting = p.weighting()
-    isotopes = p.isotopes()
+    partial = p.PARTIAL
+    weighting = p.WEIGHTING
+    isotopes = p.ISOTOPES
     currents = p.switch(False, "Currents", "Input", "also correlate the longitudinal and the transverse current")
-    q_min = p.number(0.0, "Minimum q", "Wave vectors", "start of the first shell, in 1/length", exclude_low=False)
+    q_min = p.number(0.0, "Minimum q", "Wave vectors", "start of the first shell, in 1/length")
     q_max = p.from_data(8.0, "Maximum q", "Wave vectors", "end of the last shell, in 1/length")
     q_bins = p.count_from_data(8, "Shells", "Wave vectors", "number of shells")
     direction_hkl = p.triple(
         (0, 0, 0), "Direction (h k l)", "Wave vectors", "take each multiple of this lattice vector; 0 0 0 takes shells"
     )
-    time_step = p.time_step()
-    md_step = p.md_step()
-    max_lag_fraction = p.max_lag_fraction()
+    time_step = p.TIME_STEP
+    md_step = p.MD_STEP
+    max_lag_fraction = p.MAX_LAG_FRACTION
     memory_budget = p.number(
         1000.0, "Memory budget (MB)", "Time", "megabytes beyond which the wave vectors are sampled"
     )
     grid_vis = p.grid_vis()
     longitudinal_vis = p.grid_vis()
     transverse_vis = p.grid_vis()
-
-    def _grid_vis(self) -> list[Any]:
-        return [self.grid_vis, self.longitudinal_vis, self.transverse_vis]
 
     def _unused_parameters(self) -> dict[str, str]:
         reason = "direction_hkl takes each multiple of its vector"
@@ -81,8 +72,7 @@ class DynamicStructureFactorModifier(Modifier):
         frame.numbers["per frame"] = VELOCITIES_PER_FRAME in data.attributes
         return frame
 
-    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
-        from ..analyses import auto_settings
+    def _choices(self, scale: Scale, frames: int) -> dict[str, Any]:
 
         kinds = len(Species.of(scale.frame).counts)
         curves = (1 + 2 * self.currents + kinds * (kinds + 1) // 2) * (2 + self.max_lag_fraction * frames)

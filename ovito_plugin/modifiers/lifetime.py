@@ -3,16 +3,14 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from ovito.data import DataCollection
 
-from ovito_plugin.host.driving.series import SeriesLoader
-from ovito_plugin.host.driving.temporal import TemporalDriver
-
 from ..core import Frame, InputError
 from ..core.dimensions import LENGTH, Quantity
 from ..core.limits import frames_at_once
 from ..host import parameters as p
-from ..host.base import Modifier, with_reference
+from ..host.base import Modifier
 from ..host.driving.driver import Chosen, RunTemplate
-from ..host.driving.series import Spread
+from ..host.driving.series import SeriesLoader, Spread
+from ..host.driving.temporal import TemporalDriver
 from ..host.parameters import unused_if
 from ..host.reading import molecules
 
@@ -24,7 +22,6 @@ _DONOR_TO_ACCEPTOR, _TO_HYDROGEN = 3.5, (0.8, 1.5)  # Å
 _FRAMES_FOR_CUTOFF = 250
 
 
-@with_reference
 class PairLifetimeModifier(Modifier):
     """How long neighbours stay together, or how long hydrogen bonds last."""
 
@@ -37,28 +34,22 @@ class PairLifetimeModifier(Modifier):
 
     types1 = p.text("First types", "Input", "names with commas, as in Na,K; for hydrogen bonds, the donors", "all")
     types2 = p.text("Second types", "Input", "their partners; for hydrogen bonds, the acceptors", "all")
-    type_property = p.type_property()
+    type_property = p.TYPES_FROM
 
-    cutoff = p.number(
-        0.0,
-        "Cutoff",
-        "Pairs",
-        "0 takes the first minimum of g(r), or 3.5 angstrom for hydrogen bonds",
-        exclude_low=False,
-    )
+    cutoff = p.number(0.0, "Cutoff", "Pairs", "0 takes the first minimum of g(r), or 3.5 angstrom for hydrogen bonds")
     hydrogen_bonds = p.switch(
         False, "Hydrogen bonds", "Pairs", "pair hydrogens with acceptors; empty types are N, O and F"
     )
     max_angle = p.number(30.0, "Largest angle", "Pairs", "of hydrogen, donor and acceptor, in degrees", 180.0)
 
-    pairs = molecules.pairs()
-    molecule_property = molecules.molecule_property()
-    molecules_by = molecules.molecules_by()
+    pairs = molecules.PAIRS
+    molecule_property = molecules.MOLECULE_PROPERTY
+    molecules_by = molecules.MOLECULES_BY
 
-    time_step = p.time_step()
-    md_step = p.md_step()
-    max_lag_fraction = p.max_lag_fraction()
-    memory_budget = p.memory_budget()
+    time_step = p.TIME_STEP
+    md_step = p.MD_STEP
+    max_lag_fraction = p.MAX_LAG_FRACTION
+    memory_budget = p.MEMORY_BUDGET
 
     def _unused_parameters(self) -> dict[str, str]:
         by_angle = unused_if(not self.hydrogen_bonds, "hydrogen_bonds is off. Turn that on", "max_angle")

@@ -4,13 +4,12 @@ from ovito.data import DataCollection
 
 from ..core.limits import MAX_BINS
 from ..host import parameters as p
-from ..host.base import Stage, with_reference
+from ..host.base import Stage
 from ..host.reading import molecules
 
 _COUNTING = "counted within the molecule by identifier; -1 is the last"
 
 
-@with_reference
 class MoleculeCentersModifier(Stage):
     """Replaces the atoms by one particle per molecule, at its center of mass."""
 
@@ -18,8 +17,8 @@ class MoleculeCentersModifier(Stage):
         "Particles": "one per molecule, with Position, Mass and Axis, and any Velocity, Charge and Dipole Orientation"
     }
 
-    molecule_property = molecules.molecule_property()
-    molecules_by = molecules.molecules_by()
+    molecule_property = molecules.MOLECULE_PROPERTY
+    molecules_by = molecules.MOLECULES_BY
     axis_start = p.integer(0, "Axis from atom", "Molecules", f"where the axis starts, {_COUNTING}", -MAX_BINS)
     axis_end = p.integer(-1, "Axis to atom", "Molecules", f"where the axis ends, {_COUNTING}", -MAX_BINS)
 

@@ -2,14 +2,12 @@ from typing import Any, ClassVar
 
 from ..analyses.protocols import TemporalAnalysis
 from ..host import parameters as p
-from ..host.base import with_reference
 from ..host.driving.tracks import TimeContext
 from ..host.temporal import MotionModifier
 
 _FRACTION: dict[str, Any] = {"high": 1.0, "exclude_low": False, "ovito_unit": "percent", **p.PRESENTATION}
 
 
-@with_reference
 class MeanSquareDisplacementModifier(MotionModifier):
     """The mean square displacement over all time origins, and the diffusion coefficient."""
 

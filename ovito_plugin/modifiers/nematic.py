@@ -4,21 +4,19 @@ from ovito.data import DataCollection
 
 from ..analyses.protocols import FramewiseAnalysis
 from ..core import Frame
-from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier
 from ..host.reading import particle_axes
 
 
-@with_reference
 class NematicOrderModifier(FramewiseModifier):
     """The nematic order parameter, the director and the order tensor."""
 
     _command, _time_series = "nematic", True
     _outputs: ClassVar = {"Nematic": "the order parameter P2, the Director, and the tensor Q11 to Q33"}
 
-    axis = particle_axes.axis()
-    direction_property = particle_axes.direction_property()
-    use_direction_property = particle_axes.direction_switch()
+    axis = particle_axes.AXIS
+    direction_property = particle_axes.DIRECTION_PROPERTY
+    use_direction_property = particle_axes.USE_DIRECTION_PROPERTY
 
     def _unused_parameters(self) -> dict[str, str]:
         return super()._unused_parameters() | particle_axes.unused_parameters(self)

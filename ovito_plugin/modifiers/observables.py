@@ -11,7 +11,6 @@ from ..analyses.observables import SystemObservables
 from ..analyses.protocols import FramewiseAnalysis
 from ..core import Array, Frame, InputError, diagnostic, suggest
 from ..host import parameters as p
-from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier
 from ..host.parameters import unused_if
 from ..host.reading.particles import find_property, particles_of, read_frame, read_property, read_scalar, values_of
@@ -19,7 +18,6 @@ from ..host.reading.particles import find_property, particles_of, read_frame, re
 _ENERGY = "Potential Energy"
 
 
-@with_reference
 class SystemObservablesModifier(FramewiseModifier):
     """Density, cell size, packing fraction, energy and compressibility factor."""
 

@@ -1,22 +1,19 @@
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from ovito.data import DataCollection
 from ovito.traits import Vector2
 
+from ..analyses import auto_settings
 from ..analyses.protocols import FramewiseAnalysis
 from ..core import Bins, Frame, diagnostic
 from ..core.dimensions import LENGTH, ONE
+from ..engines.scale import Scale
 from ..host import parameters as p
-from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier
 from ..host.reading import particle_axes
 
-if TYPE_CHECKING:
-    from ..engines.scale import Scale
 
-
-@with_reference
 class OrientationCorrelationModifier(FramewiseModifier):
     """How the axes of two particles relate at distance r: a mean and a distribution."""
 
@@ -33,14 +30,14 @@ class OrientationCorrelationModifier(FramewiseModifier):
         "Input",
         "a.b, its second Legendre polynomial, or acos|a.b| in degrees",
     )
-    axis = particle_axes.axis()
-    direction_property = particle_axes.direction_property()
-    use_direction_property = particle_axes.direction_switch()
-    focal_point = particle_axes.focal_point()
+    axis = particle_axes.AXIS
+    direction_property = particle_axes.DIRECTION_PROPERTY
+    use_direction_property = particle_axes.USE_DIRECTION_PROPERTY
+    focal_point = particle_axes.FOCAL_POINT
 
-    cutoff = p.cutoff()
-    bins = p.bin_count()
-    layers_hkl = p.layers_for_pairs()
+    cutoff = p.CUTOFF
+    bins = p.BIN_COUNT
+    layers_hkl = p.LAYERS_FOR_PAIRS
 
     value_range = Vector2(
         (0, 0), label="Range", ovito_group="Distribution", desc="range of values; 0 0 is the function's full range"
@@ -56,9 +53,6 @@ class OrientationCorrelationModifier(FramewiseModifier):
 
     grid_vis = p.grid_vis()
 
-    def _grid_vis(self) -> list[Any]:
-        return [self.grid_vis]
-
     def _unused_parameters(self) -> dict[str, str]:
         return super()._unused_parameters() | particle_axes.unused_parameters(self)
 
@@ -68,8 +62,7 @@ class OrientationCorrelationModifier(FramewiseModifier):
             frame.warnings.append(diagnostic("perpendicular-axes"))
         return frame
 
-    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
-        from ..analyses import auto_settings
+    def _choices(self, scale: Scale, frames: int) -> dict[str, Any]:
 
         cutoff = self.cutoff or auto_settings.cutoff(scale)
         return {"cutoff": cutoff, "bins": auto_settings.distance_bins(scale, cutoff, 15, self.value_bins)}

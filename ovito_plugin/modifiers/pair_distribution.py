@@ -1,23 +1,20 @@
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from ovito.data import DataCollection
 
+from ..analyses import auto_settings, spatial_diagnostics
 from ..analyses.protocols import FramewiseAnalysis
 from ..core import Bins, Frame, Species
 from ..core.dimensions import LENGTH, ONE
 from ..core.limits import MAX_TYPES
+from ..engines.scale import Scale, mean_spacing
 from ..host import parameters as p
-from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier
 from ..host.parameters import unused_if
 from ..host.reading import molecules
 from ..host.reading.particles import read_typed_frame
 
-if TYPE_CHECKING:
-    from ..engines.scale import Scale
 
-
-@with_reference
 class PairDistributionModifier(FramewiseModifier):
     """Pair distributions g(r), pair densities and coordination numbers, in total and by type."""
 
@@ -30,23 +27,23 @@ class PairDistributionModifier(FramewiseModifier):
     }
     _from_data: ClassVar = {"cutoff": LENGTH, "bins": ONE}
 
-    partial = p.partial_switch()
-    type_property = p.type_property()
+    partial = p.PARTIAL
+    type_property = p.TYPES_FROM
 
-    r_min = p.number(0.0, "Minimum distance", "Bins", "start of the first bin", exclude_low=False)
-    cutoff = p.cutoff()
-    bins = p.bin_count()
+    r_min = p.number(0.0, "Minimum distance", "Bins", "start of the first bin")
+    cutoff = p.CUTOFF
+    bins = p.BIN_COUNT
 
-    pairs = molecules.pairs()
-    molecule_property = molecules.molecule_property()
-    molecules_by = molecules.molecules_by()
+    pairs = molecules.PAIRS
+    molecule_property = molecules.MOLECULE_PROPERTY
+    molecules_by = molecules.MOLECULES_BY
 
     finite_size_correction = p.switch(
         False, "Finite-size correction", "Corrections", "divide like pairs by N(N - 1) instead of N^2"
     )
     edge_correction = p.edge_switch("Corrections")
 
-    layers_hkl = p.layers_for_pairs()
+    layers_hkl = p.LAYERS_FOR_PAIRS
     depth_axis = p.choice(
         ("none", "a", "b", "c"), "Depth axis", "Layers", "also give the pair density by depth along it"
     )
@@ -61,19 +58,14 @@ class PairDistributionModifier(FramewiseModifier):
         frame = read_typed_frame(data, self.type_property if self.partial else None, self.only_selected)
         return molecules.with_molecules(frame, data, self)
 
-    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
-        from ..analyses import auto_settings
+    def _choices(self, scale: Scale, frames: int) -> dict[str, Any]:
 
-        cutoff, columns = (
-            self.cutoff or auto_settings.cutoff(scale, self.r_min),
-            1 + len(Species.of(scale.frame).labels) ** 2,
-        )
+        cutoff = self.cutoff or auto_settings.cutoff(scale, self.r_min)
+        columns = 1 + len(Species.of(scale.frame).labels) ** 2
         return {"cutoff": cutoff, "bins": auto_settings.distance_bins(scale, cutoff - self.r_min, 40, 4 * columns)}
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
-        from ..analyses import spatial_diagnostics
         from ..analyses.pair_distribution import PairDistribution
-        from ..engines.scale import mean_spacing
 
         spacing = mean_spacing(first.cell, first.count)
         is_plain = self.depth_axis == "none" and self.pairs != "intramolecular" and not any(self.layers_hkl)

@@ -7,12 +7,10 @@ from ..analyses.protocols import FramewiseAnalysis
 from ..core import Frame
 from ..core.dimensions import ONE, property_quantity
 from ..host import parameters as p
-from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier
 from ..host.reading import particle_axes
 
 
-@with_reference
 class SmecticOrderModifier(FramewiseModifier):
     """The smectic order parameter, and the indices of the layers."""
 
@@ -21,10 +19,10 @@ class SmecticOrderModifier(FramewiseModifier):
 
     max_hkl = p.triple((6, 6, 6), "Highest (h k l)", "Layers", "highest indices to try; one number sets all three")
     weight = particle_axes.weight("Layers")
-    axis = particle_axes.axis()
-    direction_property = particle_axes.direction_property()
-    use_direction_property = particle_axes.direction_switch()
-    focal_point = particle_axes.focal_point()
+    axis = particle_axes.AXIS
+    direction_property = particle_axes.DIRECTION_PROPERTY
+    use_direction_property = particle_axes.USE_DIRECTION_PROPERTY
+    focal_point = particle_axes.FOCAL_POINT
 
     def _convert(self, name: str, value: Any) -> Any:
         return (value,) * 3 if name == "max_hkl" and np.ndim(value) == 0 else super()._convert(name, value)

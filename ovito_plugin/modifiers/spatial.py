@@ -1,22 +1,19 @@
 import math
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from ovito.data import DataCollection
 
+from ..analyses import auto_settings, spatial_diagnostics
 from ..analyses.protocols import FramewiseAnalysis
 from ..core import Bins, Frame, InputError
 from ..core.dimensions import LENGTH, ONE
+from ..engines.scale import Scale
 from ..host import parameters as p
 from ..host import two_properties
-from ..host.base import with_reference
 from ..host.parameters import unused_if
 from ..host.reading import molecules
 
-if TYPE_CHECKING:
-    from ..engines.scale import Scale
 
-
-@with_reference
 class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
     """The spatial correlation C(r) = <P1(0) P2(r)> of two particle properties, by FFT and direct summation."""
 
@@ -45,14 +42,14 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
     neighbor_cutoff = p.from_data(5.0, "Cutoff", "Neighbors", "range of the direct sum")
     neighbor_bins = p.count_from_data(50, "Bins", "Neighbors", "number of bins of the direct sum")
 
-    pairs = molecules.pairs()
-    molecule_property = molecules.molecule_property()
-    molecules_by = molecules.molecules_by()
+    pairs = molecules.PAIRS
+    molecule_property = molecules.MOLECULE_PROPERTY
+    molecules_by = molecules.MOLECULES_BY
 
-    correlation_type = two_properties.correlation_type()
-    normalize_by_rdf = two_properties.by_rdf()
-    normalize_by_covariance = two_properties.by_covariance()
-    normalize_reciprocal = two_properties.reciprocal_by_covariance()
+    correlation_type = two_properties.CORRELATION_TYPE
+    normalize_by_rdf = two_properties.BY_RDF
+    normalize_by_covariance = two_properties.BY_COVARIANCE
+    normalize_reciprocal = two_properties.RECIPROCAL_BY_COVARIANCE
 
     def _unused_parameters(self) -> dict[str, str]:
         direct = unused_if(
@@ -68,8 +65,7 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
     def _open_settings(self) -> list[str]:
         return [name for name in super()._open_settings() if self.direct_summation or name == "grid_spacing"]
 
-    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
-        from ..analyses import auto_settings
+    def _choices(self, scale: Scale, frames: int) -> dict[str, Any]:
 
         cutoff = self.neighbor_cutoff or auto_settings.cutoff(scale)
         return {
@@ -82,8 +78,6 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
         """The grid has no wave vectors beyond π over its spacing."""
         if self.reciprocal_bins == "grid":
             return None
-        from ..analyses import auto_settings
-        from ..engines.scale import Scale
 
         scale, channels = Scale(first), max(1, sum(values.shape[1] for values in first.fields.values()))
         stop = auto_settings.highest_wave_number(scale, channels)
@@ -91,7 +85,6 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
         return Bins(0.0, stop, auto_settings.wave_bins(scale, stop))
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
-        from ..analyses import spatial_diagnostics
         from ..analyses.spatial import SpatialCorrelation
 
         neighbor_bins = None

@@ -1,22 +1,19 @@
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from ovito.data import DataCollection
 
+from ..analyses import auto_settings
 from ..analyses.protocols import FramewiseAnalysis
 from ..core import Bins, Frame, Species
 from ..core.dimensions import LENGTH, ONE
+from ..engines.scale import Scale
 from ..host import parameters as p
-from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier
 from ..host.parameters import unused_if
 from ..host.reading.particles import read_typed_frame
 from ..host.reading.scatterers import read_scatterers, weights_for
 
-if TYPE_CHECKING:
-    from ..engines.scale import Scale
 
-
-@with_reference
 class StaticStructureFactorModifier(FramewiseModifier):
     """The exact static structure factor S(q), with partials and X-ray or neutron weights."""
 
@@ -27,13 +24,13 @@ class StaticStructureFactorModifier(FramewiseModifier):
     }
     _from_data: ClassVar = {"q_max": LENGTH**-1, "bins": ONE}
 
-    partial = p.partial_switch()
-    type_property = p.type_property()
-    weighting = p.weighting()
-    isotopes = p.isotopes()
-    q_min = p.number(0.0, "Minimum q", "Bins", "start of the first bin, in 1/length", exclude_low=False)
+    partial = p.PARTIAL
+    type_property = p.TYPES_FROM
+    weighting = p.WEIGHTING
+    isotopes = p.ISOTOPES
+    q_min = p.number(0.0, "Minimum q", "Bins", "start of the first bin, in 1/length")
     q_max = p.from_data(10.0, "Maximum q", "Bins", "end of the last bin, in 1/length")
-    bins = p.bin_count()
+    bins = p.BIN_COUNT
 
     apply_window = p.window_switch("Open boundaries")
     edge_correction = p.edge_switch("Open boundaries")
@@ -48,8 +45,7 @@ class StaticStructureFactorModifier(FramewiseModifier):
             return read_scatterers(data, self.type_property, self.only_selected)
         return read_typed_frame(data, self.type_property if self.partial else None, self.only_selected)
 
-    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
-        from ..analyses import auto_settings
+    def _choices(self, scale: Scale, frames: int) -> dict[str, Any]:
 
         kinds = len(Species.of(scale.frame).counts)
         q_max = self.q_max or auto_settings.highest_wave_number(scale, kinds, start=self.q_min)

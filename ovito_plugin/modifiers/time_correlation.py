@@ -4,14 +4,11 @@ from typing import Any, ClassVar
 import numpy as np
 from ovito.data import DataCollection
 
-from ovito_plugin.host.driving.tracks import TrackLoader
-
 from ..analyses.protocols import TemporalAnalysis
 from ..core import Array, InputError
 from ..core.dimensions import ONE, Quantity, property_quantity
 from ..host import parameters as p
-from ..host.base import with_reference
-from ..host.driving.tracks import TimeContext
+from ..host.driving.tracks import TimeContext, TrackLoader
 from ..host.parameters import unused_if
 from ..host.reading import particle_axes
 from ..host.reading.attributes import MASSES, guess_warnings
@@ -19,7 +16,6 @@ from ..host.reading.particles import particles_of, read_property_pair, require_v
 from ..host.temporal import TemporalModifier
 
 
-@with_reference
 class TimeCorrelationModifier(TemporalModifier):
     """The time correlation <P1(0) P2(t)>, its Green-Kubo integral and its power spectrum."""
 
@@ -33,19 +29,19 @@ class TimeCorrelationModifier(TemporalModifier):
     }
 
     property1 = p.particle_property("Velocity", "First property", "Input", "P1: a scalar, a component or a vector")
-    factor1 = p.first_factor()
+    factor1 = p.FIRST_FACTOR
     property2 = p.particle_property("", "Second property", "Input", "P2; empty is the same as P1")
-    factor2 = p.second_factor()
+    factor2 = p.SECOND_FACTOR
     subtract_mean = p.switch(
         False, "Subtract mean", "Input", "correlate P - <P>, with the mean over particles and frames"
     )
-    while_selected = p.while_selected()
+    while_selected = p.WHILE_SELECTED
     mass_weighted = p.switch(False, "Weight by mass", "Input", "weight each particle with its mass")
     collective = p.switch(False, "Collective", "Input", "correlate the sums over the particles")
     legendre = p.integer(
         0, "Legendre order", "Input", "1 or 2 correlates P_l of the directions; 0 the values themselves", 0, 2
     )
-    axis = particle_axes.axis()
+    axis = particle_axes.AXIS
     normalize = p.switch(False, "Normalize", "Time", "divide C(t) by C(0)", **p.PRESENTATION)
 
     def _unused_parameters(self) -> dict[str, str]:
@@ -63,14 +59,11 @@ class TimeCorrelationModifier(TemporalModifier):
             property_quantity(name) for name in (p.factors(self)[0], p.factors(self)[1] or p.factors(self)[0])
         )
         name = f"{first} and {second}" if self._is_cross() else first
-        return (
-            Quantity(f"{name} (P{self.legendre})", ONE)
-            if self.legendre
-            else Quantity(name, first.dimension * second.dimension)
-        )
+        product = Quantity(name, first.dimension * second.dimension)
+        return Quantity(f"{name} (P{self.legendre})", ONE) if self.legendre else product
 
     def _subject(self) -> str:
-        return f"The {'collective ' * self.collective}time correlation of {self._product()}"
+        return f"The {'collective ' if self.collective else ''}time correlation of {self._product()}"
 
     def _values(self, data: DataCollection) -> Array:
         particles = particles_of(data, placed=False)

@@ -3,24 +3,24 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from ovito.data import DataCollection
 
+from ..analyses import auto_settings, spatial_diagnostics
+from ..analyses.auto_settings import LARGE_CELL
 from ..analyses.protocols import FramewiseAnalysis
 from ..core import Bins, Frame, InputError, diagnostic
 from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import LENGTH
+from ..engines.scale import Scale
 from ..host import parameters as p
-from ..host.base import with_reference
 from ..host.framewise import FramewiseModifier
 from ..host.parameters import unused_if
 from ..host.reading.scatterers import ANGSTROMS, read_scatterers, weights_for
 
 if TYPE_CHECKING:
-    from ..engines.scale import Scale
     from ..engines.scattering.measured import Measured
 
 _KINDS = ("total-structure-factor", "interference-function", "reduced-pdf")
 
 
-@with_reference
 class TotalScatteringModifier(FramewiseModifier):
     """X-ray and neutron total scattering, S(Q) and G(r), and their comparison with a measurement."""
 
@@ -41,8 +41,8 @@ class TotalScatteringModifier(FramewiseModifier):
         "Input",
         "auto takes that of the measured file; or else neutrons if there are isotopes, and X-rays if not",
     )
-    isotopes = p.isotopes()
-    type_property = p.type_property()
+    isotopes = p.ISOTOPES
+    type_property = p.TYPES_FROM
 
     cutoff = p.from_data(0.0, "Cutoff", "Ranges", "end of G(r), and of the pairs that make S(Q)")
     edge_correction = p.switch(
@@ -52,16 +52,14 @@ class TotalScatteringModifier(FramewiseModifier):
     q_min = p.from_data(0.0, "Minimum Q", "Instrument", "start of S(Q) and of its transform, in 1/length")
     q_max = p.from_data(0.0, "Maximum Q", "Instrument", "their end, in 1/length")
     window = p.choice(("none", "lorch"), "Window", "Instrument", "damps the ripples of G(r)", **p.PRESENTATION)
-    q_damp = p.number(
-        0.0, "Q damp", "Instrument", "the resolution in Q, by which G(r) fades", exclude_low=False, **p.PRESENTATION
-    )
+    q_damp = p.number(0.0, "Q damp", "Instrument", "the resolution in Q, by which G(r) fades", **p.PRESENTATION)
 
     measured_file = p.text("Measured file", "Measurement", "a .gr, .sq, .fq or .mint01 file, or plain columns", "none")
     measured_kind = p.choice(
         ("auto", *_KINDS, "reduced-structure-factor"), "Its curve", "Measurement", "the last one is Q (S - 1)"
     )
-    compare_min = p.number(0.0, "Compare from", "Measurement", "lowest r or Q of the comparison", exclude_low=False)
-    compare_max = p.number(0.0, "Compare to", "Measurement", "the highest; 0 takes all", exclude_low=False)
+    compare_min = p.number(0.0, "Compare from", "Measurement", "lowest r or Q of the comparison")
+    compare_max = p.number(0.0, "Compare to", "Measurement", "the highest; 0 takes all")
 
     def _unused_parameters(self) -> dict[str, str]:
         unmeasured = unused_if(
@@ -97,8 +95,7 @@ class TotalScatteringModifier(FramewiseModifier):
         names = [name for name in super()._open_settings() if name != "q_min" or self.measured_file]
         return names + ["weighting"] * (self.weighting == "auto")
 
-    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
-        from ..analyses import auto_settings
+    def _choices(self, scale: Scale, frames: int) -> dict[str, Any]:
 
         measured = self._measured(scale.frame)
         q_min, q_max = (None, None) if measured is None else measured.q_range
@@ -113,7 +110,6 @@ class TotalScatteringModifier(FramewiseModifier):
         return {name: value for name, value in found.items() if value and name in self._open_settings()}
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
-        from ..analyses.auto_settings import LARGE_CELL
         from ..analyses.total_scattering import TotalScattering, compared_part
         from ..engines.scattering.diffraction import reach_for
         from ..engines.scattering.distances import Distances
@@ -141,7 +137,6 @@ class TotalScatteringModifier(FramewiseModifier):
         )
 
     def _diagnostics(self, first: Frame, measured: "Measured | None") -> tuple[CorrelationWarning, ...]:
-        from ..analyses import spatial_diagnostics
 
         found = () if self._is_finite(first) else spatial_diagnostics.of_scattering(first)
         if measured is not None and measured.radiation not in (None, self.weighting):

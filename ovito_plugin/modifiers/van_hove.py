@@ -1,18 +1,15 @@
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
+from ..analyses import auto_settings
 from ..analyses.protocols import TemporalAnalysis
 from ..core import Bins
 from ..core.dimensions import LENGTH, ONE
+from ..engines.scale import Scale
 from ..host import parameters as p
-from ..host.base import with_reference
 from ..host.driving.tracks import TimeContext
 from ..host.temporal import MotionModifier
 
-if TYPE_CHECKING:
-    from ..engines.scale import Scale
 
-
-@with_reference
 class VanHoveModifier(MotionModifier):
     """The van Hove function, the self-intermediate scattering function, and measures of dynamic heterogeneity."""
 
@@ -29,14 +26,13 @@ class VanHoveModifier(MotionModifier):
     _from_data: ClassVar = {"overlap_distance": LENGTH, "r_max": LENGTH, "bins": ONE}
 
     lag_count = p.integer(40, "Lags", "Time", "the most lags after zero; they are spaced logarithmically")
-    q = p.number(0.0, "Wave number q", "Lengths", "of F_s; 0 takes the main peak of S(q)", exclude_low=False)
+    q = p.number(0.0, "Wave number q", "Lengths", "of F_s; 0 takes the main peak of S(q)")
     overlap_distance = p.from_data(0.3, "Overlap distance", "Lengths", "a particle that moved less has stayed in place")
     r_max = p.from_data(5.0, "Maximum r", "Bins", "end of the last bin")
-    bins = p.bin_count()
+    bins = p.BIN_COUNT
     distinct = p.switch(False, "Distinct part", "Bins", "also sum over other particles, which takes much longer")
 
-    def _choices(self, scale: "Scale", frames: int) -> dict[str, Any]:
-        from ..analyses import auto_settings
+    def _choices(self, scale: Scale, frames: int) -> dict[str, Any]:
 
         found = {"overlap_distance": 0.3 * scale.spacing, "bins": 100}
         if self.distinct:  # Otherwise the displacements decide.

@@ -105,11 +105,8 @@ def _cut_off_peaks(axes: Axes, values: Array) -> float:
 def _chosen(table: Table) -> tuple[list[int], str]:
     """The curves to draw, and a note if others are left out. The only type's curve would hide under the total."""
     count = len(table.components) or 1
-    if (
-        count == 2
-        and table.components[0] == "Total"
-        and np.allclose(table.y[:, 0], table.y[:, 1], atol=0, equal_nan=True)
-    ):
+    has_total = table.components[:1] == ("Total",)
+    if count == 2 and has_total and np.allclose(table.y[:, 0], table.y[:, 1], atol=0, equal_nan=True):
         return [0], ""
     if table.components and SERIES.fullmatch(table.components[0]):
         first = int(table.identifier.startswith("van-hove-self"))  # At t = 0 it is a spike.
@@ -120,12 +117,10 @@ def _chosen(table: Table) -> tuple[list[int], str]:
         ):  # The curve at the peak of S(q) must be there.
             peak = int(usable[np.nanargmax(table.y[0, usable])])
             shown[int(np.abs(np.subtract(shown, peak)).argmin())] = peak
-        return shown, f"{len(shown)} of {count:,} curves{', without Bragg peaks' * bool(table.muted)}" * (
-            len(shown) < count
-        )
-    return list(range(min(count, _MOST_CURVES))), f"The first {_MOST_CURVES} of {count:,} curves" * (
-        count > _MOST_CURVES
-    )
+        note = f"{len(shown)} of {count:,} curves{', without Bragg peaks' if table.muted else ''}"
+        return shown, note if len(shown) < count else ""
+    note = f"The first {_MOST_CURVES} of {count:,} curves" if count > _MOST_CURVES else ""
+    return list(range(min(count, _MOST_CURVES))), note
 
 
 def _legend_title(table: Table, units: Units) -> str | None:

@@ -101,7 +101,7 @@ class Folder:
                         path.unlink()
                 remove_stale_parts(self._path)
         if taken:
-            cause = ", from a run that finished meanwhile" * (_INDEX in taken)
+            cause = ", from a run that finished meanwhile" if _INDEX in taken else ""
             raise InputError(
                 f"'{self._path / taken[-1]}' already exists{cause}. It is kept, and the results of this run are in "
                 f"'{target}' instead."
@@ -126,9 +126,8 @@ def require_writable(path: Path) -> None:
 
 
 def occupied(path: Path) -> InputError:
-    return InputError(
-        f"'{path}' already holds results. Add {option('overwrite', True)}, or choose another {option('output')}."
-    )
+    overwrite, output = option("overwrite", True), option("output")
+    return InputError(f"'{path}' already holds results. Add {overwrite}, or choose another {output}.")
 
 
 def remove_results(folder: Path) -> None:

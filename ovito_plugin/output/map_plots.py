@@ -78,5 +78,5 @@ def _widened(values: Array) -> Array:
 def _labels(grid: Map, directions: Array) -> list[str]:
     if (np.abs(directions).max(axis=1) == 1).all() and (directions >= 0).all():
         return [f"{grid.symbol}{'xyz'[axis]}" for axis in directions.argmax(axis=1)]
-    first = grid.plane[0] + "*" * (grid.symbol == "q")
+    first = grid.plane[0] + ("*" if grid.symbol == "q" else "")
     return [f"{grid.symbol} along {first}", f"{grid.symbol} across {first}"]

@@ -138,7 +138,7 @@ def _heat_map(axes: Axes, grid: Grid, view: tuple[int, int], units: Units) -> No
     if is_dispersion and len(lit := np.flatnonzero((values > 3 * colors["norm"].vmin).mean(axis=0) > 0.1)):
         axes.set_ylim(y.start, min(y.stop, y.start + max(15, 1.4 * lit[-1]) * y.width))
     add_frequency_axes(axes, "y", grid.labels[view[1]], units)
-    label = units.label(grid.y_label) + ", mean along the third direction" * (grid.y.ndim > 2)
+    label = units.label(grid.y_label) + (", mean along the third direction" if grid.y.ndim > 2 else "")
     bar = axes.figure.colorbar(image, ax=axes, label=label, extend=beyond)
     if is_dispersion:
         label_decades(bar.ax.yaxis)

@@ -37,19 +37,18 @@ def report(results: Results, record: Mapping[str, Any], pictures: Mapping[str, b
     """`record` is what results.json holds, and `pictures` are PNG images by the name of their output."""
     headline = [(each.title, each.text) for each in headlines(results)[:_MOST_ROWS]]
     everything, given = [(f"{each.title} ({each.name})", each.text) for each in statements(results)], record["input"]
-    files = abridged(given["files"], 3) or "data in memory"
+    files, guessed = abridged(given["files"], 3) or "data in memory", "; ".join(record["guessed"])
     parts = [
         f'<h1>{text(record["title"])}</h1><p class="opening">{text(record["description"])}</p>',
         f'<p class="input">From {text(files)}</p>',
-        f'<p class="input">Chosen from the data: {text(chosen_settings(results))}.</p>' * bool(results.chosen),
+        f'<p class="input">Chosen from the data: {text(chosen_settings(results))}.</p>' if results.chosen else "",
         *map(warning, record["warnings"]),
-        f'<p class="input">Guessed, as the input does not state them: {text("; ".join(record["guessed"]))}.</p>'
-        * bool(record["guessed"]),
-        f"<h2>Results</h2>{rows_of(headline)}" * bool(headline),
+        f'<p class="input">Guessed, as the input does not state them: {text(guessed)}.</p>' if guessed else "",
+        f"<h2>Results</h2>{rows_of(headline)}" if headline else "",
         _folded("All values, with their names", everything),
-        '<h2>Plots</h2><div class="plots">' * bool(pictures),
+        '<h2>Plots</h2><div class="plots">' if pictures else "",
         *(_figure(name, results.named_outputs[name].title, picture) for name, picture in pictures.items()),
-        "</div>" * bool(pictures),
+        "</div>" if pictures else "",
         f"<h2>Files</h2><p>{' · '.join(map(_link, ['results.json', *record['files']]))}</p>",
         f"<h2>To repeat this run</h2><p>In {text(Path.cwd())}:</p><pre>{text(record['command'])}</pre>",
         _folded("Input", [(name, value) for name, value in given.items() if value]),
@@ -90,7 +89,7 @@ def rows_of(values: list[tuple[str, Any]]) -> str:
 
 
 def _folded(title: str, values: list[tuple[str, Any]]) -> str:
-    return f"<details><summary>{title}</summary>{rows_of(values)}</details>" * bool(values)
+    return f"<details><summary>{title}</summary>{rows_of(values)}</details>" if values else ""
 
 
 def _link(name: str) -> str:

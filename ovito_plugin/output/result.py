@@ -97,9 +97,8 @@ class Result:
             columns = {str(name): column.reshape(shape) for name, column in zip(names, rows.T, strict=True)}
             first = names[len(axes)]
             errors = columns.get("Error", columns.get(f"Error({first})"))
-            grids[name] = GridValues(
-                columns[first], errors, dict(zip(columns, axes, strict=False)), columns, self._units(names)
-            )
+            by_name = dict(zip(columns, axes, strict=False))
+            grids[name] = GridValues(columns[first], errors, by_name, columns, self._units(names))
         return grids
 
     @cached_property

@@ -79,9 +79,8 @@ def outline(results: Results, whole: Container[str] = ()) -> str:
         if isinstance(output, Table) and output.identifier in whole:
             return output
         has_x = isinstance(output, Table) and not isinstance(output.x, Bins)
-        return replace(
-            output, y=output.y.shape, error=None if output.error is None else (), **({"x": None} if has_x else {})
-        )
+        error = None if output.error is None else ()
+        return replace(output, y=output.y.shape, error=error, **({"x": None} if has_x else {}))
 
     tables, grids = list(map(emptied, results.tables)), list(map(emptied, results.grids))
     return json.dumps(packed(replace(results, tables=tables, grids=grids, warnings=[])), separators=(",", ":"))

@@ -70,10 +70,9 @@ def _of_a_survey(folder: Path, index: dict[str, Any]) -> Result:
     for name, entry in index.pop("analyses").items():
         with suppress(FileNotFoundError):
             own = json.loads((folder / name / "results.json").read_text(encoding="utf-8"))
+            wanted = [each + ending for each in entry["headlines"] for ending in ("", ".Error")]
             for key, values in merged.items():
-                values |= {
-                    f"{name}/{n}": x for n, x in own[key].items() if n.removesuffix(".Error") in entry["headlines"]
-                }
+                values |= {f"{name}/{each}": value for each, value in own[key].items() if each in wanted}
     rest = {"analysis": "survey", "files": [], "input": {"files": []}, "settings": {}, "versions": {}}
     return Result(*parts_of(_of_an_analysis(folder, index | merged | rest)), lost)
 
@@ -103,9 +102,8 @@ def _values(index: dict[str, Any]) -> Results:
         if name.endswith(".Error"):
             results.errors[name.removesuffix(".Error")] = value
         else:
-            results.attributes[_quantity(name, *(index.get(key, {}).get(name, "") for key in ("titles", "units")))] = (
-                value
-            )
+            title, unit = (index.get(key, {}).get(name, "") for key in ("titles", "units"))
+            results.attributes[_quantity(name, title, unit)] = value
     return results
 
 
@@ -129,9 +127,8 @@ def _pieced_together(name: str, header: list[str], rows: Array, index: dict[str,
         y_label = "Value" if unlike else known[-1] if known else names[0] if len(names) == 1 else name
         parts = () if names == [y_label] else tuple(names)
         shape = (len(rows), len(parts)) if parts else (len(rows),)
-        empty = Table(
-            name, name, x_label, rows[:, 0], y_label, shape, parts, filled_rows(name, rows[:, 1]), unlike=unlike
-        )
+        filled = filled_rows(name, rows[:, 1])
+        empty = Table(name, name, x_label, rows[:, 0], y_label, shape, parts, filled, unlike=unlike)
     return _refilled(empty, rows)
 
 
@@ -147,9 +144,7 @@ def _voxels(centers: Array) -> Voxels:
         if len(moves := np.diff(centers, axis=0)):
             is_straight = np.isclose(moves, moves[0], rtol=0, atol=1e-6 * np.abs(moves[0]).max()).all(axis=1)
             count = 1 + int(np.append(is_straight, False).argmin())
-            steps[axis], reach[axis], centers = (
-                (centers[count - 1] - centers[0]) / (count - 1),
-                count // 2,
-                centers[::count],
-            )
+            steps[axis] = (centers[count - 1] - centers[0]) / (count - 1)
+            reach[axis] = count // 2
+            centers = centers[::count]
     return Voxels(steps, tuple(reach))

@@ -100,10 +100,8 @@ def pictures_of(
             continue
         png = drawn.get(name)
         if isinstance(output, Table) and output.style == "growth" and not names >= set(output.gives):
-            png, output = (
-                None,
-                replace(output, caption=(), fits=tuple(fit for fit in output.fits if fit.from_start and names)),
-            )
+            png = None
+            output = replace(output, caption=(), fits=tuple(fit for fit in output.fits if fit.from_start and names))
         if png is None:
             plots.plot(output, buffer := io.BytesIO(), "png", results.units)
             png = buffer.getvalue()
@@ -123,9 +121,9 @@ def survey_page(findings: Findings, files: Sequence[str], line: str) -> str:
         f"<h1>Survey of {text(', '.join(Path(name).name for name in files[-1:]))}</h1>",
         f'<p class="opening">{text(findings.opening[0])}</p>',
         *(f'<p class="input">{text(remark)}</p>' for remark in findings.opening[1:]),
-        f'<p class="input">Guessed: {text("; ".join(findings.guesses))}.</p>' * bool(findings.guesses),
+        f'<p class="input">Guessed: {text("; ".join(findings.guesses))}.</p>' if findings.guesses else "",
         *map(warning, findings.warnings),
-        f'<h2>Results</h2><table class="values">{"".join(values)}</table>' * bool(values),
+        f'<h2>Results</h2><table class="values">{"".join(values)}</table>' if values else "",
         '<h2>Plots</h2><p class="input">Bands and ± are one standard error. Each command gives what stands above it; '
         'change its options to refine that.</p><div class="cards">',
         *map(_card, sorted(findings.sections, key=lambda section: not section.pictures)),
@@ -141,7 +139,7 @@ def _without_counts(given: CorrelationWarning) -> CorrelationWarning:
 
 
 def _reason(left_out: LeftOut) -> str:
-    return "It failed. " * left_out.has_failed + left_out.reason
+    return ("It failed. " if left_out.has_failed else "") + left_out.reason
 
 
 def _card(section: Section) -> str:
@@ -152,7 +150,7 @@ def _card(section: Section) -> str:
             f"<figure>{image(each.title, each.png)}<figcaption>{text(each.sentence)}</figcaption></figure>"
             for each in section.pictures
         ),
-        f'<p class="input">{text(section.note)}</p>' * bool(section.note),
+        f'<p class="input">{text(section.note)}</p>' if section.note else "",
         *map(warning, section.warnings),
         f"<pre>{text(section.command)}</pre></section>",
     ]

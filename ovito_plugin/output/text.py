@@ -46,9 +46,8 @@ def read_rows(file: TextIO) -> tuple[list[str], Array]:
     if not words:
         raise ValueError("a table has no header")
     names = [json.loads(word) if word.startswith('"') else word for word in words]
-    return [name[1:] if name[0] == "'" and _FORMULA.match(name[1:]) else name for name in names], np.loadtxt(
-        file, ndmin=2
-    )
+    names = [name[1:] if name.startswith("'") and _FORMULA.match(name[1:]) else name for name in names]
+    return names, np.loadtxt(file, ndmin=2)
 
 
 def print_results(results: Results, with_tables: bool) -> None:
@@ -65,7 +64,7 @@ def print_results(results: Results, with_tables: bool) -> None:
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"... and {len(lines) - _MOST_LINES} more"]
     for line in lines + [f"Chosen from the data: {chosen_settings(results)}"] * bool(results.chosen):
-        print("# " * with_tables + line)
+        print(("# " if with_tables else "") + line)
     for name, value in results.attributes.items() if with_tables or not sys.stdout.isatty() else ():
         text = with_error(value, results.errors.get(name), digits=8 if with_tables else 6)
         if with_tables and results.outputs:
@@ -73,6 +72,6 @@ def print_results(results: Results, with_tables: bool) -> None:
         elif with_tables or name not in results.minor:
             print(f"{name} = {text}")
     for n, (name, output) in enumerate(results.named_outputs.items() if with_tables else []):
-        print("\n\n" * (n > 0) + f"# {name}")
+        print(("\n\n" if n > 0 else "") + f"# {name}")
         write_rows(output, sys.stdout)
     sys.stdout.flush()

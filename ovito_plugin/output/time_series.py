@@ -29,16 +29,8 @@ def by_run(runs: Sequence[Results], frames: Sequence[int]) -> Table:
     rows = [run.attributes | {count: float(n)} for run, n in zip(runs, frames, strict=True)]
     columns, errors = _columns(rows, ()), _columns([run.errors for run in runs], ())
     shown = list(_columns([{name: value for name, value in rows[0].items() if name not in first.minor}], ()))
-    table = Table(
-        "runs",
-        "Each run",
-        Quantity("Run", ONE),
-        1 + np.arange(len(runs)),
-        "Value",
-        np.column_stack(list(columns.values())),
-        tuple(columns),
-        unlike=True,
-    )
+    x, values = (Quantity("Run", ONE), 1 + np.arange(len(runs))), np.column_stack(list(columns.values()))
+    table = Table("runs", "Each run", *x, "Value", values, tuple(columns), unlike=True)
     table.muted = tuple(n for n, name in enumerate(columns) if name not in shown[:_MOST_PANELS])
     if errors:
         table.error = np.column_stack([errors.get(name, np.full(len(runs), np.nan)) for name in columns])

@@ -16,7 +16,7 @@ from systems import DATA, ROOT, WATER, column, printed_table, printed_value, ref
 
 from ovito_plugin import CorrelationWarning, MoleculeCentersModifier, PairDistributionModifier, load
 from ovito_plugin.core.input_file import InputFile
-from ovito_plugin.files.topologies.opening import open_topology
+from ovito_plugin.files.topologies.attaching import open_topology
 from ovito_plugin.host.reading.particles import read_types
 
 SPCE = [DATA / "spce.tpr", DATA / "spce.xtc"]

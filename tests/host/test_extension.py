@@ -213,7 +213,7 @@ def test_kernels_are_cached_when_the_install_folder_takes_no_files(tmp_path):
     code = f"""
 import sys; sys.path.insert(0, {str(tmp_path)!r})
 import numpy as np
-from ovito_plugin.engines.pairs.sorting import crowding
+from ovito_plugin.engines.pairs.sorting_kernels import crowding
 crowding(np.zeros(3, int))
 print(sum(crowding.stats.cache_hits.values()))
 """

@@ -64,7 +64,7 @@ def _opening(surveyor: Surveyor, data: SurveyedSystem) -> list[str]:
     cell, units = data.atoms.cell, data.units
     sides = " × ".join(f"{side:.4g}" for side in cell.lengths[:-1]) + f" × {units.amount(cell.lengths[-1], LENGTH)}"
     kind = "a periodic" if all(cell.periodic) else "a partly periodic" if any(cell.periodic) else "an open"
-    molecules = f" in {data.movers.count:,} molecules" * bool(data.of_movers)
+    molecules = f" in {data.movers.count:,} molecules" if data.of_movers else ""
     lines = [f"{particles_in(surveyor.whole)}{molecules}, in {kind} cell of {sides}; {when(surveyor.whole)}."]
     if "length" not in units.known:
         lines.append("The input does not state its units. For LAMMPS's, give --unit-system; or else --length-unit.")

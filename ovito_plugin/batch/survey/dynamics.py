@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ovito_plugin.host.reading.units import looks_like_kelvin_without_units
-
 from ...core import Array
 from ...core.dimensions import LENGTH, TIME
+from ...host.reading.units import looks_like_kelvin_without_units
 from .surveyor import Surveyor, Trial
 from .system import SurveyedSystem, found, of_type
 
@@ -55,7 +54,7 @@ def motion(surveyor: Surveyor, data: SurveyedSystem) -> None:
 
 
 def _diffusion(surveyor: Surveyor, data: SurveyedSystem, trial: Trial, note: str) -> None:
-    labels, whose = data.movers.species.labels, f" of the {data.noun}" * (data.noun == "molecules")
+    labels, whose = data.movers.species.labels, f" of the {data.noun}" if data.noun == "molecules" else ""
     names = {f"MSD.optimal.D.{label}": f"Diffusion coefficient{of_type(label)}" for label in labels}
     if not 1 < len(labels) <= _MOST_TYPES:
         names = {"MSD.optimal.D": f"Diffusion coefficient{whose}"}
@@ -66,11 +65,8 @@ def _diffusion(surveyor: Surveyor, data: SurveyedSystem, trial: Trial, note: str
     curves = dict(zip(["", *labels], trial.results.tables[0].y.T, strict=False))
     is_caged = {name: _is_caged(curves[name.partition(".D.")[2]], data) for name in names}
     if lacking := [name for name in names if is_caged[name] or not np.isfinite(trial[name])]:
-        cause = (
-            "They do not get past their neighbours"
-            if all(map(is_caged.get, lacking))
-            else "The motion does not become diffusive"
-        )
+        are_caged = all(map(is_caged.get, lacking))
+        cause = "They do not get past their neighbours" if are_caged else "The motion does not become diffusive"
         surveyor.leave_out(", ".join(names.pop(name) for name in lacking), f"{cause} within this run.")
     elif not names:
         surveyor.leave_out("Diffusion coefficient", "The particles are not free: see the warning beside the plot.")
@@ -108,7 +104,8 @@ def _collective(surveyor: Surveyor, data: SurveyedSystem, tau: float) -> None:
         return surveyor.leave_out(title, "The cell is not periodic.")
     if not 4 <= tau <= len(frames) / 20:
         reason = "It needs even frames, several within the relaxation time, over some twenty such times."
-        return surveyor.leave_out(title, reason + " So many take long: run fqt." * (4 <= tau <= len(data.frames) / 20))
+        reason += " So many take long: run fqt." if 4 <= tau <= len(data.frames) / 20 else ""
+        return surveyor.leave_out(title, reason)
     if trial := surveyor.attempt(title, "fqt", frames, **data.of_movers):
         sentence = (
             "How density waves of each q die away: slowest at the main peak of S(q), and ringing as sound at low q."
@@ -177,7 +174,7 @@ def conductivity(surveyor: Surveyor, data: SurveyedSystem) -> None:
     title = "Ionic conductivity"
     if not data.has_ions:
         return surveyor.leave_out(title, "There are no ions of both signs, or the file has no charges.")
-    reason = _lacks(data) or "The ions do not diffuse." * data.is_solid
+    reason = _lacks(data) or ("The ions do not diffuse." if data.is_solid else "")
     if not reason and data.has_real_lengths and not (data.has_clock and data.units.to_si(TIME)):
         reason = "The time between frames is not known. Give --md-step or --time-step, and its unit."
     if reason:
@@ -195,7 +192,7 @@ def dielectric(surveyor: Surveyor, data: SurveyedSystem) -> None:
     title, movers = "Dielectric constant", data.movers
     if not (movers.varies("Dipole Orientation") and data.has_neutrals):
         return surveyor.leave_out(title, "There are no neutral molecules with a dipole, or the file has no charges.")
-    if reason := _lacks(data) or "It is that of a periodic volume." * (sum(movers.cell.periodic) < 3):
+    if reason := _lacks(data) or ("It is that of a periodic volume." if sum(movers.cell.periodic) < 3 else ""):
         return surveyor.leave_out(title, reason)
     if trial := surveyor.attempt(title, "dielectric", data.cost_model.spread, temperature=data.options["temperature"]):
         sentence = "The estimate as frames are added: it can be trusted once it has levelled."

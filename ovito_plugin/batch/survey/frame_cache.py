@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from ovito.data import DataCollection
 
-from ovito_plugin.core.spool import Spool
-
 from ...core.limits import usable_memory
+from ...core.spool import Spool
 from ...host.reading.particles import is_text, values_of
 from ...host.reading.read_ahead import Trajectory
 
@@ -40,9 +39,8 @@ class FrameCache:
     def _spilled(self, data: DataCollection) -> _Spilled:
         shell = data.clone()
         shell.particles_.count = 0
-        return _Spilled(
-            shell, data.particles.count, [self._spool.append(values_of(p)) for p in data.particles.properties]
-        )
+        offsets = [self._spool.append(values_of(prop)) for prop in data.particles.properties]
+        return _Spilled(shell, data.particles.count, offsets)
 
     def _restored(self, spilled: _Spilled) -> DataCollection:
         particles = (data := spilled.shell.clone()).particles_

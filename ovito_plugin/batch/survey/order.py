@@ -13,11 +13,8 @@ def orientations(surveyor: Surveyor, data: SurveyedSystem) -> None:
         return surveyor.leave_out("Orientational order", "The particles have no orientations, and form no molecules.")
     name, own = movers.direction
     own = data.of_movers | ({"direction_property": name} if name == "Dipole Orientation" else own)
-    if not (
-        trial := surveyor.attempt(
-            "Nematic order", "nematic", cost_model.for_average("nematic", data.atoms.count), **own
-        )
-    ):
+    frames = cost_model.for_average("nematic", data.atoms.count)
+    if not (trial := surveyor.attempt("Nematic order", "nematic", frames, **own)):
         return
     order = trial["Nematic.P2"]
     data.is_nematic = abs(order) > max(_NEMATIC, _CHANCE / movers.count**0.5)

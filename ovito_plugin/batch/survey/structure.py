@@ -28,11 +28,8 @@ def state(surveyor: Surveyor, data: SurveyedSystem) -> None:
 
 def pairs(surveyor: Surveyor, data: SurveyedSystem) -> None:
     atoms, between = data.atoms, {"pairs": "intermolecular"} if data.of_movers else {}
-    if not (
-        trial := surveyor.attempt(
-            "Pair distribution", "pdf", data.cost_model.for_average("pdf", atoms.count), **between
-        )
-    ):
+    frames = data.cost_model.for_average("pdf", atoms.count)
+    if not (trial := surveyor.attempt("Pair distribution", "pdf", frames, **between)):
         return
     labels = atoms.species.labels
     kinds = [f".{a}-{b}" for a, b in itertools.combinations_with_replacement(labels, 2)] if len(labels) == 2 else [""]
@@ -86,9 +83,8 @@ def profile(surveyor: Surveyor, data: SurveyedSystem) -> None:
     per_spacing, most = (5, 300) if len(axes) == 1 else (1, 60)
     sizes = dict(zip(axes, per_spacing * atoms.cell.face_distances[axes] / atoms.spacing, strict=True))
     bins = tuple(int(np.clip(sizes[axis], 10, most)) if axis in axes else 1 for axis in range(3))
-    own = {"bins": bins, "real_lengths": True} | (
-        {"partial": True} if len(axes) == 1 and atoms.species.labels[1:] else {}
-    )
+    own: dict[str, Any] = {"bins": bins, "real_lengths": True}
+    own |= {"partial": True} if len(axes) == 1 and len(atoms.species.labels) > 1 else {}
     if trial := surveyor.attempt(title, "density", data.cost_model.for_average("density", atoms.count), **own):
         sentence = "Where in the cell the particles are, along the directions in which that varies."
         surveyor.keep(trial, plots={"density-histogram": sentence})
@@ -107,9 +103,8 @@ def properties(surveyor: Surveyor, data: SurveyedSystem) -> None:
         wanted.insert(0, ("Velocity", data.atoms, {}))
     if not wanted:
         reason = "The particles have no property that varies, such as an energy, a charge or a dipole."
-        surveyor.leave_out(
-            "Spatial correlation", reason + " Neighbours' velocities are unrelated." * data.atoms.has_velocities()
-        )
+        reason += " Neighbours' velocities are unrelated." if data.atoms.has_velocities() else ""
+        surveyor.leave_out("Spatial correlation", reason)
     if others := [name for name, *_ in wanted[_MOST_PROPERTIES:]]:
         reason = f"Only the first {_MOST_PROPERTIES} properties are taken. Name another in spatial --property1."
         surveyor.leave_out(f"Spatial correlation of {', '.join(others)}", reason)
@@ -120,11 +115,8 @@ def properties(surveyor: Surveyor, data: SurveyedSystem) -> None:
             sentence = (
                 f"Where it is above 0, two {data.noun} at distance r tend to be alike in {name}; below 0, opposite."
             )
-            shown = (
-                "correlation-overview"
-                if "correlation-overview" in trial.results.named_outputs
-                else "correlation-neighbor"
-            )
+            has_both = "correlation-overview" in trial.results.named_outputs
+            shown = "correlation-overview" if has_both else "correlation-neighbor"
             length = found(trial, {"CorrelationFunction.length": f"Correlation length of {name}"})
             # A length that some blocks of frames lack has no error, and is too doubtful for a headline.
             is_firm = len(frames) == 1 or np.isfinite(trial.results.errors.get("CorrelationFunction.length", np.nan))

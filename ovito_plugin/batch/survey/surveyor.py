@@ -65,9 +65,8 @@ class Surveyor:
             "last_frame": frames[-1] if frames[-1] + frames.step < self.whole.frame_count else None,
             "frame_step": frames.step if frames.step > 1 else None,
         }
-        options = (
-            self._options | own | {"auto": True} | {name: value for name, value in wanted.items() if value is not None}
-        )
+        wanted = {name: value for name, value in wanted.items() if value is not None}
+        options = self._options | own | {"auto": True} | wanted
         with collecting(), self.guarding(title):  # The result has its warnings.
             return Trial(title, options, frames, *parts_of(analyze(analysis, self._input, **options)))
         return None
@@ -90,9 +89,8 @@ class Surveyor:
         line, warnings = command_line(analysis, self._input.names, trial.options | written), trial.results.warnings
         with self.guarding(trial.title):
             results = replace(trial.results, warnings=[*self._of_input, *warnings])
-            drawn = Folder(path.expanduser(), run.overwrite, resume=False).write(
-                results, trial.record | {"command": line}, run.plot_format
-            )
+            folder = Folder(path.expanduser(), run.overwrite, resume=False)
+            drawn = folder.write(results, trial.record | {"command": line}, run.plot_format)
             pictures = pictures_of(trial.results, plots, drawn, values)
             notes = " ".join(filter(None, [note, self._fewer(trial.frames)]))
             self.findings.sections.append(

@@ -73,7 +73,7 @@ def found(trial: Trial, names: Iterable[str] | Mapping[str, str]) -> list[Statem
 
 
 def of_type(label: str) -> str:
-    return f" of {'type ' * label.isdecimal()}{label}"
+    return f" of {'type ' if label.isdecimal() else ''}{label}"
 
 
 # Labels, shapes, and what other analyses take. Any whole number with types, or named as an index, is a label too.

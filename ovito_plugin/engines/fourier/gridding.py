@@ -188,11 +188,9 @@ def spread_over(positions: Array, weights: Array, mesh: "Mesh", window: Array, g
     n0, n1, n2 = mesh.shape[0], mesh.shape[1], mesh.shape[2]
     row, width0, width1 = n2 + LANES, mesh.widths[0], mesh.widths[1]
     for i in range(len(positions)):
-        (a, x), (b, y), (c, z) = (
-            _along(positions, i, mesh, 0),
-            _along(positions, i, mesh, 1),
-            _along(positions, i, mesh, 2),
-        )
+        a, x = _along(positions, i, mesh, 0)
+        b, y = _along(positions, i, mesh, 1)
+        c, z = _along(positions, i, mesh, 2)
         for lane in range(0, width0, LANES):
             _evaluate(mesh.polynomials, lane, x, window, lane)
         for lane in range(0, width1, LANES):

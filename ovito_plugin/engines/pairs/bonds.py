@@ -244,10 +244,8 @@ class Bonds:
     def _squares(self, points: Array, wanted: int) -> Squares | None:
         """None if they would be far more than the points, as in layers that lie aslant in a thin cell."""
         low, high = (np.array([extreme(column) for column in points.T]) for extreme in (np.min, np.max))
-        (width, height, layers), side = (
-            high - low + [0, 0, 1],
-            math.sqrt(wanted / 2 * self._sheets.area / len(self._pending)),
-        )
+        width, height, layers = high - low + [0, 0, 1]
+        side = math.sqrt(wanted / 2 * self._sheets.area / len(self._pending))
         columns, rows = int(width / side) + 1, int(height / side) + 1
         fits = columns * rows * layers <= 4 * len(points) + 1000
         return Squares((float(low[0]), float(low[1]), float(low[2])), side, columns, rows) if fits else None

@@ -80,12 +80,10 @@ def search(
                     x, first = x_of_row - kx * lattice[0, 0], start_of(keys, starts, row + max(x_first - kx * nx, 0))
                     stop = start_of(keys, starts, row + min(x_last - kx * nx + 1, nx))
                     for j in range(np.uint64(max(first, earliest)), np.uint64(stop)):
-                        dx, dy, dz, other = (
-                            partners[0, j] - x,
-                            partners[1, j] - y,
-                            partners[2, j] - z,
-                            partners[_ROW, j],
-                        )
+                        dx = partners[0, j] - x
+                        dy = partners[1, j] - y
+                        dz = partners[2, j] - z
+                        other = partners[_ROW, j]
                         pair = found[np.uint64(min(count, last))]
                         pair[0], pair[1], pair[2], pair[FIRST], pair[SECOND] = dx, dy, dz, own, other
                         count += (dx * dx + dy * dy + dz * dz < _REACH) & (other != own)

@@ -17,11 +17,11 @@ from .buffer import MakeRecorder, R, TrajectoryBuffer
 from .frame_subsets import SubsetReader
 from .lags import Lags
 from .particle_index import ParticleIndex
-from .restarts import common_rows
 from .row_order import reordering
 from .schedule import Schedule
 from .snapshot import Snapshot
 from .survival import Survival, survival
+from .timeline import common_rows
 
 
 class TrajectoryLoader:

@@ -30,15 +30,8 @@ class Paths(NamedTuple):
         """By [row, direction, lane]."""
         rows, lanes, _ = chunk.values.shape
         paths, last_seen = np.empty((rows, 3, lanes)), np.empty(lanes, np.int64)
-        paths_by_row(
-            np.ascontiguousarray(chunk.values),
-            chunk.frames,
-            chunk.owners,
-            self.geometries,
-            self.drift,
-            last_seen,
-            paths,
-        )
+        values = np.ascontiguousarray(chunk.values)
+        paths_by_row(values, chunk.frames, chunk.owners, self.geometries, self.drift, last_seen, paths)
         paths[:, self.dim :] = 0
         return paths
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...core import Array, Cell, InputError, frozen
 from . import motion_kernels as kernels
-from .restarts import common_rows
 from .snapshot import Snapshot
+from .timeline import common_rows
 
 _JUMP = 0.3  # Of the cell. A jump is also longer than the particles' spacing, which a hop in a crystal is not.
 _SAMPLE = 24

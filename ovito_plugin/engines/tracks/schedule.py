@@ -59,15 +59,9 @@ class Schedule:
         line = stored = self._timeline_of(sorted(self.clocks))
         if self.partial:
             lacking, interval = self.partial[0].lacking, "time_step × frame_step" if step > 1 else "time_step"
+            counts = {"count": len(self.partial), "total": len(self.frames)}
             self.warnings.append(
-                diagnostic(
-                    "partial-frames",
-                    case="time",
-                    count=len(self.partial),
-                    total=len(self.frames),
-                    lacking=lacking,
-                    interval=interval,
-                )
+                diagnostic("partial-frames", case="time", lacking=lacking, interval=interval, **counts)
             )
         elif step > 1 and not self._skips_evenly(line):
             everything = range(self.frames.start, self.frames.stop)
@@ -122,7 +116,7 @@ def _spacing_warnings(line: Timeline, always: bool) -> Warnings:
     if line.is_even or not (always or has_gaps or intervals[0] > line.shortest):
         return []
     shortest, longest = line.shortest * line.tick, intervals.max() * line.tick
-    missing = f" {line.ticks[-1] + 1 - len(line.ticks)} frame(s) of the even grid are missing." * bool(has_gaps)
+    missing = f" {line.ticks[-1] + 1 - len(line.ticks)} frame(s) of the even grid are missing." if has_gaps else ""
     return [
         diagnostic("uneven-frames", case="lags", clock=line.clock, shortest=shortest, longest=longest, gaps=missing)
     ]

@@ -47,8 +47,6 @@ def _counts(begins: Array, lengths: Array, lags: Lags) -> tuple[Array, Array]:
     for n, lag in enumerate(lags.values):
         cache = lags.ticks[ends - 1] - lags.ticks[begins] >= lag
         (earlier, later), begins, ends = lags.frames_apart(lag), begins[cache], ends[cache]
-        staying[n], everyone[n] = (
-            (later.searchsorted(ends) - earlier.searchsorted(begins)).sum(),
-            selected[earlier].sum(),
-        )
+        staying[n] = (later.searchsorted(ends) - earlier.searchsorted(begins)).sum()
+        everyone[n] = selected[earlier].sum()
     return staying, everyone

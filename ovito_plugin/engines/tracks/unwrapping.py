@@ -221,7 +221,7 @@ class Unwrapper:
                 warnings.append(diagnostic("ambiguous-wrapping", taken=taken, other=other))
             return wrapped
         remedy = "Store frames more often, lower frame_step, or write image flags or unwrapped coordinates."
-        remedy += " If they are unwrapped, set coordinates to 'unwrapped'." * self.removes_flow
+        remedy += " If they are unwrapped, set coordinates to 'unwrapped'." if self.removes_flow else ""
         if self._coordinates == "auto" and ambiguous > 0.01 * self._periodic_steps:
             raise InputError(
                 f"The frames are too far apart to unwrap: {ambiguous / self._periodic_steps:.0%} of the steps are near "

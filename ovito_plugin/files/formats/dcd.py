@@ -53,10 +53,8 @@ def _header(file: InputFile) -> _Header:
     length = order + "iq"[mark == 8]
     try:
         control, titles = list(struct.unpack_from(f"{order}20i", start, mark + 4)), 84 + 3 * mark + 4
-        (stated,), (count,) = (
-            struct.unpack_from(length, start, titles - 4 - mark),
-            struct.unpack_from(f"{order}i", start, titles - 4),
-        )
+        (stated,) = struct.unpack_from(length, start, titles - 4 - mark)
+        (count,) = struct.unpack_from(f"{order}i", start, titles - 4)
         # Some programs get one of the two wrong. The record with the number of atoms tells which.
         for end in titles + stated - 4, titles + _TITLE * count, *range(titles, titles + 100 * _TITLE, _TITLE):
             marks = [start[place : place + mark] for place in (end + mark, end + 2 * mark + 4)]

@@ -69,10 +69,8 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
     if not all(model.is_closed for model in models[:-1]) or is_open or hints.copy or file.needs_copy:
         pieces: list[Chunk] = [piece for model in models for piece in (range(model.start, model.stop), b"ENDMDL\n")]
         is_whole = len(models) == 1 and not (is_open or hints.copy)  # Then the bonds, which come last, are kept.
-        prepared.path, prepared.is_exact = (
-            copy_of(file, file.chunks() if is_whole else assembled(file, pieces)).path,
-            True,
-        )
+        prepared.path = copy_of(file, file.chunks() if is_whole else assembled(file, pieces)).path
+        prepared.is_exact = True
     group = re.search(r"(?m)^CRYST1.{49}(.{1,11})", file.head)
     if group and group[1].replace(" ", "") not in ("", "P1", "1"):
         prepared.warnings.append(diagnostic("asymmetric-unit", file=file.name, group=group[1].strip()))

@@ -1,6 +1,7 @@
-"""Fitting a topology to a trajectory, and keeping the atoms that the user chose."""
+"""Opening a topology, fitting it to a trajectory, and keeping the atoms that the user chose."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from ovito.data import DataCollection
@@ -11,9 +12,50 @@ from ...host.reading.particles import read_types, values_of
 from .. import cells
 from ..builder import PipelineBuilder
 from ..elements import symbols
+from ..format_protocol import Format
+from ..formats import format_of
+from ..formats.pdb import PDB
+from ..guesses import Guesses, review_topology
+from ..ovito_import import import_files
 from ..topology_merge import keep_ranks, rows_for, static_part
-from .opening import Topology, own_universe
+from .parsing import PARSERS, parse, parser_for, universe_of
 from .selection import selected
+
+
+@dataclass
+class Topology:
+    file: InputFile
+    format: Format
+    format_name: str
+    data: DataCollection
+    guesses: Guesses
+    frames: int = 0  # With positions.
+    notes: list[str] = field(default_factory=list)
+    universe: Any = None
+    system: str | None = None  # Of units.
+
+
+def open_topology(file: InputFile, atom_style: str | None) -> Topology:
+    kind = format_of(file)
+    if (parser := parser_for(file, kind)) is not None:
+        parsed, guesses = parse(file, parser), Guesses()
+        if parsed.guessed_elements:
+            guesses.elements = "from the atoms' names" + (" and masses" if "Mass" in parsed.data.particles else "")
+        review_topology(parsed.data, guesses, placed=False)
+        name = kind.name if kind in PARSERS else parser
+        return Topology(file, kind, name, parsed.data, guesses, universe=parsed.universe)
+    source = PipelineBuilder(import_files([file], atom_style, as_topology=True))
+    if source.first.particles is None or not source.first.particles.count:
+        raise InputError(f"The topology '{file.name}' has no atoms. Give another.")
+    guesses = source.imported.guesses
+    review_topology(source.first, guesses)
+    frames, system = source.pipeline.num_frames, source.imported.system
+    return Topology(file, kind, kind.name, source.first, guesses, frames, source.notes, system=system)
+
+
+def own_universe(file: InputFile) -> Any:
+    """A PDB file's chains and segments, which a selection may name, do not come through OVITO."""
+    return universe_of(file, "PDB") if format_of(file) is PDB else None
 
 
 @dataclass

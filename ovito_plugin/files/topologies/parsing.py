@@ -20,7 +20,7 @@ from ...core.limits import MAX_TOP_MOLECULES
 from ...host.array_input import build
 from ..elements import elements_by_mass, labels_of, set_elements, symbols
 from ..format_protocol import Format
-from ..formats.topologies import PRMTOP, PSF, TOP, TPR
+from ..formats.others import PRMTOP, PSF, TOP, TPR
 from ..read_errors import require_room
 from ..temporary_copies import copy_of
 from .dialects import plain_prmtop, plain_psf

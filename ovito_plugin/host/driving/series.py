@@ -8,20 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ovito_plugin.host.driving.temporal import Correlated
-
 from ...analyses.protocols import Sampling, SeriesAnalysis, Store
 from ...core import Frame, PartialFrameError, Steps, Units, between, tasks
 from ...core.averaging import WarningCounts, counted, with_counts
 from ...core.sums import Sample
 from ...engines.tracks.snapshot import Snapshot
-from ..reading.attributes import read_clocks
-from ..reading.particles import MATCHED_BY_ROW, particles_of, read_unless_partial, values_of
+from ..reading.attributes import MATCHED_BY_ROW, read_clocks
+from ..reading.particles import particles_of, read_unless_partial, values_of
 from ..reading.read_ahead import Trajectory
 from ..reading.units import units_of
 from .driver import Chosen, Deliver, Run, RunTemplate
 from .sampler import Sampler
-from .timing import FileClock
+from .temporal import Correlated, FileClock
 from .tracks import snapshot_of
 
 if TYPE_CHECKING:
@@ -137,7 +135,5 @@ class _Series:
         self.store.add(sample.sums)
         self.rows[sample.frame] = len(self.rows)
         self.reordered |= {sample.frame} if sample.is_reordered else set()
-        self._schedule.clocks[sample.frame], self.notes = (
-            sample.clocks,
-            counted(self.notes, sample.warnings, sample.frame),
-        )
+        self._schedule.clocks[sample.frame] = sample.clocks
+        self.notes = counted(self.notes, sample.warnings, sample.frame)

@@ -8,18 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from ovito.data import DataCollection
 
-from ovito_plugin.host.driving.driver import Deliver
-from ovito_plugin.host.driving.temporal import Correlated
-
 from ...analyses.protocols import TemporalAnalysis
 from ...core import Array, Steps, Units, Warnings, diagnostic
 from ...core.species import TYPE_PROPERTY
 from ...engines.tracks.snapshot import ParticleInfo, Snapshot
-from ..reading.attributes import read_clocks
+from ..reading.attributes import LACKING, MATCHED_BY_ROW, VELOCITIES_PER_FRAME, read_clocks
 from ..reading.particles import (
-    LACKING,
-    MATCHED_BY_ROW,
-    VELOCITIES_PER_FRAME,
     members_of_types,
     particles_of,
     read_cell,
@@ -30,8 +24,8 @@ from ..reading.particles import (
     values_of,
 )
 from ..reading.read_ahead import ReadAhead, Trajectory
-from .driver import Chosen, Run, RunTemplate
-from .timing import FileClock
+from .driver import Chosen, Deliver, Run, RunTemplate
+from .temporal import Correlated, FileClock
 
 if TYPE_CHECKING:
     from ...engines.tracks.frame_subsets import SubsetReader
@@ -80,9 +74,8 @@ class TrackLoader:
         curves = yield from analysis.correlate(loader)
         if self.while_selected is not None and loader.unselected > _CHANGED:
             diagnostics.append(diagnostic("changing-selection", share=loader.unselected))
-        return Correlated(
-            analysis, curves, FileClock.of(loader.schedule, attributes), chosen, diagnostics, loader.survival
-        )
+        clock = FileClock.of(loader.schedule, attributes)
+        return Correlated(analysis, curves, clock, chosen, diagnostics, loader.survival)
 
     def template(self, trajectory: Trajectory, frames: Sequence[int]) -> RunTemplate:
         return RunTemplate(self.choose(trajectory(frames[0])))
@@ -118,12 +111,5 @@ class TrackLoader:
 def snapshot_of(data: DataCollection, values: Array, info: Callable[[], ParticleInfo] = ParticleInfo) -> Snapshot:
     particles = data.particles
     ids, positions, images = particles.identifiers, particles.positions, particles.get("Periodic Image")
-    return Snapshot(
-        values,
-        None if positions is None else values_of(positions),
-        None if ids is None else values_of(ids),
-        read_cell(data),
-        None if images is None else values_of(images),
-        read_clocks(data),
-        info,
-    )
+    positions, ids, images = (None if each is None else values_of(each) for each in (positions, ids, images))
+    return Snapshot(values, positions, ids, read_cell(data), images, read_clocks(data), info)

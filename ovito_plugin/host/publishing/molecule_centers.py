@@ -5,21 +5,16 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection, Particles
 
-from ovito_plugin.host.reading.topology_cache import FixedPart
-
 from ...core import Array, InputError, abridged, diagnostic, printable
 from ...core.diagnostics import CorrelationWarning
 from ...core.frame import require_finite_positions
-from ...core.species import TYPE_PROPERTY, element_mass
+from ...core.species import NO_ELEMENT, TYPE_PROPERTY, element_mass
 from ...engines.molecules.centers import Centers, Whole
 from ...engines.molecules.grouping import RESIDUE_WRAP, Molecules
 from ...engines.tracks.image_flags import are_to_be_added
-from ..reading.attributes import MASSES, attribute_of, guess_warnings
+from ..reading.attributes import LACKING, MASSES, MATCHED_BY_ROW, attribute_of, guess_warnings
 from ..reading.molecules import BODY, IDENTIFIER, Grouped, properties_for_molecules, read_molecules
 from ..reading.particles import (
-    LACKING,
-    MATCHED_BY_ROW,
-    NO_ELEMENT,
     particles_of,
     read_cell,
     read_masses,
@@ -30,7 +25,7 @@ from ..reading.particles import (
     velocity_source,
 )
 from ..reading.residues import RESIDUE, RESIDUE_TYPE
-from ..reading.topology_cache import Column, topology_cache_of
+from ..reading.topology_cache import Column, FixedPart, topology_cache_of
 from .results import publish_warning
 
 
@@ -48,10 +43,8 @@ def plan_of(data: DataCollection, modifier: Any) -> tuple["Plan", Grouped]:
     """`modifier` has the traits of the centres."""
     selected = read_selection(particles_of(data, placed=False)) if modifier.only_selected else None
     grouped, axis = read_molecules(data, modifier), (modifier.axis_start, modifier.axis_end)
-    atoms, cache = (
-        particles_of(data, placed=attribute_of(data, LACKING) is None),
-        topology_cache_of(modifier, "centres"),
-    )
+    atoms = particles_of(data, placed=attribute_of(data, LACKING) is None)
+    cache = topology_cache_of(modifier, "centres")
     key = id(grouped.molecules), selected is None, axis, atoms.positions is None
     plan = cache.find(data, key) or cache.keep(data, rests_on(modifier), Plan(grouped, selected, axis), key)
     grouped.molecules = plan.molecules

@@ -9,6 +9,11 @@ from ovito.data import DataCollection
 from ...core import Warnings, diagnostic
 from ...engines.tracks.clock_names import clocks_in, kind_of
 
+# Attributes with which `load` marks a frame.
+LACKING = "Input.lacking"  # What other frames of the file have and this one has not, in words.
+MATCHED_BY_ROW = "Input.matched_by_row"  # The identifiers are a topology's, given to the rows in their order.
+VELOCITIES_PER_FRAME = "Input.velocities_per_frame"  # They are steps from frame to frame, for want of a time.
+
 
 def attribute_of(data: DataCollection, name: str) -> Any:
     """None if there is none."""

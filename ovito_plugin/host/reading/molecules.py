@@ -34,17 +34,10 @@ _SITE = 0.5  # u. A lighter particle is a virtual site or a Drude particle.
 _LACKS = {"identifier": f"no '{IDENTIFIER}'", "residues": f"no '{RESIDUE}'", "bonds": "no bonds"}
 
 
-def pairs() -> Any:
-    return p.choice(("all", "intermolecular", "intramolecular"), "Pairs", "Molecules", "which pairs to count")
-
-
-def molecule_property() -> Any:
-    desc = "a number per atom that names its molecule; empty takes the molecule identifier, else residues, else bonds"
-    return p.particle_property("", "Molecule property", "Molecules", desc, "Properties")
-
-
-def molecules_by() -> Any:
-    return p.choice(("auto", *_LACKS), "Molecules by", "Molecules", "auto follows the molecule property")
+PAIRS = p.choice(("all", "intermolecular", "intramolecular"), "Pairs", "Molecules", "which pairs to count")
+_DESC = "a number per atom that names its molecule; empty takes the molecule identifier, else residues, else bonds"
+MOLECULE_PROPERTY = p.particle_property("", "Molecule property", "Molecules", _DESC, "Properties")
+MOLECULES_BY = p.choice(("auto", *_LACKS), "Molecules by", "Molecules", "auto follows the molecule property")
 
 
 def unused_parameters(modifier: Any) -> dict[str, str]:
@@ -74,14 +67,8 @@ class Grouped:
             molecules = molecules.with_any(kept) if finite is None else molecules.with_any(kept).only(finite)
         images = (None if each is None else each.get("Periodic Image") for each in (particles, particles.bonds))
         own, of_bonds = (None if each is None else values_of(each) for each in images)
-        atoms = Atoms(
-            positions,
-            None if particles.identifiers is None and BODY not in particles else self.ids,  # HOOMD's rows are ids.
-            read_cell(self.data),
-            own,
-            _bonds(particles),
-            of_bonds,
-        )
+        ids = None if particles.identifiers is None and BODY not in particles else self.ids  # HOOMD's rows are ids.
+        atoms = Atoms(positions, ids, read_cell(self.data), own, _bonds(particles), of_bonds)
         return shifts_to_whole(atoms, molecules, self.warnings)
 
 

@@ -7,12 +7,11 @@ from ovito.data import DataCollection, Particles
 
 from ...analyses.pair_criteria import NEAREST, NO_DONOR
 from ...core import Array, Frame, InputError, Warnings, diagnostic, printable
-from ...core.species import TYPE_PROPERTY, VIRTUAL_SITE, element_named
+from ...core.species import NO_ELEMENT, TYPE_PROPERTY, VIRTUAL_SITE, element_named
 from ..parameters import listed_names
 from .attributes import ELEMENTS, guess_warnings
 from .molecules import with_molecules
 from .particles import (
-    NO_ELEMENT,
     identifiers_of,
     members_of_types,
     particles_of,

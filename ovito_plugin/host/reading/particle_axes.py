@@ -15,23 +15,11 @@ _CENTER = (0.0, 0.0, 0.0)
 _AXIS_WEIGHTS = ("axis.x", "axis.y", "axis.z")
 
 
-def axis() -> Any:
-    return p.choice(
-        ("z", "x", "y"), "Body axis", "Particle axis", "the body axis that the Orientation quaternion turns"
-    )
-
-
-def direction_property() -> Any:
-    desc = "a vector property, such as a dipole, to use in place of the body axis"
-    return p.particle_property("", "Direction property", "Particle axis", desc, "Properties")
-
-
-def direction_switch() -> Any:
-    return p.switch(True, "Use direction property", "Particle axis", "off goes back to the body axis")
-
-
-def focal_point() -> Any:
-    return p.triple(_CENTER, "Focal point", "Particle axis", "a body-frame offset that stands in for the position")
+AXIS = p.choice(("z", "x", "y"), "Body axis", "Particle axis", "the body axis that the Orientation quaternion turns")
+_DESC = "a vector property, such as a dipole, to use in place of the body axis"
+DIRECTION_PROPERTY = p.particle_property("", "Direction property", "Particle axis", _DESC, "Properties")
+USE_DIRECTION_PROPERTY = p.switch(True, "Use direction property", "Particle axis", "off goes back to the body axis")
+FOCAL_POINT = p.triple(_CENTER, "Focal point", "Particle axis", "a body-frame offset that stands in for the position")
 
 
 def weight(group: str) -> Any:

@@ -11,12 +11,7 @@ from ovito.data import DataCollection, Particles, Property, SimulationCell
 from ...core import Array, Cell, Frame, InputError, PartialFrameError, frozen, suggest
 from ...core.errors import MissingPropertyError
 from ...core.species import TYPE_PROPERTY, VIRTUAL_SITE, element_mass
-
-# Attributes with which `load` marks a frame.
-LACKING = "Input.lacking"  # What other frames of the file have and this one has not, in words.
-MATCHED_BY_ROW = "Input.matched_by_row"  # The identifiers are a topology's, given to the rows in their order.
-VELOCITIES_PER_FRAME = "Input.velocities_per_frame"  # They are steps from frame to frame, for want of a time.
-NO_ELEMENT = 1000  # From this id on, `load` numbers the types that are no element. An element has its atomic number.
+from .attributes import LACKING
 
 _VELOCITY_NAMES = ("velocity", "velocities", "velo", "vel", "vels", "veloc", "v")
 _MOMENTUM_NAMES = ("momenta", "momentum")

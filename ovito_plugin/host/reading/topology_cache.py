@@ -10,10 +10,9 @@ from typing import Any, Generic, TypeVar
 
 from ovito.data import DataCollection, Particles, Property
 
-from ovito_plugin.host.reading.attributes import Constants
-
 from ...core import Array, Cell
 from ...core.arrays import are_equal
+from .attributes import Constants
 from .particles import find_property, is_text, values_of
 
 T = TypeVar("T")

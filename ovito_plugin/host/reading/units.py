@@ -10,12 +10,11 @@ from typing import Any
 
 from ovito.data import DataCollection
 
-from ovito_plugin.core.dimensions import LENGTH, Dimension
-
 from ...core import InputError, Units
+from ...core.dimensions import LENGTH, Dimension
 from ...core.units import FRAME, Unit, systems, unit_named
 from ...engines.tracks.clock_names import unit_of
-from .particles import VELOCITIES_PER_FRAME
+from .attributes import VELOCITIES_PER_FRAME
 
 # Attributes. The first names one of `systems()`, and the others overrule it.
 SYSTEM, LENGTH_UNIT, CLOCK_UNIT = "Input.units", "Input.length_unit", "Input.clock_unit"
