@@ -79,6 +79,15 @@ def test_each_analysis_has_a_page_with_all_its_traits(name):
     assert [trait for trait in cls.class_visible_traits() if f"`{trait}`" not in text] == []
 
 
+def test_the_architecture_names_what_exists():
+    text = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    source = {path.as_posix(): path.read_text("utf-8") for path in (ROOT / "ovito_plugin").rglob("*.py")}
+    files = [name for name in re.findall(r"`([\w/]+\.py)`", text) if not (ROOT / name).exists()]
+    assert [name for name in files if not any(path.endswith(f"/{name}") for path in source)] == []
+    words = set(re.findall(r"\w+", "".join(source.values())))
+    assert [name for name in re.findall(r"`([A-Z_]\w+)[`.]", text) if name not in words] == []
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):

@@ -55,7 +55,7 @@ def _like(name: str, named: Mapping[str, Any]) -> Any:
 
 
 def _mean(stack: Array) -> tuple[Array, Array]:
-    """And its error. A run has no say where it has no value."""
+    """And its error. A run is left out where it has no value."""
     values, errors = stack[:, 0], stack[:, 1]
     known = np.isfinite(values)
     count = known.sum(axis=0)

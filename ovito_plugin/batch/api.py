@@ -51,9 +51,10 @@ def _analyzed(analysis: Any, given: Any, options: dict[str, Any], caught: Warnin
 
     request = Request(*_command_of(analysis, options))
     sources, modifier, run = request.sources(given), request.modifier(), request.run
-    (source, *others), is_portable = sources, all(each.is_portable for each in sources)
+    source, *others = sources
+    is_portable = type(modifier) in COMMANDS.values() and all(each.is_portable for each in sources)
     if run.resume and not is_portable:
-        raise InputError(f"{option('resume', True)} needs files as the source, and any modifiers as texts.")
+        raise InputError(f"{option('resume', True)} needs files, any modifiers as texts, and no subclass.")
     if run.resume and run.output is None:
         raise InputError(f"{option('resume', True)} needs the {option('output')} folder of the interrupted run.")
     folder = None if run.output is None else Folder(run.output, run.overwrite, run.resume)

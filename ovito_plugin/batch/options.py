@@ -75,8 +75,8 @@ def options_for(command: str, cls: type[Stage] | None = None) -> dict[str, Optio
     run, own = options_of(RunOptions), {}
     special = {"info": run.keys() - {"molecules"}, "survey": {"resume", "runs", "dr"}, "pdf": set()}
     left_out = special.get(command, {"dr"})
-    if command in COMMANDS:
-        own = traits_of(cls or COMMANDS[command])
+    if cls := cls or COMMANDS.get(command):
+        own = traits_of(cls)
     elif command == "survey":
         own = {name: traits_of(COMMANDS["msd"])[name] for name in (*FRAME_OPTIONS, "time_step", "md_step")}
         text = "in kelvin, or kT in reduced units; the conductivity and the dielectric constant need it"

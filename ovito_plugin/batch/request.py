@@ -32,7 +32,7 @@ _Stage = TypeVar("_Stage", bound=Stage)
 class Request:
     def __init__(self, command: str, given: Mapping[str, Any], cls: type[Modifier] | None = None) -> None:
         """None stands for an option's default. `cls` is a subclass of the command's modifier."""
-        self.command, self._class, known = command, cls, options_for(command, cls)
+        self.command, self._class, known = command, cls or COMMANDS.get(command), options_for(command, cls)
         for name in (name for name in given if name not in known):
             others = [each for each in COMMANDS if name in options_for(each)]
             hint = did_you_mean(name, known) + (f"It belongs to {abridged(others)}. " if others else "")
@@ -76,7 +76,7 @@ class Request:
         if self.run.molecules:
             settings = settings_of(self._configured(MoleculeCentersModifier, {}))
             return settings | {"only_selected": False} if self._selects_centers else settings
-        shared = traits_of(COMMANDS[self.command]) if self.command in COMMANDS else {}
+        shared = {} if self._class is None else traits_of(self._class)
         for name in traits_of(MoleculeCentersModifier).keys() & self.given.keys() - shared.keys():
             raise InputError(
                 f"{option(name)} has no effect without {option('molecules', True)}. Add that, or leave it out."
@@ -100,7 +100,8 @@ class Request:
         return result
 
     def modifier(self) -> Modifier:
-        cls, given, run = self._class or COMMANDS[self.command], self.given, self.run
+        cls, given, run = self._class, self.given, self.run
+        assert cls is not None
         result = self._configured(cls, automatic_settings(cls) if run.auto else {})
         for one, other in ("begin", "first_frame"), ("end", "last_frame"), ("dr", "bins"):
             if one in given and other in given:
@@ -140,8 +141,9 @@ class Request:
     def as_text(self, source: Any, sources: list[Source]) -> str:
         """The command that repeats it, or else the call."""
         names = source.names if isinstance(source, SharedInput) else _listed(source)
-        is_plain = all(isinstance(name, str | os.PathLike) for name in names)
-        if is_plain and all(each.is_portable for each in sources) and len(self.input.files.get("velocities", ())) < 2:
+        is_plain = self._class is COMMANDS.get(self.command) and len(self.input.files.get("velocities", ())) < 2
+        is_plain &= all(isinstance(name, str | os.PathLike) for name in names)
+        if is_plain and all(each.is_portable for each in sources):
             return command_line(self.command, names, self.given)
         options = "".join(f", {name}={value!r}" for name, value in self.given.items())
         return f"analyze({self.command!r}, {repr(source) if sources[0].files else 'source'}{options})"

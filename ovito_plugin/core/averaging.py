@@ -112,7 +112,7 @@ class Average:
             sums = zeros | merge(self.blocks[start : start + group])
             try:
                 block = _quantities(finish(_means(sums, size, is_block=True)), widths)
-            except InputError:  # The whole has a result and this block has none, so it has no say.
+            except InputError:  # The whole has a result and this block has none, so it is left out.
                 continue
             for name in block.keys() & values.keys():
                 deviation = block[name] - values[name]

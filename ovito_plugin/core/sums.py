@@ -52,7 +52,7 @@ def merge(parts: Iterable[Sums]) -> Sums:
 
 
 def jackknife_error(parts: Array, estimate: Callable[[Array], Array]) -> Array:
-    """Each part is left out in turn. One without which an entry has no value, or that is empty there, has no say."""
+    """Each part is left out in turn. One without which an entry has no value, or that is empty there, is ignored."""
     whole = parts.sum(axis=0)
     without = np.array([estimate(whole - part) for part in parts])
     known = np.isfinite(without) & (np.isfinite([estimate(part) for part in parts]) | (without != estimate(whole)))

@@ -40,7 +40,7 @@ class PipelineBuilder:
     def modifier(self) -> _Mending:
         if self._modifier is None:
             self._modifier = self._stage(mends=json.dumps(self.fixups))
-            self.append(self._modifier, "Mend the input")
+            self.append(self._modifier, "Repair the input")
         return self._modifier
 
     @property

@@ -110,7 +110,7 @@ def _survey(file: InputFile, framer: Framer) -> _Survey:
 
 def _too_short(file: InputFile, line: int) -> InputError:
     return InputError(
-        f"'{file.path}' is damaged: the frame at line {line} has fewer rows than it declares. Mend or remove it."
+        f"'{file.path}' is damaged: the frame at line {line} has fewer rows than it declares. Correct or remove it."
     )
 
 

@@ -113,7 +113,7 @@ def megabytes(modifier: Any) -> float:
 
 
 def listed_names(text: str) -> tuple[str, ...]:
-    """From a trait that parts them by commas."""
+    """From a trait that separates them by commas."""
     return tuple(filter(None, map(str.strip, text.split(","))))
 
 

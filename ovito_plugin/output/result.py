@@ -133,7 +133,7 @@ class Result:
         """Write what the command writes: tables, plots, report.html and results.json. `read_results` reads it."""
         if plot_format not in PLOT_FORMATS:
             raise InputError(f"plot_format cannot be {plot_format!r}. {suggest(str(plot_format), PLOT_FORMATS)}")
-        Folder(Path(folder), overwrite, resume=False).write(self._results, self._record, plot_format)
+        Folder(Path(folder).expanduser(), overwrite, resume=False).write(self._results, self._record, plot_format)
 
     def _by_identifier(self) -> _ByIdentifier:
         found = _ByIdentifier()

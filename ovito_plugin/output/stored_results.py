@@ -20,8 +20,6 @@ from .result import Result, parts_of
 from .serialization import refilled, unpacked
 from .text import read_rows
 
-_OF_THE_RUN = {"title": "", "description": "", "command": "", "guessed": [], "chosen": {}}  # Older files lack these.
-
 
 def read_results(folder: str | os.PathLike[str]) -> Result:
     """The `Result` of a folder that the command, `analyze` or `Result.save` wrote, in any release.
@@ -41,7 +39,7 @@ def read_results(folder: str | os.PathLike[str]) -> Result:
         return _of_a_survey(folder, index) if "analyses" in index else _of_an_analysis(folder, index)
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError, IndexError) as error:
+    except (ValueError, KeyError, TypeError, IndexError, ZeroDivisionError) as error:
         raise InputError(f"The results in '{folder}' are damaged ({error!r}). Run the analysis again.") from error
 
 
@@ -50,7 +48,8 @@ def _of_an_analysis(folder: Path, index: dict[str, Any]) -> Result:
     for name in names:
         with suppress(FileNotFoundError), (folder / f"{name}.txt").open(encoding="utf-8") as file:
             texts[name] = read_rows(file)
-    record = _OF_THE_RUN | {"title": index["analysis"], "description": f"The results of {index['analysis']}."} | index
+    record = {"title": index["analysis"], "description": f"The results of {index['analysis']}."}
+    record |= {"command": "", "guessed": []} | index  # Older files lack those four.
     if "outline" in index:
         results = unpacked(json.loads(index["outline"]))
         outputs = [_refilled(empty, texts[name][1]) for name, empty in results.named_outputs.items() if name in texts]
@@ -111,17 +110,16 @@ def _pieced_together(name: str, header: list[str], rows: Array, index: dict[str,
     known = [_quantity(key, **column) for key, column in index.get("columns", {}).get(name, {}).items()]
     columns = [next((each for each in known if each == column), Quantity(column)) for column in header]
     columns = [column for column in columns if column != "Error" and not column.startswith("Error(")]
-    shape: Any
+    centers = [np.unique(column) for column in rows.T[: len(columns) - 1]]
+    shape: Any = tuple(map(len, centers))
     empty: Output
     if header[0] in ("dx", "qx"):
         voxels = _voxels(rows[:, : 2 + (header[2] in ("dz", "qz"))])
         symbol, parts = known[0] if known else "Δq"[header[0] == "qx"], tuple(columns[len(voxels.reach) :])
         shape = (*voxels.shape, len(parts))
         empty = Map(name, name, symbol, voxels, index["settings"].get("plane", "ab"), parts, shape)
-    elif len(columns) in (3, 4) and name != "comparison" and len(np.unique(rows[:, 0])) < len(rows):
-        bins = tuple(_bins(np.unique(centers)) for centers in rows.T[: len(columns) - 1])
-        shape = tuple(each.count for each in bins)
-        empty = Grid(name, name, tuple(columns[:-1]), bins, columns[-1], shape)
+    elif len(shape) in (2, 3) and shape[0] < len(rows) == math.prod(shape):  # Each row is one point of a lattice.
+        empty = Grid(name, name, tuple(columns[:-1]), tuple(map(_bins, centers)), columns[-1], shape)
     else:
         (x_label, *names), unlike = columns, name in ("time-series", "runs")
         y_label = "Value" if unlike else known[-1] if known else names[0] if len(names) == 1 else name

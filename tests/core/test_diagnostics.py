@@ -50,6 +50,11 @@ def test_each_code_is_used():
     assert all(re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", code) for code in CODES)
 
 
+def test_the_manual_lists_every_code():
+    table = (ROOT / "docs" / "warnings.md").read_text("utf-8").partition("## Codes")[2]
+    assert set(re.findall("`(.*?)`", table)) == CODES | {"unspecified"}
+
+
 def test_code_and_facts_survive_the_way_to_another_process():
     warning = pickle.loads(pickle.dumps(diagnostic("net-charge", charge=2.0)))
     assert (warning.code, warning.facts) == ("net-charge", {"charge": 2.0})

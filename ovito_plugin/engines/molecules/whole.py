@@ -162,7 +162,7 @@ class _Assembly:
         jumps = lengths > 2 * np.percentile(lengths, 90)
         jumps |= (self._lattice.share(vectors) > _NEAR_HALF) & (sizes > _CONTACTS)
         if jumps.any():
-            # By chance a leap can look short, but not in most molecules of one size. Many leaps mean no order at all.
+            # By chance a jump can look short, but not in most molecules of one size. Many jumps mean no order at all.
             place = np.unique(sizes * len(self._owner) + in_order.first - self._molecules.starts[owner], False, True)[1]
             jumps |= (np.bincount(place, jumps) > 0.5 * np.bincount(place))[place]
             jumps |= np.bincount(owner, jumps)[owner] > 0.2 * sizes

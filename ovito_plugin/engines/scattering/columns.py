@@ -77,7 +77,7 @@ def require_numbers(path: Path, columns: Columns, used: Sequence[int]) -> None:
 
 
 def _unreadable(path: Path, row: Record, fault: str) -> InputError:
-    return InputError(f"Line {row.line} of '{path}' {fault}. Mend that line, and keep one curve in the file.")
+    return InputError(f"Line {row.line} of '{path}' {fault}. Correct that line, and keep one curve in the file.")
 
 
 def _fields(text: str, delimiter: str) -> list[str]:

@@ -21,7 +21,7 @@ _SAMPLE = 24
 def reordering(frame: int) -> InputError:
     return InputError(
         f"Frame {frame}: The particles change order without identifiers, or the frames are too far apart to follow "
-        "them: rows leap across the cell. Write the ids (in LAMMPS, the column id), or keep the rows sorted "
+        "them: rows jump across the cell. Write the ids (in LAMMPS, the column id), or keep the rows sorted "
         "(dump_modify sort id)."
     )
 

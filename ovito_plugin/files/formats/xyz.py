@@ -37,13 +37,13 @@ class _Framer(Framer):
         if found := re.search(rb"(?i)[=:](pos|velo|forces?|dipoles):R:([4-9]|[1-9]\d{1,99})\b", self._properties):
             raise InputError(
                 f"'{self._name}' is damaged: line {lines.number} declares {int(found[2]):,} columns for "
-                f"'{found[1].decode()}', which has three. Mend or remove that frame."
+                f"'{found[1].decode()}', which has three. Correct or remove that frame."
             )
         declared = sum(map(int, re.findall(rb":[A-Za-z]:\+?(\d{1,99})", self._properties)))
         if declared > _FEW_COLUMNS and declared > len(lines.peek(1, min(100 * declared, 2**22))[0].split()):
             raise InputError(
                 f"'{self._name}' is damaged: line {lines.number} declares {declared:,} columns, which the next one "
-                "does not have. Mend or remove that frame."
+                "does not have. Correct or remove that frame."
             )
 
 

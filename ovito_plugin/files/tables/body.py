@@ -113,7 +113,7 @@ class _Rows:
         if self.short is not None or any(fields[width:]):
             raise InputError(
                 f"Line {(self.short or record).line} of '{self._file}' does not have the {width} fields of the header. "
-                "Mend or remove it. (Decimal commas need semicolons or tabs between the fields.)"
+                "Correct or remove it. (Decimal commas need semicolons or tabs between the fields.)"
             )
         if len(fields) < width:
             self.short = record

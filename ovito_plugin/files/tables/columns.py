@@ -63,7 +63,7 @@ def _complete(frames: list[Array], sheet: Sheet, in_order: bool) -> list[Array]:
     in_a_number = bool(len(others) > 3 and re.fullmatch(rb"[\d.eE+-]+", final) and is_cut_number(final, others))
     if sheet.cut_off or (in_order and earlier and (in_a_number or (is_short and sheet.unfinished))):
         if not earlier or not in_order:
-            raise InputError(f"The last line of '{sheet.file}' is incomplete. Mend or remove it.")
+            raise InputError(f"The last line of '{sheet.file}' is incomplete. Correct or remove it.")
         warn("cut-off", case="table", file=sheet.file, frames=len(earlier))
         return frames[:-1]
     if in_a_number:

@@ -38,7 +38,9 @@ def index_group(path: Path | None, name: str | None) -> Array | None:
     if any(bodies[n].split() != words for n in found):
         raise InputError(f"'{path.name}' has different groups named '{wanted}'. Rename one.")
     if not words or not all(re.fullmatch("0*[1-9][0-9]{0,14}", word) for word in words):
-        raise InputError(f"The group '{wanted}' in '{path.name}' is empty, or holds more than atom numbers. Mend it.")
+        raise InputError(
+            f"The group '{wanted}' in '{path.name}' is empty, or holds more than atom numbers. Correct it."
+        )
     return np.array(list(dict.fromkeys(map(int, words)))) - 1
 
 
