@@ -1,6 +1,8 @@
 """Correlation functions for OVITO. The names in `__all__` are the public interface; the subpackages are private."""
 
-from .batch.api import analyze
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from .core.diagnostics import CorrelationWarning
 from .core.errors import InputError
 from .files.fixup_modifiers import _Differences, _Mending, _MendingWithVelocities  # noqa: F401  (for .ovito files)
@@ -29,8 +31,14 @@ from .modifiers.structure_factor import StaticStructureFactorModifier
 from .modifiers.time_correlation import TimeCorrelationModifier
 from .modifiers.total_scattering import TotalScatteringModifier
 from .modifiers.van_hove import VanHoveModifier
-from .output.result import Result
-from .output.stored_results import read_results
+
+if TYPE_CHECKING:
+    from .batch.api import analyze
+    from .output.result import Result
+    from .output.stored_results import read_results
+
+# Imported on first use: OVITO Pro imports every extension when it starts, and needs none of these.
+_ON_FIRST_USE = {"analyze": ".batch.api", "Result": ".output.result", "read_results": ".output.stored_results"}
 
 __all__ = [
     "CoordinateTableReader",
@@ -65,3 +73,13 @@ __all__ = [
     "read_results",
     "summary",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_FIRST_USE:
+        raise AttributeError(f"module 'ovito_plugin' has no attribute '{name}'")
+    return getattr(import_module(_ON_FIRST_USE[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *_ON_FIRST_USE]

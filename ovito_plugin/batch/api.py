@@ -7,11 +7,18 @@ from typing import Any
 
 from ..core import InputError, Warnings, collecting, did_you_mean, option, printable, suggest
 from ..core.options import documented, options_of
+from ..files.in_memory import keeping_frames
 from ..files.options import InputOptions
 from ..host.base import COMMANDS, Modifier, chosen_by_the_user
 from ..output.folder import Folder
 from ..output.result import Result
+from .checkpoint import extent_of
+from .description import opening
+from .execution import run_job
+from .executor import Executor
+from .independent_runs import analyze_runs
 from .options import OWN_COMMANDS, RunOptions
+from .request import Request
 
 
 def analyze(analysis: Any, source: Any, **options: Any) -> Result:
@@ -40,15 +47,6 @@ analyze.__doc__ += documented(options_of(InputOptions) | options_of(RunOptions))
 
 
 def _analyzed(analysis: Any, given: Any, options: dict[str, Any], caught: Warnings) -> Result:
-    # Imported here to keep OVITO Pro's start short.
-    from ..files.in_memory import keeping_frames
-    from .checkpoint import extent_of
-    from .description import opening
-    from .execution import run_job
-    from .executor import Executor
-    from .independent_runs import analyze_runs
-    from .request import Request
-
     request = Request(*_command_of(analysis, options))
     sources, modifier, run = request.sources(given), request.modifier(), request.run
     source, *others = sources

@@ -86,4 +86,5 @@ def documented(options: Mapping[str, Option], outputs: Mapping[str, str] = {}) -
         choices = f". One of {', '.join(map(repr, own.choices))}" if own.choices else ""
         lines.append(f"    {name}{default}: {own.help}{choices}")
     lines += ["", "Outputs:", *(f"    {name}: {text}" for name, text in outputs.items())] if outputs else []
-    return "\n".join(textwrap.fill(line, 116, subsequent_indent=" " * 8, break_on_hyphens=False) for line in lines)
+    wrapper = textwrap.TextWrapper(116, subsequent_indent=" " * 8, break_on_hyphens=False)
+    return "\n".join(wrapper.fill(line) if len(line) > wrapper.width else line for line in lines)

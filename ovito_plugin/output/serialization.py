@@ -7,7 +7,8 @@ import base64
 import json
 import math
 from collections.abc import Container
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -27,27 +28,37 @@ _COLLECTIONS: dict[str, Any] = {cls.__name__: cls for cls in (tuple, list, set, 
 
 def packed(value: Any, arrays: dict[str, Any] | None = None) -> Any:
     """All but a plain value becomes [kind, content]. Arrays are added to `arrays`, if that is given."""
-    value = value.item() if isinstance(value, np.generic) else value
-    kind = type(value).__name__
-    if isinstance(value, float) and not math.isfinite(value):  # JSON has no such numbers.
-        return ["float", str(value)]
+    if (kind := type(value).__name__) in ("str", "int", "bool", "NoneType"):
+        return value
+    if kind in _COLLECTIONS:
+        return [kind, [packed(item, arrays) for item in (value.items() if kind == "dict" else value)]]
+    if isinstance(value, Quantity):
+        return [kind, ["tuple", [value, _packed_once(value.dimension), value.words, value.symbol]]]
+    if kind in _CLASSES:
+        return _packed_once(value) if isinstance(value, Unit) else _packed_fields(value, arrays)
     if isinstance(value, np.ndarray):
         if arrays is None:
             return ["bytes", [base64.b64encode(value.tobytes()).decode(), value.dtype.str, value.shape]]
         arrays[name := f"array{len(arrays)}"] = value
         return ["array", name]
-    if isinstance(value, Quantity):
-        return [kind, packed((str(value), value.dimension, str(value.words), str(value.symbol)), arrays)]
     if isinstance(value, CorrelationWarning):
         return [kind, packed((value.message, value.code, value.facts), arrays)]
     if isinstance(value, Cell):
         return [kind, packed((value.vectors, value.origin, value.periodic), arrays)]
-    if kind in _CLASSES:
-        names = [each.name for each in fields(value)] if is_dataclass(value) else value._fields
-        return [kind, {name: packed(getattr(value, name), arrays) for name in names}]
-    if kind in _COLLECTIONS:
-        return [kind, [packed(item, arrays) for item in (value.items() if kind == "dict" else value)]]
-    return value
+    value = value.item() if isinstance(value, np.generic) else value
+    return ["float", str(value)] if isinstance(value, float) and not math.isfinite(value) else value  # JSON has no NaN.
+
+
+def _packed_fields(value: Any, arrays: dict[str, Any] | None = None) -> Any:
+    """Without those that have their class's default."""
+    cls, own = type(value), value._asdict() if hasattr(value, "_asdict") else vars(value)
+    return [
+        cls.__name__,
+        {name: packed(item, arrays) for name, item in own.items() if item is not getattr(cls, name, cls)},
+    ]
+
+
+_packed_once = lru_cache(maxsize=256)(_packed_fields)  # A modifier in a pipeline gives the same units in every frame.
 
 
 def unpacked(value: Any, arrays: Any = None) -> Any:

@@ -59,7 +59,7 @@ def _renamed(results: Results, suffix: str, data: DataCollection) -> Results:
     def suffixed(values: dict[str, Any]) -> dict[str, Any]:
         return {quantity_of(name).renamed(name + suffix): value for name, value in values.items()}
 
-    tables, grids = set(data.tables), set(data.grids)
+    tables, grids = set(data.tables if results.tables else ()), set(data.grids if results.grids else ())
     return Results(
         tables=[moved(table, tables) for table in results.tables],
         grids=[moved(grid, grids) for grid in results.grids],
