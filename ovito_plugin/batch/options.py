@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core import InputError, option
 from ..core.errors import flag
-from ..core.options import Declared, Kind, Option, any_text, declared, options_of
+from ..core.options import Declared, Kind, Option, any_text, declared, options_of, with_commas
 from ..files.options import InputOptions
 from ..host.base import COMMANDS, Stage, trait_options
 from ..modifiers.molecule_centers import MoleculeCentersModifier
@@ -105,8 +105,7 @@ def _words(name: str, value: Any, own: Option) -> list[str]:
         return [flag(name)] if value else [] if own.kind.parser else [flag(f"no_{name}")]
     if name == "dimensions":
         return [f"--{value}d"]
-    if isinstance(value, Mapping):
-        value = ",".join(f"{key}={new}" for key, new in value.items())
+    value = with_commas(value) if isinstance(value, Mapping) or isinstance(own.default, str) else value
     texts = [str(int(x) if isinstance(x, bool) else x) for x in np.ravel(value).tolist()]
     texts = [text.removesuffix(".0") for text in texts] if np.ravel(value).dtype.kind == "f" else texts
     if own.kind.parser.get("action") == "append":

@@ -13,7 +13,7 @@ from ..core import Bins, InputError, InputFile, abridged, did_you_mean, emit, op
 from ..core.bins import TIE
 from ..core.dimensions import Quantity
 from ..core.limits import MAX_BINS
-from ..core.options import are_words, numbers_in
+from ..core.options import are_words, numbers_in, with_commas
 from ..files.in_memory import require_known
 from ..files.options import InputOptions
 from ..files.paths import expand
@@ -90,7 +90,9 @@ class Request:
             try:
                 if isinstance(own.default, tuple) and are_words(value):
                     value = numbers[0] if len(numbers := numbers_in(value)) == 1 else numbers
-                setattr(result, name, os.fspath(value) if isinstance(value, os.PathLike) else value)
+                elif isinstance(own.default, str) and not own.choices:
+                    value = os.fspath(value) if isinstance(value, os.PathLike) else with_commas(value)
+                setattr(result, name, value)
             except (TraitError, TypeError, ValueError):
                 allowed = cls.class_traits()[name].handler.full_info(result, name, value)
                 wanted = f"{len(own.default)} numbers" if isinstance(own.default, tuple) else allowed

@@ -1,7 +1,6 @@
 """The user's own modifiers before the analysis: those of a session, and those of `--modifier`."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -16,7 +15,7 @@ from ovito.modifiers import LoadTrajectoryModifier
 from ovito.pipeline import FileSource, ModificationNode, ModifierInterface, Pipeline, ReferenceConfigurationModifier
 from traits.api import Dict
 
-from ..core import Array, InputError, printable, warn
+from ..core import Array, InputError, warn
 from ..engines.tracks.deformation import flip_between
 from ..files.builder import Reader
 from ..files.fixup_modifiers import _Differences, _Mending
@@ -24,6 +23,7 @@ from ..files.format_protocol import Format
 from ..files.ovito_import import Imported
 from ..files.paths import expand
 from ..files.pipeline import Opened
+from ..files.read_errors import as_input_error
 from ..files.temporary_copies import PREFIX
 from ..host.base import Modifier
 from ..host.reading.particles import read_cell, values_of
@@ -42,7 +42,9 @@ class Session:
     """Its pipeline is cut after the part that reads, so that the input options act before its other modifiers."""
 
     def __init__(self, path: Path) -> None:
-        with _as_mistake(f"The session '{path}' cannot be opened", "Open it in OVITO, locate its files, and save it."):
+        with as_input_error(
+            f"The session '{path}' cannot be opened", "Open it in OVITO, locate its files, and save it."
+        ):
             ovito.scene.load(str(path))
             self._whole = _chosen_pipeline(path)
             _files_of(self._whole, path)  # A missing one is named before OVITO looks for it.
@@ -103,16 +105,6 @@ def _found(name: str, session: Path) -> list[Path]:
         raise InputError(f"The session '{session}' reads '{name}', which does not exist. {remedy}") from None
 
 
-@contextmanager
-def _as_mistake(what: str, remedy: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except RuntimeError as error:
-        raise InputError(f"{what}: {printable(str(error), 600).rstrip('. ')}. {remedy}") from None
-
-
 def without_comparisons(source: Any) -> tuple[Any, list[Any]]:
     """A pipeline up to its first modifier that compares frames, and those from there on, for `with_modifiers`."""
     node, later, found = getattr(source, "head", None), list[Any](), (source, list[Any]())
@@ -141,7 +133,7 @@ def with_modifiers(opened: Opened, session: Session | None, modifiers: Sequence[
             flips.prepare(
                 frame, [frame + m.frame_offset if m.use_frame_offset else m.reference_frame for m in comparing]
             )
-        with _as_mistake("OVITO cannot compute the input", "Check that modifier's settings."):
+        with as_input_error("OVITO cannot compute the input", "Check that modifier's settings."):
             data = frame_of(pipeline.compute, frame)
         if any(offsets):
             forget_position(data)

@@ -67,6 +67,12 @@ def any_text(metavar: str) -> Kind:
     return Kind(metavar, lambda value: "".join([value]), "a text")
 
 
+def with_commas(value: Any) -> Any:
+    """["Na", "K"] as "Na,K", and {"Na": 1} as "Na=1", which is how the command line and a text trait have them."""
+    value = [f"{key}={item}" for key, item in value.items()] if isinstance(value, Mapping) else value
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
+
+
 def are_words(value: Any) -> bool:
     return isinstance(value, list) and all(isinstance(word, str) for word in value)
 

@@ -17,11 +17,14 @@ from ..host.reading.particles import read_types
 from ..host.reading.units import SYSTEM, system_of
 from .format_protocol import Format
 from .ovito_import import Imported
+from .read_errors import as_input_error
 from .topologies.parsing import parse_universe, quietly
 from .topology_merge import update_bonds
 
 _MEMORY = Format("Python object", "as given", recognizes=lambda file: False)
 _SOURCES = "paths, an OVITO Pipeline or DataCollection, an MDAnalysis Universe or AtomGroup, or ASE Atoms"
+_NEAREST = dict.fromkeys(("numpy", "pandas"), "from_arrays(positions, cell)") | {"generator": "list(source)"}
+_NEAREST |= {"MDAnalysis": "its Universe", "FileSource": "its Pipeline"}  # By the name of a class or of its library.
 _UNCONVERTED = ("LAMMPSDUMP", "LAMMPS", "DATA", "GSD")  # MDAnalysis's formats whose units it does not know,
 _TIMED = ("XTC", "TRR", "NCDF", "H5MD", "TNG", "DCD")  # and those in which it does not make up the times.
 
@@ -47,7 +50,12 @@ def require_known(source: Any) -> None:
         return
     what = abridged(sorted({type(item).__name__ for item in items}))
     what = f"list of {what if len(source) else 'nothing'}" if is_list else what
-    remedy = "Did you mean from_arrays(positions, cell)?" if isinstance(items[0], np.ndarray) else f"Give {_SOURCES}."
+    nearest = _NEAREST.get(type(items[0]).__name__) or _NEAREST.get(type(items[0]).__module__.partition(".")[0])
+    remedy = (
+        f"Did you mean {nearest}?"
+        if nearest and not (_is_group(items[0]) or _is_frame(items[0]))
+        else f"Give {_SOURCES}."
+    )
     raise InputError(f"The source cannot be a {what}. {remedy} For a list of runs, add runs=True.")
 
 
@@ -76,7 +84,8 @@ def imported_from(source: Any) -> Imported:
     else:
         frames = [source] if _is_frame(source) else source
         pipeline = pipeline_of(lambda number: _of_atoms(frames[number]), len(frames))
-    return Imported(pipeline, _MEMORY, _MEMORY.units, system=system_of(pipeline.compute(0).attributes))
+    with as_input_error("The source cannot be computed", "Check its input and its modifiers."):
+        return Imported(pipeline, _MEMORY, _MEMORY.units, system=system_of(pipeline.compute(0).attributes))
 
 
 def _of_atoms(atoms: Any) -> DataCollection:
@@ -90,7 +99,9 @@ def _of_atoms(atoms: Any) -> DataCollection:
     columns = {own.get(name, name): values for name, values in found.items() if np.ndim(values) < 3}
     columns |= {TYPE_PROPERTY: atoms.get_chemical_symbols(), "Mass": atoms.get_masses()}
     columns |= {"Velocity": atoms.get_velocities()} if atoms.has("momenta") else {}
-    data = build(atoms.positions, atoms.cell[:] if atoms.cell.rank else None, atoms.pbc, columns)
+    is_slab = not (atoms.pbc & (atoms.cell.lengths() == 0)).any()  # ASE leaves out the vector of an open direction.
+    cell = None if not atoms.cell.rank else atoms.cell.complete()[:] if is_slab else atoms.cell[:]
+    data = build(atoms.positions, cell, atoms.pbc, columns)
     numbers = {name: x for name, x in (atoms.info | results).items() if isinstance(x, int | float | np.number)}
     data.attributes.update(numbers | {SYSTEM: "ase"})
     return data
@@ -109,7 +120,9 @@ def _of_atom_group(group: Any) -> Imported:
     system = "unknown" if is_unknown else "angstrom-ps"
     has_times = not is_unknown and (formats & set(_TIMED) or ("MEMORY" in formats and trajectory.dt != 1))
     topology = parse_universe(universe).data
-    if all(map(str.isdecimal, numbers := getattr(universe.atoms, "types", ["-"]))):  # LAMMPS's keep their order.
+    if not any(hasattr(universe.atoms, name) for name in ("names", "types", "elements", "masses")):
+        del topology.particles_[TYPE_PROPERTY]
+    elif all(map(str.isdecimal, numbers := getattr(universe.atoms, "types", ["-"]))):  # LAMMPS's keep their order.
         ids, names = read_types(topology.particles, TYPE_PROPERTY)
         del topology.particles_[TYPE_PROPERTY]
         own = np.array(numbers, int)

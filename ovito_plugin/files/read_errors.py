@@ -52,3 +52,13 @@ def require_room(file: InputFile, pattern: str, text: str | None = None) -> None
         raise InputError(
             f"'{file.name}' is damaged or cut off: it declares {count:,} entries, and is far too short for them."
         )
+
+
+@contextmanager
+def as_input_error(what: str, remedy: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except RuntimeError as error:
+        raise InputError(f"{what}: {printable(str(error), 600).rstrip('. ')}. {remedy}") from None

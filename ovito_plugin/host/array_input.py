@@ -100,8 +100,8 @@ def _cell_by_frame(cell: Array, frames: int) -> Any:
         raise InputError("The cell could be one matrix, or edge lengths per frame. Give a matrix for each frame.")
     if cell.shape in ((), (1,), (2,), (3,), (2, 2), (3, 3), (3, 4)):
         return [cell] * frames
-    if len(cell) != frames:
-        raise InputError(f"The cell has the shape {cell.shape}. Give one cell, or one for each of the {frames} frames.")
+    if cell.ndim < 2 or len(cell) != frames:  # Six numbers would be lengths and angles, even for six frames.
+        raise InputError(f"The cell has the shape {cell.shape}. Give lengths or a matrix, once or for {frames} frames.")
     return cell
 
 

@@ -5,12 +5,14 @@ import json
 import shlex
 import shutil
 import sys
+import tarfile
 import warnings
 
 import numpy as np
 import ovito
 import pytest
 from ase import Atoms
+from ase.build import fcc111
 from ase.calculators.singlepoint import SinglePointCalculator
 from ase.io import Trajectory
 from hypothesis import given
@@ -18,7 +20,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from ovito.io import import_file
 from ovito.modifiers import AtomicStrainModifier, ComputePropertyModifier
-from systems import DATA, LIQUID, SPCE, WATER, assert_same_folders, assert_same_results, refused
+from systems import DATA, LIQUID, ROOT, SPCE, WATER, assert_same_folders, assert_same_results, refused
 
 import ovito_plugin
 from ovito_plugin import (
@@ -125,6 +127,26 @@ def test_ase_atoms_bring_what_their_calculator_has_and_nothing_is_calculated(tmp
         analyze("spatial", atoms, property1="Force")
 
 
+def test_a_slab_from_ase_needs_no_third_vector():
+    """Of four layers, two have 12 neighbours and two have 9."""
+    slab = fcc111("Al", (3, 3, 4))
+    table = analyze("pdf", slab, cutoff=3.5, bins=1, edge_correction=False).tables["coordination-number"]
+    assert not slab.cell[2].any() and table["Total"][0] == pytest.approx(10.5)
+
+
+def test_a_group_brings_velocities_and_a_tilted_cell_that_changes(tmp_path):
+    with tarfile.open(ROOT / "tests" / "data" / "truth" / "dodecahedron.tar.xz") as archive:
+        for ending in "tpr", "trr":
+            (tmp_path / f"run.{ending}").write_bytes(archive.extractfile(f"near.{ending}").read())
+    files = tmp_path / "run.tpr", tmp_path / "run.trr"
+    (tmp_path / "copy").mkdir()
+    for analysis, options in ("time", {"auto": True}), ("observables", {}), ("msd", {"molecules": True}):
+        found, expected = (
+            analyze(analysis, source, **options) for source in (universe(*files, folder=tmp_path / "copy"), files)
+        )
+        assert_same_results(found, expected, 1e-3)
+
+
 @pytest.mark.parametrize("dim", [2, 3])
 def test_the_msd_of_an_array_is_the_plain_sum(dim):
     paths = walk(dim=dim)
@@ -154,7 +176,8 @@ def test_each_frame_of_arrays_is_what_they_give_alone(frames, dim, seed):
     "shape, cell, properties, message",
     [
         ((3, 5, 3), np.full((3, 3), 8.0), {}, "one matrix, or edge lengths per frame"),
-        ((4, 5, 3), np.ones((5, 3)), {}, "one for each of the 4 frames"),
+        ((4, 5, 3), np.ones((5, 3)), {}, "once or for 4 frames"),
+        ((6, 5, 3), [8, 8, 8, 90, 90, 90], {}, "lengths or a matrix"),
         ((5, 5, 3), 8, {"q": np.ones((5, 5))}, "a value per frame or a fixed row"),
         ((4, 5, 3), 8, {"q": np.ones((3, 5))}, "'q' has the shape"),
         ((4, 3, 5), 8, {}, "positions has the shape"),
@@ -173,6 +196,16 @@ def test_arrays_that_could_be_misread_are_refused(shape, cell, properties, messa
             "density",
             {"bins": (4, 1, 3), "pbc": (True, True, False), "last_frame": 3},
             "--bins 4 1 3 --pbc xy --last-frame 3",
+        ),
+        (
+            "bond-order",
+            {"ranks": [4, 6], "layers_hkl": (0, 0, -2), "last_frame": 0},
+            "--ranks 4,6 --layers-hkl 0 0 -2 --last-frame 0",
+        ),
+        (
+            "conductivity",
+            {"charges": {1: 1}, "temperature": 1, "last_frame": 9},
+            "--charges 1=1 --temperature 1 --last-frame 9",
         ),
         ("msd", {"md_step": 0.005, "end": 0.6, "types": {1: "Ar"}}, "--md-step 0.005 --end 0.6 --types 1=Ar"),
         (
@@ -305,6 +338,8 @@ def test_a_warning_before_an_error_is_not_lost_and_does_not_hide_it():
         ("pdf", np.ones((4, 9, 3)), {}, r"Did you mean from_arrays\(positions, cell\)"),
         ("pdf", [np.ones((9, 3))], {}, "from_arrays"),
         ("pdf", [LIQUID, Atoms("H")], {}, "list of Atoms, str"),
+        ("pdf", (Atoms("H") for _ in range(2)), {}, r"Did you mean list\(source\)"),
+        ("pdf", ovito.pipeline.Pipeline(), {}, "cannot be computed"),
         ("pdf", [], {}, "list of nothing"),
         ("pdf", None, {}, "MDAnalysis Universe"),
         ("pdf", ovito.data.DataCollection(), {}, "holds no particles"),

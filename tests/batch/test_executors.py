@@ -18,8 +18,9 @@ import pytest
 from interrupting import after_frames, interrupt
 from ovito.io import import_file
 from ovito.modifiers import AtomicStrainModifier
-from systems import LIQUID, assert_same_folders, dump_text, gas
+from systems import LIQUID, assert_same_folders, assert_same_results, dump_text, gas
 
+from ovito_plugin import analyze
 from ovito_plugin.analyses.dynamic_structure import DynamicStructure
 from ovito_plugin.batch import cluster as dask_cluster
 from ovito_plugin.batch import executor, worker
@@ -198,6 +199,13 @@ def test_runs_sessions_and_modifiers_in_real_workers(command, cluster, tmp_path)
             command(*given, *where, "-o", tmp_path / "shared")
             assert_same_folders(tmp_path / "shared", tmp_path / "serial")
     del ovito.scene.pipelines[:]
+
+
+def test_a_cluster_is_sent_the_frames_of_a_pipeline(cluster, samples):
+    options = {"property1": "c_pe", "last_frame": 9, "grid_spacing": 0.2}
+    found = analyze("spatial", import_file(LIQUID), scheduler=cluster[0].scheduler.address, **options)
+    assert not samples
+    assert_same_results(found, analyze("spatial", LIQUID, **options), 1e-10)
 
 
 def test_no_scheduler(command, monkeypatch):
