@@ -196,7 +196,7 @@ def outputs_of(cls: type[Stage]) -> dict[str, str]:
 
 
 def summary_line(cls: type[Stage]) -> str:
-    return str(cls.__doc__).splitlines()[0]
+    return str(inspect.getdoc(cls)).splitlines()[0]
 
 
 def trait_options(cls: type[Stage]) -> dict[str, Option]:

@@ -302,8 +302,8 @@ def test_the_constant_one(first, second):
     system = random_system(3)
     data = system.data(A=np.arange(40.0), One=np.ones(40))
     settings = {"grid_spacing": 0.7, "direct_summation": True}
-    spelt = [name if name == "A" else "One" for name in (first, second or first)]
-    expected = compute(data, Spatial(property1=spelt[0], property2=spelt[1], **settings))
+    spelled = [name if name == "A" else "One" for name in (first, second or first)]
+    expected = compute(data, Spatial(property1=spelled[0], property2=spelled[1], **settings))
     result = compute(data, Spatial(property1=first, property2=second, **settings))
     assert_same_tables(result, expected)
     assert dict(result.attributes) == pytest.approx(dict(expected.attributes), nan_ok=True)

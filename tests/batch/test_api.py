@@ -382,3 +382,4 @@ def test_a_subclass_of_a_modifier_runs_as_itself():
 
     found, plain = (analyze(analysis, from_arrays(walk(), None)).tables["msd"].Total for analysis in (Doubled(), "msd"))
     assert_allclose(found, 4 * plain)
+    assert repr(analyze(Doubled(), LIQUID, last_frame=9, jobs=2)).startswith("The mean square displacement")

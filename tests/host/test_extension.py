@@ -40,7 +40,7 @@ def test_tables_can_be_plotted():
         assert table.plot_mode == DataTable.PlotMode.Line
 
 
-def test_a_misspelt_name_suggests_the_nearest():
+def test_a_misspelled_name_suggests_the_nearest():
     with pytest.raises(AttributeError, match="Did you mean 'neighbor_cutoff'"):
         Spatial(neighbour_cutoff=3)
     with pytest.raises(AttributeError, match="Did you mean 'grid_spacing'"):
