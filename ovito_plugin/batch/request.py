@@ -126,7 +126,9 @@ class Request:
             if warning.facts["parameter"] not in in_use:
                 emit(warning)
         if run.output is None and (run.overwrite or run.plot_format != "png"):
-            warn("needs-output", option=option("overwrite" if run.overwrite else "plot_format"))
+            warn(
+                "needs-output", option=option("overwrite" if run.overwrite else "plot_format"), output=option("output")
+            )
         return result
 
     def job(self, modifier: Modifier, source: Source) -> Job:

@@ -41,7 +41,7 @@ MESSAGES = {
     "time between two that remain.",
     # Options
     "unused-parameter": "{parameter} has no effect, because {reason}.",
-    "needs-output": "{option} has no effect without --output.",
+    "needs-output": "{option} has no effect without {output}.",
     "decimal-comma": "'{text}' is read as two numbers. Decimals need a point. If two numbers are meant, separate them "
     "with a space.",
     "unknown-name": "The selection names '{name}', which is no {variable} here. It has {known}.",

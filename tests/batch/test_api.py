@@ -20,7 +20,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from ovito.io import import_file
 from ovito.modifiers import AtomicStrainModifier, ComputePropertyModifier
-from systems import DATA, LIQUID, ROOT, SPCE, WATER, assert_same_folders, assert_same_results, refused
+from systems import DATA, LIQUID, ROOT, SPCE, WATER, assert_same_folders, assert_same_results, needs_trr, refused
 
 import ovito_plugin
 from ovito_plugin import (
@@ -134,6 +134,7 @@ def test_a_slab_from_ase_needs_no_third_vector():
     assert not slab.cell[2].any() and table["Total"][0] == pytest.approx(10.5)
 
 
+@needs_trr
 def test_a_group_brings_velocities_and_a_tilted_cell_that_changes(tmp_path):
     with tarfile.open(ROOT / "tests" / "data" / "truth" / "dodecahedron.tar.xz") as archive:
         for ending in "tpr", "trr":
