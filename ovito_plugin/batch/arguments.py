@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from ..core import InputError, did_you_mean
-from ..core.options import Option
+from ..core.options import Option, numbers_in
 from ..host.base import COMMANDS, outputs_of, summary_line
 from .options import OWN_COMMANDS, flag_of, options_for
 
@@ -108,7 +108,7 @@ def _number(text: str) -> float:
 def _numbers(text: str) -> str:
     """They are only checked here, where a file after them would be taken for one more."""
     try:
-        list(map(float, text.replace(",", " ").split()))
+        numbers_in([text])
     except ValueError:
         raise argparse.ArgumentTypeError(f"'{text}' is not a number (files go before this option)") from None
     return text

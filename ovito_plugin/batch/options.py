@@ -78,7 +78,8 @@ def options_for(command: str, cls: type[Stage] | None = None) -> dict[str, Optio
     if cls := cls or COMMANDS.get(command):
         own = traits_of(cls)
     elif command == "survey":
-        own = {name: traits_of(COMMANDS["msd"])[name] for name in (*FRAME_OPTIONS, "time_step", "md_step")}
+        of_msd = traits_of(COMMANDS["msd"])
+        own = {name: of_msd[name] for name in (*FRAME_OPTIONS, "time_step", "md_step")}
         text = "in kelvin, or kT in reduced units; the conductivity and the dielectric constant need it"
         own["temperature"] = Option(None, text, "Input", _NUMBER)
     rest = traits_of(MoleculeCentersModifier) | {name: each for name, each in run.items() if name not in left_out}

@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, TypeVar
 
 from traits.api import TraitError
@@ -45,9 +44,9 @@ class Request:
     def sources(self, source: Any) -> list[Source]:
         """One for each run."""
         if not self.run.runs:
-            return [self._source(files_in(source) or source)]
-        runs = [files_in(each) or each for each in _listed(source)]
-        if len(runs) > 1 and all(map(files_in, runs)) and self.input.topology is None:
+            return [self._source(_expanded(source))]
+        runs = list(map(_expanded, _listed(source)))
+        if len(runs) > 1 and all(map(_are_files, runs)) and self.input.topology is None:
             first, second = runs[0][0], runs[1][0]
             if len(runs[0]) == 1 and not is_session(first) and differ_in_format(*map(InputFile.sniff, (first, second))):
                 runs = [[first, *files] for files in runs[1:]]
@@ -65,7 +64,7 @@ class Request:
     def _source(self, source: Any) -> Source:
         if isinstance(source, SharedInput):
             return replace(source.source, molecules=self._molecules(), shared=source)
-        if not (files := files_in(source)):
+        if not (files := source if _are_files(source) else []):
             require_known(source)
         extent = Extent(tuple(path.stat().st_size for path in files))
         data = None if files else source
@@ -146,8 +145,7 @@ class Request:
         """The command that repeats it, or else the call."""
         names = source.names if isinstance(source, SharedInput) else _listed(source)
         is_plain = self._class is COMMANDS.get(self.command) and len(self.input.files.get("velocities", ())) < 2
-        is_plain &= all(isinstance(name, str | os.PathLike) for name in names)
-        if is_plain and all(each.is_portable for each in sources):
+        if is_plain and _are_files(names) and all(each.is_portable for each in sources):
             return command_line(self.command, names, self.given)
         options = "".join(f", {name}={value!r}" for name, value in self.given.items())
         return f"analyze({self.command!r}, {repr(source) if sources[0].files else 'source'}{options})"
@@ -157,9 +155,13 @@ def _listed(source: Any) -> Any:
     return source if isinstance(source, list | tuple) else [source]
 
 
-def files_in(source: Any) -> list[Path]:
-    """None at all if it is not a name or a list of names."""
-    return expand(_listed(source)) if all(isinstance(name, str | os.PathLike) for name in _listed(source)) else []
+def _are_files(source: Any) -> bool:
+    return bool(names := _listed(source)) and all(isinstance(name, str | os.PathLike) for name in names)
+
+
+def _expanded(source: Any) -> Any:
+    """The paths, for a name or a list of names. Any other source stays as it is."""
+    return expand(source) if _are_files(source) else source
 
 
 def _set_bin_width(job: Job, width: float) -> None:

@@ -99,8 +99,8 @@ def _of_atoms(atoms: Any) -> DataCollection:
     columns = {own.get(name, name): values for name, values in found.items() if np.ndim(values) < 3}
     columns |= {TYPE_PROPERTY: atoms.get_chemical_symbols(), "Mass": atoms.get_masses()}
     columns |= {"Velocity": atoms.get_velocities()} if atoms.has("momenta") else {}
-    is_slab = not (atoms.pbc & (atoms.cell.lengths() == 0)).any()  # ASE leaves out the vector of an open direction.
-    cell = None if not atoms.cell.rank else atoms.cell.complete()[:] if is_slab else atoms.cell[:]
+    lacks_only_open = not (atoms.pbc & (atoms.cell.lengths() == 0)).any()  # As ASE builds a slab.
+    cell = None if not atoms.cell.rank else atoms.cell.complete()[:] if lacks_only_open else atoms.cell[:]
     data = build(atoms.positions, cell, atoms.pbc, columns)
     numbers = {name: x for name, x in (atoms.info | results).items() if isinstance(x, int | float | np.number)}
     data.attributes.update(numbers | {SYSTEM: "ase"})

@@ -1,15 +1,14 @@
 """The public way to open files. The readers are imported on first use, to keep OVITO Pro's start short."""
 
 import inspect
-import os
 from collections.abc import Mapping, Sequence
 
 from numpy.typing import ArrayLike
 from ovito.pipeline import Pipeline
 
 from ..core.options import documented, options_of
-from .options import InputOptions, Name
-from .paths import expand
+from .options import InputOptions
+from .paths import Name, expand
 
 
 def load(
@@ -36,7 +35,7 @@ def load(
     options = {name: value for name, value in locals().items() if name != "path"}
     from .pipeline import open_files
 
-    return open_files(expand([path] if isinstance(path, str | os.PathLike) else path), InputOptions(**options)).pipeline
+    return open_files(expand(path), InputOptions(**options)).pipeline
 
 
 _OWN = {name: own for name, own in options_of(InputOptions).items() if name in inspect.signature(load).parameters}

@@ -1,6 +1,5 @@
 """What a user can say about the input. `load`, `analyze`, the command and a checkpoint's fingerprint follow this."""
 
-import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,7 +18,6 @@ from ..core.units import LAMMPS_SYSTEMS
 from .paths import expand, one_file
 
 DIFFERENCES = "differences"
-Name = str | os.PathLike[str]
 _CELL_SHAPES = {1: (), 2: (2,), 3: (3,), 4: (2, 2), 9: (3, 3), 12: (3, 4)}  # By their count of numbers.
 
 
@@ -58,8 +56,7 @@ def _type_names(value: Any) -> dict[str, str]:
 
 
 def _velocities(value: Any) -> tuple[Path, ...] | str:
-    names = [value] if isinstance(value, str | os.PathLike) else value
-    return DIFFERENCES if names == [DIFFERENCES] else tuple(expand(names))
+    return DIFFERENCES if value in (DIFFERENCES, [DIFFERENCES]) else tuple(expand(value))
 
 
 def _modifiers(value: Any) -> tuple[Any, ...]:

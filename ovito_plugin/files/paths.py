@@ -8,11 +8,13 @@ from pathlib import Path
 
 from ..core import InputError, did_you_mean
 
+Name = str | os.PathLike[str]
 
-def expand(names: Sequence[str | os.PathLike[str]]) -> list[Path]:
+
+def expand(names: Name | Sequence[Name]) -> list[Path]:
     """Absolute paths. A pattern's matches come in numerical order: dump.2 before dump.10."""
     paths: list[Path] = []
-    for name in map(str, names):
+    for name in map(str, [names] if isinstance(names, str | os.PathLike) else names):
         matches = [name] if os.path.exists(name) else glob.glob(os.path.expanduser(name))
         # Brackets, as in "D:/runs [old]/*.dump", may be part of a name.
         matches = matches or glob.glob(os.path.expanduser(name).replace("[", "[[]"))
@@ -28,7 +30,7 @@ def expand(names: Sequence[str | os.PathLike[str]]) -> list[Path]:
     return paths
 
 
-def one_file(name: str | os.PathLike[str]) -> Path:
+def one_file(name: Name) -> Path:
     first, *others = expand([name])
     if others:
         raise InputError(f"'{name}' matches {1 + len(others)} files. Name one.")

@@ -10,7 +10,7 @@ from ..core import InputError
 from ..output.formatting import headlines, statements, values_frame
 from . import parameters as p
 from .base import is_our_output
-from .read_back import output_names, read_outputs, results_in
+from .read_back import output_names, read_outputs, values_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ def summary(data: DataCollection) -> "DataFrame":
     """
     if not isinstance(data, DataCollection):
         raise InputError(f"summary needs a data collection, not a {type(data).__name__}. Give it pipeline.compute().")
-    return values_frame([statement for results in results_in(data) for statement in statements(results)])
+    return values_frame([statement for results in values_in(data) for statement in statements(results)])
 
 
 def plot(data: DataCollection, identifier: str | None = None, ax: "Axes | None" = None) -> "Figure":
@@ -48,7 +48,7 @@ def plot_or_values(data: DataCollection, identifier: str) -> "Figure":
 
     if identifier or any(map(is_our_output, [*data.tables, *data.grids])):
         return plot(data, identifier)
-    lines = [str(each) for results in results_in(data) for each in headlines(results)]
+    lines = [str(each) for results in values_in(data) for each in headlines(results)]
     return values_figure(lines) if lines else plot(data)
 
 

@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,20 @@ from .publishing.results import outlines_in
 from .reading.particles import values_of
 
 
-def results_in(data: DataCollection) -> list[Results]:
-    """Those of each of our modifiers, as far as they are still there."""
+def values_in(data: DataCollection) -> list[Results]:
+    """Those of each of our modifiers, with the attributes that are still there. Tables and grids are only outlines."""
     found, present = [unpacked(json.loads(item.name)) for item in outlines_in(data)], set(data.attributes)
     for results in found:
-        results.tables, results.grids = _refilled(results.tables, data.tables), _refilled(results.grids, data.grids)
         results.attributes = {name: value for name, value in results.attributes.items() if name in present}
     return found
+
+
+def results_in(data: DataCollection) -> list[Results]:
+    """Also with the numbers of the tables and grids that are still there."""
+    return [
+        replace(each, tables=_refilled(each.tables, data.tables), grids=_refilled(each.grids, data.grids))
+        for each in values_in(data)
+    ]
 
 
 def _refilled(outlines: list[Any], objects: Any) -> list[Any]:
