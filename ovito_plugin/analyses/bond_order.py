@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core import Array, Frame, InputError, Results, Steps, Sums, between, diagnostic
 from ..core.dimensions import ONE, Quantity
+from ..core.reliability import order_by_chance
 from ..engines.pairs.bonds import Bonds, Sheets
 from ..engines.pairs.layers import Indices, Layers
 
@@ -22,6 +23,7 @@ class LayerBondOrder:
 
     hkl: Indices
     ranks: tuple[int, ...]
+    first_count: int
 
     def sample(self, frame: Frame) -> Steps[Sums]:
         return (yield from self.measure(frame))[1]
@@ -70,4 +72,5 @@ class LayerBondOrder:
         for name, value in means.items():
             rank, _, scope = name.removeprefix("psi").partition("_")
             results.add(Quantity(f"BondOrder.{name}", ONE, f"{scope.title() or 'Local'} bond order ψ{rank}"), value)
+            results.reject([f"BondOrder.{name}"], order_by_chance(value, self.first_count) if scope else "")
         return results

@@ -10,12 +10,13 @@ import numpy as np
 from ..core import Array, InputError, Results, Warnings, abridged, diagnostic, printable, ratio
 from ..core.averaging import WarningCounts, counted, with_counts
 from ..core.dimensions import Quantity
+from ..core.reliability import MATTERS, excess_scatter
 from ..core.results import SERIES, Fit, Grid, Output, Table, attribute
 
 Kind = Mapping[str, Any]  # What a run is of, such as its number of particles, by the words for that.
 
 _ENOUGH = 4  # Runs. The scatter of fewer may be small by chance.
-_FAR, _CHANCE, _MATTERS = 5.0, 1e-3, 0.02  # A run stands out: in errors; without errors; and as a share of the value.
+_FAR, _CHANCE = 5.0, 1e-3  # A run stands out: in errors, and without errors.
 _SAME_SIZE = 0.05
 
 
@@ -23,17 +24,21 @@ def combined(runs: Sequence[Results], kinds: Sequence[Kind]) -> Results:
     """The first run fixes the bins and the names."""
     first = runs[0]
     _require_same_units(runs)
-    results = replace(first, tables=[], grids=[], attributes={}, errors={}, warnings=_differences(kinds))
+    results = replace(first, tables=[], grids=[], attributes={}, errors={}, warnings=_differences(kinds), unreliable={})
     compared: dict[str, Array] = {}  # By [run, value or error, ...], of what could tell a run from the others.
+    scattered: Warnings = []
     for name in first.attributes:
         stack = _add_attribute(results, name, runs)
         if stack is not None and name not in first.minor and (name in first.errors or not first.errors):
             compared[_title(name)] = stack
+        scattered += _judge(results, name, runs, stack)
     results.warnings += _gaps({title: compared[title] for name in first.errors if (title := _title(name)) in compared})
     others, named = set[int](), [run.named_outputs for run in runs]
     for name, output in first.named_outputs.items():
         found, differing = zip(*(aligned(_like(name, outputs), output) for outputs in named), strict=True)
         mean = _with_values(output, *_mean(stack := np.array(found)))
+        if isinstance(output, Table) and output.is_exact:  # Pairs add up. Wave vectors are those of one frame.
+            mean = replace(mean, y=mean.y if output.unlike else np.nansum(stack[:, 0], axis=0), error=None)
         if isinstance(mean, Table):
             results.tables.append(replace(mean, fits=_fits([_like(name, outputs) for outputs in named])))
         else:
@@ -42,7 +47,7 @@ def combined(runs: Sequence[Results], kinds: Sequence[Kind]) -> Results:
             compared[output.title], others = stack, others | set(np.flatnonzero(differing).tolist())
     if others:
         results.warnings.append(diagnostic("runs-interpolated", runs=_runs(sorted(others))))
-    results.warnings += _outliers(compared) + _repeats(compared) + _own_warnings(runs)
+    results.warnings += (_outliers(compared) or scattered[:1]) + _repeats(compared) + _own_warnings(runs)
     return results
 
 
@@ -88,14 +93,31 @@ def _add_attribute(results: Results, name: str, runs: Sequence[Results]) -> Arra
     return stack
 
 
+def _judge(results: Results, name: str, runs: Sequence[Results], stack: Array | None) -> Warnings:
+    """A mean is unreliable if more than half of the runs' values are, or if they disagree within their own errors."""
+    reasons = [run.reason(own) for run in runs if (own := counterpart(name, run.attributes))]
+    if 2 * sum(map(bool, reasons)) > len(reasons):
+        results.reject([name], next(filter(None, reasons)))
+        return []
+    for values, errors in [] if stack is None else stack.transpose(2, 1, 0):
+        if excess := excess_scatter(values, errors):
+            results.reject([name], "the runs disagree beyond their own errors")
+            listed = abridged([f"{value:.3g}" for value in values])
+            warning = diagnostic("runs-disagree", case="scatter", title=_title(name), values=listed, ratio=excess)
+            return [] if name in results.minor else [warning]
+    return []
+
+
 def _fits(tables: Sequence[Table | None]) -> tuple[Fit, ...]:
     by_label: dict[str, list[Fit]] = {}
     for fit in (fit for table in tables if table is not None for fit in table.fits):
         by_label.setdefault(fit.label, []).append(fit)
-    return tuple(
-        Fit._make([label, *np.mean([fit[1:4] for fit in fits], axis=0).tolist(), fits[0].from_start])
-        for label, fits in by_label.items()
-    )
+
+    def mean(fits: list[Fit]) -> Fit:
+        start, stop, slope, *values = np.mean([(*fit[1:4], *fit.values) for fit in fits], axis=0).tolist()
+        return fits[0]._replace(start=start, stop=stop, slope=slope, values=tuple(values))
+
+    return tuple(map(mean, by_label.values()))
 
 
 def _require_same_units(runs: Sequence[Results]) -> None:
@@ -145,13 +167,13 @@ def _outliers(compared: Mapping[str, Array]) -> Warnings:
         expected = np.maximum(scatter, variances + (variances.sum() - variances) / (count - 1) ** 2)
         limit = _FAR if variances.all() else max(_FAR, stdtrit(count - 2, 1 - _CHANCE / count)) if count > 2 else np.inf
         size = (values**2).sum(axis=1).mean()
-        distances = np.sqrt(ratio(away, np.maximum(expected, size * (_MATTERS / _FAR) ** 2), 0.0))
+        distances = np.sqrt(ratio(away, np.maximum(expected, size * (MATTERS / _FAR) ** 2), 0.0))
         worst = max(worst, (distances.max() / limit, int(distances.argmax()), title, distances.max()))
     _, run, title, distance = worst
     if not title:
         return []
     which = "The two runs are far apart" if len(compared[title]) == 2 else f"Run {run + 1} stands far from the others"
-    return [diagnostic("runs-disagree", subject=which, title=title, ratio=distance)]
+    return [diagnostic("runs-disagree", case="outlier", subject=which, title=title, ratio=distance)]
 
 
 def _repeats(compared: Mapping[str, Array]) -> Warnings:

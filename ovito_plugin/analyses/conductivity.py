@@ -11,18 +11,20 @@ import numpy as np
 
 from ..core import Array, InputError, Results, Steps, Units, Warnings, between, diagnostic, ratio
 from ..core.dimensions import CHARGE, LAG_TIME, LENGTH, METER, ONE, SIEMENS, THERMAL_ENERGY, TIME, Quantity
-from ..core.results import Table
+from ..core.reliability import imprecise
+from ..core.results import Fit, Table
 from ..core.species import pair_names
 from ..core.units import BOLTZMANN
 from ..engines.time.displacements import SquaredDisplacements
 from ..engines.time.mean_squares import means_by_type
 from ..engines.time.slopes import Evidence, Slope, Slopes
 from ..engines.tracks.loader import TrajectoryLoader
-from ..engines.tracks.motion import Paths, follow
+from ..engines.tracks.motion import follow
 from ..engines.tracks.particle_index import ParticleTracker
 from ..engines.tracks.snapshot import AlignedFrame
-from ..engines.tracks.stores import Chunk
 from ..engines.tracks.unwrapping import Unwrapper
+
+_HAVEN = Quantity("Conductivity.haven_ratio", ONE, "Haven ratio")
 
 
 class ChargeMotion(NamedTuple):
@@ -51,7 +53,7 @@ class Conductivity:
             charges, paths = motion.buffer.recorder.checked(motion.warnings), motion.paths._replace(drift=motion.center)
             squares = SquaredDisplacements(paths, motion.lags, complete=True, scales=charges)
             own, _, _, by_block = yield from between(0.7, 0.9, means_by_type(motion, squares))
-            dipoles = yield from between(0.9, 1, motion.buffer.by_type(partial(_dipole, paths, charges)))
+            dipoles = yield from between(0.9, 1, motion.buffer.by_type(partial(paths.weighted_sum, charges)))
         total, labels, count = squares.of_path(dipoles.sum(axis=0)), motion.species.labels, own.means.shape[1]
         alone = [squares.of_path(dipole).total for dipole in dipoles[: len(labels)]]
         pairs = list(itertools.combinations_with_replacement(range(len(labels)), 2))
@@ -62,6 +64,8 @@ class Conductivity:
         curves = np.insert(ratio([total.total, *parts], total.pairs)[:, :count], 1, len(charges) * own.means[0], axis=0)
         evidence = Evidence.of(total.by_block[None, None]), Evidence.of(by_block)
         together, apart, conducts = _slopes(*(Slopes(squares.log_lags, each, motion.dim) for each in evidence))
+        if motion.why_not_diffusive(apart, own.means[0]):
+            together, apart, conducts = Slope(), Slope(), False
         unit, names = motion.lags.unit, ("Total", "Self", *pair_names([(labels[a], labels[b]) for a, b in pairs]))
         return ChargeMotion(
             lags=unit * motion.lags.values[:count],
@@ -94,8 +98,17 @@ class Conductivity:
         table.gives = sigma, ideal
         haven = own.value / total.value if found.conducts else math.nan
         relative = math.hypot(own.error / own.value, total.error / total.value) if found.conducts else math.nan
-        results.add(Quantity("Conductivity.haven_ratio", ONE, "Haven ratio"), haven, haven * relative)
+        results.add(_HAVEN, haven, haven * relative)
         results.add(Quantity("Conductivity.start", TIME, "Start of the fit"), time_step * total.start)
+        results.reject(results.attributes, "the ions are not seen to diffuse" if math.isnan(own.value) else "")
+        results.reject([sigma, _HAVEN], "the total charge is not seen to diffuse" if math.isnan(total.value) else "")
+        results.reject(
+            [sigma, _HAVEN],
+            imprecise(total.value, total.error) or ("" if found.conducts else "it cannot be told from zero"),
+        )
+        table.fits = (
+            Fit("Fit of the total", time_step * total.start, np.inf, total.value / time_step, True, gives=sigma),
+        )
         if math.isnan(own.value):
             results.warnings.append(diagnostic("not-diffusive", case="ions"))
         elif math.isnan(total.value):
@@ -121,11 +134,6 @@ def _slopes(total: Slopes, own: Slopes) -> tuple[Slope, Slope, bool]:
             break
     # Ions that are bound in pairs leave only rounding, whose error may be as small.
     return together, apart, together.value > max(2 * together.error, 1e-9 * apart.value)
-
-
-def _dipole(paths: Paths, charges: Array, chunk: Chunk) -> Array:
-    """Σ q r, by [frame, direction]."""
-    return np.einsum("tdi,i->td", paths.of(chunk), charges[chunk.part])
 
 
 class _Charges(Unwrapper):

@@ -1,57 +1,165 @@
-"""The distance at which the connected correlation has fallen to 1/e."""
+"""The lengths of a spatial correlation, from its connected part per pair: c(r) = C(r)/g(r) − ⟨P1⟩·⟨P2⟩."""
 
 import math
-from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core import Array
+from ..core import Array, Cell, Results, ratio
+from ..core.dimensions import LENGTH, ONE, Quantity
+from ..core.peaks import first_shells
+from ..core.reliability import reject_drifting
+from ..core.results import Fit, Table
+from ..engines.lengths.estimates import NO_FLUCTUATION, Estimate, RealSpace, Spectrum, ornstein_zernike_length
+from ..engines.lengths.noise import Profile, Sample
 from .factors import Moments
 
-_NOISE = 0.05  # Of the starting value. Bins are joined until chance moves their mean by no more than this.
-
-NO_FLUCTUATION = "the properties do not fluctuate together"
-BELOW_AT_ONCE = "the correlation is below 1/e already at the shortest distance that has enough pairs"
-NEVER_BELOW = "the correlation stays above 1/e over the whole range"
-TOO_FEW_PAIRS = "there are too few pairs"
+NAMES = ONE_OVER_E, DECAY, EXPONENT, FIRST_ZERO, ORNSTEIN_ZERNIKE = (
+    Quantity("CorrelationFunction.length", LENGTH, "Correlation length (1/e)"),
+    Quantity("CorrelationFunction.decay_length", LENGTH, "Exponential decay length"),
+    Quantity("CorrelationFunction.decay_exponent", ONE, "Power-law decay exponent"),
+    Quantity("CorrelationFunction.first_zero", LENGTH, "First zero (domain size)"),
+    Quantity("CorrelationFunction.oz_length", LENGTH, "Ornstein-Zernike length"),
+)
+_FITS = {DECAY: "A exp(−r/ξ)", EXPONENT: "A r^−η", ORNSTEIN_ZERNIKE: "S₀/(1 + q²ξ²) + constant"}
+_SHELL = 1.5  # Spacings. The first shell ends about there, if the bins cannot show it.
+_SMALL_Q = 2.5  # Over the spacing. The packing's own structure begins beyond.
+_REACH = 0.4  # Of the cell's width. Further out, the periodic images are near.
 
 
 class Shells(NamedTuple):
-    """Bins by rising distance."""
+    """The bins of the direct sum, and then those of the grid."""
 
-    distances: Array
-    mean_products: Array  # C/g
-    pairs: Array  # Unordered, in all frames.
-
-
-def correlation_length(shells: Shells, raw: Moments, central: Moments) -> tuple[float, str]:
-    """Where C/g − ⟨P1⟩·⟨P2⟩ first falls to 1/e of ⟨P1·P2⟩ − ⟨P1⟩·⟨P2⟩.
-
-    NaN unless shells lie on both sides of that. The text then says why.
-    """
-    start = central.covariance
-    if not abs(start) > 1e-12 * math.sqrt(raw.square1) * math.sqrt(raw.square2):
-        return math.nan, NO_FLUCTUATION
-    # The variance of one pair's product, if its factors are unrelated. A large mean makes it much noisier.
-    one, other = central.square1 / start, central.square2 / start
-    variance = raw.square1 / start * other + raw.square2 / start * one - one * other
-    connected = (shells.mean_products - (raw.covariance - start)) / start
-    level, before = 1 / math.e, None
-    for distance, value in _joined(shells.distances, connected, shells.pairs, max(1.0, variance) / _NOISE**2):
-        if value <= level:
-            if before is None:
-                return math.nan, BELOW_AT_ONCE
-            return float(np.interp(level, [value, before[1]], [distance, before[0]])), ""
-        before = distance, value
-    return math.nan, TOO_FEW_PAIRS if before is None else NEVER_BELOW
+    centers: Array
+    distances: Array  # The mean ones, where those are known to differ from the centers.
+    widths: Array
+    pairs: Array  # Unordered, in one frame.
+    ideal: Array  # The same for an ideal gas in a cell without faces.
+    rdf: Array
+    connected: Array  # c(r)
 
 
-def _joined(distances: Array, values: Array, pairs: Array, least: float) -> Iterator[tuple[float, float]]:
-    """The mean distance and value of each run of bins that holds so many pairs."""
-    count = moment = total = 0.0
-    for distance, value, number in np.column_stack([distances, values, pairs])[pairs > 0].tolist():
-        count, moment, total = count + number, moment + number * distance, total + number * value
-        if count >= least:
-            yield moment / count, total / count
-            count = moment = total = 0.0
+class Waves(NamedTuple):
+    """The bins of q."""
+
+    wave_numbers: Array
+    vectors: Array
+    structure: Array  # S(q)
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The whole run's curves and moments, and the curves of its blocks."""
+
+    cell: Cell
+    count: int
+    components: float
+    raw: Moments
+    central: Moments
+    shells: Shells
+    waves: Waves | None
+    grid_spacing: float  # 0 if S(q) is exact.
+    blocks: list[tuple[Shells, Waves | None]]
+    sizes: list[int]
+
+
+def add_lengths(
+    results: Results,
+    measured: Measured,
+    fit_range: tuple[float, float],
+    curve: Table | None,
+    spectrum: Table | None,
+    scale: float,
+) -> None:
+    """Their fits go into the tables of c(r) and S(q). The second one's values are `scale` times S(q)."""
+    start, raw = measured.central.covariance, measured.raw
+    fluctuates = abs(start) > 1e-12 * math.sqrt(raw.square1) * math.sqrt(raw.square2)
+    if not (fluctuates and measured.shells.pairs.any()):
+        for name in NAMES:
+            results.detect(name, math.nan, math.nan, "there are no pairs" if fluctuates else NO_FLUCTUATION)
+        return
+    sample = _sample(measured)
+    reach = _REACH * float(measured.cell.reduced.face_distances.min())
+    space = RealSpace(sample, _profile(measured, measured.shells.distances), _first_shell(measured, sample), reach)
+    as_binned = RealSpace(sample, _profile(measured, measured.shells.centers), _first_shell(measured, sample), reach)
+    estimates = as_binned.one_over_e(), *space.decay(*fit_range), space.first_zero(), _from_spectrum(measured, sample)
+    for name, (value, error, reason, span, model) in zip(NAMES, estimates, strict=True):
+        results.detect(name, value, error, reason)
+        table, factor = (spectrum, scale * start) if name == ORNSTEIN_ZERNIKE else (curve, start)
+        if reason or table is None:
+            continue
+        if model is None:
+            table.fits += (Fit.point(name.words, value, start / math.e if name == ONE_OVER_E else 0.0, name),)
+        else:
+            fit = Fit.curve(_FITS[name], *span, model, name)
+            table.fits += (fit._replace(values=tuple(factor * each for each in fit.values)),)
+            table.style = "semi-log" if name == DECAY else "log-log"
+        table.gives += (name,)
+    if drift := space.drift():
+        results.unreliable = {}  # That is the first reason.
+        reject_drifting(results, NAMES, f"c(r)/c(0) at r = {drift[0]:.3g}", drift[1])
+
+
+def _sample(measured: Measured) -> Sample:
+    """A large mean makes the products much noisier."""
+    raw, central = measured.raw, measured.central
+    one, other = central.square1 / central.covariance, central.square2 / central.covariance
+    variance = raw.square1 / central.covariance * other + raw.square2 / central.covariance * one - one * other
+    own_part = math.sqrt(max(1.0, one * other))
+    return Sample(
+        measured.cell, measured.count, measured.components, max(1.0, variance), own_part, np.array(measured.sizes)
+    )
+
+
+def _profile(measured: Measured, distances: Array) -> Profile:
+    shells, start = measured.shells, measured.central.covariance
+    rows = shells.pairs > 0
+    blocks = np.array([np.where(own.pairs > 0, own.connected, shells.connected) for own, _ in measured.blocks])
+    ideal = np.add.reduceat(shells.ideal, np.flatnonzero(rows))  # A crystal's shell stands for the gap after it too.
+    return Profile(distances[rows], shells.connected[rows] / start, shells.pairs[rows], ideal, blocks[:, rows] / start)
+
+
+def _first_shell(measured: Measured, sample: Sample) -> float:
+    """The first minimum of g(r); 0 for a gas, which has none."""
+    shells = measured.shells
+    rows = shells.centers < 4 * sample.spacing
+    if np.count_nonzero(rows) < 4:
+        return _SHELL * sample.spacing
+    pairs = shells.pairs[None, rows]
+    found = first_shells(shells.rdf[None, rows], pairs.cumsum(axis=1) * 2 / sample.count, pairs * sample.frames)
+    is_coarse = np.interp(sample.spacing, shells.centers, shells.widths) > sample.spacing / 4
+    if found.minima[0] >= 0 and not is_coarse:
+        return float(shells.centers[found.minima[0]])
+    has_core = np.nanmin(shells.rdf[:2]) < 0.5 and shells.ideal[:2].sum() * sample.frames > 25
+    return (
+        _SHELL * sample.spacing
+        if found.peaks[0] >= 0 or (is_coarse and (has_core or shells.widths[0] > sample.spacing / 2))
+        else 0.0
+    )
+
+
+def _from_spectrum(measured: Measured, sample: Sample) -> Estimate:
+    if (waves := measured.waves) is None:
+        return Estimate(reason="there is no S(q), as the grid is too coarse")
+    step, start = measured.grid_spacing, measured.central.covariance
+    highest = min(_SMALL_Q / sample.spacing, 1.5 / step if step else math.inf)
+    rows = (waves.vectors > 0) & (waves.wave_numbers < highest)
+    q = waves.wave_numbers[rows]
+    if measured.raw.covariance / start > 1.05:
+        return Estimate(reason="S(q) also holds the fluctuations of the density. Turn subtract_mean on")
+    blocks = np.array([own.structure[rows] for _, own in measured.blocks if own is not None]) / start
+    damping = np.exp(-((q * step) ** 2) / 12)
+    return ornstein_zernike_length(
+        sample, Spectrum(q, waves.structure[rows] / start, waves.vectors[rows], blocks, damping)
+    )
+
+
+def independent_components(values: Array | None) -> float:
+    """Of a vector, by the eigenvalues of its covariance. One that lies in a plane has two."""
+    if values is None or values.shape[1] == 1:
+        return 1.0
+    some = values[:: 1 + len(values) // 5000]
+    some = (some - some.mean(axis=0)) / (np.abs(some).max() or 1.0)
+    covariance = some.T @ some
+    return max(1.0, float(ratio(np.trace(covariance) ** 2, (covariance**2).sum(), 1.0)))

@@ -15,6 +15,11 @@ from ..engines.tracks.lags import Lags
 
 _ENOUGH = 25  # Independent frames. With so many, the variance is 4% too low.
 _MOST_ROWS = 1000
+_FLAWS = {
+    "short-run": "the run is too short",
+    "constant-dipole": "the total dipole does not change",
+    "partly-empty-cell": "the sample is no uniform, periodic liquid",
+}
 
 
 class Moments(NamedTuple):
@@ -77,10 +82,10 @@ class Dielectric:
         results.add(epsilon, running[-1], factor * error / found.volumes.mean())
         kirkwood = Quantity("Dielectric.kirkwood", ONE, "Kirkwood factor of the cell")
         results.add(kirkwood, variances[-1] / found.squares.mean(), error / found.squares.mean())
-        results.warnings += [
-            *self.diagnostics,
-            *_diagnostics(mean @ mean, variances[-1], independent, found.squares.mean()),
-        ]
+        flaws = _diagnostics(mean @ mean, variances[-1], independent, found.squares.mean())
+        results.warnings += [*self.diagnostics, *flaws]
+        for warning in results.warnings:
+            results.reject([epsilon, kirkwood], _FLAWS.get(warning.code, ""))
         return results
 
 

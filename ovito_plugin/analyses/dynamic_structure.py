@@ -132,7 +132,8 @@ class DynamicStructure:
             raise InputError(
                 "The cell's periodic directions are not those of the first frame. Set them with --pbc or load."
             )
-        species, geometry, window = Species.of(frame), self.waves.geometry(frame.cell), window_weights(frame)
+        species, geometry = Species.of(frame), self.waves.geometry(frame.cell)
+        window = window_weights(frame, species.classes)
         weights = [window * (species.classes == kind) for kind in range(len(species.counts))]
         if self.currents:
             weights += [window * component for component in frame.fields["velocity"].T[: self._dim]]

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,11 +36,11 @@ class Factors:
     def product(self) -> Dimension:
         return self.first.dimension * self.second.dimension
 
-    def named(self, name: str, dimension: Dimension, words: str) -> Quantity:
-        """A column, which says what was correlated."""
+    def named(self, name: str, dimension: Dimension, words: str, formula: str = "") -> Quantity:
+        """A column, which says what was correlated. Its axis shows the `formula`."""
         both = self.first if self.autocorrelation else f"{self.first} and {self.second}"
         of = f" of {both}" if not self.are_constant else ""
-        return Quantity(name, dimension, words + of, name + of)
+        return Quantity(name, dimension, words + of, (formula or name) + of)
 
     def values(self, frame: Frame) -> tuple[Array | None, Array | None]:
         first = self._values(frame, "first")
@@ -125,11 +125,20 @@ class Normalization(NamedTuple):
             correlation = (moments.square1 + moments.square2) / 2 - correlation
         return correlation / moments.covariance if self.by_covariance else correlation
 
+    def formula(self, name: str) -> str:
+        """For an axis."""
+        text = f"{name}/g({name[2:-1]})" if self.by_rdf else name
+        text = f"(⟨P1²⟩ + ⟨P2²⟩)/2 − {text}" if self.difference else text
+        return f"{f'[{text}]' if text != name else text}/⟨P1·P2⟩" if self.by_covariance else text
+
+    def reciprocal_formula(self, name: str) -> str:
+        return f"{name}/⟨P1·P2⟩" if self.reciprocal_by_covariance else name
+
     def real_dimension(self, factors: Factors) -> Dimension:
         return ONE if self.by_covariance else factors.product
 
     def reciprocal_dimension(self, factors: Factors) -> Dimension:
         return ONE if self.reciprocal_by_covariance else factors.product
 
-    def reciprocal(self, values: Array, moments: Moments) -> Array:
+    def reciprocal(self, values: Any, moments: Moments) -> Any:
         return values / moments.covariance if self.reciprocal_by_covariance else values

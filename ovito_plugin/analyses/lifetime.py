@@ -8,7 +8,8 @@ import numpy as np
 
 from ..core import Array, Frame, InputError, Results, Steps, Sums, Warnings, diagnostic
 from ..core.dimensions import LAG_TIME, LENGTH, ONE, TIME, Quantity
-from ..core.results import Table
+from ..core.reliability import check_rate, imprecise
+from ..core.results import Fit, Table
 from ..engines.time.lifetimes import error_between_blocks, lifetimes
 from ..engines.time.relaxation import relaxation_time_and_error
 from ..engines.tracks.contact_intervals import ContactIntervals
@@ -22,6 +23,12 @@ _TIMES = (
     Quantity("Lifetime.intermittent", TIME, "Intermittent lifetime"),
     Quantity("Lifetime.continuous", TIME, "Continuous lifetime (depends on frame rate)"),
 )
+
+
+_FLAWS = {
+    "short-run": (_TIMES, "the run is too short for an honest error"),
+    "pairs-by-chance": (_TIMES[:1], "too many pairs are together by chance"),
+}
 
 
 class Decays(NamedTuple):
@@ -82,10 +89,17 @@ class PairLifetime:
         times = [relaxation_time_and_error(time, *each) for each in zip(found.curves.T, found.errors.T, strict=True)]
         for name, (value, error) in zip(_TIMES, times, strict=True):
             results.add(name, value, error)
+            results.reject(
+                [name], "the curve does not pass 1/e between two lags" if np.isnan(value) else imprecise(value, error)
+            )
+            results.tables[0].fits += (Fit.point("1/e", value, 1 / math.e, name),)
         (error,) = error_between_blocks(found.counts[:, None], np.ones((len(found.counts), 1)))
         results.add(Quantity("Lifetime.count", ONE, f"{what} per frame"), found.counts.mean(), error)
         results.add(Quantity("Lifetime.cutoff", LENGTH, "Cutoff"), self.partners.cutoff)
         results.warnings += self._diagnostics(found, np.array(times)[:, 0] / time_step)
+        for warning in results.warnings:
+            results.reject(*_FLAWS.get(warning.code, ((), "")))
+        check_rate(results, [*_TIMES, "Lifetime.count"], f"{what} per frame", found.counts, np.ones(len(found.counts)))
         return results
 
     def _diagnostics(self, found: Decays, times: Array) -> Warnings:

@@ -3,18 +3,20 @@
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..core import Array, InputError, Results, Steps, Units, Warnings, between, diagnostic, ratio
 from ..core.dimensions import LAG_TIME, LENGTH, ONE, TIME, Quantity
+from ..core.reliability import STEP, check_rate, imprecise, stays_in_cage
 from ..core.results import Fit, Table
 from ..engines.time.displacements import PRODUCTS, SquaredDisplacements, as_factors
 from ..engines.time.mean_squares import Curves, means_by_type, straight_slopes
 from ..engines.time.slopes import Evidence, Slope, Slopes
-from ..engines.tracks.confinement import Bound, free_directions
+from ..engines.tracks.confinement import Bound, free_directions, upper_layer
 from ..engines.tracks.loader import TrajectoryLoader
-from ..engines.tracks.motion import follow
+from ..engines.tracks.motion import Motion, follow
 from ..engines.tracks.survival import Survival
 from ..engines.tracks.unwrapping import Unwrapper
 from . import msd_diagnostics as diagnostics
@@ -22,9 +24,20 @@ from .msd_diagnostics import Line, Places
 
 _FLAT = 0.15  # The largest exponent of a plateau.
 
+# By the code of a warning: why it leaves no reliable D.
+_CAUSES = {
+    "flow": "the flow of the deforming cell counts as motion",
+    "sliding-layers": "two layers slide against each other",
+    "vapor": "the particles in the vapor count too",
+    "confined": "the particles are confined",
+    "wrapped-without-cell": "the coordinates are wrapped, and there is no cell",
+    "short-fit-range": "the fit range holds fewer than two lags",
+}
+
 _MSD = Quantity("MSD", LENGTH**2, "Mean square displacement")
 _D = Quantity("MSD.D", LENGTH**2 / TIME, "Diffusion coefficient")
 _OPTIMAL_D = Quantity("MSD.optimal.D", _D.dimension, "Optimally fitted diffusion coefficient")
+_PLATEAU = Quantity("MSD.plateau", LENGTH**2, "Plateau of the MSD")
 _UNCONFINED_D = Quantity("MSD.unconfined.D", _D.dimension, "Diffusion coefficient along the free directions")
 
 
@@ -36,11 +49,14 @@ class Displacements:
     msd: Curves  # The total, then each type.
     tensor: Curves  # By `PRODUCTS`.
     optimal: list[Slope]  # Like `msd`, per time step.
+    flaws: list[str]  # Like `msd`: why there is no optimal fit.
+    steps: Array  # The squares of the shortest steps and their number, by block of time.
+    spacing: float
     variance_inflation: Array  # Like `msd`: the factor on the variance between the groups.
     warnings: Warnings
     # What the warnings rest on:
     drift: Array  # The share of the MSD that is the drift of the centre, where that is more than chance; else 0.
-    flow: Warnings
+    flow: Warnings  # Motion that many particles share: with a sheared cell, or in layers that slide.
     places: Places
     survival: Survival | None
     longest_fraction: float
@@ -63,11 +79,12 @@ class MeanSquareDisplacement:
         with closing(motion):
             squares = SquaredDisplacements(motion.paths, motion.lags, not motion.buffer.missing)
             msd, tensor, by_type, by_block = yield from between(0.8, 1, means_by_type(motion, squares))
+            sliding = yield from between(1, 1, _sliding(motion, squares, msd.means[0]))
         count, unit, labels = msd.means.shape[1], motion.lags.unit, motion.species.labels
         parts = [by_block, *by_block[:, None]] if len(labels) > 1 else [by_block]
         slopes = [Slopes(squares.log_lags, Evidence.of(part), motion.dim) for part in parts]
         slopes *= 2 if len(labels) == 1 else 1  # The only type's is the total's.
-        fits = [_optimal(each, unit) for each in slopes]
+        fits, flaws = zip(*(_optimal(motion, *each) for each in zip(slopes, msd.means, strict=False)), strict=True)
         variance_inflation = [each.variance_inflation.max(initial=1) for each in slopes]
         drift, tensors = np.zeros(count), [tensor.means, *by_type]
         if not self.remove_drift:
@@ -81,11 +98,14 @@ class MeanSquareDisplacement:
             labels=labels,
             msd=msd,
             tensor=tensor,
-            optimal=fits,
+            optimal=list(fits),
+            flaws=list(flaws),
+            steps=by_block[..., 0].sum(axis=(0, 1)),
+            spacing=motion.spacing,
             variance_inflation=np.array(variance_inflation),
             warnings=motion.warnings,
             drift=drift,
-            flow=motion.flow_diagnostics(fit_lags, msd.means[0, motion.lags.values.searchsorted(fit_lags)]),
+            flow=motion.flow_diagnostics(fit_lags, msd.means[0, motion.lags.values.searchsorted(fit_lags)]) or sliding,
             places=Places.of(motion, tensors),
             survival=loader.survival,
             longest_fraction=motion.lags.values[-1] / motion.lags.ticks[-1],
@@ -105,14 +125,19 @@ class MeanSquareDisplacement:
         results, labels = Results(), ["", *curves.labels]
         for label, value, error in zip(labels, coefficients, errors, strict=True):
             results.add(_D.of(label), value, error)
-        results.add(Quantity("MSD.exponent", ONE, "Exponent of the MSD in the fit range"), exponents[0])
+        results.add(
+            Quantity("MSD.exponent", ONE, "Exponent of the MSD in the fit range"),
+            exponents[0],
+            _exponent_error(curves, time, fit),
+        )
         start, end = time[fit[[0, -1]]] if len(fit) else (np.nan, np.nan)
         results.add(Quantity("MSD.fit.start", TIME, "Start of the fit range"), start)
         results.add(Quantity("MSD.fit.end", TIME, "End of the fit range"), end)
         for label, (value, error, _) in zip(labels, optimal, strict=True):
-            results.add(_OPTIMAL_D.of(label), value, error)
+            results.detect(_OPTIMAL_D.of(label), value, error)
         results.add(Quantity("MSD.optimal.start", TIME, "Start of the optimal fit"), optimal[0].start)
-        results.add(Quantity("MSD.plateau", LENGTH**2, "Plateau of the MSD"), plateau := _plateau(curves))
+        plateau = _plateau(curves)
+        results.detect(_PLATEAU, plateau, reason="the MSD is not flat" if np.isnan(plateau) else "")
         for name, value, error in zip(
             PRODUCTS, *np.array(curves.tensor.fitted(time, fit, curves.variance_inflation[0])) / 2, strict=True
         ):
@@ -123,7 +148,7 @@ class MeanSquareDisplacement:
 
         lines = (
             Fit("Straight line", start, end, 2 * dim * coefficients[0], from_start=False),
-            Fit("Optimal fit", optimal[0].start, np.inf, 2 * dim * optimal[0].value, from_start=True),
+            Fit("Optimal fit", optimal[0].start, np.inf, 2 * dim * optimal[0].value, from_start=True, gives=_OPTIMAL_D),
         )
         total = Table("msd", _MSD.words, LAG_TIME, time, _MSD, msd.T, ("Total", *curves.labels), style="growth")
         total.fits = tuple(line for line in lines if np.isfinite(line.slope))
@@ -136,9 +161,16 @@ class MeanSquareDisplacement:
         results.minor = {name for name in results.attributes if name.startswith(("MSD.tensor.", "MSD.fit."))}
         results.minor |= {"MSD.plateau"} if np.isnan(plateau) else set()
         results.minor |= {f"MSD.{name}.{curves.labels[0]}" for name in ("D", "optimal.D") if len(curves.labels) == 1}
-        found = list(map(Line, labels, coefficients, errors, np.nan_to_num(exponents), optimal))
+        levels = [
+            float(np.mean(late[np.isfinite(late)])) if np.isfinite(late).any() else np.nan
+            for late in msd[:, len(time) // 2 :]
+        ]
+        caged = map(partial(_is_caged, curves.spacing), levels, exponents, curves.flaws)
+        columns = labels, coefficients, errors, np.nan_to_num(exponents), optimal, curves.flaws, caged, levels
+        found = [Line._make((*row, start)) for row in zip(*columns, strict=True)]
         distinct = found if len(curves.labels) > 1 else found[:1]
         results.warnings = curves.warnings + self._diagnostics(curves, time, fit, distinct, results)
+        _judge(results, found, curves, fit)
         return results
 
     def _diagnostics(
@@ -156,7 +188,7 @@ class MeanSquareDisplacement:
         ):
             return few + self._confinement(curves, of_all, time, fit, results)
         drift = [diagnostic("drift", case="msd", share=share, lag="the end of the fit range")] if share else []
-        if np.isnan(plateau):
+        if np.isnan(plateau) and not lines[0].is_caged:
             if curves.places.vapor:
                 return [diagnostic("vapor", percent=100 * curves.places.vapor), *drift]
             if of_all:
@@ -177,12 +209,76 @@ class MeanSquareDisplacement:
             free = curves.tensor.combined(as_factors(free_directions(curves.places.cell, curves.dim, confined)))
             (value,), (error,) = np.array(free.fitted(time, fit, curves.variance_inflation[0])) / (2 * count)
             results.add(_UNCONFINED_D, value, error)
+            reason = imprecise(value, error)
+            if not diagnostics.is_diffusive(_exponents(time[fit], free.means[:, fit])[0]):
+                reason = "the motion along the free directions is not diffusive"
+            results.reject([_UNCONFINED_D], reason)
         return diagnostics.of_confinement(confined, curves.dim, value, self.units)
 
 
-def _optimal(slopes: Slopes, unit: float) -> Slope:
+def _optimal(motion: Motion[Any], slopes: Slopes, msd: Array) -> tuple[Slope, str]:
+    """Or why there is none."""
     best = slopes.best()
-    return slopes.widened(best).in_units(unit) if slopes.grows(best) else Slope()
+    if not slopes.grows(best):
+        return Slope(), "the MSD's slope does not settle within the longest lag"
+    if flaw := motion.why_not_diffusive(best, msd):
+        return Slope(), flaw
+    return slopes.widened(best).in_units(motion.lags.unit), ""
+
+
+def _is_caged(spacing: float, level: float, exponent: float, flaw: str) -> bool:
+    return bool(flaw) and exponent < diagnostics.FLAT and stays_in_cage(level, spacing)
+
+
+def _sliding(motion: Motion[Any], squares: SquaredDisplacements, msd: Array) -> Steps[Warnings]:
+    """Two layers each carry their particles along, and no common center shows that."""
+    first, last = motion.buffer.recorder.ends
+    if motion.buffer.missing or (is_above := upper_layer(first, last)) is None:
+        return []
+    upper = is_above[motion.buffer.numbers]
+    weights = (upper - upper.mean()) / (len(upper) * upper.std())
+    path = squares.of_path((yield from motion.buffer.by_type(partial(motion.paths.weighted_sum, weights))).sum(axis=0))
+    early = slice(1, 2 + len(msd) // 4)
+    share = motion.drift_share(ratio(path.total, path.pairs)[early], msd[early])
+    level = (first.values[is_above, 2].min() + first.values[~is_above, 2].max()) / 2
+    return [diagnostic("sliding-layers", share=share.max(), level=level)] if share.any() else []
+
+
+def _judge(results: Results, lines: list[Line], curves: Displacements, fit: Array) -> None:
+    """A known cause comes first. The total's verdict also holds for its tensor, and for where its fit starts."""
+    names = {line.label: (_D.of(line.label), _OPTIMAL_D.of(line.label)) for line in lines}
+    every = [name for own in names.values() for name in own]
+    tensor = [name for name in results.attributes if name.startswith("MSD.tensor.")]
+    for warning in results.warnings:
+        if warning.code == "confined" and (labels := warning.facts.get("labels")):
+            results.reject([name for label in ("", *labels) for name in names[label]], _CAUSES["confined"])
+        elif warning.code == "few-stay-selected":
+            results.reject([own[0] for own in names.values()], "it is that of the few particles that stay selected")
+        elif warning.code == "drift":
+            for own, line in zip(names.values(), lines, strict=True):
+                share = np.interp(4 * line.optimal.start / line.start * curves.lags[fit[0]], curves.lags, curves.drift)
+                is_biased = share * line.optimal.value > line.optimal.error
+                results.reject(own[: 1 + is_biased], "the center of mass drifts")
+        elif warning.code in _CAUSES:
+            keeps_tensor = warning.code == "confined" and _UNCONFINED_D in results.attributes
+            results.reject(
+                every if keeps_tensor else [*every, *tensor, *{_UNCONFINED_D} & results.attributes.keys()],
+                _CAUSES[warning.code],
+            )
+    if not lines[0].is_caged:
+        check_rate(results, [*every, *tensor, *{_UNCONFINED_D} & results.attributes.keys()], STEP, *curves.steps)
+    caged = [line.is_caged for line in lines[1:]]
+    results.reject(names[""], "some types diffuse and others do not" if any(caged) and not all(caged) else "")
+    for line in lines:
+        diagnostics.reject_own_flaws(results, names[line.label], line)
+    results.reject([] if _UNCONFINED_D in results.attributes else tensor, results.reason(_D))
+    results.reject(["MSD.optimal.start"], results.reason(_OPTIMAL_D))
+
+
+def _exponent_error(curves: Displacements, time: Array, fit: Array) -> float:
+    msd = curves.msd.means[:1]
+    logarithms = Curves(msd, ratio(curves.msd.scatter[:1], msd[:, None]))
+    return float(logarithms.fitted(np.log(time.clip(time[1])), fit, curves.variance_inflation[:1])[1][0])
 
 
 def _plateau(curves: Displacements) -> float:

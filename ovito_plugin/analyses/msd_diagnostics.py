@@ -5,16 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core import Array, Cell, Units, Warnings, abridged, diagnostic, printable
+from ..core import Array, Cell, Results, Units, Warnings, abridged, diagnostic, printable
 from ..core.dimensions import LENGTH, TIME
+from ..core.reliability import CAGED, MATTERS, SIGNIFICANT, imprecise
 from ..engines.time.displacements import as_matrix
 from ..engines.time.slopes import Slope
-from ..engines.tracks.confinement import Bound, bounds, confining, vapor_share
+from ..engines.tracks.confinement import Bound, bounds, confining, keep_their_neighbors, vapor_share
 from ..engines.tracks.motion import Motion
 from ..engines.tracks.survival import Survival
 
 _DIFFUSIVE = (0.8, 1.2)
-_CAGED = 0.3  # The exponent below which the particles hardly get anywhere.
+FLAT = 0.3  # The exponent below which the particles hardly get anywhere.
 _FEW_STAY, _ENOUGH_STAY = 0.02, 0.1
 
 
@@ -26,19 +27,54 @@ class Line(NamedTuple):
     error: float
     exponent: float
     optimal: Slope
+    flaw: str  # Why there is no optimal fit.
+    is_caged: bool  # The curve is flat, or grows by less than the particles rattle.
+    level: float  # Its mean over the later half.
+    start: float  # Of the fit range.
+
+    @property
+    def disagrees(self) -> bool:
+        difference, errors = abs(self.coefficient - self.optimal.value), np.hypot(self.error, self.optimal.error)
+        return bool(difference > max(SIGNIFICANT * errors, MATTERS * self.optimal.value))
+
+    @property
+    def is_straight(self) -> bool:
+        """In the fit range. Rattling adds a constant, which lowers the exponent and leaves the slope as it is."""
+        is_offset = self.exponent < 1 and self.optimal.start <= self.start and not self.disagrees
+        return is_offset or is_diffusive(self.exponent)
+
+
+def is_diffusive(exponent: float) -> bool:
+    return bool(_DIFFUSIVE[0] <= exponent <= _DIFFUSIVE[1])
+
+
+def reject_own_flaws(results: Results, names: tuple[str, str], line: Line) -> None:
+    """`names` are those of the straight line's D and of the optimal one."""
+    plain = names[:1]
+    results.reject(names, CAGED if line.is_caged else line.flaw)
+    results.reject(plain, "" if line.is_straight else "the motion is not diffusive in the fit range")
+    results.reject(plain, "it disagrees with the optimal fit" if line.disagrees else "")
+    results.reject(plain, imprecise(line.coefficient, line.error))
 
 
 def of_motion(lines: list[Line], plateau: float, units: Units) -> Warnings:
-    """The total comes first."""
-    found = []
-    for label, coefficient, _, exponent, optimal in lines:
+    """The total comes first. If only some types stay in place, it is a mean of unlike things, and says nothing."""
+    found, caged = [], [line.is_caged for line in lines if line.label]
+    for line in lines:
+        label, exponent, optimal = line.label, line.exponent, line.optimal
         never = np.isnan(optimal.value)
-        if np.isnan(coefficient):
+        if not label and any(caged) and not all(caged):
+            continue
+        if np.isnan(line.coefficient):
             found.append(diagnostic("short-tracks", type=label))
-        elif not _DIFFUSIVE[0] <= exponent <= _DIFFUSIVE[1]:
+        elif line.is_caged and (label or np.isnan(plateau)):
+            found.append(
+                diagnostic("not-diffusive", case="caged", type=label, level=line.level, unit=units.suffix(LENGTH**2))
+            )
+        elif not line.is_straight:
             example = "as in ballistic flight or drift" if exponent > 1 else "as in a solid's plateau or caging"
             facts: dict[str, Any] = {"case": "exponent", "remedy": "Use a longer trajectory or a later fit."}
-            if _CAGED < exponent < 1:
+            if FLAT < exponent < 1:
                 example = "which is subdiffusive, as for the beads of a chain or in a crowded liquid"
                 facts["remedy"] += " For chains, follow their centres (--molecules), which diffuse sooner."
             if not never:
@@ -47,15 +83,15 @@ def of_motion(lines: list[Line], plateau: float, units: Units) -> Warnings:
                 facts = {"case": "plateau", "plateau": plateau, "unit": units.suffix(LENGTH**2)}
             found.append(diagnostic("not-diffusive", type=label, exponent=exponent, example=example, **facts))
         elif never:
-            found.append(diagnostic("not-diffusive", case="slope", type=label))
+            found.append(diagnostic("not-diffusive", case="slope", type=label, reason=line.flaw))
         if found and not label and never:
             break
     return found
 
 
 def of_disagreement(line: Line, units: Units) -> Warnings:
-    _, value, error, _, optimal = line
-    if not abs(value - optimal.value) > max(4 * np.hypot(error, optimal.error), 0.02 * optimal.value):
+    value, error, optimal = line.coefficient, line.error, line.optimal
+    if not line.disagrees:
         return []
     facts = {"value": value, "error": error, "optimal": optimal.value, "optimal_error": optimal.error}
     return [diagnostic("fits-disagree", **facts, unit=units.suffix(LENGTH**2 / TIME))]
@@ -76,12 +112,19 @@ def of_confined_types(lines: list[Line], confined: list[list[Bound]], dim: int, 
     labels: dict[str, list[str]] = {}
     others = []
     for line, own in zip(lines, confined, strict=False):
-        if 0 < len(own) < dim and line.exponent > _CAGED:
-            labels.setdefault(_directions(own), []).append(f"'{printable(line.label, 40)}'")
+        if 0 < len(own) < dim and line.exponent > FLAT:
+            labels.setdefault(_directions(own), []).append(line.label)
         else:
             others.append(line)
     found = [
-        diagnostic("confined", case="types", types=abridged(own), directions=names, advice=_in_plane(names))
+        diagnostic(
+            "confined",
+            case="types",
+            types=abridged([f"'{printable(label, 40)}'" for label in own]),
+            labels=own,
+            directions=names,
+            advice=_in_plane(names),
+        )
         for names, own in labels.items()
     ]
     return found and found + of_motion(others, np.nan, units)
@@ -111,6 +154,7 @@ class Places(NamedTuple):
     vapor: float  # Its share of the particles.
     bounds: list[list[Bound]]  # Of all, then of each type if there are several.
     tensors: list[Array]  # Likewise: the mean products of the steps about the centre of all, by lag.
+    is_one_body: bool = False  # They move as a whole, and keep their neighbors.
 
     @classmethod
     def of(cls, motion: Motion[Any], tensors: list[Array]) -> "Places":
@@ -123,9 +167,14 @@ class Places(NamedTuple):
             before, after = (replace(end, values=end.values[own == kind]) for end, own in zip(ends, kinds, strict=True))
             found.append(bounds(before, after, motion.dim))
         vapor = vapor_share(first, last, kinds[1]) if buffer.first.selected is None else 0.0
-        return cls(last.cell, vapor, found, tensors)
+        spread = float(np.nan_to_num(tensors[0][:3, -1]).sum())
+        return cls(
+            last.cell, vapor, found, tensors, len(found[0]) == motion.dim and keep_their_neighbors(first, last, spread)
+        )
 
     def confined(self, lag: int, dim: int) -> list[list[Bound]]:
         """Like `bounds`."""
+        if self.is_one_body:
+            return self.bounds
         pairs = zip(self.bounds, self.tensors, strict=False)
         return [confining(own, as_matrix(tensor[:, lag]), dim) for own, tensor in pairs]

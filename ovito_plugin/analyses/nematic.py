@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core import Array, Frame, InputError, Results, Steps, Sums
 from ..core.dimensions import ONE, Quantity
+from ..core.reliability import order_by_chance
 from ..core.results import Attribute, attribute
 from ..engines.orientations import mean_dyad
 
@@ -16,6 +17,7 @@ class NematicOrder:
 
     # A director has no sign. Those of an average all take the side of this one, so they can be compared.
     reference: Array | None
+    first_count: int
 
     def sample(self, frame: Frame) -> Steps[Sums]:
         yield 0.0
@@ -32,7 +34,9 @@ class NematicOrder:
         }
         for (i, j), q in np.ndenumerate(means["tensor"]):
             attributes[Quantity(f"Nematic.Q{i + 1}{j + 1}", ONE, f"Order tensor, {'xyz'[i]}{'xyz'[j]}")] = float(q)
-        return Results(attributes=attributes, minor={name for name in attributes if name.startswith("Nematic.Q")})
+        results = Results(attributes=attributes, minor={name for name in attributes if name.startswith("Nematic.Q")})
+        results.reject(["Nematic.P2", "Nematic.Director"], order_by_chance(float(means["order"]), self.first_count))
+        return results
 
 
 def order_tensor(frame: Frame) -> Array:

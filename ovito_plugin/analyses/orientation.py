@@ -7,7 +7,8 @@ import numpy as np
 
 from ..core import Array, Bins, Frame, Results, Steps, Sums, diagnostic, ratio
 from ..core.dimensions import DEGREE, DISTANCE, ONE, Quantity
-from ..core.results import Grid, Table
+from ..core.results import Grid, Table, where_enough
+from ..core.sums import frames_in
 from ..engines.pairs.layers import Indices, Neighborhood
 
 # Each function's label and full range, in the order of the pair kernel's function numbers.
@@ -47,6 +48,7 @@ class OrientationCorrelation:
         label = FUNCTIONS[self.function][0]
         totals = _Totals(*means["totals"])
         table = Table("pair-average", "Pair average", DISTANCE, self.bins, label, ratio(totals.function, totals.pairs))
+        table.drawn_x = where_enough(self.bins.centers, frames_in(means) * means["counts"].sum(axis=1) / 2)
         if self.normalization == "counts":
             values = means["counts"]
         else:

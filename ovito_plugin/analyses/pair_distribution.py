@@ -11,10 +11,12 @@ from ..core.bins import TIE
 from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import DISTANCE, LENGTH, ONE, Quantity
 from ..core.peaks import first_shells
-from ..core.results import Attribute, Table
+from ..core.results import PRECISE, Table, least_telling
 from ..core.species import key, labels_in, pair_names
+from ..core.sums import frames_in, is_block
 from ..engines.pairs.layers import Indices, Neighborhood
 
+_SHARP = 0.1  # The largest error of a shell's distance, as a share. With more, it could be the next shell.
 _ATTRIBUTES = (
     Quantity("PairDistribution.first_peak", LENGTH, "First peak"),
     Quantity("PairDistribution.first_minimum", LENGTH, "First minimum"),
@@ -56,6 +58,7 @@ class PairDistribution:
     depth_bins: int
     pairs: str
     first_labels: tuple[str, ...]
+    first_counts: tuple[int, ...]  # Of each type; without types, of all.
     dim: int
     advised_cutoff: float  # If this one is shorter than the particles' spacing; else 0.
     diagnostics: tuple[CorrelationWarning, ...] = ()  # About the first frame.
@@ -128,12 +131,16 @@ class PairDistribution:
             by_depth = ratio(depth.density, depth.weight).T
             tables.append(Table("pair-density-by-depth", "Pair density by depth", *r, per_volume, by_depth, slabs))
 
-        attributes = self._attributes(g, coordination, names, set(once))
-        results = Results(
-            tables, attributes, minor={name for name in attributes if len(labels) == 1} - set(_ATTRIBUTES)
-        )
+        members = dict(zip(self.first_labels, self.first_counts, strict=False))
+        centers = np.array([sum(self.first_counts) / 2, *(members.get(a, 1) / (1 + (a == b)) for a, b in ordered)])
+        below = coordination[:1] * (self.bins.start > 0)
+        pairs = frames_in(means) * centers * np.nan_to_num(np.diff(coordination, axis=0, prepend=below)).clip(0)
+        results = Results(tables)
+        self._add_shells(results, g, coordination, None if is_block(means) else pairs, names, set(once))
+        results.minor = {name for name in results.attributes if len(labels) == 1} - set(_ATTRIBUTES)
+        for table, columns in zip(tables, (once, slice(None), slice(None)), strict=False):
+            table.muted = least_telling(pairs.sum(axis=0)[columns])
         tables[0].gives, tables[0].style, tables[1].style = _ATTRIBUTES * (len(labels) < 2), "peaks", "peaks"
-        results.remarks = dict.fromkeys(attributes, "g(r) does not show it within the cutoff")
         results.warnings += self.diagnostics
         if self.advised_cutoff and self.pairs == "all" and not np.nansum(coordination[-1, 0]):
             results.warnings.append(
@@ -141,18 +148,29 @@ class PairDistribution:
             )
         return results
 
-    def _attributes(
-        self, g: Array, coordination: Array, names: tuple[str, ...], once: set[int]
-    ) -> dict[str, Attribute]:
-        peaks, minima = first_shells(g.T, coordination.T)
-        distances = np.append(self.bins.centers, np.nan)  # Where there is none, the bin is -1.
-        neighbors = np.where(minima < 0, np.nan, coordination[minima, np.arange(len(names))])
-        attributes: dict[str, Attribute] = {}
-        for n, name in enumerate(names):
-            values = distances[peaks[n]], distances[minima[n]], neighbors[n]
-            for quantity, value in list(zip(_ATTRIBUTES, values, strict=True))[0 if n in once else 2 :]:
-                attributes[quantity.of(name if n else "")] = float(value)
-        return attributes
+    def _add_shells(
+        self,
+        results: Results,
+        g: Array,
+        coordination: Array,
+        pairs: Array | None,
+        names: tuple[str, ...],
+        once: set[int],
+    ) -> None:
+        """Arrays are by [bin, curve]. A coordination number is as uncertain as the place of its minimum makes it."""
+        shells = first_shells(g.T, coordination.T, None if pairs is None else pairs.T)
+        distances, width, rows = np.append(self.bins.centers, np.nan), self.bins.width, np.arange(self.bins.count)
+        for n, (name, peak, minimum, peak_error, minimum_error) in enumerate(zip(names, *shells, strict=True)):
+            no_peak = "g(r) has no significant peak within the cutoff" if peak < 0 else ""
+            no_minimum = no_peak or ("g(r) has no minimum within the cutoff" if minimum < 0 else "")
+            low, high = np.interp(minimum + minimum_error * np.array([-1, 1]), rows, coordination[:, n])
+            found = [
+                (distances[peak], width * peak_error, no_peak, max(_SHARP, width / distances[peak])),
+                (distances[minimum], width * minimum_error, no_minimum, max(_SHARP, width / distances[minimum])),
+                (coordination[minimum, n], (high - low) / 2, no_minimum, PRECISE),
+            ]
+            for quantity, own in list(zip(_ATTRIBUTES, found, strict=True))[0 if n in once else 2 :]:
+                results.detect(quantity.of(name if n else ""), *own)
 
 
 def _slabs(frame: Frame, axis: int, count: int) -> Array:

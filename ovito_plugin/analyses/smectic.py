@@ -9,6 +9,7 @@ import numpy as np
 from ..core import Array, Frame, InputError, Results, Steps, Sums, project
 from ..core.dimensions import LENGTH, ONE, Dimension, Quantity
 from ..core.limits import MAX_WAVE_VECTORS
+from ..core.reliability import order_by_chance
 from ..core.results import attribute
 from ..engines.fourier.exact import Box, fourier_sums
 from ..engines.pairs.layers import Indices
@@ -34,6 +35,9 @@ class SmecticOrder:
 
     max_hkl: Indices
     weight: Dimension
+    first_count: int
+    first_size: float  # The root mean square of the first frame's weights.
+    dim: int
 
     def sample(self, frame: Frame) -> Steps[Sums]:
         highest = self.max_hkl[: frame.cell.dim]
@@ -67,10 +71,14 @@ class SmecticOrder:
         wins = {name: _Win(*sums) for name, sums in means.items() if name.startswith(_HKL)}
         winner, win = max(wins.items(), key=lambda item: (item[1].share, item[1].tau))
         k = np.array([win.kx, win.ky, win.kz]) / win.share
-        return Results(
+        results = Results(
             attributes={
                 Quantity("Smectic.tau", self.weight, "Smectic order parameter"): float(means["tau"]),
                 Quantity("Smectic.hkl", ONE, "Indices of the layers"): winner.removeprefix(_HKL),
                 Quantity("Smectic.k", LENGTH**-1, "Wave vector of the layers"): attribute(k),
             }
         )
+        waves = math.prod(2 * m + 1 for m in self.max_hkl[: self.dim]) // 2
+        order = float(means["tau"]) / (self.first_size or 1.0)
+        results.reject(results.attributes, order_by_chance(order, self.first_count, waves))
+        return results

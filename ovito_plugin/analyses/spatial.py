@@ -1,7 +1,7 @@
 """C(r) = ⟨P1(0) P2(r)⟩ of one frame: on a grid, in reciprocal space, and by summing over neighbours."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,20 +12,19 @@ from ..core.bins import whole
 from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import DISTANCE, LENGTH, ONE, WAVE_NUMBER, Quantity
 from ..core.limits import three_digits
-from ..core.results import Table
-from ..core.sums import frames_in, is_block
+from ..core.results import Table, where_enough
+from ..core.sums import blocks_in, frames_in, is_block
 from ..engines.fourier.fields import ByDistance, radial_correlation
 from ..engines.fourier.layout import Layout, layout
 from ..engines.fourier.terms import Fields
+from ..engines.lengths.estimates import BELOW_AT_ONCE, NEVER_BELOW
+from ..engines.lengths.lattice import lattice_shells
 from ..engines.pairs.histograms import Pairs
 from ..engines.pairs.molecules import pairs_of
 from ..engines.pairs.shells import shell_volumes
-from . import spatial_diagnostics
-from .correlation_length import BELOW_AT_ONCE, NEVER_BELOW, Shells, correlation_length
+from . import correlation_length as lengths
+from . import spatial_diagnostics, wave_vectors
 from .factors import Factors, Moments, Normalization, add_moments
-
-_LENGTH = Quantity("CorrelationFunction.length", LENGTH, "Correlation length")
-
 
 # The sums of a frame, row by row as checkpoints hold them. "real" and "neighbor" are `ByDistance`.
 
@@ -50,6 +49,8 @@ class SpatialCorrelation:
     first_cell: Cell  # Fixes the bins of the grid's tables.
     first_count: int
     normalization: Normalization
+    fit_range: tuple[float, float] = (0.0, 0.0)  # 0 takes an end from the data.
+    components: float = 1.0  # The number of independent ones in a product.
     own_wave_bins: Bins | None = None  # In place of the grid's.
     diagnostics: tuple[CorrelationWarning, ...] = ()  # About the first frame.
 
@@ -98,45 +99,99 @@ class SpatialCorrelation:
         counts, products = yield from pairs.products(first, second, self.factors.part)
         volumes = shell_volumes(frame.cell, bins, frame.cell.open_axes if self.edge_correction else ())
         scale = ratio(frame.cell.volume / frame.count**2, volumes, 0.0)
-        return {"neighbor": np.array(ByDistance(correlation=scale * products, rdf=scale * counts, reached=volumes > 0))}
+        sums = ByDistance(correlation=scale * products, rdf=scale * counts, reached=volumes > 0)
+        # It is zero unless N or V changes. So the sums of a checkpoint without it still give the number of pairs.
+        more_pairs = counts / 2 - sums.rdf * self._ideal_pairs(bins, self.edge_correction)
+        return {"neighbor": np.array(sums), "more pairs": more_pairs}
+
+    def _ideal_pairs(self, bins: Bins, with_faces: bool) -> Array:
+        """The unordered pairs of an ideal gas like the first frame."""
+        cell = self.first_cell
+        return self.first_count**2 / cell.volume / 2 * shell_volumes(cell, bins, cell.open_axes if with_faces else ())
 
     def _on_grid(self, frame: Frame, grid: Layout, first: Array | None, second: Array | None) -> Steps[Sums]:
         """S(q) = ⟨Re F1·F2*⟩/N over the wave vectors in each shell, and C(q) = S(q)/ρ."""
         fields = Fields(frame, first, second, self.factors.part, self.window, self.edge_correction)
         correlating = radial_correlation(fields, grid, self.distance_bins, self.wave_bins, self.exact)
-        real, (power, vectors) = yield from correlating
+        real, (power, vectors, sizes) = yield from correlating
         structure = ratio(power, frame.count * vectors, 0.0)
         reciprocal = _ByWaveNumber(structure * (frame.cell.volume / frame.count), structure, vectors > 0)
-        return {"real": np.array(real), "reciprocal": np.array(reciprocal)}
+        return {"real": np.array(real), "reciprocal": np.array(reciprocal)} | wave_vectors.sampled(
+            self.wave_bins, vectors, sizes
+        )
 
     def finish(self, means: Sums) -> Results:
         moments = self.factors.moments(means)
         self.normalization.check(moments)
-        tables = []
+        results, shells = Results(), self._shells(means, means)
+        tables = results.tables
         if "real" in means:
-            tables += self._distance_tables("Real-space", "", self.distance_bins, ByDistance(*means["real"]), moments)
+            tables += self._distance_tables("Real-space", "real", self.distance_bins, means, moments)
             tables += self._wave_tables(_ByWaveNumber(*means["reciprocal"]), moments)
         if self.neighbor_bins is not None:
-            sums = ByDistance(*means["neighbor"])
-            direct = self._distance_tables("Neighbor", "Neighbor ", self.neighbor_bins, sums, moments)
+            direct = self._distance_tables("Neighbor", "neighbor", self.neighbor_bins, means, moments)
             tables += [*direct, overview(tables[0], direct[0])] if tables else direct
-        length, reason = correlation_length(self._shells(means), moments, self.factors.central_moments(means))
-        results = Results(tables)
+        if not self.factors.are_constant:
+            c = self.factors.named("c(r)", self.factors.product, "Connected correlation", "C(r)/g(r) − ⟨P1⟩·⟨P2⟩")
+            title, drawn_x = (
+                "Connected correlation per pair",
+                where_enough(shells.centers, frames_in(means) * shells.pairs),
+            )
+            tables.append(
+                Table("correlation-connected", title, DISTANCE, shells.centers, c, shells.connected, drawn_x=drawn_x)
+            )
         add_moments(results, means, "CorrelationFunction", self.factors)
-        results.add(_LENGTH, length)
-        if is_block(means):
-            return results
-        results.remarks, results.warnings = {_LENGTH: reason}, self._diagnostics(means, moments, reason)
-        for table in tables:
-            table.style = "peaks" if table.y_label.endswith("g(r)") or self.factors.are_constant else ""
-            table.gives = (_LENGTH,) * (table.y_label.endswith("C(r)"))
-        # C(q) is S(q) on another scale, and without a property C(r) is g(r).
-        results.minor |= {"correlation-reciprocal-space", *[_LENGTH] * self.factors.are_constant}
-        if self.factors.are_constant:
-            results.minor |= {"correlation-real-space-rdf", "correlation-neighbor-rdf"}
-        if "real" in means and self.neighbor_bins is not None:  # The overview shows both.
-            results.minor |= {"correlation-real-space", "correlation-neighbor"}
+        tables += self._counts(means)
+        if not is_block(means):
+            self._present(results, means, shells, moments)
         return results
+
+    def _counts(self, means: Sums) -> list[Table]:
+        tables = []
+        if self.neighbor_bins is not None:
+            pairs = np.rint(frames_in(means) * self._pairs("neighbor", self.neighbor_bins, means))
+            x = DISTANCE, self.neighbor_bins
+            tables.append(
+                Table("correlation-neighbor-pairs", "Pairs in each bin", *x, Quantity("Pairs"), pairs, is_exact=True)
+            )
+        if "real" in means:
+            tables.append(wave_vectors.table("correlation-reciprocal-vectors", self.wave_bins, means))
+        return tables
+
+    def _present(self, results: Results, means: Sums, shells: lengths.Shells, moments: Moments) -> None:
+        """The lengths, the warnings, and what to put forward."""
+        tables = {table.identifier: table for table in results.tables}
+        for table in results.tables:
+            if table.x_label == WAVE_NUMBER and not table.unlike:
+                table.drawn_x = wave_vectors.places(tables["correlation-reciprocal-vectors"])
+            if not table.is_exact and (table.y_label.endswith("g(r)") or self.factors.are_constant):
+                table.style = "peaks"
+        blocks = [{name: value / size for name, value in sums.items()} for sums, size in blocks_in(means)] or [means]
+        measured = lengths.Measured(
+            cell=self.first_cell,
+            count=self.first_count,
+            components=self.components,
+            raw=moments,
+            central=self.factors.central_moments(means),
+            shells=shells,
+            waves=self._waves(means, means),
+            grid_spacing=0.0 if self.exact else self.spacing,
+            blocks=[(self._shells(block, means), self._waves(block, means)) for block in blocks],
+            sizes=[size for _, size in blocks_in(means)] or [1],
+        )
+        curves = tables.get("correlation-connected"), tables.get("correlation-structure-factor")
+        lengths.add_lengths(results, measured, self.fit_range, *curves, self.normalization.reciprocal(1.0, moments))
+        results.warnings += self._diagnostics(means, moments, results.reason(lengths.ONE_OVER_E))
+        # C(q) is S(q) on another scale, and without a property C(r) is g(r).
+        results.minor |= {
+            "correlation-reciprocal-space",
+            "correlation-reciprocal-vectors",
+            "correlation-neighbor-pairs",
+        }
+        if self.factors.are_constant:
+            results.minor |= {"correlation-real-space-rdf", "correlation-neighbor-rdf", *lengths.NAMES}
+        if "correlation-overview" in tables:  # It shows both.
+            results.minor |= {"correlation-real-space", "correlation-neighbor"}
 
     def _diagnostics(self, means: Sums, moments: Moments, no_length: str) -> Warnings:
         cell, count, effects, remedies = self.first_cell, self.first_count, [], []
@@ -164,39 +219,76 @@ class SpatialCorrelation:
             diagnostics.append(diagnostic("no-correlation-length", reason=no_length, remedy=remedy))
         return [*diagnostics, *self.diagnostics]
 
-    def _shells(self, means: Sums) -> Shells:
+    def _pairs(self, name: str, bins: Bins, means: Sums) -> Array:
+        """Unordered, in one frame."""
+        pairs = ByDistance(*means[name]).rdf * self._ideal_pairs(bins, self.edge_correction)
+        return pairs + means.get("more pairs", 0) * (pairs > 0) if name == "neighbor" else pairs
+
+    def _shells(self, means: Sums, whole: Sums) -> lengths.Shells:
         """Those of the direct sum, and beyond them those of the grid, if that counts the same pairs."""
-        cell, parts, start = self.first_cell, [], 0.0
-        pair_density = frames_in(means) * self.first_count**2 / cell.volume / 2
+        parts, start = [], 0.0
+        mean_product = self.factors.moments(whole).covariance - self.factors.central_moments(whole).covariance
         for name, bins in ("neighbor", self.neighbor_bins), ("real", self.distance_bins):
             if bins is not None and name in means and (name == "neighbor" or self.pairs == "all"):
                 sums = ByDistance(*means[name])
-                pairs = pair_density * sums.rdf * shell_volumes(cell, bins, cell.open_axes * self.edge_correction)
-                shells = Shells(bins.centers, ratio(sums.correlation, sums.rdf), pairs)
+                shells = lengths.Shells(
+                    centers=bins.centers,
+                    distances=bins.centers if name == "neighbor" else self._grid_distances,
+                    widths=np.full(bins.count, bins.width),
+                    pairs=self._pairs(name, bins, means),
+                    ideal=self._ideal_pairs(bins, False),
+                    rdf=ratio(sums.rdf, sums.reached),
+                    connected=ratio(sums.correlation, sums.rdf) - mean_product,
+                )
                 parts.append(np.array(shells)[:, bins.centers > start])
                 start = bins.stop
-        return Shells(*np.hstack(parts))
+        return lengths.Shells(*np.hstack(parts))
 
-    def _distance_tables(self, title: str, prefix: str, bins: Bins, sums: ByDistance, moments: Moments) -> list[Table]:
+    @cached_property
+    def _grid_distances(self) -> Array:
+        """The mean distance of the pairs in each bin. Each lies anywhere within its two grid cells."""
+        cell = self.first_cell
+        if self.factors.are_constant:
+            return self.distance_bins.centers
+        steps = cell.vectors[: cell.dim] / np.maximum(1, cell.lengths // self.spacing)[:, None]
+        distances = lattice_shells(steps, self.distance_bins.edges)[1]
+        return distances + (cell.dim - 1) * self.spacing**2 / (12 * np.maximum(distances, self.spacing))
+
+    def _waves(self, means: Sums, whole: Sums) -> lengths.Waves | None:
+        if "reciprocal" not in means:
+            return None
+        sums = _ByWaveNumber(*means["reciprocal"])
+        q, vectors = wave_vectors.table("", self.wave_bins, whole).y.T
+        return lengths.Waves(q, vectors, ratio(sums.structure_factor, sums.reached))
+
+    def _distance_tables(self, title: str, name: str, bins: Bins, means: Sums, moments: Moments) -> list[Table]:
+        sums, prefix, how = ByDistance(*means[name]), "Neighbor " if name == "neighbor" else "", self.normalization
         identifier, reached = f"correlation-{title.lower()}", sums.reached > 0
         correlation, rdf = ratio([sums.correlation, sums.rdf], sums.reached, 0.0)
-        correlation = self.normalization.in_space(correlation, rdf, moments)
-        if self.normalization.difference:
+        correlation = how.in_space(correlation, rdf, moments)
+        if how.difference:
             correlation = np.where(reached, correlation, np.nan)
-        c = self.factors.named(f"{prefix}C(r)", self.normalization.real_dimension(self.factors), "Correlation")
+        c = self.factors.named(f"{prefix}C(r)", how.real_dimension(self.factors), "Correlation", how.formula("C(r)"))
+        table = Table(identifier, f"{title} correlation", DISTANCE, bins, c, correlation, filled=reached)
+        if how.by_rdf:
+            table.drawn_x = where_enough(bins.centers, frames_in(means) * self._pairs(name, bins, means))
+        elif not self.factors.are_constant:
+            table.note = "Not divided by g(r): its peaks are those of the packing"
         g = Quantity(f"{prefix}g(r)", ONE, "Pair distribution")
-        return [
-            Table(identifier, f"{title} correlation", DISTANCE, bins, c, correlation, filled=reached),
-            Table(f"{identifier}-rdf", f"{title} RDF", DISTANCE, bins, g, rdf, filled=reached),
-        ]
+        return [table, Table(f"{identifier}-rdf", f"{title} RDF", DISTANCE, bins, g, rdf, filled=reached)]
 
     def _wave_tables(self, sums: _ByWaveNumber, moments: Moments) -> list[Table]:
         curves = ratio([sums.correlation, sums.structure_factor], sums.reached, 0.0)
         correlation, structure = self.normalization.reciprocal(curves, moments)
         x, filled = (WAVE_NUMBER, self.wave_bins), sums.reached > 0
-        dimension = self.normalization.reciprocal_dimension(self.factors)
-        c = self.factors.named("C(q)", dimension * LENGTH**self.factors.dim, "Reciprocal-space correlation")
-        s = self.factors.named("S(q)", dimension, "Structure factor")
+        dimension, formula = (
+            self.normalization.reciprocal_dimension(self.factors),
+            self.normalization.reciprocal_formula,
+        )
+        c = self.factors.named(
+            "C(q)", dimension * LENGTH**self.factors.dim, "Reciprocal-space correlation", formula("C(q)")
+        )
+        s = self.factors.named("S(q)", dimension, "Structure factor", formula("S(q)"))
         return [
             Table("correlation-reciprocal-space", "Reciprocal-space correlation", *x, c, correlation, filled=filled),
             Table("correlation-structure-factor", "Structure factor", *x, s, structure, filled=filled),
@@ -207,12 +299,17 @@ def overview(fft: Table, direct: Table) -> Table:
     """A table has one x column, so each curve is drawn on through the other's bin centres."""
     x = np.sort(np.concatenate([fft.x_values, direct.x_values]))
     x = x[np.diff(x, prepend=-np.inf) > 1e-9 * x[-1]]
-    curves = []
+    curves, is_sparse = [], np.zeros(len(x), bool)
     for table in fft, direct:
         centers = table.x_values
         # Snapped, so that a centre shared with the other curve is not lost to rounding.
         nearest = centers[np.searchsorted(centers, x - 1e-9 * x[-1]).clip(max=len(centers) - 1)]
         points = np.where(np.abs(nearest - x) <= 1e-9 * x[-1], nearest, x)
         curves.append(np.interp(points, centers, table.measured, left=np.nan, right=np.nan))
+        if table.drawn_x is not None:
+            is_sparse |= np.isnan(np.interp(points, centers, table.drawn_x, left=0, right=0)) & np.isfinite(curves[-1])
     title = "Correlation by FFT and by direct summation"
-    return Table("correlation-overview", title, fft.x_label, x, fft.y_label, np.column_stack(curves), ("FFT", "Direct"))
+    table = Table(
+        "correlation-overview", title, fft.x_label, x, fft.y_label, np.column_stack(curves), ("FFT", "Direct")
+    )
+    return replace(table, drawn_x=np.where(is_sparse, np.nan, x) if is_sparse.any() else None, note=fft.note)

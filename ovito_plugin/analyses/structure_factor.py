@@ -10,15 +10,17 @@ import numpy as np
 from ..core import Array, Bins, Frame, Results, Species, Steps, Sums, diagnostic, ratio
 from ..core.dimensions import ONE, WAVE_NUMBER, Quantity
 from ..core.limits import require_table_size
-from ..core.results import Table
+from ..core.results import Table, least_telling
 from ..core.species import key, labels_in, pair_names
 from ..engines.fourier.exact import binned_products, require_affordable
 from ..engines.fourier.window import window_weights
 from ..engines.scattering.weights import Weights, amplitudes
+from . import wave_vectors
 
 # Form factors are interpolated linearly between nodes this far apart (in 1/Å), which is good to 1e-7.
 _NODE_SPACING = 5e-4
 _S = Quantity("S(q)", ONE, "Structure factor")
+_FABER_ZIMAN = Quantity("S(q)", ONE, "Structure factor", "S(q), Faber-Ziman")
 
 
 class _Total(NamedTuple):
@@ -44,6 +46,7 @@ class StructureFactor:
     window: bool
     edge_correction: bool
     first_labels: tuple[str, ...]
+    first_counts: tuple[int, ...]
 
     def sample(self, frame: Frame) -> Steps[Sums]:
         require_affordable(frame.cell, self.bins.stop)
@@ -52,12 +55,15 @@ class StructureFactor:
         pairs = list(itertools.combinations_with_replacement(range(len(labels)), 2))
         require_table_size(len(labels) ** 2, self.bins.count)
         windowed = self.window and bool(frame.cell.open_axes)
-        members = _Members(species, window_weights(frame) if windowed else 1.0)
-        vectors, products, total = yield from binned_products(
+        members = _Members(
+            species, window_weights(frame, species.classes if self.edge_correction else None) if windowed else 1.0
+        )
+        vectors, lengths, products, total = yield from binned_products(
             frame, members, pairs, self.bins, windowed and self.edge_correction, self._factors(species)
         )
         reached = vectors > 0
         sums: Sums = {"total": np.array(_Total(ratio(total, vectors, 0.0), reached))}
+        sums |= wave_vectors.sampled(self.bins, vectors, lengths)
         sums |= {key("type", label): 1.0 for label in labels}
         for (a, b), product in zip(pairs, products, strict=True):
             members_mean = np.sqrt(float(species.counts[a]) * species.counts[b])
@@ -88,8 +94,14 @@ class StructureFactor:
         tables = [Table("static-structure-factor", "Static structure factor", *x, _S, y, ("Total", *names))]
         if pairs:
             faber = np.column_stack([ratio(partial.faber_ziman, partial.reached) for partial in partials])
-            tables.append(Table("faber-ziman", "Faber-Ziman partial structure factors", *x, _S, faber, names))
-        results = Results([replace(table, style="peaks") for table in tables])
+            tables.append(Table("faber-ziman", "Faber-Ziman partial structure factors", *x, _FABER_ZIMAN, faber, names))
+        vectors = wave_vectors.table("static-structure-factor-vectors", self.bins, means)
+        tables = [replace(table, style="peaks", drawn_x=wave_vectors.places(vectors)) for table in tables]
+        members = dict(zip(self.first_labels, self.first_counts, strict=False))
+        sizes = np.array([np.inf, *(members.get(a, 0) * members.get(b, 0) for a, b in pairs)])
+        for table in tables:
+            table.muted = least_telling(sizes[-len(table.components) :])
+        results = Results([*tables, vectors], minor={vectors.identifier})
         if not total.reached.any():
             results.warnings.append(diagnostic("no-wave-vectors", where="between q_min and q_max"))
         return results

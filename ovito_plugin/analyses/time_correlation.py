@@ -18,6 +18,12 @@ from ..engines.tracks.particle_index import ParticleTracker
 from ..engines.tracks.snapshot import Snapshot
 from ..engines.tracks.timeline import common_rows, steps_between
 
+_UNSETTLED = "the running integral does not settle"
+_FLAWS = {
+    "zero-velocities": "all velocities are zero",
+    "decay-too-fast": "the frames are too far apart",
+    "drift": "the center of mass drifts",
+}
 _NO_MASSES = "mass_weighted is on, but there are no masses. Give the types masses, or add a Mass property."
 
 
@@ -29,7 +35,7 @@ class Correlations:
     spacing: float  # Of the lags, in units of the time step.
     components: int
     warnings: Warnings
-    has_cause: bool  # A warning already says why the integral may be wrong.
+    flaw: str  # Why the integral is wrong, if a warning says so already.
     flight_time: float | None  # Between two frames, in the unit of time that the velocities have.
 
 
@@ -74,7 +80,14 @@ class TimeCorrelation:
         )
         components = 1 if self.legendre else 2 if flat else width
         return Correlations(
-            names, curves, residuals, lags.unit, components, warnings + diagnostics, bool(diagnostics), flight_time
+            names,
+            curves,
+            residuals,
+            lags.unit,
+            components,
+            warnings + diagnostics,
+            _FLAWS[diagnostics[0].code] if diagnostics else "",
+            flight_time,
         )
 
     def _screening(self, tracker: ParticleTracker, frames: int, components: int) -> Screening:
@@ -136,18 +149,25 @@ class TimeCorrelation:
         settled = Quantity("TimeCorrelation.plateau", dimension, words)
         plateaus = list(map(plateau, found.curves, found.residuals))
         for label, (value, error, _) in zip(["", *found.names[1:] * (len(found.names) > 2)], plateaus, strict=False):
-            results.add(settled.of(label), factor * value, factor * error)
-            results.remarks[settled.of(label)] = "it does not settle"
+            results.detect(
+                settled.of(label), factor * value, factor * error, _UNSETTLED if np.isnan(value) else "", np.inf
+            )
         lag = plateaus[0].lag
         results.add(Quantity("TimeCorrelation.plateau.time", TIME, "Time at which it has settled"), interval * lag)
         last = Quantity("TimeCorrelation.integral", dimension, f"{words} at the longest lag")
         results.add(last, table.y[-1, 0], table.error[-1, 0])
         if np.isnan(lag):
+            results.reject([last], _UNSETTLED)
             table.gives, results.minor = (last,), {"TimeCorrelation.plateau.time"}
-            if not found.has_cause:
+            if not found.flaw:
                 results.warnings.append(_unsettled(found.curves[0], found.residuals[0], self.legendre))
         else:
-            table.gives, table.fits = (settled,), (Fit("Plateau", interval * lag, np.inf, 0.0, from_start=True),)
+            table.gives, table.fits = (
+                (settled,),
+                (Fit("Plateau", interval * lag, np.inf, 0.0, from_start=True, gives=settled),),
+            )
+        if found.flaw:
+            results.reject(results.attributes, found.flaw)
         return lag
 
     def _add_areas(self, results: Results, area: Array, residuals: Array, lag: float) -> None:
@@ -155,9 +175,11 @@ class TimeCorrelation:
         errors, words = np.linalg.norm(residuals, axis=0), "Area under the normalized curve"
         settled = Quantity("TimeCorrelation.normalized.plateau", TIME, f"{words}, or correlation time")
         last = Quantity("TimeCorrelation.normalized.integral", TIME, f"{words}, up to the longest lag")
-        results.add(settled, *((np.nan, np.nan) if np.isnan(lag) else (area[int(lag)], errors[int(lag)])))
+        value, error = (np.nan, np.nan) if np.isnan(lag) else (area[int(lag)], errors[int(lag)])
+        results.detect(settled, value, error, limit=np.inf)
         results.add(last, area[-1], errors[-1])
-        results.remarks[settled], results.tables[0].gives = "it does not settle", (last if np.isnan(lag) else settled,)
+        results.reject([settled, last], results.reason("TimeCorrelation.plateau"))
+        results.tables[0].gives = (last if np.isnan(lag) else settled,)
         results.minor |= {settled, last} if self.legendre else set()
 
 

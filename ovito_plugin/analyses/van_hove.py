@@ -12,7 +12,8 @@ import numpy as np
 from ..core import Array, Bins, Cell, Frame, InputError, Results, Steps, Warnings, between, diagnostic, frozen, ratio
 from ..core.dimensions import DISTANCE, LAG_TIME, LENGTH, ONE, TIME, Quantity
 from ..core.limits import require_table_size
-from ..core.results import Table, series_names
+from ..core.reliability import STEP, check_rate, imprecise
+from ..core.results import Fit, Table, series_names
 from ..core.sums import jackknife_error
 from ..engines.scale import Scale, mean_spacing
 from ..engines.time.relaxation import relaxation_time
@@ -130,7 +131,17 @@ class VanHove:
             decayed = int(np.argmax(_scattering(parts.by_block.sum(axis=0)) <= 1 / math.e))
             at_tau = parts._replace(variance_inflation=parts.variance_inflation[decayed])
             tau, error = _estimate(at_tau, lambda sums: relaxation_time(time, _scattering(sums)))
-            results.add(Quantity("VanHove.tau", TIME, "Relaxation time").of(kind), float(tau), float(error))
+            name = Quantity("VanHove.tau", TIME, "Relaxation time").of(kind)
+            results.add(name, float(tau), float(error))
+            results.reject(
+                [name],
+                "F_s does not pass 1/e between two lags" if np.isnan(tau) else imprecise(float(tau), float(error)),
+            )
+        steps = moments[0].by_block[:, 1]
+        check_rate(results, list(results.errors), STEP, steps[:, SQUARES], steps[:, COUNT])
+        results.tables[0].fits = (
+            Fit.point("1/e", float(np.array(results.attributes["VanHove.tau"])), 1 / math.e, "VanHove.tau"),
+        )
         results.minor = {f"VanHove.tau.{label}" for label in found.labels if len(found.labels) == 1}
         results.tables[0].gives = tuple(results.attributes)
         results.chosen = {} if self.bins.stop else {Quantity("r_max", LENGTH): found.bins.stop}

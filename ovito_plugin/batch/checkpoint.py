@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import time
 import zipfile
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
@@ -85,6 +86,7 @@ class Checkpoint(_Saver):
             "total": average.total,
             "sizes": average.sizes,
             "skipped": average.skipped,
+            "volumes": average.volumes,
             "shapes": [{name: np.shape(value) for name, value in block.items()} for block in average.blocks],
             "warnings": {kind: (str(warning), *count) for kind, (warning, *count) in average.warnings.items()},
             "warning_codes": {kind: (each.code, each.facts) for kind, (each, *_) in average.warnings.items()},
@@ -111,7 +113,10 @@ class Checkpoint(_Saver):
                 kind: (CorrelationWarning(message, *header.get("warning_codes", {}).get(kind, ())), first, count)
                 for kind, (message, first, count) in header["warnings"].items()
             }
-            average = Average(header["total"], blocks, tuple(header["sizes"]), warnings, header.get("skipped", 0))
+            volumes = tuple(header.get("volumes", [math.nan] * len(blocks)))
+            average = Average(
+                header["total"], blocks, tuple(header["sizes"]), warnings, header.get("skipped", 0), volumes
+            )
             self._latest = Progress(average, header["time_series"])
             return self._latest
 

@@ -2,15 +2,26 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
 from .arrays import Array, ratio
 from .diagnostics import CorrelationWarning, Warnings, amended, diagnostic, kind_of_warning
+from .dimensions import quantity_of
 from .errors import InputError
-from .results import Attribute, Results
+from .reliability import (
+    CORRELATED,
+    ENOUGH_BLOCKS,
+    NOT_STATIONARY,
+    check_volume,
+    curve_drifts,
+    drifts,
+    reject_drifting,
+    spread_matters,
+)
+from .results import Attribute, Output, Results, Table
 from .sums import Means, Sample, Sums, merge
 
 # Few, long blocks stay independent when the frames are not. Eight give the error itself to about a quarter.
@@ -19,6 +30,7 @@ BLOCKS = 8
 _SUBDIVISION = 4
 _SMALL = 100_000
 _STILL_GROWING = 3.0  # Ratio of the two variances: 1 for independent frames, 4.4 at most.
+_MOST_CURVES = 4  # Of a table, that are checked for a drift.
 _ATTRIBUTES = "all attributes"
 
 Finish = Callable[[Sums], Results]
@@ -54,6 +66,7 @@ class Average:
     sizes: tuple[int, ...] = ()
     warnings: WarningCounts = field(default_factory=dict)
     skipped: int = 0
+    volumes: tuple[float, ...] = ()  # The cell's, summed like the blocks.
 
     @property
     def count(self) -> int:
@@ -64,65 +77,46 @@ class Average:
         return self.count + self.skipped
 
     def added(self, sample: Sample) -> "Average":
-        blocks, sizes = list(self.blocks), list(self.sizes)
+        blocks, sizes, volumes = list(self.blocks), list(self.sizes), list(self.volumes)
         if sample.sums is not None:
             if not blocks:
                 small = sum(np.size(value) for value in sample.sums.values()) < _SMALL
                 count = min(self.total, BLOCKS * (_SUBDIVISION if small and self.total >= BLOCKS * _SUBDIVISION else 1))
-                blocks, sizes = [{}] * count, [0] * count
+                blocks, sizes, volumes = [{}] * count, [0] * count, [0.0] * count
             index = self.done * len(blocks) // self.total
             blocks[index] = merge([blocks[index], sample.sums])
             sizes[index] += 1
+            volumes[index] += sample.volume
         warnings = counted(self.warnings, sample.warnings, sample.frame)
-        return Average(self.total, tuple(blocks), tuple(sizes), warnings, self.skipped + (sample.sums is None))
+        return Average(
+            self.total, tuple(blocks), tuple(sizes), warnings, self.skipped + (sample.sums is None), tuple(volumes)
+        )
 
     def results(self, finish: Finish, with_errors: bool) -> Results:
-        whole = merge(self.blocks)
-        results = finish(_means(whole, self.count))
+        """An error that `finish` gives is the least that its attribute has, such as that of the resolution."""
+        group = max(1, len(self.blocks) // BLOCKS)
+        means = _means(merge(self.blocks), self.count)
+        means.blocks = self._grouped(group)
+        results = finish(means)
         results.warnings[:0] = with_counts(self.warnings, self.total)
         if not with_errors:
             return results
-        widths = {name: np.size(value) for name, value in results.attributes.items() if not isinstance(value, str)}
-        values = _quantities(results, widths)
-        subdivided = len(self.blocks) > BLOCKS
-        variances = self._variances(finish, whole, values, widths, _SUBDIVISION if subdivided else 1)
-        for output in results.outputs:
-            output.error = np.sqrt(variances[output.identifier])
-            output.error[np.isnan(values[output.identifier]) & (output.y == 0)] = 0  # Like the empty bin itself.
-        errors = iter(np.sqrt(variances[_ATTRIBUTES]).tolist())
-        results.errors = {name: tuple(islice(errors, n)) if n > 1 else next(errors) for name, n in widths.items()}
-        if (
-            subdivided
-            and _growth(values, widths, variances, self._variances(finish, whole, values, widths, 1)) > _STILL_GROWING
-        ):
-            results.warnings.append(diagnostic("correlated-frames"))
+        long, least = _Scatter(finish, results, means.blocks), results.errors
+        for output in filter(_is_measured, results.outputs):
+            output.error = np.sqrt(long.variances[output.identifier])
+            output.error[np.isnan(long.values[output.identifier]) & (output.y == 0)] = 0  # Like the empty bin itself.
+        floor = _numbers(least, long.widths)
+        errors = iter(np.fmax(np.sqrt(long.variances[_ATTRIBUTES]), floor).tolist())
+        results.errors = {name: tuple(islice(errors, n)) if n > 1 else next(errors) for name, n in long.widths.items()}
+        sizes = np.array(self.sizes)
+        if not check_volume(results, np.array(self.volumes)[sizes > 0] / sizes[sizes > 0]):
+            _check_stationary(results, long, _Scatter(finish, results, self._grouped(1)) if group > 1 else None, floor)
         return results
 
-    def _variances(
-        self, finish: Finish, whole: Sums, values: dict[str, Array], widths: dict[str, int], group: int
-    ) -> dict[str, Array]:
-        """The variance of the mean, from the scatter of blocks that are `group` stored blocks long."""
-        zeros = {name: 0 * value for name, value in whole.items()}
-        # Per entry, over the blocks that have a value: their number, frames, and weighted deviations and squares.
-        moments = {name: np.zeros((4, *value.shape)) for name, value in values.items()}
-        for start in range(0, len(self.blocks), group):
-            size = sum(self.sizes[start : start + group])
-            if not size:
-                continue
-            sums = zeros | merge(self.blocks[start : start + group])
-            try:
-                block = _quantities(finish(_means(sums, size, is_block=True)), widths)
-            except InputError:  # The whole has a result and this block has none, so it is left out.
-                continue
-            for name in block.keys() & values.keys():
-                deviation = block[name] - values[name]
-                known = np.isfinite(deviation)
-                deviation = np.where(known, deviation, 0)
-                moments[name] += (known, size * known, size * deviation, size * deviation**2)
-        return {
-            name: ratio(np.maximum(squares - ratio(total**2, frames, 0.0), 0), frames * np.maximum(count - 1, 0))
-            for name, (count, frames, total, squares) in moments.items()
-        }
+    def _grouped(self, group: int) -> list[tuple[Sums, int]]:
+        """Blocks that are `group` stored ones long, with their numbers of frames."""
+        parts = [slice(start, start + group) for start in range(0, len(self.blocks), group)]
+        return [(merge(self.blocks[part]), size) for part in parts if (size := sum(self.sizes[part]))]
 
 
 @dataclass
@@ -133,29 +127,96 @@ class Progress:
     rows: list[dict[str, Attribute]] = field(default_factory=list)  # Each frame's attributes, for a time series.
 
 
-def _means(sums: Sums, frames: int, is_block: bool = False) -> Sums:
+def _means(sums: Sums, frames: int, is_block: bool = False) -> Means:
     """A single frame's are its own arrays, which may be large. `finish` does not change them."""
     means = Means(sums if frames == 1 else {name: value / frames for name, value in sums.items()})
     means.frames, means.is_block = frames, is_block
     return means
 
 
+class _Scatter:
+    """The variance of each mean, from the results of blocks. Outputs go by their identifier."""
+
+    def __init__(self, finish: Finish, whole: Results, blocks: Sequence[tuple[Sums, int]]) -> None:
+        self.widths = {name: np.size(value) for name, value in whole.attributes.items() if not isinstance(value, str)}
+        self.values = values = _quantities(whole, self.widths)
+        small = [table.identifier for table in whole.tables if table.y.size < _SMALL and _is_measured(table)]
+        self.by_block: dict[str, list[Array]] = {name: [] for name in (_ATTRIBUTES, *small)}
+        zeros = {name: 0 * value for sums, _ in blocks for name, value in sums.items()}
+        # Per entry, over the blocks that have a value: their number, frames, and weighted deviations and squares.
+        moments = {name: np.zeros((4, *value.shape)) for name, value in values.items()}
+        for sums, size in blocks:
+            try:
+                block = _quantities(finish(_means(zeros | sums, size, is_block=True)), self.widths)
+            except InputError:  # The whole has a result and this block has none, so it is left out.
+                continue
+            for name in block.keys() & values.keys():
+                deviation = block[name] - values[name]
+                known = np.isfinite(deviation)
+                deviation = np.where(known, deviation, 0)
+                moments[name] += (known, size * known, size * deviation, size * deviation**2)
+                self.by_block.get(name, []).append(block[name])
+        self.variances = {
+            name: ratio(np.maximum(squares - ratio(total**2, frames, 0.0), 0), frames * np.maximum(count - 1, 0))
+            for name, (count, frames, total, squares) in moments.items()
+        }
+
+
+def _check_stationary(results: Results, long: _Scatter, short: _Scatter | None, floor: Array) -> None:
+    """`short` is from shorter blocks, and `floor` has the attributes' least errors."""
+    if len(by_block := np.array(long.by_block[_ATTRIBUTES])) < ENOUGH_BLOCKS:
+        return
+    names = [name for name, width in long.widths.items() for _ in range(width)]
+    is_known = any(warning.code == "not-stationary" for warning in results.warnings)
+    for n in np.flatnonzero(drifts(by_block, np.nan_to_num(floor))).tolist():
+        if not (is_known or names[n] in results.minor or results.reason(names[n])):
+            reject_drifting(results, [], quantity_of(names[n]).words, by_block[:, n])
+            is_known = True
+        results.reject([names[n]], NOT_STATIONARY)
+    if short is not None:
+        variances = long.variances[_ATTRIBUTES]
+        grows = variances > _STILL_GROWING * np.fmax(short.variances[_ATTRIBUTES], floor**2)
+        results.reject([names[n] for n in np.flatnonzero(grows & spread_matters(by_block))], CORRELATED)
+    if not is_known and (
+        (short is not None and _growth(long, short) > _STILL_GROWING) or _a_curve_drifts(results, long)
+    ):
+        results.warnings.append(diagnostic("correlated-frames"))
+
+
+def _a_curve_drifts(results: Results, scatter: _Scatter) -> bool:
+    stacks = (
+        np.array(blocks) for name, blocks in scatter.by_block.items() if name not in (_ATTRIBUTES, *results.minor)
+    )
+    columns = (np.atleast_3d(stack).transpose(2, 0, 1)[:_MOST_CURVES] for stack in stacks)
+    return any(map(curve_drifts, chain.from_iterable(columns)))
+
+
 def _quantities(results: Results, widths: dict[str, int]) -> dict[str, Array]:
-    """Each output, and all these attributes as one array, with NaN for those that are absent."""
+    """Each output, and all these attributes as one array."""
+    outputs = {output.identifier: output.measured for output in filter(_is_measured, results.outputs)}
+    return outputs | {_ATTRIBUTES: _numbers(results.attributes, widths)}
+
+
+def _is_measured(output: Output) -> bool:
+    return not (isinstance(output, Table) and output.is_exact)
+
+
+def _numbers(attributes: dict[str, Attribute], widths: dict[str, int]) -> Array:
+    """NaN for those that are absent."""
     numbers: list[Any] = []
     for name, width in widths.items():
-        value = results.attributes.get(name, (np.nan,) * width)
+        value = attributes.get(name, (np.nan,) * width)
         numbers += value if isinstance(value, tuple) else [value]
-    return {output.identifier: output.measured for output in results.outputs} | {_ATTRIBUTES: np.array(numbers, float)}
+    return np.array(numbers, float)
 
 
-def _growth(values: dict[str, Array], widths: dict[str, int], long: dict[str, Array], short: dict[str, Array]) -> float:
+def _growth(long: _Scatter, short: _Scatter) -> float:
     """The typical ratio of the two variances, over the entries that vary by more than rounding."""
     ratios = []
-    for name, value in values.items():
-        scale = _largest_of_each(value, widths) if name == _ATTRIBUTES else np.nanmax(np.abs(value), initial=0)
-        varies = np.sqrt(short[name]) > 1e-9 * scale
-        ratios.append((long[name][varies] / short[name][varies]).ravel())
+    for name, value in long.values.items():
+        scale = _largest_of_each(value, long.widths) if name == _ATTRIBUTES else np.nanmax(np.abs(value), initial=0)
+        varies = np.sqrt(short.variances[name]) > 1e-9 * scale
+        ratios.append((long.variances[name][varies] / short.variances[name][varies]).ravel())
     known = np.concatenate([np.zeros(0), *ratios])
     known = known[np.isfinite(known)]
     return float(np.median(known)) if len(known) else 1.0

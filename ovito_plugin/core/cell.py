@@ -86,6 +86,11 @@ class Cell:
         periodic = np.flatnonzero(self.periodic)
         return steps - np.rint(steps @ self.reduced.reciprocal[periodic].T) @ self.reduced.vectors[periodic]
 
+    @property
+    def bulk_volume(self) -> float:
+        """NaN in an open cell, whose volume says nothing of the sample."""
+        return math.nan if self.open_axes else self.volume
+
     def holding(self, positions: Array) -> "Cell":
         """This cell, widened along its open directions until it holds all positions."""
         if not self.open_axes:

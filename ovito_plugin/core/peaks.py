@@ -1,18 +1,32 @@
 """The first peak of pair distributions, and the minimum after it. Each row is a curve; there may be thousands."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, ratio
+from .reliability import SIGNIFICANT, excess_significance
 
 
-def first_shells(g: Array, coordination: Array) -> tuple[Array, Array]:
-    """The bins of the first peak and of the first minimum; -1 for one that the range does not show.
+class FirstShells(NamedTuple):
+    """Bins; -1 for one that the range does not show."""
+
+    peaks: Array
+    minima: Array
+    peak_errors: Array  # In bins: half the stretch over which the counts cannot tell g from its extreme value.
+    minimum_errors: Array
+
+
+def first_shells(g: Array, coordination: Array, pairs: Array | None = None) -> FirstShells:
+    """With the number of `pairs` in each bin, a peak must hold significantly more of them than chance would.
 
     To pass over ripples, a peak must exceed 1 and then fall by a fifth, and to 1 or half its height. A
     minimum must be followed by a rise of a tenth of that fall, or failing that, by one from below 1 to above.
     A gap without pairs has it in its middle.
     """
-    g = _without_noise(_without_strays(_without_spikes(np.nan_to_num(g), coordination), np.nan_to_num(coordination)))
+    measured = np.nan_to_num(g)
+    g = _without_strays(_without_spikes(measured.copy(), coordination), np.nan_to_num(coordination))
+    g = _without_noise(g, np.diff(np.nan_to_num(coordination), prepend=0))
     bins, highest = np.arange(g.shape[1]), np.maximum.accumulate(g, axis=1)
     fall = _first((highest > 1) & (g < np.minimum(0.8 * highest, np.maximum(1, highest / 2))))
     is_after = bins >= fall
@@ -26,7 +40,21 @@ def first_shells(g: Array, coordination: Array) -> tuple[Array, Array]:
     minimum = _first(at_bottom > at_bottom[:, -1:] // 2)
     has_peak = fall < len(bins)
     has_minimum = has_peak & ((rise < len(bins)) | (lowest[:, -1:] <= 0))
-    return np.where(has_peak, peak, -1)[:, 0], np.where(has_minimum, minimum, -1)[:, 0]
+    errors = np.full((2, len(g)), 0.5)
+    if pairs is not None:
+        inside = (bins < fall) & (g > (1 + np.take_along_axis(g, peak, 1)) / 2)
+        parts = pairs, ratio(pairs, measured, 0.0), np.diff(np.nan_to_num(coordination), prepend=0)
+        found, expected, neighbors = ((inside * each).sum(axis=1, keepdims=True) for each in parts)
+        is_sharp = (neighbors >= 3) & (found > 8 * expected)  # As in a crystal's unit cell, which has few pairs.
+        has_peak &= is_sharp | (excess_significance(found, expected) > SIGNIFICANT)
+        noise = ratio(measured, np.sqrt(pairs), 0.0)
+        for own, place, near in zip(
+            errors, (peak, minimum.clip(max=len(bins) - 1)), (bins < fall, np.isfinite(trough)), strict=True
+        ):
+            is_alike = np.abs(g - np.take_along_axis(g, place, 1)) < np.take_along_axis(noise, place, 1)
+            own[:] = np.maximum(own, (near & is_alike).sum(axis=1) / 2)
+    peaks, minima = np.where(has_peak, peak, -1)[:, 0], np.where(has_peak & has_minimum, minimum, -1)[:, 0]
+    return FirstShells(peaks, minima, *errors)
 
 
 def _first(found: Array) -> Array:
@@ -61,14 +89,16 @@ def _without_strays(g: Array, coordination: Array) -> Array:
     return np.where(np.arange(count) < starts[:, None], 0, g)
 
 
-def _without_noise(g: Array) -> Array:
+def _without_noise(g: Array, neighbors: Array) -> Array:
     """Smoothed just enough that fine, noisy bins show no false peaks. Judged from the first pair to twice as far.
 
     A crystal's few sharp shells, and a smooth curve, have little curvature in most bins and stay as they are.
+    So does a narrow peak that smoothing would change by much more than the noise of the `neighbors` in its bins.
     """
     starts = np.argmax(g > 0, axis=1)
     lengths = np.minimum(starts, g.shape[1] - starts)
     smooth, reach, rows = g.copy(), 1, np.arange(len(g))
+    roots = np.sqrt(np.maximum(neighbors, 0))  # The root of a count has the same noise in every bin.
     while len(rows := rows[12 * reach <= lengths[rows]]):
         offsets = np.arange(0, lengths[rows].max(), reach)
         near = smooth[rows[:, None], np.minimum(starts[rows, None] + offsets, g.shape[1] - 1)]
@@ -78,5 +108,12 @@ def _without_noise(g: Array) -> Array:
         for _ in range(2):
             sums = np.cumsum(np.pad(curves, ((0, 0), (reach // 2 + 1, reach // 2)), mode="edge"), axis=1)
             curves = (sums[:, reach + 1 :] - sums[:, : -reach - 1]) / (reach + 1)
-        smooth[rows] = curves
+        for row, curve in zip(rows.tolist(), curves, strict=True):
+            own = roots[row, starts[row] + 1 :]
+            change = own * np.abs(np.sqrt(ratio(curve, g[row], 1.0).clip(0)) - 1)[starts[row] + 1 :]
+            noise = np.median(np.abs(np.diff(own, 2))) / 1.65
+            if np.mean(own > 0) > 0.75 and change[: starts[row]].max() > 6 * noise:
+                lengths[row] = 0
+            else:
+                smooth[row] = curve
     return smooth

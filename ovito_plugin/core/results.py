@@ -1,7 +1,8 @@
 """What an analysis gives: tables and attributes, as plain data. Their names and labels are `Quantity`s."""
 
+import math
 import re
-from collections.abc import Container
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -16,17 +17,35 @@ from .units import Units
 from .voxels import Voxels
 
 SERIES = re.compile(r"[qt]=[-+\d._e]+")  # See `series_names`. OVITO allows no dot in a name, and gets "_" for it.
+PRECISE = 0.25  # The largest error of a reliable estimate, as a share of its value.
+_FEW_PAIRS = 100
+_MOST_CURVES = 7  # The total, and all pairs of three types.
+
 Attribute = float | str | tuple[float, ...]
 
 
 class Fit(NamedTuple):
-    """A line through a table's first curve."""
+    """A model over a range of a table's first curve: a straight line, or the curve through `values`."""
 
     label: str
     start: float
     stop: float
     slope: float
     from_start: bool  # It passes through the range's first point, and not through the mean of all.
+    values: tuple[float, ...] = ()  # At `fit_points`. A single one marks a point.
+    gives: str = ""  # It is drawn only if this attribute is reliable.
+
+    @classmethod
+    def curve(cls, label: str, start: float, stop: float, model: Callable[[Array], Array], gives: str) -> "Fit":
+        return cls(label, start, stop, 0.0, False, tuple(model(fit_points(start, stop, 48)).tolist()), gives)
+
+    @classmethod
+    def point(cls, label: str, x: float, y: float, gives: str) -> "Fit":
+        return cls(label, x, x, 0.0, False, (y,), gives)
+
+
+def fit_points(start: float, stop: float, count: int) -> Array:
+    return np.geomspace(start, stop, count) if start > 0 else np.linspace(start, stop, count)
 
 
 @dataclass
@@ -43,9 +62,13 @@ class Table:
     unlike: bool = False  # The components are different quantities, each with a scale of its own.
     fits: tuple[Fit, ...] = ()
     style: str = ""  # To draw it as: "relaxation", "growth", "decay", "spectrum", "peaks", "amount", "comparison".
+    # "semi-log" and "log-log" add a panel with such axes, as "growth" does.
     muted: tuple[int, ...] = ()  # Curves that would dwarf the others, and are not drawn.
     gives: tuple[str, ...] = ()  # The attributes that are read from it,
     caption: tuple[str, ...] = ()  # and those in words.
+    drawn_x: Array | None = None  # Where each row is drawn, if not at its x. NaN for one that rests on too few pairs.
+    is_exact: bool = False  # It counts what the others rest on, and has no errors.
+    note: str = ""  # For the picture: how to read the curve.
 
     @property
     def quantities(self) -> tuple[str, ...]:
@@ -126,7 +149,9 @@ class Results:
     grids: list[Grid | Map] = field(default_factory=list)
     # Names of attributes and outputs that repeat others or say nothing here. They are stored, but not put forward.
     minor: set[str] = field(default_factory=set)
-    remarks: dict[str, str] = field(default_factory=dict)  # Why an attribute is NaN, where that is no fault.
+    unreliable: dict[str, str] = field(default_factory=dict)  # The reason, by attribute name.
+    # The attributes that claim to have found something, each with the largest error that it may have, as a share.
+    detections: dict[str, float] = field(default_factory=dict)
     chosen: dict[Quantity, Attribute] = field(default_factory=dict)  # The settings that were taken from the data.
     units: Units = field(default_factory=Units)
 
@@ -143,6 +168,27 @@ class Results:
         self.attributes[name] = float(value)
         if error is not None:
             self.errors[name] = float(error)
+
+    def detect(
+        self, name: str, value: float, error: float | None = None, reason: str = "", limit: float = PRECISE
+    ) -> None:
+        """Add a peak, a length or the like, which may not exist. With a `reason`, it is unreliable."""
+        self.add(name, value, error)
+        self.detections[name] = limit
+        self.reject([name], reason)
+
+    def reject(self, names: Iterable[str], reason: str) -> None:
+        """Mark these as unreliable, if there is a reason. The first reason stays. A detection becomes NaN."""
+        for name in list(names) if reason else ():
+            self.unreliable.setdefault(name, reason)
+            if name in self.detections:
+                self.attributes[name] = math.nan
+                self.errors |= {name: math.nan} if name in self.errors else {}
+
+    def reason(self, name: str) -> str:
+        """Why this attribute is unreliable; "" if it is reliable."""
+        value = self.attributes[name]
+        return self.unreliable.get(name) or ("the data do not give it" if value != value else "")
 
     def named_values(self) -> dict[str, Attribute]:
         """The attributes, each followed by its error."""
@@ -171,6 +217,16 @@ def attribute(values: Array) -> Attribute:
     """A number for one value, a tuple for several."""
     numbers = tuple(float(value) for value in np.ravel(values))
     return numbers[0] if len(numbers) == 1 else numbers
+
+
+def where_enough(x: Array, pairs: Array) -> Array:
+    """`Table.drawn_x` for a mean per pair. That of a few pairs is mostly noise, and would hide the others."""
+    return np.where(pairs >= min(_FEW_PAIRS, pairs.max() / 20), x, np.nan)
+
+
+def least_telling(weights: Array) -> tuple[int, ...]:
+    """`Table.muted` for the curves of many types: all but those that rest on the most particles or pairs."""
+    return tuple(sorted(np.argsort(-weights, kind="stable")[_MOST_CURVES:].tolist()))
 
 
 def series_names(symbol: str, values: Array) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """The sums between sampling a frame and finishing a result, and the jackknife error of any function of them."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +21,7 @@ class Means(Sums):
 
     frames = 1
     is_block = False  # Only its numbers are wanted, for the errors.
+    blocks: Sequence[tuple[Sums, int]] = ()  # The sums of consecutive parts of the run, each with its number of frames.
 
 
 def is_block(means: Sums) -> bool:
@@ -28,6 +30,10 @@ def is_block(means: Sums) -> bool:
 
 def frames_in(means: Sums) -> int:
     return means.frames if isinstance(means, Means) else 1
+
+
+def blocks_in(means: Sums) -> Sequence[tuple[Sums, int]]:
+    return means.blocks if isinstance(means, Means) else ()
 
 
 @dataclass
@@ -40,6 +46,7 @@ class Sample:
     lacking: str = ""  # What a frame that is left out was written without.
     clocks: dict[str, float] = field(default_factory=dict)
     is_reordered: bool = False
+    volume: float = math.nan  # Of a periodic cell.
 
 
 def merge(parts: Iterable[Sums]) -> Sums:

@@ -158,6 +158,9 @@ MESSAGES = {
     "and makes up as much as {share:.0%} of the MSD. Turn remove_flow on.",
     "drift/msd": "The drift of the centre of mass makes up {share:.0%} of the MSD at {lag}. Turn remove_drift on.",
     "drift/velocities": "The drift of the centre of mass adds to the Green-Kubo integral. Turn subtract_mean on.",
+    "sliding-layers": "The particles form two layers, as a membrane's leaflets do, which slide against each other. "
+    "That makes up {share:.0%} of the MSD, and is no diffusion. Analyse one layer at a time, with remove_drift on: "
+    "--select 'Position.Z > {level:.4g}', and then the same with <.",
     "drift-of-few": "remove_drift takes out the centre of only {count:.0f} particle(s), and with it 1/{count:.0f} of "
     "their diffusion. Follow more particles, or turn it off.",
     # Structure
@@ -196,8 +199,10 @@ MESSAGES = {
     "not-diffusive/plateau": "The motion is not diffusive in the fit range: the MSD grows as t^{exponent:.2f}, "
     "{example}. So the fitted D is not a diffusion coefficient, and the optimal D is NaN. The MSD stays at "
     "{plateau:.4g}{unit}.",
-    "not-diffusive/slope": "The motion{of_type} is not seen to become diffusive: the MSD's slope does not settle "
-    "within the longest lag, so the optimal D is NaN. Use a longer trajectory, or raise max_lag_fraction.",
+    "not-diffusive/slope": "The motion{of_type} is not seen to become diffusive: {reason}, "
+    "so the optimal D is NaN. Use a longer trajectory, or raise max_lag_fraction.",
+    "not-diffusive/caged": "The motion{of_type} is not diffusive: the MSD stays near {level:.2g}{unit}, as in a solid "
+    "or a glass. The particles do not move further than they rattle, so they have no D in this run.",
     "not-diffusive/ions": "The motion of the ions is not seen to become diffusive, as in a solid or a short run, so "
     "the conductivities are NaN. Use a longer trajectory, or raise max_lag_fraction.",
     "not-diffusive/charge": "The motion of the total charge is not seen to become diffusive, so sigma is NaN. Use a "
@@ -248,7 +253,7 @@ MESSAGES = {
     "pairs-by-chance": "{share:.0%} of all possible pairs are together at any time, so the intermittent curve levels "
     "off there, and its time is too long. Use a larger system, or a shorter cutoff.",
     "short-run/lifetime": "The run is only {count:.1f} lifetimes long, so its own errors are likely too small. Use a "
-    "run of ten lifetimes, or the errors between several runs (--runs).",
+    "run of ten lifetimes.",
     "short-run/dielectric": "The run is too short for the dielectric constant: the total dipole takes only about "
     "{count} independent values, so the result is likely too low, and its error too small. An error of 5% needs about "
     "200 of them, so a run at least {factor:.0f} times as long.",
@@ -269,6 +274,10 @@ MESSAGES = {
     "polar phase, the result is the response around that state. In ice or a glass, it lacks the part of the dipoles "
     "that do not turn within the run.",
     # Averages and independent runs
+    "not-stationary/cell": "The run is not stationary: the cell's volume changes steadily, by {change:+.1%} in all. So "
+    "its means and fits are not reliable. Leave out the equilibration with first_frame, or analyse a shorter range.",
+    "not-stationary/value": "The run is not stationary, or too short to average over: '{subject}' changes steadily, "
+    "from {first:g} to {last:g}. Leave out the equilibration with first_frame, or analyse single frames.",
     "correlated-frames": "The error bars are probably too small: the result drifts, or stays correlated for a large "
     "part of the frame range. Leave out the equilibration with first_frame, or use a longer trajectory.",
     "runs-differ/system": "The runs differ in kind: {differences}. Each counts the same in the mean. Check that they "
@@ -278,7 +287,10 @@ MESSAGES = {
     "same settings, and runs of the same length and interval.",
     "runs-without-value": "'{title}' has no value in {runs}. Its mean is that of the others, which may be "
     "biased.{others}",
-    "runs-disagree": "{subject} in '{title}', by {ratio:.0f} times what chance would give. Check that all are "
+    "runs-disagree/scatter": "The runs disagree in '{title}': they give {values}, and scatter {ratio:.0f} times as "
+    "much as their own errors allow. So their mean is not reliable. Check that all are equilibrated and in the same "
+    "state. Runs in different states must be analysed one by one.",
+    "runs-disagree/outlier": "{subject} in '{title}', by {ratio:.0f} times what chance would give. Check that all are "
     "equilibrated and in the same state, or leave that one out.",
     "identical-runs": "The results of {runs} are identical, so those are not independent, and the errors are too "
     "small. Name each run once, and start each from its own random seed.",

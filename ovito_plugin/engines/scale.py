@@ -81,7 +81,24 @@ class Scale:
 def crowding(frame: Frame) -> float:
     """How much denser the particles are where they are than in the whole cell; 0 if they fill it."""
     empty, level = _emptiness(frame)
+    if empty < _EMPTY or level < _LEVEL:
+        empty, level = (gap := _widest_gap(frame)), 1 / (1 - min(gap, 0.999))
     return 0.0 if empty < _EMPTY or level < _LEVEL else level
+
+
+def _widest_gap(frame: Frame) -> float:
+    """The share of the cell that its thickest empty layer takes, if that is no chance and no gap between planes.
+
+    It shows a slab of particles that are too few to be counted in boxes.
+    """
+    cell, widest = frame.cell.reduced, 0.0
+    for axis in range(cell.dim if _PER_BOX <= frame.count <= 4 * _CENTERS else 0):
+        places = cell.fractional(frame.positions, axis)
+        levels = np.sort(places % 1 if cell.periodic[axis] else places)
+        gap = float(np.diff(levels, append=levels[0] + 1).max())
+        if gap * frame.count > 20 and gap * cell.face_distances[axis] > 3 * mean_spacing(cell, frame.count):
+            widest = max(widest, gap)
+    return widest
 
 
 def _emptiness(frame: Frame) -> tuple[float, float]:

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 def summary(data: DataCollection) -> "DataFrame":
     """A row for each attribute of this package in `data`, by its name; for a vector, one for each component.
 
-    The columns are title, value, error, unit, si and si_unit. `si` is NaN where the units are not known.
+    The columns are title, value, error, unit, si, si_unit, reliable and reason. `si` is NaN where the units are not
+    known. Quote a value only if `reliable` is true; otherwise `reason` says why not.
     """
     if not isinstance(data, DataCollection):
         raise InputError(f"summary needs a data collection, not a {type(data).__name__}. Give it pipeline.compute().")

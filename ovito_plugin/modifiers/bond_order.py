@@ -48,7 +48,7 @@ class LayerBondOrderModifier(FramewiseModifier):
         words = re.split(r"[,\s]+", self.ranks.strip(", "))
         if not all(word.isdecimal() and 1 <= int(word) <= MAX_RANK for word in words):
             raise InputError(f"ranks is '{self.ranks}'. Give whole numbers from 1 to {MAX_RANK}, such as 6 or 4,6.")
-        return LayerBondOrder(p.whole_numbers(self, "layers_hkl"), tuple(dict.fromkeys(map(int, words))))
+        return LayerBondOrder(p.whole_numbers(self, "layers_hkl"), tuple(dict.fromkeys(map(int, words))), first.count)
 
     def modify(self, data: DataCollection, *, frame: int, **kwargs: Any) -> Iterator[float]:
         """The particles get the current frame's values, also when the attributes are averages."""

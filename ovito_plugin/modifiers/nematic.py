@@ -27,4 +27,4 @@ class NematicOrderModifier(FramewiseModifier):
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.nematic import NematicOrder, order_tensor, principal
 
-        return NematicOrder(principal(order_tensor(first))[1] if self.average_frames else None)
+        return NematicOrder(principal(order_tensor(first))[1] if self.average_frames else None, first.count)

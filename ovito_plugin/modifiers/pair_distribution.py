@@ -82,6 +82,7 @@ class PairDistributionModifier(FramewiseModifier):
             depth_bins=self.depth_bins,
             pairs=self.pairs,
             first_labels=Species.of(first).labels,
+            first_counts=tuple(Species.of(first).counts.tolist()),
             dim=first.cell.dim,
             advised_cutoff=3 * spacing * (self.cutoff < spacing / 2),
             diagnostics=spatial_diagnostics.of_vacuum(first, remedy) if is_plain else (),

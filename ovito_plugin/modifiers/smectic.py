@@ -37,4 +37,5 @@ class SmecticOrderModifier(FramewiseModifier):
         from ..analyses.smectic import SmecticOrder
 
         weight = ONE if self.weight.lower().startswith("axis.") else property_quantity(self.weight).dimension
-        return SmecticOrder(p.whole_numbers(self, "max_hkl", low=0), weight)
+        size = float((first.fields["weight"] ** 2).mean()) ** 0.5 if "weight" in first.fields else 1.0
+        return SmecticOrder(p.whole_numbers(self, "max_hkl", low=0), weight, first.count, size, first.cell.dim)

@@ -24,7 +24,10 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
         "correlation-reciprocal-space": "C(q) on the grid",
         "correlation-structure-factor": "the exact C(q)",
         "correlation-overview": "both C(r) in one table",
-        "CorrelationFunction": "mean1, mean2, variance1, variance2, covariance, and the correlation length",
+        "correlation-connected": "C(r)/g(r) less the product of the means, from which the lengths come",
+        "correlation-neighbor-pairs": "the number of pairs in each bin",
+        "correlation-reciprocal-vectors": "each bin's mean |q| and number of wave vectors",
+        "CorrelationFunction": "the means and moments; length, decay_length, decay_exponent, first_zero and oz_length",
     }
     _from_data: ClassVar = {"grid_spacing": LENGTH, "neighbor_cutoff": LENGTH, "neighbor_bins": ONE}
     _automatic: ClassVar = {"direct_summation": True, "reciprocal_method": "exact", "reciprocal_bins": "data"}
@@ -45,6 +48,13 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
     pairs = molecules.PAIRS
     molecule_property = molecules.MOLECULE_PROPERTY
     molecules_by = molecules.MOLECULES_BY
+
+    fit_min = p.number(
+        0.0, "Start", "Fit", "distance at which the decay's fit starts; 0 takes it from the data", **p.PRESENTATION
+    )
+    fit_max = p.number(
+        0.0, "End", "Fit", "distance at which the decay's fit ends; 0 takes it from the data", **p.PRESENTATION
+    )
 
     correlation_type = two_properties.CORRELATION_TYPE
     normalize_by_rdf = two_properties.BY_RDF
@@ -74,6 +84,11 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
             "neighbor_bins": auto_settings.distance_bins(scale, cutoff, 30),
         } | ({} if self.grid_spacing or self.reciprocal_bins == "data" else {"reciprocal_bins": "data"})
 
+    def _presentation(self) -> dict[str, Any]:
+        if 0 < self.fit_max <= self.fit_min:
+            raise InputError(f"fit_min ({self.fit_min:g}) must be less than fit_max ({self.fit_max:g}).")
+        return super()._presentation() | {"fit_range": (self.fit_min, self.fit_max)}
+
     def _wave_bins(self, first: Frame) -> Bins | None:
         """The grid has no wave vectors beyond π over its spacing."""
         if self.reciprocal_bins == "grid":
@@ -85,6 +100,7 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
         return Bins(0.0, stop, auto_settings.wave_bins(scale, stop))
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
+        from ..analyses.correlation_length import independent_components
         from ..analyses.spatial import SpatialCorrelation
 
         neighbor_bins = None
@@ -101,6 +117,7 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
             pairs=self.pairs,
             first_cell=first.cell,
             first_count=first.count,
+            components=independent_components(first.fields.get("first")) if self.vector_part == "full" else 1.0,
             own_wave_bins=self._wave_bins(first),
             diagnostics=()
             if first.fields or self.pairs == "intramolecular"

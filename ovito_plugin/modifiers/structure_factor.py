@@ -20,6 +20,7 @@ class StaticStructureFactorModifier(FramewiseModifier):
     _command = "sq"
     _outputs: ClassVar = {
         "static-structure-factor": "S(q), in total and by pair of types",
+        "static-structure-factor-vectors": "each bin's mean |q| and number of wave vectors",
         "faber-ziman": "the Faber-Ziman partial structure factors",
     }
     _from_data: ClassVar = {"q_max": LENGTH**-1, "bins": ONE}
@@ -61,4 +62,5 @@ class StaticStructureFactorModifier(FramewiseModifier):
             window=self.apply_window,
             edge_correction=self.edge_correction,
             first_labels=Species.of(first).labels,
+            first_counts=tuple(Species.of(first).counts.tolist()),
         )

@@ -67,6 +67,7 @@ class Folder:
             **record,
             **stored_warnings(results.warnings),
             "attributes": results.named_values(),
+            "unreliable": {name: reason for name in results.attributes if (reason := results.reason(name))},
             **{key: record.get(key, own) for key, own in _meanings(results).items()},  # An old folder's are kept.
             "files": names,
             "outline": outline(results),

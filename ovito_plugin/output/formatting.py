@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core import Results, Units, printable
 from ..core.dimensions import Quantity, quantity_of
+from ..core.reliability import ROUNDING
 from ..core.results import Attribute
 from ..core.units import si_text
 
@@ -25,14 +26,18 @@ class Statement(NamedTuple):
     unit: str
     si: float  # NaN if there is none.
     si_unit: str
-    remark: str = ""
+    reason: str = ""  # Why it is unreliable.
+
+    @property
+    def reliable(self) -> bool:
+        return not self.reason
 
     @property
     def text(self) -> str:
+        if self.reason:
+            return f"{'not reliable' if self.value == self.value else 'none'} ({self.reason})"
         if isinstance(self.value, str):
             return self.value
-        if not math.isfinite(self.value):
-            return f"none ({self.remark})" if self.remark else "not found"
         number = with_error(self.value, self.error, "±", digits=4)
         text = f"{_short(number)} {self.unit}".rstrip()
         if math.isfinite(self.si) and self.si_unit != self.unit:
@@ -48,18 +53,20 @@ def _short(number: str) -> str:
     return re.sub(r"e\+?(-?)0*(\d)", r"e\1\2", number).removesuffix("e0")
 
 
-def stated(name: str, value: Attribute, error: Attribute | None, units: Units, remark: str = "") -> Iterator[Statement]:
+def stated(name: str, value: Attribute, error: Attribute | None, units: Units, reason: str = "") -> Iterator[Statement]:
     """A vector's components one by one."""
     quantity = quantity_of(name)
     if isinstance(value, tuple):
         letters = "XYZ" if len(value) <= 3 else [str(n + 1) for n in range(len(value))]
         for n, (letter, part) in enumerate(zip(letters, value, strict=False)):
-            yield from stated(quantity.component(letter), part, error[n] if isinstance(error, tuple) else None, units)
+            yield from stated(
+                quantity.component(letter), part, error[n] if isinstance(error, tuple) else None, units, reason
+            )
         return
     factor = None if isinstance(value, str) else units.to_si(quantity.dimension)
     si = (math.nan, "") if factor is None else (factor * float(value), si_text(quantity.dimension))
     uncertainty = error if isinstance(error, float) else math.nan
-    yield Statement(str(name), quantity.words, value, uncertainty, units.text(quantity.dimension), *si, remark)
+    yield Statement(str(name), quantity.words, value, uncertainty, units.text(quantity.dimension), *si, reason)
 
 
 def statements(results: Results, names: Iterable[str] | None = None) -> list[Statement]:
@@ -69,14 +76,14 @@ def statements(results: Results, names: Iterable[str] | None = None) -> list[Sta
         statement
         for name, value in results.attributes.items()
         if wanted is None or name in wanted
-        for statement in stated(name, value, results.errors.get(name), results.units, results.remarks.get(name, ""))
+        for statement in stated(name, value, results.errors.get(name), results.units, results.reason(name))
     ]
 
 
 def values_frame(rows: Sequence[Statement]) -> Any:
     import pandas
 
-    columns = ["title", "value", "error", "unit", "si", "si_unit"]
+    columns = ["title", "value", "error", "unit", "si", "si_unit", "reliable", "reason"]
     names = pandas.Index([row.name for row in rows], name="attribute")
     return pandas.DataFrame([[getattr(row, column) for column in columns] for row in rows], names, columns)
 
@@ -97,13 +104,12 @@ def chosen_settings(results: Results) -> str:
 
 
 def add_captions(results: Results) -> None:
-    """Each picture says the values that are read from it."""
+    """Each picture says the values that are read from it, and shows their fits, as far as they are reliable."""
+    for table in results.tables:
+        table.fits = tuple(fit for fit in table.fits if not (fit.gives and results.reason(fit.gives)))
     for output in results.outputs:
         found = statements(results, set(output.gives) - results.minor) if output.gives else []
-        output.caption = tuple(str(each) for each in found if each.value == each.value)[:_MOST_IN_A_CAPTION]
-
-
-_ROUNDING = 1e-11  # An error this small, as a share of the value, is no more than that of the arithmetic.
+        output.caption = tuple(str(each) for each in found if each.reliable)[:_MOST_IN_A_CAPTION]
 
 
 def with_error(value: Attribute, error: Attribute | None = None, sign: str = "+-", digits: int = 6) -> str:
@@ -112,7 +118,7 @@ def with_error(value: Attribute, error: Attribute | None = None, sign: str = "+-
         return value
     values = np.atleast_1d(value).astype(float)
     errors = np.zeros(len(values)) if error is None else np.atleast_1d(error).astype(float)
-    known = np.isfinite(errors) & np.isfinite(values) & (errors > _ROUNDING * np.fmax.reduce(np.abs(values)))
+    known = np.isfinite(errors) & np.isfinite(values) & (errors > ROUNDING * np.fmax.reduce(np.abs(values)))
     shown = [
         _rounded(x, dx) if ok else (f"{x:.{digits}g}", "0" if dx >= 0 else "nan")
         for x, dx, ok in zip(values, errors, known, strict=True)

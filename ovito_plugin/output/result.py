@@ -103,7 +103,7 @@ class Result:
 
     @cached_property
     def values(self) -> "DataFrame":
-        """The table of `summary`: a row for each attribute, with its title, value, error, unit, si and si_unit."""
+        """The table of `summary`: a row for each attribute. Quote a value only if its column `reliable` is true."""
         in_si = {  # Of a folder from release 0.3.0, whose units are only texts.
             each.name: {"si": each.value, "si_unit": self._record["si_units"][name]}
             for name, value in self._record.get("si", {}).items()

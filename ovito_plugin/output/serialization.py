@@ -31,7 +31,8 @@ def packed(value: Any, arrays: dict[str, Any] | None = None) -> Any:
     if (kind := type(value).__name__) in ("str", "int", "bool", "NoneType"):
         return value
     if kind in _COLLECTIONS:
-        return [kind, [packed(item, arrays) for item in (value.items() if kind == "dict" else value)]]
+        items = value.items() if kind == "dict" else sorted(value) if kind == "set" else value
+        return [kind, [packed(item, arrays) for item in items]]
     if isinstance(value, Quantity):
         return [kind, ["tuple", [value, _packed_once(value.dimension), value.words, value.symbol]]]
     if kind in _CLASSES:
@@ -72,7 +73,11 @@ def unpacked(value: Any, arrays: Any = None) -> Any:
     if kind == "bytes":
         return np.frombuffer(base64.b64decode(content[0]), content[1]).reshape(content[2]).copy()
     if kind in _CLASSES:
-        return _CLASSES[kind](**{name: unpacked(item, arrays) for name, item in content.items()})
+        fields = {name: unpacked(item, arrays) for name, item in content.items()}
+        if remarks := fields.pop("remarks", None):  # Release 0.3.0 stored why an attribute would be NaN, if it were.
+            values = fields["attributes"]
+            fields["unreliable"] = {name: why for name, why in remarks.items() if values[name] != values[name]}
+        return _CLASSES[kind](**fields)
     if kind in _COLLECTIONS:
         return _COLLECTIONS[kind](unpacked(item, arrays) for item in content)
     make: Any = {"Cell": Cell.of, "Quantity": Quantity, "CorrelationWarning": CorrelationWarning}[kind]

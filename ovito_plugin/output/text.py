@@ -65,11 +65,16 @@ def print_results(results: Results, with_tables: bool) -> None:
         lines[_MOST_LINES:] = [f"... and {len(lines) - _MOST_LINES} more"]
     for line in lines + [f"Chosen from the data: {chosen_settings(results)}"] * bool(results.chosen):
         print(("# " if with_tables else "") + line)
-    for name, value in results.attributes.items() if with_tables or not sys.stdout.isatty() else ():
+    named = [name for name in results.attributes if with_tables or not (name in results.minor or sys.stdout.isatty())]
+    doubtful = [name for name in named if results.reason(name) and results.attributes[name] == results.attributes[name]]
+    for name in [*(name for name in named if name not in doubtful), *doubtful]:
+        if doubtful and name == doubtful[0]:
+            print("# The following values are not reliable. Do not quote them.")
+        value = results.attributes[name]
         text = with_error(value, results.errors.get(name), digits=8 if with_tables else 6)
         if with_tables and results.outputs:
             print(f"# {name} = {shown(value, 8)}" + (f" +- {shown(results.errors[name], 2)}" if "+-" in text else ""))
-        elif with_tables or name not in results.minor:
+        else:
             print(f"{name} = {text}")
     for n, (name, output) in enumerate(results.named_outputs.items() if with_tables else []):
         print(("\n\n" if n > 0 else "") + f"# {name}")

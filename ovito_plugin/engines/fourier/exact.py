@@ -25,6 +25,7 @@ class Products(NamedTuple):
     """Sums by bin."""
 
     vectors: Array  # The number of wave vectors.
+    lengths: Array  # Σ |q|, in widths of a bin.
     by_pair: Array  # Re(F_a F_b*), one row for each pair.
     weighted: Array  # |Σ_a f_a(q) F_a|²
 
@@ -125,7 +126,7 @@ def binned_products(
     factor_table = np.zeros((0, len(weights))) if factors is None else np.ascontiguousarray(factors)
     form_table = np.reshape(forms, (-1, 3, 3)).astype(float)
     shift = TIE - bins.start / bins.width
-    total = np.zeros((bins.count, len(pairs) + 2))
+    total = np.zeros((bins.count, len(pairs) + 3))
 
     def use(modes: Array, box: Box) -> None:
         if subtract_window:
@@ -142,14 +143,14 @@ def binned_products(
         total[:] += run(in_threads(gather, spans(len(box[0]), max(2**17, total.size) / modes[0, 0].size)))
 
     yield from fourier_sums(Frame(cell, frame.positions), weights, highest_indices(cell, bins.stop), use)
-    return Products(vectors=total[:, 0], by_pair=total[:, 1:-1].T, weighted=total[:, -1])
+    return Products(vectors=total[:, 0], lengths=total[:, 1], by_pair=total[:, 2:-1].T, weighted=total[:, -1])
 
 
 @kernel
 def bin_products(
     modes: Array, corner: Array, basis: Array, shift: float, pairs: Array, forms: Array, factors: Array, sums: Array
 ) -> None:
-    """Add to sums[bin]: the number of wave vectors, Re(F_a F_b*) for each pair, and |Σ f F|².
+    """Add to sums[bin]: the number of wave vectors, their lengths, Re(F_a F_b*) for each pair, and |Σ f F|².
 
     `modes` is (channels, n0, n1, n2) from the indices `corner` on, and stands for its mirror image too where
     the first index is positive. A vector's bin is ⌊|indices·basis| + shift⌋. `factors` is (nodes, channels):
@@ -175,6 +176,7 @@ def bin_products(
                     continue
                 row = sums[int(place)]
                 row[0] += weight
+                row[1] += weight * (place - shift)
                 for p in range(len(pairs)):
                     a, b = modes[pairs[p, 0], i, j, n], modes[pairs[p, 1], i, j, n]
                     share = 0.0 if len(forms) else 1.0
@@ -182,7 +184,7 @@ def bin_products(
                         share += (
                             q[u] * (forms[p, u, 0] * q[0] + forms[p, u, 1] * q[1] + forms[p, u, 2] * q[2]) / squared
                         )
-                    row[1 + p] += weight * share * (a.real * b.real + a.imag * b.imag)
+                    row[2 + p] += weight * share * (a.real * b.real + a.imag * b.imag)
                 if len(factors):
                     node = min(int(place * nodes_per_bin), len(factors) - 2)
                     beyond = place * nodes_per_bin - node
@@ -208,7 +210,7 @@ class MainPeak:
 
     def add(self, frame: Frame) -> None:
         frame = _piece(frame, self._spacing)
-        weights = window_weights(frame)
+        weights = window_weights(frame, 0)
         found = run(binned_products(frame, [weights], [(0, 0)], self._bins, subtract_window=True))
         self._power += found.by_pair[0] / frame.count
         self._vectors += found.vectors

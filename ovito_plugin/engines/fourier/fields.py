@@ -28,6 +28,7 @@ class Power(NamedTuple):
 
     power: Array  # Σ Re(F1·F2*)
     vectors: Array
+    lengths: Array  # Σ |q|, in widths of a bin.
 
 
 def radial_correlation(
@@ -68,11 +69,11 @@ def _on_grid(fields: Fields, layout: Layout, bins: Bins, waves: Bins | None) -> 
 
 def _added(before: Power | None, sums: Array) -> Power:
     term = Power(*sums)
-    return term if before is None else Power(before.power + term.power, term.vectors)
+    return term if before is None else term._replace(power=before.power + term.power)
 
 
 def _power_without_uniform(fields: Fields, layout: Layout, bins: Bins) -> Steps[Power]:
-    spectrum, power = Spectrum(fields.frame, layout), Power(*np.zeros((2, bins.count)))
+    spectrum, power = Spectrum(fields.frame, layout), Power(*np.zeros((3, bins.count)))
     for n, (pairs, form) in enumerate(fields.terms):
         marks = [(n + share) / len(fields.terms) for share in (0, 0.75, 1)]
         yield from between(marks[0], marks[1], spectrum.compute(pairs, subtract_uniform=True))
@@ -85,7 +86,7 @@ def _exact_power(fields: Fields, bins: Bins) -> Steps[Power]:
 
     weights, pairs, forms = fields.channels()
     products = yield from binned_products(fields.frame, weights, pairs, bins, fields.subtract_window, forms=forms)
-    return Power(products.by_pair.sum(axis=0), products.vectors)
+    return Power(products.by_pair.sum(axis=0), products.vectors, products.lengths)
 
 
 # What `grid.Spectrum` gives radially, for a grid so small that calling FFTs would cost more than matrix products.
@@ -121,7 +122,7 @@ class TinySpectrum:
         return sums.T
 
     def by_wave_number(self, bins: Bins, form: Array = ANY_DIRECTION) -> Steps[Array]:
-        basis, sums = self._grid.in_bins_of_wave_number(bins), np.zeros((bins.count, 2))
+        basis, sums = self._grid.in_bins_of_wave_number(bins), np.zeros((bins.count, 3))
         kernels.bin_radially(self._power, *self._grid.mesh.wave_tables, basis, form, float(bins.count), TIE, sums)
         yield from ()
         return sums.T

@@ -98,7 +98,7 @@ class Spectrum:
         yield from between(0.7, 1, in_threads(multiply, self._y_slabs))
 
     def by_wave_number(self, bins: Bins, form: Array = ANY_DIRECTION) -> Steps[Array]:
-        """Per bin, the spectrum's sum and the number of wave vectors; shape (2, bins)."""
+        """Per bin, the spectrum's sum, the number of wave vectors, and their Σ |q| in bins; shape (3, bins)."""
         grid = self._grid
         basis = grid.in_bins_of_wave_number(bins)
         power, (first, second, third) = self._power, grid.mesh.wave_tables
@@ -109,7 +109,7 @@ class Spectrum:
             )
 
         def gather(part: slice) -> Array:
-            sums = np.zeros((bins.count, 2))
+            sums = np.zeros((bins.count, 3))
             kernels.bin_radially(power[part], first[part], second, third, basis, form, float(bins.count), TIE, sums)
             return sums
 

@@ -74,7 +74,8 @@ def bin_radially(
     tie: float,
     sums: Array,
 ) -> None:
-    """Add grid values to sums[bin, 0] and their reference weights to sums[bin, 1].
+    """Add grid values to sums[bin, 0], and their reference weights to sums[bin, 1]. If there is a third column, it
+    gets those weights times the points' distances.
 
     Each axis has a table with a row per index: signed index, its alias, multiplicity, reference weight.
     A point lies at indices·basis, in bins. One whose aliases differ from its indices (at the Nyquist
@@ -83,6 +84,7 @@ def bin_radially(
     """
     sx, sy, sz = basis[2, 0], basis[2, 1], basis[2, 2]
     limit_squared, top, directed = (limit - tie) ** 2, len(sums) - 1, len(form) > 0
+    has_distances = sums.shape[1] > 2
     for i in range(values.shape[0]):
         for j in range(values.shape[1]):
             row = values[i, j]
@@ -96,10 +98,13 @@ def bin_radially(
                     squared = (x + m * sx) ** 2 + (y + m * sy) ** 2 + (z + m * sz) ** 2
                     if 0 < squared < limit_squared:
                         weight = multiplicity * third[k, 2] * (0.5 if row_aliased or k == len(row) - 1 else 1.0)
-                        slot = np.uint64(min(int(math.sqrt(squared) + tie), top))
+                        distance = math.sqrt(squared)
+                        slot = np.uint64(min(int(distance + tie), top))
                         share = _quadratic(form, x + m * sx, y + m * sy, z + m * sz) / squared if directed else 1.0
                         sums[slot, 0] += weight * share * row[k]
                         sums[slot, 1] += weight * reference * third[k, 3]
+                        if has_distances:
+                            sums[slot, 2] += weight * reference * third[k, 3] * distance
 
 
 @kernel

@@ -28,7 +28,9 @@ class Fields:
     ) -> None:
         self.frame, self.are_constant = frame, first is None and second is None
         self.corrected = edge_correction and bool(frame.cell.open_axes)
-        self.window = window_weights(frame) if windowed and frame.cell.open_axes else None
+        self.window = (
+            window_weights(frame, 0 if edge_correction else None) if windowed and frame.cell.open_axes else None
+        )
         left = self._windowed(first)
         pairs = list(zip(left, left if second is first else self._windowed(second), strict=True))
         self.terms = _by_direction(pairs, part, frame.cell.dim) if part.along else [Term(pairs)]

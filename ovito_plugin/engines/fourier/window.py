@@ -6,17 +6,31 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...core import Array, Frame
+from ...core import Array, Frame, ratio
+from ...core.reliability import SIGNIFICANT
 
 _SCALE = math.sqrt(2 / 3)  # Makes the mean square 1.
+_UNLIKELY_GAP = 20  # At the faces of an open cell, in mean distances between the heights of two particles.
 
 
-def window_weights(frame: Frame) -> Array:
-    """Π √(2/3)·(1 − cos 2πs) over the open directions, for each particle."""
-    weights = np.ones(frame.count)
+def window_weights(frame: Frame, classes: Array | int | None = None) -> Array:
+    """Π √(2/3)·(1 − cos 2πs) over the open directions, for each particle.
+
+    Its mean square is 1 for particles that fill the cell. With `classes`, it is made 1 for each class that does not,
+    as in a slab with vacuum, so that S(q) levels at 1. One number stands for one class of all.
+    """
+    weights, has_gap = np.ones(frame.count), False
     for axis in frame.cell.open_axes:
-        weights *= _SCALE * (1 - np.cos(2 * np.pi * frame.cell.fractional(frame.positions, axis)))
-    return weights
+        places = frame.cell.fractional(frame.positions, axis)
+        weights *= _SCALE * (1 - np.cos(2 * np.pi * places))
+        has_gap |= bool(1 - np.ptp(places) > _UNLIKELY_GAP / frame.count)
+    if classes is None or not frame.cell.open_axes:
+        return weights
+    classes = np.broadcast_to(classes, frame.count)
+    counts = np.bincount(classes)
+    squares = ratio(np.bincount(classes, weights**2), counts, 1.0)
+    chance = SIGNIFICANT * np.sqrt(ratio((35 / 18) ** len(frame.cell.open_axes) - 1, counts, np.inf))
+    return weights / np.sqrt(np.where((has_gap | (np.abs(squares - 1) > chance)) & (squares > 0), squares, 1))[classes]
 
 
 def window_profile(count: int) -> Array:

@@ -60,6 +60,31 @@ def confining(found: list[Bound], tensor: Array, dim: int) -> list[Bound]:
     return [bound for bound in felt if bound.is_sure or len(felt) == dim]
 
 
+def keep_their_neighbors(first: AlignedFrame, last: AlignedFrame, mean_square: float) -> bool:
+    """As the atoms of one large molecule do, however far its parts move. `mean_square` is their displacement."""
+    from scipy.spatial import KDTree
+
+    if last.present is not None or len(first.values) < _FEWEST:
+        return False
+    rows = np.arange(0, len(first.values), 1 + len(first.values) // 2000)
+    others = KDTree(first.values[:, :3]).query(first.values[rows, :3], [13])[1][:, 0]
+    lengths = []
+    for end in first, last:
+        bonds = end.values[others, :3] - end.values[rows, :3]
+        lengths.append(np.linalg.norm(bonds if end.cell is None else end.cell.nearest_images(bonds), axis=1))
+    return bool(np.mean((lengths[1] - lengths[0]) ** 2) < 0.1 * mean_square)
+
+
+def upper_layer(first: AlignedFrame, last: AlignedFrame) -> Array | None:
+    """Who is above a wide gap in z that nobody crosses, as between a membrane's leaflets. None if there is none."""
+    heights = np.sort(first.values[:, 2])
+    if last.present is not None or len(heights) < _FEWEST or np.diff(heights).max() <= 0.25 * np.ptp(heights):
+        return None
+    level = heights[np.diff(heights).argmax() + np.arange(2)].mean()
+    is_above = first.values[:, 2] > level
+    return is_above if 0.2 < is_above.mean() < 0.8 and np.mean(is_above == (last.values[:, 2] > level)) > 0.95 else None
+
+
 def _heights(first: AlignedFrame, last: AlignedFrame, axis: int, normal: Array) -> list[Array] | None:
     """Along a periodic direction they count from an empty layer. None if there is none."""
     if first.cell is None or last.cell is None or not last.cell.periodic[axis]:

@@ -1,11 +1,13 @@
 """The continuous paths of the particles, from which every analysis of displacements starts."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from ...core import Array, Steps, Warnings, diagnostic, ratio
+from ...core.reliability import not_diffusive
 from .buffer import TrajectoryBuffer
 from .lags import Lags
 from .loader import TrajectoryLoader
@@ -15,6 +17,7 @@ from .stores import Chunk
 from .unwrapping import Unwrapper
 
 U = TypeVar("U", bound=Unwrapper)
+_LONG = 6  # A straight line is long if it ends at this many times its start.
 _FLOW = 0.05  # The share of the MSD from which it gets a warning. A barostat's is smaller.
 _DRIFT, _WANDERING = 0.02, 0.2  # The same for the motion of the centre.
 
@@ -35,6 +38,10 @@ class Paths(NamedTuple):
         paths[:, self.dim :] = 0
         return paths
 
+    def weighted_sum(self, weights: Array, chunk: Chunk) -> Array:
+        """Σ w r, by [frame, direction]."""
+        return np.einsum("tdi,i->td", self.of(chunk), weights[chunk.part])
+
 
 class Motion(Generic[U]):
     """A snapshot's values begin with the positions. The caller closes it."""
@@ -54,6 +61,22 @@ class Motion(Generic[U]):
         self.particles = buffer.count - buffer.missing / len(buffer.frames)  # In a frame, on average.
         if remove_drift and buffer.reference is None and self.particles < 20:
             warnings.append(diagnostic("drift-of-few", count=self.particles))
+
+    @cached_property
+    def spacing(self) -> float:
+        """The mean one of the particles. Without a cell, that in their bounding box."""
+        last = self.buffer.recorder.ends[-1]
+        volume = np.ptp(last.values[:, : self.dim], axis=0).prod() if last.cell is None else last.cell.volume
+        return float(volume / self.particles) ** (1 / self.dim)
+
+    def why_not_diffusive(self, line: tuple[float, float, float], msd: Array) -> str:
+        """For the slope, the error and the start of a straight line through this curve, all in ticks."""
+        slope, _, start = line
+        known = np.flatnonzero(np.isfinite(msd))
+        lags = self.lags.values[known]
+        rattle = float(np.interp(start, lags, msd[known])) - slope * start
+        is_long = start <= max(lags[-1] / _LONG, lags[:4][-1])
+        return not_diffusive(slope * lags[-1], rattle, self.spacing, is_long) if slope > 0 else ""
 
     def flow_diagnostics(self, lags: Array, msd: Array) -> Warnings:
         """`msd` is that at these lags."""

@@ -20,6 +20,7 @@ class Schedule:
             )
         self.frames, self._read = frames, read
         self.clocks: dict[int, dict[str, float]] = {}
+        self.volumes: dict[int, float] = {}
         self.partial: list[PartialFrameError] = []
         self.warnings: Warnings = []
         self.stored_interval: float | None = None  # What `time_step` is by the file's own time,
@@ -40,6 +41,7 @@ class Schedule:
             self.partial.append(found)
         else:
             self.clocks[number] = found.clocks
+            self.volumes[number] = np.nan if found.cell is None else found.cell.bulk_volume
 
     def settle(self, even: bool, seen: Callable[[Snapshot], object] = id) -> Steps[tuple[Timeline, float]]:
         """The frames to use, and the length of their tick in units of `time_step`. `seen` gets those passed over."""

@@ -13,6 +13,7 @@ from ...core import Array, Frame, Results, Species, Steps, Workers
 from ...core.averaging import Progress
 from ...core.diagnostics import joined
 from ...core.dimensions import Quantity
+from ...core.reliability import check_precision
 from ...core.results import Attribute
 from ...output.formatting import add_captions
 from ..reading.read_ahead import Trajectory
@@ -76,6 +77,7 @@ class Driver(ABC, Generic[Measured]):
         """With the presentation traits as they are now, which may have changed since the measurement."""
         results = self._results(measured)
         results.warnings = joined(results.warnings)
+        check_precision(results)
         add_captions(results)
         return results
 

@@ -106,7 +106,7 @@ def _sample(several: bool, analysis: Sampling, number: int, frame: Frame | Parti
         )
     with naming_frame(number if several else None):
         sums = yield from analysis.sample(frame)
-    return Sample(number, sums, frame.warnings, clocks=frame.clocks, is_reordered=frame.is_reordered)
+    return Sample(number, sums, frame.warnings, "", frame.clocks, frame.is_reordered, frame.cell.bulk_volume)
 
 
 def _sampled(several: bool, analysis: Sampling, numbered: tuple[int, Frame | PartialFrameError]) -> Sample:

@@ -66,7 +66,9 @@ class SeriesLoader:
             lags = Lags(line.ticks, unit, self.max_lag_fraction or 1.0)
             found = yield from between(0.85, 1, analysis.correlate(series.store, rows, lags))
         warnings = with_counts(series.notes, len(frames)) + (schedule if self.max_lag_fraction else line).warnings
-        return Correlated(analysis, found, FileClock.of(schedule, attributes), template.chosen, warnings)
+        return Correlated(
+            analysis, found, FileClock.of(schedule, attributes), template.chosen, warnings, schedule.volumes
+        )
 
     def template(self, trajectory: Trajectory, frames: Sequence[int]) -> RunTemplate:
         (first,) = self._sampler().first_usable(trajectory, frames)[0].values()
@@ -136,4 +138,5 @@ class _Series:
         self.rows[sample.frame] = len(self.rows)
         self.reordered |= {sample.frame} if sample.is_reordered else set()
         self._schedule.clocks[sample.frame] = sample.clocks
+        self._schedule.volumes[sample.frame] = sample.volume
         self.notes = counted(self.notes, sample.warnings, sample.frame)

@@ -4,8 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
+import numpy as np
+
 from ...core import InputError, Results, Steps, Units, Warnings, diagnostic
 from ...core.dimensions import LAG_TIME, TIME, Quantity
+from ...core.reliability import check_volume
 from ...core.results import Attribute, Table
 from ...core.units import FRAME, Unit
 from ..reading.attributes import VELOCITIES_PER_FRAME
@@ -102,6 +105,7 @@ class Correlated:
     clock: FileClock
     chosen: Chosen
     warnings: Warnings
+    volumes: dict[int, float]  # By frame.
     survival: "Survival | None" = None
 
 
@@ -137,6 +141,7 @@ class TemporalDriver(Driver[Correlated]):
         untimed = Timing(1.0, clock.units, [], {})
         timing = untimed if self.time_step is None else clock.timing(self.time_step, self.md_step)
         results = self.finish(measured, timing)
+        check_volume(results, np.array([volume for _, volume in sorted(measured.volumes.items())]))
         if measured.survival is not None:
             lags, names, values, errors = measured.survival
             share = Quantity("Survival", words="Share that stays selected")

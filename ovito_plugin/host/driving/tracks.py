@@ -75,7 +75,7 @@ class TrackLoader:
         if self.while_selected is not None and loader.unselected > _CHANGED:
             diagnostics.append(diagnostic("changing-selection", share=loader.unselected))
         clock = FileClock.of(loader.schedule, attributes)
-        return Correlated(analysis, curves, clock, chosen, diagnostics, loader.survival)
+        return Correlated(analysis, curves, clock, chosen, diagnostics, loader.schedule.volumes, loader.survival)
 
     def template(self, trajectory: Trajectory, frames: Sequence[int]) -> RunTemplate:
         return RunTemplate(self.choose(trajectory(frames[0])))

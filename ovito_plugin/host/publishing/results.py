@@ -54,6 +54,10 @@ def _renamed(results: Results, suffix: str, data: DataCollection) -> Results:
 
     def moved(output: Any, taken: Collection[str]) -> Any:
         identifier = output.identifier + _free_suffix([output.identifier], taken)
+        if isinstance(output, Table):
+            output = replace(
+                output, fits=tuple(fit._replace(gives=fit.gives and fit.gives + suffix) for fit in output.fits)
+            )
         return replace(output, identifier=identifier, gives=tuple(name + suffix for name in output.gives))
 
     def suffixed(values: dict[str, Any]) -> dict[str, Any]:
@@ -66,7 +70,8 @@ def _renamed(results: Results, suffix: str, data: DataCollection) -> Results:
         attributes=suffixed(results.attributes),
         errors={name + suffix: error for name, error in results.errors.items()},
         minor={name + suffix for name in results.minor},
-        remarks={name + suffix: remark for name, remark in results.remarks.items()},
+        unreliable={name + suffix: reason for name, reason in results.unreliable.items()},
+        detections={name + suffix: limit for name, limit in results.detections.items()},
         units=results.units,
     )
 
@@ -187,4 +192,5 @@ def without_gaps(table: Table) -> Table:
         components=tuple(table.components[n] for n in columns) if table.components else (),
         filled=None if table.filled is None else table.filled[rows],
         error=None if table.error is None else table.error[part],
+        drawn_x=None if table.drawn_x is None else table.drawn_x[rows],
     )

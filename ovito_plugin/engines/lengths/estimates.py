@@ -1,0 +1,315 @@
+"""The lengths of a connected correlation. Each is given only if the data show that it exists."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core import Array, ratio
+from ...core.reliability import SIGNIFICANT, drifts, imprecise
+from .fitting import Fitted, Model, compared
+from .lattice import widening_edges
+from .noise import Profile, ProfileNoise, Sample
+
+_NOISE = 0.05  # Of the starting value. Bins are joined until chance moves their mean by no more than this.
+_GROWTH = 0.15  # Far out, a window is this share of its distance wide.
+_FEWEST = 4  # Windows, or shells of q, in which the correlation must stand above the noise.
+_DECAYS, _FACTOR = 2.0, 3.0  # The least range of a fit: in lengths for an exponential, and as a ratio for a power law.
+_DECISIVE, _LIKELIER = 6.0, 2.0  # Differences of χ².
+_RIPPLES = 0.4  # The share of the correlation that may follow the shells of neighbors.
+
+NO_FLUCTUATION = "the properties do not fluctuate together"
+NO_SIGNAL = "there is no significant correlation beyond the first shell of neighbors"
+BELOW_AT_ONCE = "the correlation is below 1/e already at the shortest distance that has enough pairs"
+NEVER_BELOW = "the correlation stays above 1/e over the whole range"
+_SHORT_RANGE = "the correlation stands above the noise over too short a range"
+_EXPONENTIAL, _POWER, _OZ = "an exponential", "a power law", "the Ornstein-Zernike form"
+_ASKED = {_EXPONENTIAL, _POWER}
+_ALIKE = 1.5  # A ratio of two lengths.
+
+
+class Estimate(NamedTuple):
+    value: float = math.nan
+    error: float = math.nan
+    reason: str = ""
+    span: tuple[float, float] = (math.nan, math.nan)  # Of its fit.
+    model: Callable[[Array], Array] | None = None
+
+
+def _none(reason: str) -> Estimate:
+    return Estimate(reason=reason)
+
+
+class RealSpace:
+    """`shell` is the end of the first shell of neighbors, and `reach` the distance up to which a fit may go."""
+
+    def __init__(self, sample: Sample, profile: Profile, shell: float, reach: float) -> None:
+        self._sample, self._fine, self._shell, self._reach = sample, profile, shell, reach
+        self._profile = profile.joined(widening_edges(0, profile.distances[-1] * 1.001, sample.spacing / 16, 0.01))
+        self._noise, self._start = ProfileNoise(sample, self._profile), max(shell, sample.spacing / 2)
+
+    def _windows(self, start: float, stop: float, width: float, growth: float = _GROWTH) -> Array:
+        edges = widening_edges(start, stop, width, growth)
+        return self._profile.windows(np.minimum(edges, stop) if stop - edges[-2:][0] > width / 2 else edges[:-1])
+
+    @cached_property
+    def _extent(self) -> float:
+        """Up to where the correlation beyond the first shell stands above the particles' own noise; else 0."""
+        windows = self._windows(self._start, self._profile.distances[-1] * 1.001, self._sample.spacing / 2, 2 * _GROWTH)
+        values = windows @ self._profile.values + 1 / self._sample.count
+        scores = values / np.sqrt(self._noise.own(windows).diagonal() / self._sample.frames)
+        if not (np.abs(scores[:3]) > SIGNIFICANT).any():
+            return 0.0
+        sizes = np.abs(values[:3]).max()
+        return float((windows @ self._profile.distances)[np.argmax(np.append(np.abs(values[1:]), 0) < 0.05 * sizes)])
+
+    @cached_property
+    def _truth(self) -> Array:
+        return self._noise.measured(max(self._extent, self._start))
+
+    def drift(self) -> tuple[float, Array] | None:
+        """A distance at which the correlation changes steadily during the run, and its values there."""
+        if len(self._sample.sizes) < 3 or not self._extent:
+            return None
+        windows = self._windows(self._start, 2 * self._extent, self._sample.spacing)
+        variances = (self._noise.own(windows) + self._noise.shared(windows, self._truth)).diagonal()
+        blocks = self._profile.blocks @ windows.T
+        found = np.flatnonzero(drifts(blocks, np.sqrt(variances / self._sample.sizes.mean())))
+        return (float(windows[found[0]] @ self._profile.distances), blocks[:, found[0]]) if len(found) else None
+
+    def one_over_e(self) -> Estimate:
+        """Where it first falls to 1/e. Bins with enough pairs must lie on both sides of that."""
+        fine, level, before = self._fine, 1 / math.e, None
+        least = max(1.0, self._sample.pair_variance) / _NOISE**2 / self._sample.frames
+        for distance, value in _joined(fine.distances, fine.values, fine.pairs, least):
+            if value <= level:
+                if before is None:
+                    return _none(BELOW_AT_ONCE)
+                length = float(np.interp(level, [value, before[1]], [distance, before[0]]))
+                if length <= self._shell:
+                    return _none("the correlation falls to 1/e within the first shell of neighbors")
+                return self._crossing(length, level, distance - before[0], 1 / least)
+            before = distance, value
+        return _none("there are too few pairs" if before is None else NEVER_BELOW)
+
+    def _crossing(self, distance: float, level: float, step: float, least_variance: float = 0.0) -> Estimate:
+        """Its error is the curve's over its slope, and no less than the bins allow."""
+        width = max(distance / 4, step)
+        windows = self._profile.windows(distance + width * np.array([-1.5, -0.5, 0.5, 1.5]))
+        if len(windows) < 2:
+            return _none("too few distances have pairs")
+        slope = abs(np.polyfit(windows @ self._profile.distances, windows @ self._profile.values, 1)[0])
+        variance = self._noise.of_the_mean(windows, self._truth, level).diagonal()[len(windows) // 2]
+        nearest = self._fine.pairs[np.abs(self._fine.distances - distance).argmin()]
+        of_one_bin = min(least_variance, 1 / nearest) * self._sample.pair_variance
+        variance += of_one_bin / self._sample.frames + self._noise.offset(self._truth) ** 2
+        error = math.hypot(float(ratio(math.sqrt(variance), slope, math.inf)), step / 4)
+        return Estimate(distance, error, imprecise(distance, error))
+
+    def first_zero(self) -> Estimate:
+        """The correlation keeps its sign through the first shell and beyond, and then clearly has the other.
+
+        Each of the two stretches is wider than the ripples that follow the shells of neighbors.
+        """
+        if not self._extent:
+            return _none(NO_SIGNAL)
+        spacing, profile = self._sample.spacing, self._profile
+        windows = self._windows(self._start, profile.distances[-1] * 1.001, spacing / 3, _GROWTH / 2)
+        distances, values = windows @ profile.distances, windows @ profile.values
+        inner = profile.windows(np.array([0, self._start])) @ profile.values
+        if (n := int(np.argmax(values <= 0))) == 0 or (inner <= 0).any():
+            return _none("the correlation does not change its sign" if (values > 0).all() else _follows_shells())
+        zero = float(np.interp(0, values[[n, n - 1]], distances[[n, n - 1]]))
+        before, after = (
+            profile.windows(np.array(edges))
+            for edges in ([self._start, zero], [zero, max(1.8 * zero, zero + 1.5 * spacing)])
+        )
+        if not (len(before) and len(after)):
+            return _none(_SHORT_RANGE)
+        stretches, truth = np.vstack([before, after]), self._noise.measured(1.5 * zero)
+        sizes = stretches @ profile.values + self._noise.offset(profile.values * (profile.distances < zero))
+        if (sizes * [1, -1] < SIGNIFICANT * np.sqrt(self._noise.of_the_mean(stretches, truth).diagonal())).any():
+            return _none("the correlation does not change its sign significantly")
+        lobe = values[(distances > zero) & (distances < zero + 1.2 * spacing)]
+        if (lobe > -0.5 * sizes[1]).any() or zero < self._start + spacing / 3:
+            return _none(_follows_shells())
+        return self._crossing(zero, 0.0, distances[n] - distances[n - 1])
+
+    def decay(self, fit_min: float, fit_max: float) -> tuple[Estimate, Estimate]:
+        """ξ of A exp(−r/ξ), and η of A r^−η. At most one of them exists."""
+        if not self._extent:
+            return _none(NO_SIGNAL), _none(NO_SIGNAL)
+        profile, noise, spacing = self._profile, self._noise, self._sample.spacing
+        start, stop = fit_min or self._start, fit_max or min(self._reach, max(4 * self._extent, 8 * spacing))
+        stop = min(stop, profile.distances[-1] * 1.001)
+        width = min(spacing, (stop - start) / 6) if fit_min or fit_max else spacing
+        if stop <= start or len(windows := self._windows(start, stop, width)) < _FEWEST + 1:
+            return (_none("the range of distances is too short for a fit"),) * 2
+        shapes, (far, shares) = _shapes(self._sample.cell.dim, start), noise.mean_beyond(start)
+        inside, used = profile.distances < start, windows.any(axis=0)
+        own_offset = noise.offset(profile.values * inside)
+
+        def model(name: str) -> Model:
+            def terms(parameters: Array) -> Array:
+                curves, rest = (shapes[name](r, parameters[:, None]) for r in (profile.distances[used], far))
+                return (curves @ windows[:, used].T - (rest @ shares)[:, None])[..., None]
+
+            return Model(terms, *((0.02, 12.0) if name == _POWER else (width / 5, 10 * stop)))
+
+        values, truth, distances = windows @ profile.values + own_offset, self._truth, windows @ profile.distances
+        offset, signal = noise.offset(truth), np.abs(windows @ truth)
+        for _ in range(3):  # The covariance follows from the best model.
+            # The offset is only roughly known, and the periodic images bend the curve by about as much.
+            finite_cell = offset * np.array([np.full(len(values), 0.7), (distances / self._reach) ** 2])
+            covariance = noise.of_the_mean(windows, truth) + finite_cell.T @ finite_cell
+            found = compared({name: model(name) for name in shapes}, values, covariance, signal, _ASKED)
+            winner, best = next(iter(found.items()))
+            curve = best.factors[0] * shapes[winner](np.maximum(profile.distances, start), np.array(best.parameter))
+            offset = own_offset + best.factors[0] * float(shapes[winner](far, np.array(best.parameter)) @ shares)
+            truth, signal = np.where(inside, profile.values, curve), np.abs(windows @ curve)
+            truth = truth * np.cos(np.pi / 2 * (profile.distances / self._reach - 0.6).clip(0, 0.6) / 0.6) ** 2
+        is_clear = signal > 2 * np.sqrt(noise.own(windows).diagonal() / self._sample.frames)
+        end = distances[is_clear].max(initial=start)
+        reason = _SHORT_RANGE if np.count_nonzero(is_clear) < _FEWEST else ""
+        reason = _follows_shells() if self._ripples(curve - offset, start, end) > _RIPPLES else reason
+
+        def estimate(name: str, is_long_enough: bool) -> Estimate:
+            own = found[name]
+            shift = own_offset + own.factors[0] * float(shapes[name](far, np.array(own.parameter)) @ shares)
+            # In 2D the Ornstein-Zernike form is nearly an exponential. It is no rival if its length is much the same.
+            is_alike = name == _EXPONENTIAL and found[_OZ].parameter < _ALIKE * own.parameter
+            rivals = {other: each for other, each in found.items() if not (is_alike and other == _OZ)}
+            why = reason or _verdict(name, rivals, _ASKED) or ("" if is_long_enough else _SHORT_RANGE)
+            return Estimate(
+                own.parameter,
+                own.error,
+                why or imprecise(own.parameter, own.error),
+                (start, stop),
+                lambda r: own.factors[0] * shapes[name](r, np.array(own.parameter)) - shift,
+            )
+
+        return (
+            estimate(_EXPONENTIAL, end - start >= _DECAYS * found[_EXPONENTIAL].parameter),
+            estimate(_POWER, end >= _FACTOR * start),
+        )
+
+    def _ripples(self, curve: Array, start: float, end: float) -> float:
+        """The root mean square of what the model and the noise leave unexplained, over that of the model."""
+        windows = self._windows(start, min(end, start + 3 * self._sample.spacing) + 1e-9, self._sample.spacing / 4, 0)
+        weights, smooth = (windows > 0) @ self._profile.pairs, windows @ curve
+        rest = windows @ self._profile.values - smooth
+        rest -= smooth * ratio(weights @ (rest * smooth), weights @ smooth**2, 0.0)
+        squares = rest**2 - self._noise.own(windows).diagonal() / self._sample.frames
+        return math.sqrt(max(0.0, float(ratio(weights @ squares, weights @ smooth**2, 0.0))))
+
+
+def _follows_shells() -> str:
+    return "the correlation oscillates with the shells of neighbors"
+
+
+def _shapes(dim: int, start: float) -> dict[str, Callable[[Array, Array], Array]]:
+    """Functions of the distance and of their parameter. Each is about 1 at the start."""
+
+    def ornstein_zernike(r: Array, length: Array) -> Array:
+        if dim == 3:
+            return np.exp((start - r) / length) * start / r
+        from scipy.special import k0e
+
+        return np.exp((start - r) / length) * k0e(r / length) / k0e(start / length)
+
+    return {
+        _EXPONENTIAL: lambda r, length: np.exp((start - r) / length),
+        _POWER: lambda r, exponent: (r / start) ** -exponent,
+        _OZ: ornstein_zernike,
+    }
+
+
+def _verdict(name: str, found: dict[str, Fitted], exclusive: set[str]) -> str:
+    """A model must fit, and no other may fit much better. One that it excludes must fit much worse."""
+    own = found[name]
+    for other, rival in found.items():
+        if rival.fits and rival.chi_squared < own.chi_squared - (_DECISIVE if other in exclusive else _LIKELIER):
+            return f"the correlation follows {other} better than {name}"
+    if not own.fits:
+        return f"{name} does not fit the correlation"
+    close = [other for other in exclusive - {name} if found[other].chi_squared < own.chi_squared + _DECISIVE]
+    return f"the data cannot tell {name} from {close[0]}" if close else ""
+
+
+def _joined(distances: Array, values: Array, pairs: Array, least: float) -> Iterator[tuple[float, float]]:
+    """The mean distance and value of each run of bins that holds so many pairs."""
+    count = moment = total = 0.0
+    for distance, value, number in np.column_stack([distances, values, pairs]).tolist():
+        count, moment, total = count + number, moment + number * distance, total + number * value
+        if count >= least:
+            yield moment / count, total / count
+            count = moment = total = 0.0
+
+
+class Spectrum(NamedTuple):
+    """S(q) over its self term, in the bins of small q that hold wave vectors."""
+
+    wave_numbers: Array  # Each bin's mean.
+    values: Array
+    vectors: Array
+    blocks: Array  # The values by [block, bin].
+    damping: Array  # The share of S − 1 that a grid leaves.
+
+
+def ornstein_zernike_length(sample: Sample, spectrum: Spectrum) -> Estimate:
+    """ξ of S₀/(1 + q²ξ²) plus a constant, by maximum likelihood: each bin has the scatter of the model's S."""
+    q, values = spectrum.wave_numbers, 1 + (spectrum.values - 1) / spectrum.damping
+    if len(q) < _FEWEST + 2:
+        return _none("there are too few small wave vectors")
+    shares = 2 / (spectrum.vectors * sample.components) / spectrum.damping**2
+    lowest = slice(max(2, len(q) // 4))
+    rise = np.average(values[lowest], weights=1 / shares[lowest]) - sample.own_part
+    if rise < SIGNIFICANT * sample.own_part / math.sqrt(sample.frames * (1 / shares[lowest]).sum()):
+        return _none("S(q) does not rise significantly at small q")
+    power = (sample.cell.dim + 1) / 2
+    shapes: dict[str, Callable[[Array, Array], Array]] = {
+        _OZ: lambda q, length: 1 / (1 + (q * length) ** 2),
+        _EXPONENTIAL: lambda q, length: (1 + (q * length) ** 2 / power) ** -power,
+        _POWER: lambda q, exponent: (q * sample.spacing) ** -exponent,
+    }
+
+    def model(name: str, rows: slice) -> Model:
+        def terms(parameters: Array) -> Array:
+            curves = shapes[name](q[rows], parameters[:, None])
+            return np.stack([curves, np.ones_like(curves)], axis=-1)
+
+        return Model(terms, *((0.05, 6.0) if name == _POWER else (0.2 / q[-1], 10 / q[0])))
+
+    rows = slice(None)
+    expected = np.maximum(np.maximum.accumulate(values[::-1])[::-1], 0.1)
+    for _ in range(4):
+        total = (expected[rows] + sample.own_part - 1) ** 2 * shares[rows]
+        own = np.minimum(total, sample.own_part**2 * shares[rows])
+        blocks = spectrum.blocks[:, rows] / spectrum.damping[rows]
+        covariance = sample.of_the_mean(np.diag(own), np.diag(total - own), blocks)
+        found = compared(
+            {name: model(name, rows) for name in shapes}, values[rows], covariance, expected[rows], set(shapes)
+        )
+        winner, best = next(iter(found.items()))
+        curve = best.factors[0] * shapes[winner](q, np.array(best.parameter)) + best.factors[1]
+        expected = np.maximum(curve, 0.3 * np.minimum(expected, np.abs(values)) + 1e-3)
+        last, rows = rows, slice(max(2 * _FEWEST, int(np.searchsorted(q, _Q_RANGE / found[_OZ].parameter))))
+    (length, error, (height, constant), _, _), end = found[_OZ], float(q[last][-1])
+    reason = _verdict(_OZ, found, {_OZ, _POWER}) or ("" if height > 0 else "S(q) does not rise at small q")
+    if not reason and q[0] * length > 1:
+        reason = "the cell is too small: S(q) does not level off at its smallest q"
+    if not reason and (end * length < 1.5 or length < sample.spacing / 2):
+        reason = "the length is too short to be seen at small q"
+    span = float(q[0]), end
+    return Estimate(
+        length,
+        error,
+        reason or imprecise(length, error),
+        span,
+        lambda x: 1 + (height / (1 + (x * length) ** 2) + constant - 1) * np.interp(x, q, spectrum.damping),
+    )
+
+
+_Q_RANGE = 8.0

@@ -1,0 +1,69 @@
+"""Generalised least squares for a model with one nonlinear parameter, and the choice between such models."""
+
+import math
+from collections.abc import Callable, Container, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core import Array
+from ...core.reliability import fits
+
+_POINTS, _ZOOMS = 41, 4
+# A real system follows no model exactly. Each bin may deviate by the least of these shares that the best model needs.
+_TOLERANCES = (0.0, 0.01, 0.02, 0.035, 0.05, 0.07)
+
+
+class Model(NamedTuple):
+    terms: Callable[[Array], Array]  # By [parameter, bin, term]. Each term has a free factor.
+    lowest: float  # The range of the parameter.
+    highest: float
+
+
+class Fitted(NamedTuple):
+    parameter: float
+    error: float  # Infinite if the data do not bound the parameter.
+    factors: Array
+    values: Array
+    chi_squared: float
+
+    @property
+    def fits(self) -> bool:
+        return fits(self.chi_squared, len(self.values) - len(self.factors) - 1)
+
+
+def fitted(model: Model, values: Array, covariance: Array) -> Fitted:
+    """The error is half the larger distance to where χ² has risen by 4, so two errors cover a skewed likelihood."""
+    whitening = np.linalg.inv(np.linalg.cholesky(covariance))
+    target, low, high, is_bounded = whitening @ values, model.lowest, model.highest, True
+    for zoom in range(_ZOOMS):
+        parameters = np.geomspace(low, high, _POINTS)
+        terms = model.terms(parameters)
+        design = whitening @ terms
+        scales = np.linalg.norm(design, axis=1, keepdims=True).clip(1e-300)
+        unit = design / scales
+        normal = unit.transpose(0, 2, 1) @ unit + 1e-12 * np.eye(terms.shape[2])
+        factors = np.linalg.solve(normal, (target @ unit)[..., None])
+        squares = ((target - (unit @ factors)[..., 0]) ** 2).sum(axis=1)
+        best = int(squares.argmin())
+        inside = np.flatnonzero(squares < squares[best] + 4)
+        is_bounded &= zoom > 0 or 0 < inside[0] <= inside[-1] < _POINTS - 1
+        low, high = parameters[max(inside[0] - 1, 0)], parameters[min(inside[-1] + 1, _POINTS - 1)]
+        if len(inside) > _POINTS / 3:
+            break
+    error = max(high - parameters[best], parameters[best] - low) / 2 if is_bounded else math.inf
+    own = factors[best, :, 0] / scales[best, 0]
+    return Fitted(float(parameters[best]), float(error), own, terms[best] @ own, float(squares[best]))
+
+
+def compared(
+    models: Mapping[str, Model], values: Array, covariance: Array, signal: Array, asked: Container[str]
+) -> dict[str, Fitted]:
+    """Each model's fit, from the best to the worst. The tolerance is a share of `signal`, and suits those `asked` for."""
+    for tolerance in _TOLERANCES:
+        widened = covariance + np.diag((tolerance * signal) ** 2)
+        found = {name: fitted(model, values, widened) for name, model in models.items()}
+        least = min(each.chi_squared for name, each in found.items() if name in asked)
+        if least < len(values) - 2 + 1.5 * math.sqrt(2 * len(values)):
+            break
+    return dict(sorted(found.items(), key=lambda item: item[1].chi_squared))
