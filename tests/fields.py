@@ -41,7 +41,7 @@ def spectrum(kind, size, q, dim):
     return {
         "exponential": lambda: (1 + (q * size) ** 2) ** (-(dim + 1) / 2),
         "ornstein-zernike": lambda: 1 / (1 + (q * size) ** 2),
-        "power-law": lambda: np.where(q > 0, q, np.inf) ** (size - dim),
+        "power-law": lambda: np.where(q > 0, q, np.inf) ** (size - dim) * np.exp(-((0.4 * q) ** 2)),
         "domains": lambda: np.exp(-(((q * size / FIRST_ROOT[dim] - 1) / 0.25) ** 2) / 2),
         "noise": lambda: 0 * q,
     }[kind]()

@@ -84,6 +84,8 @@ def add_lengths(
     space = RealSpace(sample, _profile(measured, measured.shells.distances), _first_shell(measured, sample), reach)
     as_binned = RealSpace(sample, _profile(measured, measured.shells.centers), _first_shell(measured, sample), reach)
     estimates = as_binned.one_over_e(), *space.decay(*fit_range), space.first_zero(), _from_spectrum(measured, sample)
+    if not estimates[2].reason:
+        estimates = *estimates[:4], Estimate(reason="the correlation follows a power law")
     for name, (value, error, reason, span, model) in zip(NAMES, estimates, strict=True):
         results.detect(name, value, error, reason)
         table, factor = (spectrum, scale * start) if name == ORNSTEIN_ZERNIKE else (curve, start)
@@ -94,7 +96,8 @@ def add_lengths(
         else:
             fit = Fit.curve(_FITS[name], *span, model, name)
             table.fits += (fit._replace(values=tuple(factor * each for each in fit.values)),)
-            table.style = "semi-log" if name == DECAY else "log-log"
+            if table.fits[-1].values[0] > 0:
+                table.style = "semi-log" if name == DECAY else "log-log"
         table.gives += (name,)
     if drift := space.drift():
         results.unreliable = {}  # That is the first reason.

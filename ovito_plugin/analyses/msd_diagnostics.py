@@ -67,9 +67,15 @@ def of_motion(lines: list[Line], plateau: float, units: Units) -> Warnings:
             continue
         if np.isnan(line.coefficient):
             found.append(diagnostic("short-tracks", type=label))
-        elif line.is_caged and (label or np.isnan(plateau)):
+        elif line.is_caged:
             found.append(
-                diagnostic("not-diffusive", case="caged", type=label, level=line.level, unit=units.suffix(LENGTH**2))
+                diagnostic(
+                    "not-diffusive",
+                    case="caged",
+                    type=label,
+                    level=plateau if np.isfinite(plateau) and not label else line.level,
+                    unit=units.suffix(LENGTH**2),
+                )
             )
         elif not line.is_straight:
             example = "as in ballistic flight or drift" if exponent > 1 else "as in a solid's plateau or caging"

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import Array, Frame, InputError, Results, Steps, Sums, diagnostic
-from ..core.dimensions import ENERGY, LENGTH, ONE, PRESSURE, TEMPERATURE, Quantity
+from ..core.dimensions import CENTIMETER, ENERGY, GRAM, LENGTH, ONE, PRESSURE, TEMPERATURE, Quantity
 
 ELLIPSOID, BOX, CYLINDER, SPHEROCYLINDER, UNKNOWN = range(5)
 _MEANINGS = {
     **{f"L_{axis}": (LENGTH, f"Width of the cell along {vector}") for axis, vector in zip("XYZ", "abc", strict=True)},
+    "mass_density": (GRAM / CENTIMETER**3, "Density"),
     "packing_fraction": (ONE, "Packing fraction"),
     "E": (ENERGY, "Energy per particle"),
     "varE": (ENERGY**2, "Variance of the particles' energies"),
@@ -32,18 +33,20 @@ class _Observed(NamedTuple):
 
 @dataclass(frozen=True)
 class SystemObservables:
-    """Reads what the frame has of the fields "energy", "quaternions", "kind" with "size", and the numbers T, p."""
+    """Reads what the frame has of the fields "energy", "quaternions", "mass", "kind" with "size", and its numbers."""
 
     boltzmann_constant: float
     dim: int
+    is_partly_empty: bool
 
     def sample(self, frame: Frame) -> Steps[Sums]:
         yield 0.0
         cell, fields = frame.cell, frame.fields
-        values = {"rho": frame.count / cell.volume}
+        is_real = fields["mass"] != 0 if "mass" in fields and fields["mass"].any() else slice(None)  # No virtual site.
+        values = {"rho": len(frame.positions[is_real]) / cell.volume}
         values |= {f"L_{name}": distance for name, distance in zip("XYZ", cell.face_distances, strict=False)}
         if "size" in fields:
-            volumes = body_volumes(fields["kind"], fields["size"], cell.dim)
+            volumes = body_volumes(fields["kind"], fields["size"], cell.dim)[is_real]
             if (volumes > 0).all():
                 values["packing_fraction"] = volumes.sum() / cell.volume
             elif fields["size"].any():
@@ -62,7 +65,11 @@ class SystemObservables:
     def finish(self, means: Sums) -> Results:
         meanings = _MEANINGS | {"rho": (LENGTH**-self.dim, "Number density")}
         observed = {Quantity(f"System.{name}", *meanings[name]): _Observed(*sums) for name, sums in means.items()}
-        return Results(attributes={name: float(o.value / o.weight) for name, o in observed.items() if o.weight})
+        results = Results(attributes={name: float(o.value / o.weight) for name, o in observed.items() if o.weight})
+        per_volume = {f"System.{name}" for name in ("rho", "mass_density", "packing_fraction", "Z")}
+        reason = "part of the cell is empty, so it is not that of the material" if self.is_partly_empty else ""
+        results.reject([name for name in results.attributes if name in per_volume], reason)
+        return results
 
 
 def body_volumes(kinds: Array, sizes: Array, dim: int) -> Array:

@@ -138,7 +138,16 @@ class SpatialCorrelation:
                 where_enough(shells.centers, frames_in(means) * shells.pairs),
             )
             tables.append(
-                Table("correlation-connected", title, DISTANCE, shells.centers, c, shells.connected, drawn_x=drawn_x)
+                Table(
+                    "correlation-connected",
+                    title,
+                    DISTANCE,
+                    shells.centers,
+                    c,
+                    shells.connected,
+                    drawn_x=drawn_x,
+                    style="decay",
+                )
             )
         add_moments(results, means, "CorrelationFunction", self.factors)
         tables += self._counts(means)

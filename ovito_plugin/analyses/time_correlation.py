@@ -18,6 +18,7 @@ from ..engines.tracks.particle_index import ParticleTracker
 from ..engines.tracks.snapshot import Snapshot
 from ..engines.tracks.timeline import common_rows, steps_between
 
+_ONE_STEP = 0.4  # A curve that falls further within one frame is not resolved.
 _UNSETTLED = "the running integral does not settle"
 _FLAWS = {
     "zero-velocities": "all velocities are zero",
@@ -75,6 +76,10 @@ class TimeCorrelation:
         diagnostics, drift = [], 0.0 if self.subtract_mean else mean @ mean
         if self.velocities and not self.collective:
             diagnostics = _velocity_diagnostics(curves[0], drift, int(usable.sum()))
+        is_too_fast = curves[0, 1] < _ONE_STEP * curves[0, 0] > 0
+        if is_too_fast and self.legendre:
+            diagnostics = [diagnostic("decay-too-fast", case="axes", level=curves[0, 1] / curves[0, 0])]
+        flaw = _FLAWS[diagnostics[0].code] if diagnostics else ""
         flight_time = (
             _flight_time(buffer.first, buffer.second) if self.velocities and width == 3 and not self.per_frame else None
         )
@@ -86,7 +91,7 @@ class TimeCorrelation:
             lags.unit,
             components,
             warnings + diagnostics,
-            _FLAWS[diagnostics[0].code] if diagnostics else "",
+            flaw,
             flight_time,
         )
 
@@ -239,7 +244,7 @@ def _velocity_diagnostics(curve: Array, squared_drift: float, particles: int) ->
     diagnostics = []
     if curve[0] == 0:
         diagnostics.append(diagnostic("zero-velocities"))
-    elif curve[1] < 0.4 * curve[0]:
+    elif curve[1] < _ONE_STEP * curve[0]:
         diagnostics.append(diagnostic("decay-too-fast", case="velocities", level=curve[1] / curve[0]))
     # The drift adds a constant to the correlation. Independent particles give 1/N of that by chance.
     if squared_drift * len(curve) > max(0.02, 10 / particles) * max(abs(curve.sum() - curve[0] / 2), curve[0] / 2):

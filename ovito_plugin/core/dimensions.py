@@ -33,6 +33,7 @@ MASS, CHARGE, ENERGY = map(Dimension.base, ("mass", "charge", "energy"))
 PRESSURE, TEMPERATURE, THERMAL_ENERGY = map(Dimension.base, ("pressure", "temperature", "kT"))
 # These have one unit, whatever the data's are.
 RADIAN, DEGREE, SIEMENS, METER = map(Dimension.base, ("radian", "degree", "siemens", "metre"))
+GRAM, CENTIMETER = map(Dimension.base, ("gram", "centimetre"))
 BARN, ELECTRON = map(Dimension.base, ("barn", "electron"))  # Of scattering: a cross section, and a form factor.
 
 _PROPERTIES = {

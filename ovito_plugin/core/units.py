@@ -32,6 +32,8 @@ _FIXED = {
     "degree": Unit.named("°", math.pi / 180),
     "siemens": Unit.named("S", 1.0),
     "metre": Unit.named("m", 1.0),
+    "gram": Unit.named("g", 1e-3),
+    "centimetre": Unit.named("cm", 1e-2),
     "barn": Unit.named("barn"),
     "electron": Unit.named("electrons"),
 }
@@ -172,4 +174,5 @@ _SI_SYMBOLS = {"mass": "kg", "charge": "C", "energy": "J", "force": "N", "pressu
 
 
 def si_text(dimension: Dimension) -> str:
-    return systems()["si"].with_(degree=_FIXED["radian"]).text(dimension)
+    si = systems()["si"]
+    return si.with_(degree=_FIXED["radian"], gram=si["mass"], centimetre=si["length"]).text(dimension)

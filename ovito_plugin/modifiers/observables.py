@@ -10,10 +10,21 @@ from ..analyses import observables as kinds
 from ..analyses.observables import SystemObservables
 from ..analyses.protocols import FramewiseAnalysis
 from ..core import Array, Frame, InputError, diagnostic, suggest
+from ..core.dimensions import LENGTH, MASS
+from ..engines.scale import crowding
 from ..host import parameters as p
 from ..host.framewise import FramewiseModifier
 from ..host.parameters import unused_if
-from ..host.reading.particles import find_property, particles_of, read_frame, read_property, read_scalar, values_of
+from ..host.reading.particles import (
+    find_property,
+    particles_of,
+    read_frame,
+    read_masses,
+    read_property,
+    read_scalar,
+    values_of,
+)
+from ..host.reading.units import units_of
 
 _ENERGY = "Potential Energy"
 
@@ -22,7 +33,9 @@ class SystemObservablesModifier(FramewiseModifier):
     """Density, cell size, packing fraction, energy and compressibility factor."""
 
     _command, _time_series = "observables", True
-    _outputs: ClassVar = {"System": "rho, the cell's widths, packing_fraction, and what else the input gives"}
+    _outputs: ClassVar = {
+        "System": "rho, mass_density, the cell's widths, packing_fraction, and what else the input gives"
+    }
 
     energy_property = p.particle_property(
         _ENERGY, "Energy property", "Input", "the energy of each particle", "Components"
@@ -51,14 +64,20 @@ class SystemObservablesModifier(FramewiseModifier):
             fields["energy"] = read_scalar(particles, energy)
         if particles.orientations is not None:
             fields["quaternions"] = read_property(particles, "Orientation")
+        masses = read_masses(particles)
+        if masses is not None and (masses > 0).any():
+            fields["mass"] = np.nan_to_num(masses, nan=-1.0)
         frame = read_frame(data, fields, self.only_selected)
+        factor = units_of(data.attributes).to_si(MASS / LENGTH**3)
+        if factor and frame.cell.dim == 3 and "mass" in fields and frame.fields["mass"].min() >= 0:
+            frame.numbers["mass_density"] = factor / 1000 * frame.fields["mass"].sum() / frame.cell.volume
         for symbol, trait in ("T", "temperature"), ("p", "pressure"):
             if text := getattr(self, trait).strip():
                 _read_number(data, frame, symbol, trait, text)
         return frame
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
-        return SystemObservables(self.boltzmann_constant, first.cell.dim)
+        return SystemObservables(self.boltzmann_constant, first.cell.dim, bool(crowding(first)))
 
 
 def _read_number(data: DataCollection, frame: Frame, symbol: str, trait: str, text: str) -> None:

@@ -11,27 +11,29 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ..core import Array, Units, printable
 from ..core.dimensions import LENGTH, RADIAN, TIME, Quantity
-from ..core.results import SERIES, Table
+from ..core.results import SERIES, Fit, Table, fit_points
 from ..core.units import LIGHT_SPEED
 
 _COLORS = {"Direct": "red", "Total": "black"}
+LOGARITHMIC = ("growth", "semi-log", "log-log")  # The styles that get a second panel.
 _MOST_CURVES = 21  # The total, and two rounds of the ten colours.
 _MOST_OF_A_SERIES = 8
 _LONGEST_NAME = 40
 
 
-def draw_curves(axes: Axes, table: Table, units: Units, log_log: bool = False) -> None:
+def draw_curves(axes: Axes, table: Table, units: Units, log_y: bool = False) -> None:
+    """`log_y` is for the second panel of a table in one of the `LOGARITHMIC` styles."""
     if table.style == "comparison" and len(table.components) == 3:
         _draw_comparison(axes, table, units)
         return
-    x, names = table.x_values, table.components or (table.y_label,)
+    x, names = table.x_values if table.drawn_x is None else table.drawn_x, table.components or (table.y_label,)
     values, (shown, note) = table.measured.reshape(len(x), len(names)), _chosen(table)
     # A logarithmic axis has no t = 0, so it would not show a decay that is over within the first lag.
     starts = np.nansum(np.abs(values[:2, shown]), axis=1)
-    log_x = log_log or (table.style == "relaxation" and starts[-1] >= 0.5 * starts[0])
+    log_x = (log_y and table.style != "semi-log") or (table.style == "relaxation" and starts[-1] >= 0.5 * starts[0])
     lines = []
     for place, n in enumerate(shown):
-        known = np.isfinite(values[:, n]) & ((x > 0) | (not log_x)) & ((values[:, n] > 0) | (not log_log))
+        known = np.isfinite(values[:, n] + x) & ((x > 0) | (not log_x)) & ((values[:, n] > 0) | (not log_y))
         y = values[known, n]
         style: dict[str, Any] = {"linestyle": "--" if place > 10 else "-", "marker": "." if len(y) < 30 else None}
         color: Any = _COLORS.get(names[n])
@@ -41,26 +43,30 @@ def draw_curves(axes: Axes, table: Table, units: Units, log_log: bool = False) -
         if table.error is not None:
             error = table.error.reshape(values.shape)[known, n]
             axes.fill_between(x[known], y - error, y + error, color=lines[-1].get_color(), alpha=0.3, linewidth=0)
-    labels = [_legend_name(names[n]) for n in shown]
+    labels = [_legend_name(names[n]) if table.components else "Data" for n in shown]
+    note = ". ".join(filter(None, [table.note, note]))
+    values = np.where(np.isnan(x)[:, None], np.nan, values)
     if table.fits:
-        lines += _fits(axes, table, log_log)
+        lines += _fits(axes, table, log_y)
         labels += [fit.label for fit in table.fits]
     axes.set(xlabel=units.label(table.x_label), ylabel=units.label(table.y_label))
-    if table.style in ("decay", "spectrum", "relaxation") and not log_x:
-        _focus(axes, x, values[:, shown], "spectrum" if table.style == "spectrum" else "decay")
+    if log_y and (models := [fit for fit in table.fits if len(fit.values) > 1]):
+        _focus_on_fit(axes, models[0], values[:, 0], log_x)
+    elif table.style in ("decay", "spectrum", "relaxation", "semi-log") and not log_x:
+        _focus(axes, table.x_values, values[:, shown], "spectrum" if table.style == "spectrum" else "decay")
     elif table.style == "peaks" and (highest := _cut_off_peaks(axes, values[:, shown])):
         note = ". ".join(filter(None, [note, f"The highest peak reaches {highest:.3g}"]))
     elif table.style == "amount":
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     add_frequency_axes(axes, "x", table.x_label, units)
     has_points = any(np.size(line.get_xdata()) for line in lines)
-    for axis, set_scale, wanted in (axes.xaxis, axes.set_xscale, log_x), (axes.yaxis, axes.set_yscale, log_log):
+    for axis, set_scale, wanted in (axes.xaxis, axes.set_xscale, log_x), (axes.yaxis, axes.set_yscale, log_y):
         if wanted and has_points:
             set_scale("log")
             label_decades(axis)
-    if not log_log and (len(lines) > 1 or SERIES.fullmatch(names[0])):
+    if not log_y and (len(lines) > 1 or SERIES.fullmatch(names[0])):
         axes.legend(lines, labels, title=_legend_title(table, units), ncols=1 + len(lines) // 12, fontsize="small")
-    if note:
+    if note and not log_y:
         axes.set_title(note, fontsize="small")
 
 
@@ -92,6 +98,14 @@ def _focus(axes: Axes, x: Array, values: Array, style: str) -> None:
         axes.set_xlim(-0.02 * x[end], x[end])
 
 
+def _focus_on_fit(axes: Axes, fit: Fit, values: Array, log_x: bool) -> None:
+    """On a logarithmic axis, the noise far below the fit would take most of the room."""
+    top = max(*fit.values, np.nanmax(values))
+    axes.set_ylim(max(min(each for each in fit.values if each > 0) / 2, 1e-3 * max(fit.values)), 1.5 * top)
+    if not log_x:
+        axes.set_xlim(0, 1.15 * fit.stop)
+
+
 def _cut_off_peaks(axes: Axes, values: Array) -> float:
     """A bond's peak in g(r), or that of a slab's shape in S(q), would flatten all else. Returns its height, or 0."""
     known = np.nan_to_num(values)
@@ -119,8 +133,9 @@ def _chosen(table: Table) -> tuple[list[int], str]:
             shown[int(np.abs(np.subtract(shown, peak)).argmin())] = peak
         note = f"{len(shown)} of {count:,} curves{', without Bragg peaks' if table.muted else ''}"
         return shown, note if len(shown) < count else ""
-    note = f"The first {_MOST_CURVES} of {count:,} curves" if count > _MOST_CURVES else ""
-    return list(range(min(count, _MOST_CURVES))), note
+    shown = [n for n in range(count) if n not in table.muted][:_MOST_CURVES]
+    which = "with the most particles" if table.muted else "that come first"
+    return shown, f"The {len(shown)} of {count:,} curves {which}" if len(shown) < count else ""
 
 
 def _legend_title(table: Table, units: Units) -> str | None:
@@ -135,20 +150,23 @@ def _legend_name(name: str) -> str:
     return name.replace("_", ".").replace("=", " = ") if SERIES.fullmatch(name) else printable(name, _LONGEST_NAME)
 
 
-def _fits(axes: Axes, table: Table, log_log: bool) -> list[Any]:
-    """Each over its range. That of the plain straight line, which the user chooses, is shaded too."""
+def _fits(axes: Axes, table: Table, log_y: bool) -> list[Any]:
+    """Each over its range. A range that the user can choose is shaded too."""
     x, y, lines = table.x_values, table.y.reshape(len(table.y), -1)[:, 0], []
-    for fit in table.fits:
-        rows = np.flatnonzero((x >= fit.start * (1 - 1e-6)) & (x <= fit.stop * (1 + 1e-6)) & np.isfinite(y))
-        anchor = rows[:1] if fit.from_start else rows
-        line = y[anchor].mean() + fit.slope * (x[rows] - x[anchor].mean()) if len(rows) else y[rows]
-        style: dict[str, Any] = (
-            {"color": "crimson", "linestyle": "--"} if fit.from_start else {"color": "darkcyan", "linestyle": ":"}
-        )
-        shown = (line > 0) | (not log_log)
-        lines += axes.plot(x[rows][shown], line[shown], linewidth=1.8, zorder=4, **style)
-        if not fit.from_start:
-            axes.axvspan(fit.start, fit.stop, color="darkcyan", alpha=0.08, linewidth=0)
+    for n, fit in enumerate(table.fits):
+        is_main = fit.from_start or len(fit.values) > 1
+        style: dict[str, Any] = {"color": "crimson" if is_main else "darkcyan", "linestyle": "--" if is_main else ":"}
+        if fit.values:
+            points, line = fit_points(fit.start, fit.stop, len(fit.values)), np.array(fit.values)
+            style |= {"linestyle": "", "marker": "os^"[n % 3], "color": "black"} if len(line) == 1 else {}
+        else:
+            rows = np.flatnonzero((x >= fit.start * (1 - 1e-6)) & (x <= fit.stop * (1 + 1e-6)) & np.isfinite(y))
+            anchor, points = rows[:1] if fit.from_start else rows, x[rows]
+            line = y[anchor].mean() + fit.slope * (points - x[anchor].mean()) if len(rows) else y[rows]
+        shown = (line > 0) | (not log_y)
+        lines += axes.plot(points[shown], line[shown], linewidth=1.8, zorder=4, **style)
+        if not fit.from_start and fit.start < fit.stop:
+            axes.axvspan(fit.start, fit.stop, color=style["color"], alpha=0.07, linewidth=0)
     return lines
 
 

@@ -16,7 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from ..core import Array, InputError, Units, suggest
 from ..core.dimensions import RADIAN, TIME, Quantity
 from ..core.results import Grid, Map, Output, Table
-from .curves import add_frequency_axes, draw_curves, label_decades
+from .curves import LOGARITHMIC, add_frequency_axes, draw_curves, label_decades
 from .map_plots import draw_map, logarithmic_colors, passed_ends
 
 # Names come from users' files: a $ in one is a dollar sign, not the start of a formula.
@@ -50,10 +50,10 @@ def figure_of(output: Output, units: Units = _NO_UNITS) -> Figure:
             _heat_maps(figure, output, units)
         elif output.unlike:
             _panels(figure, output, units)
-        elif output.style == "growth":
+        elif output.style in LOGARITHMIC:
             figure.set_size_inches(9.6, 4.0)
-            for axes, log_log in zip(figure.subplots(1, 2), (False, True), strict=True):
-                draw_curves(axes, output, units, log_log)
+            for axes, log_y in zip(figure.subplots(1, 2), (False, True), strict=True):
+                draw_curves(axes, output, units, log_y)
         else:
             draw_curves(figure.subplots(), output, units)
         further = sum(len(axes.child_axes) for axes in figure.axes) * np.array(

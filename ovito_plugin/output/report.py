@@ -30,7 +30,9 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 def plotted(results: Results) -> list[str]:
     """The outputs whose pictures the page shows, the most telling first."""
     names = [name for name in results.named_outputs if name not in results.minor]
-    return sorted(names, key=lambda name: not name.endswith(("-overview", "-map")))[:_MOST_PLOTS]
+    return sorted(names, key=lambda name: (not name.endswith("-connected"), not name.endswith(("-overview", "-map"))))[
+        :_MOST_PLOTS
+    ]
 
 
 def report(results: Results, record: Mapping[str, Any], pictures: Mapping[str, bytes]) -> str:

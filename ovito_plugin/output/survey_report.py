@@ -88,20 +88,19 @@ class Findings:
 
 
 def pictures_of(
-    results: Results, sentences: Mapping[str, str], drawn: Mapping[str, bytes], values: Sequence[Statement]
+    results: Results, sentences: Mapping[str, str], drawn: Mapping[str, bytes], has_values: bool
 ) -> list[Picture]:
-    """Those that show something. One whose caption has a value that the survey does not stand by is drawn without."""
+    """Those that show something. If the survey gives no values, they are drawn without captions and fits."""
     from . import plots
 
-    found, names = [], {value.name for value in values}
+    found = []
     for name, sentence in sentences.items():
         output = results.named_outputs.get(name)
         if output is None or np.isfinite(output.measured.reshape(len(output.y), -1)).any(axis=1).sum() < _FEWEST_POINTS:
             continue
         png = drawn.get(name)
-        if isinstance(output, Table) and output.style == "growth" and not names >= set(output.gives):
-            png = None
-            output = replace(output, caption=(), fits=tuple(fit for fit in output.fits if fit.from_start and names))
+        if isinstance(output, Table) and output.caption and not has_values:
+            png, output = None, replace(output, caption=(), fits=())
         if png is None:
             plots.plot(output, buffer := io.BytesIO(), "png", results.units)
             png = buffer.getvalue()

@@ -4,29 +4,31 @@ from typing import Any
 
 import numpy as np
 
-from ...core import Array
+from ...core.diagnostics import CorrelationWarning
 from ...core.dimensions import LENGTH, TIME
 from ...host.reading.units import looks_like_kelvin_without_units
-from .surveyor import Surveyor, Trial
-from .system import SurveyedSystem, found, of_type
+from .surveyor import Surveyor, Trial, found
+from .system import SurveyedSystem, has_velocities, of_type
 
 FEWEST_FRAMES = 10
+_NOT_STATIONARY = "The run is not stationary."
 _MOST_TYPES = 4
-_CAGE = 0.3  # An MSD, in squared spacings, that does not take a particle past its neighbours.
-_FLAT = 0.3  # An exponent of the MSD.
+_PROBED = 101  # Frames. Some programs write velocities into only a few.
+_HARDLY_MOVED = 0.06  # An MSD, in squared spacings. Frames up to there say little about the relaxation.
 _MOST_PAIRS = 2e6  # In a frame, as the default memory budget of the lifetimes allows.
 # By the code of a warning: the parameter that removes its cause, and what the report then says.
 _REMEDIES = {
     "flow": ("remove_flow", "The motion with the sheared cell is left out."),
     "drift": ("remove_drift", "The drift of the centre of mass is left out."),
 }
-_WHY_NAN = ("decay-too-fast", "decay-too-slow", "not-diffusive", "zero-conductivity")
 
 
 def motion(surveyor: Surveyor, data: SurveyedSystem) -> None:
     """The mean square displacement tells what else can be seen."""
     title, frames = "Diffusion, relaxation and lifetimes", data.cost_model.spread
     too_few = f"They need {FEWEST_FRAMES} frames or more, and there {'are' if len(frames) > 1 else 'is'} {len(frames)}."
+    if not surveyor.is_stationary:
+        return surveyor.leave_out(title, _NOT_STATIONARY)
     if len(frames) < 5:
         return surveyor.leave_out(title, too_few)
     own, notes = data.of_movers, list[str]()
@@ -37,51 +39,46 @@ def motion(surveyor: Surveyor, data: SurveyedSystem) -> None:
             trial = surveyor.attempt("Diffusion", "msd", frames, **own)
     if not trial:
         return surveyor.leave_out("Relaxation and lifetimes", "They follow the particles, as the diffusion does.")
-    msd, cage = trial.results.tables[0].y, _CAGE * data.movers.spacing**2
-    late = np.nanmax(msd[len(msd) // 2 :], initial=0)
-    data.is_solid = bool(late < cage and (np.isfinite(trial["MSD.plateau"]) or abs(trial["MSD.exponent"]) < _FLAT))
+    data.is_solid = any(_is_of_a_solid(each) for each in trial.results.warnings)
+    msd = trial.results.tables[0].y
     if data.is_solid:
         level = data.units.amount(float(f"{np.nanmean(msd[len(msd) // 2 :, 0]):.2g}"), LENGTH**2)
         reason = f"This is a solid that does not diffuse: the mean square displacement stays near {level}."
         return surveyor.leave_out(title, " ".join([reason, *notes]))
+    if trial.warns("confined/everywhere"):
+        return surveyor.leave_out(title, "The particles stay together, as in one molecule, a droplet or a cavity.")
     if len(frames) < FEWEST_FRAMES:
         return surveyor.leave_out(title, too_few)
     _diffusion(surveyor, data, trial, " ".join(notes))
-    slow = int(np.count_nonzero(msd[1:, 0] < cage / 5)) * (frames.step // data.frames.step)
+    if trial.warns("not-diffusive/caged"):
+        return surveyor.leave_out(
+            "Relaxation and lifetimes", "Some types stay in place. Choose the others with --select."
+        )
+    slow = int(np.count_nonzero(msd[1:, 0] < _HARDLY_MOVED * data.movers.spacing**2)) * (
+        frames.step // data.frames.step
+    )
     tau = _relaxation(surveyor, data, slow, own)
     _collective(surveyor, data, tau)
     _lifetime(surveyor, data)
 
 
+def _is_of_a_solid(warning: CorrelationWarning) -> bool:
+    return warning.code == "not-diffusive" and warning.facts["case"] == "caged" and not warning.facts["type"]
+
+
 def _diffusion(surveyor: Surveyor, data: SurveyedSystem, trial: Trial, note: str) -> None:
-    labels, whose = data.movers.species.labels, f" of the {data.noun}" if data.noun == "molecules" else ""
-    names = {f"MSD.optimal.D.{label}": f"Diffusion coefficient{of_type(label)}" for label in labels}
-    if not 1 < len(labels) <= _MOST_TYPES:
-        names = {"MSD.optimal.D": f"Diffusion coefficient{whose}"}
+    species, whose = data.movers.species, f" of the {data.noun}" if data.noun == "molecules" else ""
+    labels = [species.labels[n] for n in np.argsort(-species.counts, kind="stable")] if species.labels[1:] else []
+    labels.sort(key=lambda label: bool(trial.results.reason(f"MSD.optimal.D.{label}")))
+    names = {f"MSD.optimal.D.{label}": f"Diffusion coefficient{of_type(label)}" for label in labels[:_MOST_TYPES]}
     if "MSD.unconfined.D" in trial.results.attributes:
         names = {"MSD.unconfined.D": "Diffusion coefficient along the free directions"}
-    elif trial.warns("vapor", "confined"):
-        names = {}
-    curves = dict(zip(["", *labels], trial.results.tables[0].y.T, strict=False))
-    is_caged = {name: _is_caged(curves[name.partition(".D.")[2]], data) for name in names}
-    if lacking := [name for name in names if is_caged[name] or not np.isfinite(trial[name])]:
-        are_caged = all(map(is_caged.get, lacking))
-        cause = "They do not get past their neighbours" if are_caged else "The motion does not become diffusive"
-        surveyor.leave_out(", ".join(names.pop(name) for name in lacking), f"{cause} within this run.")
-    elif not names:
-        surveyor.leave_out("Diffusion coefficient", "The particles are not free: see the warning beside the plot.")
+    values = surveyor.reliable(trial, names or {"MSD.optimal.D": f"Diffusion coefficient{whose}"})
     sentence = (
         f"How far the {data.noun} get in a time t: where it is a straight line they diffuse, and its slope gives D."
     )
-    data.diffuses = bool(names) and not lacking
-    surveyor.keep(trial, found(trial, names), {"msd": sentence}, note)
-
-
-def _is_caged(msd: Array, data: SurveyedSystem) -> bool:
-    """A crystal's vibrations can look straight for a while, but not for as long as the steps in a dilute system."""
-    quarter = (len(msd) - 1) // 4
-    is_straight = quarter > 1 and 3 * msd[quarter] < msd[4 * quarter] < 5 * msd[quarter]
-    return not (is_straight or np.fmax.reduce(msd) > _CAGE * data.movers.spacing**2)
+    data.diffuses = not trial.results.reason("MSD.optimal.D")
+    surveyor.keep(trial, values, {"msd": sentence}, note)
 
 
 def _relaxation(surveyor: Surveyor, data: SurveyedSystem, stride: int, own: dict[str, Any]) -> float:
@@ -91,7 +88,7 @@ def _relaxation(surveyor: Surveyor, data: SurveyedSystem, stride: int, own: dict
         return np.nan
     q = data.units.amount(float(f"{trial['VanHove.q']:.3g}"), LENGTH**-1)
     if not (values := found(trial, {"VanHove.tau": f"Relaxation time at q = {q}"})):
-        surveyor.leave_out(title, _why(trial))
+        surveyor.leave_out(title, trial.why_not("VanHove.tau"))
         return np.nan
     sentence = "How long a particle stays in place, on the scale of the main peak of S(q): a shoulder means caging."
     surveyor.keep(trial, values, {"self-scattering": sentence})
@@ -124,7 +121,7 @@ def _lifetime(surveyor: Surveyor, data: SurveyedSystem) -> None:
     if not (trial := surveyor.attempt(title, "lifetime", data.cost_model.for_decay("lifetime", atoms.count), **own)):
         return
     if not (values := found(trial, {"Lifetime.intermittent": title})):
-        return surveyor.leave_out(title, _why(trial))
+        return surveyor.leave_out(title, trial.why_not("Lifetime.intermittent"))
     sentence = "The share of the pairs that are together again a time t later, and of those that never parted."
     surveyor.keep(
         trial, values + found(trial, ["Lifetime.count"] * atoms.has_hydrogen_bonds), {"pair-lifetime": sentence}
@@ -133,19 +130,22 @@ def _lifetime(surveyor: Surveyor, data: SurveyedSystem) -> None:
 
 def velocities(surveyor: Surveyor, data: SurveyedSystem) -> None:
     title = "Velocity correlation"
-    if not data.atoms.has_velocities():
-        return surveyor.leave_out(title, "The file holds no velocities.")
     if len(data.frames) < FEWEST_FRAMES:
         return surveyor.leave_out(title, f"It needs {FEWEST_FRAMES} frames or more.")
     frames = data.cost_model.for_decay("time", data.atoms.count)
-    if all(surveyor.whole.read(frame).particles.velocities is None for frame in frames[1:]):
-        return surveyor.leave_out(title, "Only the first frame holds velocities.")
+    if not any(has_velocities(surveyor.whole.read(frame)) for frame in frames[1:_PROBED]):
+        only_first = has_velocities(data.atoms.data)
+        return surveyor.leave_out(
+            title, f"{'Only the first frame holds' if only_first else 'The file holds no'} velocities."
+        )
+    if not has_velocities(data.atoms.data):  # The run began at rest.
+        frames = frames[1:]
     trial = surveyor.attempt(title, "time", frames)
     if trial and trial.warns("drift"):
         trial = surveyor.attempt(title, "time", frames, subtract_mean=True)
     if not trial:
         return
-    if _is_gone_at_once(trial):
+    if trial.warns("decay-too-fast"):
         return surveyor.leave_out(title, "The frames are too far apart: a velocity is forgotten between two of them.")
     # Its integral is D only if the velocities and the times have one unit.
     is_d = data.has_clock and data.diffuses and not trial.results.warnings
@@ -157,16 +157,16 @@ def velocities(surveyor: Surveyor, data: SurveyedSystem) -> None:
 
 def rotation(surveyor: Surveyor, data: SurveyedSystem) -> None:
     title = "Rotation"
-    if data.movers.direction is None or len(data.frames) < FEWEST_FRAMES:
+    if data.movers.direction is None or len(data.frames) < FEWEST_FRAMES or not surveyor.is_stationary:
         return
     name, own = data.movers.direction
     options = {**data.of_movers, "property1": name, **own, "legendre": 2}
     if not (trial := surveyor.attempt(title, "time", data.cost_model.for_decay("time", data.atoms.count), **options)):
         return
-    if _is_gone_at_once(trial):
+    if trial.warns("decay-too-fast"):
         return surveyor.leave_out(title, "The frames are too far apart: an axis is forgotten between two of them.")
     axis = "the line from a molecule's first atom to its last" if name == "Axis" else "an axis"
-    values = found(trial, {"TimeCorrelation.plateau": "Rotational relaxation time (P2)"})
+    values = surveyor.reliable(trial, {"TimeCorrelation.plateau": "Rotational relaxation time (P2)"})
     surveyor.keep(trial, values, {"time-correlation": f"How long {axis} keeps its direction."}, name="rotation")
 
 
@@ -174,7 +174,7 @@ def conductivity(surveyor: Surveyor, data: SurveyedSystem) -> None:
     title = "Ionic conductivity"
     if not data.has_ions:
         return surveyor.leave_out(title, "There are no ions of both signs, or the file has no charges.")
-    reason = _lacks(data) or ("The ions do not diffuse." if data.is_solid else "")
+    reason = _lacks(surveyor, data) or ("The ions do not diffuse." if data.is_solid else "")
     if not reason and data.has_real_lengths and not (data.has_clock and data.units.to_si(TIME)):
         reason = "The time between frames is not known. Give --md-step or --time-step, and its unit."
     if reason:
@@ -182,8 +182,8 @@ def conductivity(surveyor: Surveyor, data: SurveyedSystem) -> None:
     own = data.of_movers | {"temperature": data.options["temperature"]}
     if not (trial := surveyor.attempt(title, "conductivity", data.cost_model.spread, **own)):
         return
-    if not (values := found(trial, ["Conductivity.sigma", "Conductivity.nernst_einstein"])):
-        return surveyor.leave_out(title, _why(trial))
+    if not (values := surveyor.reliable(trial, ["Conductivity.sigma", "Conductivity.nernst_einstein"])):
+        return
     sentence = "How far all charge moves: its slope gives the conductivity, and the self part that of independent ions."
     surveyor.keep(trial, values, {"charge-msd": sentence})
 
@@ -192,29 +192,23 @@ def dielectric(surveyor: Surveyor, data: SurveyedSystem) -> None:
     title, movers = "Dielectric constant", data.movers
     if not (movers.varies("Dipole Orientation") and data.has_neutrals):
         return surveyor.leave_out(title, "There are no neutral molecules with a dipole, or the file has no charges.")
-    if reason := _lacks(data) or ("It is that of a periodic volume." if sum(movers.cell.periodic) < 3 else ""):
+    if reason := _lacks(surveyor, data) or (
+        "It is that of a periodic volume." if sum(movers.cell.periodic) < 3 else ""
+    ):
         return surveyor.leave_out(title, reason)
     if trial := surveyor.attempt(title, "dielectric", data.cost_model.spread, temperature=data.options["temperature"]):
         sentence = "The estimate as frames are added: it can be trusted once it has levelled."
-        surveyor.keep(trial, found(trial, ["Dielectric.epsilon"]), {"dielectric-convergence": sentence})
+        surveyor.keep(trial, surveyor.reliable(trial, ["Dielectric.epsilon"]), {"dielectric-convergence": sentence})
 
 
-def _lacks(data: SurveyedSystem) -> str:
+def _lacks(surveyor: Surveyor, data: SurveyedSystem) -> str:
     """What a response to a field needs."""
     temperature, has_units = data.options.get("temperature"), "length" in data.units.known
     if len(data.frames) < FEWEST_FRAMES:
         return f"It needs {FEWEST_FRAMES} frames or more."
+    if not surveyor.is_stationary:
+        return _NOT_STATIONARY
     if not temperature:
         return "The temperature is missing. Give --temperature" + (", and --unit-system.", ".")[has_units]
     lacks_units = looks_like_kelvin_without_units(temperature, data.units)
     return "The file does not state its units. Give --unit-system." if lacks_units else ""
-
-
-def _is_gone_at_once(trial: Trial) -> bool:
-    curve = trial.results.tables[0].y[:, 0]
-    return bool(curve[1] < 0.4 * curve[0])
-
-
-def _why(trial: Trial) -> str:
-    """Why its value is NaN."""
-    return next((each.message for each in trial.results.warnings if each.code in _WHY_NAN), "The run does not show it.")

@@ -1,15 +1,19 @@
 """The survey of where the particles are."""
 
-import itertools
 from typing import Any
 
 import numpy as np
 
+from ...analyses import correlation_length
 from ...analyses.spatial_diagnostics import of_scattering
-from ...core.dimensions import LENGTH
-from .surveyor import Surveyor
-from .system import ParticleSummary, SurveyedSystem, found
+from ...core.reliability import ROUNDING
+from ...core.species import VIRTUAL_SITE
+from .surveyor import Surveyor, Trial, found
+from .system import ParticleSummary, SurveyedSystem, has_velocities, of_type
 
+_PEAK, _COORDINATION = "PairDistribution.first_peak", "PairDistribution.coordination"
+_FIRST_SHELL = 1.3  # Times the distance to the nearest partner.
+_FEWEST_NEIGHBORS, _MOST_SHELLS = 0.75, 8
 _MOST_PROPERTIES = 4
 _LARGEST_CLUSTER = 300_000
 
@@ -19,11 +23,14 @@ def state(surveyor: Surveyor, data: SurveyedSystem) -> None:
     if not (trial := surveyor.attempt("Density and cell", "observables", data.cost_model.spread)):
         return
     has_shapes = any(name in data.atoms.particles for name in ("Radius", "Aspherical Shape"))
-    names = ["System.rho"] * all(data.atoms.cell.periodic) + ["System.packing_fraction"] * has_shapes + ["System.E"]
-    changes = any(trial.results.errors.get(name, 0) > 1e-7 * abs(trial[name]) for name in ("System.rho", "System.E"))
+    density = "System.mass_density" if "System.mass_density" in trial.results.attributes else "System.rho"
+    names = [*dict.fromkeys([density, "System.rho"]), *["System.packing_fraction"] * has_shapes]
+    names = [*names * all(data.atoms.cell.periodic), "System.E"]
+    changes = any(trial.results.errors.get(name, 0) > ROUNDING * abs(trial[name]) for name in (density, "System.E"))
     plots = {"time-series": "Frame by frame: a drift means that the run was not yet in equilibrium."}
-    if values := found(trial, names):
+    if (values := surveyor.reliable(trial, names)) or trial.warns("not-stationary"):
         surveyor.keep(trial, values, plots if changes else {})
+    surveyor.is_stationary = not trial.warns("not-stationary/cell")
 
 
 def pairs(surveyor: Surveyor, data: SurveyedSystem) -> None:
@@ -31,20 +38,34 @@ def pairs(surveyor: Surveyor, data: SurveyedSystem) -> None:
     frames = data.cost_model.for_average("pdf", atoms.count)
     if not (trial := surveyor.attempt("Pair distribution", "pdf", frames, **between)):
         return
-    labels = atoms.species.labels
-    kinds = [f".{a}-{b}" for a, b in itertools.combinations_with_replacement(labels, 2)] if len(labels) == 2 else [""]
-    peaks = [kind for kind in kinds if np.isfinite(trial[f"PairDistribution.first_peak{kind}"])]
-    nearest = sorted(peaks, key=lambda kind: trial[f"PairDistribution.first_peak{kind}"])[:1]
-    # A peak is the centre of a bin, whose width is not in its error.
-    width = data.units.amount(float(f"{np.diff(trial.results.tables[0].x_values)[0]:.2g}"), LENGTH)
-    values = found(trial, [f"PairDistribution.first_peak{kind}" for kind in peaks])
-    values = [value._replace(title=f"{value.title} (bin width {width})") for value in values]
-    values += found(trial, [f"PairDistribution.coordination{kind}" for kind in nearest])
+    values = found(trial, _shells(trial, atoms, bool(between)))
     whose = "atoms of different molecules" if between else data.noun
     sentence = (
         f"How much more often than by chance two {whose} are a distance r apart: each peak is a shell of neighbours."
     )
     surveyor.keep(trial, values, {"pair-distribution": sentence})
+
+
+def _shells(trial: Trial, atoms: ParticleSummary, between_molecules: bool) -> dict[str, str]:
+    """The titles of each type's distance to its nearest partners, and of their number, by attribute.
+
+    Those are bonds, or the shell around an ion. Between molecules, hydrogen only follows the atom that it is bound to.
+    """
+    labels, counts = atoms.species.labels, dict(zip(atoms.species.labels, atoms.species.counts, strict=False))
+    if len(labels) < 2:
+        return dict.fromkeys([_PEAK, _COORDINATION], "")
+    real = [label for label in labels if not VIRTUAL_SITE.fullmatch(label) or atoms.elements]
+    heavy = [label for label in real if not (between_molecules and label in ("H", "D"))] or real
+    shells: list[tuple[str, str, str]] = []
+    for a in sorted(heavy, key=lambda label: -counts[label]):
+        peaks = {b: f"{_PEAK}.{'-'.join(sorted([a, b], key=labels.index))}" for b in heavy}
+        nearest = np.fmin.reduce([trial[name] for name in peaks.values()])
+        partners = [b for b in heavy if trial[peaks[b]] < _FIRST_SHELL * nearest]
+        shells += [(a, b, peaks[b]) for b in partners if trial[f"{_COORDINATION}.{a}-{b}"] >= _FEWEST_NEIGHBORS]
+    titles = {}
+    for a, b, peak in shells[:_MOST_SHELLS]:
+        titles |= {peak: "", f"{_COORDINATION}.{a}-{b}": f"Coordination number{of_type(a)} by{of_type(b)[3:]}"}
+    return titles
 
 
 def structure_factor(surveyor: Surveyor, data: SurveyedSystem) -> None:
@@ -103,24 +124,20 @@ def properties(surveyor: Surveyor, data: SurveyedSystem) -> None:
         wanted.insert(0, ("Velocity", data.atoms, {}))
     if not wanted:
         reason = "The particles have no property that varies, such as an energy, a charge or a dipole."
-        reason += " Neighbours' velocities are unrelated." if data.atoms.has_velocities() else ""
+        reason += " Neighbours' velocities are unrelated." if has_velocities(data.atoms.data) else ""
         surveyor.leave_out("Spatial correlation", reason)
     if others := [name for name, *_ in wanted[_MOST_PROPERTIES:]]:
         reason = f"Only the first {_MOST_PROPERTIES} properties are taken. Name another in spatial --property1."
         surveyor.leave_out(f"Spatial correlation of {', '.join(others)}", reason)
     for name, whose, own in wanted[:_MOST_PROPERTIES]:
         frames = data.cost_model.for_average("spatial", whose.count, whose.particles[name].component_count)
-        own = own | {"property1": name, "subtract_mean": True}
+        own = own | {"property1": name, "subtract_mean": True, "normalize_by_rdf": True}
         if trial := surveyor.attempt(f"Spatial correlation of {name}", "spatial", frames, **own):
             sentence = (
                 f"Where it is above 0, two {data.noun} at distance r tend to be alike in {name}; below 0, opposite."
             )
-            has_both = "correlation-overview" in trial.results.named_outputs
-            shown = "correlation-overview" if has_both else "correlation-neighbor"
-            length = found(trial, {"CorrelationFunction.length": f"Correlation length of {name}"})
-            # A length that some blocks of frames lack has no error, and is too doubtful for a headline.
-            is_firm = len(frames) == 1 or np.isfinite(trial.results.errors.get("CorrelationFunction.length", np.nan))
-            surveyor.keep(trial, length if is_firm else [], {shown: sentence}, name=name)
+            lengths = found(trial, {each: f"{each.words} of {name}" for each in correlation_length.NAMES})
+            surveyor.keep(trial, lengths, {"correlation-connected": sentence}, name=name)
 
 
 def diffraction(surveyor: Surveyor, data: SurveyedSystem) -> None:

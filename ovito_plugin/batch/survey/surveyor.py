@@ -1,6 +1,7 @@
 """Running the survey's analyses, each with the very options of the command that the report prints."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,7 +11,7 @@ from ...core import InputError, Results, Warnings, collecting, printable
 from ...files.builder import Reader
 from ...host.reading.read_ahead import Staged
 from ...output.folder import Folder
-from ...output.formatting import Statement
+from ...output.formatting import Statement, statements
 from ...output.result import parts_of
 from ...output.survey_report import Findings, LeftOut, Section, pictures_of
 from ..api import analyze
@@ -20,6 +21,8 @@ from ..options import FRAME_OPTIONS, command_line, options_for
 from ..request import Request
 from ..source import SharedInput
 from .frame_cache import FrameCache
+
+_EXPLAINING = ("decay-too-fast", "decay-too-slow", "short-run", "zero-conductivity")
 
 
 @dataclass
@@ -36,7 +39,29 @@ class Trial:
         return self.results.attributes.get(attribute, float("nan"))
 
     def warns(self, *codes: str) -> bool:
-        return any(warning.code in codes for warning in self.results.warnings)
+        """A code may have its case, as in "confined/everywhere"."""
+        return any({each.code, f"{each.code}/{each.facts.get('case')}"} & {*codes} for each in self.results.warnings)
+
+    def why_not(self, attribute: str) -> str:
+        """As a sentence. A warning that also gives the remedy is preferred."""
+        reason = self.results.reason(attribute)
+        own = (each.message for each in self.results.warnings if each.code in _EXPLAINING)
+        return next(own, f"It is not reliable: {reason}.")
+
+
+def found(trial: Trial, names: Iterable[str] | Mapping[str, str]) -> list[Statement]:
+    """Those of these values that are reliable, in this order. A mapping gives them other titles."""
+    return [each for each in _titled(trial, names) if each.reliable]
+
+
+def _titled(trial: Trial, names: Iterable[str] | Mapping[str, str]) -> list[Statement]:
+    """Only a diffusion coefficient is commonly quoted in SI units too."""
+    titles = names if isinstance(names, Mapping) else dict.fromkeys(names, "")
+    return [
+        each._replace(title=title or each.title, si=each.si if each.si_unit == "m²/s" else math.nan)
+        for name, title in titles.items()
+        for each in statements(trial.results, [name])
+    ]
 
 
 class Surveyor:
@@ -51,6 +76,7 @@ class Surveyor:
         self.whole = self.job(**{name: request.given.get(name) for name in (*FRAME_OPTIONS, "begin", "end")})
         self.findings, self._of_input = Findings(guesses=opened.guesses), list(caught)
         self.particles_read = self._kept(self.whole.frames[0]).particles.count  # Before any are chosen.
+        self.is_stationary = True  # An analysis of a few frames may not see that the cell shrinks or grows.
 
     def job(self, **options: Any) -> Job:
         """For a look at the frames."""
@@ -87,11 +113,16 @@ class Surveyor:
         path = Path(self.request.given["output"], next(each for each in names if each not in taken))
         written = {"output": path} | ({} if run.plot_format == "png" else {"plot_format": run.plot_format})
         line, warnings = command_line(analysis, self._input.names, trial.options | written), trial.results.warnings
+        if not self.is_stationary:
+            values, warnings = (
+                (),
+                [each for each in warnings if each.code not in ("not-stationary", "correlated-frames")],
+            )
         with self.guarding(trial.title):
-            results = replace(trial.results, warnings=[*self._of_input, *warnings])
+            results = replace(trial.results, warnings=[*self._of_input, *trial.results.warnings])
             folder = Folder(path.expanduser(), run.overwrite, resume=False)
             drawn = folder.write(results, trial.record | {"command": line}, run.plot_format)
-            pictures = pictures_of(trial.results, plots, drawn, values)
+            pictures = pictures_of(trial.results, plots, drawn, bool(values))
             notes = " ".join(filter(None, [note, self._fewer(trial.frames)]))
             self.findings.sections.append(
                 Section(analysis, path.name, trial.title, line, list(values), pictures, notes, warnings)
@@ -104,6 +135,16 @@ class Surveyor:
         step = (frames[1] - frames[0]) // (whole[1] - whole[0]) if len(frames) > 1 else len(whole)
         which = f"one in {step}" if len(whole[::step]) == len(frames) else f"up to frame {frames[-1]}"
         return f"To save time, it took {len(frames):,} of the {len(whole):,} frames ({which})."
+
+    def reliable(self, trial: Trial, names: Iterable[str] | Mapping[str, str]) -> list[Statement]:
+        """As `found`, but the others are listed as left out, with their reasons."""
+        lacking: dict[str, list[str]] = {}
+        for each in _titled(trial, names):
+            if each.reason:
+                lacking.setdefault(each.reason, []).append(each.title)
+        for reason, titles in lacking.items():
+            self.leave_out(", ".join(titles), f"Not reliable: {reason}.")
+        return found(trial, names)
 
     def leave_out(self, title: str, reason: str) -> None:
         self.findings.left_out.append(LeftOut(title, reason))

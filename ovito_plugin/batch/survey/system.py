@@ -1,8 +1,6 @@
 """What the survey's parts know of the data, and have found out so far."""
 
-import math
 import re
-from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -15,9 +13,8 @@ from ...core.species import TYPE_PROPERTY, element_named
 from ...engines.scale import Scale, mean_spacing
 from ...host.reading.molecules import molecule_numbers
 from ...host.reading.particles import is_text, particles_of, read_property, read_typed_frame, values_of
-from ...output.formatting import Statement, statements
 from .cost_model import CostModel
-from .surveyor import Surveyor, Trial
+from .surveyor import Surveyor
 
 _FEWEST_MOLECULES = 8
 _NEUTRAL = 0.05
@@ -39,9 +36,9 @@ class SurveyedSystem:
         is_cut = self.atoms.cuts_molecules
         if not (self.options.get("molecules") or is_cut) and self.atoms.may_have_molecules:
             with surveyor.guarding("Molecules"):
-                centers = ParticleSummary(surveyor.job(molecules=True).read(frames[0]), False)
-                if _FEWEST_MOLECULES <= centers.count < 0.9 * self.atoms.count:
-                    self.movers, self.of_movers = centers, {"molecules": True}
+                centers = surveyor.job(molecules=True).read(frames[0])
+                if _FEWEST_MOLECULES <= centers.particles.count < 0.9 * self.atoms.count:
+                    self.movers, self.of_movers = ParticleSummary(centers, False), {"molecules": True}
         # The charge of a neutral molecule is the rounding of its atoms'.
         charges, of_atoms = self.movers.values("Charge"), self.atoms.values("Charge")
         least = _NEUTRAL * (1.0 if of_atoms is None or self.options.get("molecules") else np.abs(of_atoms).max())
@@ -58,18 +55,8 @@ class SurveyedSystem:
         return self.units.to_si(LENGTH) is not None
 
 
-def found(trial: Trial, names: Iterable[str] | Mapping[str, str]) -> list[Statement]:
-    """Those of these values that it has, in this order. A mapping gives them other titles.
-
-    Only a diffusion coefficient is commonly quoted in SI units too.
-    """
-    titles = names if isinstance(names, Mapping) else dict.fromkeys(names, "")
-    return [
-        each._replace(title=title or each.title, si=each.si if each.si_unit == "m²/s" else math.nan)
-        for name, title in titles.items()
-        for each in statements(trial.results, [name])
-        if isinstance(each.value, str) or math.isfinite(each.value)
-    ]
+def has_velocities(data: DataCollection) -> bool:
+    return data.particles.velocities is not None and bool(values_of(data.particles.velocities).any())
 
 
 def of_type(label: str) -> str:
@@ -174,6 +161,3 @@ class ParticleSummary:
                 excess = float((sizes / np.maximum(0.1, 5 / np.sqrt(counts))).max())
                 strengths[axis] = max(strengths.get(axis, 0.0), excess)
         return sorted((axis for axis in strengths if strengths[axis] > 1), key=lambda axis: -strengths[axis])
-
-    def has_velocities(self) -> bool:
-        return self.particles.velocities is not None and bool(values_of(self.particles.velocities).any())

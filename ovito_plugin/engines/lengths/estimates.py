@@ -17,8 +17,8 @@ _NOISE = 0.05  # Of the starting value. Bins are joined until chance moves their
 _GROWTH = 0.15  # Far out, a window is this share of its distance wide.
 _FEWEST = 4  # Windows, or shells of q, in which the correlation must stand above the noise.
 _DECAYS, _FACTOR = 2.0, 3.0  # The least range of a fit: in lengths for an exponential, and as a ratio for a power law.
-_DECISIVE, _LIKELIER = 6.0, 2.0  # Differences of χ².
-_RIPPLES = 0.4  # The share of the correlation that may follow the shells of neighbors.
+_Q_RANGE = 8.0  # The largest qξ in a fit.
+_RIPPLES = 0.6  # The share of the correlation that may follow the shells of neighbors.
 
 NO_FLUCTUATION = "the properties do not fluctuate together"
 NO_SIGNAL = "there is no significant correlation beyond the first shell of neighbors"
@@ -26,8 +26,10 @@ BELOW_AT_ONCE = "the correlation is below 1/e already at the shortest distance t
 NEVER_BELOW = "the correlation stays above 1/e over the whole range"
 _SHORT_RANGE = "the correlation stands above the noise over too short a range"
 _EXPONENTIAL, _POWER, _OZ = "an exponential", "a power law", "the Ornstein-Zernike form"
+# In −2 ln(likelihood): by how much each model must beat its rivals. A power law is the rarest, and claims the most.
+_BETTER = {_EXPONENTIAL: 2.0, _OZ: 1.0, _POWER: 4.0}
+_TOLERATED = -4.0  # The same against a rival that can imitate it.
 _ASKED = {_EXPONENTIAL, _POWER}
-_ALIKE = 1.5  # A ratio of two lengths.
 
 
 class Estimate(NamedTuple):
@@ -145,49 +147,58 @@ class RealSpace:
         start, stop = fit_min or self._start, fit_max or min(self._reach, max(4 * self._extent, 8 * spacing))
         stop = min(stop, profile.distances[-1] * 1.001)
         width = min(spacing, (stop - start) / 6) if fit_min or fit_max else spacing
-        if stop <= start or len(windows := self._windows(start, stop, width)) < _FEWEST + 1:
+        nodes = widening_edges(start, stop, width, _GROWTH) if stop > start else np.array([stop, start])
+        windows = profile.tents(np.append(nodes[:-1][nodes[:-1] < stop - width / 2], stop))
+        if stop <= start or np.linalg.matrix_rank(windows) < max(len(windows), _FEWEST + 2):
             return (_none("the range of distances is too short for a fit"),) * 2
         shapes, (far, shares) = _shapes(self._sample.cell.dim, start), noise.mean_beyond(start)
-        inside, used = profile.distances < start, windows.any(axis=0)
+        inside, used, distances = profile.distances < start, windows.any(axis=0), windows @ profile.distances
         own_offset = noise.offset(profile.values * inside)
+        fading = np.cos(np.pi / 2 * (profile.distances / self._reach - 0.6).clip(0, 0.6) / 0.6) ** 2
+
+        def curve(name: str, fit: Fitted, r: Array) -> Array:
+            return fit.factors[0] * shapes[name](np.maximum(r, start), np.array(fit.parameter))
+
+        def offset(name: str, fit: Fitted) -> float:
+            return own_offset + float(curve(name, fit, far) @ shares)
+
+        def covariance(truth: Array, lowered_by: float) -> Array:
+            """The offset is only roughly known, and the periodic images bend the curve by about as much."""
+            finite_cell = lowered_by * np.array([np.full(len(windows), 0.3), 0.5 * (distances / self._reach) ** 2])
+            unsmooth = ripples * np.where(np.arange(len(windows)) == 0, 0.5, 0.1) * values  # The first is half a tent.
+            return noise.of_the_mean(windows, truth) + finite_cell.T @ finite_cell + np.diag(unsmooth**2)
 
         def model(name: str) -> Model:
             def terms(parameters: Array) -> Array:
                 curves, rest = (shapes[name](r, parameters[:, None]) for r in (profile.distances[used], far))
                 return (curves @ windows[:, used].T - (rest @ shares)[:, None])[..., None]
 
-            return Model(terms, *((0.02, 12.0) if name == _POWER else (width / 5, 10 * stop)))
+            def own_covariance(fit: Fitted) -> Array:
+                truth = np.where(inside, profile.values, curve(name, fit, profile.distances) - offset(name, fit))
+                return covariance(truth * fading, offset(name, fit))
 
-        values, truth, distances = windows @ profile.values + own_offset, self._truth, windows @ profile.distances
-        offset, signal = noise.offset(truth), np.abs(windows @ truth)
-        for _ in range(3):  # The covariance follows from the best model.
-            # The offset is only roughly known, and the periodic images bend the curve by about as much.
-            finite_cell = offset * np.array([np.full(len(values), 0.7), (distances / self._reach) ** 2])
-            covariance = noise.of_the_mean(windows, truth) + finite_cell.T @ finite_cell
-            found = compared({name: model(name) for name in shapes}, values, covariance, signal, _ASKED)
-            winner, best = next(iter(found.items()))
-            curve = best.factors[0] * shapes[winner](np.maximum(profile.distances, start), np.array(best.parameter))
-            offset = own_offset + best.factors[0] * float(shapes[winner](far, np.array(best.parameter)) @ shares)
-            truth, signal = np.where(inside, profile.values, curve), np.abs(windows @ curve)
-            truth = truth * np.cos(np.pi / 2 * (profile.distances / self._reach - 0.6).clip(0, 0.6) / 0.6) ** 2
-        is_clear = signal > 2 * np.sqrt(noise.own(windows).diagonal() / self._sample.frames)
+            return Model(terms, own_covariance, *((0.02, 12.0) if name == _POWER else (width / 5, 10 * stop)))
+
+        values, ripples = windows @ profile.values + own_offset, self._ripples(start)
+        if ripples > _RIPPLES:
+            return (_none(_follows_shells()),) * 2
+        guess = covariance(self._truth, noise.offset(self._truth))
+        found = compared({name: model(name) for name in shapes}, values, guess, _ASKED)
+        best = next(iter(found.items()))
+        smooth = curve(*best, profile.distances)
+        is_clear = np.abs(windows @ smooth) > 2 * np.sqrt(noise.own(windows).diagonal() / self._sample.frames)
         end = distances[is_clear].max(initial=start)
         reason = _SHORT_RANGE if np.count_nonzero(is_clear) < _FEWEST else ""
-        reason = _follows_shells() if self._ripples(curve - offset, start, end) > _RIPPLES else reason
 
         def estimate(name: str, is_long_enough: bool) -> Estimate:
             own = found[name]
-            shift = own_offset + own.factors[0] * float(shapes[name](far, np.array(own.parameter)) @ shares)
-            # In 2D the Ornstein-Zernike form is nearly an exponential. It is no rival if its length is much the same.
-            is_alike = name == _EXPONENTIAL and found[_OZ].parameter < _ALIKE * own.parameter
-            rivals = {other: each for other, each in found.items() if not (is_alike and other == _OZ)}
-            why = reason or _verdict(name, rivals, _ASKED) or ("" if is_long_enough else _SHORT_RANGE)
+            # In 2D the Ornstein-Zernike form is so nearly an exponential that it is no rival.
+            rivals = {_POWER: _BETTER[name]} if name == _EXPONENTIAL else {_EXPONENTIAL: _BETTER[name], _OZ: _TOLERATED}
+            if name == _EXPONENTIAL and self._sample.cell.dim == 3:
+                rivals[_OZ] = _BETTER[name] if found[_OZ].error < found[_OZ].parameter / 2 else _TOLERATED
+            why = reason or _verdict(name, found, rivals) or ("" if is_long_enough else _SHORT_RANGE)
             return Estimate(
-                own.parameter,
-                own.error,
-                why or imprecise(own.parameter, own.error),
-                (start, stop),
-                lambda r: own.factors[0] * shapes[name](r, np.array(own.parameter)) - shift,
+                own.parameter, own.error, why, (start, stop), lambda r: curve(name, own, r) - offset(name, own)
             )
 
         return (
@@ -195,14 +206,21 @@ class RealSpace:
             estimate(_POWER, end >= _FACTOR * start),
         )
 
-    def _ripples(self, curve: Array, start: float, end: float) -> float:
-        """The root mean square of what the model and the noise leave unexplained, over that of the model."""
-        windows = self._windows(start, min(end, start + 3 * self._sample.spacing) + 1e-9, self._sample.spacing / 4, 0)
-        weights, smooth = (windows > 0) @ self._profile.pairs, windows @ curve
-        rest = windows @ self._profile.values - smooth
-        rest -= smooth * ratio(weights @ (rest * smooth), weights @ smooth**2, 0.0)
-        squares = rest**2 - self._noise.own(windows).diagonal() / self._sample.frames
-        return math.sqrt(max(0.0, float(ratio(weights @ squares, weights @ smooth**2, 0.0))))
+    def _ripples(self, start: float) -> float:
+        """What noise and a smooth curve leave unexplained in the next shells, as a share of the correlation there."""
+        windows = self._windows(start, start + 3 * self._sample.spacing, self._sample.spacing / 4, 0)
+        if len(windows) < 5:
+            return 0.0
+        r, values, weights = (
+            windows @ self._profile.distances,
+            windows @ self._profile.values,
+            (windows > 0) @ self._profile.pairs,
+        )
+        terms = (start / r[:, None]) ** np.arange(3) * np.sqrt(weights[:, None])
+        smooth = terms @ np.linalg.lstsq(terms, values * np.sqrt(weights), rcond=None)[0]
+        noise = weights @ self._noise.own(windows).diagonal() / self._sample.frames
+        unexplained = ((values * np.sqrt(weights) - smooth) ** 2).sum() - 1.5 * noise
+        return math.sqrt(max(0.0, float(ratio(unexplained, smooth @ smooth, 0.0))))
 
 
 def _follows_shells() -> str:
@@ -226,16 +244,15 @@ def _shapes(dim: int, start: float) -> dict[str, Callable[[Array, Array], Array]
     }
 
 
-def _verdict(name: str, found: dict[str, Fitted], exclusive: set[str]) -> str:
-    """A model must fit, and no other may fit much better. One that it excludes must fit much worse."""
+def _verdict(name: str, found: dict[str, Fitted], margins: dict[str, float]) -> str:
+    """A model must fit, and beat each of its rivals by a margin."""
     own = found[name]
-    for other, rival in found.items():
-        if rival.fits and rival.chi_squared < own.chi_squared - (_DECISIVE if other in exclusive else _LIKELIER):
+    for other, margin in margins.items():
+        if found[other].fits and found[other].score < own.score + margin:
+            if own.fits and found[other].score > own.score + _TOLERATED:
+                return f"the data cannot tell {name} from {other}"
             return f"the correlation follows {other} better than {name}"
-    if not own.fits:
-        return f"{name} does not fit the correlation"
-    close = [other for other in exclusive - {name} if found[other].chi_squared < own.chi_squared + _DECISIVE]
-    return f"the data cannot tell {name} from {close[0]}" if close else ""
+    return "" if own.fits else f"{name} does not fit the correlation"
 
 
 def _joined(distances: Array, values: Array, pairs: Array, least: float) -> Iterator[tuple[float, float]]:
@@ -275,32 +292,33 @@ def ornstein_zernike_length(sample: Sample, spectrum: Spectrum) -> Estimate:
         _POWER: lambda q, exponent: (q * sample.spacing) ** -exponent,
     }
 
+    def covariance(expected: Array, rows: slice) -> Array:
+        total = (np.maximum(expected, 0.1 * np.abs(values[rows]).min()) + sample.own_part - 1) ** 2 * shares[rows]
+        own = np.minimum(total, sample.own_part**2 * shares[rows])
+        blocks = spectrum.blocks[:, rows] / spectrum.damping[rows]
+        return sample.of_the_mean(np.diag(own), np.diag(total - own), blocks)
+
     def model(name: str, rows: slice) -> Model:
         def terms(parameters: Array) -> Array:
             curves = shapes[name](q[rows], parameters[:, None])
             return np.stack([curves, np.ones_like(curves)], axis=-1)
 
-        return Model(terms, *((0.05, 6.0) if name == _POWER else (0.2 / q[-1], 10 / q[0])))
+        limits = (0.05, 6.0) if name == _POWER else (0.2 / q[-1], 10 / q[0])
+        return Model(terms, lambda fit: covariance(fit.values, rows), *limits)
 
-    rows = slice(None)
-    expected = np.maximum(np.maximum.accumulate(values[::-1])[::-1], 0.1)
-    for _ in range(4):
-        total = (expected[rows] + sample.own_part - 1) ** 2 * shares[rows]
-        own = np.minimum(total, sample.own_part**2 * shares[rows])
-        blocks = spectrum.blocks[:, rows] / spectrum.damping[rows]
-        covariance = sample.of_the_mean(np.diag(own), np.diag(total - own), blocks)
-        found = compared(
-            {name: model(name, rows) for name in shapes}, values[rows], covariance, expected[rows], set(shapes)
-        )
-        winner, best = next(iter(found.items()))
-        curve = best.factors[0] * shapes[winner](q, np.array(best.parameter)) + best.factors[1]
-        expected = np.maximum(curve, 0.3 * np.minimum(expected, np.abs(values)) + 1e-3)
-        last, rows = rows, slice(max(2 * _FEWEST, int(np.searchsorted(q, _Q_RANGE / found[_OZ].parameter))))
-    (length, error, (height, constant), _, _), end = found[_OZ], float(q[last][-1])
-    reason = _verdict(_OZ, found, {_OZ, _POWER}) or ("" if height > 0 else "S(q) does not rise at small q")
+    envelope, rows = np.maximum.accumulate(np.abs(values[::-1]))[::-1] + 1e-9, slice(None)
+    roughly = compared({_OZ: model(_OZ, rows)}, values, covariance(envelope, rows), {_OZ})[_OZ].parameter
+    rows = slice(max(2 * _FEWEST, int(np.searchsorted(q, _Q_RANGE / roughly))))
+    found = compared(
+        {name: model(name, rows) for name in shapes}, values[rows], covariance(envelope[rows], rows), shapes
+    )
+    (length, error, (height, constant), *_), end = found[_OZ], float(q[rows][-1])
+    reason = _verdict(_OZ, found, {_POWER: _BETTER[_OZ], _EXPONENTIAL: -_BETTER[_OZ]}) or (
+        "" if height > 0 else "S(q) does not rise at small q"
+    )
     if not reason and q[0] * length > 1:
         reason = "the cell is too small: S(q) does not level off at its smallest q"
-    if not reason and (end * length < 1.5 or length < sample.spacing / 2):
+    if not reason and (end * length < 1.5 or length < sample.spacing):
         reason = "the length is too short to be seen at small q"
     span = float(q[0]), end
     return Estimate(
@@ -310,6 +328,3 @@ def ornstein_zernike_length(sample: Sample, spectrum: Spectrum) -> Estimate:
         span,
         lambda x: 1 + (height / (1 + (x * length) ** 2) + constant - 1) * np.interp(x, q, spectrum.damping),
     )
-
-
-_Q_RANGE = 8.0

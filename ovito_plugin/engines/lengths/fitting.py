@@ -11,11 +11,12 @@ from ...core.reliability import fits
 
 _POINTS, _ZOOMS = 41, 4
 # A real system follows no model exactly. Each bin may deviate by the least of these shares that the best model needs.
-_TOLERANCES = (0.0, 0.01, 0.02, 0.035, 0.05, 0.07)
+_TOLERANCES = (0.01, 0.02, 0.035, 0.05, 0.07)
 
 
 class Model(NamedTuple):
     terms: Callable[[Array], Array]  # By [parameter, bin, term]. Each term has a free factor.
+    covariance: Callable[["Fitted"], Array]  # That of the data, if this fit is the truth.
     lowest: float  # The range of the parameter.
     highest: float
 
@@ -26,6 +27,7 @@ class Fitted(NamedTuple):
     factors: Array
     values: Array
     chi_squared: float
+    score: float  # −2 ln of the likelihood.
 
     @property
     def fits(self) -> bool:
@@ -52,18 +54,29 @@ def fitted(model: Model, values: Array, covariance: Array) -> Fitted:
         if len(inside) > _POINTS / 3:
             break
     error = max(high - parameters[best], parameters[best] - low) / 2 if is_bounded else math.inf
+    score = float(squares[best] - 2 * np.log(whitening.diagonal()).sum())
     own = factors[best, :, 0] / scales[best, 0]
-    return Fitted(float(parameters[best]), float(error), own, terms[best] @ own, float(squares[best]))
+    return Fitted(float(parameters[best]), float(error), own, terms[best] @ own, float(squares[best]), score)
 
 
-def compared(
-    models: Mapping[str, Model], values: Array, covariance: Array, signal: Array, asked: Container[str]
-) -> dict[str, Fitted]:
-    """Each model's fit, from the best to the worst. The tolerance is a share of `signal`, and suits those `asked` for."""
+def compared(models: Mapping[str, Model], values: Array, guess: Array, asked: Container[str]) -> dict[str, Fitted]:
+    """Each model's fit under its own covariance, from the likeliest on. `guess` is a first covariance.
+
+    The tolerance is the least with which one of the models `asked` for fits well.
+    """
+    covariances, found = {}, {}
+    for name, model in models.items():
+        found[name] = fitted(model, values, guess)
+        for _ in range(2):
+            covariances[name] = model.covariance(found[name])
+            found[name] = fitted(model, values, covariances[name])
     for tolerance in _TOLERANCES:
-        widened = covariance + np.diag((tolerance * signal) ** 2)
-        found = {name: fitted(model, values, widened) for name, model in models.items()}
-        least = min(each.chi_squared for name, each in found.items() if name in asked)
-        if least < len(values) - 2 + 1.5 * math.sqrt(2 * len(values)):
+        if min(each.chi_squared for name, each in found.items() if name in asked) < _well(len(values) - 2):
             break
-    return dict(sorted(found.items(), key=lambda item: item[1].chi_squared))
+        leeway = np.diag((tolerance * min(found.values(), key=lambda each: each.score).values) ** 2)
+        found = {name: fitted(model, values, covariances[name] + leeway) for name, model in models.items()}
+    return dict(sorted(found.items(), key=lambda item: item[1].score))
+
+
+def _well(freedom: int) -> float:
+    return freedom + 1.5 * math.sqrt(2 * freedom)

@@ -89,7 +89,14 @@ class Profile(NamedTuple):
 
     def windows(self, edges: Array) -> Array:
         """By [window, bin], the weights of the mean over the pairs between each two edges, if there are any."""
-        weights = self.pairs * ((edges[:-1, None] <= self.distances) & (self.distances < edges[1:, None]))
+        return self._normalized((edges[:-1, None] <= self.distances) & (self.distances < edges[1:, None]))
+
+    def tents(self, nodes: Array) -> Array:
+        """The same for triangular windows, one at each node. They take out ripples wherever the nodes lie."""
+        return self._normalized(np.array([np.interp(self.distances, nodes, row, 0, 0) for row in np.eye(len(nodes))]))
+
+    def _normalized(self, shapes: Array) -> Array:
+        weights = self.pairs * shapes
         weights = weights[weights.any(axis=1)]
         return weights / weights.sum(axis=1, keepdims=True)
 
