@@ -65,6 +65,15 @@ def field(kind, size, system, rng):
     return grid[tuple((system.fractional % 1 * shape).astype(int).T)]
 
 
+def one_over_e(case):
+    """From the grid's own correlation. A particle's noise is part of the value at r = 0."""
+    sides = packing(case.packing, np.random.default_rng(0), case.copies).vectors.diagonal()
+    shape, amplitudes = _amplitudes(case.kind, case.size, tuple(sides))
+    curve = np.fft.irfftn(amplitudes**2, shape, range(len(shape))).reshape(shape[0], -1)[: shape[0] // 2, 0]
+    below = np.argmax(curve < (level := (1 + case.noise**2) / np.e))
+    return np.interp(level, curve[[below, below - 1]], np.array([below, below - 1]) * sides[0] / shape[0])
+
+
 def first_zero_of(size, dim):
     """That of "domains", from the integral over its spectrum."""
     from scipy.optimize import brentq

@@ -37,8 +37,6 @@ def combined(runs: Sequence[Results], kinds: Sequence[Kind]) -> Results:
     for name, output in first.named_outputs.items():
         found, differing = zip(*(aligned(_like(name, outputs), output) for outputs in named), strict=True)
         mean = _with_values(output, *_mean(stack := np.array(found)))
-        if isinstance(output, Table) and output.is_exact:  # Pairs add up. Wave vectors are those of one frame.
-            mean = replace(mean, y=mean.y if output.unlike else np.nansum(stack[:, 0], axis=0), error=None)
         if isinstance(mean, Table):
             results.tables.append(replace(mean, fits=_fits([_like(name, outputs) for outputs in named])))
         else:
@@ -109,9 +107,9 @@ def _judge(results: Results, name: str, runs: Sequence[Results], stack: Array | 
 
 
 def _fits(tables: Sequence[Table | None]) -> tuple[Fit, ...]:
-    by_label: dict[str, list[Fit]] = {}
+    by_label: dict[tuple[str, str], list[Fit]] = {}
     for fit in (fit for table in tables if table is not None for fit in table.fits):
-        by_label.setdefault(fit.label, []).append(fit)
+        by_label.setdefault((fit.label, fit.gives), []).append(fit)
 
     def mean(fits: list[Fit]) -> Fit:
         start, stop, slope, *values = np.mean([(*fit[1:4], *fit.values) for fit in fits], axis=0).tolist()

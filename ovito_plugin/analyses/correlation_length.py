@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core import Array, Cell, Results, ratio
 from ..core.dimensions import LENGTH, ONE, Quantity
-from ..core.peaks import first_shells
+from ..core.peaks import Counts, first_shells
 from ..core.reliability import reject_drifting
 from ..core.results import Fit, Table
 from ..engines.lengths.estimates import NO_FLUCTUATION, Estimate, RealSpace, Spectrum, ornstein_zernike_length
@@ -16,7 +16,7 @@ from ..engines.lengths.noise import Profile, Sample
 from .factors import Moments
 
 NAMES = ONE_OVER_E, DECAY, EXPONENT, FIRST_ZERO, ORNSTEIN_ZERNIKE = (
-    Quantity("CorrelationFunction.length", LENGTH, "Correlation length (1/e)"),
+    Quantity("CorrelationFunction.length", LENGTH, "Correlation length"),
     Quantity("CorrelationFunction.decay_length", LENGTH, "Exponential decay length"),
     Quantity("CorrelationFunction.decay_exponent", ONE, "Power-law decay exponent"),
     Quantity("CorrelationFunction.first_zero", LENGTH, "First zero (domain size)"),
@@ -130,14 +130,18 @@ def _first_shell(measured: Measured, sample: Sample) -> float:
     if np.count_nonzero(rows) < 4:
         return _SHELL * sample.spacing
     pairs = shells.pairs[None, rows]
-    found = first_shells(shells.rdf[None, rows], pairs.cumsum(axis=1) * 2 / sample.count, pairs * sample.frames)
+    (peak,), (minimum,) = first_shells(
+        shells.rdf[None, rows],
+        pairs.cumsum(axis=1) * 2 / sample.count,
+        Counts(pairs * sample.frames, shells.ideal[rows]),
+    )
     is_coarse = np.interp(sample.spacing, shells.centers, shells.widths) > sample.spacing / 4
-    if found.minima[0] >= 0 and not is_coarse:
-        return float(shells.centers[found.minima[0]])
+    if minimum >= 0 and not is_coarse:
+        return float(shells.centers[minimum])
     has_core = np.nanmin(shells.rdf[:2]) < 0.5 and shells.ideal[:2].sum() * sample.frames > 25
     return (
         _SHELL * sample.spacing
-        if found.peaks[0] >= 0 or (is_coarse and (has_core or shells.widths[0] > sample.spacing / 2))
+        if peak >= 0 or (is_coarse and (has_core or shells.widths[0] > sample.spacing / 2))
         else 0.0
     )
 

@@ -79,12 +79,12 @@ def add_moments(results: Results, means: Sums, prefix: str, factors: Factors) ->
     """Those that repeat others, or are 1 or 0 by construction, are minor."""
     moments = Moments(*means["moments"].tolist())
     first, second = factors.first, factors.second
-    squares = "Variance" if factors.subtract_mean else "Mean square"
+    what = "Variance" if factors.subtract_mean else "Mean square"
     attributes = {
         "mean1": (attribute(means["mean1"]), first.dimension, f"Mean of {first}"),
         "mean2": (attribute(means["mean2"]), second.dimension, f"Mean of {second}"),
-        "variance1": (moments.square1, first.dimension**2, f"{squares} of {first}"),
-        "variance2": (moments.square2, second.dimension**2, f"{squares} of {second}"),
+        "variance1": (moments.square1, first.dimension**2, f"{what} of {first}"),
+        "variance2": (moments.square2, second.dimension**2, f"{what} of {second}"),
         "covariance": (moments.covariance, factors.product, f"Mean product of {first} and {second}"),
     }
     minor = {"mean2", "variance2", "covariance"} if factors.autocorrelation else set()
@@ -93,6 +93,8 @@ def add_moments(results: Results, means: Sums, prefix: str, factors: Factors) ->
     for name, (value, dimension, words) in attributes.items():
         results.attributes[Quantity(f"{prefix}.{name}", dimension, words)] = value
     results.minor |= {f"{prefix}.{name}" for name in minor}
+    squares = {"mean1": moments.square1, "mean2": moments.square2}
+    results.incidental |= {f"{prefix}.{name}" for name in squares if means[name] @ means[name] < 0.01 * squares[name]}
 
 
 def _mean(values: Array | None) -> Array:

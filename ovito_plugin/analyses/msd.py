@@ -49,7 +49,7 @@ class Displacements:
     msd: Curves  # The total, then each type.
     tensor: Curves  # By `PRODUCTS`.
     optimal: list[Slope]  # Like `msd`, per time step.
-    flaws: list[str]  # Like `msd`: why there is no optimal fit.
+    flaws: list[str]  # Like `msd`: why a straight line was not taken for diffusion.
     steps: Array  # The squares of the shortest steps and their number, by block of time.
     spacing: float
     variance_inflation: Array  # Like `msd`: the factor on the variance between the groups.
@@ -146,10 +146,11 @@ class MeanSquareDisplacement:
                     Quantity(f"MSD.tensor.{name}", _D.dimension, f"Diffusion tensor, {name.lower()}"), value, error
                 )
 
-        lines = (
-            Fit("Straight line", start, end, 2 * dim * coefficients[0], from_start=False),
-            Fit("Optimal fit", optimal[0].start, np.inf, 2 * dim * optimal[0].value, from_start=True, gives=_OPTIMAL_D),
-        )
+        lines = [Fit("Straight line", start, end, 2 * dim * coefficients[0], from_start=False)]
+        for n, (label, own) in (
+            enumerate(zip(labels, optimal, strict=True)) if 2 < len(labels) < 7 else [(0, ("", optimal[0]))]
+        ):
+            lines.append(Fit("Optimal fit", own.start, np.inf, 2 * dim * own.value, True, (), _OPTIMAL_D.of(label), n))
         total = Table("msd", _MSD.words, LAG_TIME, time, _MSD, msd.T, ("Total", *curves.labels), style="growth")
         total.fits = tuple(line for line in lines if np.isfinite(line.slope))
         total.gives = ("MSD.plateau",) if np.isfinite(plateau) else tuple(map(_D.of, labels))
@@ -165,7 +166,7 @@ class MeanSquareDisplacement:
             float(np.mean(late[np.isfinite(late)])) if np.isfinite(late).any() else np.nan
             for late in msd[:, len(time) // 2 :]
         ]
-        caged = map(partial(_is_caged, curves.spacing), levels, exponents, curves.flaws)
+        caged = map(partial(_is_caged, curves.spacing), levels, exponents, optimal)
         columns = labels, coefficients, errors, np.nan_to_num(exponents), optimal, curves.flaws, caged, levels
         found = [Line._make((*row, start)) for row in zip(*columns, strict=True)]
         distinct = found if len(curves.labels) > 1 else found[:1]
@@ -217,17 +218,17 @@ class MeanSquareDisplacement:
 
 
 def _optimal(motion: Motion[Any], slopes: Slopes, msd: Array) -> tuple[Slope, str]:
-    """Or why there is none."""
+    """With why it is left out, if it is a straight line but no diffusion."""
     best = slopes.best()
     if not slopes.grows(best):
-        return Slope(), "the MSD's slope does not settle within the longest lag"
+        return Slope(), ""
     if flaw := motion.why_not_diffusive(best, msd):
         return Slope(), flaw
     return slopes.widened(best).in_units(motion.lags.unit), ""
 
 
-def _is_caged(spacing: float, level: float, exponent: float, flaw: str) -> bool:
-    return bool(flaw) and exponent < diagnostics.FLAT and stays_in_cage(level, spacing)
+def _is_caged(spacing: float, level: float, exponent: float, optimal: Slope) -> bool:
+    return bool(np.isnan(optimal.value)) and exponent < diagnostics.FLAT and stays_in_cage(level, spacing)
 
 
 def _sliding(motion: Motion[Any], squares: SquaredDisplacements, msd: Array) -> Steps[Warnings]:

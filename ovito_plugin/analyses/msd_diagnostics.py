@@ -27,7 +27,7 @@ class Line(NamedTuple):
     error: float
     exponent: float
     optimal: Slope
-    flaw: str  # Why there is no optimal fit.
+    flaw: str  # Why the straight line that the optimal fit found is no diffusion.
     is_caged: bool  # The curve is flat, or grows by less than the particles rattle.
     level: float  # Its mean over the later half.
     start: float  # Of the fit range.
@@ -40,7 +40,7 @@ class Line(NamedTuple):
     @property
     def is_straight(self) -> bool:
         """In the fit range. Rattling adds a constant, which lowers the exponent and leaves the slope as it is."""
-        is_offset = self.exponent < 1 and self.optimal.start <= self.start and not self.disagrees
+        is_offset = 2 * FLAT < self.exponent < 1 and self.optimal.start <= self.start and not self.disagrees
         return is_offset or is_diffusive(self.exponent)
 
 
@@ -52,6 +52,7 @@ def reject_own_flaws(results: Results, names: tuple[str, str], line: Line) -> No
     """`names` are those of the straight line's D and of the optimal one."""
     plain = names[:1]
     results.reject(names, CAGED if line.is_caged else line.flaw)
+    results.reject(names, "the MSD's slope does not settle" if np.isnan(line.optimal.value) else "")
     results.reject(plain, "" if line.is_straight else "the motion is not diffusive in the fit range")
     results.reject(plain, "it disagrees with the optimal fit" if line.disagrees else "")
     results.reject(plain, imprecise(line.coefficient, line.error))
@@ -67,16 +68,9 @@ def of_motion(lines: list[Line], plateau: float, units: Units) -> Warnings:
             continue
         if np.isnan(line.coefficient):
             found.append(diagnostic("short-tracks", type=label))
-        elif line.is_caged:
-            found.append(
-                diagnostic(
-                    "not-diffusive",
-                    case="caged",
-                    type=label,
-                    level=plateau if np.isfinite(plateau) and not label else line.level,
-                    unit=units.suffix(LENGTH**2),
-                )
-            )
+        elif line.is_caged and (label or np.isnan(plateau)):
+            level = {"level": line.level, "unit": units.suffix(LENGTH**2)}
+            found.append(diagnostic("not-diffusive", case="caged", type=label, caged=True, **level))
         elif not line.is_straight:
             example = "as in ballistic flight or drift" if exponent > 1 else "as in a solid's plateau or caging"
             facts: dict[str, Any] = {"case": "exponent", "remedy": "Use a longer trajectory or a later fit."}
@@ -86,10 +80,12 @@ def of_motion(lines: list[Line], plateau: float, units: Units) -> Warnings:
             if not never:
                 facts = {"case": "later", "start": optimal.start, "unit": units.suffix(TIME)}
             elif not label and np.isfinite(plateau):
-                facts = {"case": "plateau", "plateau": plateau, "unit": units.suffix(LENGTH**2)}
+                facts = {"case": "plateau", "plateau": plateau, "caged": line.is_caged, "unit": units.suffix(LENGTH**2)}
             found.append(diagnostic("not-diffusive", type=label, exponent=exponent, example=example, **facts))
+        elif line.flaw:
+            found.append(diagnostic("not-diffusive", case="short", type=label, reason=line.flaw))
         elif never:
-            found.append(diagnostic("not-diffusive", case="slope", type=label, reason=line.flaw))
+            found.append(diagnostic("not-diffusive", case="slope", type=label))
         if found and not label and never:
             break
     return found

@@ -103,7 +103,7 @@ class PairCriteria:
             if (centers := centers + min(one.sum(), other.sum())) >= _ENOUGH_CENTERS:
                 break
         g = ratio(counts, expected)
-        (minimum,) = first_shells(g[None], counts.cumsum()[None] / max(centers, 1)).minima
+        (minimum,) = first_shells(g[None], counts.cumsum()[None] / max(centers, 1))[1]
         if minimum < 0:
             raise InputError(
                 f"cutoff is 0, but the g(r) of these pairs has no first minimum up to {reach:.4g}. Look at it (pdf), "

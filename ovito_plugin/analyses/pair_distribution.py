@@ -10,7 +10,7 @@ from ..core import Array, Bins, Frame, InputError, Results, Species, Steps, Sums
 from ..core.bins import TIE
 from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import DISTANCE, LENGTH, ONE, Quantity
-from ..core.peaks import first_shells
+from ..core.peaks import Counts, shells_with_errors
 from ..core.results import PRECISE, Table, least_telling
 from ..core.species import key, labels_in, pair_names
 from ..core.sums import frames_in, is_block
@@ -158,12 +158,15 @@ class PairDistribution:
         once: set[int],
     ) -> None:
         """Arrays are by [bin, curve]. A coordination number is as uncertain as the place of its minimum makes it."""
-        shells = first_shells(g.T, coordination.T, None if pairs is None else pairs.T)
+        shells = shells_with_errors(
+            g.T, coordination.T, None if pairs is None else Counts(pairs.T, np.diff(self.bins.edges**self.dim))
+        )
         distances, width, rows = np.append(self.bins.centers, np.nan), self.bins.width, np.arange(self.bins.count)
         for n, (name, peak, minimum, peak_error, minimum_error) in enumerate(zip(names, *shells, strict=True)):
             no_peak = "g(r) has no significant peak within the cutoff" if peak < 0 else ""
             no_minimum = no_peak or ("g(r) has no minimum within the cutoff" if minimum < 0 else "")
-            low, high = np.interp(minimum + minimum_error * np.array([-1, 1]), rows, coordination[:, n])
+            # It is read at the bin's upper edge, half a bin further out.
+            low, high = np.interp(minimum + np.hypot(minimum_error, 0.5) * np.array([-1, 1]), rows, coordination[:, n])
             found = [
                 (distances[peak], width * peak_error, no_peak, max(_SHARP, width / distances[peak])),
                 (distances[minimum], width * minimum_error, no_minimum, max(_SHARP, width / distances[minimum])),

@@ -131,24 +131,23 @@ class SpatialCorrelation:
         if self.neighbor_bins is not None:
             direct = self._distance_tables("Neighbor", "neighbor", self.neighbor_bins, means, moments)
             tables += [*direct, overview(tables[0], direct[0])] if tables else direct
-        if not self.factors.are_constant:
-            c = self.factors.named("c(r)", self.factors.product, "Connected correlation", "C(r)/g(r) − ⟨P1⟩·⟨P2⟩")
-            title, drawn_x = (
-                "Connected correlation per pair",
-                where_enough(shells.centers, frames_in(means) * shells.pairs),
+        c = self.factors.named("c(r)", self.factors.product, "Connected correlation", "C(r)/g(r) − ⟨P1⟩·⟨P2⟩")
+        title, drawn_x = (
+            "Connected correlation per pair",
+            where_enough(shells.centers, frames_in(means) * shells.pairs),
+        )
+        tables.append(
+            Table(
+                "correlation-connected",
+                title,
+                DISTANCE,
+                shells.centers,
+                c,
+                shells.connected,
+                drawn_x=drawn_x,
+                style="decay",
             )
-            tables.append(
-                Table(
-                    "correlation-connected",
-                    title,
-                    DISTANCE,
-                    shells.centers,
-                    c,
-                    shells.connected,
-                    drawn_x=drawn_x,
-                    style="decay",
-                )
-            )
+        )
         add_moments(results, means, "CorrelationFunction", self.factors)
         tables += self._counts(means)
         if not is_block(means):
@@ -160,9 +159,7 @@ class SpatialCorrelation:
         if self.neighbor_bins is not None:
             pairs = np.rint(frames_in(means) * self._pairs("neighbor", self.neighbor_bins, means))
             x = DISTANCE, self.neighbor_bins
-            tables.append(
-                Table("correlation-neighbor-pairs", "Pairs in each bin", *x, Quantity("Pairs"), pairs, is_exact=True)
-            )
+            tables.append(Table("correlation-neighbor-pairs", "Pairs in each bin", *x, Quantity("Pairs"), pairs))
         if "real" in means:
             tables.append(wave_vectors.table("correlation-reciprocal-vectors", self.wave_bins, means))
         return tables
@@ -173,7 +170,7 @@ class SpatialCorrelation:
         for table in results.tables:
             if table.x_label == WAVE_NUMBER and not table.unlike:
                 table.drawn_x = wave_vectors.places(tables["correlation-reciprocal-vectors"])
-            if not table.is_exact and (table.y_label.endswith("g(r)") or self.factors.are_constant):
+            if table.y_label.endswith("g(r)") or (self.factors.are_constant and not table.unlike):
                 table.style = "peaks"
         blocks = [{name: value / size for name, value in sums.items()} for sums, size in blocks_in(means)] or [means]
         measured = lengths.Measured(
@@ -198,7 +195,12 @@ class SpatialCorrelation:
             "correlation-neighbor-pairs",
         }
         if self.factors.are_constant:
-            results.minor |= {"correlation-real-space-rdf", "correlation-neighbor-rdf", *lengths.NAMES}
+            results.minor |= {
+                "correlation-real-space-rdf",
+                "correlation-neighbor-rdf",
+                "correlation-connected",
+                *lengths.NAMES,
+            }
         if "correlation-overview" in tables:  # It shows both.
             results.minor |= {"correlation-real-space", "correlation-neighbor"}
 

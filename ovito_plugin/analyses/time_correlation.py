@@ -76,10 +76,8 @@ class TimeCorrelation:
         diagnostics, drift = [], 0.0 if self.subtract_mean else mean @ mean
         if self.velocities and not self.collective:
             diagnostics = _velocity_diagnostics(curves[0], drift, int(usable.sum()))
-        is_too_fast = curves[0, 1] < _ONE_STEP * curves[0, 0] > 0
-        if is_too_fast and self.legendre:
-            diagnostics = [diagnostic("decay-too-fast", case="axes", level=curves[0, 1] / curves[0, 0])]
-        flaw = _FLAWS[diagnostics[0].code] if diagnostics else ""
+        flaw = _FLAWS["decay-too-fast"] if curves[0, 1] < _ONE_STEP * curves[0, 0] > 0 else ""
+        flaw = _FLAWS[diagnostics[0].code] if diagnostics else flaw
         flight_time = (
             _flight_time(buffer.first, buffer.second) if self.velocities and width == 3 and not self.per_frame else None
         )

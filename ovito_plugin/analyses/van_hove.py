@@ -138,7 +138,8 @@ class VanHove:
                 "F_s does not pass 1/e between two lags" if np.isnan(tau) else imprecise(float(tau), float(error)),
             )
         steps = moments[0].by_block[:, 1]
-        check_rate(results, list(results.errors), STEP, steps[:, SQUARES], steps[:, COUNT])
+        if not results.reason("VanHove.tau"):
+            check_rate(results, list(results.errors), STEP, steps[:, SQUARES], steps[:, COUNT])
         results.tables[0].fits = (
             Fit.point("1/e", float(np.array(results.attributes["VanHove.tau"])), 1 / math.e, "VanHove.tau"),
         )

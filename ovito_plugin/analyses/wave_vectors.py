@@ -28,7 +28,6 @@ def table(identifier: str, bins: Bins, means: Sums) -> Table:
         columns,
         _COLUMNS,
         unlike=True,
-        is_exact=True,
     )
 
 

@@ -21,7 +21,7 @@ from .reliability import (
     reject_drifting,
     spread_matters,
 )
-from .results import Attribute, Output, Results, Table
+from .results import Attribute, Results
 from .sums import Means, Sample, Sums, merge
 
 # Few, long blocks stay independent when the frames are not. Eight give the error itself to about a quarter.
@@ -102,7 +102,7 @@ class Average:
         if not with_errors:
             return results
         long, least = _Scatter(finish, results, means.blocks), results.errors
-        for output in filter(_is_measured, results.outputs):
+        for output in results.outputs:
             output.error = np.sqrt(long.variances[output.identifier])
             output.error[np.isnan(long.values[output.identifier]) & (output.y == 0)] = 0  # Like the empty bin itself.
         floor = _numbers(least, long.widths)
@@ -127,10 +127,13 @@ class Progress:
     rows: list[dict[str, Attribute]] = field(default_factory=list)  # Each frame's attributes, for a time series.
 
 
-def _means(sums: Sums, frames: int, is_block: bool = False) -> Means:
-    """A single frame's are its own arrays, which may be large. `finish` does not change them."""
+def _means(sums: Sums, frames: int, run: int = 0) -> Means:
+    """A block also has the number of frames in its `run`.
+
+    A single frame's are its own arrays, which may be large. `finish` does not change them.
+    """
     means = Means(sums if frames == 1 else {name: value / frames for name, value in sums.items()})
-    means.frames, means.is_block = frames, is_block
+    means.frames, means.is_block = run or frames, run > 0
     return means
 
 
@@ -140,14 +143,15 @@ class _Scatter:
     def __init__(self, finish: Finish, whole: Results, blocks: Sequence[tuple[Sums, int]]) -> None:
         self.widths = {name: np.size(value) for name, value in whole.attributes.items() if not isinstance(value, str)}
         self.values = values = _quantities(whole, self.widths)
-        small = [table.identifier for table in whole.tables if table.y.size < _SMALL and _is_measured(table)]
+        small = [table.identifier for table in whole.tables if table.y.size < _SMALL]
         self.by_block: dict[str, list[Array]] = {name: [] for name in (_ATTRIBUTES, *small)}
+        frames = sum(size for _, size in blocks)
         zeros = {name: 0 * value for sums, _ in blocks for name, value in sums.items()}
         # Per entry, over the blocks that have a value: their number, frames, and weighted deviations and squares.
         moments = {name: np.zeros((4, *value.shape)) for name, value in values.items()}
         for sums, size in blocks:
             try:
-                block = _quantities(finish(_means(zeros | sums, size, is_block=True)), self.widths)
+                block = _quantities(finish(_means(zeros | sums, size, frames)), self.widths)
             except InputError:  # The whole has a result and this block has none, so it is left out.
                 continue
             for name in block.keys() & values.keys():
@@ -169,7 +173,12 @@ def _check_stationary(results: Results, long: _Scatter, short: _Scatter | None, 
     names = [name for name, width in long.widths.items() for _ in range(width)]
     is_known = any(warning.code == "not-stationary" for warning in results.warnings)
     for n in np.flatnonzero(drifts(by_block, np.nan_to_num(floor))).tolist():
-        if not (is_known or names[n] in results.minor or results.reason(names[n])):
+        if not (
+            is_known
+            or names[n] in results.minor | results.incidental
+            or long.widths[names[n]] > 1
+            or results.reason(names[n])
+        ):
             reject_drifting(results, [], quantity_of(names[n]).words, by_block[:, n])
             is_known = True
         results.reject([names[n]], NOT_STATIONARY)
@@ -193,12 +202,8 @@ def _a_curve_drifts(results: Results, scatter: _Scatter) -> bool:
 
 def _quantities(results: Results, widths: dict[str, int]) -> dict[str, Array]:
     """Each output, and all these attributes as one array."""
-    outputs = {output.identifier: output.measured for output in filter(_is_measured, results.outputs)}
+    outputs = {output.identifier: output.measured for output in results.outputs}
     return outputs | {_ATTRIBUTES: _numbers(results.attributes, widths)}
-
-
-def _is_measured(output: Output) -> bool:
-    return not (isinstance(output, Table) and output.is_exact)
 
 
 def _numbers(attributes: dict[str, Attribute], widths: dict[str, int]) -> Array:

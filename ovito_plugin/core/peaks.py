@@ -8,17 +8,27 @@ from .arrays import Array, ratio
 from .reliability import SIGNIFICANT, excess_significance
 
 
+class Counts(NamedTuple):
+    pairs: Array  # Unordered, in all frames. Like g.
+    volumes: Array  # Of the bins' shells, in any unit.
+
+
 class FirstShells(NamedTuple):
     """Bins; -1 for one that the range does not show."""
 
     peaks: Array
     minima: Array
-    peak_errors: Array  # In bins: half the stretch over which the counts cannot tell g from its extreme value.
+    peak_errors: Array  # In bins: from the stretch over which the counts cannot tell g from its extreme.
     minimum_errors: Array
 
 
-def first_shells(g: Array, coordination: Array, pairs: Array | None = None) -> FirstShells:
-    """With the number of `pairs` in each bin, a peak must hold significantly more of them than chance would.
+def first_shells(g: Array, coordination: Array, counts: Counts | None = None) -> tuple[Array, Array]:
+    """The bins of the first peak and of the first minimum."""
+    return shells_with_errors(g, coordination, counts)[:2]
+
+
+def shells_with_errors(g: Array, coordination: Array, counts: Counts | None) -> FirstShells:
+    """With `counts`, a peak must hold significantly more pairs than chance would.
 
     To pass over ripples, a peak must exceed 1 and then fall by a fifth, and to 1 or half its height. A
     minimum must be followed by a rise of a tenth of that fall, or failing that, by one from below 1 to above.
@@ -41,9 +51,11 @@ def first_shells(g: Array, coordination: Array, pairs: Array | None = None) -> F
     has_peak = fall < len(bins)
     has_minimum = has_peak & ((rise < len(bins)) | (lowest[:, -1:] <= 0))
     errors = np.full((2, len(g)), 0.5)
-    if pairs is not None:
+    if counts is not None:
+        pairs, volumes = counts
+        by_chance = volumes * ratio(pairs.sum(axis=1), measured @ volumes, 0.0)[:, None]
         inside = (bins < fall) & (g > (1 + np.take_along_axis(g, peak, 1)) / 2)
-        parts = pairs, ratio(pairs, measured, 0.0), np.diff(np.nan_to_num(coordination), prepend=0)
+        parts = pairs, by_chance, np.diff(np.nan_to_num(coordination), prepend=0)
         found, expected, neighbors = ((inside * each).sum(axis=1, keepdims=True) for each in parts)
         is_sharp = (neighbors >= 3) & (found > 8 * expected)  # As in a crystal's unit cell, which has few pairs.
         has_peak &= is_sharp | (excess_significance(found, expected) > SIGNIFICANT)
@@ -52,7 +64,7 @@ def first_shells(g: Array, coordination: Array, pairs: Array | None = None) -> F
             errors, (peak, minimum.clip(max=len(bins) - 1)), (bins < fall, np.isfinite(trough)), strict=True
         ):
             is_alike = np.abs(g - np.take_along_axis(g, place, 1)) < np.take_along_axis(noise, place, 1)
-            own[:] = np.maximum(own, (near & is_alike).sum(axis=1) / 2)
+            own[:] = np.maximum(own, (near & is_alike).sum(axis=1) / 2.5)
     peaks, minima = np.where(has_peak, peak, -1)[:, 0], np.where(has_peak & has_minimum, minimum, -1)[:, 0]
     return FirstShells(peaks, minima, *errors)
 

@@ -17,6 +17,7 @@ ROUNDING = 1e-6  # An error this small, as a share of the value, is that of the 
 MATTERS = 0.02  # A change or a bias counts from this share of the value on.
 ENOUGH_BLOCKS = 8  # For a trend to be told from the scatter alone.
 _TREND, _TREND_WITH_ERRORS = 8.0, 5.0  # Student's t. The first is for a scatter with only six degrees of freedom.
+_FEWEST_BINS = 10
 _SCATTERED = 3.0  # The scatter between runs, over their own errors. Those may be too small by half.
 _CAGE = 0.3  # A mean square displacement, in squared spacings, that does not take a particle past its neighbors.
 
@@ -64,7 +65,7 @@ def not_diffusive(growth: float, rattle: float, spacing: float, is_long: bool) -
 
     Vibrations can look straight for a while. So a line within the cage counts only if it `is_long`.
     """
-    if growth < rattle:
+    if growth < rattle / 2:  # The intercept holds the rattling at both ends of a step.
         return CAGED
     return "the particles do not get past their neighbors" if stays_in_cage(growth, spacing) and not is_long else ""
 
@@ -93,14 +94,14 @@ def spread_matters(values: Array, share: float = MATTERS) -> Array:
 
 
 def curve_drifts(curves: Array) -> bool:
-    """Whether the largest change of a curve, given by [block of time, bin], is steady and a third of the curve."""
+    """Whether the largest change of a curve, given by [block of time, bin], is steady and half the curve."""
     curves = curves[:, np.isfinite(curves).all(axis=0)]
     deviations = curves - curves.mean(axis=0)
-    if len(curves) < ENOUGH_BLOCKS or not deviations.any():
+    if len(curves) < ENOUGH_BLOCKS or curves.shape[1] < _FEWEST_BINS or not deviations.any():
         return False
     variances, vectors = np.linalg.eigh(deviations @ deviations.T)  # Its principal components.
     change = np.ptp(vectors[:, -1]) * math.sqrt(variances[-1])
-    return bool(3 * change > np.linalg.norm(curves.mean(axis=0)) and drifts(vectors[:, -1:])[0])
+    return bool(2 * change > np.linalg.norm(curves.mean(axis=0)) and drifts(vectors[:, -1:])[0])
 
 
 def in_blocks(series: Array, count: int = ENOUGH_BLOCKS) -> Array:
@@ -138,7 +139,7 @@ def check_volume(results: Results, volumes: Array) -> bool:
     varying = [
         name
         for name, error in results.errors.items()
-        if np.max(error) > ROUNDING * np.abs(results.attributes[name]).max()
+        if not np.max(error) <= ROUNDING * np.abs(results.attributes[name]).max()
     ]
     results.unreliable = {name: why for name, why in results.unreliable.items() if name not in varying}
     results.reject(varying, NOT_STATIONARY)

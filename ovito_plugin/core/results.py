@@ -25,7 +25,7 @@ Attribute = float | str | tuple[float, ...]
 
 
 class Fit(NamedTuple):
-    """A model over a range of a table's first curve: a straight line, or the curve through `values`."""
+    """A model over a range of a table's curve: a straight line, or the curve through `values`."""
 
     label: str
     start: float
@@ -34,6 +34,7 @@ class Fit(NamedTuple):
     from_start: bool  # It passes through the range's first point, and not through the mean of all.
     values: tuple[float, ...] = ()  # At `fit_points`. A single one marks a point.
     gives: str = ""  # It is drawn only if this attribute is reliable.
+    column: int = 0  # Of the curve.
 
     @classmethod
     def curve(cls, label: str, start: float, stop: float, model: Callable[[Array], Array], gives: str) -> "Fit":
@@ -67,7 +68,6 @@ class Table:
     gives: tuple[str, ...] = ()  # The attributes that are read from it,
     caption: tuple[str, ...] = ()  # and those in words.
     drawn_x: Array | None = None  # Where each row is drawn, if not at its x. NaN for one that rests on too few pairs.
-    is_exact: bool = False  # It counts what the others rest on, and has no errors.
     note: str = ""  # For the picture: how to read the curve.
 
     @property
@@ -152,6 +152,9 @@ class Results:
     unreliable: dict[str, str] = field(default_factory=dict)  # The reason, by attribute name.
     # The attributes that claim to have found something, each with the largest error that it may have, as a share.
     detections: dict[str, float] = field(default_factory=dict)
+    incidental: set[str] = field(
+        default_factory=set
+    )  # Attributes that may wander in a sound run, as a mean near 0 does.
     chosen: dict[Quantity, Attribute] = field(default_factory=dict)  # The settings that were taken from the data.
     units: Units = field(default_factory=Units)
 

@@ -19,7 +19,7 @@ Sums = dict[str, Any]
 class Means(Sums):
     """The sums of an average, which also knows of how many frames they are."""
 
-    frames = 1
+    frames = 1  # Of the whole run, also for a block.
     is_block = False  # Only its numbers are wanted, for the errors.
     blocks: Sequence[tuple[Sums, int]] = ()  # The sums of consecutive parts of the run, each with its number of frames.
 

@@ -199,9 +199,11 @@ MESSAGES = {
     "not-diffusive/plateau": "The motion is not diffusive in the fit range: the MSD grows as t^{exponent:.2f}, "
     "{example}. So the fitted D is not a diffusion coefficient, and the optimal D is NaN. The MSD stays at "
     "{plateau:.4g}{unit}.",
-    "not-diffusive/slope": "The motion{of_type} is not seen to become diffusive: {reason}, "
-    "so the optimal D is NaN. Use a longer trajectory, or raise max_lag_fraction.",
-    "not-diffusive/caged": "The motion{of_type} is not diffusive: the MSD stays near {level:.4g}{unit}, as in a solid "
+    "not-diffusive/slope": "The motion{of_type} is not seen to become diffusive: the MSD's slope does not settle "
+    "within the longest lag, so the optimal D is NaN. Use a longer trajectory, or raise max_lag_fraction.",
+    "not-diffusive/short": "The motion{of_type} is not seen to become diffusive: {reason} within the longest lag, so "
+    "the optimal D is NaN. Use a longer trajectory, or raise max_lag_fraction.",
+    "not-diffusive/caged": "The motion{of_type} is not diffusive: the MSD stays near {level:.2g}{unit}, as in a solid "
     "or a glass. The particles do not move further than they rattle, so they have no D in this run.",
     "not-diffusive/ions": "The motion of the ions is not seen to become diffusive, as in a solid or a short run, so "
     "the conductivities are NaN. Use a longer trajectory, or raise max_lag_fraction.",
@@ -226,8 +228,6 @@ MESSAGES = {
     "zero-velocities": "All velocities are zero. Check that the trajectory holds them.",
     "decay-too-fast/velocities": "The velocity correlation falls to {level:.0%} within one frame, so the frames are "
     "too far apart for its integral and spectrum. Store frames more often, or take D from the MSD.",
-    "decay-too-fast/axes": "The axes' correlation falls to {level:.0%} within one frame, so the frames are too far "
-    "apart for its relaxation time. Store frames more often.",
     "decay-too-fast/self": "The frames are too far apart to see the decay: F_s{of_type} falls to {level:.2f} within "
     "the shortest lag, so tau is NaN. Store frames more often, or lower q.",
     "decay-too-fast/lifetime": "{subject}: the pairs separate within one frame. Store frames more often.",

@@ -92,7 +92,7 @@ def _widest_gap(frame: Frame) -> float:
     It shows a slab of particles that are too few to be counted in boxes.
     """
     cell, widest = frame.cell.reduced, 0.0
-    for axis in range(cell.dim if _PER_BOX <= frame.count <= 4 * _CENTERS else 0):
+    for axis in range(cell.dim if 2 * _PER_BOX <= frame.count <= 4 * _CENTERS else 0):
         places = cell.fractional(frame.positions, axis)
         levels = np.sort(places % 1 if cell.periodic[axis] else places)
         gap = float(np.diff(levels, append=levels[0] + 1).max())

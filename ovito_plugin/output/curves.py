@@ -46,9 +46,8 @@ def draw_curves(axes: Axes, table: Table, units: Units, log_y: bool = False) -> 
     labels = [_legend_name(names[n]) if table.components else "Data" for n in shown]
     note = ". ".join(filter(None, [table.note, note]))
     values = np.where(np.isnan(x)[:, None], np.nan, values)
-    if table.fits:
-        lines += _fits(axes, table, log_y)
-        labels += [fit.label for fit in table.fits]
+    fits = _fits(axes, table, log_y)
+    lines, labels = [*lines, *fits.values()], [*labels, *fits]
     axes.set(xlabel=units.label(table.x_label), ylabel=units.label(table.y_label))
     if log_y and (models := [fit for fit in table.fits if len(fit.values) > 1]):
         _focus_on_fit(axes, models[0], values[:, 0], log_x)
@@ -134,8 +133,9 @@ def _chosen(table: Table) -> tuple[list[int], str]:
         note = f"{len(shown)} of {count:,} curves{', without Bragg peaks' if table.muted else ''}"
         return shown, note if len(shown) < count else ""
     shown = [n for n in range(count) if n not in table.muted][:_MOST_CURVES]
-    which = "with the most particles" if table.muted else "that come first"
-    return shown, f"The {len(shown)} of {count:,} curves {which}" if len(shown) < count else ""
+    if table.muted:
+        return shown, f"The {len(shown)} of {count:,} curves with the most particles"
+    return shown, f"The first {len(shown)} of {count:,} curves" if len(shown) < count else ""
 
 
 def _legend_title(table: Table, units: Units) -> str | None:
@@ -150,10 +150,11 @@ def _legend_name(name: str) -> str:
     return name.replace("_", ".").replace("=", " = ") if SERIES.fullmatch(name) else printable(name, _LONGEST_NAME)
 
 
-def _fits(axes: Axes, table: Table, log_y: bool) -> list[Any]:
-    """Each over its range. A range that the user can choose is shaded too."""
-    x, y, lines = table.x_values, table.y.reshape(len(table.y), -1)[:, 0], []
+def _fits(axes: Axes, table: Table, log_y: bool) -> dict[str, Any]:
+    """By label. Each is drawn over its range. A range that the user can choose is shaded too."""
+    x, lines = table.x_values, {}
     for n, fit in enumerate(table.fits):
+        y = table.y.reshape(len(table.y), -1)[:, fit.column]
         is_main = fit.from_start or len(fit.values) > 1
         style: dict[str, Any] = {"color": "crimson" if is_main else "darkcyan", "linestyle": "--" if is_main else ":"}
         if fit.values:
@@ -164,7 +165,7 @@ def _fits(axes: Axes, table: Table, log_y: bool) -> list[Any]:
             anchor, points = rows[:1] if fit.from_start else rows, x[rows]
             line = y[anchor].mean() + fit.slope * (points - x[anchor].mean()) if len(rows) else y[rows]
         shown = (line > 0) | (not log_y)
-        lines += axes.plot(points[shown], line[shown], linewidth=1.8, zorder=4, **style)
+        (lines[fit.label],) = axes.plot(points[shown], line[shown], linewidth=1.8, zorder=4, **style)
         if not fit.from_start and fit.start < fit.stop:
             axes.axvspan(fit.start, fit.stop, color=style["color"], alpha=0.07, linewidth=0)
     return lines

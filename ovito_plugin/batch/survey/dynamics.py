@@ -50,7 +50,7 @@ def motion(surveyor: Surveyor, data: SurveyedSystem) -> None:
     if len(frames) < FEWEST_FRAMES:
         return surveyor.leave_out(title, too_few)
     _diffusion(surveyor, data, trial, " ".join(notes))
-    if trial.warns("not-diffusive/caged"):
+    if any(each.facts.get("caged") for each in trial.results.warnings):
         return surveyor.leave_out(
             "Relaxation and lifetimes", "Some types stay in place. Choose the others with --select."
         )
@@ -63,7 +63,7 @@ def motion(surveyor: Surveyor, data: SurveyedSystem) -> None:
 
 
 def _is_of_a_solid(warning: CorrelationWarning) -> bool:
-    return warning.code == "not-diffusive" and warning.facts["case"] == "caged" and not warning.facts["type"]
+    return bool(warning.facts.get("caged")) and not warning.facts["type"]
 
 
 def _diffusion(surveyor: Surveyor, data: SurveyedSystem, trial: Trial, note: str) -> None:
@@ -163,10 +163,9 @@ def rotation(surveyor: Surveyor, data: SurveyedSystem) -> None:
     options = {**data.of_movers, "property1": name, **own, "legendre": 2}
     if not (trial := surveyor.attempt(title, "time", data.cost_model.for_decay("time", data.atoms.count), **options)):
         return
-    if trial.warns("decay-too-fast"):
-        return surveyor.leave_out(title, "The frames are too far apart: an axis is forgotten between two of them.")
     axis = "the line from a molecule's first atom to its last" if name == "Axis" else "an axis"
-    values = surveyor.reliable(trial, {"TimeCorrelation.plateau": "Rotational relaxation time (P2)"})
+    if not (values := found(trial, {"TimeCorrelation.plateau": "Rotational relaxation time (P2)"})):
+        return surveyor.leave_out(title, trial.why_not("TimeCorrelation.plateau"))
     surveyor.keep(trial, values, {"time-correlation": f"How long {axis} keeps its direction."}, name="rotation")
 
 

@@ -62,9 +62,9 @@ def _shells(trial: Trial, atoms: ParticleSummary, between_molecules: bool) -> di
         nearest = np.fmin.reduce([trial[name] for name in peaks.values()])
         partners = [b for b in heavy if trial[peaks[b]] < _FIRST_SHELL * nearest]
         shells += [(a, b, peaks[b]) for b in partners if trial[f"{_COORDINATION}.{a}-{b}"] >= _FEWEST_NEIGHBORS]
-    titles = {}
+    titles: dict[str, str] = {}
     for a, b, peak in shells[:_MOST_SHELLS]:
-        titles |= {peak: "", f"{_COORDINATION}.{a}-{b}": f"Coordination number{of_type(a)} by{of_type(b)[3:]}"}
+        titles |= {peak: "", f"{_COORDINATION}.{a}-{b}": f"Coordination number{of_type(b)} around{of_type(a)[3:]}"}
     return titles
 
 

@@ -46,7 +46,7 @@ class Trial:
         """As a sentence. A warning that also gives the remedy is preferred."""
         reason = self.results.reason(attribute)
         own = (each.message for each in self.results.warnings if each.code in _EXPLAINING)
-        return next(own, f"It is not reliable: {reason}.")
+        return next(own, f"Not reliable: {reason}.")
 
 
 def found(trial: Trial, names: Iterable[str] | Mapping[str, str]) -> list[Statement]:
@@ -130,7 +130,7 @@ class Surveyor:
 
     def _fewer(self, frames: Sequence[int]) -> str:
         whole = self.whole.frames
-        if len(frames) == len(whole):
+        if len(frames) >= len(whole) - (frames[0] > whole[0]):
             return ""
         step = (frames[1] - frames[0]) // (whole[1] - whole[0]) if len(frames) > 1 else len(whole)
         which = f"one in {step}" if len(whole[::step]) == len(frames) else f"up to frame {frames[-1]}"

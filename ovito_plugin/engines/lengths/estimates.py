@@ -76,6 +76,8 @@ class RealSpace:
         if len(self._sample.sizes) < 3 or not self._extent:
             return None
         windows = self._windows(self._start, 2 * self._extent, self._sample.spacing)
+        if not len(windows):
+            return None
         variances = (self._noise.own(windows) + self._noise.shared(windows, self._truth)).diagonal()
         blocks = self._profile.blocks @ windows.T
         found = np.flatnonzero(drifts(blocks, np.sqrt(variances / self._sample.sizes.mean())))
@@ -120,6 +122,8 @@ class RealSpace:
         spacing, profile = self._sample.spacing, self._profile
         windows = self._windows(self._start, profile.distances[-1] * 1.001, spacing / 3, _GROWTH / 2)
         distances, values = windows @ profile.distances, windows @ profile.values
+        if not len(values):
+            return _none(_SHORT_RANGE)
         inner = profile.windows(np.array([0, self._start])) @ profile.values
         if (n := int(np.argmax(values <= 0))) == 0 or (inner <= 0).any():
             return _none("the correlation does not change its sign" if (values > 0).all() else _follows_shells())

@@ -30,7 +30,7 @@ def relaxation_time_and_error(time: Array, curve: Array, errors: Array) -> tuple
 _DECAYED = 0.3  # From a lag to twice that, the area under |C| is at most this share of that before.
 _CHANCE = 3.0  # Standard errors, by which the integral may still change.
 _NEGLIGIBLE = 0.003  # A change that does not count, however good the data: this share of the area under |C|.
-_LEFT, _MOST_LEFT = 0.02, 0.15  # Of the curve where the plateau is read: beyond its noise, and with it.
+_PRECISE = 0.1  # The largest error, as a share of that area, of a plateau that the curve does not follow far enough.
 _AHEAD, _MARGIN = 4, 2
 
 
@@ -45,16 +45,6 @@ class Plateau(NamedTuple):
 def running_integral(curves: Array) -> Array:
     """By the trapezoidal rule, along the last axis."""
     return np.cumsum(curves, axis=-1) - (curves + curves[..., :1]) / 2
-
-
-def _has_decayed(curve: Array, residuals: Array, lag: int, last: int) -> bool:
-    """An integral also stands still where the curve crosses zero, and large errors would hide that it moves on."""
-    after = slice(lag, min(2 * lag, last) + 1)
-    noise = np.linalg.norm(np.nan_to_num(residuals[:, after]))
-    largest, here = np.abs(curve[: lag + 1]).max(), curve[int(0.8 * lag) + 1 : int(1.25 * lag) + 1]
-    if last < 1.25 * lag or abs(here.mean()) > _MOST_LEFT * largest:
-        return False
-    return bool(np.linalg.norm(curve[after]) <= 2 * noise + _LEFT * largest * math.sqrt(len(curve[after])))
 
 
 def plateau(curve: Array, residuals: Array) -> Plateau:
@@ -75,8 +65,10 @@ def plateau(curve: Array, residuals: Array) -> Plateau:
         later = np.unique(np.linspace(start + 1, min(_AHEAD * start, last), 48).round().astype(int))
         changes = np.abs(integral[later] - integral[start])
         chance = _CHANCE * np.linalg.norm(np.nan_to_num(scatter[:, later] - scatter[:, start, None]), axis=0)
-        lag = _MARGIN * start
-        if (changes <= chance + _NEGLIGIBLE * area[start]).all() and _has_decayed(curve, residuals, lag, last):
+        if (changes <= chance + _NEGLIGIBLE * area[start]).all():
+            lag = _MARGIN * start
             error = math.hypot(*scatter[:, lag], (integral[lag] - integral[start]) / math.sqrt(2))
-            return Plateau(float(integral[lag]), error, lag)
+            # Large errors would also hide the change of an integral that has only just been followed to its top.
+            if _AHEAD * start <= last or error <= _PRECISE * area[lag]:
+                return Plateau(float(integral[lag]), error, lag)
     return Plateau()

@@ -61,7 +61,10 @@ def confining(found: list[Bound], tensor: Array, dim: int) -> list[Bound]:
 
 
 def keep_their_neighbors(first: AlignedFrame, last: AlignedFrame, mean_square: float) -> bool:
-    """As the atoms of one large molecule do, however far its parts move. `mean_square` is their displacement."""
+    """As the atoms of one large molecule do, however far its parts move. `mean_square` is their displacement.
+
+    Among particles that diffuse, the distances between neighbors change by more than that.
+    """
     from scipy.spatial import KDTree
 
     if last.present is not None or len(first.values) < _FEWEST:
@@ -72,7 +75,7 @@ def keep_their_neighbors(first: AlignedFrame, last: AlignedFrame, mean_square: f
     for end in first, last:
         bonds = end.values[others, :3] - end.values[rows, :3]
         lengths.append(np.linalg.norm(bonds if end.cell is None else end.cell.nearest_images(bonds), axis=1))
-    return bool(np.mean((lengths[1] - lengths[0]) ** 2) < 0.1 * mean_square)
+    return bool(np.mean((lengths[1] - lengths[0]) ** 2) < 0.4 * mean_square)
 
 
 def upper_layer(first: AlignedFrame, last: AlignedFrame) -> Array | None:
