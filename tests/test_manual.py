@@ -15,7 +15,7 @@ PRINTS = {
     "arrhenius": "E = 0.299",
     "diffusion": "Einstein:   D = 0.034",
     "hexatic": "g6(1.12) = 0.",
-    "liquid": "Wrote 14 tables",
+    "liquid": "Wrote 20 tables",
     "liquid_crystal": "Smectic.hkl = 1.0.-6",
     "liquid_shell": "First peak: 1.08",
     "points_2d": "4.75  1.00",

@@ -10,7 +10,7 @@ import numpy as np
 from ..core import Array, InputError, Results, Warnings, abridged, diagnostic, printable, ratio
 from ..core.averaging import WarningCounts, counted, with_counts
 from ..core.dimensions import Quantity
-from ..core.reliability import MATTERS, excess_scatter
+from ..core.reliability import MATTERS, check_precision, excess_scatter
 from ..core.results import SERIES, Fit, Grid, Output, Table, attribute
 
 Kind = Mapping[str, Any]  # What a run is of, such as its number of particles, by the words for that.
@@ -25,6 +25,7 @@ def combined(runs: Sequence[Results], kinds: Sequence[Kind]) -> Results:
     first = runs[0]
     _require_same_units(runs)
     results = replace(first, tables=[], grids=[], attributes={}, errors={}, warnings=_differences(kinds), unreliable={})
+    results.detections = runs[-1].detections | first.detections  # An old checkpoint's runs have none.
     compared: dict[str, Array] = {}  # By [run, value or error, ...], of what could tell a run from the others.
     scattered: Warnings = []
     for name in first.attributes:
@@ -32,6 +33,7 @@ def combined(runs: Sequence[Results], kinds: Sequence[Kind]) -> Results:
         if stack is not None and name not in first.minor and (name in first.errors or not first.errors):
             compared[_title(name)] = stack
         scattered += _judge(results, name, runs, stack)
+    check_precision(results)
     results.warnings += _gaps({title: compared[title] for name in first.errors if (title := _title(name)) in compared})
     others, named = set[int](), [run.named_outputs for run in runs]
     for name, output in first.named_outputs.items():
@@ -87,7 +89,9 @@ def _add_attribute(results: Results, name: str, runs: Sequence[Results]) -> Arra
     for own, value, run in zip(stack, values, runs, strict=True):
         if value is not None and np.size(value) == own.shape[1]:
             own[0], own[1] = value, np.nan if (error := _like(name, run.errors)) is None else error
-    results.attributes[name], results.errors[name] = map(attribute, _mean(stack))
+    mean, error = _mean(stack)
+    error = np.fmax(error, least) if (least := _like(name, runs[-1].resolution)) and np.isfinite(mean).all() else error
+    results.attributes[name], results.errors[name] = attribute(mean), attribute(error)
     return stack
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..core import Array, Cell, Results, ratio
 from ..core.dimensions import LENGTH, ONE, Quantity
 from ..core.peaks import Counts, first_shells
-from ..core.reliability import reject_drifting
+from ..core.reliability import imprecise, reject_drifting
 from ..core.results import Fit, Table
 from ..engines.lengths.estimates import NO_FLUCTUATION, Estimate, RealSpace, Spectrum, ornstein_zernike_length
 from ..engines.lengths.noise import Profile, Sample
@@ -22,7 +22,7 @@ NAMES = ONE_OVER_E, DECAY, EXPONENT, FIRST_ZERO, ORNSTEIN_ZERNIKE = (
     Quantity("CorrelationFunction.first_zero", LENGTH, "First zero (domain size)"),
     Quantity("CorrelationFunction.oz_length", LENGTH, "Ornstein-Zernike length"),
 )
-_FITS = {DECAY: "A exp(−r/ξ)", EXPONENT: "A r^−η", ORNSTEIN_ZERNIKE: "S₀/(1 + q²ξ²) + constant"}
+_FITS = {DECAY: "A exp(−r/ξ) − offset", EXPONENT: "A r^−η − offset", ORNSTEIN_ZERNIKE: "S₀/(1 + q²ξ²) + constant"}
 _SHELL = 1.5  # Spacings. The first shell ends about there, if the bins cannot show it.
 _SMALL_Q = 2.5  # Over the spacing. The packing's own structure begins beyond.
 _REACH = 0.4  # Of the cell's width. Further out, the periodic images are near.
@@ -84,7 +84,7 @@ def add_lengths(
     space = RealSpace(sample, _profile(measured, measured.shells.distances), _first_shell(measured, sample), reach)
     as_binned = RealSpace(sample, _profile(measured, measured.shells.centers), _first_shell(measured, sample), reach)
     estimates = as_binned.one_over_e(), *space.decay(*fit_range), space.first_zero(), _from_spectrum(measured, sample)
-    if not estimates[2].reason:
+    if not (estimates[2].reason or imprecise(*estimates[2][:2])):
         estimates = *estimates[:4], Estimate(reason="the correlation follows a power law")
     for name, (value, error, reason, span, model) in zip(NAMES, estimates, strict=True):
         results.detect(name, value, error, reason)

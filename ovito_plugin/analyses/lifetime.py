@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core import Array, Frame, InputError, Results, Steps, Sums, Warnings, diagnostic
 from ..core.dimensions import LAG_TIME, LENGTH, ONE, TIME, Quantity
-from ..core.reliability import check_rate, imprecise
-from ..core.results import Fit, Table
+from ..core.reliability import check_rate
+from ..core.results import PRECISE, Fit, Table
 from ..engines.time.lifetimes import error_between_blocks, lifetimes
 from ..engines.time.relaxation import relaxation_time_and_error
 from ..engines.tracks.contact_intervals import ContactIntervals
@@ -88,10 +88,8 @@ class PairLifetime:
         )
         times = [relaxation_time_and_error(time, *each) for each in zip(found.curves.T, found.errors.T, strict=True)]
         for name, (value, error) in zip(_TIMES, times, strict=True):
-            results.add(name, value, error)
-            results.reject(
-                [name], "the curve does not pass 1/e between two lags" if np.isnan(value) else imprecise(value, error)
-            )
+            reason = "the curve does not pass 1/e between two lags" if np.isnan(value) else ""
+            results.add(name, value, error, reason, PRECISE)
             results.tables[0].fits += (Fit.point("1/e", value, 1 / math.e, name),)
         (error,) = error_between_blocks(found.counts[:, None], np.ones((len(found.counts), 1)))
         results.add(Quantity("Lifetime.count", ONE, f"{what} per frame"), found.counts.mean(), error)

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..core import Array, InputError, Results, Steps, Units, Warnings, between, diagnostic, ratio
 from ..core.dimensions import LAG_TIME, LENGTH, ONE, TIME, Quantity
-from ..core.reliability import STEP, check_rate, imprecise, stays_in_cage
-from ..core.results import Fit, Table
+from ..core.reliability import STEP, check_rate, stays_in_cage
+from ..core.results import PRECISE, Fit, Table
 from ..engines.time.displacements import PRODUCTS, SquaredDisplacements, as_factors
 from ..engines.time.mean_squares import Curves, means_by_type, straight_slopes
 from ..engines.time.slopes import Evidence, Slope, Slopes
@@ -124,7 +124,7 @@ class MeanSquareDisplacement:
 
         results, labels = Results(), ["", *curves.labels]
         for label, value, error in zip(labels, coefficients, errors, strict=True):
-            results.add(_D.of(label), value, error)
+            results.add(_D.of(label), value, error, limit=PRECISE)
         results.add(
             Quantity("MSD.exponent", ONE, "Exponent of the MSD in the fit range"),
             exponents[0],
@@ -209,11 +209,9 @@ class MeanSquareDisplacement:
         if count := curves.dim - len(confined):
             free = curves.tensor.combined(as_factors(free_directions(curves.places.cell, curves.dim, confined)))
             (value,), (error,) = np.array(free.fitted(time, fit, curves.variance_inflation[0])) / (2 * count)
-            results.add(_UNCONFINED_D, value, error)
-            reason = imprecise(value, error)
-            if not diagnostics.is_diffusive(_exponents(time[fit], free.means[:, fit])[0]):
-                reason = "the motion along the free directions is not diffusive"
-            results.reject([_UNCONFINED_D], reason)
+            is_straight = diagnostics.is_diffusive(_exponents(time[fit], free.means[:, fit])[0])
+            reason = "" if is_straight else "the motion along the free directions is not diffusive"
+            results.add(_UNCONFINED_D, value, error, reason, PRECISE)
         return diagnostics.of_confinement(confined, curves.dim, value, self.units)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core import Array, Cell, Results, Units, Warnings, abridged, diagnostic, printable
 from ..core.dimensions import LENGTH, TIME
-from ..core.reliability import CAGED, MATTERS, SIGNIFICANT, imprecise
+from ..core.reliability import CAGED, MATTERS, SIGNIFICANT
 from ..engines.time.displacements import as_matrix
 from ..engines.time.slopes import Slope
 from ..engines.tracks.confinement import Bound, bounds, confining, keep_their_neighbors, vapor_share
@@ -55,7 +55,6 @@ def reject_own_flaws(results: Results, names: tuple[str, str], line: Line) -> No
     results.reject(names, "the MSD's slope does not settle" if np.isnan(line.optimal.value) else "")
     results.reject(plain, "" if line.is_straight else "the motion is not diffusive in the fit range")
     results.reject(plain, "it disagrees with the optimal fit" if line.disagrees else "")
-    results.reject(plain, imprecise(line.coefficient, line.error))
 
 
 def of_motion(lines: list[Line], plateau: float, units: Units) -> Warnings:

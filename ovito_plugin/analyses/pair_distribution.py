@@ -13,7 +13,7 @@ from ..core.dimensions import DISTANCE, LENGTH, ONE, Quantity
 from ..core.peaks import Counts, shells_with_errors
 from ..core.results import PRECISE, Table, least_telling
 from ..core.species import key, labels_in, pair_names
-from ..core.sums import frames_in, is_block
+from ..core.sums import frames_in
 from ..engines.pairs.layers import Indices, Neighborhood
 
 _SHARP = 0.1  # The largest error of a shell's distance, as a share. With more, it could be the next shell.
@@ -136,12 +136,12 @@ class PairDistribution:
         below = coordination[:1] * (self.bins.start > 0)
         pairs = frames_in(means) * centers * np.nan_to_num(np.diff(coordination, axis=0, prepend=below)).clip(0)
         results = Results(tables)
-        self._add_shells(results, g, coordination, None if is_block(means) else pairs, names, set(once))
+        self._add_shells(results, g, coordination, pairs, names, set(once))
         results.minor = {name for name in results.attributes if len(labels) == 1} - set(_ATTRIBUTES)
         for table, columns in zip(tables, (once, slice(None), slice(None)), strict=False):
             table.muted = least_telling(pairs.sum(axis=0)[columns])
         tables[0].gives, tables[0].style, tables[1].style = _ATTRIBUTES * (len(labels) < 2), "peaks", "peaks"
-        results.warnings += self.diagnostics
+        results.warnings += self.diagnostics if pairs.any() else ()
         if self.advised_cutoff and self.pairs == "all" and not np.nansum(coordination[-1, 0]):
             results.warnings.append(
                 diagnostic("no-pairs", case="advised", cutoff=self.bins.stop, advised=self.advised_cutoff)
@@ -153,27 +153,42 @@ class PairDistribution:
         results: Results,
         g: Array,
         coordination: Array,
-        pairs: Array | None,
+        pairs: Array,
         names: tuple[str, ...],
         once: set[int],
     ) -> None:
         """Arrays are by [bin, curve]. A coordination number is as uncertain as the place of its minimum makes it."""
-        shells = shells_with_errors(
-            g.T, coordination.T, None if pairs is None else Counts(pairs.T, np.diff(self.bins.edges**self.dim))
-        )
+        shells = shells_with_errors(g.T, coordination.T, Counts(pairs.T, np.diff(self.bins.edges**self.dim)))
         distances, width, rows = np.append(self.bins.centers, np.nan), self.bins.width, np.arange(self.bins.count)
         for n, (name, peak, minimum, peak_error, minimum_error) in enumerate(zip(names, *shells, strict=True)):
             no_peak = "g(r) has no significant peak within the cutoff" if peak < 0 else ""
             no_minimum = no_peak or ("g(r) has no minimum within the cutoff" if minimum < 0 else "")
             # It is read at the bin's upper edge, half a bin further out.
-            low, high = np.interp(minimum + np.hypot(minimum_error, 0.5) * np.array([-1, 1]), rows, coordination[:, n])
+            places = minimum + np.outer(np.hypot([minimum_error, 0.5], 0.5), [-1, 1])
+            errors = np.diff(np.interp(places, rows, coordination[:, n]))[:, 0] / 2
             found = [
-                (distances[peak], width * peak_error, no_peak, max(_SHARP, width / distances[peak])),
-                (distances[minimum], width * minimum_error, no_minimum, max(_SHARP, width / distances[minimum])),
-                (coordination[minimum, n], (high - low) / 2, no_minimum, PRECISE),
+                (distances[peak], width * peak_error, width / 2, no_peak, max(_SHARP, width / distances[peak])),
+                (
+                    distances[minimum],
+                    width * minimum_error,
+                    width / 2,
+                    no_minimum,
+                    max(_SHARP, width / distances[minimum]),
+                ),
+                (
+                    np.nan if no_minimum else coordination[minimum, n],
+                    np.nan if no_minimum else errors[0],
+                    errors[1],
+                    no_minimum,
+                    PRECISE,
+                ),
             ]
-            for quantity, own in list(zip(_ATTRIBUTES, found, strict=True))[0 if n in once else 2 :]:
-                results.detect(quantity.of(name if n else ""), *own)
+            for quantity, (value, error, least, reason, limit) in list(zip(_ATTRIBUTES, found, strict=True))[
+                0 if n in once else 2 :
+            ]:
+                add = results.add if quantity == _ATTRIBUTES[2] else results.detect
+                add(own := quantity.of(name if n else ""), value, error, reason, limit)
+                results.resolution[own] = float(least)
 
 
 def _slabs(frame: Frame, axis: int, count: int) -> Array:

@@ -13,7 +13,7 @@ from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import DISTANCE, LENGTH, ONE, WAVE_NUMBER, Quantity
 from ..core.limits import three_digits
 from ..core.results import Table, where_enough
-from ..core.sums import blocks_in, frames_in, is_block
+from ..core.sums import blocks_in, frames_in, frames_in_run, is_block
 from ..engines.fourier.fields import ByDistance, radial_correlation
 from ..engines.fourier.layout import Layout, layout
 from ..engines.fourier.terms import Fields
@@ -157,7 +157,7 @@ class SpatialCorrelation:
     def _counts(self, means: Sums) -> list[Table]:
         tables = []
         if self.neighbor_bins is not None:
-            pairs = np.rint(frames_in(means) * self._pairs("neighbor", self.neighbor_bins, means))
+            pairs = np.rint(frames_in_run(means) * self._pairs("neighbor", self.neighbor_bins, means))
             x = DISTANCE, self.neighbor_bins
             tables.append(Table("correlation-neighbor-pairs", "Pairs in each bin", *x, Quantity("Pairs"), pairs))
         if "real" in means:

@@ -12,8 +12,8 @@ import numpy as np
 from ..core import Array, Bins, Cell, Frame, InputError, Results, Steps, Warnings, between, diagnostic, frozen, ratio
 from ..core.dimensions import DISTANCE, LAG_TIME, LENGTH, ONE, TIME, Quantity
 from ..core.limits import require_table_size
-from ..core.reliability import STEP, check_rate, imprecise
-from ..core.results import Fit, Table, series_names
+from ..core.reliability import STEP, check_rate
+from ..core.results import PRECISE, Fit, Table, series_names
 from ..core.sums import jackknife_error
 from ..engines.scale import Scale, mean_spacing
 from ..engines.time.relaxation import relaxation_time
@@ -132,11 +132,8 @@ class VanHove:
             at_tau = parts._replace(variance_inflation=parts.variance_inflation[decayed])
             tau, error = _estimate(at_tau, lambda sums: relaxation_time(time, _scattering(sums)))
             name = Quantity("VanHove.tau", TIME, "Relaxation time").of(kind)
-            results.add(name, float(tau), float(error))
-            results.reject(
-                [name],
-                "F_s does not pass 1/e between two lags" if np.isnan(tau) else imprecise(float(tau), float(error)),
-            )
+            reason = "F_s does not pass 1/e between two lags" if np.isnan(tau) else ""
+            results.add(name, float(tau), float(error), reason, PRECISE)
         steps = moments[0].by_block[:, 1]
         if not results.reason("VanHove.tau"):
             check_rate(results, list(results.errors), STEP, steps[:, SQUARES], steps[:, COUNT])

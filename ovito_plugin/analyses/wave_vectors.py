@@ -5,6 +5,7 @@ import numpy as np
 from ..core import Array, Bins, Sums, ratio
 from ..core.dimensions import LENGTH, ONE, WAVE_NUMBER, Quantity
 from ..core.results import Table
+from ..core.sums import is_block
 
 _SUM = "wave vectors"
 _COLUMNS = Quantity("Mean q", LENGTH**-1, "Mean wave number"), Quantity("Vectors", ONE, "Wave vectors")
@@ -18,7 +19,7 @@ def sampled(bins: Bins, vectors: Array, lengths: Array) -> Sums:
 def table(identifier: str, bins: Bins, means: Sums) -> Table:
     """Each bin's mean |q|, and its number of vectors, in the mean over the frames that have some."""
     reached, q, vectors = means.get(_SUM, np.zeros((3, bins.count)))  # An old checkpoint has none.
-    columns = np.column_stack([ratio(q, reached), ratio(vectors, reached, 0.0)])
+    columns = np.column_stack([ratio(q, reached), ratio(vectors, reached, np.nan if is_block(means) else 0.0)])
     return Table(
         identifier,
         "Wave vectors in each bin",

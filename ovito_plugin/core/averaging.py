@@ -133,7 +133,7 @@ def _means(sums: Sums, frames: int, run: int = 0) -> Means:
     A single frame's are its own arrays, which may be large. `finish` does not change them.
     """
     means = Means(sums if frames == 1 else {name: value / frames for name, value in sums.items()})
-    means.frames, means.is_block = run or frames, run > 0
+    means.frames, means.run = frames, run
     return means
 
 

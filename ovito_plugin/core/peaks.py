@@ -31,18 +31,21 @@ def shells_with_errors(g: Array, coordination: Array, counts: Counts | None) -> 
     """With `counts`, a peak must hold significantly more pairs than chance would.
 
     To pass over ripples, a peak must exceed 1 and then fall by a fifth, and to 1 or half its height. A
-    minimum must be followed by a rise of a tenth of that fall, or failing that, by one from below 1 to above.
-    A gap without pairs has it in its middle.
+    minimum must be followed by a rise of a tenth of that fall and beyond the noise, or failing that, by one from below
+    1 to above. A gap without pairs has it in its middle.
     """
     measured = np.nan_to_num(g)
     g = _without_strays(_without_spikes(measured.copy(), coordination), np.nan_to_num(coordination))
-    g = _without_noise(g, np.diff(np.nan_to_num(coordination), prepend=0))
+    g, smoothing = _without_noise(g, np.diff(np.nan_to_num(coordination), prepend=0))
+    noise = np.zeros(g.shape) if counts is None else np.sqrt(g.clip(0) * ratio(measured, counts.pairs, 0.0))
     bins, highest = np.arange(g.shape[1]), np.maximum.accumulate(g, axis=1)
     fall = _first((highest > 1) & (g < np.minimum(0.8 * highest, np.maximum(1, highest / 2))))
     is_after = bins >= fall
     peak = np.where(is_after, -np.inf, g).argmax(axis=1)[:, None]
     lowest = np.minimum.accumulate(np.where(is_after, g, g.max() + 1), axis=1)
-    threshold = lowest + 0.1 * (np.take_along_axis(g, peak, 1) - lowest)
+    threshold = lowest + np.maximum(
+        0.1 * (np.take_along_axis(g, peak, 1) - lowest), SIGNIFICANT * noise / np.sqrt(smoothing)
+    )
     rise = _first(is_after & ((g > threshold) | ((lowest == 0) & (g > 0))))
     rise = np.where(rise < len(bins), rise, _first(is_after & (lowest < 0.97) & (g > np.maximum(1, lowest + 0.05))))
     trough = np.where(is_after & (bins < rise), g, np.inf)
@@ -59,12 +62,11 @@ def shells_with_errors(g: Array, coordination: Array, counts: Counts | None) -> 
         found, expected, neighbors = ((inside * each).sum(axis=1, keepdims=True) for each in parts)
         is_sharp = (neighbors >= 3) & (found > 8 * expected)  # As in a crystal's unit cell, which has few pairs.
         has_peak &= is_sharp | (excess_significance(found, expected) > SIGNIFICANT)
-        noise = ratio(measured, np.sqrt(pairs), 0.0)
         for own, place, near in zip(
             errors, (peak, minimum.clip(max=len(bins) - 1)), (bins < fall, np.isfinite(trough)), strict=True
         ):
-            is_alike = np.abs(g - np.take_along_axis(g, place, 1)) < np.take_along_axis(noise, place, 1)
-            own[:] = np.maximum(own, (near & is_alike).sum(axis=1) / 2.5)
+            is_alike = np.abs(g - np.take_along_axis(g, place, 1)) < 2 * np.take_along_axis(noise, place, 1)
+            own[:] = np.maximum(own, (near & is_alike).sum(axis=1) / 3)
     peaks, minima = np.where(has_peak, peak, -1)[:, 0], np.where(has_peak & has_minimum, minimum, -1)[:, 0]
     return FirstShells(peaks, minima, *errors)
 
@@ -101,15 +103,17 @@ def _without_strays(g: Array, coordination: Array) -> Array:
     return np.where(np.arange(count) < starts[:, None], 0, g)
 
 
-def _without_noise(g: Array, neighbors: Array) -> Array:
+def _without_noise(g: Array, neighbors: Array) -> tuple[Array, Array]:
     """Smoothed just enough that fine, noisy bins show no false peaks. Judged from the first pair to twice as far.
 
     A crystal's few sharp shells, and a smooth curve, have little curvature in most bins and stay as they are.
     So does a narrow peak that smoothing would change by much more than the noise of the `neighbors` in its bins.
+    Also gives, as a column, the number of bins over which each curve was averaged.
     """
     starts = np.argmax(g > 0, axis=1)
     lengths = np.minimum(starts, g.shape[1] - starts)
     smooth, reach, rows = g.copy(), 1, np.arange(len(g))
+    widths = np.ones((len(g), 1))
     roots = np.sqrt(np.maximum(neighbors, 0))  # The root of a count has the same noise in every bin.
     while len(rows := rows[12 * reach <= lengths[rows]]):
         offsets = np.arange(0, lengths[rows].max(), reach)
@@ -127,5 +131,5 @@ def _without_noise(g: Array, neighbors: Array) -> Array:
             if np.mean(own > 0) > 0.75 and change[: starts[row]].max() > 6 * noise:
                 lengths[row] = 0
             else:
-                smooth[row] = curve
-    return smooth
+                smooth[row], widths[row] = curve, reach + 1
+    return smooth, widths

@@ -32,8 +32,8 @@ def imprecise(value: float, error: float, limit: float = PRECISE) -> str:
 
 
 def check_precision(results: Results) -> None:
-    """Of all detections, once their errors are final."""
-    for name, limit in results.detections.items():
+    """Once the errors are final."""
+    for name, limit in results.error_limits.items():
         value, error = np.array([results.attributes[name], results.errors.get(name, 0)])
         results.reject([name], imprecise(value, error, limit))
 

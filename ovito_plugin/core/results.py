@@ -150,8 +150,9 @@ class Results:
     # Names of attributes and outputs that repeat others or say nothing here. They are stored, but not put forward.
     minor: set[str] = field(default_factory=set)
     unreliable: dict[str, str] = field(default_factory=dict)  # The reason, by attribute name.
-    # The attributes that claim to have found something, each with the largest error that it may have, as a share.
-    detections: dict[str, float] = field(default_factory=dict)
+    detections: set[str] = field(default_factory=set)  # Attributes that claim to have found something.
+    error_limits: dict[str, float] = field(default_factory=dict)  # The largest reliable error, as a share of the value.
+    resolution: dict[str, float] = field(default_factory=dict)  # The part of an error that more runs do not lower.
     incidental: set[str] = field(
         default_factory=set
     )  # Attributes that may wander in a sound run, as a mean near 0 does.
@@ -167,18 +168,23 @@ class Results:
         tables = {table.identifier: table for table in self.tables}
         return {**tables, **{grid_name(grid.identifier, tables): grid for grid in self.grids}}
 
-    def add(self, name: str, value: float, error: float | None = None) -> None:
+    def add(
+        self, name: str, value: float, error: float | None = None, reason: str = "", limit: float = math.inf
+    ) -> None:
+        """It is unreliable if there is a `reason`, or if its final error is more than the share `limit` of it."""
         self.attributes[name] = float(value)
         if error is not None:
             self.errors[name] = float(error)
+        if limit < math.inf:
+            self.error_limits[name] = limit
+        self.reject([name], reason)
 
     def detect(
         self, name: str, value: float, error: float | None = None, reason: str = "", limit: float = PRECISE
     ) -> None:
-        """Add a peak, a length or the like, which may not exist. With a `reason`, it is unreliable."""
-        self.add(name, value, error)
-        self.detections[name] = limit
-        self.reject([name], reason)
+        """Add a peak, a length or the like, which may not exist."""
+        self.detections.add(name)
+        self.add(name, value, error, reason, limit)
 
     def reject(self, names: Iterable[str], reason: str) -> None:
         """Mark these as unreliable, if there is a reason. The first reason stays. A detection becomes NaN."""

@@ -19,17 +19,21 @@ Sums = dict[str, Any]
 class Means(Sums):
     """The sums of an average, which also knows of how many frames they are."""
 
-    frames = 1  # Of the whole run, also for a block.
-    is_block = False  # Only its numbers are wanted, for the errors.
+    frames = 1
+    run = 0  # For a block: the frames of the whole run. Only its numbers are then wanted, for the errors.
     blocks: Sequence[tuple[Sums, int]] = ()  # The sums of consecutive parts of the run, each with its number of frames.
 
 
 def is_block(means: Sums) -> bool:
-    return isinstance(means, Means) and means.is_block
+    return isinstance(means, Means) and means.run > 0
 
 
 def frames_in(means: Sums) -> int:
     return means.frames if isinstance(means, Means) else 1
+
+
+def frames_in_run(means: Sums) -> int:
+    return (means.run or means.frames) if isinstance(means, Means) else 1
 
 
 def blocks_in(means: Sums) -> Sequence[tuple[Sums, int]]:

@@ -87,7 +87,7 @@ def crowding(frame: Frame) -> float:
 
 
 def _widest_gap(frame: Frame) -> float:
-    """The share of the cell that its thickest empty layer takes, if that is no chance and no gap between planes.
+    """The share of the cell that an empty layer takes, if that is most of it, and is no gap between planes.
 
     It shows a slab of particles that are too few to be counted in boxes.
     """
@@ -96,7 +96,7 @@ def _widest_gap(frame: Frame) -> float:
         places = cell.fractional(frame.positions, axis)
         levels = np.sort(places % 1 if cell.periodic[axis] else places)
         gap = float(np.diff(levels, append=levels[0] + 1).max())
-        if gap * frame.count > 20 and gap * cell.face_distances[axis] > 3 * mean_spacing(cell, frame.count):
+        if gap > 0.5 and gap * cell.face_distances[axis] > 3 * mean_spacing(cell, frame.count):
             widest = max(widest, gap)
     return widest
 

@@ -33,8 +33,8 @@ def draw_curves(axes: Axes, table: Table, units: Units, log_y: bool = False) -> 
     log_x = (log_y and table.style != "semi-log") or (table.style == "relaxation" and starts[-1] >= 0.5 * starts[0])
     lines = []
     for place, n in enumerate(shown):
-        known = np.isfinite(values[:, n] + x) & ((x > 0) | (not log_x)) & ((values[:, n] > 0) | (not log_y))
-        y = values[known, n]
+        known = np.isfinite(values[:, n] + x) & ((x > 0) | (not log_x))
+        y = np.where((values[known, n] > 0) | (not log_y), values[known, n], np.nan)
         style: dict[str, Any] = {"linestyle": "--" if place > 10 else "-", "marker": "." if len(y) < 30 else None}
         color: Any = _COLORS.get(names[n])
         if SERIES.fullmatch(names[n]):
@@ -51,14 +51,14 @@ def draw_curves(axes: Axes, table: Table, units: Units, log_y: bool = False) -> 
     axes.set(xlabel=units.label(table.x_label), ylabel=units.label(table.y_label))
     if log_y and (models := [fit for fit in table.fits if len(fit.values) > 1]):
         _focus_on_fit(axes, models[0], values[:, 0], log_x)
-    elif table.style in ("decay", "spectrum", "relaxation", "semi-log") and not log_x:
+    elif table.style in ("decay", "spectrum", "relaxation") and not log_x:
         _focus(axes, table.x_values, values[:, shown], "spectrum" if table.style == "spectrum" else "decay")
     elif table.style == "peaks" and (highest := _cut_off_peaks(axes, values[:, shown])):
         note = ". ".join(filter(None, [note, f"The highest peak reaches {highest:.3g}"]))
     elif table.style == "amount":
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     add_frequency_axes(axes, "x", table.x_label, units)
-    has_points = any(np.size(line.get_xdata()) for line in lines)
+    has_points = any(np.isfinite(line.get_ydata()).any() for line in lines)
     for axis, set_scale, wanted in (axes.xaxis, axes.set_xscale, log_x), (axes.yaxis, axes.set_yscale, log_y):
         if wanted and has_points:
             set_scale("log")

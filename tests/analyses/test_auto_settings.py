@@ -105,7 +105,9 @@ def test_meters_give_the_same_curves(name, pbc):
     assert one.tables or one.grids
     for read, names in (column, one.tables), (grid_of, one.grids):
         for key in names:
-            shapes = [values / (np.nanmax(np.abs(values)) or 1) for values in (read(one, key), read(other, key))]
+            axis = 0 if key.endswith("-vectors") else None  # Its columns have different dimensions.
+            pair = read(one, key), read(other, key)
+            shapes = [values / np.maximum(np.nanmax(np.abs(values), axis), 1e-300) for values in pair]
             assert_allclose(*shapes, atol=1e-5, err_msg=key)
 
 

@@ -101,7 +101,7 @@ def test_a_gromacs_run_of_40_ps(command):
         printed = command("dielectric", *SPCE, "--temperature", 300, *options)
         assert printed_value(printed.out, EPSILON) == pytest.approx(45.448, abs=5e-4)
         (warning,) = printed.err.splitlines()
-        assert "The run is too short" in warning and "45 ± 19" in printed.out
+        assert "The run is too short" in warning and "constant: not reliable (the run is too short)" in printed.out
 
 
 def test_a_gromacs_run_of_1600_ps(command):

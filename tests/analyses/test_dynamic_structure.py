@@ -231,6 +231,7 @@ def test_a_restart_that_repeats_a_frame(step):
         (0.3, lambda t: [10 + t / 20, 10, 10], "more than 10%"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The run is not stationary")
 def test_warnings(step, cell, message):
     with pytest.warns(CorrelationWarning, match=message):
         compute(trajectory(walk(0, 60, 30, step), cell), Fqt(q_min=1.5, q_max=2.5, q_bins=1))

@@ -31,6 +31,7 @@ def deformed(paths, rate, stretch=0.0, stored="wrapped", pbc=True):
 @short
 @given(seeds, st.sampled_from([2, 3]), st.floats(-0.3, 0.3), st.sampled_from([0, 0.02]))
 @pytest.mark.parametrize("stored", ["wrapped", "flags", "unwrapped"])
+@pytest.mark.filterwarnings("ignore:The run is not stationary")
 def test_the_flow_moves_nothing(stored, seed, dim, rate, stretch):
     paths = walk(seed, 20, 30, 0.2, dim)
     assert_msd_of(paths, compute(deformed(paths, rate, stretch, stored), Msd(remove_flow=True)))

@@ -81,7 +81,7 @@ def test_rock_salt_from_two_atoms(command, tmp_path):
     assert rows[40][1] == np.count_nonzero(sites < 40) - 1
     assert "PairDistribution.coordination.Na-Cl = 6\n" in printed.out
     assert "PairDistribution.coordination.Cl-Cl = 12\n" in printed.out
-    assert "PairDistribution.first_peak.Na-Cl = 2.85\n" in printed.out
+    assert "PairDistribution.first_peak.Na-Cl = 2.850 +- 0.050\n" in printed.out
     assert "not both" in command("pdf", DATA / "NaCl.POSCAR", "--dr", 0.1, "--bins", 5, status=2).err
     assert "--dr cannot be 0" in command("pdf", DATA / "NaCl.POSCAR", "--dr", 0, status=2).err
 
@@ -127,7 +127,8 @@ def test_first_shell_of_a_liquid():
         assert attributes["PairDistribution.coordination"] == pytest.approx(13, abs=1.7)
     assert np.isnan(compute(liquid(), Pdf(cutoff=1.35)).attributes["PairDistribution.first_minimum"])
     averaged = compute(LIQUID, Pdf(average_frames=True, frame_step=10)).attributes
-    assert 0 < averaged["PairDistribution.coordination.Error"] < 0.2
+    # A bin at the minimum holds 0.75 neighbors.
+    assert 0.37 < averaged["PairDistribution.coordination.Error"] < 1
 
 
 @pytest.mark.parametrize("bins", [400, 1000, 5000])

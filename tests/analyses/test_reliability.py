@@ -160,6 +160,15 @@ def test_no_peak_is_more_precise_than_its_bins():
     assert values.error["PairDistribution.first_peak.O-O"] < 0.05
 
 
+def test_more_runs_do_not_make_a_peak_more_precise_than_its_bins():
+    runs = [
+        from_arrays(fcc(3, 1.6).positions + np.random.default_rng(n).normal(0, 0.02, (108, 3)), 4.8) for n in range(5)
+    ]
+    assert analyze("pdf", runs, runs=True, cutoff=2.0, bins=40).values.error[
+        "PairDistribution.first_peak"
+    ] == pytest.approx(0.025)
+
+
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("count, bins", [(100, 20), (100, 400), (3000, 100)])
 def test_a_gas_has_no_shell(seed, count, bins):

@@ -111,7 +111,7 @@ def test_open_cells_are_treated_as_by_the_main_modifier(corrected):
 
 def test_partial_off_keeps_the_weighted_total():
     on, off = (compute(DATA / "NaCl.POSCAR", Sq(weighting="xray", partial=partial)) for partial in (True, False))
-    assert set(off.tables) == {S}
+    assert set(off.tables) == {S, f"{S}-vectors"}
     assert_allclose(column(off, S, "Total"), column(on, S, "Total"))
 
 

@@ -122,7 +122,8 @@ def test_patterns_a_shared_topology_and_a_range_of_times(command, saved, tmp_pat
 
 def test_runs_that_do_not_belong_together(files, saved, command, requests):
     assert not command("sq", *files, "--runs", "--q-max", 3, "--bins", 3).err
-    assert "'First peak' has no value in run" in command("pdf", *files, "--runs", "--bins", 5).err
+    frozen = saved("frozen.dump", dump_of(9, step=0.0))
+    assert "has no value in run 5" in command("msd", *files, frozen, "--runs").err
     fast = saved("fast.dump", dump_of(9, step=0.6))
     assert "Run 3 stands far from the others" in command("msd", *files[:2], fast, *files[2:], "--runs").err
     assert "The two runs are far apart" in command("msd", files[0], fast, "--runs").err

@@ -124,7 +124,8 @@ def test_the_terminal_shows_what_matters(command, tmp_path, monkeypatch):
     assert re.search(r"(?m)^CorrelationFunction.mean1 = -5\.6\d{2,3} \+- 0\.0\d{2,3}$", command(*energy).out)
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     lines = command(*energy).out.splitlines()
-    assert [line.split(":")[0] for line in lines[:-1]] == ["Mean of c_pe", "Mean square of c_pe", "Correlation length"]
+    assert [line.split(":")[0] for line in lines[:3]] == ["Mean of c_pe", "Mean square of c_pe", "Correlation length"]
+    assert len(lines) == 8 and all(": none (" in line for line in lines[2:-1])
     assert re.fullmatch(r".*: -5\.6\d{2,3} ± 0\.0\d{2,3} \[c_pe\]", lines[0])
     assert "±" not in command("observables", DATA / "disks_2d.dump.gz").out.splitlines()[0]
 

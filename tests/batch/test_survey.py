@@ -85,7 +85,9 @@ def test_water(survey, command):
     assert found.values["PairDistribution.first_peak.O-O"] == pytest.approx(2.75, abs=0.06)
     assert "no ions" in found.left_out["Ionic conductivity"]
     assert "no velocities" in found.left_out["Velocity correlation"]
-    assert "First peak of O-O (bin width 0.054 Å)" in found.printed.out
+    assert found.values["PairDistribution.coordination.O-O"] == pytest.approx(4.4, abs=0.5)
+    assert "Density: 1.001 g/cm³" in found.printed.out and "Coordination number of O around O" in found.printed.out
+    assert "too short" in found.left_out["Dielectric constant"] and "Dielectric.epsilon" not in found.values
     assert "Å²/ps" in found.printed.out and not found.failed
     assert_commands_agree(found, command)
 
@@ -139,7 +141,7 @@ def test_only_the_ions_that_move_get_one(survey, dump):
     paths = np.where(types[:, None] == 1, fcc(3, 2).positions + 0.05 * noise(40, 108, 5), walk(40, 0.2))
     found = survey(dump(paths, 6, type=types, q=3 - 2 * types))
     assert found.values["MSD.optimal.D.2"] == pytest.approx(0.02, rel=0.1) and "MSD.optimal.D.1" not in found.values
-    assert "do not get past their neighbours" in found.left_out["Diffusion coefficient of type 1"]
+    assert "do not move further than they rattle" in found.left_out["Diffusion coefficient of type 1"]
     assert "Give --temperature" in found.left_out["Ionic conductivity"]
 
 

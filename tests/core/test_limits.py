@@ -71,6 +71,8 @@ def test_meters_give_the_same_curves(name, pbc):
         frames = trajectory(unit * paths, unit * system.vectors, pbc=pbc, **properties)
         result = compute(frames, COMMANDS[name](**settings_in(unit)[name]), frame=1)
         outputs = {key: np.array(table.y) for key, table in result.tables.items()}
+        for key in [key for key in outputs if key.endswith("-vectors")]:  # Its columns have different dimensions.
+            outputs[key], outputs[f"{key} count"] = outputs[key].T
         outputs |= {key: grid_of(result, key) for key in result.grids}
         results.append(outputs | {key: np.array(v) for key, v in result.attributes.items() if not isinstance(v, str)})
     assert results[0]

@@ -96,7 +96,9 @@ def test_too_long_a_cutoff_names_the_longest_that_works(cutoff):
 def test_too_coarse_a_grid_still_gives_the_direct_tables():
     with pytest.warns(CorrelationWarning, match="too coarse.*Only the tables of the direct"):
         result = compute(liquid(), Spatial(grid_spacing=6, direct_summation=True))
-    assert set(result.tables) == {"correlation-neighbor", "correlation-neighbor-rdf"}
+    assert set(result.tables) == {
+        f"correlation-{name}" for name in ("neighbor", "neighbor-rdf", "neighbor-pairs", "connected")
+    }
 
 
 def test_an_open_cell_is_widened():

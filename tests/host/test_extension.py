@@ -34,7 +34,7 @@ def python(code, **environment):
 
 def test_tables_can_be_plotted():
     result = compute(liquid(), Spatial(direct_summation=True))
-    assert len(result.tables) == 7
+    assert len(result.tables) == 10
     for table in result.tables.values():
         assert all([table.title, table.axis_label_x, table.axis_label_y])
         assert table.plot_mode == DataTable.PlotMode.Line
@@ -145,7 +145,7 @@ def test_progress_and_canceling():
     assert len(fractions) > 20
     assert 0 <= fractions[0] <= fractions[-1] <= 1
     assert np.diff(fractions).min() > -1e-12
-    assert len(data.tables) == 7
+    assert len(data.tables) == 10
 
 
 def test_closing_drops_the_tasks_that_wait():

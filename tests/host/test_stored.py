@@ -93,6 +93,11 @@ def test_results_and_checkpoints(folder, command, tmp_path, monkeypatch):
     shutil.copytree(folder, tmp_path / "resumed")
     assert "starts again" not in command(*arguments, "-o", tmp_path / "resumed", "--resume", "--overwrite").err
     command(*arguments, "-o", tmp_path / "fresh")
+    if (each_run := tmp_path / "fresh" / "runs.txt").exists():  # A finished run keeps the errors that it got then.
+        tables = [np.loadtxt(path) for path in (each_run, tmp_path / "resumed" / "runs.txt")]
+        values = slice(1 + tables[0].shape[1] // 2)
+        np.testing.assert_allclose(tables[0][:, values], tables[1][:, values])
+        each_run.unlink()
     assert_same_folders(tmp_path / "resumed", tmp_path / "fresh", 1e-8)
 
     fresh = json.loads((tmp_path / "fresh" / "results.json").read_text())
@@ -101,6 +106,10 @@ def test_results_and_checkpoints(folder, command, tmp_path, monkeypatch):
     for name in [name for name in stored["attributes"] if name.startswith("MSD.") and name.endswith(".Error")]:
         old = stored["attributes"].pop(name)  # It did not allow for motion that the particles share.
         assert old is None or old * (1 - 1e-8) <= fresh["attributes"][name] < 3 * old
+    for name in [
+        name for name in stored["attributes"] if name.startswith("PairDistribution.") and name.endswith(".Error")
+    ]:
+        assert fresh["attributes"][name] >= (stored["attributes"].pop(name) or 0)  # It was below the resolution.
     assert_has_attributes(fresh, stored, 1e-8)
 
 

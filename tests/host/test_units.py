@@ -196,7 +196,7 @@ def test_summary_and_plots_in_a_script():
     with pytest.warns(CorrelationWarning, match="0.1 ps apart, but time_step is 1"):
         data = oxygens(Msd(time_step=0), Msd(), Msd(md_step=0.002), PairDistributionModifier(cutoff=0, bins=0))
     table = summary(data)
-    assert list(table.columns) == ["title", "value", "error", "unit", "si", "si_unit"]
+    assert list(table.columns) == ["title", "value", "error", "unit", "si", "si_unit", "reliable", "reason"]
     rows = table.loc[["MSD.D", "MSD.D.2", "MSD.D.3"]]
     assert rows.unit.tolist() == ["Å²/ps", "Å²/frame", "Å²/ps"]
     assert_allclose([rows.value, 1e9 * rows.si], [[0.2528, 0.02528, 0.2528], [2.528] * 3], rtol=2e-4)

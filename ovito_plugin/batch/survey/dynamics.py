@@ -121,7 +121,9 @@ def _lifetime(surveyor: Surveyor, data: SurveyedSystem) -> None:
     if not (trial := surveyor.attempt(title, "lifetime", data.cost_model.for_decay("lifetime", atoms.count), **own)):
         return
     if not (values := found(trial, {"Lifetime.intermittent": title})):
-        return surveyor.leave_out(title, trial.why_not("Lifetime.intermittent"))
+        surveyor.leave_out(title, trial.why_not("Lifetime.intermittent"))
+        if not trial.warns("short-run"):
+            return
     sentence = "The share of the pairs that are together again a time t later, and of those that never parted."
     surveyor.keep(
         trial, values + found(trial, ["Lifetime.count"] * atoms.has_hydrogen_bonds), {"pair-lifetime": sentence}

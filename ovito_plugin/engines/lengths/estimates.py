@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import Array, ratio
-from ...core.reliability import SIGNIFICANT, drifts, imprecise
+from ...core.reliability import SIGNIFICANT, drifts
 from .fitting import Fitted, Model, compared
 from .lattice import widening_edges
 from .noise import Profile, ProfileNoise, Sample
@@ -24,6 +24,7 @@ NO_FLUCTUATION = "the properties do not fluctuate together"
 NO_SIGNAL = "there is no significant correlation beyond the first shell of neighbors"
 BELOW_AT_ONCE = "the correlation is below 1/e already at the shortest distance that has enough pairs"
 NEVER_BELOW = "the correlation stays above 1/e over the whole range"
+_FOLLOWS_SHELLS = "the correlation oscillates with the shells of neighbors"
 _SHORT_RANGE = "the correlation stands above the noise over too short a range"
 _EXPONENTIAL, _POWER, _OZ = "an exponential", "a power law", "the Ornstein-Zernike form"
 # In −2 ln(likelihood): by how much each model must beat its rivals. A power law is the rarest, and claims the most.
@@ -110,7 +111,7 @@ class RealSpace:
         of_one_bin = min(least_variance, 1 / nearest) * self._sample.pair_variance
         variance += of_one_bin / self._sample.frames + self._noise.offset(self._truth) ** 2
         error = math.hypot(float(ratio(math.sqrt(variance), slope, math.inf)), step / 4)
-        return Estimate(distance, error, imprecise(distance, error))
+        return Estimate(distance, _widened(distance, error))
 
     def first_zero(self) -> Estimate:
         """The correlation keeps its sign through the first shell and beyond, and then clearly has the other.
@@ -126,7 +127,7 @@ class RealSpace:
             return _none(_SHORT_RANGE)
         inner = profile.windows(np.array([0, self._start])) @ profile.values
         if (n := int(np.argmax(values <= 0))) == 0 or (inner <= 0).any():
-            return _none("the correlation does not change its sign" if (values > 0).all() else _follows_shells())
+            return _none("the correlation does not change its sign" if (values > 0).all() else _FOLLOWS_SHELLS)
         zero = float(np.interp(0, values[[n, n - 1]], distances[[n, n - 1]]))
         before, after = (
             profile.windows(np.array(edges))
@@ -140,7 +141,7 @@ class RealSpace:
             return _none("the correlation does not change its sign significantly")
         lobe = values[(distances > zero) & (distances < zero + 1.2 * spacing)]
         if (lobe > -0.5 * sizes[1]).any() or zero < self._start + spacing / 3:
-            return _none(_follows_shells())
+            return _none(_FOLLOWS_SHELLS)
         return self._crossing(zero, 0.0, distances[n] - distances[n - 1])
 
     def decay(self, fit_min: float, fit_max: float) -> tuple[Estimate, Estimate]:
@@ -185,7 +186,7 @@ class RealSpace:
 
         values, ripples = windows @ profile.values + own_offset, self._ripples(start)
         if ripples > _RIPPLES:
-            return (_none(_follows_shells()),) * 2
+            return (_none(_FOLLOWS_SHELLS),) * 2
         guess = covariance(self._truth, noise.offset(self._truth))
         found = compared({name: model(name) for name in shapes}, values, guess, _ASKED)
         best = next(iter(found.items()))
@@ -202,7 +203,11 @@ class RealSpace:
                 rivals[_OZ] = _BETTER[name] if found[_OZ].error < found[_OZ].parameter / 2 else _TOLERATED
             why = reason or _verdict(name, found, rivals) or ("" if is_long_enough else _SHORT_RANGE)
             return Estimate(
-                own.parameter, own.error, why, (start, stop), lambda r: curve(name, own, r) - offset(name, own)
+                own.parameter,
+                _widened(own.parameter, own.error) if name == _EXPONENTIAL else own.error,
+                why,
+                (start, stop),
+                lambda r: curve(name, own, r) - offset(name, own),
             )
 
         return (
@@ -227,8 +232,9 @@ class RealSpace:
         return math.sqrt(max(0.0, float(ratio(unexplained, smooth @ smooth, 0.0))))
 
 
-def _follows_shells() -> str:
-    return "the correlation oscillates with the shells of neighbors"
+def _widened(length: float, error: float) -> float:
+    """A length that is too short by chance gets too small an error too: the cell seems to hold more domains."""
+    return error * (1 + 1.5 * error / length)
 
 
 def _shapes(dim: int, start: float) -> dict[str, Callable[[Array, Array], Array]]:
@@ -317,9 +323,9 @@ def ornstein_zernike_length(sample: Sample, spectrum: Spectrum) -> Estimate:
         {name: model(name, rows) for name in shapes}, values[rows], covariance(envelope[rows], rows), shapes
     )
     (length, error, (height, constant), *_), end = found[_OZ], float(q[rows][-1])
-    reason = _verdict(_OZ, found, {_POWER: _BETTER[_OZ], _EXPONENTIAL: -_BETTER[_OZ]}) or (
-        "" if height > 0 else "S(q) does not rise at small q"
-    )
+    reason = _verdict(
+        _OZ, found, {_POWER: _BETTER[_OZ] * (3 if sample.cell.dim == 2 else 1), _EXPONENTIAL: -_BETTER[_OZ]}
+    ) or ("" if height > 0 else "S(q) does not rise at small q")
     if not reason and q[0] * length > 1:
         reason = "the cell is too small: S(q) does not level off at its smallest q"
     if not reason and (end * length < 1.5 or length < sample.spacing):
@@ -328,7 +334,7 @@ def ornstein_zernike_length(sample: Sample, spectrum: Spectrum) -> Estimate:
     return Estimate(
         length,
         error,
-        reason or imprecise(length, error),
+        reason,
         span,
         lambda x: 1 + (height / (1 + (x * length) ** 2) + constant - 1) * np.interp(x, q, spectrum.damping),
     )

@@ -71,7 +71,9 @@ def _renamed(results: Results, suffix: str, data: DataCollection) -> Results:
         errors={name + suffix: error for name, error in results.errors.items()},
         minor={name + suffix for name in results.minor},
         unreliable={name + suffix: reason for name, reason in results.unreliable.items()},
-        detections={name + suffix: limit for name, limit in results.detections.items()},
+        resolution={name + suffix: least for name, least in results.resolution.items()},
+        detections={name + suffix for name in results.detections},
+        error_limits={name + suffix: limit for name, limit in results.error_limits.items()},
         units=results.units,
     )
 
