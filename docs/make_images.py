@@ -15,6 +15,7 @@ from ovito_plugin.batch.command import main
 DOCS = Path(__file__).parent
 SHOWN = {
     "spatial": "correlation-overview",
+    "lengths": "correlation-structure-factor",
     "map": "structure-map",
     "pdf": "pair-distribution",
     "sq": "static-structure-factor",

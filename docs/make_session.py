@@ -25,6 +25,7 @@ with tempfile.TemporaryDirectory(prefix="examples-") as folder:
         SpatialCorrelationFunctionModifier(
             property1="c_pe",
             subtract_mean=True,
+            normalize_by_rdf=True,
             grid_spacing=0.15,
             direct_summation=True,
             neighbor_bins=100,

@@ -20,7 +20,7 @@ shared = {
 }
 # Without a property, the spatial correlation gives g(r) and S(q).
 structure = analyze("spatial", path, reciprocal_method="exact", average_frames=False, **shared)
-energy = analyze("spatial", path, property1="c_pe", subtract_mean=True, frame_step=40, **shared)
+energy = analyze("spatial", path, property1="c_pe", subtract_mean=True, normalize_by_rdf=True, frame_step=40, **shared)
 structure.save(output / "structure", overwrite=True)
 energy.save(output / "energy", overwrite=True)
 
@@ -30,6 +30,6 @@ structure.plot("correlation-structure-factor", middle)
 figure = energy.plot("correlation-overview", right)
 left.set(ylabel="g(r)", title="Pair distribution")
 middle.set(xlim=(0, 25), title="Structure factor")
-right.set(ylabel="C(r) (ε²)", title="Potential energy, mean subtracted")
+right.set(ylabel="C(r)/g(r) (ε²)", title="Potential energy, mean subtracted")
 figure.savefig(output / "liquid.png", dpi=110)
 print(f"Wrote {len(structure.tables) + len(energy.tables)} tables and liquid.png to {output}")

@@ -66,7 +66,7 @@ def _fields():
             Case("exponential", 3.0 if flat else 2.0, packing, 1.0),
             Case("exponential", 6.0 if flat else 3.0, packing, 0.3, 2),
             Case("power-law", 0.8 if flat else 1.0, packing, 0.5, 6),
-            Case("ornstein-zernike", 4.0 if flat else 2.0, packing, 0.3, 8 if flat else 24),
+            Case("ornstein-zernike", 4.0 if flat else 2.0, packing, 0.3, 8 if flat else 16),
             Case("domains", 4.0, packing, 1.0 if flat else 1.5, 1 + flat),
             Case("noise", 1.0, packing),
         ]

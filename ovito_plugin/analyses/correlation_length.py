@@ -11,8 +11,10 @@ from ..core.dimensions import LENGTH, ONE, Quantity
 from ..core.peaks import Counts, first_shells
 from ..core.reliability import imprecise, reject_drifting
 from ..core.results import Fit, Table
-from ..engines.lengths.estimates import NO_FLUCTUATION, Estimate, RealSpace, Spectrum, ornstein_zernike_length
+from ..engines.lengths.fitting import Estimate
 from ..engines.lengths.noise import Profile, Sample
+from ..engines.lengths.ornstein_zernike import Spectrum, ornstein_zernike_length
+from ..engines.lengths.real_space import NO_FLUCTUATION, RealSpace
 from .factors import Moments
 
 NAMES = ONE_OVER_E, DECAY, EXPONENT, FIRST_ZERO, ORNSTEIN_ZERNIKE = (
@@ -81,11 +83,16 @@ def add_lengths(
         return
     sample = _sample(measured)
     reach = _REACH * float(measured.cell.reduced.face_distances.min())
-    space = RealSpace(sample, _profile(measured, measured.shells.distances), _first_shell(measured, sample), reach)
-    as_binned = RealSpace(sample, _profile(measured, measured.shells.centers), _first_shell(measured, sample), reach)
-    estimates = as_binned.one_over_e(), *space.decay(*fit_range), space.first_zero(), _from_spectrum(measured, sample)
-    if not (estimates[2].reason or imprecise(*estimates[2][:2])):
-        estimates = *estimates[:4], Estimate(reason="the correlation follows a power law")
+    shells, shell = measured.shells, _first_shell(measured, sample)
+    blurred = 2 * float(np.interp(shell, shells.centers, shells.widths))  # A coarse grid bends the curve up to there.
+    space = RealSpace(sample, _profile(measured, shells.distances), max(shell, blurred), reach)
+    one_over_e = RealSpace(sample, _profile(measured, shells.centers), shell, reach).one_over_e()
+    decay, exponent = space.decay(*fit_range)
+    is_power_law = not (exponent.reason or imprecise(exponent.value, exponent.error))
+    from_spectrum = (
+        Estimate.none("the correlation follows a power law") if is_power_law else _from_spectrum(measured, sample)
+    )
+    estimates = one_over_e, decay, exponent, space.first_zero(), from_spectrum
     for name, (value, error, reason, span, model) in zip(NAMES, estimates, strict=True):
         results.detect(name, value, error, reason)
         table, factor = (spectrum, scale * start) if name == ORNSTEIN_ZERNIKE else (curve, start)
@@ -148,13 +155,13 @@ def _first_shell(measured: Measured, sample: Sample) -> float:
 
 def _from_spectrum(measured: Measured, sample: Sample) -> Estimate:
     if (waves := measured.waves) is None:
-        return Estimate(reason="there is no S(q), as the grid is too coarse")
+        return Estimate.none("there is no S(q), as the grid is too coarse")
     step, start = measured.grid_spacing, measured.central.covariance
     highest = min(_SMALL_Q / sample.spacing, 1.5 / step if step else math.inf)
     rows = (waves.vectors > 0) & (waves.wave_numbers < highest)
     q = waves.wave_numbers[rows]
-    if measured.raw.covariance / start > 1.05:
-        return Estimate(reason="S(q) also holds the fluctuations of the density. Turn subtract_mean on")
+    if measured.raw.covariance / start > 1.5:
+        return Estimate.none("S(q) also holds the fluctuations of the density. Turn subtract_mean on")
     blocks = np.array([own.structure[rows] for _, own in measured.blocks if own is not None]) / start
     damping = np.exp(-((q * step) ** 2) / 12)
     return ornstein_zernike_length(

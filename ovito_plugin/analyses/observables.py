@@ -9,6 +9,7 @@ from ..core import Array, Frame, InputError, Results, Steps, Sums, diagnostic
 from ..core.dimensions import CENTIMETER, ENERGY, GRAM, LENGTH, ONE, PRESSURE, TEMPERATURE, Quantity
 
 ELLIPSOID, BOX, CYLINDER, SPHEROCYLINDER, UNKNOWN = range(5)
+_STEADY = 0.05  # The largest error of a density, as a share. With more, the frames are not of one state.
 _MEANINGS = {
     **{f"L_{axis}": (LENGTH, f"Width of the cell along {vector}") for axis, vector in zip("XYZ", "abc", strict=True)},
     "mass_density": (GRAM / CENTIMETER**3, "Density"),
@@ -69,6 +70,7 @@ class SystemObservables:
         per_volume = {f"System.{name}" for name in ("rho", "mass_density", "packing_fraction", "Z")}
         reason = "part of the cell is empty, so it is not that of the material" if self.is_partly_empty else ""
         results.reject([name for name in results.attributes if name in per_volume], reason)
+        results.error_limits = {name: _STEADY for name in results.attributes if name in per_volume - {"System.Z"}}
         return results
 
 

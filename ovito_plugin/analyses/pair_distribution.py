@@ -160,6 +160,7 @@ class PairDistribution:
         """Arrays are by [bin, curve]. A coordination number is as uncertain as the place of its minimum makes it."""
         shells = shells_with_errors(g.T, coordination.T, Counts(pairs.T, np.diff(self.bins.edges**self.dim)))
         distances, width, rows = np.append(self.bins.centers, np.nan), self.bins.width, np.arange(self.bins.count)
+        limits = np.clip(width / distances, _SHARP, PRECISE).tolist()
         for n, (name, peak, minimum, peak_error, minimum_error) in enumerate(zip(names, *shells, strict=True)):
             no_peak = "g(r) has no significant peak within the cutoff" if peak < 0 else ""
             no_minimum = no_peak or ("g(r) has no minimum within the cutoff" if minimum < 0 else "")
@@ -167,13 +168,13 @@ class PairDistribution:
             places = minimum + np.outer(np.hypot([minimum_error, 0.5], 0.5), [-1, 1])
             errors = np.diff(np.interp(places, rows, coordination[:, n]))[:, 0] / 2
             found = [
-                (distances[peak], width * peak_error, width / 2, no_peak, max(_SHARP, width / distances[peak])),
+                (distances[peak], width * peak_error, width / 2, no_peak, limits[peak]),
                 (
                     distances[minimum],
                     width * minimum_error,
                     width / 2,
                     no_minimum,
-                    max(_SHARP, width / distances[minimum]),
+                    limits[minimum],
                 ),
                 (
                     np.nan if no_minimum else coordination[minimum, n],

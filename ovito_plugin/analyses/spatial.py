@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +17,8 @@ from ..core.sums import blocks_in, frames_in, frames_in_run, is_block
 from ..engines.fourier.fields import ByDistance, radial_correlation
 from ..engines.fourier.layout import Layout, layout
 from ..engines.fourier.terms import Fields
-from ..engines.lengths.estimates import BELOW_AT_ONCE, NEVER_BELOW
 from ..engines.lengths.lattice import lattice_shells
+from ..engines.lengths.real_space import BELOW_AT_ONCE, NEVER_BELOW
 from ..engines.pairs.histograms import Pairs
 from ..engines.pairs.molecules import pairs_of
 from ..engines.pairs.shells import shell_volumes
@@ -145,7 +145,6 @@ class SpatialCorrelation:
                 c,
                 shells.connected,
                 drawn_x=drawn_x,
-                style="decay",
             )
         )
         add_moments(results, means, "CorrelationFunction", self.factors)
@@ -244,7 +243,9 @@ class SpatialCorrelation:
                 sums = ByDistance(*means[name])
                 shells = lengths.Shells(
                     centers=bins.centers,
-                    distances=bins.centers if name == "neighbor" else self._grid_distances,
+                    distances=bins.centers
+                    if name == "neighbor"
+                    else _grid_distances(self.first_cell, self.spacing, bins),
                     widths=np.full(bins.count, bins.width),
                     pairs=self._pairs(name, bins, means),
                     ideal=self._ideal_pairs(bins, False),
@@ -254,16 +255,6 @@ class SpatialCorrelation:
                 parts.append(np.array(shells)[:, bins.centers > start])
                 start = bins.stop
         return lengths.Shells(*np.hstack(parts))
-
-    @cached_property
-    def _grid_distances(self) -> Array:
-        """The mean distance of the pairs in each bin. Each lies anywhere within its two grid cells."""
-        cell = self.first_cell
-        if self.factors.are_constant:
-            return self.distance_bins.centers
-        steps = cell.vectors[: cell.dim] / np.maximum(1, cell.lengths // self.spacing)[:, None]
-        distances = lattice_shells(steps, self.distance_bins.edges)[1]
-        return distances + (cell.dim - 1) * self.spacing**2 / (12 * np.maximum(distances, self.spacing))
 
     def _waves(self, means: Sums, whole: Sums) -> lengths.Waves | None:
         if "reciprocal" not in means:
@@ -304,6 +295,14 @@ class SpatialCorrelation:
             Table("correlation-reciprocal-space", "Reciprocal-space correlation", *x, c, correlation, filled=filled),
             Table("correlation-structure-factor", "Structure factor", *x, s, structure, filled=filled),
         ]
+
+
+@lru_cache(maxsize=4)
+def _grid_distances(cell: Cell, spacing: float, bins: Bins) -> Array:
+    """The mean distance of the pairs in each bin. Each lies anywhere within its two grid cells."""
+    steps = cell.vectors[: cell.dim] / np.maximum(1, cell.lengths // spacing)[:, None]
+    distances = lattice_shells(steps, bins.edges)[1]
+    return distances + (cell.dim - 1) * spacing**2 / (12 * np.maximum(distances, spacing))
 
 
 def overview(fft: Table, direct: Table) -> Table:

@@ -9,7 +9,7 @@ from ovito.data import DataCollection, Particles
 from ..analyses import observables as kinds
 from ..analyses.observables import SystemObservables
 from ..analyses.protocols import FramewiseAnalysis
-from ..core import Array, Frame, InputError, diagnostic, suggest
+from ..core import Array, Frame, InputError, Units, diagnostic, suggest
 from ..core.dimensions import LENGTH, MASS
 from ..engines.scale import crowding
 from ..host import parameters as p
@@ -26,6 +26,7 @@ from ..host.reading.particles import (
 )
 from ..host.reading.units import units_of
 
+_SMALLEST_ATOM = 2e-30  # In m³. One in diamond takes nearly three times as much.
 _ENERGY = "Potential Energy"
 
 
@@ -68,9 +69,7 @@ class SystemObservablesModifier(FramewiseModifier):
         if masses is not None and (masses > 0).any():
             fields["mass"] = np.nan_to_num(masses, nan=-1.0)
         frame = read_frame(data, fields, self.only_selected)
-        factor = units_of(data.attributes).to_si(MASS / LENGTH**3)
-        if factor and frame.cell.dim == 3 and "mass" in fields and frame.fields["mass"].min() >= 0:
-            frame.numbers["mass_density"] = factor / 1000 * frame.fields["mass"].sum() / frame.cell.volume
+        _read_density(units_of(data.attributes), frame)
         for symbol, trait in ("T", "temperature"), ("p", "pressure"):
             if text := getattr(self, trait).strip():
                 _read_number(data, frame, symbol, trait, text)
@@ -78,6 +77,15 @@ class SystemObservablesModifier(FramewiseModifier):
 
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
         return SystemObservables(self.boltzmann_constant, first.cell.dim, bool(crowding(first)))
+
+
+def _read_density(units: Units, frame: Frame) -> None:
+    """In g/cm³, if all masses and the units are known. Reduced units that pass for ångström would give a wrong one."""
+    mass, volume, masses = units.to_si(MASS), units.to_si(LENGTH**3), frame.fields.get("mass")
+    if mass and volume and masses is not None and masses.min() >= 0 and frame.cell.dim == 3:
+        volume *= frame.cell.volume
+        if volume / frame.count > _SMALLEST_ATOM:
+            frame.numbers["mass_density"] = mass * masses.sum() / volume / 1000
 
 
 def _read_number(data: DataCollection, frame: Frame, symbol: str, trait: str, text: str) -> None:

@@ -153,13 +153,21 @@ def _legend_name(name: str) -> str:
 def _fits(axes: Axes, table: Table, log_y: bool) -> dict[str, Any]:
     """By label. Each is drawn over its range. A range that the user can choose is shaded too."""
     x, lines = table.x_values, {}
-    for n, fit in enumerate(table.fits):
+    for fit in table.fits:
         y = table.y.reshape(len(table.y), -1)[:, fit.column]
         is_main = fit.from_start or len(fit.values) > 1
         style: dict[str, Any] = {"color": "crimson" if is_main else "darkcyan", "linestyle": "--" if is_main else ":"}
         if fit.values:
             points, line = fit_points(fit.start, fit.stop, len(fit.values)), np.array(fit.values)
-            style |= {"linestyle": "", "marker": "os^"[n % 3], "color": "black"} if len(line) == 1 else {}
+            style |= (
+                {
+                    "linestyle": "",
+                    "marker": "os^"[[each.label for each in table.fits].index(fit.label) % 3],
+                    "color": "black",
+                }
+                if len(line) == 1
+                else {}
+            )
         else:
             rows = np.flatnonzero((x >= fit.start * (1 - 1e-6)) & (x <= fit.stop * (1 + 1e-6)) & np.isfinite(y))
             anchor, points = rows[:1] if fit.from_start else rows, x[rows]

@@ -89,7 +89,9 @@ def values_frame(rows: Sequence[Statement]) -> Any:
 
 
 def headlines(results: Results) -> list[Statement]:
-    return statements(results, results.attributes.keys() - results.minor)
+    """An incidental value is left out if it is unreliable: nobody has asked for it."""
+    silent = results.minor | (results.incidental & results.unreliable.keys())
+    return statements(results, results.attributes.keys() - silent)
 
 
 def chosen_settings(results: Results) -> str:

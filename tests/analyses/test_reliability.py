@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from ensembles import correlated, oscillating, plain, rattling
+from known_answers import OTHERS, tally, trials_of
 from systems import LIQUID, SPCE, System, column, compute, fcc, gas, quaternions
 
 from ovito_plugin import (
@@ -50,6 +51,15 @@ def test_the_shared_checks_seldom_fail_a_sound_input_and_catch_a_flawed_one():
     assert not drifts(np.arange(4.0)[:, None]).any() and drifts(np.arange(4.0)[:, None], 0.1).all()
     assert 0.0005 < np.mean([not fits(each, 12) for each in rng.chisquare(12, 20_000)]) < 0.003
     assert np.mean([excess_scatter(each, np.full(4, 0.05)) > 0 for each in noise[:4, :2000].T]) < 0.002
+
+
+@pytest.mark.slow
+def test_a_sample_of_the_known_answers():
+    trials = [
+        trial for n, system in enumerate(OTHERS) for seed in range(6) for trial in trials_of(system, 100 * n + seed)
+    ]
+    absent, present, right, stable = map(np.mean, tally(trials))
+    assert absent >= 0.97 and min(present, right, stable) >= 0.9
 
 
 def solid_with_mobile_ions(seed):

@@ -34,10 +34,13 @@ def layers(surveyor: Surveyor, data: SurveyedSystem) -> None:
     if data.is_nematic and (
         trial := surveyor.attempt("Smectic order", "smectic", data.cost_model.for_average("smectic", count), **own)
     ):
+        hkl = tuple(map(int, trial["Smectic.hkl"].split(".")))
+        if sum(map(abs, hkl)) == 1:
+            return surveyor.leave_out("Smectic and bond order", "The cell holds only one layer, such as a membrane.")
         sentence = "Frame by frame, the strongest density wave: its size is 1 for perfect layers."
         surveyor.keep(trial, surveyor.reliable(trial, ["Smectic.tau", "Smectic.hkl"]), {"time-series": sentence})
         if trial["Smectic.tau"] > _LAYERED and data.movers.cell.dim == 3:
-            own = own | {"layers_hkl": tuple(map(int, trial["Smectic.hkl"].split(".")))}
+            own = own | {"layers_hkl": hkl}
     if data.movers.cell.dim == 3 and "layers_hkl" not in own:
         return surveyor.leave_out(title, "It is for 2D systems and smectic layers.")
     if trial := surveyor.attempt(title, "bond-order", data.cost_model.for_average("bond-order", count), **own):

@@ -7,13 +7,13 @@ import numpy as np
 from ...analyses import correlation_length
 from ...analyses.spatial_diagnostics import of_scattering
 from ...core.reliability import ROUNDING
-from ...core.species import VIRTUAL_SITE
+from ...core.species import VIRTUAL_SITE, element_named
 from .surveyor import Surveyor, Trial, found
 from .system import ParticleSummary, SurveyedSystem, has_velocities, of_type
 
 _PEAK, _COORDINATION = "PairDistribution.first_peak", "PairDistribution.coordination"
 _FIRST_SHELL = 1.3  # Times the distance to the nearest partner.
-_FEWEST_NEIGHBORS, _MOST_SHELLS = 0.75, 8
+_FEWEST_NEIGHBORS, _MOST_SHELLS, _FEW_TYPES = 0.75, 8, 3
 _MOST_PROPERTIES = 4
 _LARGEST_CLUSTER = 300_000
 
@@ -28,7 +28,7 @@ def state(surveyor: Surveyor, data: SurveyedSystem) -> None:
     names = [*names * all(data.atoms.cell.periodic), "System.E"]
     changes = any(trial.results.errors.get(name, 0) > ROUNDING * abs(trial[name]) for name in (density, "System.E"))
     plots = {"time-series": "Frame by frame: a drift means that the run was not yet in equilibrium."}
-    if (values := surveyor.reliable(trial, names)) or trial.warns("not-stationary"):
+    if (values := surveyor.reliable(trial, names)) or (names[1:] and trial.warns("not-stationary")):
         surveyor.keep(trial, values, plots if changes else {})
     surveyor.is_stationary = not trial.warns("not-stationary/cell")
 
@@ -54,7 +54,9 @@ def _shells(trial: Trial, atoms: ParticleSummary, between_molecules: bool) -> di
     labels, counts = atoms.species.labels, dict(zip(atoms.species.labels, atoms.species.counts, strict=False))
     if len(labels) < 2:
         return dict.fromkeys([_PEAK, _COORDINATION], "")
-    real = [label for label in labels if not VIRTUAL_SITE.fullmatch(label) or atoms.elements]
+    if between_molecules and len(labels) > _FEW_TYPES and sum(map(bool, map(element_named, labels))) < len(labels) / 2:
+        return {}  # The many kinds of beads in a coarse-grained molecule have no shells of their own.
+    real = [label for label in labels if not VIRTUAL_SITE.fullmatch(label)]
     heavy = [label for label in real if not (between_molecules and label in ("H", "D"))] or real
     shells: list[tuple[str, str, str]] = []
     for a in sorted(heavy, key=lambda label: -counts[label]):

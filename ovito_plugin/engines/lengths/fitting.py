@@ -13,6 +13,23 @@ _POINTS, _ZOOMS = 41, 4
 # A real system follows no model exactly. Each bin may deviate by the least of these shares that the best model needs.
 _TOLERANCES = (0.01, 0.02, 0.035, 0.05, 0.07)
 
+EXPONENTIAL, POWER, OZ = "an exponential", "a power law", "the Ornstein-Zernike form"
+# In −2 ln(likelihood): by how much each model must beat its rivals. A power law is the rarest, and claims the most.
+BETTER = {EXPONENTIAL: 2.0, OZ: 3.0, POWER: 4.0}
+TOLERATED = -4.0  # The same against a rival that can imitate it.
+
+
+class Estimate(NamedTuple):
+    value: float = math.nan
+    error: float = math.nan
+    reason: str = ""
+    span: tuple[float, float] = (math.nan, math.nan)  # Of its fit.
+    model: Callable[[Array], Array] | None = None
+
+    @classmethod
+    def none(cls, reason: str) -> "Estimate":
+        return cls(reason=reason)
+
 
 class Model(NamedTuple):
     terms: Callable[[Array], Array]  # By [parameter, bin, term]. Each term has a free factor.
@@ -80,3 +97,14 @@ def compared(models: Mapping[str, Model], values: Array, guess: Array, asked: Co
 
 def _well(freedom: int) -> float:
     return freedom + 1.5 * math.sqrt(2 * freedom)
+
+
+def verdict(name: str, found: dict[str, Fitted], margins: dict[str, float]) -> str:
+    """A model must fit, and beat each of its rivals by a margin."""
+    own = found[name]
+    for other, margin in margins.items():
+        if found[other].fits and found[other].score < own.score + margin:
+            if own.fits and found[other].score > own.score + TOLERATED:
+                return f"the data cannot tell {name} from {other}"
+            return f"the correlation follows {other} better than {name}"
+    return "" if own.fits else f"{name} does not fit the correlation"

@@ -78,14 +78,13 @@ class Profile(NamedTuple):
 
     def joined(self, edges: Array) -> "Profile":
         """With one bin between each two edges, if it has pairs."""
-        weights = self.windows(edges)
-        return Profile(
-            weights @ self.distances,
-            weights @ self.values,
-            (weights > 0) @ self.pairs,
-            (weights > 0) @ self.ideal,
-            self.blocks @ weights.T,
+        starts = np.flatnonzero(np.diff(np.searchsorted(edges, self.distances, "right"), prepend=0))
+        pairs, ideal = np.add.reduceat([self.pairs, self.ideal], starts, axis=1)
+        distances, values, blocks = (
+            np.add.reduceat(self.pairs * each, starts, axis=-1) / pairs
+            for each in (self.distances, self.values, self.blocks)
         )
+        return Profile(distances, values, pairs, ideal, blocks)
 
     def windows(self, edges: Array) -> Array:
         """By [window, bin], the weights of the mean over the pairs between each two edges, if there are any."""
@@ -93,7 +92,11 @@ class Profile(NamedTuple):
 
     def tents(self, nodes: Array) -> Array:
         """The same for triangular windows, one at each node. They take out ripples wherever the nodes lie."""
-        return self._normalized(np.array([np.interp(self.distances, nodes, row, 0, 0) for row in np.eye(len(nodes))]))
+        tents = self._normalized(np.array([np.interp(self.distances, nodes, row, 0, 0) for row in np.eye(len(nodes))]))
+        kept: list[int] = []
+        for n in range(len(tents)):  # Among coarse bins, one may only repeat others.
+            kept += [n] if np.linalg.matrix_rank(tents[[*kept, n]], 1e-3) > len(kept) else []
+        return tents[kept]
 
     def _normalized(self, shapes: Array) -> Array:
         weights = self.pairs * shapes

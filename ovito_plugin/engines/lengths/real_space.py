@@ -1,23 +1,21 @@
-"""The lengths of a connected correlation. Each is given only if the data show that it exists."""
+"""The lengths of a connected correlation c(r). Each is given only if the data show that it exists."""
 
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from ...core import Array, ratio
 from ...core.reliability import SIGNIFICANT, drifts
-from .fitting import Fitted, Model, compared
+from .fitting import BETTER, EXPONENTIAL, OZ, POWER, TOLERATED, Estimate, Fitted, Model, compared, verdict
 from .lattice import widening_edges
 from .noise import Profile, ProfileNoise, Sample
 
 _NOISE = 0.05  # Of the starting value. Bins are joined until chance moves their mean by no more than this.
 _GROWTH = 0.15  # Far out, a window is this share of its distance wide.
-_FEWEST = 4  # Windows, or shells of q, in which the correlation must stand above the noise.
+_FEWEST = 4  # Windows in which the correlation must stand above the noise.
 _DECAYS, _FACTOR = 2.0, 3.0  # The least range of a fit: in lengths for an exponential, and as a ratio for a power law.
-_Q_RANGE = 8.0  # The largest qξ in a fit.
 _RIPPLES = 0.6  # The share of the correlation that may follow the shells of neighbors.
 
 NO_FLUCTUATION = "the properties do not fluctuate together"
@@ -26,23 +24,7 @@ BELOW_AT_ONCE = "the correlation is below 1/e already at the shortest distance t
 NEVER_BELOW = "the correlation stays above 1/e over the whole range"
 _FOLLOWS_SHELLS = "the correlation oscillates with the shells of neighbors"
 _SHORT_RANGE = "the correlation stands above the noise over too short a range"
-_EXPONENTIAL, _POWER, _OZ = "an exponential", "a power law", "the Ornstein-Zernike form"
-# In −2 ln(likelihood): by how much each model must beat its rivals. A power law is the rarest, and claims the most.
-_BETTER = {_EXPONENTIAL: 2.0, _OZ: 1.0, _POWER: 4.0}
-_TOLERATED = -4.0  # The same against a rival that can imitate it.
-_ASKED = {_EXPONENTIAL, _POWER}
-
-
-class Estimate(NamedTuple):
-    value: float = math.nan
-    error: float = math.nan
-    reason: str = ""
-    span: tuple[float, float] = (math.nan, math.nan)  # Of its fit.
-    model: Callable[[Array], Array] | None = None
-
-
-def _none(reason: str) -> Estimate:
-    return Estimate(reason=reason)
+_ASKED = {EXPONENTIAL, POWER}
 
 
 class RealSpace:
@@ -91,20 +73,20 @@ class RealSpace:
         for distance, value in _joined(fine.distances, fine.values, fine.pairs, least):
             if value <= level:
                 if before is None:
-                    return _none(BELOW_AT_ONCE)
+                    return Estimate.none(BELOW_AT_ONCE)
                 length = float(np.interp(level, [value, before[1]], [distance, before[0]]))
                 if length <= self._shell:
-                    return _none("the correlation falls to 1/e within the first shell of neighbors")
+                    return Estimate.none("the correlation falls to 1/e within the first shell of neighbors")
                 return self._crossing(length, level, distance - before[0], 1 / least)
             before = distance, value
-        return _none("there are too few pairs" if before is None else NEVER_BELOW)
+        return Estimate.none("there are too few pairs" if before is None else NEVER_BELOW)
 
     def _crossing(self, distance: float, level: float, step: float, least_variance: float = 0.0) -> Estimate:
         """Its error is the curve's over its slope, and no less than the bins allow."""
         width = max(distance / 4, step)
         windows = self._profile.windows(distance + width * np.array([-1.5, -0.5, 0.5, 1.5]))
         if len(windows) < 2:
-            return _none("too few distances have pairs")
+            return Estimate.none("too few distances have pairs")
         slope = abs(np.polyfit(windows @ self._profile.distances, windows @ self._profile.values, 1)[0])
         variance = self._noise.of_the_mean(windows, self._truth, level).diagonal()[len(windows) // 2]
         nearest = self._fine.pairs[np.abs(self._fine.distances - distance).argmin()]
@@ -119,43 +101,43 @@ class RealSpace:
         Each of the two stretches is wider than the ripples that follow the shells of neighbors.
         """
         if not self._extent:
-            return _none(NO_SIGNAL)
+            return Estimate.none(NO_SIGNAL)
         spacing, profile = self._sample.spacing, self._profile
         windows = self._windows(self._start, profile.distances[-1] * 1.001, spacing / 3, _GROWTH / 2)
         distances, values = windows @ profile.distances, windows @ profile.values
         if not len(values):
-            return _none(_SHORT_RANGE)
+            return Estimate.none(_SHORT_RANGE)
         inner = profile.windows(np.array([0, self._start])) @ profile.values
         if (n := int(np.argmax(values <= 0))) == 0 or (inner <= 0).any():
-            return _none("the correlation does not change its sign" if (values > 0).all() else _FOLLOWS_SHELLS)
+            return Estimate.none("the correlation does not change its sign" if (values > 0).all() else _FOLLOWS_SHELLS)
         zero = float(np.interp(0, values[[n, n - 1]], distances[[n, n - 1]]))
         before, after = (
             profile.windows(np.array(edges))
             for edges in ([self._start, zero], [zero, max(1.8 * zero, zero + 1.5 * spacing)])
         )
         if not (len(before) and len(after)):
-            return _none(_SHORT_RANGE)
+            return Estimate.none(_SHORT_RANGE)
         stretches, truth = np.vstack([before, after]), self._noise.measured(1.5 * zero)
         sizes = stretches @ profile.values + self._noise.offset(profile.values * (profile.distances < zero))
         if (sizes * [1, -1] < SIGNIFICANT * np.sqrt(self._noise.of_the_mean(stretches, truth).diagonal())).any():
-            return _none("the correlation does not change its sign significantly")
+            return Estimate.none("the correlation does not change its sign significantly")
         lobe = values[(distances > zero) & (distances < zero + 1.2 * spacing)]
         if (lobe > -0.5 * sizes[1]).any() or zero < self._start + spacing / 3:
-            return _none(_FOLLOWS_SHELLS)
+            return Estimate.none(_FOLLOWS_SHELLS)
         return self._crossing(zero, 0.0, distances[n] - distances[n - 1])
 
     def decay(self, fit_min: float, fit_max: float) -> tuple[Estimate, Estimate]:
         """ξ of A exp(−r/ξ), and η of A r^−η. At most one of them exists."""
         if not self._extent:
-            return _none(NO_SIGNAL), _none(NO_SIGNAL)
+            return Estimate.none(NO_SIGNAL), Estimate.none(NO_SIGNAL)
         profile, noise, spacing = self._profile, self._noise, self._sample.spacing
         start, stop = fit_min or self._start, fit_max or min(self._reach, max(4 * self._extent, 8 * spacing))
         stop = min(stop, profile.distances[-1] * 1.001)
         width = min(spacing, (stop - start) / 6) if fit_min or fit_max else spacing
         nodes = widening_edges(start, stop, width, _GROWTH) if stop > start else np.array([stop, start])
         windows = profile.tents(np.append(nodes[:-1][nodes[:-1] < stop - width / 2], stop))
-        if stop <= start or np.linalg.matrix_rank(windows) < max(len(windows), _FEWEST + 2):
-            return (_none("the range of distances is too short for a fit"),) * 2
+        if stop <= start or len(windows) < _FEWEST + 2:
+            return (Estimate.none("the range of distances is too short for a fit"),) * 2
         shapes, (far, shares) = _shapes(self._sample.cell.dim, start), noise.mean_beyond(start)
         inside, used, distances = profile.distances < start, windows.any(axis=0), windows @ profile.distances
         own_offset = noise.offset(profile.values * inside)
@@ -182,11 +164,11 @@ class RealSpace:
                 truth = np.where(inside, profile.values, curve(name, fit, profile.distances) - offset(name, fit))
                 return covariance(truth * fading, offset(name, fit))
 
-            return Model(terms, own_covariance, *((0.02, 12.0) if name == _POWER else (width / 5, 10 * stop)))
+            return Model(terms, own_covariance, *((0.02, 12.0) if name == POWER else (width / 5, 10 * stop)))
 
         values, ripples = windows @ profile.values + own_offset, self._ripples(start)
         if ripples > _RIPPLES:
-            return (_none(_FOLLOWS_SHELLS),) * 2
+            return (Estimate.none(_FOLLOWS_SHELLS),) * 2
         guess = covariance(self._truth, noise.offset(self._truth))
         found = compared({name: model(name) for name in shapes}, values, guess, _ASKED)
         best = next(iter(found.items()))
@@ -198,21 +180,21 @@ class RealSpace:
         def estimate(name: str, is_long_enough: bool) -> Estimate:
             own = found[name]
             # In 2D the Ornstein-Zernike form is so nearly an exponential that it is no rival.
-            rivals = {_POWER: _BETTER[name]} if name == _EXPONENTIAL else {_EXPONENTIAL: _BETTER[name], _OZ: _TOLERATED}
-            if name == _EXPONENTIAL and self._sample.cell.dim == 3:
-                rivals[_OZ] = _BETTER[name] if found[_OZ].error < found[_OZ].parameter / 2 else _TOLERATED
-            why = reason or _verdict(name, found, rivals) or ("" if is_long_enough else _SHORT_RANGE)
+            rivals = {POWER: BETTER[name]} if name == EXPONENTIAL else {EXPONENTIAL: BETTER[name], OZ: TOLERATED}
+            if name == EXPONENTIAL and self._sample.cell.dim == 3:
+                rivals[OZ] = BETTER[name] if found[OZ].error < found[OZ].parameter / 2 else TOLERATED
+            why = reason or verdict(name, found, rivals) or ("" if is_long_enough else _SHORT_RANGE)
             return Estimate(
                 own.parameter,
-                _widened(own.parameter, own.error) if name == _EXPONENTIAL else own.error,
+                _widened(own.parameter, own.error) if name == EXPONENTIAL else own.error,
                 why,
                 (start, stop),
                 lambda r: curve(name, own, r) - offset(name, own),
             )
 
         return (
-            estimate(_EXPONENTIAL, end - start >= _DECAYS * found[_EXPONENTIAL].parameter),
-            estimate(_POWER, end >= _FACTOR * start),
+            estimate(EXPONENTIAL, end - start >= _DECAYS * found[EXPONENTIAL].parameter),
+            estimate(POWER, end >= _FACTOR * start),
         )
 
     def _ripples(self, start: float) -> float:
@@ -248,21 +230,10 @@ def _shapes(dim: int, start: float) -> dict[str, Callable[[Array, Array], Array]
         return np.exp((start - r) / length) * k0e(r / length) / k0e(start / length)
 
     return {
-        _EXPONENTIAL: lambda r, length: np.exp((start - r) / length),
-        _POWER: lambda r, exponent: (r / start) ** -exponent,
-        _OZ: ornstein_zernike,
+        EXPONENTIAL: lambda r, length: np.exp((start - r) / length),
+        POWER: lambda r, exponent: (r / start) ** -exponent,
+        OZ: ornstein_zernike,
     }
-
-
-def _verdict(name: str, found: dict[str, Fitted], margins: dict[str, float]) -> str:
-    """A model must fit, and beat each of its rivals by a margin."""
-    own = found[name]
-    for other, margin in margins.items():
-        if found[other].fits and found[other].score < own.score + margin:
-            if own.fits and found[other].score > own.score + _TOLERATED:
-                return f"the data cannot tell {name} from {other}"
-            return f"the correlation follows {other} better than {name}"
-    return "" if own.fits else f"{name} does not fit the correlation"
 
 
 def _joined(distances: Array, values: Array, pairs: Array, least: float) -> Iterator[tuple[float, float]]:
@@ -273,68 +244,3 @@ def _joined(distances: Array, values: Array, pairs: Array, least: float) -> Iter
         if count >= least:
             yield moment / count, total / count
             count = moment = total = 0.0
-
-
-class Spectrum(NamedTuple):
-    """S(q) over its self term, in the bins of small q that hold wave vectors."""
-
-    wave_numbers: Array  # Each bin's mean.
-    values: Array
-    vectors: Array
-    blocks: Array  # The values by [block, bin].
-    damping: Array  # The share of S − 1 that a grid leaves.
-
-
-def ornstein_zernike_length(sample: Sample, spectrum: Spectrum) -> Estimate:
-    """ξ of S₀/(1 + q²ξ²) plus a constant, by maximum likelihood: each bin has the scatter of the model's S."""
-    q, values = spectrum.wave_numbers, 1 + (spectrum.values - 1) / spectrum.damping
-    if len(q) < _FEWEST + 2:
-        return _none("there are too few small wave vectors")
-    shares = 2 / (spectrum.vectors * sample.components) / spectrum.damping**2
-    lowest = slice(max(2, len(q) // 4))
-    rise = np.average(values[lowest], weights=1 / shares[lowest]) - sample.own_part
-    if rise < SIGNIFICANT * sample.own_part / math.sqrt(sample.frames * (1 / shares[lowest]).sum()):
-        return _none("S(q) does not rise significantly at small q")
-    power = (sample.cell.dim + 1) / 2
-    shapes: dict[str, Callable[[Array, Array], Array]] = {
-        _OZ: lambda q, length: 1 / (1 + (q * length) ** 2),
-        _EXPONENTIAL: lambda q, length: (1 + (q * length) ** 2 / power) ** -power,
-        _POWER: lambda q, exponent: (q * sample.spacing) ** -exponent,
-    }
-
-    def covariance(expected: Array, rows: slice) -> Array:
-        total = (np.maximum(expected, 0.1 * np.abs(values[rows]).min()) + sample.own_part - 1) ** 2 * shares[rows]
-        own = np.minimum(total, sample.own_part**2 * shares[rows])
-        blocks = spectrum.blocks[:, rows] / spectrum.damping[rows]
-        return sample.of_the_mean(np.diag(own), np.diag(total - own), blocks)
-
-    def model(name: str, rows: slice) -> Model:
-        def terms(parameters: Array) -> Array:
-            curves = shapes[name](q[rows], parameters[:, None])
-            return np.stack([curves, np.ones_like(curves)], axis=-1)
-
-        limits = (0.05, 6.0) if name == _POWER else (0.2 / q[-1], 10 / q[0])
-        return Model(terms, lambda fit: covariance(fit.values, rows), *limits)
-
-    envelope, rows = np.maximum.accumulate(np.abs(values[::-1]))[::-1] + 1e-9, slice(None)
-    roughly = compared({_OZ: model(_OZ, rows)}, values, covariance(envelope, rows), {_OZ})[_OZ].parameter
-    rows = slice(max(2 * _FEWEST, int(np.searchsorted(q, _Q_RANGE / roughly))))
-    found = compared(
-        {name: model(name, rows) for name in shapes}, values[rows], covariance(envelope[rows], rows), shapes
-    )
-    (length, error, (height, constant), *_), end = found[_OZ], float(q[rows][-1])
-    reason = _verdict(
-        _OZ, found, {_POWER: _BETTER[_OZ] * (3 if sample.cell.dim == 2 else 1), _EXPONENTIAL: -_BETTER[_OZ]}
-    ) or ("" if height > 0 else "S(q) does not rise at small q")
-    if not reason and q[0] * length > 1:
-        reason = "the cell is too small: S(q) does not level off at its smallest q"
-    if not reason and (end * length < 1.5 or length < sample.spacing):
-        reason = "the length is too short to be seen at small q"
-    span = float(q[0]), end
-    return Estimate(
-        length,
-        error,
-        reason,
-        span,
-        lambda x: 1 + (height / (1 + (x * length) ** 2) + constant - 1) * np.interp(x, q, spectrum.damping),
-    )
