@@ -25,7 +25,10 @@ def combined(runs: Sequence[Results], kinds: Sequence[Kind]) -> Results:
     first = runs[0]
     _require_same_units(runs)
     results = replace(first, tables=[], grids=[], attributes={}, errors={}, warnings=_differences(kinds), unreliable={})
-    results.detections = runs[-1].detections | first.detections  # An old checkpoint's runs have none.
+    results.noisy, results.detections = (
+        set(),
+        runs[-1].detections | first.detections,
+    )  # An old checkpoint's runs have none.
     compared: dict[str, Array] = {}  # By [run, value or error, ...], of what could tell a run from the others.
     scattered: Warnings = []
     for name in first.attributes:
@@ -96,10 +99,16 @@ def _add_attribute(results: Results, name: str, runs: Sequence[Results]) -> Arra
 
 
 def _judge(results: Results, name: str, runs: Sequence[Results], stack: Array | None) -> Warnings:
-    """A mean is unreliable if more than half of the runs' values are, or if they disagree within their own errors."""
-    reasons = [run.reason(own) for run in runs if (own := counterpart(name, run.attributes))]
-    if 2 * sum(map(bool, reasons)) > len(reasons):
-        results.reject([name], next(filter(None, reasons)))
+    """A mean is unreliable if most runs have no value, if a quarter have a biased one, or if they disagree."""
+    own = [(run, found) for run in runs if (found := counterpart(name, run.attributes))]
+    lacking = [run.reason(found) for run, found in own if run.attributes[found] != run.attributes[found]]
+    biased = [
+        run.reason(found)
+        for run, found in own
+        if run.reason(found) and found not in run.noisy and run.attributes[found] == run.attributes[found]
+    ]
+    if 2 * len(lacking) > len(own) or 4 * len(biased) >= len(own):
+        results.reject([name], (biased or lacking)[0])
         return []
     for values, errors in [] if stack is None else stack.transpose(2, 1, 0):
         if excess := excess_scatter(values, errors):

@@ -12,7 +12,7 @@ import numpy as np
 from ..core import Array, InputError, Results, Steps, Units, Warnings, between, diagnostic, ratio
 from ..core.dimensions import CHARGE, LAG_TIME, LENGTH, METER, ONE, SIEMENS, THERMAL_ENERGY, TIME, Quantity
 from ..core.reliability import imprecise
-from ..core.results import Fit, Table
+from ..core.results import PRECISE, Fit, Table
 from ..core.species import pair_names
 from ..core.units import BOLTZMANN
 from ..engines.time.displacements import SquaredDisplacements
@@ -93,8 +93,8 @@ class Conductivity:
         results = Results([table], warnings=list(found.warnings))
         sigma = Quantity("Conductivity.sigma", dimension, "Conductivity")
         ideal = Quantity("Conductivity.nernst_einstein", dimension, "Nernst-Einstein conductivity")
-        results.add(sigma, scale * total.value, scale * total.error)
-        results.add(ideal, scale * own.value, scale * own.error)
+        results.add(sigma, scale * total.value, scale * total.error, limit=PRECISE)
+        results.add(ideal, scale * own.value, scale * own.error, limit=PRECISE)
         table.gives = sigma, ideal
         haven = own.value / total.value if found.conducts else math.nan
         relative = math.hypot(own.error / own.value, total.error / total.value) if found.conducts else math.nan
@@ -102,10 +102,8 @@ class Conductivity:
         results.add(Quantity("Conductivity.start", TIME, "Start of the fit"), time_step * total.start)
         results.reject(results.attributes, "the ions are not seen to diffuse" if math.isnan(own.value) else "")
         results.reject([sigma, _HAVEN], "the total charge is not seen to diffuse" if math.isnan(total.value) else "")
-        results.reject(
-            [sigma, _HAVEN],
-            imprecise(total.value, total.error) or ("" if found.conducts else "it cannot be told from zero"),
-        )
+        reason = imprecise(total.value, total.error) or ("" if found.conducts else "it cannot be told from zero")
+        results.reject([sigma, _HAVEN], reason, is_noise=True)
         table.fits = (
             Fit("Fit of the total", time_step * total.start, np.inf, total.value / time_step, True, gives=sigma),
         )

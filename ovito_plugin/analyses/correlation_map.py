@@ -115,7 +115,12 @@ class CorrelationMap:
             real[..., 0] = correlation
         structure = self.normalization.reciprocal(means["structure"], moments)
         c, g = self._correlation("C"), Quantity("g", ONE, "Pair distribution")
-        s = self.factors.named("S", self.normalization.reciprocal_dimension(self.factors), "Structure factor")
+        s = self.factors.named(
+            "S",
+            self.normalization.reciprocal_dimension(self.factors),
+            "Structure factor",
+            self.normalization.reciprocal_formula("S"),
+        )
         step, wave = Quantity("Δ", LENGTH, "Displacement"), Quantity("q", LENGTH**-1, "Wave vector")
         grids = [
             Map("correlation-map", "Correlation map", step, self.displacements, self.plane, (c, g), real),
@@ -137,7 +142,8 @@ class CorrelationMap:
         return results
 
     def _correlation(self, name: str) -> Quantity:
-        return self.factors.named(name, self.normalization.real_dimension(self.factors), "Correlation")
+        how = self.normalization
+        return self.factors.named(name, how.real_dimension(self.factors), "Correlation", how.formula(name))
 
     def _by_axis(self, correlation: Array) -> Table:
         """At multiples of the shortest step. Along the other cell vectors that takes interpolation."""

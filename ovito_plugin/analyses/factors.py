@@ -128,8 +128,8 @@ class Normalization(NamedTuple):
         return correlation / moments.covariance if self.by_covariance else correlation
 
     def formula(self, name: str) -> str:
-        """For an axis."""
-        text = f"{name}/g({name[2:-1]})" if self.by_rdf else name
+        """For an axis. `name` is C, or C with its argument."""
+        text = f"{name}/g{name[1:]}" if self.by_rdf else name
         text = f"(⟨P1²⟩ + ⟨P2²⟩)/2 − {text}" if self.difference else text
         return f"{f'[{text}]' if text != name else text}/⟨P1·P2⟩" if self.by_covariance else text
 

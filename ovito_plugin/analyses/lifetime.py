@@ -25,12 +25,6 @@ _TIMES = (
 )
 
 
-_FLAWS = {
-    "short-run": (_TIMES, "the run is too short for an honest error"),
-    "pairs-by-chance": (_TIMES[:1], "too many pairs are together by chance"),
-}
-
-
 class Decays(NamedTuple):
     lags: Array  # In units of the time step.
     span: float  # Of the run, likewise.
@@ -95,8 +89,11 @@ class PairLifetime:
         results.add(Quantity("Lifetime.count", ONE, f"{what} per frame"), found.counts.mean(), error)
         results.add(Quantity("Lifetime.cutoff", LENGTH, "Cutoff"), self.partners.cutoff)
         results.warnings += self._diagnostics(found, np.array(times)[:, 0] / time_step)
-        for warning in results.warnings:
-            results.reject(*_FLAWS.get(warning.code, ((), "")))
+        codes = {warning.code for warning in results.warnings}
+        results.reject(_TIMES[:1], "too many pairs are together by chance" if "pairs-by-chance" in codes else "")
+        results.reject(
+            _TIMES, "the run is too short for an honest error" if "short-run" in codes else "", is_noise=True
+        )
         check_rate(results, [*_TIMES, "Lifetime.count"], f"{what} per frame", found.counts, np.ones(len(found.counts)))
         return results
 

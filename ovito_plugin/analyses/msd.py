@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core import Array, InputError, Results, Steps, Units, Warnings, between, diagnostic, ratio
 from ..core.dimensions import LAG_TIME, LENGTH, ONE, TIME, Quantity
-from ..core.reliability import STEP, check_rate, stays_in_cage
+from ..core.reliability import stays_in_cage
 from ..core.results import PRECISE, Fit, Table
 from ..engines.time.displacements import PRODUCTS, SquaredDisplacements, as_factors
 from ..engines.time.mean_squares import Curves, means_by_type, straight_slopes
@@ -21,24 +21,12 @@ from ..engines.tracks.survival import Survival
 from ..engines.tracks.unwrapping import Unwrapper
 from . import msd_diagnostics as diagnostics
 from .msd_diagnostics import Line, Places
+from .msd_verdicts import OPTIMAL_D, UNCONFINED_D, D, judge
 
 _FLAT = 0.15  # The largest exponent of a plateau.
 
-# By the code of a warning: why it leaves no reliable D.
-_CAUSES = {
-    "flow": "the flow of the deforming cell counts as motion",
-    "sliding-layers": "two layers slide against each other",
-    "vapor": "the particles in the vapor count too",
-    "confined": "the particles are confined",
-    "wrapped-without-cell": "the coordinates are wrapped, and there is no cell",
-    "short-fit-range": "the fit range holds fewer than two lags",
-}
-
 _MSD = Quantity("MSD", LENGTH**2, "Mean square displacement")
-_D = Quantity("MSD.D", LENGTH**2 / TIME, "Diffusion coefficient")
-_OPTIMAL_D = Quantity("MSD.optimal.D", _D.dimension, "Optimally fitted diffusion coefficient")
 _PLATEAU = Quantity("MSD.plateau", LENGTH**2, "Plateau of the MSD")
-_UNCONFINED_D = Quantity("MSD.unconfined.D", _D.dimension, "Diffusion coefficient along the free directions")
 
 
 @dataclass
@@ -124,7 +112,7 @@ class MeanSquareDisplacement:
 
         results, labels = Results(), ["", *curves.labels]
         for label, value, error in zip(labels, coefficients, errors, strict=True):
-            results.add(_D.of(label), value, error, limit=PRECISE)
+            results.add(D.of(label), value, error, limit=PRECISE)
         results.add(
             Quantity("MSD.exponent", ONE, "Exponent of the MSD in the fit range"),
             exponents[0],
@@ -134,26 +122,26 @@ class MeanSquareDisplacement:
         results.add(Quantity("MSD.fit.start", TIME, "Start of the fit range"), start)
         results.add(Quantity("MSD.fit.end", TIME, "End of the fit range"), end)
         for label, (value, error, _) in zip(labels, optimal, strict=True):
-            results.detect(_OPTIMAL_D.of(label), value, error)
+            results.detect(OPTIMAL_D.of(label), value, error)
         results.add(Quantity("MSD.optimal.start", TIME, "Start of the optimal fit"), optimal[0].start)
         plateau = _plateau(curves)
-        results.detect(_PLATEAU, plateau, reason="the MSD is not flat" if np.isnan(plateau) else "")
+        results.detect(_PLATEAU, plateau, _plateau_error(curves), "the MSD is not flat" if np.isnan(plateau) else "")
         for name, value, error in zip(
             PRODUCTS, *np.array(curves.tensor.fitted(time, fit, curves.variance_inflation[0])) / 2, strict=True
         ):
             if dim == 3 or "Z" not in name:
                 results.add(
-                    Quantity(f"MSD.tensor.{name}", _D.dimension, f"Diffusion tensor, {name.lower()}"), value, error
+                    Quantity(f"MSD.tensor.{name}", D.dimension, f"Diffusion tensor, {name.lower()}"), value, error
                 )
 
         lines = [Fit("Straight line", start, end, 2 * dim * coefficients[0], from_start=False)]
         for n, (label, own) in (
             enumerate(zip(labels, optimal, strict=True)) if 2 < len(labels) < 7 else [(0, ("", optimal[0]))]
         ):
-            lines.append(Fit("Optimal fit", own.start, np.inf, 2 * dim * own.value, True, (), _OPTIMAL_D.of(label), n))
+            lines.append(Fit("Optimal fit", own.start, np.inf, 2 * dim * own.value, True, (), OPTIMAL_D.of(label), n))
         total = Table("msd", _MSD.words, LAG_TIME, time, _MSD, msd.T, ("Total", *curves.labels), style="growth")
         total.fits = tuple(line for line in lines if np.isfinite(line.slope))
-        total.gives = ("MSD.plateau",) if np.isfinite(plateau) else tuple(map(_D.of, labels))
+        total.gives = ("MSD.plateau",) if np.isfinite(plateau) else tuple(map(D.of, labels))
         directions = curves.tensor.means[:dim].T, tuple("XYZ"[:dim])
         results.tables = [
             total,
@@ -171,7 +159,7 @@ class MeanSquareDisplacement:
         found = [Line._make((*row, start)) for row in zip(*columns, strict=True)]
         distinct = found if len(curves.labels) > 1 else found[:1]
         results.warnings = curves.warnings + self._diagnostics(curves, time, fit, distinct, results)
-        _judge(results, found, curves, fit)
+        judge(results, found, time, curves.drift, curves.steps)
         return results
 
     def _diagnostics(
@@ -211,7 +199,7 @@ class MeanSquareDisplacement:
             (value,), (error,) = np.array(free.fitted(time, fit, curves.variance_inflation[0])) / (2 * count)
             is_straight = diagnostics.is_diffusive(_exponents(time[fit], free.means[:, fit])[0])
             reason = "" if is_straight else "the motion along the free directions is not diffusive"
-            results.add(_UNCONFINED_D, value, error, reason, PRECISE)
+            results.add(UNCONFINED_D, value, error, reason, PRECISE)
         return diagnostics.of_confinement(confined, curves.dim, value, self.units)
 
 
@@ -243,37 +231,6 @@ def _sliding(motion: Motion[Any], squares: SquaredDisplacements, msd: Array) -> 
     return [diagnostic("sliding-layers", share=share.max(), level=level)] if share.any() else []
 
 
-def _judge(results: Results, lines: list[Line], curves: Displacements, fit: Array) -> None:
-    """A known cause comes first. The total's verdict also holds for its tensor, and for where its fit starts."""
-    names = {line.label: (_D.of(line.label), _OPTIMAL_D.of(line.label)) for line in lines}
-    every = [name for own in names.values() for name in own]
-    tensor = [name for name in results.attributes if name.startswith("MSD.tensor.")]
-    for warning in results.warnings:
-        if warning.code == "confined" and (labels := warning.facts.get("labels")):
-            results.reject([name for label in ("", *labels) for name in names[label]], _CAUSES["confined"])
-        elif warning.code == "few-stay-selected":
-            results.reject([own[0] for own in names.values()], "it is that of the few particles that stay selected")
-        elif warning.code == "drift":
-            for own, line in zip(names.values(), lines, strict=True):
-                share = np.interp(4 * line.optimal.start / line.start * curves.lags[fit[0]], curves.lags, curves.drift)
-                is_biased = share * line.optimal.value > line.optimal.error
-                results.reject(own[: 1 + is_biased], "the center of mass drifts")
-        elif warning.code in _CAUSES:
-            keeps_tensor = warning.code == "confined" and _UNCONFINED_D in results.attributes
-            results.reject(
-                every if keeps_tensor else [*every, *tensor, *{_UNCONFINED_D} & results.attributes.keys()],
-                _CAUSES[warning.code],
-            )
-    if not lines[0].is_caged:
-        check_rate(results, [*every, *tensor, *{_UNCONFINED_D} & results.attributes.keys()], STEP, *curves.steps)
-    caged = [line.is_caged for line in lines[1:]]
-    results.reject(names[""], "some types diffuse and others do not" if any(caged) and not all(caged) else "")
-    for line in lines:
-        diagnostics.reject_own_flaws(results, names[line.label], line)
-    results.reject([] if _UNCONFINED_D in results.attributes else tensor, results.reason(_D))
-    results.reject(["MSD.optimal.start"], results.reason(_OPTIMAL_D))
-
-
 def _exponent_error(curves: Displacements, time: Array, fit: Array) -> float:
     msd = curves.msd.means[:1]
     logarithms = Curves(msd, ratio(curves.msd.scatter[:1], msd[:, None]))
@@ -286,6 +243,11 @@ def _plateau(curves: Displacements) -> float:
     msd = curves.msd.means[:1, late]
     is_flat = not msd.any() or abs(_exponents(curves.lags[late], msd)[0]) < _FLAT
     return float(msd.mean()) if is_flat and np.isnan(curves.optimal[0].value) else np.nan
+
+
+def _plateau_error(curves: Displacements) -> float:
+    shares = np.nan_to_num(curves.msd.scatter[0][:, curves.lags >= curves.lags[-1] / 4]).mean(axis=1)
+    return float(np.sqrt(ratio(len(shares) * (shares @ shares) * curves.variance_inflation[0], len(shares) - 1)))
 
 
 def _exponents(time: Array, rows: Array) -> Array:

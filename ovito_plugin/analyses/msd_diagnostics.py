@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core import Array, Cell, Results, Units, Warnings, abridged, diagnostic, printable
+from ..core import Array, Cell, Units, Warnings, abridged, diagnostic, printable
 from ..core.dimensions import LENGTH, TIME
-from ..core.reliability import CAGED, MATTERS, SIGNIFICANT
+from ..core.reliability import MATTERS, SIGNIFICANT
 from ..engines.time.displacements import as_matrix
 from ..engines.time.slopes import Slope
 from ..engines.tracks.confinement import Bound, bounds, confining, keep_their_neighbors, vapor_share
@@ -28,7 +28,7 @@ class Line(NamedTuple):
     exponent: float
     optimal: Slope
     flaw: str  # Why the straight line that the optimal fit found is no diffusion.
-    is_caged: bool  # The curve is flat, or grows by less than the particles rattle.
+    is_caged: bool  # The curve is flat, and too low for the particles to have passed their neighbors.
     level: float  # Its mean over the later half.
     start: float  # Of the fit range.
 
@@ -46,15 +46,6 @@ class Line(NamedTuple):
 
 def is_diffusive(exponent: float) -> bool:
     return bool(_DIFFUSIVE[0] <= exponent <= _DIFFUSIVE[1])
-
-
-def reject_own_flaws(results: Results, names: tuple[str, str], line: Line) -> None:
-    """`names` are those of the straight line's D and of the optimal one."""
-    plain = names[:1]
-    results.reject(names, CAGED if line.is_caged else line.flaw)
-    results.reject(names, "the MSD's slope does not settle" if np.isnan(line.optimal.value) else "")
-    results.reject(plain, "" if line.is_straight else "the motion is not diffusive in the fit range")
-    results.reject(plain, "it disagrees with the optimal fit" if line.disagrees else "")
 
 
 def of_motion(lines: list[Line], plateau: float, units: Units) -> Warnings:

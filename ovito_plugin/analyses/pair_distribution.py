@@ -158,38 +158,31 @@ class PairDistribution:
         once: set[int],
     ) -> None:
         """Arrays are by [bin, curve]. A coordination number is as uncertain as the place of its minimum makes it."""
-        shells = shells_with_errors(g.T, coordination.T, Counts(pairs.T, np.diff(self.bins.edges**self.dim)))
-        distances, width, rows = np.append(self.bins.centers, np.nan), self.bins.width, np.arange(self.bins.count)
-        limits = np.clip(width / distances, _SHARP, PRECISE).tolist()
-        for n, (name, peak, minimum, peak_error, minimum_error) in enumerate(zip(names, *shells, strict=True)):
-            no_peak = "g(r) has no significant peak within the cutoff" if peak < 0 else ""
-            no_minimum = no_peak or ("g(r) has no minimum within the cutoff" if minimum < 0 else "")
-            # It is read at the bin's upper edge, half a bin further out.
-            places = minimum + np.outer(np.hypot([minimum_error, 0.5], 0.5), [-1, 1])
-            errors = np.diff(np.interp(places, rows, coordination[:, n]))[:, 0] / 2
-            found = [
-                (distances[peak], width * peak_error, width / 2, no_peak, limits[peak]),
-                (
-                    distances[minimum],
-                    width * minimum_error,
-                    width / 2,
-                    no_minimum,
-                    limits[minimum],
-                ),
-                (
-                    np.nan if no_minimum else coordination[minimum, n],
-                    np.nan if no_minimum else errors[0],
-                    errors[1],
-                    no_minimum,
-                    PRECISE,
-                ),
-            ]
-            for quantity, (value, error, least, reason, limit) in list(zip(_ATTRIBUTES, found, strict=True))[
+        counts = Counts(pairs.T, np.diff(self.bins.edges**self.dim))
+        peaks, minima, *in_bins = shells_with_errors(g.T, coordination.T, counts)
+        distances, width = np.append(self.bins.centers, np.nan), self.bins.width  # Where there is none, the bin is -1.
+        limits, half = np.clip(width / distances, _SHARP, PRECISE), np.full(len(names), width / 2)
+
+        def neighbors(shift: Array | float) -> Array:
+            places, curves = np.clip(minima + shift, 0, self.bins.count - 1), np.arange(len(names))
+            low, high = (coordination[each(places).astype(int), curves] for each in (np.floor, np.ceil))
+            return np.where(minima < 0, np.nan, low + (high - low) * (places % 1))
+
+        # It is read at the bin's upper edge, half a bin further out.
+        errors = ((neighbors(shift) - neighbors(-shift)) / 2 for shift in (np.hypot(in_bins[1], 0.5), 0.5**0.5))
+        columns = [
+            (distances[peaks], width * in_bins[0], half, limits[peaks]),
+            (distances[minima], width * in_bins[1], half, limits[minima]),
+            (neighbors(0), *errors, np.full(len(names), PRECISE)),
+        ]
+        for n, rows in enumerate(np.transpose(columns, (2, 0, 1)).tolist()):
+            reason = f"g(r) has no {'significant peak' if peaks[n] < 0 else 'minimum'} within the cutoff"
+            for quantity, (value, error, least, limit) in list(zip(_ATTRIBUTES, rows, strict=True))[
                 0 if n in once else 2 :
             ]:
-                add = results.add if quantity == _ATTRIBUTES[2] else results.detect
-                add(own := quantity.of(name if n else ""), value, error, reason, limit)
-                results.resolution[own] = float(least)
+                add = results.add if quantity is _ATTRIBUTES[2] else results.detect
+                add(own := quantity.of(names[n] if n else ""), value, error, "" if value == value else reason, limit)
+                results.resolution[own] = least
 
 
 def _slabs(frame: Frame, axis: int, count: int) -> Array:

@@ -23,7 +23,7 @@ _UNSETTLED = "the running integral does not settle"
 _FLAWS = {
     "zero-velocities": "all velocities are zero",
     "decay-too-fast": "the frames are too far apart",
-    "drift": "the center of mass drifts",
+    "drift": "the centre of mass drifts",
 }
 _NO_MASSES = "mass_weighted is on, but there are no masses. Give the types masses, or add a Mass property."
 
@@ -36,7 +36,7 @@ class Correlations:
     spacing: float  # Of the lags, in units of the time step.
     components: int
     warnings: Warnings
-    flaw: str  # Why the integral is wrong, if a warning says so already.
+    flaw: str  # Why the integral is wrong, whether it settles or not.
     flight_time: float | None  # Between two frames, in the unit of time that the velocities have.
 
 

@@ -1,5 +1,6 @@
 """The average over frames, and its standard error from block averages."""
 
+from collections import ChainMap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -146,7 +147,7 @@ class _Scatter:
         small = [table.identifier for table in whole.tables if table.y.size < _SMALL]
         self.by_block: dict[str, list[Array]] = {name: [] for name in (_ATTRIBUTES, *small)}
         frames = sum(size for _, size in blocks)
-        zeros = {name: 0 * value for sums, _ in blocks for name, value in sums.items()}
+        zeros = {name: 0 * value for name, value in ChainMap(*(sums for sums, _ in blocks)).items()}
         # Per entry, over the blocks that have a value: their number, frames, and weighted deviations and squares.
         moments = {name: np.zeros((4, *value.shape)) for name, value in values.items()}
         for sums, size in blocks:
@@ -185,7 +186,7 @@ def _check_stationary(results: Results, long: _Scatter, short: _Scatter | None, 
     if short is not None:
         variances = long.variances[_ATTRIBUTES]
         grows = variances > _STILL_GROWING * np.fmax(short.variances[_ATTRIBUTES], floor**2)
-        results.reject([names[n] for n in np.flatnonzero(grows & spread_matters(by_block))], CORRELATED)
+        results.reject([names[n] for n in np.flatnonzero(grows & spread_matters(by_block))], CORRELATED, is_noise=True)
     if not is_known and (
         (short is not None and _growth(long, short) > _STILL_GROWING) or _a_curve_drifts(results, long)
     ):

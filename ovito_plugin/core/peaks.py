@@ -114,7 +114,8 @@ def _without_noise(g: Array, neighbors: Array) -> tuple[Array, Array]:
     lengths = np.minimum(starts, g.shape[1] - starts)
     smooth, reach, rows = g.copy(), 1, np.arange(len(g))
     widths = np.ones((len(g), 1))
-    roots = np.sqrt(np.maximum(neighbors, 0))  # The root of a count has the same noise in every bin.
+    roots, bins = np.sqrt(np.maximum(neighbors, 0)), np.arange(g.shape[1])
+    noise = _noise_of(roots, bins > starts[:, None])
     while len(rows := rows[12 * reach <= lengths[rows]]):
         offsets = np.arange(0, lengths[rows].max(), reach)
         near = smooth[rows[:, None], np.minimum(starts[rows, None] + offsets, g.shape[1] - 1)]
@@ -124,12 +125,18 @@ def _without_noise(g: Array, neighbors: Array) -> tuple[Array, Array]:
         for _ in range(2):
             sums = np.cumsum(np.pad(curves, ((0, 0), (reach // 2 + 1, reach // 2)), mode="edge"), axis=1)
             curves = (sums[:, reach + 1 :] - sums[:, : -reach - 1]) / (reach + 1)
-        for row, curve in zip(rows.tolist(), curves, strict=True):
-            own = roots[row, starts[row] + 1 :]
-            change = own * np.abs(np.sqrt(ratio(curve, g[row], 1.0).clip(0)) - 1)[starts[row] + 1 :]
-            noise = np.median(np.abs(np.diff(own, 2))) / 1.65
-            if np.mean(own > 0) > 0.75 and change[: starts[row]].max() > 6 * noise:
-                lengths[row] = 0
-            else:
-                smooth[row], widths[row] = curve, reach + 1
+        change = roots[rows] * np.abs(np.sqrt(ratio(curves, g[rows], 1.0).clip(0)) - 1)
+        is_judged = (bins > starts[rows, None]) & (bins <= 2 * starts[rows, None])
+        is_noise = (is_judged * change).max(axis=1) <= 6 * noise[rows]
+        rows = rows[is_noise]
+        smooth[rows], widths[rows] = curves[is_noise], reach + 1
     return smooth, widths
+
+
+def _noise_of(roots: Array, is_used: Array) -> Array:
+    """That of the roots of counts, which is the same in every bin. Infinite for a row with many empty bins."""
+    noise, used = np.full(len(roots), np.inf), is_used.sum(axis=1)
+    if (rows := (used > 2) & ((is_used & (roots > 0)).sum(axis=1) > 0.75 * used)).any():
+        curvature = np.diff(np.where(is_used[rows], roots[rows], np.nan), 2)
+        noise[rows] = np.nanmedian(np.abs(curvature), axis=1) / 1.65
+    return noise

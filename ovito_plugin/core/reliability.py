@@ -35,7 +35,7 @@ def check_precision(results: Results) -> None:
     """Once the errors are final."""
     for name, limit in results.error_limits.items():
         value, error = np.array([results.attributes[name], results.errors.get(name, 0)])
-        results.reject([name], imprecise(value, error, limit))
+        results.reject([name], imprecise(value, error, limit), is_noise=True)
 
 
 def order_by_chance(order: float, count: int, trials: int = 1) -> str:
@@ -67,7 +67,7 @@ def not_diffusive(growth: float, rattle: float, spacing: float, is_long: bool) -
     """
     if growth < rattle / 2:  # The intercept holds the rattling at both ends of a step.
         return CAGED
-    return "the particles do not get past their neighbors" if stays_in_cage(growth, spacing) and not is_long else ""
+    return "the particles do not get past their neighbours" if stays_in_cage(growth, spacing) and not is_long else ""
 
 
 def drifts(values: Array, errors: Array | float = 0.0, share: float = MATTERS) -> Array:

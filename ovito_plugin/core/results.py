@@ -150,6 +150,7 @@ class Results:
     # Names of attributes and outputs that repeat others or say nothing here. They are stored, but not put forward.
     minor: set[str] = field(default_factory=set)
     unreliable: dict[str, str] = field(default_factory=dict)  # The reason, by attribute name.
+    noisy: set[str] = field(default_factory=set)  # Those whose only flaw is their error, which more runs would remove.
     detections: set[str] = field(default_factory=set)  # Attributes that claim to have found something.
     error_limits: dict[str, float] = field(default_factory=dict)  # The largest reliable error, as a share of the value.
     resolution: dict[str, float] = field(default_factory=dict)  # The part of an error that more runs do not lower.
@@ -186,9 +187,13 @@ class Results:
         self.detections.add(name)
         self.add(name, value, error, reason, limit)
 
-    def reject(self, names: Iterable[str], reason: str) -> None:
+    def reject(self, names: Iterable[str], reason: str, is_noise: bool = False) -> None:
         """Mark these as unreliable, if there is a reason. The first reason stays. A detection becomes NaN."""
         for name in list(names) if reason else ():
+            if is_noise and name not in self.unreliable:
+                self.noisy.add(name)
+            elif not is_noise:
+                self.noisy.discard(name)
             self.unreliable.setdefault(name, reason)
             if name in self.detections:
                 self.attributes[name] = math.nan

@@ -255,7 +255,7 @@ MESSAGES = {
     "pairs-by-chance": "{share:.0%} of all possible pairs are together at any time, so the intermittent curve levels "
     "off there, and its time is too long. Use a larger system, or a shorter cutoff.",
     "short-run/lifetime": "The run is only {count:.1f} lifetimes long, so its own errors are likely too small. Use a "
-    "run of ten lifetimes.",
+    "run of ten lifetimes, or the errors between several runs (--runs).",
     "short-run/dielectric": "The run is too short for the dielectric constant: the total dipole takes only about "
     "{count} independent values, so the result is likely too low, and its error too small. An error of 5% needs about "
     "200 of them, so a run at least {factor:.0f} times as long.",

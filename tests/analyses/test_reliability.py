@@ -163,6 +163,16 @@ def test_runs_must_agree_within_their_own_errors(steps, agree):
     assert result.values.reliable["MSD.D"] == agree == np.isfinite(result.values.value[OPTIMAL])
 
 
+def test_runs_that_are_each_too_noisy_give_a_reliable_mean():
+    rng = np.random.default_rng(0)
+    runs = [from_arrays(8 * rng.random((8, 3)) + 0.3 * plain(rng, 24, 8), 8.0, Charge=[1.0, -1] * 4) for _ in range(24)]
+    options = {"temperature": 1.0, "coordinates": "unwrapped"}
+    assert (
+        np.mean([analyze("conductivity", run, **options).values.reliable["Conductivity.sigma"] for run in runs]) < 0.3
+    )
+    assert covers(analyze("conductivity", runs, runs=True, **options), "Conductivity.sigma", 8 * 0.3**2 / 8**3)
+
+
 def test_no_peak_is_more_precise_than_its_bins():
     values = analyze("pdf", list(SPCE), frame_step=10).values
     peaks = values[values.index.str.contains("first_")]

@@ -19,10 +19,10 @@ _DECAYS, _FACTOR = 2.0, 3.0  # The least range of a fit: in lengths for an expon
 _RIPPLES = 0.6  # The share of the correlation that may follow the shells of neighbors.
 
 NO_FLUCTUATION = "the properties do not fluctuate together"
-NO_SIGNAL = "there is no significant correlation beyond the first shell of neighbors"
+NO_SIGNAL = "there is no significant correlation beyond the first shell of neighbours"
 BELOW_AT_ONCE = "the correlation is below 1/e already at the shortest distance that has enough pairs"
 NEVER_BELOW = "the correlation stays above 1/e over the whole range"
-_FOLLOWS_SHELLS = "the correlation oscillates with the shells of neighbors"
+_FOLLOWS_SHELLS = "the correlation oscillates with the shells of neighbours"
 _SHORT_RANGE = "the correlation stands above the noise over too short a range"
 _ASKED = {EXPONENTIAL, POWER}
 
@@ -76,7 +76,7 @@ class RealSpace:
                     return Estimate.none(BELOW_AT_ONCE)
                 length = float(np.interp(level, [value, before[1]], [distance, before[0]]))
                 if length <= self._shell:
-                    return Estimate.none("the correlation falls to 1/e within the first shell of neighbors")
+                    return Estimate.none("the correlation falls to 1/e within the first shell of neighbours")
                 return self._crossing(length, level, distance - before[0], 1 / least)
             before = distance, value
         return Estimate.none("there are too few pairs" if before is None else NEVER_BELOW)

@@ -73,6 +73,7 @@ def _renamed(results: Results, suffix: str, data: DataCollection) -> Results:
         unreliable={name + suffix: reason for name, reason in results.unreliable.items()},
         resolution={name + suffix: least for name, least in results.resolution.items()},
         incidental={name + suffix for name in results.incidental},
+        noisy={name + suffix for name in results.noisy},
         detections={name + suffix for name in results.detections},
         error_limits={name + suffix: limit for name, limit in results.error_limits.items()},
         units=results.units,
