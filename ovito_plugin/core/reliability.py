@@ -17,7 +17,7 @@ ROUNDING = 1e-6  # An error this small, as a share of the value, is that of the 
 MATTERS = 0.02  # A change or a bias counts from this share of the value on.
 ENOUGH_BLOCKS = 8  # For a trend to be told from the scatter alone.
 _TREND, _TREND_WITH_ERRORS = 8.0, 5.0  # Student's t. The first is for a scatter with only six degrees of freedom.
-_FEWEST_BINS = 10
+_FEWEST_BINS, _FEW_LAGS = 10, 8
 _SCATTERED = 3.0  # The scatter between runs, over their own errors. Those may be too small by half.
 _CAGE = 0.3  # A mean square displacement, in squared spacings, that does not take a particle past its neighbors.
 
@@ -60,14 +60,16 @@ def stays_in_cage(mean_square: float, spacing: float) -> bool:
     return mean_square < _CAGE * spacing**2
 
 
-def not_diffusive(growth: float, rattle: float, spacing: float, is_long: bool) -> str:
+def not_diffusive(growth: float, rattle: float, spacing: float, is_long: bool, lags: int) -> str:
     """For a mean square displacement whose straight line grows by this much, from an intercept of `rattle`.
 
-    Vibrations can look straight for a while. So a line within the cage counts only if it `is_long`.
+    Vibrations can look straight for a while. So a line within the cage counts only if it `is_long`. A few `lags`
+    cannot show that, and must go twice as far.
     """
     if growth < rattle / 2:  # The intercept holds the rattling at both ends of a step.
         return CAGED
-    return "the particles do not get past their neighbours" if stays_in_cage(growth, spacing) and not is_long else ""
+    stays = stays_in_cage(growth / 2, spacing) if lags < _FEW_LAGS else stays_in_cage(growth, spacing) and not is_long
+    return "the particles do not get past their neighbours" if stays else ""
 
 
 def drifts(values: Array, errors: Array | float = 0.0, share: float = MATTERS) -> Array:

@@ -111,7 +111,8 @@ def _cut_off_peaks(axes: Axes, values: Array) -> float:
     highest, later = known.max(initial=0), known[len(known) // 5 :].max(initial=0)
     if not highest > 5 * later > 2.5:
         return 0.0
-    axes.set_ylim(min(0, known.min()) - 0.05 * later, 1.5 * later)
+    lowest = max(min(0, known.min()), min(known[len(known) // 5 :].min(), -later / 2))  # A cross term dips as far.
+    axes.set_ylim(lowest - 0.05 * later, 1.5 * later)
     return float(highest)
 
 

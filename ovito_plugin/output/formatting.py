@@ -109,6 +109,8 @@ def add_captions(results: Results) -> None:
     """Each picture says the values that are read from it, and shows their fits, as far as they are reliable."""
     for table in results.tables:
         table.fits = tuple(fit for fit in table.fits if not (fit.gives and results.reason(fit.gives)))
+        if table.style in ("semi-log", "log-log") and not any(len(fit.values) > 1 for fit in table.fits):
+            table.style = ""  # Those axes were for a fit.
     for output in results.outputs:
         found = statements(results, set(output.gives) - results.minor) if output.gives else []
         output.caption = tuple(str(each) for each in found if each.reliable)[:_MOST_IN_A_CAPTION]

@@ -69,7 +69,9 @@ class Findings:
             for each in section.warnings:
                 givers.setdefault(_without_counts(each), []).append(section.title)
         shared = {each: ", ".join(titles) for each, titles in givers.items() if len(titles) > 1}
-        self.warnings = [*dict.fromkeys(of_input), *(amended(each, f"{who}: {{}}") for each, who in shared.items())]
+        said = set(map(_without_counts, of_input))
+        self.warnings = list(dict.fromkeys(of_input))
+        self.warnings += [amended(each, f"{who}: {{}}") for each, who in shared.items() if each not in said]
         for section in self.sections:
             section.has_warnings = bool(section.warnings)
             section.warnings = [each for each in section.warnings if _without_counts(each) not in shared]

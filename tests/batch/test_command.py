@@ -109,6 +109,7 @@ def test_wildcards_lists_and_gzip(command, tmp_path):
         (["--cell", 9, 10, "--pbc", "x"], (9, 10), (True, False)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Most of the cell is empty")
 def test_cell_options_and_selection(options, lengths, pbc, command, tmp_path):
     system = gas(0, 200, (8, 8, 8))
     (tmp_path / "a.dump").write_text(dump_text(system))

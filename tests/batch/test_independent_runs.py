@@ -165,19 +165,20 @@ def test_a_run_in_time_that_fails_loses_no_other(files, command, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")
 @pytest.mark.parametrize("count", [2, 4])
-def test_combine_gives_what_the_command_gives(count, files, command, tmp_path):
+def test_combine_gives_what_the_command_gives(count, saved, command, tmp_path):
+    files = [saved(f"run{seed}.dump", dump_of(seed, frames=16)) for seed in range(count)]
     modifiers = {
         "msd": plugin.MeanSquareDisplacementModifier(),
         "pdf": plugin.PairDistributionModifier(bins=6, average_frames=True),
         "map": plugin.CorrelationMapModifier(grid_spacing=2, average_frames=True),
         "density": plugin.DensityHistogramModifier(bins=(3, 2, 1), partial=True, average_frames=True),
     }
-    pipelines = list(map(load, files[:count]))
+    pipelines = list(map(load, files))
     for pipeline in pipelines:
         pipeline.modifiers.extend(modifiers.values())
     mean = combine(pipeline.compute() for pipeline in pipelines)
     for name in modifiers:
-        command(name, *files[:count], "--runs", *OPTIONS.get(name, ()), "-o", tmp_path / name)
+        command(name, *files, "--runs", *OPTIONS.get(name, ()), "-o", tmp_path / name)
         for key, value in record_of(tmp_path / name)["attributes"].items():
             assert_allclose(mean.attributes[key], np.nan if value is None else value, atol=1e-12)
     for folder, name in ("msd", "msd"), ("pdf", "pair-distribution"):

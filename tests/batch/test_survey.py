@@ -274,3 +274,17 @@ def test_the_report_in_a_browser(survey, tmp_path):
     assert all((picture[..., :3].min(axis=2) < 0.9).mean() > 0.01 for picture in pictures)
     assert len(pictures) == sum(tag == "figcaption" for tag, _ in page.tags) >= 5
     assert (np.abs(pixels - 0.698).max(axis=2) < 0.01).sum() > 300  # An error band.
+
+
+def test_the_partial_charges_of_one_molecule_are_no_ions(survey, dump):
+    rng = np.random.default_rng(0)
+    paths = 10 + fcc(2, 2.0).positions + rng.normal(0, 0.05, (12, 32, 3))
+    found = survey(dump(paths, 30, mol=np.ones(32, int), q=np.tile([0.4, -0.4], 16)), "--temperature", 1)
+    assert "no ions" in found.left_out["Ionic conductivity"] and not found.failed
+
+
+@pytest.mark.slow
+def test_a_few_frames_of_water_give_no_diffusion_coefficient(survey):
+    """Within half a picosecond, its MSD still rises much faster than later on."""
+    found = survey(*SPCE, "--atoms", "name OW", "--last-frame", 10)
+    assert not [name for name in found.values if name.startswith("MSD.")]

@@ -15,6 +15,7 @@ _PEAK, _COORDINATION = "PairDistribution.first_peak", "PairDistribution.coordina
 _FIRST_SHELL = 1.3  # Times the distance to the nearest partner.
 _FEWEST_NEIGHBORS, _MOST_SHELLS, _FEW_TYPES = 0.75, 8, 3
 _MOST_PROPERTIES = 4
+_FEWEST_IONS = 30  # With fewer, the correlation of the charges has a pair in only a few bins.
 _LARGEST_CLUSTER = 300_000
 
 
@@ -39,6 +40,8 @@ def pairs(surveyor: Surveyor, data: SurveyedSystem) -> None:
     if not (trial := surveyor.attempt("Pair distribution", "pdf", frames, **between)):
         return
     values = found(trial, _shells(trial, atoms, bool(between)))
+    if not values and surveyor.is_stationary:
+        surveyor.leave_out("Coordination numbers", "No first shell of neighbours can be told reliably from g(r).")
     whose = "atoms of different molecules" if between else data.noun
     sentence = (
         f"How much more often than by chance two {whose} are a distance r apart: each peak is a shell of neighbours."
@@ -81,6 +84,9 @@ def total_scattering(surveyor: Surveyor, data: SurveyedSystem) -> None:
     atoms, title = data.atoms, "X-ray scattering"
     if atoms.cell.dim == 2:
         return surveyor.leave_out(title, "The system is 2D.")
+    if sites := list(filter(VIRTUAL_SITE.fullmatch, atoms.species.labels)):
+        chosen = " && ".join(f'ParticleType != "{name}"' for name in sites)
+        return surveyor.leave_out(title, f"Virtual sites are no atoms. Run total-scattering --select '{chosen}'.")
     if atoms.elements is None or data.units["length"].symbols == (("σ", 1),):
         return surveyor.leave_out(
             title, "The particles are not all named as atoms of elements. --types 1=Na,2=Cl does that."
@@ -118,7 +124,7 @@ def properties(surveyor: Surveyor, data: SurveyedSystem) -> None:
     wanted: list[tuple[str, ParticleSummary, dict[str, Any]]] = []
     if data.of_movers and data.movers.varies("Dipole Orientation"):
         wanted.append(("Dipole Orientation", data.movers, data.of_movers))
-    if data.has_ions:
+    if data.has_ions and data.ion_count >= _FEWEST_IONS:
         wanted.append(("Charge", data.movers, data.of_movers))
     has_other_charges = data.noun == "particles" and not data.has_ions
     wanted += [(name, data.atoms, {}) for name in data.atoms.correlatable if name != "Charge" or has_other_charges]

@@ -33,16 +33,17 @@ class SurveyedSystem:
         self.cost_model = CostModel(frames, max(first.particles.count, surveyor.particles_read))
         self.has_clock = whole.times.at is not None or "time_step" in self.options
         self.of_movers: dict[str, Any] = {}  # The options that analyse them.
-        is_cut = self.atoms.cuts_molecules
+        is_cut, charged = self.atoms.cuts_molecules, self.atoms
         if not (self.options.get("molecules") or is_cut) and self.atoms.may_have_molecules:
             with surveyor.guarding("Molecules"):
-                centers = surveyor.job(molecules=True).read(frames[0])
-                if _FEWEST_MOLECULES <= centers.particles.count < 0.9 * self.atoms.count:
-                    self.movers, self.of_movers = ParticleSummary(centers, False), {"molecules": True}
+                charged = ParticleSummary(surveyor.job(molecules=True).read(frames[0]), False)
+                if _FEWEST_MOLECULES <= charged.count < 0.9 * self.atoms.count:
+                    self.movers, self.of_movers = charged, {"molecules": True}
         # The charge of a neutral molecule is the rounding of its atoms'.
-        charges, of_atoms = self.movers.values("Charge"), self.atoms.values("Charge")
+        charges, of_atoms = charged.values("Charge"), self.atoms.values("Charge")
         least = _NEUTRAL * (1.0 if of_atoms is None or self.options.get("molecules") else np.abs(of_atoms).max())
         self.has_ions = not is_cut and charges is not None and charges.max() > least and charges.min() < -least
+        self.ion_count = 0 if charges is None else np.count_nonzero(np.abs(charges) > least)
         self.has_neutrals = charges is None or np.abs(charges).min() < least
         self.is_solid = self.diffuses = self.is_nematic = False
 

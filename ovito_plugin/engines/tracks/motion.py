@@ -76,7 +76,7 @@ class Motion(Generic[U]):
         lags = self.lags.values[known]
         rattle = float(np.interp(start, lags, msd[known])) - slope * start
         is_long = start <= max(lags[-1] / _LONG, lags[:4][-1])
-        return not_diffusive(slope * lags[-1], rattle, self.spacing, is_long) if slope > 0 else ""
+        return not_diffusive(slope * lags[-1], rattle, self.spacing, is_long, len(lags)) if slope > 0 else ""
 
     def flow_diagnostics(self, lags: Array, msd: Array) -> Warnings:
         """`msd` is that at these lags."""
