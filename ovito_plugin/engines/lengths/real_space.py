@@ -179,10 +179,10 @@ class RealSpace:
 
         def estimate(name: str, is_long_enough: bool) -> Estimate:
             own = found[name]
-            # In 2D the Ornstein-Zernike form is so nearly an exponential that it is no rival.
-            rivals = {POWER: BETTER[name]} if name == EXPONENTIAL else {EXPONENTIAL: BETTER[name], OZ: TOLERATED}
-            if name == EXPONENTIAL and self._sample.cell.dim == 3:
-                rivals[OZ] = BETTER[name] if found[OZ].error < found[OZ].parameter / 2 else TOLERATED
+            # In 2D the Ornstein-Zernike form is so nearly an exponential that it must be clearly better to count.
+            is_distinct = self._sample.cell.dim == 3 and found[OZ].error < found[OZ].parameter / 2
+            rivals = {EXPONENTIAL if name == POWER else POWER: BETTER[name]}
+            rivals[OZ] = BETTER[name] if name == EXPONENTIAL and is_distinct else TOLERATED
             why = reason or verdict(name, found, rivals) or ("" if is_long_enough else _SHORT_RANGE)
             return Estimate(
                 own.parameter,
