@@ -4,6 +4,7 @@ import lzma
 import os
 import pickle
 import shutil
+import tarfile
 from pathlib import Path
 
 import ovito  # noqa: F401  (before anything that might load Qt)
@@ -113,3 +114,16 @@ def interrupt(monkeypatch):
 def short_bursts(monkeypatch):
     """For tests of memory. Bursts of frames grow as fast as the clock allows, so a low limit keeps that out."""
     monkeypatch.setattr("ovito_plugin.host.reading.read_ahead.frames_at_once", lambda particles: 2)
+
+
+@pytest.fixture(scope="session")
+def written(tmp_path_factory):
+    """A folder for each run of tests/writers.py."""
+    if "WRITTEN" in os.environ:
+        return Path(os.environ["WRITTEN"])
+    folder = tmp_path_factory.mktemp("written")
+    with tarfile.open(Path(__file__).parent / "data" / "writers.tar.xz") as archive:
+        for member in filter(tarfile.TarInfo.isfile, archive):
+            (folder / member.name).parent.mkdir(exist_ok=True)
+            (folder / member.name).write_bytes(archive.extractfile(member).read())
+    return folder

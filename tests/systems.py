@@ -5,6 +5,7 @@ import itertools
 import json
 import lzma
 import re
+import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -297,3 +298,16 @@ needs_trr = pytest.mark.skipif(ovito.version < (3, 17), reason="OVITO 3.12 does 
 coarse = pytest.mark.filterwarnings("ignore:grid_spacing = .* is too coarse. (C|the)")
 # For tests of a correlation in time, on runs that are too short for its integral.
 unsettled = pytest.mark.filterwarnings("ignore:.*the plateau is NaN")
+
+
+def quietly(analysis, source, **options):
+    """The result keeps its warnings."""
+    from ovito_plugin import analyze
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return analyze(analysis, source, **options)
+
+
+def codes(result):
+    return {warning.code for warning in result.warnings}

@@ -134,7 +134,7 @@ def _fits(tables: Sequence[Table | None]) -> tuple[Fit, ...]:
 def _require_same_units(runs: Sequence[Results]) -> None:
     first = runs[0]
     names = [*first.attributes, *(name for output in first.outputs for name in output.quantities)]
-    for dimension in {name.dimension for name in names if isinstance(name, Quantity)}:
+    for dimension in {name.dimension for name in names if isinstance(name, Quantity)} | {*runs[-1].rests_on}:
         if len(set(units := [run.units.text(dimension) for run in runs])) > 1:
             raise InputError(
                 f"The runs have different units, so they have no mean: {_by_run(units)}. Give files of one format, "

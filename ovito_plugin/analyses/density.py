@@ -7,13 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ..core import Array, Bins, Cell, Frame, InputError, Results, Species, Steps, Sums, diagnostic
+from ..core import Array, Bins, Cell, Frame, InputError, Results, Species, Steps, Sums, Warnings, diagnostic
 from ..core.bins import TIE
 from ..core.dimensions import LENGTH, ONE, Quantity
 from ..core.limits import MAX_TABLE_ENTRIES, require_table_size
 from ..core.results import Attribute, Grid, Table, attribute
 from ..core.species import file_names, key, labels_in
+from ..core.sums import blocks_in, is_block
 from ..engines.pairs.layers import Indices
+from . import density_diagnostics
 
 _IDENTIFIER, _TITLE = "density-histogram", "Density histogram"
 
@@ -25,6 +27,8 @@ class DensityHistogram:
     first_labels: tuple[str, ...]
     amount: Quantity | None  # What the field "amount" holds. Without it, particles are counted.
     real_lengths: bool
+    first_count: int
+    rounding: float  # Of the first frame's coordinates.
 
     def __post_init__(self) -> None:
         if any(n > 1 for n in self.shape[self.first_cell.dim :]):
@@ -69,6 +73,21 @@ class DensityHistogram:
         return Quantity(name, LENGTH), Bins(low, high, self.shape[axis])
 
     def finish(self, means: Sums) -> Results:
+        results = self._outputs(means)
+        results.warnings += [] if is_block(means) else self._diagnostics(means)
+        return results
+
+    def _diagnostics(self, means: Sums) -> Warnings:
+        blocks = [sums["density"].reshape(self.shape) / size for sums, size in blocks_in(means)]
+        found = density_diagnostics.of_rounding(means["density"].reshape(self.shape), self.first_cell, self.rounding)
+        is_tracked = "origin" in means
+        return found + (
+            density_diagnostics.of_motion(blocks, self.first_cell, self.first_count)
+            if blocks and not is_tracked
+            else []
+        )
+
+    def _outputs(self, means: Sums) -> Results:
         axes, types = [axis for axis in range(3) if self.shape[axis] > 1], labels_in(means, self.first_labels)
         labels, bins = zip(*(self._axis(axis, means) for axis in axes), strict=True)
         words = "Number density" if self.amount is None else f"Density of {self.amount}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core import Array, Frame, InputError, Results, Steps, Sums, Units, Warnings, diagnostic, ratio
 from ..core.diagnostics import CorrelationWarning
-from ..core.dimensions import CHARGE, LENGTH, ONE, Quantity
+from ..core.dimensions import CHARGE, ENERGY, LENGTH, ONE, Quantity
 from ..core.results import Table
 from ..core.units import BOLTZMANN, VACUUM_PERMITTIVITY
 from ..engines.tracks.lags import Lags
@@ -79,6 +79,7 @@ class Dielectric:
         results = Results(
             [Table("dielectric-convergence", "Convergence of the dielectric constant", *curve, gives=(epsilon,))]
         )
+        results.rests_on = LENGTH, CHARGE, ENERGY
         results.add(epsilon, running[-1], factor * error / found.volumes.mean())
         kirkwood = Quantity("Dielectric.kirkwood", ONE, "Kirkwood factor of the cell")
         results.add(kirkwood, variances[-1] / found.squares.mean(), error / found.squares.mean())

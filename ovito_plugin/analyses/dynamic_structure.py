@@ -148,12 +148,13 @@ class DynamicStructure:
                 modes[self.labels.index(label) - len(self.labels)] = density / math.sqrt(count)
             elif self.labels and label not in self.labels:
                 frame.warnings.append(diagnostic("new-type", type=label))
+        frame.warnings += [] if self.weights is None else self.weights.diagnostics(species.labels)
         self._check_strain(frame)
         starts = self.waves.starts
         return Amplitudes(modes, np.add.reduceat(geometry.lengths, starts[:-1]) / np.diff(starts))._asdict()
 
     def _factors(self, species: Species, lengths: Array) -> Array:
-        """f_A(q)/√(Σ_j f_j(q)²), by type and vector."""
+        """f_A(q)/√(Σ_j |f_j(q)|²), by type and vector."""
         factors = np.ones((len(species.counts), 1))
         if self.weights is not None:
             unit = self.weights.angstroms
@@ -161,7 +162,7 @@ class DynamicStructure:
             nodes = np.linspace(0, top, _FORM_FACTOR_NODES)
             tables = [amplitudes(name, self.weights, 0.0, top, len(nodes)) for name in species.labels]
             factors = np.array([np.interp(lengths, nodes, table) for table in tables])
-        return factors / np.sqrt(np.einsum("t,tv->v", species.counts, factors**2))
+        return factors / np.sqrt(np.einsum("t,tv->v", species.counts, np.abs(factors) ** 2))
 
     def _check_strain(self, frame: Frame) -> None:
         cell, first, dim = frame.cell, self.waves.cell, self._dim

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core import Array, Bins, Frame, Results, Species, Steps, Sums, diagnostic, ratio
+from ..core import Array, Bins, Frame, Results, Species, Steps, Sums, between, diagnostic, ratio
 from ..core.dimensions import ONE, WAVE_NUMBER, Quantity
 from ..core.limits import require_table_size
 from ..core.results import Table, least_telling
@@ -58,9 +58,12 @@ class StructureFactor:
         members = _Members(
             species, window_weights(frame, species.classes if self.edge_correction else None) if windowed else 1.0
         )
-        vectors, lengths, products, total = yield from binned_products(
-            frame, members, pairs, self.bins, windowed and self.edge_correction, self._factors(species)
-        )
+        factors, subtracts = self._factors(species), windowed and self.edge_correction
+        summing = binned_products(frame, members, pairs, self.bins, subtracts, factors.real)
+        vectors, lengths, products, total = yield from between(0, 0.5 if factors.imag.any() else 1, summing)
+        if factors.imag.any():  # Over q and −q together, the real and the imaginary parts scatter separately.
+            summing = binned_products(frame, members, [], self.bins, subtracts, factors.imag)
+            total = total + (yield from between(0.5, 1, summing)).weighted
         reached = vectors > 0
         sums: Sums = {"total": np.array(_Total(ratio(total, vectors, 0.0), reached))}
         sums |= wave_vectors.sampled(self.bins, vectors, lengths)
@@ -73,7 +76,7 @@ class StructureFactor:
         return sums
 
     def _factors(self, species: Species) -> Array:
-        """f_A(q)/√(Σ_j f_j(q)²), by node and type."""
+        """f_A(q)/√(Σ_j |f_j(q)|²), by node and type."""
         factors = np.ones((2, len(species.counts)))
         if self.weights is not None:
             start, stop = self.bins.start, self.bins.stop
@@ -81,7 +84,7 @@ class StructureFactor:
                 self.weights.radiation == "xray"
             )
             factors = np.column_stack([amplitudes(name, self.weights, start, stop, nodes) for name in species.labels])
-        return factors / np.sqrt((factors**2 * species.counts).sum(axis=1, keepdims=True))
+        return factors / np.sqrt((np.abs(factors) ** 2 * species.counts).sum(axis=1, keepdims=True))
 
     def finish(self, means: Sums) -> Results:
         labels = labels_in(means, self.first_labels) if self.partial else []
@@ -102,6 +105,7 @@ class StructureFactor:
         for table in tables:
             table.muted = least_telling(sizes[-len(table.components) :])
         results = Results([*tables, vectors], minor={vectors.identifier})
+        results.warnings += [] if self.weights is None else self.weights.diagnostics(self.first_labels)
         if not total.reached.any():
             results.warnings.append(diagnostic("no-wave-vectors", where="between q_min and q_max"))
         return results

@@ -79,7 +79,7 @@ class Checkpoint(_Saver):
         average = progress.average
         self.done = f"{average.done} of {average.total} frames"
         header = {
-            "release": "0.3.0",  # The first that reads its input as this one does.
+            "release": "0.4.0",  # The first that reads its input as this one does.
             "run": self._run,
             "settings": self._job.settings,
             "extent": self._job.extent,

@@ -20,8 +20,9 @@ from ..core import InputError, Results, Warnings
 from ..core.dimensions import TIME
 from ..files.pipeline import Opened
 from ..host.base import Modifier, driver_of, file_traits, settings_of
+from ..host.driving.time_step import FileClock
 from ..host.framewise import FramewiseModifier
-from ..host.reading.attributes import clock_of
+from ..host.reading.clocks import clock_of
 from ..host.reading.units import units_of
 from .frame_reader import FrameReader
 from .source import Extent, Source, digest_of
@@ -33,22 +34,28 @@ class FrameTimes:
     """By the file's own times; else by its steps and `md_step`; else by the frames' numbers and `time_step`."""
 
     def __init__(self, read: Callable[[int], DataCollection], count: int, time_step: float, md_step: float) -> None:
-        self._count, self.units = count, units_of(read(0).attributes)
+        attributes = dict(read(0).attributes)
+        self._count, self.units = count, units_of(attributes)
         self._clock = cache(lambda frame, kind: clock_of(read(frame), kind))
-        self.has_own = self._advances("time")
+        self.first = FileClock.between(self._interval("time"), self._interval("step"), attributes)
+        self.has_own = self.first.believed is not None
         self.at: Callable[[int], float] | None = None
-        if md_step and self._advances("step"):
+        self.are_known = True
+        if md_step and self.first.steps:
             self.at = lambda frame: md_step * self._reading(frame, "step")
-        elif self.has_own:
-            self.at = lambda frame: self.units.clock * self._reading(frame, "time")
+        elif self.has_own or (self.first.interval and time_step in (0, 1)):
+            self.at, self.are_known = lambda frame: self.units.clock * self._reading(frame, "time"), self.has_own
         elif time_step not in (0, 1):
             self.at = lambda frame: time_step * frame
+        else:
+            self.are_known = False
 
-    def _advances(self, kind: str) -> bool:
+    def _interval(self, kind: str) -> float | None:
+        """Between the first frames, of which one may be repeated."""
         if self._clock(0, kind) is None:
-            return False
-        readings = [self._clock(frame, kind) for frame in range(min(3, self._count))]
-        return None not in readings and len(set(readings)) > 1
+            return None
+        intervals = np.abs(np.diff([self._reading(frame, kind) for frame in range(min(3, self._count))]))
+        return float(intervals[intervals > 0][0]) if intervals.sum() > 0 else None
 
     def _reading(self, frame: int, kind: str) -> float:
         return math.nan if (value := self._clock(frame, kind)) is None else value
@@ -67,7 +74,8 @@ class FrameTimes:
             raise InputError(
                 "The file's clock goes back, so a time names no one frame. Use --first-frame and --last-frame."
             )
-        slack = 1e-6 * np.abs(probes).max()  # Times may be single precision.
+        # Times may be single precision. Where that matters beside the interval, they have been made exact.
+        slack = min(1e-6 * np.abs(probes).max(), 0.01 * np.ptp(probes) / self._count)
         first = 0 if begin is None else bisect.bisect_left(range(self._count), begin - slack, key=at)
         stop = self._count if end is None else bisect.bisect_right(range(self._count), end + slack, key=at)
         if first >= stop or any(time != time for time in (begin, end)):
@@ -84,9 +92,13 @@ class FrameTimes:
 
     def span(self, first: int, last: int) -> str:
         """In words; empty if there is no clock."""
-        if self.at is not None and math.isfinite(start := self.at(first)) and math.isfinite(stop := self.at(last)):
+        at = self.at if self.are_known else None
+        if at is not None and math.isfinite(start := at(first)) and math.isfinite(stop := at(last)):
             unit = f" {self.units.text(TIME)}" if "time" in self.units.known else ""
-            return f"t = {start:.6g}{f' to {stop:.6g}' if last != first else ''}{unit}"
+            digits = 6 if abs(stop - start) > 1e-3 * abs(stop) or last == first else 10
+            return f"t = {start:.{digits}g}{f' to {stop:.{digits}g}' if last != first else ''}{unit}"
+        if self.first.is_placeholder:
+            return ""
         steps = [self._clock(frame, "step") for frame in dict.fromkeys([first, last])]
         span = "" if None in steps else " to ".join(f"{step:.0f}" for step in steps)
         return span and f"{'steps' if last != first else 'step'} {span}"
@@ -100,9 +112,9 @@ class Job:
         self.modifier, self.source, self._md_step = modifier, source, md_step
         opened, self.read = ready or source.open()
         # Whether the frames may hold something else than they did for these releases.
-        self.differs_from = {"0.1.0": opened.is_repaired or opened.is_read_anew, "0.2.0": opened.is_read_anew}
+        self.differs_from = opened.is_read_anew | {"0.1.0": opened.is_repaired or opened.is_read_anew["0.2.0"]}
         if opened.is_centered and "Position" in f"{source.options.select} {settings_of(modifier).values()}":
-            self.differs_from = dict.fromkeys(self.differs_from, True)
+            self.differs_from |= {"0.1.0": True, "0.2.0": True}
         self._opened, self.warnings = opened, Warnings()  # Those of its opening, if it is the first of several runs.
         self.frame_count = min(opened.pipeline.num_frames, source.extent.frames or sys.maxsize)
         self.extent = Extent(source.extent.sizes, self.frame_count)

@@ -172,7 +172,7 @@ def _check_stationary(results: Results, long: _Scatter, short: _Scatter | None, 
     if len(by_block := np.array(long.by_block[_ATTRIBUTES])) < ENOUGH_BLOCKS:
         return
     names = [name for name, width in long.widths.items() for _ in range(width)]
-    is_known = any(warning.code == "not-stationary" for warning in results.warnings)
+    is_known = any(warning.code in ("not-stationary", "moving-profile") for warning in results.warnings)
     for n in np.flatnonzero(drifts(by_block, np.nan_to_num(floor))).tolist():
         if not (
             is_known

@@ -39,9 +39,14 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def option(name: str, switched_on: bool = False) -> str:
+def option(name: str, value: object = None) -> str:
     """For a message: as the user would write it, on the command line or in Python."""
-    return flag(name) if IN_A_COMMAND.get() else f"{name}=True" if switched_on else name
+    if value is None:
+        return flag(name) if IN_A_COMMAND.get() else name
+    if not IN_A_COMMAND.get():
+        return f"{name}={value!r}"
+    words = value if isinstance(value, tuple) else () if value is True else (value,)
+    return " ".join([flag(name), *(f"{word:g}" if isinstance(word, float) else str(word) for word in words)])
 
 
 def printable(text: str, longest: int = 300) -> str:

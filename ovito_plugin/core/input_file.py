@@ -140,3 +140,12 @@ def _unmarked_utf16(start: bytes) -> str | None:
         if low and 0 not in low and high.count(0) > 0.9 * len(high):
             return encoding
     return None
+
+
+def version_of(name: str | Path) -> tuple[int, int] | None:
+    """It changes when the file does. None if there is no such file."""
+    try:
+        found = Path(str(name).strip()).expanduser().stat()
+    except (OSError, ValueError, RuntimeError):
+        return None
+    return found.st_mtime_ns, found.st_size

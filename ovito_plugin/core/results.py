@@ -12,7 +12,7 @@ from .arrays import Array
 from .bins import Bins
 from .cell import Cell
 from .diagnostics import Warnings
-from .dimensions import Quantity
+from .dimensions import Dimension, Quantity
 from .units import Units
 from .voxels import Voxels
 
@@ -159,6 +159,8 @@ class Results:
     )  # Attributes that may wander in a sound run, as a mean near 0 does.
     chosen: dict[Quantity, Attribute] = field(default_factory=dict)  # The settings that were taken from the data.
     units: Units = field(default_factory=Units)
+    rests_on: tuple[Dimension, ...] = ()  # Runs must have the same units for these too, although no output shows them.
+    time_source: str = ""  # A sentence that gives the time between frames, and where it came from.
 
     @property
     def outputs(self) -> list[Output]:

@@ -48,7 +48,7 @@ class Species:
         if len(present) > MAX_TYPES:
             raise InputError(
                 f"The type property has {len(present)} different values, and the limit is {MAX_TYPES}. "
-                "Choose another type_property, or turn partial off."
+                "Choose another type_property; or, in an analysis that has it, turn partial off."
             )
         names = [type_names.get(number) or str(number) for number in present.tolist()]
         names = [f"type {name}" if name in _TAKEN else name for name in names]
@@ -119,5 +119,5 @@ _AMINO_ACIDS = (
 )
 AMINO_ACID = re.compile(rf"[NC]?({_AMINO_ACIDS})[A-Z12]?|ACE|NME|NH2")
 NUCLEOTIDE = re.compile(r"[DR]?[ACGTU][35]?|ADE|CYT|GUA|THY|URA")
-WATER = re.compile(r"SOL|WAT|HOH|H2O|DOD|TIP[345]?P?|T[345]P|TP[345]\w?|SPCE?|OPC3?|SWM[46]|HO[45]")
+WATER = re.compile(r"SOL|WAT|HOH|H2O|DOD|TIP[345]?P?|T[345]P|TP[345]\w?|SPCE?|OPC3?|SWM[46]?|HO[45]")
 VIRTUAL_SITE = re.compile(r"M|OM|MW\d?|(EP|LP)\w*")

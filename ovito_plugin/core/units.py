@@ -8,10 +8,13 @@ from typing import NamedTuple
 
 from .dimensions import Dimension, Quantity
 from .errors import printable
+from .writers import AKMA
 
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _ORDER = ("mass", "charge", "energy", "force", "length", "velocity", "radian", "time")
 FRAME = "frame"
+BOHR, ATOMIC_VELOCITY = 0.529177210903, 21876.9126364  # In Å, and in Å/ps.
+ASE_TIME = 10.18050571  # In fs.
 
 
 class Unit(NamedTuple):
@@ -98,10 +101,11 @@ class Units:
 # CODATA 2018. Importing them from SciPy would slow every start.
 ELEMENTARY_CHARGE, BOLTZMANN, LIGHT_SPEED = 1.602176634e-19, 1.380649e-23, 299792458.0
 VACUUM_PERMITTIVITY = 8.8541878128e-12
-_DALTON, _AVOGADRO, _BOHR, _HARTREE = 1.66053906660e-27, 6.02214076e23, 5.29177210903e-11, 4.3597447222071e-18
+_DALTON, AVOGADRO, _HARTREE = 1.66053906660e-27, 6.02214076e23, 4.3597447222071e-18
 _PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "µ": 1e-6, "m": 1e-3, "": 1.0}
 _SIZES = {
-    "length": {"Å": 1e-10, "bohr": _BOHR, "cm": 1e-2} | {f"{prefix}m": size for prefix, size in _PREFIXES.items()},
+    "length": {"Å": 1e-10, "bohr": 1e-10 * BOHR, "cm": 1e-2}
+    | {f"{prefix}m": size for prefix, size in _PREFIXES.items()},
     "time": {"min": 60.0} | {f"{prefix}s": size for prefix, size in _PREFIXES.items()},
 }
 _SPELLINGS = {"A": "Å", "\u212b": "Å", "angstrom": "Å", "Angstrom": "Å", "micron": "µm", "sec": "s", "second": "s"}
@@ -131,7 +135,8 @@ def systems() -> dict[str, Units]:
     """LAMMPS's, and those in which the formats come out. The names are a stored format."""
     named, angstrom = Unit.named, unit_named("length", "Å")
     atomic = {"mass": named("u", _DALTON), "charge": named("e", ELEMENTARY_CHARGE)}
-    ev, kcal = named("eV", ELEMENTARY_CHARGE), named("kcal", 4184.0).per(named("mol", _AVOGADRO))
+    ev, kcal = named("eV", ELEMENTARY_CHARGE), named("kcal", 4184.0).per(named("mol", AVOGADRO))
+    of_ase = angstrom.per(named("(10.1805 fs)", ASE_TIME * 1e-15))
 
     def lammps(length: str, time: str, **units: Unit) -> Units:
         return _system(length, time, 1.0, **{"temperature": named("K", 1.0), **atomic, **units})
@@ -148,13 +153,8 @@ def systems() -> dict[str, Units]:
         "cgs": lammps(
             "cm", "s", mass=named("g", 1e-3), charge=named("statC", 0.1 / LIGHT_SPEED), energy=named("erg", 1e-7)
         ),
-        "electron": lammps(
-            "bohr",
-            "fs",
-            energy=named("hartree", _HARTREE),
-            velocity=named("bohr", _BOHR).per(named("(1.03275 fs)", 1.03275e-15)),
-            pressure=named("Pa", 1.0),
-        ),
+        # Its velocities are in bohr/fs, as its runs show. LAMMPS's manual names another unit.
+        "electron": lammps("bohr", "fs", energy=named("hartree", _HARTREE), pressure=named("Pa", 1.0)),
         "micro": lammps("µm", "µs", mass=named("pg", 1e-15), charge=named("pC", 1e-12), energy=named("fJ", 1e-15)),
         "nano": lammps("nm", "ns", mass=named("ag", 1e-21), energy=named("zJ", 1e-21)),
         "angstrom": in_angstrom(None),
@@ -163,10 +163,13 @@ def systems() -> dict[str, Units]:
         "gromacs": in_angstrom("ps", force=ev.per(angstrom)),
         "gro": in_angstrom("ps", velocity=unit_named("length", "nm").per(unit_named("time", "ps"))),
         "amber": in_angstrom("ps", energy=kcal),
-        "akma": in_angstrom("ps", 0.04888821),
+        "akma": in_angstrom("ps", AKMA),
+        "cp2k-dcd": in_angstrom("ps", 0.001),
         "vasp": in_angstrom(None, velocity=angstrom.per(unit_named("time", "fs"))),
+        "vasp-fs": in_angstrom("fs", energy=ev),
         "castep": in_angstrom(None, velocity=angstrom.per(unit_named("time", "ps"))),
-        "ase": in_angstrom(None, energy=ev, velocity=angstrom.per(named("(10.1805 fs)", 1.018050571e-14))),
+        "ase": in_angstrom(None, energy=ev, velocity=of_ase),
+        "ase-fs": in_angstrom("fs", energy=ev, velocity=of_ase),
     }
 
 

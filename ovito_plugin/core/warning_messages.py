@@ -77,6 +77,8 @@ MESSAGES = {
     "whole cell's volume.",
     # Units and clocks
     "ignored-unit-system": "The unit system '{system}' is ignored, because the input states its units: {units}.",
+    "unknown-unit": "'{name}' in '{file}' has the unit '{unit}', which is not known here, so it is left out. Write "
+    "it in nm, e or u.",
     "length-unit-mismatch": "The lengths are labelled '{given}', but they come out in {found}, and nothing is "
     "converted. Leave --length-unit out.",
     "reduced-units": "The lengths are in {unit}, but {cause}. So the temperature is taken as kT, and the conductivity "
@@ -93,6 +95,15 @@ MESSAGES = {
     "unit.",
     "erratic-clock": "'{clock}' keeps stalling or going back, so it is not used as a clock. The frames are taken as "
     "evenly spaced, in their stored order.",
+    "clock-jump": "'{clock}' jumps at frame {frame}, but the particles move no further than between other frames, as "
+    "when a run is appended to a file. Lags follow the clock, so the results are wrong. If the frames are evenly "
+    "spaced, give {remedy} and time_step.",
+    "placeholder-time": "The file's frames seem {interval:.4g}{unit} apart, but converters write just that when they "
+    "do not know the time. {consequence} If it is the true time, confirm it with {confirmation}. Or else give the true "
+    "one as time_step.",
+    "implausible-lengths": "In ångström, the cell would hold {density:.2g} atoms per Å³, and no material does. The "
+    "file was probably converted from a run in other units, so its units and times are taken as unknown. Name them "
+    "with --unit-system, or with --length-unit.",
     "repeated-frames": "Skipped {count} repeated frame(s), as a restarted run writes them.",
     "restart-overlap": "'{clock}' goes back {count} time(s), first at frame {frame}, and so do the positions: a "
     "restart ran an earlier stretch again. It replaces {replaced} frame(s).",
@@ -175,13 +186,22 @@ MESSAGES = {
     "not-layered": "The particles are hardly layered along hkl = {hkl} (order parameter {order:.2g}), so the layers "
     "are arbitrary slices. The smectic order gives the right layers_hkl.",
     "small-layers": "Left out {count} particle(s) in layers with {problem}.",
+    "moving-profile": "The pattern moves along {axis} during the run, which smears the mean: its strongest wave loses "
+    "{loss:.0%} of its height. Follow it with {remedy}.",
+    "rounded-positions": "The positions are rounded to {step:.3g}, and the bins along {axis} are only {ratio:.2g} "
+    "times as wide. So they hold different numbers of possible positions, and the density alternates. Use {advised} "
+    "bins or fewer there, or write the positions with more digits.",
     "no-tracked-wave": "The tracked wave has no amplitude, so the origin stays. Check tracker_wavenumbers and weight.",
     "perpendicular-axes": "All axes are perpendicular to the 2D cell. Particles that turn in it need axis 'x' or 'y'.",
     "null-scattering": "The mean scattering length is almost 0, and S(Q) and G(r) are divided by its square. Use the "
     "interference function.",
+    "wavelength-dependent": "The scattering length of {nuclei} depends on the neutrons' wavelength, and that at 1.8 Å "
+    "is used. {remedy}.",
     "own-image": "At r = {distance:.4g}, each particle meets its own periodic image, which adds a peak that no real "
     "sample has. Use a shorter cutoff (0 chooses it), or a larger cell.",
     "measured-lines": "Left out {count} line(s) of '{file}' that lack a number, first line {line}.",
+    "measured-axis": "'{file}' does not name its first column, which is taken as Q. If it is 2θ, as is usual in such "
+    "files, give {remedy}. Or else write the line '# Q S(Q)' above the numbers.",
     "measured-offset": "The curve in '{file}' levels at 0, and S(Q) does at 1. It is compared as S(Q) - 1.",
     "measured-radiation": "weighting is '{given}', but '{file}' says {found}. Check it.",
     "short-comparison": "compare_max is {wanted:g}, but the model ends at {parameter} = {end:g}, and so does the "
@@ -270,6 +290,8 @@ MESSAGES = {
     "in neutral groups, or the run is too short.",
     "charged-molecules": "Left out {count} charged molecule(s) or ion(s), whose dipole depends on the origin. The "
     "dielectric constant is that of the neutral ones.",
+    "m-site": "The dipoles are too large: {reason}, but the file has that site's charge on the oxygen. Give the "
+    "distance as m_site (--m-site).",
     "constant-dipole": "The total dipole does not change, so the dielectric constant is 1. Check that the frames "
     "differ.",
     "net-dipole": "The total dipole does not average to zero: ⟨M⟩² is {ratio:.2g} times its variance. In a field or a "

@@ -20,6 +20,13 @@ def has_cell(data: DataCollection) -> bool:
     return data.cell is not None and bool(values_of(data.cell)[:, :3].any()) and not is_bounding_box(data)
 
 
+def vectors_of(lengths: Array, angles: Array) -> Array | None:
+    """As rows, with a along x and b in the xy plane. None for angles, in degrees, that no cell has."""
+    alpha, beta, gamma = np.cos(np.radians(np.asarray(angles, float))).round(15)
+    metric = np.array([[1, gamma, beta], [gamma, 1, alpha], [beta, alpha, 1]])
+    return lengths[:, None] * np.linalg.cholesky(metric) if np.linalg.det(metric) > 0 else None
+
+
 def change(
     data: DataCollection, cell: ArrayLike | None, pbc: bool | Sequence[bool] | None, dimensions: int | None
 ) -> None:

@@ -53,7 +53,7 @@ def element_of(name: str, residue: str, is_inorganic: bool) -> Guess:
         if first in tuple("HCNOPS"):
             return Guess(first, True)
         if WATER.fullmatch(residue.upper()):
-            return Guess("D" if first == "D" else Bead(name), True)
+            return Guess("D" if re.fullmatch(r"DW?\d?", name) else Bead(name), True)  # DOH2 is a Drude particle.
     if has_pair and letters == pair:
         return Guess(pair, first not in "HO")  # Force fields write Ho and Os for a hydrogen and an oxygen.
     if has_pair and (first not in _ORGANIC or pair in ("Cl", "Br", "Si", "Fe") or (is_inorganic and len(letters) == 2)):

@@ -10,6 +10,7 @@ from ovito.data import DataCollection, ParticleType
 from ..core import InputError
 from ..core.species import TYPE_PROPERTY, element_mass
 from ..host.reading.attributes import LACKING, Constants
+from ..host.reading.clocks import clock_of
 from ..host.reading.particles import find_property, read_velocities, type_names, values_of, velocity_source
 from ..host.reading.residues import CHAIN, RESIDUE
 from ..host.reading.seeking import frame_of
@@ -162,6 +163,18 @@ def _cells(data: DataCollection, by_frame: list[list[list[float]]], context: Con
     data.create_cell(np.vstack([vectors, np.zeros(3)]).T, (True, True, True))
 
 
+def _cells_by_step(data: DataCollection, setting: dict[str, Any], context: Context) -> None:
+    """Of a step that a restart has printed again, the last cell counts."""
+    if not context.memo:
+        context.memo.update(zip(setting["steps"], setting["cells"], strict=True))
+    if (step := clock_of(data, "step")) not in context.memo:
+        raise InputError(
+            f"'{setting['file']}' has no cell for step {step or 0:.0f}. Give the file of the same run, printed at "
+            "least as often as the trajectory."
+        )
+    _cells(data, [context.memo[step]], context)
+
+
 def _velocity_file(data: DataCollection, setting: list[Any], context: Context) -> None:
     """The setting has the file's name, its frame for each of ours, and its own fixups."""
     name, frames, fixups = setting
@@ -221,6 +234,7 @@ FIXUPS: dict[str, Callable[[DataCollection, Any, Context], None]] = {
     "borrowed_cell": _borrowed_cell,
     "cell": lambda data, setting, _: cells.change(data, **setting),
     "cells": _cells,
+    "cells_by_step": _cells_by_step,
     "chains": partial(_runs, CHAIN),
     "clock": _clock,
     "constants": _constants,

@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
 from ovito.data import DataCollection
 
 from ..core import InputFile, Warnings, diagnostic
 from .guesses import Guesses
 from .temporary_copies import readable
+from .times import exact_times
 
 Fixup = tuple[str, Any]  # The name of a function in `fixups.py`, and its setting as plain JSON data.
 
@@ -36,6 +39,17 @@ class Prepared:
         for word, name in ("t", "Time"), ("step", "Timestep"):
             if clocks and all(word in reading for reading in clocks):
                 self.fixups.append(("attribute", [name, [reading[word] for reading in clocks]]))
+        if clocks and all({"t", "step"} <= reading.keys() for reading in clocks):
+            self.refine_times("Time", [each["t"] for each in clocks], [each["step"] for each in clocks])
+
+    def refine_times(self, name: str, times: ArrayLike, steps: ArrayLike | None = None, factor: float = 1.0) -> None:
+        """These are in single precision, and become the attribute of this name."""
+        if (exact := exact_times(times, steps)) is None:
+            return
+        exact = factor * exact
+        interval = (exact[-1] - exact[0]) / (len(exact) - 1)
+        is_even = np.ptp(np.diff(exact)) < 1e-3 * interval
+        self.fixups.append(("clock", [name, exact[0], interval]) if is_even else ("attribute", [name, exact.tolist()]))
 
     def cut_off(self, name: str) -> None:
         self.notes.append("left out an incomplete last frame")
@@ -47,6 +61,9 @@ class Hints:
     """What the caller knows."""
 
     atom_style: str | None = None
+    length_unit: str | None = None
+    # Gives the topology's number of atoms, and its cell's angles: None if it has a tilted cell, but not all of them.
+    topology: Callable[[], tuple[int, tuple[float, ...] | None]] | None = None
     copy: bool = False  # OVITO miscounted the frames of the file itself.
 
 

@@ -11,14 +11,17 @@ from ovito.pipeline import Pipeline, StaticSource
 
 from ..core import InputError, abridged
 from ..core.species import TYPE_PROPERTY
+from ..core.units import systems
+from ..core.writers import AKMA, ANY
 from ..host.array_input import Named, build, pipeline_of
 from ..host.reading.attributes import LACKING, MATCHED_BY_ROW
+from ..host.reading.clocks import WRITER, writer_of
 from ..host.reading.particles import read_types
 from ..host.reading.units import SYSTEM, system_of
 from .format_protocol import Format
 from .ovito_import import Imported
-from .read_errors import as_input_error
-from .topologies.parsing import parse_universe, quietly
+from .read_errors import as_input_error, quietly
+from .topologies.parsing import parse_universe
 from .topology_merge import update_bonds
 
 _MEMORY = Format("Python object", "as given", recognizes=lambda file: False)
@@ -115,9 +118,12 @@ def _of_atom_group(group: Any) -> Imported:
         raise InputError("The group is empty, or it has no coordinates. Check the selection, or load a trajectory.")
     reader = getattr(trajectory, "readers", [trajectory])[0]
     formats = set(np.atleast_1d(reader.format))
-    from_lammps = "DCD" in formats and system_of({"SourceFile": reader.filename}) == "unknown"  # Or from HOOMD.
-    is_unknown = from_lammps or formats & set(_UNCONVERTED)
+    writer = writer_of({"SourceFile": reader.filename}) if formats & set(_TIMED) else ANY
+    if "DCD" in formats and reader._kwargs.get("dt") is not None:  # The user has given the time step.
+        writer = ANY._replace(system=writer.system if writer.system == "unknown" else None)
+    is_unknown = writer.system == "unknown" or formats & set(_UNCONVERTED)
     system = "unknown" if is_unknown else "angstrom-ps"
+    to_ps = systems()[writer.system or "akma"].clock / AKMA  # MDAnalysis takes every DCD's step for CHARMM's unit.
     has_times = not is_unknown and (formats & set(_TIMED) or ("MEMORY" in formats and trajectory.dt != 1))
     topology = parse_universe(universe).data
     if not any(hasattr(universe.atoms, name) for name in ("names", "types", "elements", "masses")):
@@ -133,7 +139,7 @@ def _of_atom_group(group: Any) -> Imported:
     def frame(number: int) -> DataCollection:
         with quietly():
             now = trajectory[number]
-            clocks: dict[str, Any] = {"Time": float(now.time)} if has_times else {}
+            clocks: dict[str, Any] = {"Time": to_ps * float(now.time)} if has_times else {}
         clocks |= {"Timestep": int(now.data["step"])} if "step" in now.data else {}
         moving = {"Velocity": now.velocities[rows]} if now.has_velocities else {}
         moving |= {"Force": now.forces[rows]} if now.has_forces else {}
@@ -143,7 +149,7 @@ def _of_atom_group(group: Any) -> Imported:
         if not now.has_positions:
             del data.particles_["Position"]
             clocks[LACKING] = "positions"
-        data.attributes.update(clocks | {SYSTEM: system, MATCHED_BY_ROW: 1})
+        data.attributes.update(clocks | {SYSTEM: system, WRITER: writer.key, MATCHED_BY_ROW: 1})
         update_bonds(data)
         return data
 

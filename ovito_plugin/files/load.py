@@ -13,7 +13,7 @@ from .paths import Name, expand
 
 def load(
     path: Name | Sequence[Name],
-    cell: ArrayLike | None = None,
+    cell: ArrayLike | Name | None = None,
     pbc: bool | Sequence[bool] | None = None,
     *,
     topology: Name | None = None,
@@ -25,6 +25,7 @@ def load(
     group: str | None = None,
     velocities: Name | Sequence[Name] | None = None,
     unit_system: str | None = None,
+    clock: str | None = None,
 ) -> Pipeline:
     """Open a trajectory as `ovito.io.import_file` does, but repair what that refuses or misreads, and read tables.
 

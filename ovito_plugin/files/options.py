@@ -1,5 +1,6 @@
 """What a user can say about the input. `load`, `analyze`, the command and a checkpoint's fingerprint follow this."""
 
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,7 +22,10 @@ DIFFERENCES = "differences"
 _CELL_SHAPES = {1: (), 2: (2,), 3: (3,), 4: (2, 2), 9: (3, 3), 12: (3, 4)}  # By their count of numbers.
 
 
-def _cell(value: Any) -> tuple[float, ...]:
+def _cell(value: Any) -> tuple[float, ...] | Path:
+    name = value[0] if are_words(value) and len(value) == 1 else value
+    if isinstance(name, os.PathLike) or (isinstance(name, str) and re.search(r"(?i)[a-df-z/]", name) and "." in name):
+        return one_file(name)
     numbers = np.array(numbers_in(value) if are_words(value) else value, float)
     if numbers.size not in _CELL_SHAPES and numbers.ndim == 1:
         raise InputError(
@@ -68,7 +72,7 @@ def _modifiers(value: Any) -> tuple[Any, ...]:
 
 
 _MODIFIERS = Kind("'NAME(...)'", _modifiers, "a list of OVITO modifiers", {"action": "append"})
-_CELL = Kind("L", _cell, "edge lengths, or a matrix whose rows are the cell vectors", {"nargs": "+"})
+_CELL = Kind("L", _cell, "edge lengths, a matrix whose rows are the cell vectors, or a .cell file", {"nargs": "+"})
 _FLAGS = Kind("AXES", _periodic_flags, "the periodic directions (xyz, xy, none), or flags (1 1 0)", {"nargs": "+"})
 _NAMES = Kind("1=O,2=H", _type_names, "each type one new name, as in 1=O,2=H", {"action": "append"})
 _FILE, _VELOCITIES = Kind("FILE", one_file), Kind("FILE", _velocities, "a file's name")
@@ -78,7 +82,7 @@ _FILE, _VELOCITIES = Kind("FILE", one_file), Kind("FILE", _velocities, "a file's
 class InputOptions(Declared):
     select: str | None = declared("use only the particles for which this OVITO expression is true", any_text("EXPR"))
     modifiers: Any = declared("OVITO's, to apply first, such as 'AtomicStrainModifier(cutoff=2.5)'", _MODIFIERS)
-    cell: tuple[float, ...] | None = declared("replace the cell: edge lengths, or vector after vector", _CELL)
+    cell: Any = declared("replace the cell: edge lengths, vector after vector, or CP2K's .cell file", _CELL)
     pbc: tuple[bool, ...] | None = declared("the periodic directions: xyz, xy, none, or a flag for each", _FLAGS)
     topology: Path | None = declared("gives types, masses, charges, molecules and bonds to a bare trajectory", _FILE)
     atoms: str | None = declared("keep only these, in MDAnalysis's language: 'name OW'", any_text("SELECTION"))
@@ -89,6 +93,7 @@ class InputOptions(Declared):
     atom_style: str | None = declared("of a LAMMPS data file that does not name it", any_text("STYLE"))
     dimensions: int | None = declared("treat it as 2D, ignoring z, or as 3D, even if it is flat", (2, 3))
     unit_system: str | None = declared("LAMMPS's name for the units of a file that does not state them", LAMMPS_SYSTEMS)
+    clock: str | None = declared("ignore the file's steps and times: the frames are evenly spaced", ("frames",))
     length_unit: str | None = declared("names that of the lengths, if not the input's", any_text("TEXT"), "Plots")
     time_unit: str | None = declared("names that of the time step, if not the input's", any_text("TEXT"), "Plots")
 

@@ -3,6 +3,7 @@
 import importlib
 import itertools
 import json
+import re
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -25,9 +26,10 @@ from .guesses import Guesses
 from .read_errors import blaming
 from .tables.header import has_header
 from .tables.reader import CoordinateTableReader, table_cache_of
-from .temporary_copies import plainly_named
+from .temporary_copies import copy_of, plainly_named
 
 _LARGE = 2**21  # Bytes.
+_ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
 
 T = TypeVar("T")
 
@@ -43,14 +45,16 @@ class Imported:
     system: str = "unknown"
     states_units: bool = False
     is_lammps: bool = False
+    had_odd_spaces: bool = False
     is_2d: bool = False  # A table without z.
     guesses: Guesses = field(default_factory=Guesses)
 
 
-def import_files(files: list[InputFile], atom_style: str | None, as_topology: bool = False) -> Imported:
-    files = list(map(plainly_named, files))
+def import_files(files: list[InputFile], hints: Hints, as_topology: bool = False) -> Imported:
+    given = list(map(plainly_named, files))
+    files = list(map(_with_plain_spaces, given))
     formats = [_blamed(format_of, file) for file in files]
-    for file in (file for file, kind in zip(files, formats, strict=True) if kind is OTHER and not file.head):
+    for file in (file for file, kind in zip(files, formats, strict=True) if kind in (OTHER, TABLE) and not file.head):
         _require_no_damaged_text(file)
     is_table = TABLE in formats or (formats[0] is OTHER and has_header(files[0]))
     if not is_table:
@@ -60,7 +64,9 @@ def import_files(files: list[InputFile], atom_style: str | None, as_topology: bo
                     f"'{files[0].name}' ({formats[0].name}) and '{file.name}' ({kind.name}) are in different formats. "
                     "Name one topology at most, and then files of one format."
                 )
-        if (imported := _by_ovito(files, formats, Hints(atom_style))) is not None:
+        if (imported := _by_ovito(files, formats, hints)) is not None:
+            imported.had_odd_spaces = files != given
+            imported.notes += ["replaced no-break spaces with plain ones"] * imported.had_odd_spaces
             return imported
     if as_topology and not is_table:
         raise InputError(
@@ -73,10 +79,19 @@ def import_files(files: list[InputFile], atom_style: str | None, as_topology: bo
     return Imported(import_file(paths, input_format=reader), TABLE, TABLE.units, is_2d=is_2d)
 
 
+def _with_plain_spaces(file: InputFile) -> InputFile:
+    """Text from a web page has no-break spaces, at which OVITO does not split. A table may mean them."""
+    plain = replace(file, head=_ODD_SPACE.sub(" ", file.head))
+    if plain.head == file.head or format_of(plain) in (TABLE, OTHER):
+        return file
+    lines = (_ODD_SPACE.sub(" ", line.decode(errors="surrogateescape")) for line in file.lines())
+    return copy_of(plain, (line.encode(errors="surrogateescape") for line in lines))
+
+
 def _require_no_damaged_text(file: InputFile) -> None:
     """A zero byte makes a text look binary to us. OVITO would still recognise it, and may never return from it."""
     as_text = replace(file, head=file.start.decode("latin-1"))
-    if b"\0" in file.start and (kind := format_of(as_text)) in (DUMP, DATA, XYZ):
+    if b"\0" in file.start and (kind := format_of(as_text)) in (DUMP, DATA, XYZ, TABLE):
         raise InputError(
             f"'{file.name}' is damaged: it is a text ({kind.name}), but byte {file.start.index(0)} is zero. "
             "Use a good copy."

@@ -1,40 +1,37 @@
 """From files to a pipeline: import them, repair what their format needs, and apply what the user said."""
 
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 from ovito.pipeline import Pipeline
 
 from ..core import InputError, InputFile, suggest, warn
-from ..core.dimensions import LENGTH, TIME
-from ..core.units import LAMMPS_SYSTEMS, systems, unit_named
-from ..host.reading import units as marks
 from ..host.reading.attributes import ELEMENTS, LACKING
 from ..host.reading.particles import read_velocities, type_names, velocity_source
 from ..host.reading.read_ahead import Trajectory
 from ..host.reading.units import VELOCITY_SYSTEM
 from . import cells
 from .builder import PipelineBuilder, Reader
+from .cell_file import add_cells
 from .cells import overlap_across_faces
 from .fixup_modifiers import _Differences, _Mending, _MendingWithVelocities
+from .format_protocol import Hints
 from .formats import OTHER, TABLE, format_of
-from .formats.gro import GRO
 from .formats.lammps import DATA
-from .formats.others import ATOMIC_UNIT_OF_VELOCITY
-from .formats.xyz import is_from_cp2k
+from .formats.xyz import velocity_factor
 from .guesses import Guesses, review_topology
 from .options import DIFFERENCES, InputOptions
 from .ovito_import import Imported, import_files, importing_meanwhile
 from .read_errors import blaming, guarded
-from .topologies.attaching import Choice, attach, keep_chosen, open_topology
+from .releases import differs_from_0_2, differs_from_0_3
+from .topologies.attaching import Choice, Topology, attach, keep_chosen, open_topology
 from .topologies.parsing import parser_for
 from .topologies.selection import index_group
+from .units import add_units
 from .velocities import matching_frames
-
-_NEW_FIXUPS = ("beads", "cells", "hoomd", "shape_matrix")
 
 
 @dataclass
@@ -46,7 +43,7 @@ class Opened:
     notes: list[str]  # What was repaired.
     guesses: list[str]
     is_centered: bool  # By OVITO alone, and so by version 0.2.0.
-    is_read_anew: bool  # In another way than by version 0.2.0.
+    is_read_anew: dict[str, bool]  # In another way than by these versions.
     # If the user's own modifiers follow:
     plain: Trajectory | None = None  # The frames before those.
     margins: tuple[int, int] = (0, 0)  # So many frames at the start and at the end lack one to be compared with.
@@ -80,16 +77,24 @@ def _opened(files: list[InputFile], options: InputOptions, imported: Imported | 
     first_file = files[0] if files else None
     choice = Choice(options.atoms, index_group(options.index, options.group))
     velocity_files = () if isinstance(options.velocities, str) else options.velocities or ()
+
+    @cache
+    def opened_topology() -> Topology:
+        assert topology_file is not None
+        with blaming(topology_file):
+            return open_topology(topology_file, options.atom_style)
+
+    of_topology = None if topology_file is None else lambda: opened_topology().size_and_angles()
+    hints = Hints(options.atom_style, options.length_unit, of_topology)
     with importing_meanwhile(files), blaming(*files):
-        imported = imported or import_files(files, options.atom_style)
+        imported = imported or import_files(files, hints)
         stage = PipelineBuilder(imported, _MendingWithVelocities if velocity_files else _Mending)
         _require_particles(stage, first_file)
     topology, guesses = None, stage.imported.guesses
     if velocity_files:
         _add_velocity_files(stage, velocity_files)
     if topology_file is not None:
-        with blaming(topology_file):
-            topology = open_topology(topology_file, options.atom_style)
+        topology = opened_topology()
         if is_implied and topology.frames > 1:
             raise InputError(
                 f"'{topology_file.name}' ({topology.format_name}) has {topology.frames} frames, and the next file is "
@@ -109,10 +114,8 @@ def _opened(files: list[InputFile], options: InputOptions, imported: Imported | 
     if options.velocities == DIFFERENCES:
         _add_differences(stage)
     kind = stage.imported.format
-    is_read_anew = any(name in _NEW_FIXUPS or (name == "scale" and kind is GRO) for name, *_ in stage.fixups)
-    if topology is not None:
-        is_read_anew |= topology.universe is not None or bool(guesses.elements and kind.is_lammps)
-    is_read_anew |= "chain" in guesses.molecules
+    since_0_3 = differs_from_0_3(stage, topology, options)
+    is_read_anew = {"0.2.0": since_0_3 or differs_from_0_2(stage, topology, guesses), "0.3.0": since_0_3}
     listed, reader = guesses.listed(), stage.reader()
     reader.frames.source = guarded(reader.frames.source, files)
     if options.atom_style is not None and DATA not in (kind, topology and topology.format):
@@ -177,15 +180,15 @@ def _add_velocities(stage: PipelineBuilder) -> None:
 def _add_velocity_files(stage: PipelineBuilder, paths: Sequence[Path]) -> None:
     files = [InputFile.sniff(path) for path in paths]
     with blaming(*files):
-        other, name = PipelineBuilder(import_files(files, None)), files[0].name
+        other, name = PipelineBuilder(import_files(files, Hints())), files[0].name
         _require_particles(other, files[0])
     fixups, note = other.imported.fixups, f"took the velocities from '{name}'"
-    if is_from_cp2k(files[0]):
-        fixups = [*fixups, ["scale", ["Position", ATOMIC_UNIT_OF_VELOCITY / 1000], 0, None]]
-        note += ", and converted them from atomic units to Å/fs"
+    if factor := velocity_factor(files[0]):
+        fixups = [*fixups, ["scale", ["Position", factor], 0, None]]
+        note += ", and converted them to Å/fs"
     # What stands in place of positions has no unit that the format could tell.
     has_own = other.first.particles.velocities is not None or LACKING in other.first.attributes
-    system = "angstrom-fs" if is_from_cp2k(files[0]) else other.imported.system if has_own else "unknown"
+    system = "angstrom-fs" if factor else other.imported.system if has_own else "unknown"
     if system != stage.imported.system:
         stage.add("constants", {VELOCITY_SYSTEM: system})
     stage.modifier.velocities = other.pipeline.source
@@ -202,6 +205,9 @@ def _add_differences(stage: PipelineBuilder) -> None:
 
 def _add_cell(stage: PipelineBuilder, options: InputOptions) -> None:
     dimensions, has_origin = options.dimensions, stage.imported.format.has_origin
+    if isinstance(options.cell, Path):
+        add_cells(stage, options.cell)
+        options = replace(options, cell=None)
     if dimensions is None and stage.imported.is_2d and options.cell is not None:
         dimensions = 2
     elif dimensions is None and stage.is_lammps and cells.looks_2d(stage.first, has_origin):
@@ -220,43 +226,3 @@ def _add_cell(stage: PipelineBuilder, options: InputOptions) -> None:
         warn("read-as-2d", case="cell")
     cell, pbc = (None if value is None else np.asarray(value).tolist() for value in (options.cell_array, options.pbc))
     stage.add("cell", {"cell": cell, "pbc": pbc, "dimensions": dimensions})
-
-
-# Which units the frames are in: by their format, their file, their topology, or the user. Nothing is guessed.
-_IN_HEADER = r"""(?im)(?:^|[,;\s"]){}\s*[\[(]([^\])\s]+)[\])]"""
-
-
-def add_units(stage: PipelineBuilder, file: InputFile | None, of_topology: str | None, named: InputOptions) -> str:
-    """Mark the frames, unless their file's name says the same. Returns the units in words."""
-    imported, attributes = stage.imported, {}
-    system, words = imported.system, imported.units
-    if system == "unknown" and of_topology in LAMMPS_SYSTEMS:
-        system, words = of_topology, f"those of the topology (units {of_topology})"
-    if named.unit_system is not None:
-        own, given = systems()[system], systems()[named.unit_system]
-        is_stated = system in LAMMPS_SYSTEMS or imported.states_units
-        is_stated |= "time" in own.known and own["length"] == given["length"]  # Or the file's times would be misread.
-        if is_stated and any(base in own.known and own[base] != given[base] for base in ("length", "time")):
-            warn("ignored-unit-system", system=named.unit_system, units=words)
-        elif not is_stated or "time" not in own.known:
-            system, words = named.unit_system, f"{given.text(LENGTH)}, {given.text(TIME)} (units {named.unit_system})"
-    if file is not None and imported.format is TABLE and named.unit_system is None:
-        for mark, base, column in (
-            (marks.LENGTH_UNIT, "length", "(?:position[ _])?x"),
-            (marks.CLOCK_UNIT, "time", "t(?:ime)?"),
-        ):
-            if (found := re.search(_IN_HEADER.format(column), file.head[:4000])) and unit_named(base, found[1]).si:
-                attributes[mark] = found[1]
-                words = f"{words}; {base} in {found[1]}"
-    if system != marks.system_of(stage.first.attributes):
-        attributes[marks.SYSTEM] = system
-    if named.length_unit:
-        own_length = marks.units_of({marks.SYSTEM: system} | attributes)["length"]
-        if own_length.si not in (None, unit_named("length", named.length_unit).si):
-            warn("length-unit-mismatch", given=named.length_unit, found=own_length.symbols[0][0])
-        attributes[marks.LENGTH_UNIT] = named.length_unit
-    if named.time_unit:
-        attributes[marks.TIME_UNIT] = named.time_unit
-    if attributes:
-        stage.add("constants", attributes)
-    return words

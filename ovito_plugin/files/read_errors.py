@@ -1,6 +1,8 @@
 """Whatever a damaged file leads to, in our parsers or in OVITO's, comes out as one line that names it."""
 
+import logging
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -62,3 +64,16 @@ def as_input_error(what: str, remedy: str) -> Iterator[None]:
         raise
     except RuntimeError as error:
         raise InputError(f"{what}: {printable(str(error), 600).rstrip('. ')}. {remedy}") from None
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """MDAnalysis remarks on what it does not guess, in warnings and in its log."""
+    logger, handler = logging.getLogger("MDAnalysis"), logging.NullHandler()
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings(record=True):  # Importing it turns some of them on again.
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logger.removeHandler(handler)

@@ -48,6 +48,11 @@ def readable(file: InputFile) -> InputFile:
     return copy_of(file, file.chunks()) if file.needs_copy else file
 
 
+def unpacked(file: InputFile) -> InputFile:
+    """For a library that reads it by its name."""
+    return copy_of(file, file.chunks()) if file.compression or file.encoding else file
+
+
 def assembled(file: InputFile, pieces: Iterable[Chunk]) -> Iterator[bytes]:
     """The ranges must be in order."""
     chunks, chunk, start = file.chunks(), b"", 0

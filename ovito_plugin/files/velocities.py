@@ -6,10 +6,14 @@ import numpy as np
 from ovito.data import DataCollection
 from ovito.pipeline import Pipeline
 
-from ..core import Array, InputError, warn
-from ..host.reading.attributes import LACKING, VELOCITIES_PER_FRAME, clock_of
+from ..core import Array, InputError, Units, warn
+from ..core.dimensions import LENGTH, TIME, VELOCITY
+from ..host.reading.attributes import LACKING, VELOCITIES_PER_FRAME
+from ..host.reading.clocks import clock_of, has_placeholder_times
 from ..host.reading.particles import read_cell, read_velocities, values_of, velocity_source
 from ..host.reading.seeking import frame_of
+from ..host.reading.units import TIME_UNIT, units_of
+from .times import matches
 
 _KINDS = ("step", "time")
 
@@ -26,9 +30,8 @@ def matching_frames(main: Pipeline, other: Pipeline, name: str) -> list[int] | N
             f"The trajectory has {counts[0]} frames, and '{name}' has {counts[1]}. They have no common clock by which "
             "to match them. Write both at the same steps."
         )
-    ours, theirs = ([f"{clock_of(p.compute(n), kind):.7g}" for n in range(p.num_frames)] for p in (main, other))
-    places = {moment: n for n, moment in enumerate(theirs)}
-    frames = [places.get(moment, -1) for moment in ours]
+    ours, theirs = (np.array([clock_of(p.compute(n), kind) for n in range(p.num_frames)], float) for p in (main, other))
+    frames = matches(ours, theirs).tolist()
     if max(frames) < 0:
         raise InputError(f"No frame of '{name}' has the {kind} of one of the trajectory. Give that of the same run.")
     if -1 in frames and frames.index(-1) == counts[1]:
@@ -37,9 +40,11 @@ def matching_frames(main: Pipeline, other: Pipeline, name: str) -> list[int] | N
 
 
 def _same_moment(one: DataCollection, other: DataCollection) -> bool:
-    readings = [(clock_of(one, kind), clock_of(other, kind)) for kind in _KINDS]
-    known = [(a, b) for a, b in readings if a is not None and b is not None]
-    return not known or any(math.isclose(a, b, rel_tol=1e-6) for a, b in known)
+    """Steps are exact. Those of a converter only count its frames, so the times may agree in their place."""
+    (step, time), (own_step, own_time) = ([clock_of(each, kind) for kind in _KINDS] for each in (one, other))
+    agree = [] if step is None or own_step is None else [step == own_step]
+    agree += [] if time is None or own_time is None else [math.isclose(time, own_time, rel_tol=2e-7)]
+    return any(agree) or not agree
 
 
 def take_velocities(data: DataCollection, other: DataCollection | None, name: str) -> None:
@@ -60,7 +65,8 @@ def take_differences(data: DataCollection, before: DataCollection | None, after:
     """
     if data.particles.positions is None:
         return
-    kind = "time" if clock_of(data, "time") is not None else "step"
+    units = units_of({name: value for name, value in data.attributes.items() if name != TIME_UNIT})
+    kind = "time" if _has_times(data, after or before, units) else "step"
     sides = []
     for sign, other in (-1, before), (1, after):
         if other is not None and other.particles.positions is not None:
@@ -72,7 +78,18 @@ def take_differences(data: DataCollection, before: DataCollection | None, after:
         shortest = min((interval for _, interval in usable), default=1.0)
         usable = [(steps, interval / shortest) for steps, interval in usable] or [(steps, 1.0) for steps, _ in sides]
     time = sum(interval for _, interval in usable)
+    if VELOCITIES_PER_FRAME not in data.attributes:  # In the unit that the file's own velocities would have.
+        time *= units.clock * (units.to_si(VELOCITY * TIME / LENGTH) or 1.0)
     _set(data, np.sum([steps for steps, _ in usable], axis=0) / time if usable else None)
+
+
+def _has_times(data: DataCollection, other: DataCollection | None, units: Units) -> bool:
+    def apart(kind: str) -> float | None:
+        now, then = clock_of(data, kind), other and clock_of(other, kind)
+        return None if now is None or then is None else abs(then - now)
+
+    interval = apart("time")
+    return interval is not None and not has_placeholder_times(data.attributes, units, interval, apart("step"))
 
 
 def _steps(data: DataCollection, other: DataCollection) -> Array:

@@ -13,6 +13,7 @@ from traits.api import Bool, Str
 from ..core import Array, Frame, InputError, Steps, Warnings, suggest
 from ..core.averaging import frame_range
 from ..core.dimensions import LENGTH, Dimension, Quantity
+from ..core.input_file import version_of
 from ..core.options import Option, documented
 from ..engines.scale import Scale
 from .driving.driver import Chosen, Driver, Run
@@ -88,6 +89,11 @@ class Modifier(Stage):
     last_frame = integer(-1, "Last frame", "Frames", "end of the frame range, included; -1 is the last", -_MANY, _MANY)
     frame_step = integer(1, "Step", "Frames", "use every n-th frame of the range", 1, _MANY)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self._files and value == getattr(self, name):  # The file may be new. OVITO sees only a new name.
+            super().__setattr__(name, "")
+        super().__setattr__(name, value)
+
     def modify(
         self, data: DataCollection, *, frame: int, input_slots: Any, data_cache: DataCollection, **kwargs: Any
     ) -> Iterator[float]:
@@ -96,7 +102,9 @@ class Modifier(Stage):
         upstream, driver = input_slots["upstream"], driver_of(self)
         # OVITO empties the cache when the input or a trait changes, but not when the frame does.
         frames = driver.scope(frame, upstream.num_frames)
-        cache = data_cache.attributes.setdefault("cache", _Cache())
+        versions = [version_of(getattr(self, name)) for name in self._files]
+        if (cache := data_cache.attributes.setdefault("cache", _Cache(versions))).versions != versions:
+            cache = data_cache.attributes["cache"] = _Cache(versions)
         measured = cache.measured
         if cache.frames != frames:
             run = Run(states=cache.states, deciding=(self.first_frame % upstream.num_frames, cache.chosen))
@@ -214,7 +222,8 @@ class _Cache:
     written in one go when it is complete, and is right whichever call wrote it.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, versions: list[Any]) -> None:
+        self.versions = versions  # Of the files that the modifier reads.
         self.frames: Sequence[int] | None = None
         self.measured: object = None
         self.states: dict[int, Array] = {}

@@ -84,9 +84,15 @@ MEMORY_BUDGET = number(
     1000.0, "Memory budget (MB)", "Time", "megabytes beyond which a temporary file is used", **PRESENTATION
 )
 TEMPERATURE = number(0.0, "Temperature", "Units", "in kelvin, or kT in reduced units; required", **PRESENTATION)
+M_SITE = number(
+    0.0, "M-site distance", "Molecules", "for TIP4P water with three atoms: from the oxygen to its charge; 0 is none"
+)
 WHILE_SELECTED = switch(False, "Only while selected", "Input", "count a particle only as long as it stays selected")
 WEIGHTING = choice(("none", "xray", "neutron"), "Weighting", "Input", "weights of the total, by each type's element")
 ISOTOPES = text("Isotopes", "Input", "for neutrons, by type or element: H=D, H=0.5D, Li=Li-7", "natural")
+WAVELENGTH = number(
+    0.0, "Wavelength (Å)", "Input", "of the beam, for nuclei that depend on it and for a measured curve against 2θ"
+)
 COORDINATES = choice(("auto", "wrapped", "unwrapped"), "Coordinates", "Input", "how the positions are stored")
 # The panel's property picker loses its empty entry after the first choice. These two take that entry's place.
 FIRST_FACTOR = choice(("property", "constant"), "P1 is", "Input", "the first property, or the constant 1")
@@ -118,7 +124,8 @@ def listed_names(text: str) -> tuple[str, ...]:
 
 
 def unused_isotopes(modifier: Any, neutrons: tuple[str, ...] = ("neutron",)) -> dict[str, str]:
-    return unused_if(modifier.weighting not in neutrons, "weighting is not 'neutron'", "isotopes")
+    names = ["isotopes", *["wavelength"] * (not getattr(modifier, "measured_file", ""))]
+    return unused_if(modifier.weighting not in neutrons, "weighting is not 'neutron'", *names)
 
 
 def grid_vis() -> Any:

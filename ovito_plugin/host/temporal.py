@@ -10,7 +10,8 @@ from ..core import Array, Results
 from . import parameters as p
 from .base import Modifier
 from .driving.driver import Chosen
-from .driving.temporal import Correlated, TemporalDriver, Timing
+from .driving.temporal import Correlated, TemporalDriver
+from .driving.time_step import Timing
 from .driving.tracks import TimeContext, TrackLoader
 from .parameters import unused_if
 from .reading.particles import particles_of, read_frame, values_of

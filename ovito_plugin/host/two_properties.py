@@ -11,6 +11,7 @@ from ..core.dimensions import property_quantity
 from ..core.vector_parts import Part
 from . import parameters as p
 from .framewise import FramewiseModifier
+from .reading.attributes import dipole_warnings
 from .reading.particles import particles_of, read_frame, read_property_pair
 
 
@@ -41,6 +42,7 @@ class TwoPropertyModifier(FramewiseModifier):
 
     def _read(self, data: DataCollection) -> Frame:
         frame = read_frame(data, read_property_pair(particles_of(data), *p.factors(self)), self.only_selected)
+        frame.warnings += dipole_warnings(data, p.factors(self))
         width = frame.fields["first"].shape[1] if "first" in frame.fields else 1
         if self.vector_part != "full" and not frame.cell.dim <= width <= 3:
             raise InputError(

@@ -10,11 +10,12 @@ from ..core import Array, InputError, Warnings, diagnostic
 from ..core.dimensions import CHARGE, LENGTH, TIME
 from ..core.species import TYPE_PROPERTY
 from ..host import parameters as p
-from ..host.driving.temporal import FileClock, TemporalDriver
+from ..host.driving.temporal import TemporalDriver
+from ..host.driving.time_step import FileClock
 from ..host.driving.tracks import TimeContext, TrackLoader
 from ..host.reading.molecules import molecule_numbers
 from ..host.reading.particles import members_of_types, particles_of, read_scalar, read_selection, read_types, values_of
-from ..host.reading.units import electric_units
+from ..host.reading.units import electric_units, require_units_for
 from ..host.temporal import TemporalModifier
 
 _NEEDED = CHARGE * LENGTH * TIME
@@ -62,6 +63,8 @@ class IonicConductivityModifier(TemporalModifier):
         if self.units not in ("reduced", "auto") and (named := electric_units(self.units, own, _NEEDED)):
             factor = (own["time"].si or named["time"].si or 1) / (named["time"].si or 1)
             return replace(clock, units=replace(named, clock=own.clock * factor), is_labeled=True), []
+        if self.units == "auto":
+            require_units_for(self.temperature, own, "'angstrom-ps' or 'angstrom-fs'")
         if own["length"].si is None or electric_units(
             self.units, clock.timing(self.time_step, self.md_step).units, _NEEDED
         ):

@@ -4,6 +4,7 @@ import numpy as np
 from ovito.data import DataCollection, Particles
 
 from ..analyses import auto_settings
+from ..analyses.density_diagnostics import rounding_of
 from ..analyses.protocols import FramewiseAnalysis
 from ..core import Array, Frame, InputError, Species
 from ..core.dimensions import ONE, property_quantity
@@ -89,7 +90,15 @@ class DensityHistogramModifier(FramewiseModifier):
 
         shape, wavenumbers = p.whole_numbers(self, "bins", low=1), p.whole_numbers(self, "tracker_wavenumbers", low=0)
         amount = property_quantity(self.density_of) if self.density_of else None
-        settings = shape, first.cell, Species.of(first).labels, amount, self.real_lengths
+        settings = (
+            shape,
+            first.cell,
+            Species.of(first).labels,
+            amount,
+            self.real_lengths,
+            first.count,
+            rounding_of(first),
+        )
         if any(wavenumbers):
             return TrackedDensityHistogram(*settings, wavenumbers, state=np.zeros(3))
         return DensityHistogram(*settings)

@@ -9,9 +9,10 @@ from ..host import parameters as p
 from ..host.base import Modifier
 from ..host.driving.driver import RunTemplate
 from ..host.driving.series import SeriesLoader
-from ..host.driving.temporal import Correlated, TemporalDriver, Timing
+from ..host.driving.temporal import Correlated, TemporalDriver
+from ..host.driving.time_step import Timing
 from ..host.reading import molecules
-from ..host.reading.units import electric_units, looks_like_kelvin_without_units
+from ..host.reading.units import electric_units, require_units_for
 
 if TYPE_CHECKING:
     from ..analyses.dielectric import Dielectric
@@ -36,6 +37,7 @@ class DielectricConstantModifier(Modifier):
     )
     molecule_property = molecules.MOLECULE_PROPERTY
     molecules_by = molecules.MOLECULES_BY
+    m_site = p.M_SITE
 
     def _read(self, data: DataCollection) -> Frame:
         from ..host.reading.dipoles import read_dipoles
@@ -57,11 +59,8 @@ class DielectricConstantModifier(Modifier):
     def _in_kelvin(self, own: Units) -> Units | None:
         if not self.temperature:
             raise InputError("The dielectric constant needs the temperature. Set it: in kelvin, or as a reduced kT.")
-        if self.units == "auto" and looks_like_kelvin_without_units(self.temperature, own):
-            raise InputError(
-                f"The temperature of {self.temperature:g} looks like kelvin, but the data does not state its units. "
-                "Set units to 'angstrom' (with charges in e), or to 'reduced' if it is kT."
-            )
+        if self.units == "auto":
+            require_units_for(self.temperature, own, "'angstrom'")
         return electric_units(self.units, own, CHARGE * LENGTH)
 
     def _finish(self, found: Correlated, timing: Timing) -> Results:

@@ -38,6 +38,7 @@ class DynamicStructureFactorModifier(Modifier):
     partial = p.PARTIAL
     weighting = p.WEIGHTING
     isotopes = p.ISOTOPES
+    wavelength = p.WAVELENGTH
     currents = p.switch(False, "Currents", "Input", "also correlate the longitudinal and the transverse current")
     q_min = p.number(0.0, "Minimum q", "Wave vectors", "start of the first shell, in 1/length")
     q_max = p.from_data(8.0, "Maximum q", "Wave vectors", "end of the last shell, in 1/length")

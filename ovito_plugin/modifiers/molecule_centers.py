@@ -21,6 +21,7 @@ class MoleculeCentersModifier(Stage):
     molecules_by = molecules.MOLECULES_BY
     axis_start = p.integer(0, "Axis from atom", "Molecules", f"where the axis starts, {_COUNTING}", -MAX_BINS)
     axis_end = p.integer(-1, "Axis to atom", "Molecules", f"where the axis ends, {_COUNTING}", -MAX_BINS)
+    m_site = p.M_SITE
 
     def modify(self, data: DataCollection, **kwargs: Any) -> None:
         from ..host.publishing.molecule_centers import replace_atoms

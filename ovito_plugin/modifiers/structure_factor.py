@@ -29,6 +29,7 @@ class StaticStructureFactorModifier(FramewiseModifier):
     type_property = p.TYPES_FROM
     weighting = p.WEIGHTING
     isotopes = p.ISOTOPES
+    wavelength = p.WAVELENGTH
     q_min = p.number(0.0, "Minimum q", "Bins", "start of the first bin, in 1/length")
     q_max = p.from_data(10.0, "Maximum q", "Bins", "end of the last bin, in 1/length")
     bins = p.BIN_COUNT

@@ -11,7 +11,7 @@ from ..host import parameters as p
 from ..host.driving.tracks import TimeContext, TrackLoader
 from ..host.parameters import unused_if
 from ..host.reading import particle_axes
-from ..host.reading.attributes import MASSES, guess_warnings
+from ..host.reading.attributes import MASSES, dipole_warnings, guess_warnings
 from ..host.reading.particles import particles_of, read_property_pair, require_velocities
 from ..host.temporal import TemporalModifier
 
@@ -83,7 +83,10 @@ class TimeCorrelationModifier(TemporalModifier):
         return replace(
             super()._loader(),
             while_selected=None if self.collective else self.while_selected,
-            review=lambda data: guess_warnings(data, MASSES) * self.mass_weighted,
+            review=lambda data: (
+                guess_warnings(data, MASSES) * self.mass_weighted
+                + dipole_warnings(data, () if self.legendre else p.factors(self))
+            ),
         )
 
     def _directions(self, values: list[Array]) -> list[Array]:

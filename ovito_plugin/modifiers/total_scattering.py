@@ -6,7 +6,7 @@ from ovito.data import DataCollection
 from ..analyses import auto_settings, spatial_diagnostics
 from ..analyses.auto_settings import LARGE_CELL
 from ..analyses.protocols import FramewiseAnalysis
-from ..core import Bins, Frame, InputError, diagnostic
+from ..core import Bins, Frame, InputError, Species, diagnostic
 from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import LENGTH
 from ..engines.scale import Scale
@@ -42,6 +42,7 @@ class TotalScatteringModifier(FramewiseModifier):
         "auto takes that of the measured file; or else neutrons if there are isotopes, and X-rays if not",
     )
     isotopes = p.ISOTOPES
+    wavelength = p.WAVELENGTH
     type_property = p.TYPES_FROM
 
     cutoff = p.from_data(0.0, "Cutoff", "Ranges", "end of G(r), and of the pairs that make S(Q)")
@@ -89,7 +90,9 @@ class TotalScatteringModifier(FramewiseModifier):
 
         if not self.measured_file.strip():
             return None
-        return read_measured(self.measured_file, self.measured_kind).in_unit(first.numbers[ANGSTROMS])
+        is_for_nuclei = self.weighting == "neutron" or bool(self.isotopes)
+        measured = read_measured(self.measured_file, self.measured_kind, self.wavelength, is_for_nuclei)
+        return measured.in_unit(first.numbers[ANGSTROMS])
 
     def _open_settings(self) -> list[str]:
         names = [name for name in super()._open_settings() if name != "q_min" or self.measured_file]
@@ -133,7 +136,7 @@ class TotalScatteringModifier(FramewiseModifier):
             q_damp=self.q_damp,
             measured=measured,
             own_image=min(repeats) if repeats and first.count >= LARGE_CELL else math.inf,
-            diagnostics=self._diagnostics(first, measured),
+            diagnostics=(*self._diagnostics(first, measured), *weights.diagnostics(Species.of(first).labels)),
         )
 
     def _diagnostics(self, first: Frame, measured: "Measured | None") -> tuple[CorrelationWarning, ...]:

@@ -192,7 +192,8 @@ def add_frequency_axes(axes: Axes, side: str, name: str, units: Units) -> bool:
     for offset, label, hertz in (0, "THz", 1e12), (38, "cm⁻¹", 100 * LIGHT_SPEED):
         factor = cycles / seconds / hertz
         functions = (lambda x, f=factor: x * f), (lambda x, f=factor: x / f)
-        other = axes.secondary_xaxis("top", functions) if side == "x" else axes.secondary_yaxis("right", functions)
+        add_axis: Any = axes.secondary_xaxis if side == "x" else axes.secondary_yaxis
+        other = add_axis("top" if side == "x" else "right", functions=functions)
         other.spines["top" if side == "x" else "right"].set_position(("outward", offset))
         other.tick_params(labelsize="small")
         (other.set_xlabel if side == "x" else other.set_ylabel)(label, fontsize="small", labelpad=2)

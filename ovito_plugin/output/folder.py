@@ -21,6 +21,7 @@ from .text import write_rows
 
 FORMAT_VERSION = 1
 _INDEX, _CHECKPOINT, _REPORT = "results.json", "checkpoint.npz", "report.html"
+SURVEY_INDEX = "survey.json"
 
 
 class Folder:
@@ -34,7 +35,7 @@ class Folder:
         require_writable(path)
         self._own_checkpoint = stamp(self.checkpoint)
         self.resuming = resume and self._own_checkpoint is not None
-        if (path / _INDEX).exists() and not overwrite:
+        if not overwrite and any((path / name).exists() for name in (_INDEX, SURVEY_INDEX)):
             raise occupied(path)
         if self._own_checkpoint is not None and not (resume or overwrite):
             raise InputError(
@@ -94,6 +95,8 @@ class Folder:
                 taken = [] if self._overwrite else [name for name in names if (self._path / name).exists()]
                 outdated = set() if taken else _listed_files(self._path) - set(names)
                 target = self._spare_folder() if taken else self._path
+                if self._overwrite:
+                    remove_survey(self._path)
                 put_in_place(parts, target, names)
                 if stamp(self.checkpoint) == self._own_checkpoint:
                     outdated.add(_CHECKPOINT)
@@ -131,7 +134,20 @@ def occupied(path: Path) -> InputError:
     return InputError(f"'{path}' already holds results. Add {overwrite}, or choose another {output}.")
 
 
-def remove_results(folder: Path) -> None:
+def remove_survey(folder: Path) -> None:
+    """With the results of all its analyses, which must not stay to be taken for those of another input."""
+    if not (index := folder / SURVEY_INDEX).exists():
+        return
+    (folder / _REPORT).unlink(missing_ok=True)
+    with contextlib.suppress(ValueError, KeyError, TypeError):
+        listed = json.loads(index.read_text(encoding="utf-8"))["analyses"]
+        for path in [path for path in folder.iterdir() if path.name in listed and path.is_dir()]:
+            remove_stale_parts(path)
+            _remove_results(path)
+    index.unlink()
+
+
+def _remove_results(folder: Path) -> None:
     """Any other files in it stay."""
     listed = _listed_files(folder) | {_INDEX}
     for path in folder.iterdir():

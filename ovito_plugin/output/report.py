@@ -43,6 +43,7 @@ def report(results: Results, record: Mapping[str, Any], pictures: Mapping[str, b
     parts = [
         f'<h1>{text(record["title"])}</h1><p class="opening">{text(record["description"])}</p>',
         f'<p class="input">From {text(files)}</p>',
+        f'<p class="input">{text(results.time_source)}</p>' if results.time_source else "",
         f'<p class="input">Chosen from the data: {text(chosen_settings(results))}.</p>' if results.chosen else "",
         *map(warning, record["warnings"]),
         f'<p class="input">Guessed, as the input does not state them: {text(guessed)}.</p>' if guessed else "",

@@ -1,8 +1,6 @@
 """What a survey has found, and its files: report.html and survey.json, beside a folder for each analysis."""
 
-import contextlib
 import io
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,7 +13,7 @@ from ..core import InputError, Results, Warnings, abridged, diagnostic
 from ..core.diagnostics import CorrelationWarning, amended
 from ..core.results import Table
 from .atomic import flush, parts_for, put_in_place
-from .folder import json_text, occupied, remove_results, require_writable, stored_warnings
+from .folder import SURVEY_INDEX, json_text, occupied, remove_survey, require_writable, stored_warnings
 from .formatting import Statement
 from .report import image, page, text, warning
 
@@ -159,7 +157,7 @@ def _card(section: Section) -> str:
 
 
 FORMAT_VERSION = 1
-_NAMES = _REPORT, _INDEX = "report.html", "survey.json"
+_NAMES = _REPORT, _INDEX = "report.html", SURVEY_INDEX
 
 
 class SurveyFolder:
@@ -171,20 +169,31 @@ class SurveyFolder:
         self._path = path
         if (path / "results.json").exists():
             raise InputError(f"'{path}' holds the results of one analysis. Choose another --output.")
-        own = [inner for name in analyses for folder in path.glob(f"{name}*/") for inner in folder.glob("*")]
-        if not overwrite and (own or any((path / name).exists() for name in _NAMES)):
+        self._analyses, self._begun = analyses, list[str]()
+        if not overwrite and (self._result_folders() or any((path / name).exists() for name in _NAMES)):
             raise occupied(path)
 
+    def _result_folders(self) -> list[str]:
+        """Those with a name that a survey could give them."""
+        patterns = [f"{name}{ending}/results.json" for name in self._analyses for ending in ("", "-*")]
+        return sorted({path.parent.name for pattern in patterns for path in self._path.glob(pattern)})
+
+    def begin(self, folder: str) -> None:
+        """Before an analysis is written. An earlier survey goes first, and an interrupted one stays marked as such."""
+        if not self._begun:
+            remove_survey(self._path)
+        self._begun.append(folder)
+        index = {"format_version": FORMAT_VERSION, "complete": False, "analyses": {name: {} for name in self._begun}}
+        with parts_for(self._path, [_INDEX]) as parts:
+            parts[0].write_text(json_text(index), encoding="utf-8")
+            put_in_place(parts, self._path, [_INDEX])
+
     def write(self, findings: Findings, files: Sequence[str], line: str) -> None:
-        """The results of an earlier survey that this one leaves out must not stay, to be taken for its own."""
-        folders = [section.folder for section in findings.sections]
-        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-            earlier = json.loads((self._path / _INDEX).read_text(encoding="utf-8"))["analyses"]
-            for path in self._path.iterdir():
-                if path.name in earlier and path.name not in folders:
-                    remove_results(path)
+        if others := [name for name in self._result_folders() if name not in self._begun]:
+            findings.opening.append(f"These folders hold other results, and are not part of it: {', '.join(others)}.")
         index = {
             "format_version": FORMAT_VERSION,
+            "complete": True,
             "command": line,
             "analyses": {
                 section.folder: {"command": section.command, "headlines": [value.name for value in section.values]}

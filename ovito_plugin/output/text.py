@@ -63,6 +63,7 @@ def print_results(results: Results, with_tables: bool) -> None:
     lines = list(map(str, headlines(results)))
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"... and {len(lines) - _MOST_LINES} more"]
+    lines += [results.time_source] if results.time_source else []
     for line in lines + [f"Chosen from the data: {chosen_settings(results)}"] * bool(results.chosen):
         print(("# " if with_tables else "") + line)
     named = [name for name in results.attributes if with_tables or not (name in results.minor or sys.stdout.isatty())]

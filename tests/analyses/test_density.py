@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,18 +10,20 @@ from systems import (
     System,
     assert_same_folders,
     boundaries,
+    codes,
     column,
     compute,
     dump_text,
     gas,
     grid_of,
     pipeline_of,
+    quietly,
     random_system,
     refused,
     seeds,
 )
 
-from ovito_plugin import CorrelationWarning
+from ovito_plugin import CorrelationWarning, analyze, from_arrays
 from ovito_plugin import DensityHistogramModifier as Density
 from ovito_plugin.core.averaging import Average
 
@@ -62,7 +66,9 @@ def test_a_drifting_wave_keeps_its_amplitude_only_with_the_tracker(wavenumbers):
         density = histogram(result, shape)
         return ((density / density.mean() - 1) * mode).sum() / (mode**2).sum()
 
-    assert amplitude((0, 0, 0)) == pytest.approx(0, abs=0.03)
+    with warnings.catch_warnings(record=True):  # That the pattern moves.
+        warnings.simplefilter("always")
+        assert amplitude((0, 0, 0)) == pytest.approx(0, abs=0.03)
     assert amplitude(wavenumbers) == pytest.approx(0.8, abs=0.03)
     origin = compute(frames, Density(bins=shape, tracker_wavenumbers=wavenumbers), frame=47).attributes[
         "Tracker.Origin"
@@ -140,3 +146,22 @@ def test_mistakes():
             compute(flat, Density(**settings))
     with pytest.warns(CorrelationWarning, match="no amplitude"):
         compute(flat, Density(tracker_wavenumbers=(1, 0, 0), weight="zero"))
+
+
+@pytest.mark.parametrize("speed", [0, 0.8])
+def test_a_slab_that_moves_gets_the_tracker_as_its_remedy(speed):
+    paths = np.random.default_rng(0).random((40, 600, 3)) * [15, 15, 20] + speed * np.arange(40)[:, None, None]
+    source = from_arrays(paths, (15, 15, 60))
+    result = quietly("density", source, bins=(1, 1, 20))
+    assert codes(result) == ({"moving-profile"} if speed else set())
+    for warning in result.warnings:
+        tracked = analyze("density", source, bins=(1, 1, 20), tracker_wavenumbers=tuple(warning.facts["wavenumbers"]))
+        assert tracked.tables["density-histogram"].iloc[:2, 1].mean() == pytest.approx(600 / 15 / 15 / 20, rel=0.05)
+
+
+@pytest.mark.parametrize("decimals, bins, warns", [(1, 130, True), (1, 100, False), (1, 10, False), (5, 130, False)])
+def test_bins_that_show_the_rounding_of_the_positions(decimals, bins, warns):
+    paths = np.round(20 * np.random.default_rng(0).random((20, 1000, 3)), decimals)
+    assert codes(quietly("density", from_arrays(paths, 20.0), bins=(1, 1, bins))) == (
+        {"rounded-positions"} if warns else set()
+    )

@@ -1,11 +1,34 @@
+import gzip
+
 import numpy as np
 import pytest
 from ensembles import dielectric, fluctuating
 from hypothesis import given
 from scipy import constants
-from systems import DATA, SPCE, WATER, column, compute, printed_value, random_system, refused, rotation, seeds, x_of
+from systems import (
+    DATA,
+    SPCE,
+    WATER,
+    codes,
+    column,
+    compute,
+    printed_value,
+    quietly,
+    random_system,
+    refused,
+    rotation,
+    seeds,
+    x_of,
+)
 
-from ovito_plugin import CorrelationWarning, DielectricConstantModifier, MoleculeCentersModifier, combine, from_arrays
+from ovito_plugin import (
+    CorrelationWarning,
+    DielectricConstantModifier,
+    MoleculeCentersModifier,
+    analyze,
+    combine,
+    from_arrays,
+)
 
 EPSILON, KIRKWOOD, TABLE = "Dielectric.epsilon", "Dielectric.kirkwood", "dielectric-convergence"
 short = pytest.mark.filterwarnings("ignore:The run is too short")
@@ -185,3 +208,41 @@ def test_bad_input():
     for temperature, cause in (0, "needs the temperature"), (300, "looks like kelvin"):
         with refused(cause):
             compute(point_dipoles(dipoles), DielectricConstantModifier(temperature=temperature))
+
+
+def tip4p(charge, explicit):
+    """Rigid waters that point anywhere, with their negative charge on the oxygen or on a fourth site."""
+    from scipy.spatial.transform import Rotation
+
+    shape = np.array([[0, 0, 0], [0.757, 0, 0.586], [-0.757, 0, 0.586], [0, 0, 0.1546]])[: 3 + explicit]
+    turns = Rotation.random(60 * 27, random_state=0).as_matrix().reshape(60, 27, 3, 3)
+    sites = 3.1 * np.indices((3, 3, 3)).reshape(3, -1).T
+    charges = [0, charge, charge, -2 * charge] if explicit else [-2 * charge, charge, charge]
+    columns = {"Charge": np.tile(charges, 27), "Molecule_Identifier": np.repeat(np.arange(1, 28), len(shape))}
+    columns |= {"Mass": np.tile([16.0, 1, 1, 0][: len(shape)], 27)}
+    return from_arrays((sites[:, None] + shape @ turns).reshape(60, -1, 3), 9.3, **columns)
+
+
+@pytest.mark.parametrize("molecules", [False, True])
+def test_the_m_site_gives_what_a_fourth_site_gives(molecules):
+    options = {"temperature": 300, "units": "angstrom", "molecules": molecules}
+    expected = analyze("dielectric", tip4p(0.5564, True), **options).values.value["Dielectric.epsilon"]
+    moved = analyze("dielectric", tip4p(0.5564, False), m_site=0.1546, **options)
+    assert moved.values.value["Dielectric.epsilon"] == pytest.approx(expected, rel=1e-9)
+    with pytest.warns(CorrelationWarning, match="TIP4P/2005, whose M site is 0.1546"):
+        assert not analyze("dielectric", tip4p(0.5564, False), **options).values.reliable["Dielectric.epsilon"]
+    assert analyze("dielectric", tip4p(0.4238, False), **options).values.reliable["Dielectric.epsilon"]
+    with refused("there is none"):
+        analyze("dielectric", tip4p(0.5564, True), m_site=0.15, **options)
+
+
+def test_only_those_who_read_the_dipoles_hear_of_the_m_site():
+    for name, warns in ("Dipole Orientation", True), ("Axis", False):
+        for analysis in "spatial", "time":
+            assert ("m-site" in codes(quietly(analysis, tip4p(0.52, False), molecules=True, property1=name))) == warns
+
+
+def test_a_pair_style_tells_of_the_m_site(saved):
+    text = gzip.decompress((DATA / "water.data.gz").read_bytes()).decode()
+    topology = saved("a.data", text.replace("\nAtoms", "\nPair Coeffs # lj/cut/tip4p/long\n\n1 1 3\n2 0 1\n\nAtoms", 1))
+    assert "m-site" in codes(quietly("dielectric", [topology, DATA / "water.dcd"], temperature=300, last_frame=5))

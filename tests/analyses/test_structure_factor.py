@@ -14,12 +14,14 @@ from systems import (
     assert_same_tables,
     boundaries,
     coarse,
+    codes,
     column,
     compute,
     fcc,
     gas,
     liquid,
     periodic_boundaries,
+    quietly,
     random_system,
     refused,
     rotation,
@@ -166,3 +168,16 @@ def test_workers_with_fewer_threads_give_the_serial_result(command, tmp_path):
     s = np.loadtxt(tmp_path / "1" / f"{S}.txt")
     assert s[np.nanargmax(s[:, 1]), 0] == pytest.approx(6.8, abs=0.2)
     assert_allclose(s[:, 1], np.mean([column(compute(liquid(n), Sq(q_max=25)), S, "Total") for n in range(4)], axis=0))
+
+
+@pytest.mark.parametrize("element, wavelength", [("Gd", 0), ("Sm", 0), ("Gd", 0.5), ("B", 0)])
+def test_a_nucleus_that_absorbs_has_a_complex_length(element, wavelength):
+    system, neutron = gas(0, 30, (6, 7, 8)), getattr(periodictable, element).neutron
+    source = system.data(Particle_Type=[element] * 10 + ["N"] * 20)
+    result = quietly("sq", source, weighting="neutron", wavelength=wavelength, q_max=4, bins=8)
+    own = neutron.scattering_by_wavelength(wavelength)[0] if wavelength else neutron.b_c_complex
+    lengths, vectors = np.repeat([own, periodictable.N.neutron.b_c], [10, 20]), slow.wave_vectors(system, 4)
+    plain = np.abs(np.exp(1j * vectors @ system.positions.T) @ lengths) ** 2 / (np.abs(lengths) ** 2).sum()
+    expected = slow.bin_means(np.linalg.norm(vectors, axis=1), plain, 0, 4, 8, np.nan)
+    assert_allclose(result.tables[S]["Total"], expected, rtol=1e-6)
+    assert ("wavelength-dependent" in codes(result)) == (element != "B" and not wavelength)

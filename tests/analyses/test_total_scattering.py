@@ -1,6 +1,7 @@
 """Total scattering against the Debye equation, the exact S(q) and closed forms."""
 
 import json
+import warnings
 
 import numpy as np
 import periodictable
@@ -17,10 +18,12 @@ from systems import (
     System,
     assert_same_folders,
     assert_same_tables,
+    codes,
     column,
     compute,
     fcc,
     gas,
+    quietly,
     random_system,
     refused,
     rotation,
@@ -29,7 +32,7 @@ from systems import (
     x_of,
 )
 
-from ovito_plugin import CorrelationWarning, load
+from ovito_plugin import CorrelationWarning, analyze, from_arrays, load
 from ovito_plugin import DynamicStructureFactorModifier as Fqt
 from ovito_plugin import PairDistributionModifier as Pdf
 from ovito_plugin import StaticStructureFactorModifier as Sq
@@ -243,7 +246,7 @@ def test_isotopes_are_as_good_as_other_types(cls, table):
     assert not np.allclose(curve(["O", "H1", "H2"]), curve(["O", "D1", "D2"]), atol=1e-2, equal_nan=True)
 
 
-LITHIUM = {n: periodictable.Li[n].neutron.b_c for n in (6, 7)} | {0: periodictable.Li.neutron.b_c}
+LITHIUM = {n: periodictable.Li[n].neutron.b_c_complex for n in (6, 7)} | {0: periodictable.Li.neutron.b_c_complex}
 
 
 @pytest.mark.parametrize(
@@ -256,7 +259,7 @@ LITHIUM = {n: periodictable.Li[n].neutron.b_c for n in (6, 7)} | {0: periodictab
 )
 def test_spellings_of_isotopes(text, length):
     result = compute(cluster().data(Particle_Type=["Li+"] * 60), Total(isotopes=text, edge_correction=False, q_max=2))
-    assert_allclose(100 * column(result, F), length**2 * (column(result, S) - 1), atol=1e-9)
+    assert_allclose(100 * column(result, F), abs(length) ** 2 * (column(result, S) - 1), rtol=4e-4, atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -319,3 +322,50 @@ def test_light_water_leads_with_the_interference_function(command, tmp_path, req
     assert json.loads((tmp_path / "one" / "results.json").read_text())["columns"][F]["F(Q)"]["unit"] == "barn"
     command(*arguments, "-o", tmp_path / "two", "--jobs", 2)
     assert_same_folders(tmp_path / "one", tmp_path / "two")
+
+
+def sulfur():
+    return cluster().data(Particle_Type=["S"] * 60)
+
+
+def lines_of(*columns):
+    return "".join(" ".join(map(repr, row)) + "\n" for row in np.column_stack(columns).tolist())
+
+
+def test_a_curve_against_the_angle(saved):
+    options = {"edge_correction": False, "q_max": 8, "measured_kind": "total-structure-factor"}
+    q, s = analyze("total-scattering", sulfur(), edge_correction=False, q_max=8).tables[S].to_numpy()[50::9].T
+    rows = lines_of(2 * np.degrees(np.arcsin(q * 0.71 / 4 / np.pi)), s)
+    for header, length in ("# wavelength = 0.71\n# 2theta(deg) S\n", 0), ("# 2 theta, S\n", 0.71), ("", 0.71):
+        result = analyze(
+            "total-scattering", sulfur(), measured_file=saved("a.xy", header + rows), wavelength=length, **options
+        )
+        assert result.values.value["Comparison.Rw"] < 1e-6
+    with refused("against 2θ, and has no wavelength"):
+        analyze("total-scattering", sulfur(), measured_file=saved("b.xy", "# 2θ S\n" + rows), **options)
+    assert "measured-axis" in codes(quietly("total-scattering", sulfur(), measured_file=saved("c.xy", rows), **options))
+
+
+def test_of_several_functions_of_r_the_reduced_one_is_taken(saved):
+    table = analyze("total-scattering", sulfur(), edge_correction=False, q_max=8, cutoff=9).tables["reduced-pdf"]
+    r, g = table.to_numpy()[:, :2].T
+    path = saved("curves.dat", "# r g(r) G(r) GK(r)\n" + lines_of(r, 1 + 0 * r, g, -r))
+    result = analyze("total-scattering", sulfur(), edge_correction=False, q_max=8, cutoff=9, measured_file=path)
+    assert result.values.value["Comparison.Rw"] < 1e-6
+    with refused("are larger than"):
+        analyze("total-scattering", sulfur(), measured_file=saved("huge.gr", lines_of(r, 1e300 + r)))
+
+
+@pytest.mark.parametrize("average", [False, True])
+def test_a_measured_file_that_was_edited_is_read_again(average, saved):
+    def q_max_after(end, frame, assign=False):
+        path = saved("a.sq", lines_of(q := np.arange(1, end + 0.01, 0.25), 1 + np.sin(q) / q))
+        if assign:
+            modifier.measured_file = str(path)
+        return pipeline.compute(frame).attributes["Chosen.q_max"]
+
+    pipeline = from_arrays([cluster().positions] * 2, None, Particle_Type=["S"] * 60)
+    pipeline.modifiers.append(modifier := Total(edge_correction=False, average_frames=average))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        assert [q_max_after(8, 0, True), q_max_after(6, 1), q_max_after(5, 1, True)] == [8, 6, 5]

@@ -234,3 +234,21 @@ def test_mistakes_with_combine():
     data.attributes["Input.units"] = "metal"
     with refused("different units"):
         combine([pdf, compute(data, plugin.PairDistributionModifier())])
+
+
+def test_dielectric_constants_in_different_units_have_no_mean(saved, command):
+    paths = [saved(f"{name}.dump", f"ITEM: UNITS\n{name}\n{dump_of(n)}") for n, name in enumerate(["real", "nano"])]
+    assert "different units" in command("dielectric", *paths, "--runs", "--temperature", 300, status=2).err
+
+
+@pytest.mark.parametrize(
+    "other", [["--unit-system", "real"], ["--length-unit", "nm"], ["--time-unit", "fs"], ["--clock", "frames"]]
+)
+def test_runs_do_not_resume_with_other_input_options(other, files, command, interrupt, tmp_path):
+    interrupt(12)
+    command("pdf", *files, "--runs", "-o", tmp_path, status=130)
+    assert "was made with other" in command("pdf", *files, "--runs", "-o", tmp_path, "--resume", *other, status=2).err
+
+
+def test_kelvin_is_not_taken_for_kt(files, command):
+    assert "looks like kelvin" in command("conductivity", files[0], "--temperature", 1200, "--auto", status=2).err

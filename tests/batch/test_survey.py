@@ -288,3 +288,36 @@ def test_a_few_frames_of_water_give_no_diffusion_coefficient(survey):
     """Within half a picosecond, its MSD still rises much faster than later on."""
     found = survey(*SPCE, "--atoms", "name OW", "--last-frame", 10)
     assert not [name for name in found.values if name.startswith("MSD.")]
+
+
+def test_a_folder_never_holds_two_inputs_unmarked(survey, dump, command, tmp_path, monkeypatch):
+    from ovito_plugin.batch.survey import command as course
+
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    folder, rng = tmp_path / "survey", np.random.default_rng(0)
+    (folder / "pdfs").mkdir(parents=True)
+    (folder / "pdfs" / "paper.pdf").write_text("mine")
+    moving = shutil.copy(
+        dump(9 * rng.random((64, 3)) + rng.normal(0, 0.5, (30, 64, 3)).cumsum(axis=0), 9), tmp_path / "a"
+    )
+    still = dump([fcc(2, 4.0).positions], 8)
+    assert "msd" in survey(moving).analyses
+    for path, left in (still, {"observables"}), (moving, {"observables", "msd"}):
+        with monkeypatch.context() as patch:
+            patch.setitem(course._PARTS, "Pair distribution", interrupt)
+            command("survey", path, "-o", folder, "--overwrite", status=130)
+        index = json.loads((folder / "survey.json").read_text())
+        assert not index["complete"] and not (folder / "report.html").exists()
+        assert {each.parent.name for each in folder.glob("*/results.json")} == set(index["analyses"]) >= left
+    assert "msd" not in survey(still, "--overwrite").analyses and not (folder / "msd").exists()
+    assert "already holds results" in command("pdf", moving, "-o", folder, status=2).err
+    command("pdf", moving, "-o", folder, "--overwrite")
+    assert [each.name for each in folder.iterdir() if each.is_dir() or "survey" in each.name] == ["pdfs"]
+    assert "cannot be -1" in command("survey", still, "--time-step", -1, "-o", tmp_path / "other", status=2).err
+
+
+def test_a_slab_that_moves_is_followed(survey, dump):
+    paths = np.random.default_rng(0).random((8, 600, 3)) * [15, 15, 20] + 4 * np.arange(8)[:, None, None]
+    assert "--tracker-wavenumbers 0 0 1" in survey(dump(paths, (15, 15, 60))).analyses["density"]["command"]

@@ -38,7 +38,7 @@ def run(command, cases, monkeypatch):
         ("clocks", "cp2k-restart-pos-1.xyz --cell 8 --pbc xyz --time-step 5", 0.011388, ["replaces 15"]),
         ("clocks", "ase_restart.extxyz --time-step 5", 0.011388, ["replaces 15"]),
         ("clocks", "overlap.dump", 0.072575, ["replaces 15"]),
-        ("clocks", "a.dcd b.dcd", 0.053388, ["was reset"]),
+        ("clocks", "a.dcd b.dcd", 0.053388, ["was reset", "converters write just that"]),
         ("unwrapping", "rs_part1.dump rs_part2.dump", 0.03075, ["Skipped 1 repeated", "image flags were reset"]),
         ("unwrapping", "rs_part1.dump rs_part2.dump --coordinates wrapped", 0.03075, ["Skipped 1 repeated"]),
         ("unwrapping", "traj.pdb", 0.08034, []),

@@ -23,7 +23,7 @@ from ovito_plugin import MeanSquareDisplacementModifier as Msd
 from ovito_plugin import MoleculeCentersModifier, PairDistributionModifier, TimeCorrelationModifier, load
 from ovito_plugin.core.input_file import InputFile
 from ovito_plugin.files.formats import FORMATS, format_of
-from ovito_plugin.host.reading.attributes import clock_of
+from ovito_plugin.host.reading.clocks import clock_of
 from ovito_plugin.host.reading.particles import read_masses, read_types
 
 # Eight frames show no diffusion. Any other warning fails the test.
@@ -138,7 +138,7 @@ def by_gsd(run, path):
             file.append(frame)
 
 
-# No program at hand writes these three.
+# No program at hand writes these.
 
 
 def as_history(run, path):
@@ -168,6 +168,23 @@ def as_ipi(run, path):
             file.write(f"{len(image)}\n# CELL(abcABC): {cell}  Step: {t * STEPS[run.name]}  Bead: 0 ")
             file.write("positions{angstrom}  cell{angstrom}\n")
             file.writelines("{} {:.5e} {:.5e} {:.5e}\n".format(atom.symbol, *atom.position) for atom in image)
+
+
+def as_vasprun(run, path):
+    def rows(name, values):
+        return f'<varray name="{name}">{"".join("<v>{} {} {}</v>".format(*row) for row in values)}</varray>'
+
+    images = list(images_of(run, real_atoms(run)))
+    atoms = "".join(f"<rc><c>{symbol:2}</c><c>1</c></rc>" for symbol in images[0].symbols)
+    steps = (
+        f"<calculation><structure><crystal>{rows('basis', each.cell)}</crystal>"
+        f"{rows('positions', each.get_scaled_positions())}</structure></calculation>\n"
+        for each in images
+    )
+    path.write_text(
+        f'<?xml version="1.0"?>\n<modeling><incar><i type="int" name="IBRION"> 0</i><i name="POTIM"> 4.0</i></incar>'
+        f'<atominfo><array name="atoms"><set>{atoms}</set></array></atominfo>\n{"".join(steps)}</modeling>\n'
+    )
 
 
 def by_pandas(run, path):
@@ -228,6 +245,7 @@ CASES = [
     Case("{}.gsd", by_gsd, "step velocities molecules"),
     Case("{}.HISTORY", as_history, "time velocities", runs=NEAR),
     Case("{}.aims", as_aims_log, "", runs=NEAR),
+    Case("{}.xml", as_vasprun, "", runs=NEAR),
     Case("{}-ipi.xyz", as_ipi, "step"),
     Case("{}.csv", by_pandas, "velocities one-cell", runs=NEAR),
     *(ase_case(f"a.{end}", has="velocities", velocity=1 / ASE_VELOCITY) for end in ("extxyz", "traj", "db")),
@@ -317,4 +335,7 @@ def test_every_format_tells_the_same_story(case, name, shape, runs):
 def test_every_format_has_a_case(runs):
     run = runs["cube", "near"]
     covered = {format_of(InputFile.sniff(path)) for case in CASES for path in paths_of(case, run)}
-    assert [kind.name for kind in FORMATS if kind not in covered] == []
+    assert [kind.name for kind in FORMATS if kind not in covered] == [
+        "MDTraj HDF5",
+        "AMBER mdcrd",
+    ]  # In test_writers.py.

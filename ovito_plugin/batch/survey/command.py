@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ...core import InputError, collecting, emit
 from ...core.dimensions import LENGTH
+from ...core.limits import LARGEST
 from ...output.survey_report import SurveyFolder
 from ..description import particles_in, when
 from ..executor import Executor
@@ -40,14 +41,20 @@ _IN_THE_REPORT = (
 def survey(names: list[str], request: Request) -> None:
     if not 0 < (temperature := request.given.get("temperature", 1)) < 1e40:
         raise InputError(f"--temperature cannot be {temperature}. Give it in kelvin, or as a reduced kT.")
+    if not 0 <= (step := request.given.get("time_step", 1)) < LARGEST:
+        raise InputError(f"--time-step cannot be {step}. Give the time between two frames.")
     folder = SurveyFolder(request.run.output, request.run.overwrite, _IN_THE_REPORT)
     executor = Executor(request.run.scheduler or request.run.jobs, sends_frames=True)
-    with collecting() as caught, closing(executor), closing(surveyor := Surveyor(names, request, executor, caught)):
+    with (
+        collecting() as caught,
+        closing(executor),
+        closing(surveyor := Surveyor(names, request, executor, caught, folder)),
+    ):
         data, findings = SurveyedSystem(surveyor), surveyor.findings
-        findings.opening = _opening(surveyor, data)
         for title, part in _PARTS.items():
             with surveyor.guarding(title):
                 part(surveyor, data)
+        findings.opening = _opening(surveyor, data)
         if not findings.sections:
             raise InputError(next(each.reason for each in findings.left_out if each.has_failed))
     findings.sections.sort(key=lambda section: _IN_THE_REPORT.index(section.analysis))
@@ -61,7 +68,7 @@ def survey(names: list[str], request: Request) -> None:
 
 
 def _opening(surveyor: Surveyor, data: SurveyedSystem) -> list[str]:
-    cell, units = data.atoms.cell, data.units
+    cell, units, clock = data.atoms.cell, data.units, surveyor.whole.times.first
     sides = " × ".join(f"{side:.4g}" for side in cell.lengths[:-1]) + f" × {units.amount(cell.lengths[-1], LENGTH)}"
     kind = "a periodic" if all(cell.periodic) else "a partly periodic" if any(cell.periodic) else "an open"
     molecules = f" in {data.movers.count:,} molecules" if data.of_movers else ""
@@ -71,7 +78,10 @@ def _opening(surveyor: Surveyor, data: SurveyedSystem) -> list[str]:
     if not data.has_clock and len(data.frames) >= dynamics.FEWEST_FRAMES:
         first, last = (surveyor.whole.times.intervals(*data.frames[ends]) for ends in (slice(2), slice(-2, None)))
         unit = "in frames" if first == last else "in the shortest interval between two frames, which is called a frame"
-        lines.append(f"It has no times, so they are {unit}. Give --md-step, the time of one step, or --time-step.")
+        remedy = "--md-step, the time of one step, or --time-step" if clock.steps else "--time-step"
+        lines.append(f"Times are {unit}, because {clock.why_unknown}. Give {remedy}.")
+    elif len(data.frames) >= dynamics.FEWEST_FRAMES and (source := surveyor.time_source):
+        lines.append(source)
     if not data.atoms.species.labels and cell.dim == 3:
         lines.append("It has no types. If there is a topology, name it before the trajectory.")
     return lines

@@ -114,9 +114,14 @@ def profile(surveyor: Surveyor, data: SurveyedSystem) -> None:
     bins = tuple(int(np.clip(sizes[axis], 10, most)) if axis in axes else 1 for axis in range(3))
     own: dict[str, Any] = {"bins": bins, "real_lengths": True}
     own |= {"partial": True} if len(axes) == 1 and len(atoms.species.labels) > 1 else {}
-    if trial := surveyor.attempt(title, "density", data.cost_model.for_average("density", atoms.count), **own):
+    frames, note = data.cost_model.for_average("density", atoms.count), ""
+    trial = surveyor.attempt(title, "density", frames, **own)
+    for warning in (each for each in trial.results.warnings if each.code == "moving-profile") if trial else ():
+        tracker, note = tuple(warning.facts["wavenumbers"]), "The pattern moves, and the profile follows it."
+        trial = surveyor.attempt(title, "density", frames, **own, tracker_wavenumbers=tracker)
+    if trial:
         sentence = "Where in the cell the particles are, along the directions in which that varies."
-        surveyor.keep(trial, plots={"density-histogram": sentence})
+        surveyor.keep(trial, plots={"density-histogram": sentence}, note=note)
 
 
 def properties(surveyor: Surveyor, data: SurveyedSystem) -> None:

@@ -13,7 +13,7 @@ from ...host.reading.read_ahead import Staged
 from ...output.folder import Folder
 from ...output.formatting import Statement, statements
 from ...output.result import parts_of
-from ...output.survey_report import Findings, LeftOut, Section, pictures_of
+from ...output.survey_report import Findings, LeftOut, Section, SurveyFolder, pictures_of
 from ..api import analyze
 from ..executor import Executor
 from ..job import Job
@@ -65,7 +65,10 @@ def _titled(trial: Trial, names: Iterable[str] | Mapping[str, str]) -> list[Stat
 
 
 class Surveyor:
-    def __init__(self, names: list[str], request: Request, executor: Executor, caught: Warnings) -> None:
+    def __init__(
+        self, names: list[str], request: Request, executor: Executor, caught: Warnings, folder: SurveyFolder
+    ) -> None:
+        self._folder = folder
         self.request, of_input = request, (*options_for("info"), "md_step")
         self._options = {name: value for name, value in request.given.items() if name in of_input}
         (source,) = request.sources(names)
@@ -76,6 +79,7 @@ class Surveyor:
         self.whole = self.job(**{name: request.given.get(name) for name in (*FRAME_OPTIONS, "begin", "end")})
         self.findings, self._of_input = Findings(guesses=opened.guesses), list(caught)
         self.particles_read = self._kept(self.whole.frames[0]).particles.count  # Before any are chosen.
+        self.time_source = ""
         self.is_stationary = True  # An analysis of a few frames may not see that the cell shrinks or grows.
 
     def job(self, **options: Any) -> Job:
@@ -94,7 +98,9 @@ class Surveyor:
         wanted = {name: value for name, value in wanted.items() if value is not None}
         options = self._options | own | {"auto": True} | wanted
         with collecting(), self.guarding(title):  # The result has its warnings.
-            return Trial(title, options, frames, *parts_of(analyze(analysis, self._input, **options)))
+            trial = Trial(title, options, frames, *parts_of(analyze(analysis, self._input, **options)))
+            self.time_source = self.time_source or trial.results.time_source
+            return trial
         return None
 
     def keep(
@@ -120,6 +126,7 @@ class Surveyor:
             )
         with self.guarding(trial.title):
             results = replace(trial.results, warnings=[*self._of_input, *trial.results.warnings])
+            self._folder.begin(path.name)
             folder = Folder(path.expanduser(), run.overwrite, resume=False)
             drawn = folder.write(results, trial.record | {"command": line}, run.plot_format)
             pictures = pictures_of(trial.results, plots, drawn, bool(values))

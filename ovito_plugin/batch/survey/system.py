@@ -31,7 +31,7 @@ class SurveyedSystem:
         self.options, self.units, self.frames = surveyor.request.given, whole.times.units, frames
         self.atoms = self.movers = ParticleSummary(first, whole.modifier.only_selected)
         self.cost_model = CostModel(frames, max(first.particles.count, surveyor.particles_read))
-        self.has_clock = whole.times.at is not None or "time_step" in self.options
+        self.has_clock = whole.times.are_known or "time_step" in self.options
         self.of_movers: dict[str, Any] = {}  # The options that analyse them.
         is_cut, charged = self.atoms.cuts_molecules, self.atoms
         if not (self.options.get("molecules") or is_cut) and self.atoms.may_have_molecules:

@@ -64,7 +64,9 @@ def ornstein_zernike_length(sample: Sample, spectrum: Spectrum) -> Estimate:
     )
     (length, error, (height, constant), *_), end = found[OZ], float(q[rows][-1])
     # A 3D cell has so few small wave vectors that a rival can seldom be excluded by more.
-    margins = dict.fromkeys((POWER, EXPONENTIAL), BETTER[OZ]) if sample.cell.dim == 2 else {POWER: 1, EXPONENTIAL: -1}
+    margins = (
+        dict.fromkeys((POWER, EXPONENTIAL), BETTER[OZ]) if sample.cell.dim == 2 else {POWER: 1.0, EXPONENTIAL: -1.0}
+    )
     reason = verdict(OZ, found, margins) or ("" if height > 0 else "S(q) does not rise at small q")
     if not reason and q[0] * length > 1:
         reason = "the cell is too small: S(q) does not level off at its smallest q"

@@ -56,7 +56,7 @@ class Diffraction:
         self._damping = np.exp(-((instrument.q_damp * r) ** 2) / 2)
 
     def __call__(self, excess: Excess) -> Curves:
-        mean_squared, mean_square = (excess.shares @ self._at_q.f) ** 2, excess.shares @ self._at_q.f**2
+        mean_squared, mean_square = np.abs(excess.shares @ self._at_q.f) ** 2, excess.shares @ np.abs(self._at_q.f) ** 2
         quiet = excess.counts * self._early
         total = self._at_q(quiet).sum(axis=0)
         # No intensity is negative. At the lowest Q it is one cell's noise.
@@ -78,7 +78,7 @@ class _Interference:
 
     def __init__(self, like: Excess, weights: Weights, q: Array) -> None:
         self.f = np.array([weights.of(label, q) for label in like.labels])
-        self._products = np.array([self.f[a] * self.f[b] for a, b in like.pairs])
+        self._products = np.array([(self.f[a] * self.f[b].conj()).real for a, b in like.pairs])
         self._sums = DebyeSums(len(like.pairs), like.bins, q)
 
     def __call__(self, counts: Array) -> Array:
@@ -95,7 +95,7 @@ class _Integral:
         self._sums = SineSums(len(like.pairs), q, r)
 
     def __call__(self, counts: Array, shares: Array) -> Array:
-        mean_squared = (shares @ self._terms.f) ** 2
+        mean_squared = np.abs(shares @ self._terms.f) ** 2
         sums = self._sums(ratio(self._factors * self._terms(counts), mean_squared, 0.0))
         return sums if mean_squared.all() else sums * np.nan
 

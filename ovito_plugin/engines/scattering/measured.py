@@ -7,9 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core import Array, InputError, Warnings, diagnostic
+from ...core import Array, InputError, Warnings, diagnostic, option
 from ...core.delimited_text import split
 from ...core.diagnostics import CorrelationWarning
+from ...core.input_file import version_of
+from ...core.limits import LARGEST
 from .columns import FEWEST_POINTS, Columns, read_columns, require_numbers
 
 STRUCTURE, INTERFERENCE, REDUCED_PDF = "total-structure-factor", "interference-function", "reduced-pdf"
@@ -17,7 +19,10 @@ REDUCED_STRUCTURE = "reduced-structure-factor"  # Q(S − 1).
 EXCESS = "excess"  # S − 1.
 
 _ENDINGS = {"gr": REDUCED_PDF, "sq": STRUCTURE, "fq": REDUCED_STRUCTURE, "mint01": INTERFERENCE}
-_X_LABEL = re.compile(r"(?i)(distance |wave ?(vector|number) )?(?P<symbol>[rq])(?![a-z]{3})(?![a-z]\b)")
+_X_LABEL = re.compile(
+    r"(?i)(distance |wave ?(vector|number) )?(?P<symbol>[rq])(?![a-z]{3})(?![a-z]\b)"
+    r"|(?P<angle>(2|two)[ _*·-]?(th(eta)?|θ)|tth|angle)"
+)
 _Y_LABELS = (  # Without blanks, in lower case.
     (REDUCED_STRUCTURE, r"q[*·]?[(\[]s(\(q\))?-1|q[*·]?i\(q\)|f(\(q\))?[(\[/].*(aa|å|a|nm)\W*-1|f(\(q\))?[(\[]1/"),
     (EXCESS, r"[(\[]?s(\(q\)|_?q)?-1"),
@@ -53,11 +58,11 @@ class Measured:
         return replace(self, x=self.x * angstroms**x, y=self.y * angstroms**y, q_min=q_min, q_max=q_max, q_damp=q_damp)
 
 
-def read_measured(name: str, kind: str) -> Measured:
-    """`kind` may be "auto"."""
+def read_measured(name: str, kind: str, wavelength: float = 0.0, is_for_nuclei: bool = False) -> Measured:
+    """`kind` may be "auto". A wavelength that `is_for_nuclei` does not show that the curve is against 2θ."""
     path = Path(name.strip()).expanduser()
     try:
-        return _read(path.absolute(), kind, path.stat().st_mtime_ns if path.exists() else 0)
+        return _read(path.absolute(), kind, wavelength, is_for_nuclei, version_of(path))
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):
             raise
@@ -65,10 +70,12 @@ def read_measured(name: str, kind: str) -> Measured:
 
 
 @lru_cache(maxsize=2)
-def _read(path: Path, kind: str, version: int) -> Measured:
+def _read(path: Path, kind: str, wavelength: float, is_for_nuclei: bool, version: object) -> Measured:
     columns = read_columns(path)
     header, ending = "\n".join(columns.header), re.sub(r"\.(gz|bz2|xz|txt)$", "", path.name.lower()).rpartition(".")[2]
     places, x_label, y_label = _labels(columns)
+    if len(places) < 2:
+        raise InputError(f"The numbers in '{path.name}' are larger than {LARGEST:g}. Check that it is the curve.")
     require_numbers(path, columns, places)
     own = _own_kind(columns, ending, x_label, y_label)
     if kind == "auto" and own is None:
@@ -79,11 +86,18 @@ def _read(path: Path, kind: str, version: int) -> Measured:
         )
     if kind == "auto" or (kind == STRUCTURE and own in (REDUCED_STRUCTURE, EXCESS)):
         kind = own or kind
-    symbol = axis["symbol"].lower() if (axis := _X_LABEL.match(x_label)) else None
+    symbol = (axis["symbol"] or "q").lower() if (axis := _X_LABEL.match(x_label)) else None
     if symbol not in (None, "r" if kind == REDUCED_PDF else "q"):
         raise InputError(f"'{path.name}' has a column '{x_label}', so it is no '{kind}'. Set measured_kind.")
     x, y, warnings = _points(path, columns, places, kind)
-    if re.search(r"(?i)(?<![a-z])nm", x_label):
+    is_unnamed = not axis and kind != REDUCED_PDF and ending not in _ENDINGS
+    stated = wavelength or _wavelength(header)
+    is_angle = is_unnamed and (stated if ending in ("xy", "xye") else wavelength and not is_for_nuclei)
+    if is_angle or (axis and axis["angle"]):
+        x = _wave_numbers(path, np.degrees(x) if "rad" in x_label.lower() else x, stated)
+    elif is_unnamed and ending in ("xy", "xye"):
+        warnings.append(diagnostic("measured-axis", file=path.name, remedy=option("wavelength")))
+    elif re.search(r"(?i)(?<![a-z])nm", x_label):
         x, y = (10 * x, y / 100) if kind == REDUCED_PDF else (x / 10, y / (10 if kind == REDUCED_STRUCTURE else 1))
     if kind == REDUCED_PDF:
         _require_reduced(path, x, y)
@@ -103,6 +117,7 @@ def _labels(columns: Columns) -> tuple[list[int], str, str]:
     for line in reversed(columns.header[-3:]):
         text = re.sub(r"^\W*#L\b|^[#%!\s]+", "", line).replace("|", "\t")
         names = split(text, columns.delimiter.replace("|", "\t"))
+        text = re.sub(r"(?i)\b(2|two) (theta|θ)", "2theta", text)
         if len(names) < 2 or columns.delimiter == " ":
             names = split(text, " ") if '"' in text else re.split(r"\s*,\s*|(?<![\s-])\s+(?![\s(\[/-])", text.strip())
         names = [name for name in names if name]
@@ -112,7 +127,8 @@ def _labels(columns: Columns) -> tuple[list[int], str, str]:
         x = next((n for n, name in enumerate(candidates) if _X_LABEL.match(name)), None)
         if x is not None and len(names) > 1 and "=" not in text:
             others = [n % min(len(names), len(places)) for n in range(x + 1, x + min(len(names), len(places)))]
-            y = next((n for n in others if _kind_of(names[n])), others[0])
+            known = [n for n in others if _kind_of(names[n])] or others
+            y = next((n for n in known if not names[n].startswith("g")), known[0])  # G(r) goes before g(r).
             return [places[x], places[y]], names[x], names[y]
     return filled[int(counts_rows) :][:2], "", ""
 
@@ -124,7 +140,7 @@ def _kind_of(label: str) -> str | None:
 def _own_kind(columns: Columns, ending: str, x_label: str, y_label: str) -> str | None:
     """Keen's F(Q) is not diffpy's, so that label tells nothing without a unit."""
     by_label, axis = _kind_of(y_label), _X_LABEL.match(x_label)
-    if by_label or (axis and axis["symbol"] in "rR"):
+    if by_label or (axis and axis["symbol"] in ("r", "R")):
         return by_label or REDUCED_PDF
     stated = re.search(r"(?im)^\W*outputtypes?\s*=\s*(gr|sq|fq)\W*$", "\n".join(columns.header))
     # RMCProfile's files have diffpy's endings and Keen's functions. They begin with the number of points.
@@ -181,6 +197,25 @@ def _radiation(header: str) -> str | None:
         if len(named) == 1:
             return named[0]
     return None
+
+
+def _wavelength(header: str) -> float:
+    """In ångström; 0 if the header does not give it."""
+    found = re.search(r"(?i)(?<![a-z])(?:wave_?length|lambda|λ)([^=:\n\d]{,12})[=:\s]\s*(\d+[.,]\d+)(.{,4})", header)
+    return 0.0 if found is None else float(found[2].replace(",", ".")) * (10 if "nm" in found[1] + found[3] else 1)
+
+
+def _wave_numbers(path: Path, angles: Array, wavelength: float) -> Array:
+    """Q = 4π sin(θ)/λ, from 2θ in degrees."""
+    if not wavelength:
+        raise InputError(
+            f"'{path.name}' is a curve against 2θ, and has no wavelength. Give {option('wavelength')}, in Å."
+        )
+    if angles[-1] > 180:
+        raise InputError(
+            f"'{path.name}' goes up to 2θ = {angles[-1]:g}°, which is more than 180°. Check its first column."
+        )
+    return 4 * np.pi * np.sin(np.radians(angles / 2)) / wavelength
 
 
 def _setting(header: str, name: str) -> float | None:

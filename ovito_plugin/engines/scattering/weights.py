@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ...core import Array, InputError, frozen, printable, suggest
+from ...core import Array, InputError, Warnings, abridged, diagnostic, option, printable, suggest
 from ...core.species import element_named
 
 # The fits behind the form factors hold up to sin(θ)/λ = 6 per ångström.
 _XRAY_Q_MAX = 24 * np.pi
+_ABSORBS = 0.02  # A smaller imaginary part, as a share of the length, changes an intensity by under 0.04%.
 
 
 @dataclass(frozen=True)
@@ -20,16 +21,20 @@ class Weights:
     radiation: str  # "xray" or "neutron".
     isotopes: str = ""
     angstroms: float = 1.0  # In the data's unit of length.
+    wavelength: float = 0.0  # In ångström; 0 is that of the tables.
 
     def of(self, label: str, q: Array) -> Array:
-        """The X-ray form factor in electrons, or the coherent neutron scattering length in fm."""
+        """The X-ray form factor in electrons, or the coherent neutron scattering length in fm.
+
+        That of a nucleus that absorbs is complex.
+        """
         if (found := element_named(label)) is None:
             raise InputError(
                 f"The type '{label}' names no chemical element, so it has no {self.radiation} weight. Name the types "
                 "by their symbols (Na, Cl, D, O2-) with --types or in load, and leave out sites that are no atoms."
             )
         if self.radiation == "neutron":
-            return np.full(len(q), self._length(label, found[0]))
+            return np.full(len(q), self._length(label))
         if q.max() / self.angstroms > _XRAY_Q_MAX:
             raise InputError(
                 f"q_max = {q.max():g} is beyond the X-ray form factors, which end at {_XRAY_Q_MAX:.1f} per angstrom. "
@@ -50,25 +55,49 @@ class Weights:
             if name not in known:
                 raise InputError(f"isotopes names '{printable(name)}', which no particle is. {suggest(name, known)}")
 
-    def _length(self, label: str, own: Any) -> float:
-        """Isotopes that take a type's places at random scatter coherently with their mean length."""
-        given = substitutions(self.isotopes)
+    def diagnostics(self, labels: Sequence[str]) -> Warnings:
+        """For nuclei with a resonance near thermal energies."""
+        nuclei = [atom for label in labels for _, atom in self._nuclei(label)] if self.radiation == "neutron" else []
+        if not (open_ones := [a for a in nuclei if a.neutron.is_energy_dependent and not self._is_tabulated(a)]):
+            return []
+        has_tables = not self.wavelength and any(atom.neutron.nsf_table is not None for atom in open_ones)
+        remedy = f"Give {option('wavelength')}" if has_tables else "No table covers this one, so compare with care"
+        return [diagnostic("wavelength-dependent", nuclei=abridged(sorted(set(map(str, open_ones)))), remedy=remedy)]
+
+    def _is_tabulated(self, atom: Any) -> bool:
+        table = atom.neutron.nsf_table
+        return table is not None and table[0][0] <= self.wavelength <= table[0][-1]
+
+    def _nuclei(self, label: str) -> "Mixture":
+        element, given = element_named(label), substitutions(self.isotopes)
+        assert element is not None
+        own = element[0]
         mixture = given.get(label) or given.get(own.symbol, ())
-        length = 0.0
-        for share, atom in (*mixture, (1 - sum(share for share, _ in mixture), own)):
+        for share, atom in (found := (*mixture, (1 - sum(share for share, _ in mixture), own))):
             if atom.number != own.number:
                 raise InputError(f"isotopes puts {atom} in the place of '{label}', another element. Use --types.")
             if share > 1e-9 and atom.neutron.b_c is None:
                 name = label if atom is own else atom
                 raise InputError(f"No neutron scattering length is known for '{name}'. Use another weighting.")
-            length += share * (atom.neutron.b_c or 0)
-        return length
+        return tuple((share, atom) for share, atom in found if share > 1e-9)
+
+    def _length(self, label: str) -> complex | float:
+        """Isotopes that take a type's places at random scatter coherently with their mean length."""
+        length = 0j
+        for share, atom in self._nuclei(label):
+            usual = complex(atom.neutron.b_c, np.imag(atom.neutron.b_c_complex or 0))
+            length += share * (
+                np.interp(self.wavelength, *atom.neutron.nsf_table) if self._is_tabulated(atom) else usual
+            )
+        return length if abs(length.imag) > _ABSORBS * abs(length) else length.real
 
 
 @lru_cache(maxsize=128)
 def amplitudes(label: str, weights: Weights, q_min: float, q_max: float, nodes: int) -> Array:
     """At equal steps of q."""
-    return frozen(weights.of(label, np.linspace(q_min, q_max, nodes)))
+    values = weights.of(label, np.linspace(q_min, q_max, nodes))
+    values.flags.writeable = False
+    return values
 
 
 def _element_of(atom: Any) -> Any:

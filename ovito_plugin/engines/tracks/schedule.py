@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...core import InputError, PartialFrameError, Steps, Warnings, diagnostic
+from ...core import InputError, PartialFrameError, Steps, Warnings, diagnostic, option
 from .snapshot import Snapshot
-from .timeline import Timeline, timeline
+from .timeline import Timeline, jump_in, timeline
 
 
 class Schedule:
@@ -77,7 +77,10 @@ class Schedule:
             frames = stored.frames[:: min(step, len(stored.frames) - 1)]
             line = Timeline(frames, ticks // divisor, stored.clock, stored.tick * divisor)
             step = 1
-        self.warnings += stored.warnings + _spacing_warnings(stored, always=line is not stored)
+        spacing = _spacing_warnings(stored, always=line is not stored)
+        if not stored.is_even and (frame := jump_in(stored, self._read)) is not None:
+            spacing = [diagnostic("clock-jump", clock=stored.clock, frame=frame, remedy=option("clock", "frames"))]
+        self.warnings += stored.warnings + spacing
         if stored.time_per_tick is not None:
             self.stored_interval = stored.time_per_tick * stored.shortest / step
         if stored.steps_per_tick is not None:
@@ -107,7 +110,8 @@ def _uneven(line: Timeline) -> InputError:
     return InputError(
         f"Frame {line.frames[odd + 1]}: The frames are unevenly spaced: '{line.clock}' advances by "
         f"{intervals[odd] * line.tick:.6g} after steps of {intervals[0] * line.tick:.6g}. This analysis needs even "
-        "frames. Choose such with first_frame, last_frame and frame_step."
+        "frames. Choose such with first_frame, last_frame and frame_step. If only the clock is wrong, give "
+        f"{option('clock', 'frames')}."
     )
 
 

@@ -87,6 +87,7 @@ def _is_lost_in_wrapping(one: Snapshot, other: Snapshot) -> bool:
 
 
 _JITTER = 0.05  # Of an interval: how far a written time may be off.
+_ENOUGH_PARTICLES = 20  # For their mean step to tell the length of an interval.
 
 
 @dataclass
@@ -132,6 +133,20 @@ def timeline(frames: Sequence[int], clocks: Sequence[dict[str, float]], read: Ca
     return line
 
 
+def jump_in(line: Timeline, read: Callable[[int], Snapshot]) -> int | None:
+    """The frame after the longest interval, if the particles cross that as if it were a usual one."""
+    intervals = np.diff(line.ticks) / line.shortest
+    gap = int(intervals.argmax())
+    before, after = (int(np.argmax(np.append(each, 0) != 1)) for each in (intervals[:gap][::-1], intervals[gap + 1 :]))
+    if (count := min(max(before, after), int(intervals[gap]))) < 3 or np.median(intervals) > 1:
+        return None
+    start = gap - count if before > after else gap + 1
+    first, second, last, *ends = (read(line.frames[n]) for n in (start, start + 1, start + count, gap, gap + 1))
+    across, usual, as_long = (_distance(one, other, True) for one, other in (ends, (first, second), (first, last)))
+    is_short = across < min(1.5 * usual, as_long / 2.5) and len(common_rows(*ends)[0]) >= _ENOUGH_PARTICLES
+    return line.frames[gap + 1] if is_short else None
+
+
 class _Splicer:
     """Joins the runs of a restarted simulation. Column 0 of `readings` leads; column 1 follows it."""
 
@@ -175,8 +190,9 @@ class _Splicer:
     def _join(self, n: int, usual: Array) -> None:
         reading = self._readings[n]
         shown = np.array([row[0] for row in self._shown[self._run_start :]])
-        target = self._run_start + int(np.searchsorted(shown, reading[0] - 1e-7 * abs(reading[0])))
-        same_moment = bool(np.isclose(self._shown[target][0], reading[0], rtol=1e-7, atol=0))
+        slack = min(1e-7 * abs(reading[0]), 0.1 * usual[0])  # A time may be single precision.
+        target = self._run_start + int(np.searchsorted(shown, reading[0] - slack))
+        same_moment = bool(abs(self._shown[target][0] - reading[0]) <= slack)
         earlier = [self._frames[self.kept[place]] for place in range(max(0, target - 1), target + 1)]
         latest = [self._frames[place] for place in self.kept[-2:]]
         boundary = judge(

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import InputError, InputFile
-from ...host.reading.units import keeps_its_own_units
+from ...core.writers import writer_in
 from ..format_protocol import Format, Hints, Prepared
 from ..temporary_copies import copy_of, readable
 
@@ -78,9 +78,9 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
     header = _header(file)
     declared, later = header.control[0], header.offset(2) - header.offset(1)
     frames, rest = divmod(file.size - header.offset(1) + later, later)
-    prepared = Prepared(file.path, max(0, frames), is_exact=False, by_lammps=b"LAMMPS" in header.titles)
-    if keeps_its_own_units(header.titles):
-        prepared.units, prepared.system = "those of the run", "unknown"
+    writer = writer_in(file.start)
+    prepared = Prepared(file.path, max(0, frames), is_exact=False, by_lammps=writer.name == "LAMMPS")
+    prepared.units, prepared.system = {"unknown": "those of the run"}.get(writer.system or ""), writer.system
     if frames > 1:
         with file.path.open("rb") as stream:
             stream.seek(file.size - rest - header.mark)
@@ -129,8 +129,11 @@ def _add_shapes(file: InputFile, header: _Header, frames: int, prepared: Prepare
             stream.seek(header.offset(frame) + header.mark)
             shapes[frame] = struct.unpack(f"{header.order}6d", stream.read(48))
     tilts = shapes[:, [1, 3, 4]]
-    are_degrees = (tilts > 30).all() and (tilts > shapes[:, [0, 2, 5]].min() / 2).all()
-    if tilts.any() and not are_degrees:
+    lengths = shapes[:, [0, 2, 5]]
+    are_degrees = (tilts > 30).all() and (tilts > lengths.min() / 2).all()
+    # Older versions of cpptraj write CHARMM's number, but cosines. A matrix with such small tilts has no purpose.
+    are_cosines = writer_in(file.start).name == "cpptraj" and np.abs(tilts).max() <= 1 < lengths.min() / 5
+    if tilts.any() and not (are_degrees or are_cosines):
         prepared.fixups.append(("shape_matrix", (shapes if np.ptp(shapes, axis=0).any() else shapes[:1]).tolist()))
         prepared.notes.append("read the cell as CHARMM's shape matrix")
 
@@ -138,7 +141,7 @@ def _add_shapes(file: InputFile, header: _Header, frames: int, prepared: Prepare
 _STARTS = (b"T\0\0\0CORD", b"\0\0\0TCORD", b"T\0\0\0\0\0\0\0CORD", b"\0\0\0\0\0\0\0TCORD")
 DCD = Format(
     "DCD",
-    "Å and AKMA time (48.888 fs); from LAMMPS, those of the run",
+    "Å, ps; from LAMMPS or HOOMD, those of the run",
     lambda file: file.start.startswith(_STARTS),
     _prepare,
     has_origin=False,

@@ -8,6 +8,7 @@ from ovito.data import DataCollection
 
 from ...core import InputError, InputFile
 from ...core.species import TYPE_PROPERTY
+from ...host.reading.attributes import TIP4P_STYLE
 from ...host.reading.particles import read_types, values_of
 from ..format_protocol import Format, Hints, Prepared, as_it_is
 from ..lines import Lines
@@ -23,7 +24,7 @@ _UNIT_STYLES = {
     "metal": "Å, ps",
     "si": "m, s",
     "cgs": "cm, s",
-    "electron": "bohr, fs; velocities in atomic units",
+    "electron": "bohr, fs",
     "micro": "µm, µs",
     "nano": "nm, ns",
 }
@@ -73,9 +74,22 @@ def _with_labels_as_types(columns: bytes) -> bytes:
 
 def _with_named_units(prepared: Prepared, head: str) -> Prepared:
     found = re.search(r"(?:ITEM: UNITS\n|units = |\nunits: )(\w+)", head[:2000])
-    if found and found[1] in _UNIT_STYLES:
-        prepared.units, prepared.system = f"{_UNIT_STYLES[found[1]]} (units {found[1]})", found[1]
+    return name_units(prepared, found and found[1])
+
+
+def name_units(prepared: Prepared, style: str | None) -> Prepared:
+    if style in _UNIT_STYLES:
+        prepared.units, prepared.system = f"{_UNIT_STYLES[style]} (units {style})", style
     return prepared
+
+
+def _prepare_other_dump(file: InputFile, hints: Hints) -> Prepared:
+    """A binary one has the length of the unit style's name, and then that name, before the columns' names."""
+    if file.head:
+        return _with_named_units(as_it_is(file, hints), file.head)
+    written = {len(style).to_bytes(4, "little") + style.encode(): style for style in _UNIT_STYLES}
+    header = file.start[:200] if file.start[8:12] == b"DUMP" else b""
+    return name_units(as_it_is(file, hints), next((style for text, style in written.items() if text in header), None))
 
 
 def _prepare_dump(file: InputFile, hints: Hints) -> Prepared:
@@ -85,6 +99,8 @@ def _prepare_dump(file: InputFile, hints: Hints) -> Prepared:
 def _prepare_data(file: InputFile, hints: Hints) -> Prepared:
     require_room(file, r"(?m)^\s*(\d{1,99})[ \t]+(?:atom|bond|angle|dihedral|improper|ellipsoid)(?:s|[ \t]+types)\b")
     prepared = _with_named_units(Prepared(readable(file).path, 1), file.head)
+    if found := re.search(r"(?m)^\s*Pair(?:IJ)? Coeffs\s*#\s*(\S*tip4p\S*)", file.head):
+        prepared.guesses.diagnostics[TIP4P_STYLE] = found[1]
     style = hints.atom_style
     if style is None and (fitting := _fitting_styles(file)) is not None:
         if len(fitting) != 1:
@@ -170,6 +186,6 @@ OTHER_DUMP = Format(
     lambda file: (
         file.head.startswith("---\ncreator: LAMMPS") or (not file.head and file.suffix in (".bin", ".lammpsbin"))
     ),
-    lambda file, hints: _with_named_units(as_it_is(file, hints), file.head),
+    _prepare_other_dump,
     is_lammps=True,
 )

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ...core import InputError, InputFile, diagnostic
+from ...core import Array, InputError, InputFile, diagnostic
 from ..elements import symbols
 from ..format_protocol import Format, Hints, Prepared
 from ..temporary_copies import assembled, copy_of, readable
+from .lammps import name_units
 
 _TYPES = dict(enumerate([">i1", "S1", ">i2", ">i4", ">f4", ">f8", ">u1", ">u2", ">u4", ">i8", ">u8"], start=1))
 _MOST_MISSING = 10**5  # OVITO takes memory for each frame that the header counts.
@@ -25,6 +26,17 @@ _PROPERTIES = {
     "velocities": "Velocity",
     "forces": "Force",
 }
+# By its names for the units of length and time.
+_LAMMPS_SYSTEMS = {
+    "lj lj": "lj",
+    "angstrom femtosecond": "real",
+    "angstrom picosecond": "metal",
+    "meter second": "si",
+    "centimeter second": "cgs",
+    "bohr femtosecond": "electron",
+    "micrometer microsecond": "micro",
+    "nanometer nanosecond": "nano",
+}
 
 
 @dataclass
@@ -33,6 +45,8 @@ class _Contents:
     held: int
     program: str
     factors: dict[str, float] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    times: Array | None = None  # If they are in single precision.
 
 
 class _ClassicHeader:
@@ -68,7 +82,8 @@ class _ClassicHeader:
             found[name] = raw.decode("utf-8", "replace") if kind.kind == "S" else np.frombuffer(raw, kind)
         return found
 
-    def contents(self, size: int) -> _Contents:
+    def contents(self, file: InputFile) -> _Contents:
+        size, units, first_time = file.size, {}, None
         if (records := self._integer(self._version == 5)) < -1:
             raise ValueError
         lengths = [(self._name(), self._count())[1] for _ in self._entries()]
@@ -79,9 +94,9 @@ class _ClassicHeader:
             if "scale_factor" in (attributes := self._attributes()):
                 factors[name] = float(str(attributes["scale_factor"][0]))
             is_record = bool(dimensions) and lengths[dimensions[0]] == 0
-            width = np.dtype(_TYPES[self._integer(False)]).itemsize
+            units[name], kind = str(attributes.get("units", "")), np.dtype(_TYPES[self._integer(False)])
             length, begin = self._integer(self._version == 5), self._integer(self._version > 1)
-            expected = width * math.prod(lengths[n] for n in dimensions[is_record:])
+            expected = kind.itemsize * math.prod(lengths[n] for n in dimensions[is_record:])
             if (
                 not expected <= length < expected + 4
                 or begin < self._place
@@ -90,11 +105,15 @@ class _ClassicHeader:
                 raise ValueError
             if is_record:
                 record_size, record_start = record_size + length, min(record_start, begin)
+                first_time = begin if (name, kind, expected) == ("time", ">f4", 4) else first_time
         if not record_size:
             if records > 0:
                 raise ValueError
-            return _Contents(0, 0, program, factors)
-        return _Contents(records, max(0, int(size - record_start) // record_size), program, factors)
+            return _Contents(0, 0, program, factors, units)
+        held, times = max(0, int(size - record_start) // record_size), None
+        if first_time is not None and held:
+            times = np.ndarray(held, ">f4", np.memmap(file.path, mode="r"), first_time, (record_size,)).astype(float)
+        return _Contents(records, held, program, factors, units, times)
 
 
 def _hdf5_contents(file: InputFile) -> _Contents | None:
@@ -112,15 +131,18 @@ def _hdf5_contents(file: InputFile) -> _Contents | None:
         factors = {
             name: float(v.scale_factor) for name, v in dataset.variables.items() if "scale_factor" in v.ncattrs()
         }
-        frames = len(dataset.dimensions.get("frame", ()))
-        return _Contents(frames, frames, getattr(dataset, "program", ""), factors)
+        units = {name: str(getattr(variable, "units", "")) for name, variable in dataset.variables.items()}
+        frames, time = len(dataset.dimensions.get("frame", ())), dataset.variables.get("time")
+        dataset.set_auto_maskandscale(False)
+        times = time[:] if time is not None and time.dtype == np.float32 and time.shape == (frames,) else None
+        return _Contents(frames, frames, getattr(dataset, "program", ""), factors, units, times)
 
 
 def _contents(file: InputFile) -> _Contents | None:
     if not file.start.startswith(b"CDF"):
         return _hdf5_contents(file)
     try:
-        return _ClassicHeader(file.start).contents(file.size)
+        return _ClassicHeader(file.start).contents(file)
     except (struct.error, KeyError, IndexError, ValueError):
         raise InputError(f"The NetCDF header of '{file.name}' is damaged or cut off. Use a complete copy.") from None
 
@@ -143,6 +165,8 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
         count = held.to_bytes(8 if file.start[3] == 5 else 4, "big")
         prepared.path = copy_of(file, assembled(file, [range(4), count, range(4 + len(count), file.size)])).path
         prepared.notes.append(f"read {held} frames, where the header says {declared}")
+    if contents.times is not None:
+        prepared.refine_times("time", contents.times[: prepared.frames])
     for name, factor in contents.factors.items():
         if factor != 1:
             prepared.fixups.append(("scale", [_PROPERTIES.get(name, name), factor]))
@@ -151,6 +175,8 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
         prepared.units, prepared.system = "Å; velocities in Å per 10.1805 fs (ASE)", "ase"
     elif contents.program.startswith("LAMMPS"):
         prepared.units, prepared.system, prepared.by_lammps = "those of the run's units command", "unknown", True
+        stated = (contents.units.get(name, "").lower().rstrip("s") for name in ("cell_lengths", "time"))
+        name_units(prepared, _LAMMPS_SYSTEMS.get(" ".join(stated)))
     return prepared
 
 

@@ -3,29 +3,36 @@
 import importlib.util
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 from ...core import InputError, InputFile, diagnostic
+from ...core.units import ASE_TIME, ATOMIC_VELOCITY
 from ..format_protocol import Format, Hints, Prepared, as_it_is
-from ..h5md_reader import _H5mdReader, dataset_of, frame_count, is_time_dependent, particle_group, unit_factor
 from ..lines import Lines, count_lines
-from ..read_errors import require_room
-from ..temporary_copies import copy_of, readable
+from ..read_errors import quietly, require_room
+from ..temporary_copies import copy_of
 from ..text_frames import Framer, complete_frames
-
-ATOMIC_UNIT_OF_VELOCITY = 21876.9126364  # Å/ps
 
 
 def _ase(file: InputFile, hints: Hints) -> Prepared:
     if importlib.util.find_spec("ase") is None:
         raise InputError(f"'{file.name}' is an ASE trajectory. To read it, install this package with the extra [ase].")
-    return as_it_is(file, hints)
+    from ase.io import Trajectory
+
+    prepared = as_it_is(file, hints)
+    # Only dynamics that write their own trajectory describe it. OVITO names any damage.
+    with suppress(Exception), quietly(), Trajectory(prepared.path) as frames:
+        if (interval := ASE_TIME * frames.description["timestep"] * frames.description["interval"]) > 0:
+            prepared.fixups.append(("clock", ["Time", 0.0, float(f"{interval:.7g}")]))
+            prepared.units, prepared.system = "Å, fs; velocities in Å per 10.1805 fs", "ase-fs"
+    return prepared
 
 
 def _castep(file: InputFile, hints: Hints) -> Prepared:
     """OVITO converts the lengths from atomic units, but not the velocities."""
     prepared = as_it_is(file, hints)
     if "<-- V" in file.head or "<-- T" in file.head:
-        prepared.fixups.append(("scale", ["Velocity", ATOMIC_UNIT_OF_VELOCITY]))
+        prepared.fixups.append(("scale", ["Velocity", ATOMIC_VELOCITY]))
         prepared.notes.append("converted the velocities from atomic units")
     return prepared
 
@@ -160,39 +167,6 @@ HISTORY = Format(
 )
 
 
-def _h5md(file: InputFile, hints: Hints) -> Prepared:
-    if importlib.util.find_spec("h5py") is None:
-        raise InputError(f"'{file.name}' is an H5MD file. To read it, install this package with the extra [h5md].")
-    path = readable(file).path
-    prepared = Prepared(path, frame_count(str(path)), is_exact=False, options={"input_format": _H5mdReader})
-    with particle_group(str(path)) as group:
-        if unit_factor(dataset_of(group["position"])) is None:
-            prepared.units, prepared.system = "as written", "unknown"
-        elif not (
-            is_time_dependent(group["position"]) and "time" in group["position"] and unit_factor(group["position/time"])
-        ):
-            prepared.system = "angstrom"
-        if len(others := [name for name, other in group.parent.items() if other != group and "position" in other]):
-            prepared.notes.append(f"read the largest group of particles, and not {', '.join(others)}")
-    return prepared
-
-
-def _recognizes(file: InputFile) -> bool:
-    return file.start.startswith(b"\x89HDF") and (b"h5md" in file.start or file.suffix == ".h5md")
-
-
-H5MD = Format(
-    "H5MD",
-    "Å, ps, if the file names its units",
-    _recognizes,
-    _h5md,
-    has_origin=False,
-    may_be_fitted=True,
-    system="angstrom-ps",
-    states_units=True,
-)
-
-
 def _only_a_topology(file: InputFile, hints: Hints) -> Prepared:
     raise InputError(f"'{file.name}' is read as a topology without positions. Name a trajectory after it.")
 
@@ -202,8 +176,8 @@ def _topology(name: str, recognizes: Callable[[InputFile], object]) -> Format:
 
 
 def _is_top(file: InputFile) -> object:
-    begins = re.search(r"(?m)^\s*(#include\s|\[\s*(defaults|atomtypes|moleculetype)\s*\])", file.head)
-    return begins and (file.suffix in (".top", ".itp") or re.search(r"\[\s*molecule(s|type)\s*\]", file.head))
+    begins = re.search(r"(?im)^\s*(#include\s|\[\s*(defaults|atomtypes|moleculetype)\s*\])", file.head)
+    return begins and (file.suffix in (".top", ".itp") or re.search(r"(?i)\[\s*molecule(s|type)\s*\]", file.head))
 
 
 TPR = _topology("GROMACS TPR", lambda file: not file.head and b"VERSION " in file.start[:24])

@@ -115,6 +115,7 @@ def prepare(file: InputFile, hints: Hints) -> Prepared:
         return Prepared(file.path, 1)
     # Velocities, which follow a blank line, are not scaled.
     rest = body[count:]
+    rest = rest[8:] if rest and rest[0].lstrip()[:1] in ("L", "l") else rest  # The lattice's own, at constant pressure.
     velocities = [leading_numbers(line)[:3] for line in rest[1 : 1 + count]]
     keep = len(velocities) == count and all(len(row) == 3 for row in velocities)
     lines = [

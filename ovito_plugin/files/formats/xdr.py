@@ -23,6 +23,7 @@ _VECTORS = ("Position", "Velocity", "Force")
 
 class _Frame(NamedTuple):
     size: int
+    clock: tuple[int, float]  # Its step, and its time if that is in single precision; else NaN.
     holds: tuple[bool, ...] = (True, False, False)  # Of the vectors.
     packing: tuple[int, ...] = ()  # As `first_damaged` takes it, with the start counted within the frame.
 
@@ -33,8 +34,9 @@ def _xtc_frame(header: bytes) -> _Frame:
     (atoms,) = struct.unpack_from(">i", header, 4)
     if (atoms,) != struct.unpack_from(">i", header, 52) or atoms < 0:
         raise ValueError
+    clock = struct.unpack_from(">if", header, 8)
     if atoms <= 9:
-        return _Frame(56 + 12 * atoms)
+        return _Frame(56 + 12 * atoms, clock)
     start = 96 if header[:4] == _LARGE_XTC else 92
     precision, x, y, z, *highest, small, packed = struct.unpack_from(">f7i" + "iq"[start == 96], header, 56)
     x, y, z = highest[0] - x + 1, highest[1] - y + 1, highest[2] - z + 1
@@ -43,7 +45,7 @@ def _xtc_frame(header: bytes) -> _Frame:
     ):
         raise ValueError
     whole = (x * y * z).bit_length() if max(x, y, z) < 2**24 else x.bit_length() + y.bit_length() + z.bit_length()
-    return _Frame(start + -(-packed // 4) * 4, packing=(start, packed, atoms, whole, small))
+    return _Frame(start + -(-packed // 4) * 4, clock, packing=(start, packed, atoms, whole, small))
 
 
 def _trr_frame(header: bytes) -> _Frame:
@@ -55,7 +57,9 @@ def _trr_frame(header: bytes) -> _Frame:
     fits = set(tensors) <= {0, 9 * precision} and set(vectors) <= {0, 3 * atoms * precision} and not any(unused)
     if not (fits and precision in (4, 8) and atoms >= 0 and header[4:12] == _TRR_VERSION):
         raise ValueError
-    return _Frame(76 + 2 * precision + sum(sizes), tuple(size > 0 for size in vectors))
+    step, _, time = struct.unpack_from(">2if", header, 68)
+    clock = step, time if precision == 4 else np.nan
+    return _Frame(76 + 2 * precision + sum(sizes), clock, tuple(size > 0 for size in vectors))
 
 
 def _damaged(file: InputFile, offset: int, frames: int) -> InputError:
@@ -81,6 +85,7 @@ def _walk(file: InputFile, parse: Callable[[bytes], _Frame]) -> tuple[list[_Fram
             frames.append(frame)
             offset += frame.size
     prepared = Prepared(file.path, len(frames))
+    prepared.refine_times("Time", [frame.clock[1] for frame in frames], [frame.clock[0] for frame in frames])
     if offset < file.size or file.cut_off:
         prepared.cut_off(file.name)
     if offset < file.path.stat().st_size:

@@ -1,13 +1,15 @@
 """XYZ and extended XYZ files."""
 
+import math
 import re
 
 import numpy as np
 from ovito.data import DataCollection
 
 from ...core import Array, InputError, InputFile, diagnostic
+from ...core.units import ATOMIC_VELOCITY, BOHR, unit_named
 from ...host.reading.particles import values_of
-from ..cells import has_cell
+from ..cells import has_cell, vectors_of
 from ..format_protocol import Format, Hints, Prepared
 from ..lines import Lines
 from ..text_frames import Framer, complete_frames
@@ -59,9 +61,36 @@ def _prepare(file: InputFile, hints: Hints) -> Prepared:
         prepared.units, prepared.system = "as written; from ASE, Å, and velocities in Å per 10.1805 fs", "ase"
     elif is_from_cp2k(file):
         prepared.units, prepared.system = "Å, fs (CP2K)", "angstrom-fs"
-    elif "positions{angstrom}" in file.head[:1000]:
-        prepared.units, prepared.system = "Å (i-PI)", "angstrom"
+    else:
+        convert_from_ipi(file.head[:1000], hints, prepared)
     return prepared
+
+
+def convert_from_ipi(comment: str, hints: Hints, prepared: Prepared) -> None:
+    """To ångström, unless the user has named the file's own unit. It names those of the positions and of the cell."""
+    positions, cell = _ipi_lengths(comment)
+    named = unit_named("length", hints.length_unit or "").si
+    if positions is None:
+        return
+    is_kept = named is not None and math.isclose(named, 1e-10 * positions) and positions != 1
+    prepared.units, prepared.system = ("as written", "unknown") if is_kept else ("Å (i-PI)", "angstrom")
+    wanted = positions if is_kept else 1.0
+    for name, own in ("Position", positions), ("cell_lengths", cell or positions):
+        prepared.fixups += [("scale", [name, own / wanted])] if own != wanted else []
+    prepared.notes += ["converted the lengths to ångström"] if positions != wanted else []
+
+
+def _ipi_lengths(comment: str) -> list[float | None]:
+    """The units of the positions and of the cell, in ångström."""
+    units = [re.search(rf"{word}\{{(\w+)\}}", comment) for word in ("(?:positions|x_centroid)", "cell")]
+    return [_LENGTHS.get(unit[1]) if unit else None for unit in units]
+
+
+def velocity_factor(file: InputFile) -> float | None:
+    """To Å/fs, if the file is known to hold velocities in the place of positions."""
+    found = re.search(r"(?:velocities|v_centroid)\{([\w/]+)\}", file.head[:1000])
+    unit = "atomic_unit" if is_from_cp2k(file) else found and found[1]
+    return {"atomic_unit": ATOMIC_VELOCITY / 1000, "m/s": 1e-5}.get(unit or "")
 
 
 def is_from_cp2k(file: InputFile) -> bool:
@@ -98,7 +127,7 @@ def _add_cells(file: InputFile, data: DataCollection, prepared: Prepared) -> Non
         if np.ptp(cells, axis=0).max() > 0.2 * np.max(cells) or not 0.5 < np.median(extents) <= extents.max() < 2:
             return
         prepared.guesses.cell = "as the numbers in each frame's comment"
-    prepared.fixups.append(("cells", np.array(cells if np.ptp(cells, axis=0).any() else cells[:1]).tolist()))
+    prepared.fixups.insert(0, ("cells", np.array(cells if np.ptp(cells, axis=0).any() else cells[:1]).tolist()))
     prepared.notes.append("read the cell from the comments")
 
 
@@ -115,17 +144,15 @@ _NUMBERS = rf"((?:[\s,\[\]()\"']*{_NUMBER}(?![\w.])){{3,9}})"
 _NAMED = re.compile(rf"(?i)(?<![a-z])(cell[({{](?:abcABC|H|GENH)[)}}]|(?:unit)?cell|lattice|box|abc)\s*[:=]?{_NUMBERS}")
 _BARE = re.compile(rf"[#\s]*{_NUMBERS}\s*")
 # i-PI's names, in ångström.
-_LENGTHS = {"angstrom": 1.0, "atomic_unit": 0.529177210903, "nanometer": 10.0, "picometer": 0.01, "meter": 1e10}
+_LENGTHS = {"angstrom": 1.0, "ase": 1.0, "atomic_unit": BOHR, "nanometer": 10.0, "picometer": 0.01, "meter": 1e10}
 
 
 def named_cell(comment: str) -> Array | None:
-    """Its vectors as rows, in the unit of the positions."""
+    """Its vectors as rows."""
     if (found := _NAMED.search(comment[:2000])) is None or (vectors := _vectors(found[2])) is None:
         return None
-    units = [re.search(rf"{word}\{{(\w+)\}}", comment) for word in ("cell", "(?:positions|x_centroid)")]
-    cell, positions = (_LENGTHS.get(unit[1]) if unit else None for unit in units)
     is_by_columns = found[1].upper()[5:-1] == "H"  # i-PI's upper triangular matrix.
-    return (vectors.T if is_by_columns else vectors) * (cell / positions if cell and positions else 1.0)
+    return vectors.T if is_by_columns else vectors
 
 
 def bare_cell(comment: str) -> Array | None:
@@ -142,11 +169,7 @@ def _vectors(text: str) -> Array | None:
     elif len(numbers) == 3 and numbers.min() > 0:
         vectors = np.diag(numbers)
     elif len(numbers) == 6 and numbers.min() > 0 and 10 < numbers[3:].min() <= numbers[3:].max() < 170:
-        alpha, beta, gamma = np.cos(np.radians(numbers[3:])).round(15)
-        metric = np.array([[1, gamma, beta], [gamma, 1, alpha], [beta, alpha, 1]])
-        if np.linalg.det(metric) <= 0:
-            return None
-        vectors = numbers[:3, None] * np.linalg.cholesky(metric)
+        return vectors_of(numbers[:3], numbers[3:]) if np.isfinite(numbers).all() else None
     else:
         return None
     return vectors if np.isfinite(vectors).all() and np.linalg.slogdet(vectors)[0] else None

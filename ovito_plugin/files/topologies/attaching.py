@@ -1,5 +1,6 @@
 """Opening a topology, fitting it to a trajectory, and keeping the atoms that the user chose."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,8 +13,9 @@ from ...host.reading.particles import read_types, values_of
 from .. import cells
 from ..builder import PipelineBuilder
 from ..elements import symbols
-from ..format_protocol import Format
+from ..format_protocol import Format, Hints
 from ..formats import format_of
+from ..formats.others import PRMTOP
 from ..formats.pdb import PDB
 from ..guesses import Guesses, review_topology
 from ..ovito_import import import_files
@@ -34,6 +36,16 @@ class Topology:
     universe: Any = None
     system: str | None = None  # Of units.
 
+    def size_and_angles(self) -> tuple[int, tuple[float, ...] | None]:
+        """As `Hints` has them. A prmtop file has one angle, which tells only a box from a truncated octahedron."""
+        count = self.data.particles.count
+        if cells.has_cell(self.data):
+            a, b, c = (vectors := values_of(self.data.cell)[:, :3].T) / np.linalg.norm(vectors, axis=1)[:, None]
+            return count, tuple(np.degrees(np.arccos([b @ c, a @ c, a @ b])).tolist())
+        found = self.format is PRMTOP and re.search(r"BOX_DIMENSIONS\s*(?:%.*\s*)+(\S+)", self.file.text())
+        angle = float(found[1]) if found else 90.0
+        return count, (angle,) * 3 if round(angle, 1) in (90, 109.5) else None
+
 
 def open_topology(file: InputFile, atom_style: str | None) -> Topology:
     kind = format_of(file)
@@ -44,7 +56,7 @@ def open_topology(file: InputFile, atom_style: str | None) -> Topology:
         review_topology(parsed.data, guesses, placed=False)
         name = kind.name if kind in PARSERS else parser
         return Topology(file, kind, name, parsed.data, guesses, universe=parsed.universe)
-    source = PipelineBuilder(import_files([file], atom_style, as_topology=True))
+    source = PipelineBuilder(import_files([file], Hints(atom_style), as_topology=True))
     if source.first.particles is None or not source.first.particles.count:
         raise InputError(f"The topology '{file.name}' has no atoms. Give another.")
     guesses = source.imported.guesses

@@ -1,12 +1,5 @@
 """Topologies as MDAnalysis parses them. It guesses nothing here, and opens no trajectory, so it writes no index."""
 
-import logging
-import os
-import re
-import shutil
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,14 +9,15 @@ from ovito.data import DataCollection
 
 from ...core import Array, InputError, InputFile, printable
 from ...core.errors import FullDiskError
-from ...core.limits import MAX_TOP_MOLECULES
 from ...host.array_input import build
 from ..elements import elements_by_mass, labels_of, set_elements, symbols
 from ..format_protocol import Format
 from ..formats.others import PRMTOP, PSF, TOP, TPR
-from ..read_errors import require_room
-from ..temporary_copies import copy_of
+from ..read_errors import quietly, require_room
+from ..temporary_copies import copy_of, unpacked
 from .dialects import plain_prmtop, plain_psf
+from .residue_numbers import noting_numbers, restore_numbers
+from .top import universe_of_top
 
 # MDAnalysis's names of the formats.
 PARSERS = {TPR: "TPR", TOP: "ITP", PSF: "PSF", PRMTOP: "PRMTOP"}
@@ -44,33 +38,19 @@ def parser_for(file: InputFile, kind: Format) -> str | None:
     return PARSERS.get(kind) or (suffix if suffix in _BY_SUFFIX else None)
 
 
-@contextmanager
-def quietly() -> Iterator[None]:
-    """MDAnalysis remarks on what it does not guess, in warnings and in its log."""
-    logger, handler = logging.getLogger("MDAnalysis"), logging.NullHandler()
-    logger.addHandler(handler)
-    try:
-        with warnings.catch_warnings(record=True):  # Importing it turns some of them on again.
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        logger.removeHandler(handler)
-
-
 def universe_of(file: InputFile, parser: str) -> Any:
-    if parser == "ITP":
-        _require_few_molecules(file)
     with quietly():
         from MDAnalysis import Universe
         from MDAnalysis.topology.core import get_parser_for
 
+        if parser == "ITP":
+            return universe_of_top(file)
         try:
             path = str(_plain(file, parser))
-            with get_parser_for(path, format=parser)(path) as reader:
-                topology = reader.parse(**({"include_dir": _force_fields()} if parser == "ITP" else {}))
-            universe = Universe(topology, to_guess=())
-            if parser == "ITP":
-                _elements_of_atom_types(universe, reader.atomtypes)
+            with get_parser_for(path, format=parser)(path) as reader, noting_numbers() as noted:
+                universe = Universe(reader.parse(), to_guess=())
+            if noted:
+                restore_numbers(universe, noted)
             if not len(universe.atoms):
                 raise ValueError("it has no atoms")
         except (InputError, FullDiskError, MemoryError):
@@ -80,48 +60,13 @@ def universe_of(file: InputFile, parser: str) -> Any:
     return universe
 
 
-def _require_few_molecules(file: InputFile) -> None:
-    """One line can ask for any number of them, and MDAnalysis makes each."""
-    listed = re.split(r"\[\s*molecules\s*\]", file.text())[-1]
-    if (
-        count := sum(map(int, re.findall(r"(?m)^[ \t]*[^\s;]+[ \t]+(\d{1,100})[ \t]*(?:;|$)", listed)))
-    ) > MAX_TOP_MOLECULES:
-        raise InputError(
-            f"'{file.name}' lists {count:,} molecules, and the limit is {MAX_TOP_MOLECULES:,}. Check the numbers under "
-            "[ molecules ], or give the TPR file."
-        )
-
-
 def _plain(file: InputFile, parser: str) -> Path:
     if parser in _REWRITTEN:
         text = file.text()
         if parser == "PSF":
             require_room(file, r"(?m)^ *(\d{1,99}) +!N", text)
         return copy_of(file, [_REWRITTEN[parser](text).encode("ascii", "replace")]).path
-    if parser == "ITP" and (file.compression or file.encoding):  # The copy must still find what it includes.
-        beside = file.path.parent
-        lines = [
-            f'#include "{beside / name}"' if line.startswith("#include") and (beside / name).is_file() else line
-            for line in file.text().split("\n")
-            for name in [line.partition('"')[2].partition('"')[0]]
-        ]
-        return copy_of(file, ["\n".join(lines).encode()]).path
-    return copy_of(file, file.chunks()).path if file.compression or file.encoding else file.path
-
-
-def _force_fields() -> str:
-    """The folder in which GROMACS would look for an include."""
-    program = next(filter(None, map(shutil.which, ("gmx", "gmx_mpi", "gmx_d"))), None)
-    folders = [*os.environ.get("GMXLIB", "").split(os.pathsep), os.path.join(os.environ.get("GMXDATA", "."), "top")]
-    folders += [str(Path(program).resolve().parents[1] / "share" / "gromacs" / "top")] if program else []
-    return next(filter(os.path.isdir, folders), "")
-
-
-def _elements_of_atom_types(universe: Any, types: dict[str, dict[str, str]]) -> None:
-    """In place of those that MDAnalysis makes up from the types' names."""
-    numbers = {name: int(entry["atomic_number"] or 0) for name, entry in types.items()}
-    by_type = {name: symbols()[number - 1] for name, number in numbers.items() if 0 < number <= len(symbols())}
-    universe.add_TopologyAttr("elements", [by_type.get(name, "") for name in universe.atoms.types])
+    return unpacked(file).path
 
 
 def _refusal(file: InputFile, parser: str, error: Exception) -> InputError:
@@ -130,11 +75,6 @@ def _refusal(file: InputFile, parser: str, error: Exception) -> InputError:
         return InputError(
             f"'{file.name}' is from a GROMACS that this MDAnalysis does not know ({cause.strip()}). Upgrade "
             "MDAnalysis, or give the TOP file that 'gmx grompp -pp' writes."
-        )
-    if parser == "ITP" and cause.startswith("Could not find"):
-        return InputError(
-            f"The topology '{file.name}' includes a file that is missing ({cause}). Set GMXLIB to GROMACS's folder "
-            "'top', or give the TPR file."
         )
     return InputError(f"The topology '{file.name}' is damaged or cut off ({cause}). Use a complete copy.")
 

@@ -10,11 +10,15 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ...core import Array, InputError, InputFile, printable, suggest
+from ...core import Array, Cell, InputError, InputFile, printable, suggest
 from ...core.species import TYPE_PROPERTY
 from ...host.reading.particles import read_cell, read_masses, read_types, values_of
 from ..elements import symbols
-from .parsing import quietly
+from ..read_errors import quietly
+
+# Keywords of MDAnalysis.
+BY_DISTANCE = r"\b(around|point|(sph|iso|cy)layer|(sph|cy)zone)\b"
+_BY_COORDINATE = r"\b(point|cylayer|cyzone|[xyz])\b"
 
 
 def index_group(path: Path | None, name: str | None) -> Array | None:
@@ -49,13 +53,10 @@ def selected(text: str, data: DataCollection, universe: Any, types_are_numbers: 
     ids = data.particles.identifiers
     order = np.arange(data.particles.count) if ids is None else np.argsort(values_of(ids), kind="stable")
     with quietly():
-        from MDAnalysis.lib.mdamath import triclinic_box
-
         universe = universe or _universe_of(data, order, types_are_numbers)
         if placed and data.particles.positions is not None:
-            cell = read_cell(data)
-            box = triclinic_box(*cell.vectors) if cell is not None and cell.periodic == (True,) * 3 else None
-            universe.load_new(values_of(data.particles.positions)[order][None].astype(np.float32), dimensions=box)
+            positions, box = _as_in_mdanalysis(values_of(data.particles.positions)[order], read_cell(data), text)
+            universe.load_new(positions[None].astype(np.float32), dimensions=box)
         try:
             ranks = universe.select_atoms(text).indices
         except Exception as error:  # Of its parser, or for an attribute that the topology lacks.
@@ -67,6 +68,31 @@ def selected(text: str, data: DataCollection, universe: Any, types_are_numbers: 
             names = suggest(text.rpartition(" ")[2], dict.fromkeys(getattr(universe.atoms, "names", ())))
             raise InputError(f"No atom matches '{text}'. Check the names. {names}")
     return np.array(ranks, np.int64)
+
+
+def _as_in_mdanalysis(positions: Array, cell: Cell | None, text: str) -> tuple[Array, Array | None]:
+    """It knows only cells that are periodic in all directions, with a along x and b in the xy plane.
+
+    So an open direction is made too long for any image to be near, and the positions are turned with their cell.
+    """
+    from MDAnalysis.lib.mdamath import triclinic_box, triclinic_vectors
+
+    if cell is None or not any(cell.periodic) or not re.search(BY_DISTANCE, text):
+        return positions, None
+    vectors, is_open = cell.vectors.copy(), ~np.array([*cell.periodic, False][:3])
+    normals = np.linalg.svd(vectors[~is_open])[2][np.count_nonzero(~is_open) :]
+    normals *= np.sign(normals @ vectors[is_open].sum(axis=0) + 1e-9)[:, None]
+    is_aligned = not np.count_nonzero(vectors - np.diag(vectors.diagonal()))
+    length = 4 * max(np.ptp(positions, axis=0).max(), np.abs(vectors).max())
+    vectors[is_open] = length * (np.eye(3)[is_open] if is_aligned else normals)
+    box = triclinic_box(*vectors)
+    turn = np.linalg.solve(vectors, triclinic_vectors(box, float))
+    if not np.allclose(turn, np.eye(3), atol=1e-4) and re.search(_BY_COORDINATE, text):
+        raise InputError(
+            f"The atoms '{text}' are chosen both by distances and by coordinates, which MDAnalysis cannot do in a cell "
+            "of this orientation. Choose by coordinates with --select."
+        )
+    return positions @ turn, box
 
 
 def _universe_of(data: DataCollection, order: Array, types_are_numbers: bool) -> Any:

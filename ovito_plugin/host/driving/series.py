@@ -13,13 +13,15 @@ from ...core import Frame, PartialFrameError, Steps, Units, between, tasks
 from ...core.averaging import WarningCounts, counted, with_counts
 from ...core.sums import Sample
 from ...engines.tracks.snapshot import Snapshot
-from ..reading.attributes import MATCHED_BY_ROW, read_clocks
+from ..reading.attributes import MATCHED_BY_ROW
+from ..reading.clocks import read_clocks
 from ..reading.particles import particles_of, read_unless_partial, values_of
 from ..reading.read_ahead import Trajectory
 from ..reading.units import units_of
 from .driver import Chosen, Deliver, Run, RunTemplate
 from .sampler import Sampler
-from .temporal import Correlated, FileClock
+from .temporal import Correlated
+from .time_step import FileClock
 from .tracks import snapshot_of
 
 if TYPE_CHECKING:

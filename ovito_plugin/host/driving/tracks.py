@@ -12,7 +12,8 @@ from ...analyses.protocols import TemporalAnalysis
 from ...core import Array, Steps, Units, Warnings, diagnostic
 from ...core.species import TYPE_PROPERTY
 from ...engines.tracks.snapshot import ParticleInfo, Snapshot
-from ..reading.attributes import LACKING, MATCHED_BY_ROW, VELOCITIES_PER_FRAME, read_clocks
+from ..reading.attributes import LACKING, MATCHED_BY_ROW, VELOCITIES_PER_FRAME
+from ..reading.clocks import read_clocks
 from ..reading.particles import (
     members_of_types,
     particles_of,
@@ -25,7 +26,8 @@ from ..reading.particles import (
 )
 from ..reading.read_ahead import ReadAhead, Trajectory
 from .driver import Chosen, Deliver, Run, RunTemplate
-from .temporal import Correlated, FileClock
+from .temporal import Correlated
+from .time_step import FileClock
 
 if TYPE_CHECKING:
     from ...engines.tracks.frame_subsets import SubsetReader

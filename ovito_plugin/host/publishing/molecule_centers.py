@@ -11,8 +11,17 @@ from ...core.frame import require_finite_positions
 from ...core.species import NO_ELEMENT, TYPE_PROPERTY, element_mass
 from ...engines.molecules.centers import Centers, Whole
 from ...engines.molecules.grouping import RESIDUE_WRAP, Molecules
+from ...engines.molecules.m_site import MSite
 from ...engines.tracks.image_flags import are_to_be_added
-from ..reading.attributes import LACKING, MASSES, MATCHED_BY_ROW, attribute_of, guess_warnings
+from ..reading.attributes import (
+    DIPOLES,
+    LACKING,
+    MASSES,
+    MATCHED_BY_ROW,
+    TIP4P_STYLE,
+    attribute_of,
+    guess_warnings,
+)
 from ..reading.molecules import BODY, IDENTIFIER, Grouped, properties_for_molecules, read_molecules
 from ..reading.particles import (
     particles_of,
@@ -45,8 +54,10 @@ def plan_of(data: DataCollection, modifier: Any) -> tuple["Plan", Grouped]:
     grouped, axis = read_molecules(data, modifier), (modifier.axis_start, modifier.axis_end)
     atoms = particles_of(data, placed=attribute_of(data, LACKING) is None)
     cache = topology_cache_of(modifier, "centres")
-    key = id(grouped.molecules), selected is None, axis, atoms.positions is None
-    plan = cache.find(data, key) or cache.keep(data, rests_on(modifier), Plan(grouped, selected, axis), key)
+    key = id(grouped.molecules), selected is None, axis, atoms.positions is None, modifier.m_site
+    plan = cache.find(data, key) or cache.keep(
+        data, rests_on(modifier), Plan(grouped, selected, axis, modifier.m_site), key
+    )
     grouped.molecules = plan.molecules
     grouped.warnings += guess_warnings(data, MASSES) + plan.warnings
     return plan, grouped
@@ -55,7 +66,7 @@ def plan_of(data: DataCollection, modifier: Any) -> tuple["Plan", Grouped]:
 class Plan:
     """All that rests only on who the atoms are."""
 
-    def __init__(self, grouped: Grouped, selected: Array | None, axis: tuple[int, int]) -> None:
+    def __init__(self, grouped: Grouped, selected: Array | None, axis: tuple[int, int], m_site: float) -> None:
         self._selected = selected
         self._origin = grouped.molecules  # While it is held, no other has its id.
         self.molecules = whole = grouped.molecules = grouped.molecules.by_identifier(grouped.ids)
@@ -71,12 +82,17 @@ class Plan:
         self._anchors = whole.firsts[np.searchsorted(whole.numbers, molecules.numbers)]
         self._sums = {"Position": centers.mean} | ({} if atoms.positions is None else {"Axis": centers.axis(*axis)})
         columns = {"Particle Identifier": molecules.numbers, "Mass": centers.masses}
-        if (charges := atoms.get("Charge")) is not None:
-            columns["Charge"] = centers.total(values_of(charges))
-            self._sums["Dipole Orientation"] = centers.dipole(values_of(charges))
+        own = values_of(charges) if (charges := atoms.get("Charge")) is not None else np.zeros(atoms.count)
+        self._m_site = MSite.of(molecules, own, m_site, attribute_of(grouped.data, TIP4P_STYLE))
+        if charges is not None:
+            columns["Charge"] = centers.total(own)
+            self._sums["Dipole Orientation"] = centers.dipole(own)
         is_by_row = atoms.identifiers is None and (molecules.numbers.min() < 1 or IDENTIFIER not in atoms)
         particles = _particles(atoms, columns, _types(atoms, centers, whole))
-        self.fixed = FixedPart(particles, {MATCHED_BY_ROW: 1} if is_by_row else {})
+        self.fixed = FixedPart(
+            particles,
+            ({MATCHED_BY_ROW: 1} if is_by_row else {}) | ({DIPOLES: self._m_site.doubt} if self._m_site.doubt else {}),
+        )
 
     def moving_columns(self, grouped: Grouped) -> dict[str, Column]:
         """It gives the frame's warnings too."""
@@ -97,6 +113,8 @@ class Plan:
         require_finite_positions(positions if selected is None else positions.compress(selected, axis=0), None)
         whole = Whole(positions) if cell is None else Whole(positions, grouped.shifts(selected), cell.vectors)
         columns |= {name: each.of(whole) for name, each in self._sums.items()}
+        if "Dipole Orientation" in columns:
+            columns["Dipole Orientation"] = self._m_site.moved(columns["Dipole Orientation"])
         if images is not None:  # A centre goes with its first atom's flags.
             count = cell is not None and bool(are_to_be_added(values_of(images), positions, cell))
             columns["Periodic Image"] = values_of(images)[self._anchors] * count

@@ -1,17 +1,16 @@
 """Attributes that are read or set in every frame. `data.attributes` takes longer for that than a small frame's sums."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 from ovito.data import DataCollection
 
 from ...core import Warnings, diagnostic
-from ...engines.tracks.clock_names import clocks_in, kind_of
 
 # Attributes with which `load` marks a frame.
 LACKING = "Input.lacking"  # What other frames of the file have and this one has not, in words.
 MATCHED_BY_ROW = "Input.matched_by_row"  # The identifiers are a topology's, given to the rows in their order.
+TIP4P_STYLE = "Input.tip4p_pair_style"  # That of a LAMMPS data file, if it moves a charge to a fourth site.
 VELOCITIES_PER_FRAME = "Input.velocities_per_frame"  # They are steps from frame to frame, for want of a time.
 
 
@@ -37,7 +36,8 @@ class Constants:
 
 # Guesses that may be wrong. `load` leaves the reasons in these attributes, and an analysis that rests on one warns.
 MASSES, ELEMENTS, MOLECULES = "Input.doubtful_masses", "Input.doubtful_elements", "Input.doubtful_molecules"
-_CODES = {MASSES: "guessed-masses", ELEMENTS: "guessed-elements", MOLECULES: "guessed-molecules"}
+DIPOLES = "Input.doubtful_dipoles"  # The molecules' centres leave this one.
+_CODES = {MASSES: "guessed-masses", ELEMENTS: "guessed-elements", MOLECULES: "guessed-molecules", DIPOLES: "m-site"}
 
 
 def guess_warnings(data: DataCollection, kind: str) -> Warnings:
@@ -45,25 +45,5 @@ def guess_warnings(data: DataCollection, kind: str) -> Warnings:
     return [] if reason is None else [diagnostic(_CODES[kind], reason=reason)]
 
 
-_COMMENTS = ("Comment", "_struct.title")  # Of XYZ and PDB files.
-
-
-def read_clocks(data: DataCollection) -> dict[str, float]:
-    clocks: dict[str, float] = {}
-    # Not `data.attributes`, whose look-ups cost more than the rest of a small frame.
-    for item in data.objects[:]:
-        name = item.identifier
-        if name in _COMMENTS:
-            clocks = clocks_in(str(getattr(item, "value", ""))) | clocks
-        elif name and kind_of(name):
-            value = getattr(item, "value", None)
-            if isinstance(value, str):
-                clocks |= clocks_in(f"{name}={value}")
-            elif isinstance(value, int | float | np.number):
-                clocks[name] = float(value)
-    return clocks
-
-
-def clock_of(data: DataCollection, kind: str) -> float | None:
-    """The frame's "step" or "time"."""
-    return next((value for name, value in read_clocks(data).items() if kind_of(name) == kind), None)
+def dipole_warnings(data: DataCollection, properties: Iterable[str]) -> Warnings:
+    return guess_warnings(data, DIPOLES) if any(name.startswith("Dipole") for name in properties) else []

@@ -8,7 +8,9 @@ from ovito.data import DataCollection
 from ...core import Array, Cell, Frame, InputError, Warnings, diagnostic
 from ...engines.molecules.centers import Centers, WeightedSum, Whole
 from ...engines.molecules.grouping import Molecules
+from ...engines.molecules.m_site import MSite
 from ...engines.scale import mean_spacing
+from .attributes import DIPOLES, TIP4P_STYLE, attribute_of, guess_warnings
 from .molecules import Grouped, molecule_numbers, properties_for_molecules, read_molecules
 from .particles import identifiers_of, particles_of, read_cell, read_property, read_scalar, read_selection, values_of
 from .topology_cache import topology_cache_of
@@ -23,6 +25,7 @@ class _Plan(NamedTuple):
     of_charges: WeightedSum | None
     total: WeightedSum
     warnings: Warnings
+    m_site: MSite
 
 
 def read_dipoles(data: DataCollection, modifier: Any) -> Frame:
@@ -41,14 +44,16 @@ def read_dipoles(data: DataCollection, modifier: Any) -> Frame:
     needs_molecules = _OWN not in particles or is_told or (charges.any() and molecule_numbers(data) is not None)
     grouped = read_molecules(data, modifier) if needs_molecules else None
     cache, only_selected = topology_cache_of(modifier, "dipoles"), modifier.only_selected
-    key = grouped and id(grouped.molecules), only_selected, _OWN in particles
+    key = grouped and id(grouped.molecules), only_selected, _OWN in particles, modifier.m_site
     if (plan := cache.find(data, key)) is None:
         names = [*properties_for_molecules(modifier), "Charge", *["Selection"] * only_selected]
-        plan = cache.keep(data, names, _plan(data, cell, grouped, charges, only_selected), key)
+        plan = cache.keep(data, names, _plan(data, cell, grouped, charges, modifier), key)
     frame = Frame.build(positions := values_of(particles.positions), cell, {}, plan.kept)
     dipoles = plan.total.of(Whole(read_property(particles, _OWN))) if _OWN in particles else np.zeros(3)
     if grouped is not None and plan.of_charges is not None:
-        dipoles = dipoles + plan.of_charges.of(Whole(positions, grouped.shifts(plan.kept), cell.vectors))
+        dipoles = dipoles + plan.m_site.moved(
+            plan.of_charges.of(Whole(positions, grouped.shifts(plan.kept), cell.vectors))
+        )
         frame.warnings += grouped.warnings
     if not np.isfinite(dipoles).all():
         raise InputError("Some dipoles are NaN or infinite. Correct them, or select the other particles.")
@@ -57,10 +62,10 @@ def read_dipoles(data: DataCollection, modifier: Any) -> Frame:
     return frame
 
 
-def _plan(data: DataCollection, cell: Cell, grouped: Grouped | None, charges: Array, only_selected: bool) -> _Plan:
+def _plan(data: DataCollection, cell: Cell, grouped: Grouped | None, charges: Array, modifier: Any) -> _Plan:
     particles, origin = data.particles, None if grouped is None else grouped.molecules
     molecules = origin or Molecules.by_number(np.arange(1, particles.count + 1), identifiers_of(particles))
-    molecules = molecules.only(read_selection(particles)) if only_selected else molecules
+    molecules = molecules.only(read_selection(particles)) if modifier.only_selected else molecules
     if not np.isfinite(own := charges[molecules.order]).all():
         raise InputError("Some charges are NaN or infinite. Correct them, or select the other particles.")
     largest = np.abs(own).max()
@@ -79,4 +84,8 @@ def _plan(data: DataCollection, cell: Cell, grouped: Grouped | None, charges: Ar
     warning = diagnostic("charged-molecules", count=np.count_nonzero(is_charged))
     total = centers.mean._replace(weights=np.ones(np.count_nonzero(kept)))
     of_charges = None if grouped is None else centers.dipole(charges)
-    return _Plan(origin, None if kept.all() else kept, of_charges, total, [warning] * bool(is_charged.any()))
+    distance = 0.0 if _OWN in particles and molecules.sizes.max() < 3 else modifier.m_site  # Centres have used it.
+    m_site = MSite.of(molecules.only(kept), charges, distance, attribute_of(data, TIP4P_STYLE))
+    warnings = [warning] * bool(is_charged.any()) + guess_warnings(data, DIPOLES)
+    warnings += [diagnostic("m-site", reason=m_site.doubt)] if m_site.doubt else []
+    return _Plan(origin, None if kept.all() else kept, of_charges, total, warnings, m_site)

@@ -26,10 +26,11 @@ def read_scatterers(
 
 
 def weights_for(modifier: Any, first: Frame, q_max: float) -> "Weights":
-    """From its `weighting` and `isotopes`. They are tried at once, so that no work is lost to a mistake."""
+    """From its `weighting`, `isotopes` and `wavelength`. They are tried at once, so that no work is lost."""
     from ...engines.scattering.weights import Weights
 
-    weights, labels = Weights(modifier.weighting, modifier.isotopes, first.numbers[ANGSTROMS]), Species.of(first).labels
+    weights = Weights(modifier.weighting, modifier.isotopes, first.numbers[ANGSTROMS], modifier.wavelength)
+    labels = Species.of(first).labels
     for label in labels:
         weights.of(label, np.array([q_max]))
     weights.require_known(labels)

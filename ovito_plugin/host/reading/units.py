@@ -1,9 +1,7 @@
 """The units of a data collection: those that `load` left in it, or else those in which OVITO reads its file."""
 
-import os
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -15,6 +13,7 @@ from ...core.dimensions import LENGTH, Dimension
 from ...core.units import FRAME, Unit, systems, unit_named
 from ...engines.tracks.clock_names import unit_of
 from .attributes import VELOCITIES_PER_FRAME
+from .clocks import writer_of
 
 # Attributes. The first names one of `systems()`, and the others overrule it.
 SYSTEM, LENGTH_UNIT, CLOCK_UNIT = "Input.units", "Input.length_unit", "Input.clock_unit"
@@ -35,10 +34,7 @@ def system_of(attributes: Mapping[str, Any]) -> str:
         return attributes[SYSTEM]
     path = str(attributes.get("SourceFile", ""))
     name = next((name for ending, name in _BY_NAME.items() if re.search(rf"(?i){ending}(\.gz)?$", path)), "unknown")
-    if name == "akma" and os.path.isfile(path):
-        with suppress(OSError), open(path, "rb") as file:
-            return "unknown" if keeps_its_own_units(file.read(400)) else name
-    return name
+    return writer_of(attributes).system or name if name == "akma" else name
 
 
 def angstroms_in_a_length(data: DataCollection) -> float:
@@ -51,10 +47,6 @@ def angstroms_in_a_length(data: DataCollection) -> float:
 def _angstroms(system: str, named: str | None) -> float:
     unit = systems().get(system, Units())["length"] if named is None else unit_named("length", named)
     return (unit.si or 1e-10) / 1e-10
-
-
-def keeps_its_own_units(dcd_header: bytes) -> bool:
-    return b"LAMMPS" in dcd_header or b"HOOMD" in dcd_header
 
 
 def units_of(attributes: Mapping[str, Any]) -> Units:
@@ -91,3 +83,12 @@ def electric_units(choice: str, own: Units, needed: Dimension) -> Units | None:
 def looks_like_kelvin_without_units(temperature: float, units: Units) -> bool:
     """No liquid in reduced units has a kT above 20."""
     return temperature > 20 and "length" not in units.known
+
+
+def require_units_for(temperature: float, units: Units, choices: str) -> None:
+    """`choices` are those of the trait `units` that take kelvin."""
+    if looks_like_kelvin_without_units(temperature, units):
+        raise InputError(
+            f"The temperature of {temperature:g} looks like kelvin, but the data does not state its units. "
+            f"Set units to {choices} (with charges in e), or to 'reduced' if it is kT."
+        )
