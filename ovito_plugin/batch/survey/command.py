@@ -1,5 +1,6 @@
 """The course of a survey."""
 
+import math
 from contextlib import closing
 from pathlib import Path
 
@@ -77,7 +78,8 @@ def _opening(surveyor: Surveyor, data: SurveyedSystem) -> list[str]:
         lines.append("The input does not state its units. For LAMMPS's, give --unit-system; or else --length-unit.")
     if not data.has_clock and len(data.frames) >= dynamics.FEWEST_FRAMES:
         first, last = (surveyor.whole.times.intervals(*data.frames[ends]) for ends in (slice(2), slice(-2, None)))
-        unit = "in frames" if first == last else "in the shortest interval between two frames, which is called a frame"
+        is_even = all(math.isclose(first[kind], last.get(kind, 0), rel_tol=0.05) for kind in first)
+        unit = "in frames" if is_even else "in the shortest interval between two frames, which is called a frame"
         remedy = "--md-step, the time of one step, or --time-step" if clock.steps else "--time-step"
         lines.append(f"Times are {unit}, because {clock.why_unknown}. Give {remedy}.")
     elif len(data.frames) >= dynamics.FEWEST_FRAMES and (source := surveyor.time_source):

@@ -171,6 +171,8 @@ class _Reader:
             words[1]
         ) < 0:
             raise _Unreadable(f"there is no molecule {words[0]}, or its number is negative")
+        if unknown := [atom[0] for atom in kind.atoms if np.isnan(atom[4] + atom[5])]:
+            raise _Unreadable(f"the atom type {unknown[0]} of {kind.name} is not defined")
         self.blocks.append((kind, int(words[1])))
 
     _USED: dict[str, Any] = {"atomtypes": _atom_type, "moleculetype": _molecule_type, "atoms": _atom}  # noqa: RUF012
@@ -184,6 +186,8 @@ def _universe(blocks: list[tuple[_MoleculeType, int]]) -> Any:
         return np.concatenate([np.tile([atom[column] for atom in kind.atoms], count) for kind, count in blocks])
 
     types, residues, residue_names, names, charges, masses, elements = map(repeated, range(7))
+    # An ITP file may leave some to its force field. Then none count.
+    charges, masses = (each * np.nan if np.isnan(each).any() else each for each in (charges, masses))
     sizes = np.repeat([len(kind.atoms) for kind, _ in blocks], [count for _, count in blocks])
     molecules, firsts = np.repeat(np.arange(len(sizes)), sizes), np.cumsum(sizes) - sizes
     begins = np.r_[

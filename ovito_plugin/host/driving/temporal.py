@@ -70,10 +70,10 @@ class TemporalDriver(Driver[Correlated]):
             curves = LAG_TIME, timing.step * lags, share, values.T, names
             results.tables.append(Table("survival", share.words, *curves, error=errors.T, style="decay"))
         results.warnings += [*measured.warnings, *diagnostics, *timing.warnings]
-        results.reject(
-            results.errors, "the dipoles lack the M site" * any(w.code == "m-site" for w in measured.warnings)
-        )
-        if any(warning.code == "clock-jump" for warning in results.warnings):
+        codes = {warning.code for warning in results.warnings}
+        if "m-site" in codes:
+            results.reject(results.errors, "the dipoles lack the M site")
+        if "clock-jump" in codes:
             results.warnings = [warning for warning in results.warnings if warning.code not in _MISLED]
             results.unreliable = {}
             results.reject(results.errors, "the file's clock jumps, and the positions do not")
