@@ -45,9 +45,17 @@ def photograph(line, folder):
 
 
 with tempfile.TemporaryDirectory() as folder:
-    for example in "liquid", "shear_transformation", "hexatic", "liquid_crystal":
+    for example in (
+        "liquid",
+        "shear_transformation",
+        "hexatic",
+        "liquid_crystal",
+        "alloy_order",
+        "glass_stress",
+        "grains",
+    ):
         subprocess.run([sys.executable, f"examples/{example}.py", folder], check=True)
-    for name in "liquid", "shear", "bond-order", "nematic", "smectic":
+    for name in "liquid", "shear", "bond-order", "nematic", "smectic", "alloy-order", "glass-stress", "grains":
         shutil.copy(Path(folder) / f"{name}.png", DOCS / "images")
     for page in DOCS.parent / "README.md", *DOCS.glob("*.md"):
         text = page.read_text("utf-8").replace("\\\n", "")

@@ -27,6 +27,7 @@ from .modifiers.orientation import OrientationCorrelationModifier
 from .modifiers.pair_distribution import PairDistributionModifier
 from .modifiers.smectic import SmecticOrderModifier
 from .modifiers.spatial import SpatialCorrelationFunctionModifier
+from .modifiers.steinhardt import SteinhardtVectorsModifier
 from .modifiers.structure_factor import StaticStructureFactorModifier
 from .modifiers.time_correlation import TimeCorrelationModifier
 from .modifiers.total_scattering import TotalScatteringModifier
@@ -61,6 +62,7 @@ __all__ = [
     "SmecticOrderModifier",
     "SpatialCorrelationFunctionModifier",
     "StaticStructureFactorModifier",
+    "SteinhardtVectorsModifier",
     "SystemObservablesModifier",
     "TimeCorrelationModifier",
     "TotalScatteringModifier",

@@ -106,7 +106,7 @@ boundaries = st.lists(st.booleans(), min_size=2, max_size=3).map(tuple)
 periodic_boundaries = st.sampled_from([(True, True), (True, True, True)])
 
 
-ONLY_3D = ("dielectric", "total-scattering")
+ONLY_3D = ("dielectric", "total-scattering", "steinhardt")
 
 
 def elements_for(analysis, count):

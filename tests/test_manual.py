@@ -12,8 +12,11 @@ from ovito_plugin.host.base import COMMANDS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PRINTS = {
+    "alloy_order": "alpha.Co-Cr = -0.1",
     "arrhenius": "E = 0.299",
     "diffusion": "Einstein:   D = 0.034",
+    "glass_stress": "Pressure: S = 1.",
+    "grains": "20 grains: length ",
     "hexatic": "g6(1.12) = 0.",
     "liquid": "Wrote 20 tables",
     "liquid_crystal": "Smectic.hkl = 1.0.-6",

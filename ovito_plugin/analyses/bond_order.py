@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import Array, Frame, InputError, Results, Steps, Sums, between, diagnostic
+from ..core import Frame, InputError, Results, Steps, Sums, between, diagnostic
 from ..core.dimensions import ONE, Quantity
 from ..core.reliability import order_by_chance
 from ..engines.pairs.bonds import Bonds, Sheets
 from ..engines.pairs.layers import Indices, Layers
+from .protocols import ParticleValues
 
 _LEAST_ORDER = 0.1
 
@@ -28,8 +29,8 @@ class LayerBondOrder:
     def sample(self, frame: Frame) -> Steps[Sums]:
         return (yield from self.measure(frame))[1]
 
-    def measure(self, frame: Frame) -> Steps[tuple[Array, Sums]]:
-        """ψ by rank and particle (NaN in layers that are too small), and the frame's sums."""
+    def measure(self, frame: Frame) -> Steps[tuple[ParticleValues, Sums]]:
+        """ψ is NaN in layers that are too small."""
         sheets = self._sheets(frame)
         # Layers that periodic images join are one and the same.
         period = math.gcd(*(int(h) for h, flag in zip(sheets.hkl, frame.cell.periodic, strict=False) if flag))
@@ -52,7 +53,8 @@ class LayerBondOrder:
             )
             sums[f"psi{rank}"] = np.abs(values).mean()
             sums[f"psi{rank}_global"] = (np.abs(by_layer[enough]) / members[enough]).mean()
-        return psi, sums
+        pairs = psi.view(float).reshape(len(psi), -1, 2)
+        return {f"Psi{rank}": (own, ("Re", "Im")) for rank, own in zip(self.ranks, pairs, strict=True)}, sums
 
     def _sheets(self, frame: Frame) -> Sheets:
         cell, positions = frame.cell.reduced, frame.positions

@@ -18,6 +18,7 @@ Kind = Mapping[str, Any]  # What a run is of, such as its number of particles, b
 _ENOUGH = 4  # Runs. The scatter of fewer may be small by chance.
 _FAR, _CHANCE = 5.0, 1e-3  # A run stands out: in errors, and without errors.
 _SAME_SIZE = 0.05
+_BY_SHELL = "correlation-shells", "short-range-order"
 
 
 def combined(runs: Sequence[Results], kinds: Sequence[Kind]) -> Results:
@@ -242,6 +243,9 @@ def aligned(output: Output | None, first: Output) -> tuple[Array, bool]:
         found = [counterpart(name, own) for name in first.components]
         padded = np.concatenate([values.reshape(*shape, -1), np.full((*shape, 1), np.nan)], axis=-1)
         values = padded[..., [-1 if name is None else own.index(name) for name in found]]
+    if first.identifier.startswith(_BY_SHELL):  # A shell is never interpolated from others.
+        gaps = np.abs(_axes(output)[0] / _axes(first)[0][:, None] - 1)
+        return np.where(gaps.min(axis=1)[:, None] < _SAME_SIZE, values[:, gaps.argmin(axis=1)], np.nan), False
     differs = False
     for axis, (own_x, x) in enumerate(zip(_axes(output), _axes(first), strict=True), start=1):
         if len(own_x) != len(x) or not np.allclose(own_x, x, rtol=1e-9, atol=0):

@@ -1,7 +1,7 @@
 """The lengths of a spatial correlation, from its connected part per pair: c(r) = C(r)/g(r) − ⟨P1⟩·⟨P2⟩."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ NAMES = ONE_OVER_E, DECAY, EXPONENT, FIRST_ZERO, ORNSTEIN_ZERNIKE = (
 )
 _FITS = {DECAY: "A exp(−r/ξ) − offset", EXPONENT: "A r^−η − offset", ORNSTEIN_ZERNIKE: "S₀/(1 + q²ξ²) + constant"}
 _SHELL = 1.5  # Spacings. The first shell ends about there, if the bins cannot show it.
+_NEAREST = 20  # Neighbors, whose correlation gives the sign of that between two types.
 _SMALL_Q = 2.5  # Over the spacing. The packing's own structure begins beyond.
 _REACH = 0.4  # Of the cell's width. Further out, the periodic images are near.
 
@@ -64,6 +65,21 @@ class Measured:
     grid_spacing: float  # 0 if S(q) is exact.
     blocks: list[tuple[Shells, Waves | None]]
     sizes: list[int]
+    has_start: bool = True  # Whether c(0) is known.
+
+    def between_types(self, first: int, second: int) -> "Measured":
+        """For two sets of so many particles. Then c(r) is measured against the product of the standard deviations."""
+        shells, central = self.shells, self.central
+        rows = shells.pairs.cumsum() <= _NEAREST * min(first, second)
+        scale = math.sqrt(max(0.0, central.square1) * max(0.0, central.square2))
+        start = math.copysign(scale, np.nansum((shells.pairs * shells.connected)[rows]))
+        return replace(
+            self,
+            count=min(self.count, round(math.sqrt(2 * first * second))),
+            raw=self.raw._replace(covariance=self.raw.covariance - central.covariance + start),
+            central=central._replace(covariance=start),
+            has_start=False,
+        )
 
 
 def add_lengths(
@@ -92,6 +108,8 @@ def add_lengths(
     from_spectrum = (
         Estimate.none("the correlation follows a power law") if is_power_law else _from_spectrum(measured, sample)
     )
+    if not measured.has_start:
+        one_over_e = from_spectrum = Estimate.none("two different sets of types have no correlation at r = 0")
     estimates = one_over_e, decay, exponent, space.first_zero(), from_spectrum
     for name, (value, error, reason, span, model) in zip(NAMES, estimates, strict=True):
         results.detect(name, value, error, reason)

@@ -93,13 +93,13 @@ class CorrelationMap:
             raise InputError("The cell is too unlike the first frame's for these maps. Lower extent and q_max.")
         room = tuple((m + 0.5) / n for m, n in zip(own.reach, counts, strict=True))
         grid = layout(cell, self.spacing, room, self.window, a_last=True)  # Refuses one that is too large.
-        first, second = self.factors.values(frame)
-        fields = Fields(frame, first, second, self.factors.part, self.window, self.edge_correction)
-        sums = self.factors.sample(first, second)
+        values = self.factors.values(frame)
+        fields = Fields(frame, values, self.factors.rule, self.window, self.edge_correction)
+        sums = self.factors.sample(values)
         real = yield from between(0, 0.6, maps.by_displacement(fields, grid, own.reach))
         sums["real"], sums["real reached"] = _moved(real, own, self.displacements, interpolate=True)
         structure = yield from between(0.6, 1, maps.by_wave_vector(fields, waves.reach))
-        structure /= frame.count
+        structure *= values.share / frame.count
         structure[waves.reach] = 0
         sums["structure"], _ = _moved(structure[..., None], waves, self.waves, interpolate=False)
         return sums
@@ -172,9 +172,15 @@ class CorrelationMap:
         weights = np.nan_to_num(voxels.cut(rdf, axes)) if self.normalization.by_rdf else None
         if weights is None and np.isnan(values).any():
             weights = np.isfinite(values).astype(float)
-        amplitudes, title = angular_amplitudes(values, weights, steps, rings.centers), "Angular harmonics"
-        label = self._correlation("Amplitude")
-        return [Table("correlation-harmonics", title, DISTANCE, rings, label, amplitudes, ("0", "2", "4"))]
+        modes, title = angular_amplitudes(values, weights, steps, rings.centers), "Angular harmonics"
+        sizes, signed = np.column_stack([modes[:, 0].real, np.abs(modes[:, 1:])]), modes[:, 1:].copy().view(float)
+        about = DISTANCE, rings, self._correlation("Amplitude")
+        return [
+            Table("correlation-harmonics", title, *about, sizes, ("0", "2", "4")),
+            Table(
+                "correlation-harmonics-signed", f"{title} with signs", *about, signed, ("cos2", "sin2", "cos4", "sin4")
+            ),
+        ]
 
 
 def _grid_steps(cell: Cell, spacing: float) -> Array:

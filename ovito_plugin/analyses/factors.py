@@ -8,8 +8,15 @@ import numpy as np
 
 from ..core import Array, Frame, InputError, Results, Sums, ratio
 from ..core.dimensions import ONE, Dimension, Quantity
+from ..core.products import Product, Values
 from ..core.results import attribute
-from ..core.vector_parts import Part
+
+MEMBERS = "members1", "members2"  # The fields that say which particles carry each factor, unless all carry both.
+
+
+def sizes(frame: Frame) -> tuple[int, ...]:
+    """N1 and N2; empty if all particles carry both factors."""
+    return tuple(int(np.count_nonzero(frame.fields[name])) for name in MEMBERS if name in frame.fields)
 
 
 class Moments(NamedTuple):
@@ -27,10 +34,10 @@ class Factors:
     subtract_mean: bool
     autocorrelation: bool
     are_constant: bool
-    part: Part
-    dim: int
+    rule: Product
     first: Quantity  # The two properties.
     second: Quantity
+    sizes: tuple[int, ...] = ()  # In the first frame.
 
     @property
     def product(self) -> Dimension:
@@ -42,36 +49,48 @@ class Factors:
         of = f" of {both}" if not self.are_constant else ""
         return Quantity(name, dimension, words + of, (formula or name) + of)
 
-    def values(self, frame: Frame) -> tuple[Array | None, Array | None]:
-        first = self._values(frame, "first")
-        return first, first if self.autocorrelation else self._values(frame, "second")
+    def values(self, frame: Frame) -> Values:
+        members = [frame.fields.get(name) for name in MEMBERS]
+        if members[0] is not None and not all(sizes(frame)):
+            raise InputError("Every particle of types1 or types2 has a NaN or infinite value. Check the property.")
+        first, second = self._values(frame, "first", members[0]), "first" if self.autocorrelation else "second"
+        is_same = self.autocorrelation and members[0] is None
+        return Values(first, first if is_same else self._values(frame, second, members[1]), *members)
 
-    def _values(self, frame: Frame, name: str) -> Array | None:
-        values = frame.fields.get(name)
-        if not self.subtract_mean:
+    def _values(self, frame: Frame, name: str, members: Array | None) -> Array | None:
+        values, rows = frame.fields.get(name), slice(None) if members is None else members
+        if not self.subtract_mean or values is None:
             return values
-        if values is None:
-            return np.zeros((frame.count, 1))
-        centered = values - values.mean(axis=0)
-        return centered - centered.mean(axis=0)  # The second pass makes a constant exactly zero.
+        centered = values - values[rows].mean(axis=0)
+        return centered - centered[rows].mean(axis=0)  # The second pass makes a constant exactly zero.
 
-    def sample(self, first: Array | None, second: Array | None) -> Sums:
-        factors = (first, first), (second, second), (first, second)
-        sums = {"mean1": _mean(first), "mean2": _mean(second), "moments": np.array([_product(*f) for f in factors])}
-        if self.part.along and first is not None:
-            shares = self.part.shares(self.dim, first.shape[1])
-            sums["moments of the part"] = np.array([_product(a * shares, b) for a, b in factors if a is not None])
+    def sample(self, values: Values) -> Sums:
+        """⟨P1·P2⟩ is over the particles that carry both, and is divided by √(N1 N2), as S(q) is."""
+        first, second, one, other = values
+        shares: Array | float = 1.0
+        factors = [(first, first), (second, second), (first, second)]
+        if one is not None and other is not None:
+            rows = one, other, one & other
+            factors = [(_rows(a, own), _rows(b, own)) for (a, b), own in zip(factors, rows, strict=True)]
+            shares = np.array([1, 1, rows[2].sum() / math.sqrt(float(one.sum()) * other.sum())])
+        sums = {"mean1": _mean(factors[0][0]), "mean2": _mean(factors[1][0])}
+        sums["moments"] = shares * np.array([_product(*pair) for pair in factors])
+        if self.rule.is_directed and first is not None:
+            matrix = self.rule.mean_matrix(first.shape[1])
+            sums["moments of the part"] = shares * np.array(
+                [_product(a @ matrix, b) for a, b in factors if a is not None]
+            )
         return sums
 
     def moments(self, means: Sums) -> Moments:
         """Of the part, in the mean over all directions. These are what its correlation starts from at r = 0."""
-        return Moments(*means["moments of the part" if self.part.along else "moments"].tolist())
+        return Moments(*means["moments of the part" if self.rule.is_directed else "moments"].tolist())
 
     def central_moments(self, means: Sums) -> Moments:
         """The same, less the products of the means."""
         first, second = means["mean1"], means["mean2"]
-        shares = self.part.shares(self.dim, len(first))
-        products = [a @ (shares * b) for a, b in ((first, first), (second, second), (first, second))]
+        matrix = self.rule.mean_matrix(len(first))
+        products = [a @ matrix @ b for a, b in ((first, first), (second, second), (first, second))]
         return Moments(*np.subtract(self.moments(means), products).tolist())
 
 
@@ -81,13 +100,15 @@ def add_moments(results: Results, means: Sums, prefix: str, factors: Factors) ->
     first, second = factors.first, factors.second
     what = "Variance" if factors.subtract_mean else "Mean square"
     attributes = {
-        "mean1": (attribute(means["mean1"]), first.dimension, f"Mean of {first}"),
-        "mean2": (attribute(means["mean2"]), second.dimension, f"Mean of {second}"),
+        "mean1": (attribute(factors.rule.components(means["mean1"])), first.dimension, f"Mean of {first}"),
+        "mean2": (attribute(factors.rule.components(means["mean2"])), second.dimension, f"Mean of {second}"),
         "variance1": (moments.square1, first.dimension**2, f"{what} of {first}"),
         "variance2": (moments.square2, second.dimension**2, f"{what} of {second}"),
         "covariance": (moments.covariance, factors.product, f"Mean product of {first} and {second}"),
     }
-    minor = {"mean2", "variance2", "covariance"} if factors.autocorrelation else set()
+    minor = (
+        {"covariance"} if factors.sizes else {"mean2", "variance2", "covariance"} if factors.autocorrelation else set()
+    )
     minor |= {"mean1", "mean2"} if factors.subtract_mean else set()
     minor |= set(attributes) if factors.are_constant else set()
     for name, (value, dimension, words) in attributes.items():
@@ -97,14 +118,18 @@ def add_moments(results: Results, means: Sums, prefix: str, factors: Factors) ->
     results.incidental |= {f"{prefix}.{name}" for name in squares if means[name] @ means[name] < 0.01 * squares[name]}
 
 
+def _rows(values: Array | None, rows: Array) -> Array | None:
+    return None if values is None else values[rows]
+
+
 def _mean(values: Array | None) -> Array:
-    return np.ones(1) if values is None else np.einsum("ij->j", values) / len(values)
+    return np.ones(1) if values is None else np.einsum("ij->j", values) / max(1, len(values))
 
 
 def _product(a: Array | None, b: Array | None) -> float:
     if a is None or b is None:
         return float(_mean(b if a is None else a)[0])
-    return float(np.einsum("ij,ij->", a, b)) / len(a)
+    return float(np.einsum("ij,ij->", a, b)) / max(1, len(a))
 
 
 class Normalization(NamedTuple):

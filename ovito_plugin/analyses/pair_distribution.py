@@ -12,9 +12,11 @@ from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import DISTANCE, LENGTH, ONE, Quantity
 from ..core.peaks import Counts, shells_with_errors
 from ..core.results import PRECISE, Table, least_telling
+from ..core.shells import Shells, between_radii, find_shells
 from ..core.species import key, labels_in, pair_names
-from ..core.sums import frames_in
+from ..core.sums import blocks_in, for_the_run, frames_in
 from ..engines.pairs.layers import Indices, Neighborhood
+from .short_range_order import Neighbors, add_short_range_order
 
 _SHARP = 0.1  # The largest error of a shell's distance, as a share. With more, it could be the next shell.
 _ATTRIBUTES = (
@@ -61,6 +63,7 @@ class PairDistribution:
     first_counts: tuple[int, ...]  # Of each type; without types, of all.
     dim: int
     advised_cutoff: float  # If this one is shorter than the particles' spacing; else 0.
+    shell_edges: tuple[float, ...] = ()  # In place of the minima of g(r).
     diagnostics: tuple[CorrelationWarning, ...] = ()  # About the first frame.
 
     def sample(self, frame: Frame) -> Steps[Sums]:
@@ -80,6 +83,10 @@ class PairDistribution:
             sums[key("type", center)] = center_weights
             for b, partner in enumerate(species.labels):
                 sums[key("pair", center, partner)] = by_pair[a * len(species.labels) + b]
+        if len(self.first_labels) > 1:
+            sums |= {key("share", a): n / frame.count for a, n in zip(species.labels, species.counts, strict=True)}
+        if len(self.first_labels) > 1 and self.shell_edges:
+            sums |= yield from between(share, share, self._in_shells(frame, species))
         if slabs is not None:
             pairs = yield from between(share, 1, around.pairs.by_class(slabs, self.depth_bins))
             # The neighbours that are missing near the surface are what this table is to show.
@@ -87,6 +94,16 @@ class PairDistribution:
             room = np.outer(np.bincount(slabs, minlength=self.depth_bins), volumes)
             sums["depth"] = np.array(_ByDepth(ratio(pairs.sum(axis=1)[:, 1:], room, 0.0), room > 0))
         return sums
+
+    def _in_shells(self, frame: Frame, species: Species) -> Steps[Sums]:
+        def tally(bins: Bins) -> Steps[Array]:
+            around = Neighborhood(frame, bins, self.hkl, self.pairs)
+            pairs = (yield from around.pairs.by_class(species.classes, len(species.counts)))[..., 1:]
+            by_pair = (pairs / species.counts[:, None, None]).reshape(-1, bins.count)
+            return np.vstack([pairs.sum(axis=(0, 1)) / frame.count, by_pair])
+
+        rows, ordered = (yield from between_radii(self.shell_edges, tally)), itertools.product(species.labels, repeat=2)
+        return {"shells": rows[:2]} | {key("shells", *pair): row for pair, row in zip(ordered, rows[2:], strict=True)}
 
     def _curves(self, frame: Frame, volumes: Array, pairs: Array, members: list[int]) -> Array:
         """`_Curves` for all particles, and then for each ordered pair of types.
@@ -141,12 +158,40 @@ class PairDistribution:
         for table, columns in zip(tables, (once, slice(None), slice(None)), strict=False):
             table.muted = least_telling(pairs.sum(axis=0)[columns])
         tables[0].gives, tables[0].style, tables[1].style = _ATTRIBUTES * (len(labels) < 2), "peaks", "peaks"
+        if len(self.first_labels) > 1:
+            curves = g[:, 0], pairs[:, 0], pairs[:, 0] / (frames_in(means) * centers[0])
+            self._add_order(results, means, labels, curves)
         results.warnings += self.diagnostics if pairs.any() else ()
         if self.advised_cutoff and self.pairs == "all" and not np.nansum(coordination[-1, 0]):
             results.warnings.append(
                 diagnostic("no-pairs", case="advised", cutoff=self.bins.stop, advised=self.advised_cutoff)
             )
         return results
+
+    def _add_order(self, results: Results, means: Sums, labels: list[str], total: tuple[Array, Array, Array]) -> None:
+        """`total` has g(r), the pairs and the neighbors by bin."""
+        shells, ordered = Shells(), list(itertools.product(labels, repeat=2))
+        # With an r_min that hides some pairs, the first shell would be another.
+        if not (self.shell_edges or (self.bins.start and _Curves(*means["total"]).coordination[0])):
+            shells = for_the_run(means, "shells", lambda: find_shells(self.bins, *total, self.dim))
+
+        def neighbors(sums: Sums) -> Neighbors:
+            """All that is wanted of them are ratios, so they may be sums or means."""
+            shares = np.array([sums.get(key("share", a), 0.0) for a in labels])
+            if not shares.any():  # The checkpoints of earlier releases have none.
+                shares[: len(self.first_counts)] = self.first_counts
+            if self.shell_edges:
+                absent = np.zeros(len(self.shell_edges) - 1)
+                rows = np.vstack([sums["shells"], *(sums.get(key("shells", *pair), absent) for pair in ordered)])
+            else:
+                curves = [sums["total"], *(sums.get(key("pair", *pair), 0 * sums["total"]) for pair in ordered)]
+                running = np.array([_Curves(*each).coordination for each in curves])
+                rows = shells.sums(np.diff(running, axis=1, prepend=0), self.bins.centers)
+            return Neighbors(rows, shares / shares.sum())
+
+        run, blocks = neighbors(means), [(neighbors(sums), size) for sums, size in blocks_in(means)]
+        rows = for_the_run(means, "shells with pairs", lambda: np.flatnonzero(run.sums[1] > 0))
+        add_short_range_order(results, labels, run, blocks, shells, rows, sum(self.first_counts))
 
     def _add_shells(
         self,

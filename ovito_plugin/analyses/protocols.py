@@ -30,6 +30,14 @@ class FramewiseAnalysis(Sampling, Protocol):
         """Normalise the mean sums of any number of frames. Runs again for each block, to give the errors."""
 
 
+ParticleValues = dict[str, tuple[Array, tuple[str, ...]]]  # By the property's name, with those of its components.
+
+
+class PerParticleAnalysis(FramewiseAnalysis, Protocol):
+    def measure(self, frame: Frame) -> Steps[tuple[ParticleValues, Sums]]:
+        """The particles' own values, and the frame's sums."""
+
+
 @runtime_checkable
 class Sequential(Protocol):
     """A frame-wise analysis in which each sample starts from the one before, so workers cannot share the frames."""

@@ -12,8 +12,10 @@ from ..core.bins import whole
 from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import DISTANCE, LENGTH, ONE, WAVE_NUMBER, Quantity
 from ..core.limits import three_digits
+from ..core.products import Values
 from ..core.results import Table, where_enough
-from ..core.sums import blocks_in, frames_in, frames_in_run, is_block
+from ..core.shells import Shells, between_radii, find_shells, mean_distances
+from ..core.sums import blocks_in, for_the_run, frames_in, frames_in_run, is_block
 from ..engines.fourier.fields import ByDistance, radial_correlation
 from ..engines.fourier.layout import Layout, layout
 from ..engines.fourier.terms import Fields
@@ -24,7 +26,7 @@ from ..engines.pairs.molecules import pairs_of
 from ..engines.pairs.shells import shell_volumes
 from . import correlation_length as lengths
 from . import spatial_diagnostics, wave_vectors
-from .factors import Factors, Moments, Normalization, add_moments
+from .factors import Factors, Moments, Normalization, add_moments, sizes
 
 # The sums of a frame, row by row as checkpoints hold them. "real" and "neighbor" are `ByDistance`.
 
@@ -52,6 +54,7 @@ class SpatialCorrelation:
     fit_range: tuple[float, float] = (0.0, 0.0)  # 0 takes an end from the data.
     components: float = 1.0  # The number of independent ones in a product.
     own_wave_bins: Bins | None = None  # In place of the grid's.
+    shell_edges: tuple[float, ...] = ()  # In place of the minima of g(r).
     diagnostics: tuple[CorrelationWarning, ...] = ()  # About the first frame.
 
     @cached_property
@@ -71,13 +74,20 @@ class SpatialCorrelation:
         # Both of these refuse what is too large, before anything is allocated.
         pairs = pairs_of(self.pairs, frame, self.neighbor_bins, "neighbor_cutoff") if self.neighbor_bins else None
         grid = self._layout(frame)
-        first, second = self.factors.values(frame)
-        sums = self.factors.sample(first, second)
+        values = self.factors.values(frame)
+        sums = self.factors.sample(values)
         share = 0.0 if grid is None else 1.0 if pairs is None else 0.3
         if grid is not None:
-            sums |= yield from between(0, share, self._on_grid(frame, grid, first, second))
+            sums |= yield from between(0, share, self._on_grid(frame, grid, values))
         if pairs is not None and self.neighbor_bins is not None:
-            sums |= yield from between(share, 1, self._direct(frame, pairs, self.neighbor_bins, first, second))
+            end = (1 + share) / 2 if self.shell_edges else 1
+            sums |= yield from between(share, end, self._direct(frame, pairs, self.neighbor_bins, values))
+            if self.shell_edges:
+                in_shells = between_radii(
+                    self.shell_edges,
+                    lambda bins: self._products(pairs_of(self.pairs, frame, bins, "shell_edges"), values),
+                )
+                sums["shells"] = yield from between(end, 1, in_shells)
         return sums
 
     def _layout(self, frame: Frame) -> Layout | None:
@@ -94,30 +104,42 @@ class SpatialCorrelation:
         frame.warnings.append(diagnostic("coarse-grid", case="no-bins", problem=problem))
         return None
 
-    def _direct(self, frame: Frame, pairs: Pairs, bins: Bins, first: Array | None, second: Array | None) -> Steps[Sums]:
-        """C(r) = V/N² · Σ P1_i·P2_j / (the shell's volume), over the pairs in each shell."""
-        counts, products = yield from pairs.products(first, second, self.factors.part)
+    def _products(self, pairs: Pairs, values: Values) -> Steps[Array]:
+        """By bin, the number of pairs and the sum of their products. Between two sets of types, a pair has an order."""
+        first, second, one, other = values
+        if one is None or other is None:
+            return np.array((yield from pairs.products(first, second, self.factors.rule))) / 2
+        one, other = one[:, None] * 1.0, other[:, None] * 1.0
+        _, counts = yield from between(0, 0.4, pairs.products(one, other))
+        if self.factors.are_constant:
+            return np.array([counts, counts])
+        first, second = one if first is None else one * first, other if second is None else other * second
+        return np.array([counts, (yield from between(0.4, 1, pairs.products(first, second, self.factors.rule)))[1]])
+
+    def _direct(self, frame: Frame, pairs: Pairs, bins: Bins, values: Values) -> Steps[Sums]:
+        """C(r) = V/(N1 N2) · Σ P1_i·P2_j / (the shell's volume), over the pairs in each shell."""
+        counts, products = yield from self._products(pairs, values)
         volumes = shell_volumes(frame.cell, bins, frame.cell.open_axes if self.edge_correction else ())
-        scale = ratio(frame.cell.volume / frame.count**2, volumes, 0.0)
+        scale = ratio(frame.cell.volume / _all_pairs(frame.count, sizes(frame)), volumes, 0.0)
         sums = ByDistance(correlation=scale * products, rdf=scale * counts, reached=volumes > 0)
         # It is zero unless N or V changes. So the sums of a checkpoint without it still give the number of pairs.
-        more_pairs = counts / 2 - sums.rdf * self._ideal_pairs(bins, self.edge_correction)
+        more_pairs = counts - sums.rdf * self._ideal_pairs(bins, self.edge_correction)
         return {"neighbor": np.array(sums), "more pairs": more_pairs}
 
     def _ideal_pairs(self, bins: Bins, with_faces: bool) -> Array:
-        """The unordered pairs of an ideal gas like the first frame."""
-        cell = self.first_cell
-        return self.first_count**2 / cell.volume / 2 * shell_volumes(cell, bins, cell.open_axes if with_faces else ())
+        """Those of an ideal gas like the first frame."""
+        cell, pairs = self.first_cell, _all_pairs(self.first_count, self.factors.sizes)
+        return pairs / cell.volume * shell_volumes(cell, bins, cell.open_axes if with_faces else ())
 
-    def _on_grid(self, frame: Frame, grid: Layout, first: Array | None, second: Array | None) -> Steps[Sums]:
-        """S(q) = ⟨Re F1·F2*⟩/N over the wave vectors in each shell, and C(q) = S(q)/ρ."""
-        fields = Fields(frame, first, second, self.factors.part, self.window, self.edge_correction)
+    def _on_grid(self, frame: Frame, grid: Layout, values: Values) -> Steps[Sums]:
+        """S(q) = ⟨Re F1·F2*⟩/√(N1 N2) over the wave vectors in each shell, and C(q) = S(q) V/√(N1 N2)."""
+        fields = Fields(frame, values, self.factors.rule, self.window, self.edge_correction)
         correlating = radial_correlation(fields, grid, self.distance_bins, self.wave_bins, self.exact)
-        real, (power, vectors, sizes) = yield from correlating
+        real, (power, vectors, q_sums) = yield from correlating
         structure = ratio(power, frame.count * vectors, 0.0)
-        reciprocal = _ByWaveNumber(structure * (frame.cell.volume / frame.count), structure, vectors > 0)
+        reciprocal = _ByWaveNumber(structure * (frame.cell.volume / frame.count), structure * values.share, vectors > 0)
         return {"real": np.array(real), "reciprocal": np.array(reciprocal)} | wave_vectors.sampled(
-            self.wave_bins, vectors, sizes
+            self.wave_bins, vectors, q_sums
         )
 
     def finish(self, means: Sums) -> Results:
@@ -149,9 +171,28 @@ class SpatialCorrelation:
         )
         add_moments(results, means, "CorrelationFunction", self.factors)
         tables += self._counts(means)
+        if self.neighbor_bins is not None:
+            self._add_shells(results, self.neighbor_bins, means)
         if not is_block(means):
             self._present(results, means, shells, moments)
         return results
+
+    def _add_shells(self, results: Results, bins: Bins, means: Sums) -> None:
+        sums, found = means.get("shells"), Shells()
+        if sums is None:
+            own, pairs = ByDistance(*means["neighbor"]), self._pairs("neighbor", bins, means)
+            neighbors = pairs / self.factors.sizes[0] if self.factors.sizes else 2 * pairs / self.first_count
+            curves = ratio(own.rdf, own.reached), frames_in(means) * pairs, neighbors
+            found = for_the_run(means, "shells", lambda: find_shells(bins, *curves, self.first_cell.dim))
+            sums = found.sums(np.array([pairs, pairs * ratio(own.correlation, own.rdf, 0.0)]), bins.centers)
+        rows = for_the_run(means, "shells with pairs", lambda: sums[1] > 0)
+        if rows.any():
+            c = self.factors.named("C", self.factors.product, "Mean product per pair", "⟨P1·P2⟩ per pair")
+            y = np.column_stack([ratio(sums[2], sums[1]), np.rint(frames_in_run(means) * sums[1])])[rows]
+            x, names = (DISTANCE, mean_distances(sums)[rows]), (c, Quantity("Pairs"))
+            results.tables.append(Table("correlation-shells", "Correlation by shell", *x, c, y, names, unlike=True))
+            remedy = "Give displacement_property, which puts the particles back on their sites"
+            results.warnings += [] if self.factors.are_constant else found.warnings(remedy)
 
     def _counts(self, means: Sums) -> list[Table]:
         tables = []
@@ -184,6 +225,7 @@ class SpatialCorrelation:
             blocks=[(self._shells(block, means), self._waves(block, means)) for block in blocks],
             sizes=[size for _, size in blocks_in(means)] or [1],
         )
+        measured = measured.between_types(*self.factors.sizes) if self.factors.sizes else measured
         curves = tables.get("correlation-connected"), tables.get("correlation-structure-factor")
         lengths.add_lengths(results, measured, self.fit_range, *curves, self.normalization.reciprocal(1.0, moments))
         results.warnings += self._diagnostics(means, moments, results.reason(lengths.ONE_OVER_E))
@@ -198,6 +240,7 @@ class SpatialCorrelation:
                 "correlation-real-space-rdf",
                 "correlation-neighbor-rdf",
                 "correlation-connected",
+                "correlation-shells",
                 *lengths.NAMES,
             }
         if "correlation-overview" in tables:  # It shows both.
@@ -230,7 +273,7 @@ class SpatialCorrelation:
         return [*diagnostics, *self.diagnostics]
 
     def _pairs(self, name: str, bins: Bins, means: Sums) -> Array:
-        """Unordered, in one frame."""
+        """In one frame."""
         pairs = ByDistance(*means[name]).rdf * self._ideal_pairs(bins, self.edge_correction)
         return pairs + means.get("more pairs", 0) * (pairs > 0) if name == "neighbor" else pairs
 
@@ -288,13 +331,17 @@ class SpatialCorrelation:
             self.normalization.reciprocal_formula,
         )
         c = self.factors.named(
-            "C(q)", dimension * LENGTH**self.factors.dim, "Reciprocal-space correlation", formula("C(q)")
+            "C(q)", dimension * LENGTH**self.factors.rule.dim, "Reciprocal-space correlation", formula("C(q)")
         )
         s = self.factors.named("S(q)", dimension, "Structure factor", formula("S(q)"))
         return [
             Table("correlation-reciprocal-space", "Reciprocal-space correlation", *x, c, correlation, filled=filled),
             Table("correlation-structure-factor", "Structure factor", *x, s, structure, filled=filled),
         ]
+
+
+def _all_pairs(count: int, sizes: tuple[int, ...]) -> float:
+    return float(sizes[0]) * sizes[1] if sizes else count**2 / 2
 
 
 @lru_cache(maxsize=4)

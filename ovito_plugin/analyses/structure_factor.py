@@ -21,6 +21,7 @@ from . import wave_vectors
 _NODE_SPACING = 5e-4
 _S = Quantity("S(q)", ONE, "Structure factor")
 _FABER_ZIMAN = Quantity("S(q)", ONE, "Structure factor", "S(q), Faber-Ziman")
+_BHATIA_THORNTON = Quantity("S(q)", ONE, "Structure factor", "S(q), Bhatia-Thornton")
 
 
 class _Total(NamedTuple):
@@ -73,6 +74,10 @@ class StructureFactor:
             ashcroft = ratio(product, vectors * members_mean, 0.0)
             faber = reached * (1 + (ashcroft - (a == b)) * frame.count / members_mean)
             sums[key("pair", *sorted([labels[a], labels[b]]))] = np.array(_Partial(ashcroft, faber, reached))
+        if len(labels) == 2 and set(labels) == set(self.first_labels):
+            (c1, c2), sign = species.counts / frame.count, 1 if labels == self.first_labels else -1
+            matrix = [[1, 2, 1], [sign * c2, sign * (c2 - c1), -sign * c1], [c2**2, -2 * c1 * c2, c1**2]]
+            sums["bhatia-thornton"] = np.vstack([ratio(matrix @ products, vectors * frame.count, 0.0), reached])
         return sums
 
     def _factors(self, species: Species) -> Array:
@@ -98,6 +103,12 @@ class StructureFactor:
         if pairs:
             faber = np.column_stack([ratio(partial.faber_ziman, partial.reached) for partial in partials])
             tables.append(Table("faber-ziman", "Faber-Ziman partial structure factors", *x, _FABER_ZIMAN, faber, names))
+        if len(labels) == 2 and "bhatia-thornton" in means:
+            y, title = (
+                ratio(means["bhatia-thornton"][:3], means["bhatia-thornton"][3]).T,
+                "Bhatia-Thornton structure factors",
+            )
+            tables.append(Table("bhatia-thornton", title, *x, _BHATIA_THORNTON, y, ("NN", "NC", "CC")))
         vectors = wave_vectors.table("static-structure-factor-vectors", self.bins, means)
         tables = [replace(table, style="peaks", drawn_x=wave_vectors.places(vectors)) for table in tables]
         members = dict(zip(self.first_labels, self.first_counts, strict=False))

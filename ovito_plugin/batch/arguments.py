@@ -20,7 +20,7 @@ _QUESTIONS = {
     "How are the particles arranged?": ("pdf", "sq", "total-scattering", "density", "observables"),
     "How do they move?": ("msd", "time", "van-hove", "fqt", "lifetime"),
     "How do they respond to an electric field?": ("conductivity", "dielectric"),
-    "How are they oriented?": ("nematic", "smectic", "orientation", "bond-order"),
+    "How are they oriented?": ("nematic", "smectic", "orientation", "bond-order", "steinhardt"),
 }
 _SHORT_FLAGS = {"output": ["-o"], "jobs": ["-j"]}
 

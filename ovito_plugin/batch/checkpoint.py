@@ -22,6 +22,7 @@ from .job import Job
 from .source import Extent, Source
 
 FORMAT_VERSION = 1
+_RELEASE = "0.4.0"  # The first that reads and correlates its input as this one does.
 _SECONDS = 2.0
 _DAMAGE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
@@ -79,7 +80,7 @@ class Checkpoint(_Saver):
         average = progress.average
         self.done = f"{average.done} of {average.total} frames"
         header = {
-            "release": "0.4.0",  # The first that reads its input as this one does.
+            "release": _RELEASE,
             "run": self._run,
             "settings": self._job.settings,
             "extent": self._job.extent,
@@ -105,7 +106,7 @@ class Checkpoint(_Saver):
             stored = default_settings(self._job) | header["settings"] | header["run"]
             require_same(stored, self._run | self._job.settings, self._job.digests | self._job.own_digests)
             release = header.get("release", "0.2.0") if "extent" in header else "0.1.0"
-            if header["total"] != len(self._job.frames) or self._job.differs_from.get(release):
+            if header["total"] != len(self._job.frames) or self._job.outdates(release):
                 warn("outdated-checkpoint")
                 return None
             blocks = tuple(_unpack(archive[f"block{n}"], shapes) for n, shapes in enumerate(header["shapes"]))
@@ -198,6 +199,8 @@ class MultiRunCheckpoint(_Saver):
         with reading(self.folder.checkpoint) as (header, archive):
             require_same({"--runs": "runs" in header}, {"--runs": True})
             require_same(default_settings(self._first) | header["command"], self._command, self._first.own_digests)
+            if header.get("release") != _RELEASE and self._first.outdates("0.3.0"):
+                return warn("outdated-checkpoint")
             outcomes = [Outcome(*unpacked(entry, archive)) for entry in header["runs"]]
             for results in (outcome.results for outcome in outcomes):  # Release 0.3.0 stored only their messages.
                 results.warnings = [CorrelationWarning(w) if isinstance(w, str) else w for w in results.warnings]
@@ -229,5 +232,5 @@ class MultiRunCheckpoint(_Saver):
         if self.folder is None or not (self.outcomes or self._next[0]):
             return False
         self.done = f"{len(self.outcomes)} of {self._count} runs"
-        header = self._next[0] | {"command": self._command, "runs": self._entries}
+        header = self._next[0] | {"release": _RELEASE, "command": self._command, "runs": self._entries}
         return write(self.folder, header, self._arrays | self._next[1])

@@ -82,8 +82,8 @@ def analyze_runs(
     multi_run.save()
     runs = [outcome.results for outcome in multi_run.outcomes]
     results = combined(runs, [outcome.kind for outcome in multi_run.outcomes])
-    results.tables.append(by_run(runs, [outcome.frames for outcome in multi_run.outcomes]))
-    results.minor |= set() if results.attributes else {"runs"}
+    results.tables += by_run(runs, [outcome.frames for outcome in multi_run.outcomes])
+    results.minor |= {"runs-more"} if results.attributes else {"runs"}
     add_captions(results)
     return results
 

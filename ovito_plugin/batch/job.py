@@ -132,6 +132,12 @@ class Job:
             self.frames = self.frames if modifier.average_frames else self.frames[:1]
         self.driver, self.settings = driver_of(modifier), settings_of(modifier)
 
+    def outdates(self, release: str) -> bool:
+        """Whether that release would have had other sums."""
+        if self.differs_from.get(release) or release not in self.differs_from:
+            return bool(self.differs_from.get(release))
+        return isinstance(self.modifier, FramewiseModifier) and self.modifier._was_corrected(self.read(self.frames[0]))
+
     def _comparable(self, frames: Sequence[int]) -> Sequence[int]:
         """Without those whose reference frame would lie outside the trajectory."""
         lead, trail = self._opened.margins

@@ -97,12 +97,18 @@ class Average:
         """An error that `finish` gives is the least that its attribute has, such as that of the resolution."""
         group = max(1, len(self.blocks) // BLOCKS)
         means = _means(merge(self.blocks), self.count)
-        means.blocks = self._grouped(group)
+        means.blocks, means.decided = self._grouped(group), {}
         results = finish(means)
+
+        def finish_block(block: Sums) -> Results:
+            assert isinstance(block, Means)
+            block.decided = means.decided
+            return finish(block)
+
         results.warnings[:0] = with_counts(self.warnings, self.total)
         if not with_errors:
             return results
-        long, least = _Scatter(finish, results, means.blocks), results.errors
+        long, least = _Scatter(finish_block, results, means.blocks), results.errors
         for output in results.outputs:
             output.error = np.sqrt(long.variances[output.identifier])
             output.error[np.isnan(long.values[output.identifier]) & (output.y == 0)] = 0  # Like the empty bin itself.
@@ -111,7 +117,8 @@ class Average:
         results.errors = {name: tuple(islice(errors, n)) if n > 1 else next(errors) for name, n in long.widths.items()}
         sizes = np.array(self.sizes)
         if not check_volume(results, np.array(self.volumes)[sizes > 0] / sizes[sizes > 0]):
-            _check_stationary(results, long, _Scatter(finish, results, self._grouped(1)) if group > 1 else None, floor)
+            short = _Scatter(finish_block, results, self._grouped(1)) if group > 1 else None
+            _check_stationary(results, long, short, floor)
         return results
 
     def _grouped(self, group: int) -> list[tuple[Sums, int]]:

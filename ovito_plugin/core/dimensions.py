@@ -1,5 +1,6 @@
 """What a number measures. An analysis names each attribute and column with a `Quantity`, which says so."""
 
+import re
 from dataclasses import dataclass
 
 
@@ -87,8 +88,8 @@ def quantity_of(name: str) -> Quantity:
 def property_quantity(reference: str) -> Quantity:
     """A property that OVITO does not define, such as c_pe, is a base quantity of its own."""
     name = reference.partition(".")[0]
-    known = [dimension for dimension, names in _PROPERTIES.items() if name in names]
-    is_order = name.startswith("Psi") and name[3:].isdecimal()
+    known = [dimension for dimension, names in _PROPERTIES.items() if name.replace("_", " ") in names]
+    is_order = re.fullmatch(r"Psi\d+|q\d+m?", name)
     return Quantity(reference or "1", known[0] if known else ONE if is_order else Dimension.base(f"[{name}]"))
 
 

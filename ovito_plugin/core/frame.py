@@ -34,6 +34,7 @@ class Frame:
     numbers: dict[str, float] = field(default_factory=dict)  # Of the frame as a whole, such as a temperature.
     clocks: dict[str, float] = field(default_factory=dict)  # Only for an analysis in time.
     molecules: WholeMolecules | None = None
+    tensor: tuple[str, ...] = ()  # The components of the fields "first" and "second", if those are tensors.
     is_reordered: bool = False  # Its rows have no identifiers, and have traded places since the frame before.
 
     @property

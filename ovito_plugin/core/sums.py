@@ -22,6 +22,15 @@ class Means(Sums):
     frames = 1
     run = 0  # For a block: the frames of the whole run. Only its numbers are then wanted, for the errors.
     blocks: Sequence[tuple[Sums, int]] = ()  # The sums of consecutive parts of the run, each with its number of frames.
+    decided: dict[str, Any] | None = None  # See `for_the_run`.
+
+
+def for_the_run(means: Sums, name: str, decide: Callable[[], Any]) -> Any:
+    """What is decided for the whole run, which is finished first, holds for its blocks too."""
+    decided = means.decided if isinstance(means, Means) and means.decided is not None else {}
+    if name not in decided:
+        decided[name] = decide()
+    return decided[name]
 
 
 def is_block(means: Sums) -> bool:

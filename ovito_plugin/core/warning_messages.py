@@ -39,6 +39,17 @@ MESSAGES = {
     "partial-frames/average": "Left out frames that hold no {lacking}.",
     "partial-frames/time": "Left out {count} of {total} frames, which hold no {lacking}. {interval} is taken as the "
     "time between two that remain.",
+    # Properties
+    "maybe-tensor": "'{property}' has {components} components without names, and is taken as a vector. If it is a "
+    "tensor, that makes the result depend on the axes. Set property_kind to 'tensor', or else to 'vector'.",
+    "tensor-order": "The columns of '{property}' are taken row by row: XX XY XZ YX and so on. LAMMPS's "
+    "centroid/stress/atom has another order, which spoils every part but the full product. For that one, dump the "
+    "columns 1 4 5 7 2 6 8 9 3 as one property, or name them in OVITO.",
+    "shells-overlap": "The first two shells overlap, as in a hot bcc crystal, so the results by shell mix them. "
+    "{remedy}. Or set shell_edges: the middle between the two is at {radius:.3g}.",
+    "no-neighbors": "{count} particle(s) have no neighbor in the cutoff, and get NaN. Raise cutoff, or set it to 0.",
+    "split-shell": "neighbors = {neighbors} ends within a shell of equally distant particles, so chance decides which "
+    "of them count. Take whole shells (8 or 14 for bcc, 6 for simple cubic, 4 for diamond), or give a cutoff.",
     # Options
     "unused-parameter": "{parameter} has no effect, because {reason}.",
     "needs-output": "{option} has no effect without {output}.",
@@ -48,7 +59,8 @@ MESSAGES = {
     "unknown-attribute": "The {parameter} is left out: '{text}' is neither a number nor a numeric attribute. "
     "{suggestion}",
     "sequential": "This analysis follows the frames in order, so it runs in one process, on this machine's CPUs.",
-    "outdated-checkpoint": "The checkpoint is from a release that read this input differently. The run starts again.",
+    "outdated-checkpoint": "The checkpoint is from a release that read or correlated this input differently. The run "
+    "starts again.",
     # The cell
     "no-cell": "The data has no simulation cell. Using the particles' {dimensions}D bounding box, with open "
     "boundaries.",

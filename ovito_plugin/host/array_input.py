@@ -71,7 +71,7 @@ def from_arrays(
                 f"'{key}' could be a value per frame or a fixed row. Give it the shape (frames, N, components)."
             )
         if values.shape[:2] == (frames, count):  # Types get their numbers from all frames at once.
-            ids, names = _typed(_name_of(key), values.reshape(-1, *values.shape[2:]))
+            ids, names = _typed(_name_of(key, values[0]), values.reshape(-1, *values.shape[2:]))
             changing[key] = Named(ids.reshape(values.shape), names)
         else:
             fixed[key] = values
@@ -142,14 +142,22 @@ def build(
     particles.create_property("Position", data=_three_columns(points))
     taken = {"Position"}
     for key, values in properties.items():
-        if (name := _name_of(key)) in taken:
+        if (name := _name_of(key, values)) in taken:
             raise InputError(f"Two properties would be called '{name}'. Rename one.")
         taken.add(name)
         _add_property(particles, name, *(values if isinstance(values, Named) else _typed(name, np.asarray(values))))
     return data
 
 
-def _name_of(key: str) -> str:
+def _name_of(key: str, values: ArrayLike | Named) -> str:
+    """The rarer standard names, such as "Stress Tensor", are taken only for values that suit them."""
+    spaced = key.replace("_", " ")
+    if key not in _SPELLINGS and spaced != key and (standard := _standard_property(spaced)):
+        numbers = np.asarray(values.ids if isinstance(values, Named) else values)
+        kind, components, is_typed = standard
+        suits = is_typed if numbers.dtype.kind in "USO" else kind == "f" or numbers.dtype.kind in "iub"
+        if suits and numbers.shape[1:] in ((components,), () if components == 1 else None):
+            return spaced
     return _SPELLINGS.get(key, stored_name(key))
 
 

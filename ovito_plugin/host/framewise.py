@@ -32,6 +32,10 @@ class FramewiseModifier(Modifier):
             not self.average_frames, "average_frames is off. Turn that on", *decides, "last_frame", "frame_step"
         )
 
+    def _was_corrected(self, data: DataCollection) -> bool:
+        """Whether release 0.3.0 had other sums for these settings and this frame. Its checkpoints then end."""
+        return False
+
     def _presentation(self) -> dict[str, Any]:
         """The analysis's fields that come from presentation traits. Sums that are cached get their new values."""
         return {}

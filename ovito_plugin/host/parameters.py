@@ -99,6 +99,16 @@ FIRST_FACTOR = choice(("property", "constant"), "P1 is", "Input", "the first pro
 SECOND_FACTOR = choice(
     ("property", "same", "constant"), "P2 is", "Input", "the second property, the same as P1, or the constant 1"
 )
+PROPERTY_KIND = choice(
+    ("auto", "vector", "tensor"), "Kind of property", "Input", "auto knows a tensor by the names of its components"
+)
+TENSOR_PART = choice(
+    ("full", "isotropic", "deviatoric"), "Tensor part", "Input", "the tensor itself, its mean diagonal, or the rest"
+)
+
+
+def shell_edges(group: str) -> Any:
+    return text("Shell edges", group, "the radii at which the shells of neighbors end, with commas", "minima of g(r)")
 
 
 def window_switch(group: str) -> Any:

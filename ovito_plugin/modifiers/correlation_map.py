@@ -17,7 +17,7 @@ class CorrelationMapModifier(two_properties.TwoPropertyModifier):
         "correlation-map": "C and g over the displacements (a grid)",
         "structure-map": "S over the wave vectors (a grid)",
         "correlation-by-axis": "C along each of the cell's vectors",
-        "correlation-harmonics": "the angular harmonics of C",
+        "correlation-harmonics": "the angular harmonics of C; with -signed, their cosines and sines",
         "CorrelationMap": "mean1, mean2, variance1, variance2 and covariance",
     }
     _from_data: ClassVar = {"grid_spacing": LENGTH}

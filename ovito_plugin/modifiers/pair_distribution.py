@@ -7,6 +7,7 @@ from ..analyses.protocols import FramewiseAnalysis
 from ..core import Bins, Frame, Species
 from ..core.dimensions import LENGTH, ONE
 from ..core.limits import MAX_TYPES
+from ..core.shells import parse_radii
 from ..engines.scale import Scale, mean_spacing
 from ..host import parameters as p
 from ..host.framewise import FramewiseModifier
@@ -23,6 +24,8 @@ class PairDistributionModifier(FramewiseModifier):
         "pair-distribution": "the radial distribution function g(r)",
         "pair-density": "the density of neighbors; with -by-depth, by their distance from a surface",
         "coordination-number": "the number of neighbors within r",
+        "short-range-order": "the Warren-Cowley parameters of a mixture, by shell",
+        "ShortRangeOrder": "alpha: those of the first shell, by pair of types",
         "PairDistribution": "first_peak, first_minimum and coordination, also by pair of types",
     }
     _from_data: ClassVar = {"cutoff": LENGTH, "bins": ONE}
@@ -33,6 +36,7 @@ class PairDistributionModifier(FramewiseModifier):
     r_min = p.number(0.0, "Minimum distance", "Bins", "start of the first bin")
     cutoff = p.CUTOFF
     bins = p.BIN_COUNT
+    shell_edges = p.shell_edges("Bins")
 
     pairs = molecules.PAIRS
     molecule_property = molecules.MOLECULE_PROPERTY
@@ -50,7 +54,7 @@ class PairDistributionModifier(FramewiseModifier):
     depth_bins = p.integer(4, "Depth bins", "Layers", "number of slabs along the depth axis", high=MAX_TYPES)
 
     def _unused_parameters(self) -> dict[str, str]:
-        by_type = unused_if(not self.partial, "partial is off", "type_property")
+        by_type = unused_if(not self.partial, "partial is off", "type_property", "shell_edges")
         by_depth = unused_if(self.depth_axis == "none", "depth_axis is 'none'. Set that", "depth_bins")
         return super()._unused_parameters() | by_type | by_depth | molecules.unused_parameters(self)
 
@@ -85,5 +89,6 @@ class PairDistributionModifier(FramewiseModifier):
             first_counts=tuple(Species.of(first).counts.tolist()),
             dim=first.cell.dim,
             advised_cutoff=3 * spacing * (self.cutoff < spacing / 2),
+            shell_edges=parse_radii(self.shell_edges),
             diagnostics=spatial_diagnostics.of_vacuum(first, remedy) if is_plain else (),
         )

@@ -7,6 +7,7 @@ from ..analyses import auto_settings, spatial_diagnostics
 from ..analyses.protocols import FramewiseAnalysis
 from ..core import Bins, Frame, InputError
 from ..core.dimensions import LENGTH, ONE
+from ..core.shells import parse_radii
 from ..engines.scale import Scale
 from ..host import parameters as p
 from ..host import two_properties
@@ -25,6 +26,7 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
         "correlation-structure-factor": "the exact C(q)",
         "correlation-overview": "both C(r) in one table",
         "correlation-connected": "C(r)/g(r) less the product of the means, from which the lengths come",
+        "correlation-shells": "the mean product per pair in each shell of neighbors",
         "correlation-neighbor-pairs": "the number of pairs in each bin",
         "correlation-reciprocal-vectors": "each bin's mean |q| and number of wave vectors",
         "CorrelationFunction": "the means and moments; length, decay_length, decay_exponent, first_zero and oz_length",
@@ -44,6 +46,7 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
     direct_summation = p.switch(False, "Direct summation", "Neighbors", "also sum over neighbors")
     neighbor_cutoff = p.from_data(5.0, "Cutoff", "Neighbors", "range of the direct sum")
     neighbor_bins = p.count_from_data(50, "Bins", "Neighbors", "number of bins of the direct sum")
+    shell_edges = p.shell_edges("Neighbors")
 
     pairs = molecules.PAIRS
     molecule_property = molecules.MOLECULE_PROPERTY
@@ -63,7 +66,11 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
 
     def _unused_parameters(self) -> dict[str, str]:
         direct = unused_if(
-            not self.direct_summation, "direct_summation is off. Turn that on", "neighbor_cutoff", "neighbor_bins"
+            not self.direct_summation,
+            "direct_summation is off. Turn that on",
+            "neighbor_cutoff",
+            "neighbor_bins",
+            "shell_edges",
         )
         return super()._unused_parameters() | direct | molecules.unused_parameters(self)
 
@@ -94,7 +101,10 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
         if self.reciprocal_bins == "grid":
             return None
 
-        scale, channels = Scale(first), max(1, sum(values.shape[1] for values in first.fields.values()))
+        scale, channels = (
+            Scale(first),
+            max(1, sum(values.shape[1] for values in first.fields.values() if values.ndim > 1)),
+        )
         stop = auto_settings.highest_wave_number(scale, channels)
         stop = stop if self.reciprocal_method == "exact" else min(stop, math.pi / self.grid_spacing)
         return Bins(0.0, stop, auto_settings.wave_bins(scale, stop))
@@ -108,7 +118,7 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
             neighbor_bins = Bins.checked(0.0, self.neighbor_cutoff, self.neighbor_bins, ("", "neighbor_cutoff"))
         remedy = "The pair distribution (pdf) gives pair densities, which do not depend on the empty volume."
         return SpatialCorrelation(
-            factors=self._factors(first),
+            factors=(factors := self._factors(first)),
             spacing=self.grid_spacing,
             window=self.apply_window,
             edge_correction=self.edge_correction,
@@ -119,8 +129,9 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
             first_count=first.count,
             components=independent_components(first.fields.get("first")) if self.vector_part == "full" else 1.0,
             own_wave_bins=self._wave_bins(first),
+            shell_edges=parse_radii(self.shell_edges),
             diagnostics=()
-            if first.fields or self.pairs == "intramolecular"
+            if not factors.are_constant or self.pairs == "intramolecular"
             else spatial_diagnostics.of_vacuum(first, remedy),
             **self._presentation(),
         )

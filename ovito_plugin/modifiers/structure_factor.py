@@ -22,6 +22,7 @@ class StaticStructureFactorModifier(FramewiseModifier):
         "static-structure-factor": "S(q), in total and by pair of types",
         "static-structure-factor-vectors": "each bin's mean |q| and number of wave vectors",
         "faber-ziman": "the Faber-Ziman partial structure factors",
+        "bhatia-thornton": "for two types, those of the number and the concentration",
     }
     _from_data: ClassVar = {"q_max": LENGTH**-1, "bins": ONE}
 

@@ -5,14 +5,16 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ..analyses.protocols import TemporalAnalysis
-from ..core import Array, InputError
+from ..core import Array, InputError, Warnings
 from ..core.dimensions import ONE, Quantity, property_quantity
+from ..core.errors import MissingPropertyError
 from ..host import parameters as p
 from ..host.driving.tracks import TimeContext, TrackLoader
 from ..host.parameters import unused_if
 from ..host.reading import particle_axes
 from ..host.reading.attributes import MASSES, dipole_warnings, guess_warnings
-from ..host.reading.particles import particles_of, read_property_pair, require_velocities
+from ..host.reading.factors import PropertyPair
+from ..host.reading.particles import particles_of, read_cell, require_velocities
 from ..host.temporal import TemporalModifier
 
 
@@ -28,10 +30,12 @@ class TimeCorrelationModifier(TemporalModifier):
         "survival": "with while_selected, the share that stays selected",
     }
 
-    property1 = p.particle_property("Velocity", "First property", "Input", "P1: a scalar, a component or a vector")
+    property1 = p.particle_property("Velocity", "First property", "Input", "P1: a scalar, a vector or a tensor")
     factor1 = p.FIRST_FACTOR
     property2 = p.particle_property("", "Second property", "Input", "P2; empty is the same as P1")
     factor2 = p.SECOND_FACTOR
+    property_kind = p.PROPERTY_KIND
+    tensor_part = p.TENSOR_PART
     subtract_mean = p.switch(
         False, "Subtract mean", "Input", "correlate P - <P>, with the mean over particles and frames"
     )
@@ -59,6 +63,7 @@ class TimeCorrelationModifier(TemporalModifier):
             property_quantity(name) for name in (p.factors(self)[0], p.factors(self)[1] or p.factors(self)[0])
         )
         name = f"{first} and {second}" if self._is_cross() else first
+        name = name if self.tensor_part == "full" else f"{name} ({self.tensor_part})"
         product = Quantity(name, first.dimension * second.dimension)
         return Quantity(f"{name} (P{self.legendre})", ONE) if self.legendre else product
 
@@ -72,7 +77,11 @@ class TimeCorrelationModifier(TemporalModifier):
                 "Write them to the trajectory, choose another property1, or take D from the mean square displacement."
             )
             require_velocities(particles, remedy)
-        fields = read_property_pair(particles, *p.factors(self))
+        pair = PropertyPair.read(particles, self)
+        if pair.tensors and self.legendre:
+            raise InputError("legendre needs a vector of 2 or 3 components, not a tensor. Set legendre to 0.")
+        cell = read_cell(data) if pair.tensors else None
+        fields, _ = pair.for_product(pair.values, 3 if cell is None else cell.dim)
         roles = ("first", "second")[: 1 + self._is_cross()]
         values = [fields[role] if role in fields else np.ones((particles.count, 1)) for role in roles]
         return np.hstack(self._directions(values) if self.legendre else values)
@@ -86,8 +95,15 @@ class TimeCorrelationModifier(TemporalModifier):
             review=lambda data: (
                 guess_warnings(data, MASSES) * self.mass_weighted
                 + dipole_warnings(data, () if self.legendre else p.factors(self))
+                + self._tensor_warnings(data)
             ),
         )
+
+    def _tensor_warnings(self, data: DataCollection) -> Warnings:
+        try:
+            return PropertyPair.read(particles_of(data, placed=False), self).warnings
+        except MissingPropertyError:  # Reading the values reports it, with its remedy.
+            return []
 
     def _directions(self, values: list[Array]) -> list[Array]:
         from ..engines.orientations import harmonics, rotated

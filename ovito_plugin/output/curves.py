@@ -134,6 +134,8 @@ def _chosen(table: Table) -> tuple[list[int], str]:
         note = f"{len(shown)} of {count:,} curves{', without Bragg peaks' if table.muted else ''}"
         return shown, note if len(shown) < count else ""
     shown = [n for n in range(count) if n not in table.muted][:_MOST_CURVES]
+    if table.identifier.startswith("short-range-order") and 2 * len(shown) > count:  # B-A would hide under A-B.
+        return shown, ""
     if table.muted:
         return shown, f"The {len(shown)} of {count:,} curves with the most particles"
     return shown, f"The first {len(shown)} of {count:,} curves" if len(shown) < count else ""

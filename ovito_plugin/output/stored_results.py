@@ -121,7 +121,7 @@ def _pieced_together(name: str, header: list[str], rows: Array, index: dict[str,
     elif len(shape) in (2, 3) and shape[0] < len(rows) == math.prod(shape):  # Each row is one point of a lattice.
         empty = Grid(name, name, tuple(columns[:-1]), tuple(map(_bins, centers)), columns[-1], shape)
     else:
-        (x_label, *names), unlike = columns, name in ("time-series", "runs")
+        (x_label, *names), unlike = columns, name in ("time-series", "runs", "runs-more", "correlation-shells")
         y_label = "Value" if unlike else known[-1] if known else names[0] if len(names) == 1 else name
         parts = () if names == [y_label] else tuple(names)
         shape = (len(rows), len(parts)) if parts else (len(rows),)

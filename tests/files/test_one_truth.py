@@ -318,6 +318,7 @@ def test_every_format_tells_the_same_story(case, name, shape, runs):
         atol = 3 * case.precision**2 + (2e-4 if name == "near" else 0)
         assert_allclose(column(data, "msd", component), expected, rtol=0.025, atol=atol)
 
+    interval *= 1000 if case.write is as_vasprun else 1  # VASP's times are in fs.
     result = after(pipeline, Msd(time_step=interval))
     for label in "OCH":
         assert_msd(result, label, run.paths[:, run.labels == label])

@@ -97,7 +97,7 @@ def test_too_coarse_a_grid_still_gives_the_direct_tables():
     with pytest.warns(CorrelationWarning, match="too coarse.*Only the tables of the direct"):
         result = compute(liquid(), Spatial(grid_spacing=6, direct_summation=True))
     assert set(result.tables) == {
-        f"correlation-{name}" for name in ("neighbor", "neighbor-rdf", "neighbor-pairs", "connected")
+        f"correlation-{name}" for name in ("neighbor", "neighbor-rdf", "neighbor-pairs", "connected", "shells")
     }
 
 

@@ -34,7 +34,7 @@ def python(code, **environment):
 
 def test_tables_can_be_plotted():
     result = compute(liquid(), Spatial(direct_summation=True))
-    assert len(result.tables) == 10
+    assert len(result.tables) == 11
     for table in result.tables.values():
         assert all([table.title, table.axis_label_x, table.axis_label_y])
         assert table.plot_mode == DataTable.PlotMode.Line

@@ -76,6 +76,19 @@ def test_session_files(path):
             assert getattr(loaded[name], trait) == value != getattr(type(loaded[name])(), trait)
 
 
+def forget_newer_outputs(*folders):
+    """A run that was finished before there was a short-range order has none."""
+    for folder in folders:
+        record = json.loads((folder / "results.json").read_text())
+        newer = "runs-more", "short-range-order", "ShortRangeOrder"
+        record["files"] = [name for name in record["files"] if not name.startswith(newer)]
+        record["attributes"] = {name: x for name, x in record["attributes"].items() if not name.startswith(newer)}
+        (folder / "results.json").write_text(json.dumps(record))
+        for path in folder.glob("*.txt"):
+            if path.name.startswith(newer):
+                path.unlink()
+
+
 @pytest.mark.parametrize(
     "folder", sorted(p.parent for p in STORED.glob("*/*/results.json")), ids=lambda p: f"{p.parent.name}-{p.name}"
 )
@@ -98,6 +111,7 @@ def test_results_and_checkpoints(folder, command, tmp_path, monkeypatch):
         values = slice(1 + tables[0].shape[1] // 2)
         np.testing.assert_allclose(tables[0][:, values], tables[1][:, values])
         each_run.unlink()
+        forget_newer_outputs(tmp_path / "fresh", tmp_path / "resumed")
     assert_same_folders(tmp_path / "resumed", tmp_path / "fresh", 1e-8)
 
     fresh = json.loads((tmp_path / "fresh" / "results.json").read_text())

@@ -5,9 +5,13 @@ from typing import Any
 import numpy as np
 
 from ...analyses import correlation_length
+from ...analyses.short_range_order import ALPHA
 from ...analyses.spatial_diagnostics import of_scattering
 from ...core.reliability import ROUNDING
-from ...core.species import VIRTUAL_SITE, element_named
+from ...core.results import Table
+from ...core.shells import EMPTY
+from ...core.species import TYPE_PROPERTY, VIRTUAL_SITE, element_named
+from ...host.reading.particles import read_property
 from .surveyor import Surveyor, Trial, found
 from .system import ParticleSummary, SurveyedSystem, has_velocities, of_type
 
@@ -15,7 +19,8 @@ _PEAK, _COORDINATION = "PairDistribution.first_peak", "PairDistribution.coordina
 _FIRST_SHELL = 1.3  # Times the distance to the nearest partner.
 _FEWEST_NEIGHBORS, _MOST_SHELLS, _FEW_TYPES = 0.75, 8, 3
 _MOST_PROPERTIES = 4
-_FEWEST_IONS = 30  # With fewer, the correlation of the charges has a pair in only a few bins.
+_DENSE_LATTICES = 8, 12, 14  # Nearest neighbors.
+_FEWEST_MEMBERS = 30  # With fewer, the correlation of charges or species has a pair in only a few bins.
 _LARGEST_CLUSTER = 300_000
 
 
@@ -39,14 +44,27 @@ def pairs(surveyor: Surveyor, data: SurveyedSystem) -> None:
     frames = data.cost_model.for_average("pdf", atoms.count)
     if not (trial := surveyor.attempt("Pair distribution", "pdf", frames, **between)):
         return
-    values = found(trial, _shells(trial, atoms, bool(between)))
+    order = [] if between else _chemical_order(trial)
+    values = found(trial, dict.fromkeys(order, "") | _shells(trial, atoms, bool(between)))
     if not values and surveyor.is_stationary:
         surveyor.leave_out("Coordination numbers", "No first shell of neighbours can be told reliably from g(r).")
     whose = "atoms of different molecules" if between else data.noun
     sentence = (
         f"How much more often than by chance two {whose} are a distance r apart: each peak is a shell of neighbours."
     )
-    surveyor.keep(trial, values, {"pair-distribution": sentence})
+    plots = {"short-range-order": "Warren-Cowley α, shell by shell: it is 0 in a random alloy."} if order else {}
+    surveyor.keep(trial, values, plots | {"pair-distribution": sentence})
+
+
+def _chemical_order(trial: Trial) -> list[str]:
+    """The attributes to put forward, if it is a crystalline alloy: its atoms share the sites of a dense lattice."""
+    results, neighbors = trial.results, trial[_COORDINATION]
+    table = results.named_outputs["pair-distribution"]
+    assert isinstance(table, Table)
+    depth = np.interp(trial["PairDistribution.first_minimum"], table.x_values, table.y[:, 0])
+    if not (depth < EMPTY and np.abs(np.subtract(_DENSE_LATTICES, neighbors)).min() < 0.35):
+        return []
+    return [name for name in results.attributes if name.startswith(ALPHA) and name not in results.minor]
 
 
 def _shells(trial: Trial, atoms: ParticleSummary, between_molecules: bool) -> dict[str, str]:
@@ -129,13 +147,14 @@ def properties(surveyor: Surveyor, data: SurveyedSystem) -> None:
     wanted: list[tuple[str, ParticleSummary, dict[str, Any]]] = []
     if data.of_movers and data.movers.varies("Dipole Orientation"):
         wanted.append(("Dipole Orientation", data.movers, data.of_movers))
-    if data.has_ions and data.ion_count >= _FEWEST_IONS:
+    if data.has_ions and data.ion_count >= _FEWEST_MEMBERS:
         wanted.append(("Charge", data.movers, data.of_movers))
     has_other_charges = data.noun == "particles" and not data.has_ions
     wanted += [(name, data.atoms, {}) for name in data.atoms.correlatable if name != "Charge" or has_other_charges]
     if data.atoms.neighbors_move_together():
         wanted.insert(0, ("Velocity", data.atoms, {}))
-    if not wanted:
+    species = _species(data)
+    if not (wanted or species):
         reason = "The particles have no property that varies, such as an energy, a charge or a dipole."
         reason += " Neighbours' velocities are unrelated." if has_velocities(data.atoms.data) else ""
         surveyor.leave_out("Spatial correlation", reason)
@@ -143,14 +162,32 @@ def properties(surveyor: Surveyor, data: SurveyedSystem) -> None:
         reason = f"Only the first {_MOST_PROPERTIES} properties are taken. Name another in spatial --property1."
         surveyor.leave_out(f"Spatial correlation of {', '.join(others)}", reason)
     for name, whose, own in wanted[:_MOST_PROPERTIES]:
-        frames = data.cost_model.for_average("spatial", whose.count, whose.particles[name].component_count)
-        own = own | {"property1": name, "subtract_mean": True, "normalize_by_rdf": True}
-        if trial := surveyor.attempt(f"Spatial correlation of {name}", "spatial", frames, **own):
-            sentence = (
-                f"Where it is above 0, two {data.noun} at distance r tend to be alike in {name}; below 0, opposite."
-            )
-            lengths = found(trial, {each: f"{each.words} of {name}" for each in correlation_length.NAMES})
-            surveyor.keep(trial, lengths, {"correlation-connected": sentence}, name=name)
+        own = own | ({"property_kind": "tensor"} if name in whose.tensors else {})
+        frames = data.cost_model.for_average("spatial", whose.count, read_property(whose.particles, name).shape[1])
+        meaning = f"two {data.noun} at distance r tend to be alike in {name}; below 0, opposite"
+        _correlate(surveyor, name, meaning, frames, own | {"property1": name})
+    for label in species:
+        name, frames = of_type(label).removeprefix(" of "), data.cost_model.for_average("spatial", data.movers.count, 1)
+        meaning = f"the {data.noun} of {name} gather at distance r; below 0, they mix with the others"
+        _correlate(surveyor, name, meaning, frames, data.of_movers | {"property1": f"{TYPE_PROPERTY}.{label}"})
+
+
+def _correlate(surveyor: Surveyor, name: str, meaning: str, frames: range, own: dict[str, Any]) -> None:
+    own = own | {"subtract_mean": True, "normalize_by_rdf": True}
+    if trial := surveyor.attempt(f"Spatial correlation of {name}", "spatial", frames, **own):
+        lengths = found(trial, {each: f"{each.words} of {name}" for each in correlation_length.NAMES})
+        surveyor.keep(trial, lengths, {"correlation-connected": f"Where it is above 0, {meaning}."}, name=name)
+
+
+def _species(data: SurveyedSystem) -> list[str]:
+    """Those of a mixture. The atoms within molecules are none. Of two species, one says all."""
+    movers, bonds = data.movers, data.movers.particles.bonds
+    if data.noun == "particles" and (movers.has_hydrogen_bonds or (bonds and bonds.count)):
+        return []
+    counts = dict(zip(movers.species.labels, movers.species.counts.tolist(), strict=False))
+    labels = [a for a, count in counts.items() if _FEWEST_MEMBERS <= count <= movers.count - _FEWEST_MEMBERS]
+    labels.sort(key=lambda label: -counts[label])
+    return labels[-1:] if len(counts) == 2 else labels[:_FEW_TYPES]
 
 
 def diffraction(surveyor: Surveyor, data: SurveyedSystem) -> None:

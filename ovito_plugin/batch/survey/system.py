@@ -11,8 +11,17 @@ from ...core import Array, Species
 from ...core.dimensions import LENGTH
 from ...core.species import TYPE_PROPERTY, element_named
 from ...engines.scale import Scale, mean_spacing
+from ...host.reading.factors import tensor_components
 from ...host.reading.molecules import molecule_numbers
-from ...host.reading.particles import is_text, particles_of, read_property, read_typed_frame, values_of
+from ...host.reading.particles import (
+    column_names,
+    component_names,
+    is_text,
+    particles_of,
+    read_property,
+    read_typed_frame,
+    values_of,
+)
 from .cost_model import CostModel
 from .surveyor import Surveyor
 
@@ -81,7 +90,7 @@ class ParticleSummary:
 
     def values(self, name: str) -> Array | None:
         """Those of the particles that count, by [particle, component]. None if they lack it, or it is all zero."""
-        if name not in self.particles or is_text(self.particles[name]):
+        if not name.endswith("[*]") and (name not in self.particles or is_text(self.particles[name])):
             return None
         values = read_property(self.particles, name)
         values = np.nan_to_num(values if self.frame.kept is None else values[self.frame.kept])
@@ -131,11 +140,29 @@ class ParticleSummary:
             axis = "z" if not y else min((abs(x - y), 0, "z"), (abs(y - z), 1, "x"), (abs(x - z), 2, "y"))[2]
         return "Orientation", {} if axis == "z" else {"axis": axis}
 
+    @cached_property
+    def tensors(self) -> list[str]:
+        """Those with named components, and any six columns of a LAMMPS array."""
+        stems = dict.fromkeys(name.removesuffix("[1]") for name in self.particles.keys() if name.endswith("[1]"))  # noqa: SIM118
+        arrays = [
+            f"{stem}[*]"
+            for stem in stems
+            if column_names(self.particles, stem) == [f"{stem}[{n + 1}]" for n in range(6)]
+        ]
+        named = [
+            p.name
+            for p in self.particles.properties
+            if not is_text(p) and tensor_components(p.name, component_names(p))
+        ]
+        return [name for name in [*named, *arrays] if self.varies(name)]
+
     @property
     def correlatable(self) -> list[str]:
         """The properties that differ from particle to particle, and are no labels."""
+        columns = {name for tensor in self.tensors for name in column_names(self.particles, tensor.removesuffix("[*]"))}
         own = [p for p in self.particles.properties if not is_text(p) and not len(p.types) and p.component_count <= 3]
-        return [p.name for p in own if not _NOT_CORRELATED.fullmatch(p.name) and self.varies(p.name)]
+        names = [p.name for p in own if p.name not in columns and not _NOT_CORRELATED.fullmatch(p.name)]
+        return list(dict.fromkeys([*filter(self.varies, names), *self.tensors]))
 
     def neighbors_move_together(self) -> bool:
         """In equilibrium, two velocities at one time have nothing to do with each other."""

@@ -11,6 +11,7 @@ from ...core import Array, Bins, Cell, Frame, InputError, Steps, frozen, in_thre
 from ...core.bins import TIE
 from ...core.limits import MAX_WAVE_VECTORS, nearest_fitting, usable_memory
 from ..compiling import kernel
+from .grid_kernels import share_along
 from .window import remove_window, window_weights
 
 _TOLERANCE = 1e-9
@@ -124,7 +125,7 @@ def binned_products(
     basis = cell.reciprocal * (2 * np.pi / bins.width)
     pair_table = np.array(pairs, np.int64).reshape(-1, 2)
     factor_table = np.zeros((0, len(weights))) if factors is None else np.ascontiguousarray(factors)
-    form_table = np.reshape(forms, (-1, 3, 3)).astype(float)
+    form_table = np.array(forms, float) if np.size(forms) else np.zeros((0, 3, 3))
     shift = TIE - bins.start / bins.width
     total = np.zeros((bins.count, len(pairs) + 3))
 
@@ -155,7 +156,7 @@ def bin_products(
     `modes` is (channels, n0, n1, n2) from the indices `corner` on, and stands for its mirror image too where
     the first index is positive. A vector's bin is ⌊|indices·basis| + shift⌋. `factors` is (nodes, channels):
     f at equal steps from the first edge to the last, or no rows for no such sum. If there are `forms`, a pair's
-    product counts e·form·e times, for the direction e of q.
+    product counts with its form's share in the direction of q.
     """
     bins = len(sums)
     nodes_per_bin = (len(factors) - 1) / bins
@@ -179,11 +180,7 @@ def bin_products(
                 row[1] += weight * (place - shift)
                 for p in range(len(pairs)):
                     a, b = modes[pairs[p, 0], i, j, n], modes[pairs[p, 1], i, j, n]
-                    share = 0.0 if len(forms) else 1.0
-                    for u in range(3 if len(forms) else 0):
-                        share += (
-                            q[u] * (forms[p, u, 0] * q[0] + forms[p, u, 1] * q[1] + forms[p, u, 2] * q[2]) / squared
-                        )
+                    share = share_along(forms[p], q[0], q[1], q[2], squared) if len(forms) else 1.0
                     row[2 + p] += weight * share * (a.real * b.real + a.imag * b.imag)
                 if len(factors):
                     node = min(int(place * nodes_per_bin), len(factors) - 2)

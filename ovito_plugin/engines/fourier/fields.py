@@ -50,10 +50,10 @@ def radial_correlation(
 def _on_grid(fields: Fields, layout: Layout, bins: Bins, waves: Bins | None) -> Steps[tuple[ByDistance, Power | None]]:
     spectrum = TinySpectrum(fields.frame, layout) if is_tiny(fields.frame, layout) else Spectrum(fields.frame, layout)
     stages = 1 + (not fields.are_constant) * len(fields.terms)
-    yield from between(0, 0.6 / stages, spectrum.compute([(fields.window, fields.window)]))
+    yield from between(0, 0.6 / stages, spectrum.compute([fields.density]))
     pair_counts, uniform = yield from between(0.6 / stages, 0.9 / stages, spectrum.by_distance(bins))
     # Rounding leaves 1e-17 where there is no pair, which a division by g(r) would blow up.
-    noise = spectrum.rounding_noise() * uniform * math.prod(layout.padded)
+    noise = spectrum.rounding_noise(fields.is_partial) * uniform * math.prod(layout.padded)
     has_pairs = pair_counts > np.minimum(noise, 0.5)
     products, power = pair_counts * fields.are_constant, None
     for n, (pairs, form) in enumerate(fields.terms, start=stages - len(fields.terms)):
@@ -127,8 +127,8 @@ class TinySpectrum:
         yield from ()
         return sums.T
 
-    def rounding_noise(self) -> float:
-        return 1e-14 * float(self._power.sum()) / self._power.size
+    def rounding_noise(self, is_cross: bool) -> float:
+        return 1e-14 * float((np.abs(self._power) if is_cross else self._power).sum()) / self._power.size
 
 
 @lru_cache(maxsize=8)

@@ -194,9 +194,9 @@ class Spectrum:
         parts = spans(len(indices), self._x_slab * (1 + is_folded))
         return (yield from between(0.3, 1, in_threads(transform_planes, parts)))
 
-    def rounding_noise(self) -> float:
-        """A bound on the error that one displacement's correlation carries, for an autocorrelation."""
-        return 1e-14 * float(self._power.mean())
+    def rounding_noise(self, is_cross: bool) -> float:
+        """A bound on the error that one displacement's correlation carries. `is_cross`: the power has any sign."""
+        return 1e-14 * float((np.abs(self._power) if is_cross else self._power).mean())
 
 
 _LONGEST_MATRIX = 256  # Up to here a matrix product is faster than an FFT, which cannot use the symmetry.

@@ -57,9 +57,17 @@ def _row(basis: Array, i: float, j: float) -> tuple[float, float, float]:
 
 
 @helper
-def _quadratic(form: Array, x: float, y: float, z: float) -> float:
-    diagonal = form[0, 0] * x * x + form[1, 1] * y * y + form[2, 2] * z * z
-    return diagonal + 2 * (form[0, 1] * x * y + form[0, 2] * x * z + form[1, 2] * y * z)
+def share_along(form: Array, x: float, y: float, z: float, squared: float) -> float:
+    """As `core.products.share`, for a vector of any length."""
+    if len(form) == 3:
+        diagonal = form[0, 0] * x * x + form[1, 1] * y * y + form[2, 2] * z * z
+        return (diagonal + 2 * (form[0, 1] * x * y + form[0, 2] * x * z + form[1, 2] * y * z)) / squared
+    x, y, z, xy, xz, yz = x * x, y * y, z * z, x * y, x * z, y * z
+    total, monomials = 0.0, (x, y, z, xy, xz, yz)
+    for a in range(6):
+        row = form[a]
+        total += monomials[a] * (row[0] * x + row[1] * y + row[2] * z + row[3] * xy + row[4] * xz + row[5] * yz)
+    return total / squared**2
 
 
 @kernel
@@ -80,7 +88,7 @@ def bin_radially(
     Each axis has a table with a row per index: signed index, its alias, multiplicity, reference weight.
     A point lies at indices·basis, in bins. One whose aliases differ from its indices (at the Nyquist
     index) counts half at either place. The origin and points from `limit` on are left out.
-    Unless `form` is empty, a value counts e·form·e times, for the direction e of its point.
+    Unless `form` is empty, a value counts with the form's share in the direction of its point.
     """
     sx, sy, sz = basis[2, 0], basis[2, 1], basis[2, 2]
     limit_squared, top, directed = (limit - tie) ** 2, len(sums) - 1, len(form) > 0
@@ -100,7 +108,7 @@ def bin_radially(
                         weight = multiplicity * third[k, 2] * (0.5 if row_aliased or k == len(row) - 1 else 1.0)
                         distance = math.sqrt(squared)
                         slot = np.uint64(min(int(distance + tie), top))
-                        share = _quadratic(form, x + m * sx, y + m * sy, z + m * sz) / squared if directed else 1.0
+                        share = share_along(form, x + m * sx, y + m * sy, z + m * sz, squared) if directed else 1.0
                         sums[slot, 0] += weight * share * row[k]
                         sums[slot, 1] += weight * reference * third[k, 3]
                         if has_distances:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core import Array, Steps, between, frozen, in_threads, ratio, run, spans
 from ...core.limits import usable_memory
+from ...core.products import mean_share, share
 from ..compiling import kernel
 from . import grid_kernels as kernels
 from .grid import Spectrum
@@ -41,9 +42,9 @@ class _Displacements:
         is_cross = any(first is not second for first, second in fields.terms[0].pairs)
         spectrum = Spectrum(fields.frame, self._layout, signed=is_cross)
         stages = 1 + (not fields.are_constant) * len(fields.terms)
-        density = [(fields.window, fields.window)]
+        density = [fields.density]
         yield from between(0, 0.5 / stages, spectrum.compute(density))
-        self._noise = min(spectrum.rounding_noise(), 0.5)
+        self._noise = min(spectrum.rounding_noise(fields.is_partial), 0.5)
         counting = spectrum.by_displacement(self._reach[0], partial(self._count, self._own(density)))
         yield from between(0.5 / stages, 1 / stages, counting)
         if fields.are_constant:
@@ -88,13 +89,11 @@ class _Displacements:
 
 
 def _shares(form: Array, basis: Array, indices: Sequence[Array], dim: int) -> Array:
-    """e·form·e at the points indices·basis. The origin takes the mean over all directions."""
+    """The form's share at the points indices·basis. The origin takes the mean over all directions."""
     mesh = np.ix_(*indices)
-    weighted, squared = (
-        sum(matrix[a, b] * mesh[a] * mesh[b] for a in range(3) for b in range(3))
-        for matrix in (basis @ form @ basis.T, basis @ basis.T)
-    )
-    return ratio(weighted, squared, form.diagonal()[:dim].mean())
+    points = np.array([sum(step * along for step, along in zip(steps, mesh, strict=True)) for steps in basis.T])
+    lengths = np.linalg.norm(points, axis=0)
+    return np.where(lengths > 0, share(form, *ratio(points, lengths, 0.0)), mean_share(form, dim))
 
 
 def by_wave_vector(fields: Fields, reach: Sequence[int]) -> Steps[Array]:
@@ -120,7 +119,7 @@ _WORST_CONDITION = 1e3
 
 
 def angular_amplitudes(values: Array, weights: Array | None, steps: Array, radii: Array) -> Array:
-    """A0, |A2| and |A4| of A0 + A2 cos 2(θ − φ2) + A4 cos 4(θ − φ4), by weighted least squares; shape (rings, 3).
+    """By [ring, n], a_n + i b_n of Σ a_n cos 2nθ + b_n sin 2nθ for n = 0, 1 and 2, by weighted least squares.
 
     The rows of `steps` lead to the next value along each axis. Rings are followed by interpolation, because the
     grid points near one are not spread evenly over the angles, and would show their own fourfold order.
@@ -134,8 +133,8 @@ def angular_amplitudes(values: Array, weights: Array | None, steps: Array, radii
         eigenvalues = np.linalg.eigvalsh(matrices)
         solvable = eigenvalues[:, 0] * _WORST_CONDITION > eigenvalues[:, -1]
         modes[solvable] = np.linalg.solve(matrices[solvable], _with_negative(modes[solvable])[..., None])[:, 2:, 0]
-        modes[~solvable] = np.nan
-    return np.column_stack([modes[:, 0].real, 2 * np.abs(modes[:, 1:])])
+        modes[~solvable] = complex(np.nan, np.nan)
+    return modes * [1, 2, 2]
 
 
 def _with_negative(modes: Array) -> Array:

@@ -1,12 +1,14 @@
 """A product of two per-particle properties, as a sum of correlations of scalar fields."""
 
 import itertools
+import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core import Array, Frame, frozen
-from ...core.vector_parts import Part
+from ...core.products import Product, Values
 from .window import window_weights
 
 Field = Array | None  # One value per particle; None is the constant 1.
@@ -14,66 +16,60 @@ ANY_DIRECTION = frozen(np.zeros((0, 3)))
 
 
 class Term(NamedTuple):
-    """The pairs' correlations count e·form·e times in the direction e."""
+    """The pairs' correlations count as often as the form's `share` in a direction says."""
 
     pairs: list[tuple[Field, Field]]
     form: Array = ANY_DIRECTION
 
 
 class Fields:
-    """Values have the shape (N, components); None is the constant 1."""
-
-    def __init__(
-        self, frame: Frame, first: Array | None, second: Array | None, part: Part, windowed: bool, edge_correction: bool
-    ) -> None:
-        self.frame, self.are_constant = frame, first is None and second is None
+    def __init__(self, frame: Frame, values: Values, rule: Product, windowed: bool, edge_correction: bool) -> None:
+        self.frame, self.are_constant = frame, values.first is None and values.second is None
         self.corrected = edge_correction and bool(frame.cell.open_axes)
-        self.window = (
-            window_weights(frame, 0 if edge_correction else None) if windowed and frame.cell.open_axes else None
-        )
-        left = self._windowed(first)
-        pairs = list(zip(left, left if second is first else self._windowed(second), strict=True))
-        self.terms = _by_direction(pairs, part, frame.cell.dim) if part.along else [Term(pairs)]
+        window = window_weights(frame, 0 if edge_correction else None) if windowed and frame.cell.open_axes else None
+        self.subtract_window = self.corrected and window is not None
+        self.density: tuple[Field, Field] = window, window  # The fields whose correlation is g(r).
+        if weights := values.weights():
+            self.density = weights if window is None else (weights[0] * window, weights[1] * window)
+        self.is_partial = weights is not None
+        left = _weighted(values.first, self.density[0])
+        right = left if values.second is values.first and not weights else _weighted(values.second, self.density[1])
+        self._pairs = list(zip(left, right, strict=True))
+        self._forms = rule.forms(len(left)) if rule.is_directed else None
 
-    def _windowed(self, values: Array | None) -> list[Field]:
-        if values is None:
-            return [self.window]
-        return [column if self.window is None else column * self.window for column in values.T]
-
-    @property
-    def subtract_window(self) -> bool:
-        return self.corrected and self.window is not None
+    @cached_property
+    def terms(self) -> list[Term]:
+        """Σ M_kl A_k B_l = Σ_k (M_kk − Σ_{l≠k} M_kl) A_k B_k + Σ_{k<l} M_kl (A_k + A_l)(B_k + B_l)."""
+        if (forms := self._forms) is None:
+            return [Term(self._pairs)]
+        own = [2 * row[k] - row.sum(axis=0) for k, row in enumerate(forms)]
+        terms = [Term([pair], frozen(form)) for pair, form in zip(self._pairs, own, strict=True) if form.any()]
+        for k, n in itertools.combinations(range(len(forms)), 2):
+            if forms[k, n].any():
+                (a, b), (c, d) = self._pairs[k], self._pairs[n]
+                assert a is not None and b is not None and c is not None and d is not None
+                terms.append(Term([(first := a + c, first if a is b else b + d)], frozen(forms[k, n])))
+        return terms
 
     @property
     def weight(self) -> float:
         """That of the uniform density with which they are compared."""
-        return float(self.window.sum()) if self.corrected and self.window is not None else self.frame.count
+        first, second = self.density
+        if first is None or second is None or not self.subtract_window:
+            return self.frame.count
+        return math.sqrt(first.sum() * second.sum())
 
     def channels(self) -> tuple[list[Array], list[tuple[int, int]], list[Array]]:
         """The distinct fields; which two make each product; and its form."""
-        weights: list[Array] = []
-        pairs, forms = [], []
-        for term in self.terms:
-            for first, second in term.pairs:
-                start = len(weights)
-                for values in [first] if first is second else [first, second]:
-                    weights.append(np.ones(self.frame.count) if values is None else values)
-                pairs.append((start, len(weights) - 1))
-                forms.append(term.form)
-        return weights, pairs, forms
+        step = 1 if self._pairs[0][0] is self._pairs[0][1] else 2
+        fields = [np.ones(self.frame.count) if each is None else each for pair in self._pairs for each in pair[:step]]
+        count, forms = len(self._pairs), self._forms
+        if forms is None:
+            return fields, [(step * k, step * k + step - 1) for k in range(count)], [ANY_DIRECTION] * count
+        used = [(k, n) for k in range(count) for n in range(k * (step == 1), count) if forms[k, n].any()]
+        pairs = [(step * k, step * n + step - 1) for k, n in used]
+        return fields, pairs, [forms[k, n] * (2 if step == 1 and k != n else 1) for k, n in used]
 
 
-def _by_direction(pairs: list[tuple[Field, Field]], part: Part, dim: int) -> list[Term]:
-    """(P1·e)(P2·e) = Σ_a (e_a² − Σ_{b≠a} e_a e_b) P1_a P2_a + Σ_{a<b} e_a e_b (P1_a + P1_b)(P2_a + P2_b)."""
-    units, forms, mixed = np.eye(3), [part.whole * np.eye(3) for _ in pairs], []
-    for a in range(dim):
-        forms[a] += part.along * np.outer(units[a], units[a])
-    for a, b in itertools.combinations(range(dim), 2):
-        form = part.along / 2 * (np.outer(units[a], units[b]) + np.outer(units[b], units[a]))
-        forms[a] -= form
-        forms[b] -= form
-        (first_a, second_a), (first_b, second_b) = pairs[a], pairs[b]
-        assert first_a is not None and first_b is not None and second_a is not None and second_b is not None
-        first = first_a + first_b
-        mixed.append(Term([(first, first if first_a is second_a else second_a + second_b)], frozen(form)))
-    return [Term([pair], frozen(form)) for pair, form in zip(pairs, forms, strict=True) if form.any()] + mixed
+def _weighted(values: Array | None, weights: Field) -> list[Field]:
+    return [weights] if values is None else [column if weights is None else column * weights for column in values.T]

@@ -70,7 +70,12 @@ class RealSpace:
         """Where it first falls to 1/e. Bins with enough pairs must lie on both sides of that."""
         fine, level, before = self._fine, 1 / math.e, None
         least = max(1.0, self._sample.pair_variance) / _NOISE**2 / self._sample.frames
-        for distance, value in _joined(fine.distances, fine.values, fine.pairs, least):
+        points = list(_joined(fine.distances, fine.values, fine.pairs, least))
+        if self._comes_back(next((distance for distance, value in points if value <= level), math.inf), level):
+            windows = np.unique((fine.distances // self._sample.spacing).clip(1), return_inverse=True)[1]
+            pairs, *sums = (np.bincount(windows, fine.pairs * each) for each in (1, fine.distances, fine.values))
+            points = list(_joined(sums[0] / pairs, sums[1] / pairs, pairs, least))
+        for distance, value in points:
             if value <= level:
                 if before is None:
                     return Estimate.none(BELOW_AT_ONCE)
@@ -80,6 +85,14 @@ class RealSpace:
                 return self._crossing(length, level, distance - before[0], 1 / least)
             before = distance, value
         return Estimate.none("there are too few pairs" if before is None else NEVER_BELOW)
+
+    def _comes_back(self, distance: float, level: float) -> bool:
+        """Whether that is only a dip. In a polycrystal, the few pairs between two shells belong to different grains."""
+        fine = self._fine
+        rows = (fine.distances > distance) & (fine.distances < distance + self._sample.spacing)
+        pairs = fine.pairs[rows].sum()
+        noise = np.sqrt(ratio(self._sample.pair_variance, pairs * self._sample.frames, 0.0))
+        return bool(ratio(fine.pairs[rows] @ fine.values[rows], pairs, 0.0) > level + SIGNIFICANT * noise)
 
     def _crossing(self, distance: float, level: float, step: float, least_variance: float = 0.0) -> Estimate:
         """Its error is the curve's over its slope, and no less than the bins allow."""

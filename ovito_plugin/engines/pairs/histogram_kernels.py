@@ -12,7 +12,7 @@ from ..simd import LANES, SET_BITS, WIDTH, copy_coordinates, copy_lanes, count_a
 from .sorting_kernels import Brick, covered, image_of, start_of
 
 # What to tally for each pair.
-PRODUCTS, CLASSES, AXES, PARTS = range(4)
+PRODUCTS, CLASSES, AXES, PARTS, TENSORS = range(5)
 
 # Candidates are handled in batches of this many, which bounds the buffers and keeps them in cache.
 BATCH = 1024
@@ -25,7 +25,7 @@ class Tally(NamedTuple):
     reach: float
     shift: float  # A pair's slot is ⌊distance + shift⌋, or 0 if that is negative.
     slots: int
-    # PRODUCTS, PARTS: value column c is multiplied with column c + parameter of the partner, cyclically.
+    # PRODUCTS, PARTS, TENSORS: value column c is multiplied with column c + parameter of the partner, cyclically.
     # CLASSES: the number of classes.
     # AXES: the function of two axes; 0 is their dot product, 1 its P2, 2 their angle in degrees.
     parameter: int
@@ -33,8 +33,9 @@ class Tally(NamedTuple):
     value_scale: float = 0.0
     value_shift: float = 0.0
     value_bins: int = 0
-    # PARTS: the columns are vectors of three. A pair adds whole × P1·P2 + along × (P1·e)(P2·e).
+    # PARTS: the columns are vectors of three. TENSORS: they are nine, row by row. The weights are `Product`'s.
     whole: float = 0.0
+    contracted: float = 0.0
     along: float = 0.0
     dim: int = 3  # Two particles in one place have no direction e, and take the mean over all.
     is_rough: bool = False  # Single precision decides every slot.
@@ -53,7 +54,11 @@ class Scratch(NamedTuple):
 @lru_cache(maxsize=256)
 def scratch(columns: int, thread: int) -> Scratch:
     """Each thread keeps its own."""
-    size = BATCH + WIDTH
+    return new_scratch(columns, BATCH)
+
+
+def new_scratch(columns: int, capacity: int) -> Scratch:
+    size = capacity + WIDTH
     return Scratch(
         np.zeros((columns, size)),
         np.empty((3, size), np.float32),
@@ -115,7 +120,35 @@ def _tally_parts(table: Array, i: int, count: int, tally: Tally, work: Scratch, 
             whole, along = whole + a * u + b * v + c * w, along + (a * x + b * y + c * z) * (u * x + v * y + w * z)
         squared = x * x + y * y + z * z
         along = along / squared if squared > 0 else whole / tally.dim
-        count_and_add(sums, work.slots[k], tally.whole * whole + tally.along * along)
+        count_and_add(sums, work.slots[k], tally.whole * whole + tally.contracted * along)
+
+
+@helper
+def tensor_product(one: Array, other: Array, x: float, y: float, z: float, tally: Tally) -> float:
+    """Of two particles' columns, for the separation (x, y, z)."""
+    squared, total = x * x + y * y + z * z, 0.0
+    for own in range(0, len(one), 9):
+        a, b = one[own:], other[(tally.parameter if own == 0 else 0) :]
+        if squared > 0:
+            p, q, r = a[0] * x + a[1] * y + a[2] * z, a[3] * x + a[4] * y + a[5] * z, a[6] * x + a[7] * y + a[8] * z
+            u, v, w = b[0] * x + b[1] * y + b[2] * z, b[3] * x + b[4] * y + b[5] * z, b[6] * x + b[7] * y + b[8] * z
+            along = (p * x + q * y + r * z) * (u * x + v * y + w * z) / squared
+            total += (tally.contracted * (p * u + q * v + r * w) + tally.along * along) / squared
+        else:
+            whole, along = 0.0, (a[0] + a[4] + a[8]) * (b[0] + b[4] + b[8])
+            for n in range(9):
+                whole, along = whole + a[n] * b[n], along + a[n] * (b[n] + b[n % 3 * 3 + n // 3])
+            total += (tally.contracted * whole + tally.along * along / (tally.dim + 2)) / tally.dim
+    return total
+
+
+@helper
+def _tally_tensors(table: Array, i: int, count: int, tally: Tally, work: Scratch, sums: Array) -> None:
+    near = work.candidates
+    for k in range(count):
+        j = work.hits[k]
+        x, y, z = near[0, j] - table[0, i], near[1, j] - table[1, i], near[2, j] - table[2, i]
+        count_and_add(sums, work.slots[k], tensor_product(table[3:, i], near[3:, j], x, y, z, tally))
 
 
 @helper
@@ -185,12 +218,14 @@ def _flush(table: Array, first: int, last: int, done: int, size: int, tally: Tal
             _tally_classes(table, i, count, tally, work, sums)
         elif tally.kind == AXES:
             _tally_axes(table, i, count, tally, work, sums)
-        else:
+        elif tally.kind == PARTS:
             _tally_parts(table, i, count, tally, work, sums)
+        else:
+            _tally_tensors(table, i, count, tally, work, sums)
 
 
 @helper
-def _range(values: Array, first: int, last: int) -> tuple[float, float]:
+def extremes(values: Array, first: int, last: int) -> tuple[float, float]:
     low = high = values[first]
     for i in range(first + 1, last):
         low, high = min(low, values[i]), max(high, values[i])
@@ -198,9 +233,9 @@ def _range(values: Array, first: int, last: int) -> tuple[float, float]:
 
 
 @helper
-def _gather(table: Array, start: int, count: int, shift: Vector, origin: Vector, work: Scratch, place: int) -> None:
+def gather(table: Array, start: int, count: int, shift: Vector, origin: Vector, work: Scratch, place: int) -> None:
     """Copy in whole vectors; all arrays have room for the overshoot."""
-    candidates, source_row, target_row = work.candidates, table.shape[1], BATCH + WIDTH
+    candidates, source_row, target_row = work.candidates, table.shape[1], work.candidates.shape[1]
     for k in range(0, count, LANES):
         for axis in range(3):
             source, target = axis * source_row + start + k, axis * target_row + place + k
@@ -240,9 +275,9 @@ def walk(
         while last < end and keys[last] < stop_key:
             last += 1
         origin = (table[0, first], table[1, first], table[2, first])
-        x_low, x_high = _range(table[0], first, last)
-        y_low, y_high = _range(table[1], first, last)
-        z_high = _range(table[2], first, last)[1]
+        x_low, x_high = extremes(table[0], first, last)
+        y_low, y_high = extremes(table[1], first, last)
+        z_high = extremes(table[2], first, last)[1]
 
         done = size = np.int64(0)  # From a plain 0, numba would compile the helpers for that constant too.
         for uz in range(home_z, covered(0.0, z_high + reach, per_z, nz, periodic > 2)[1] + 1):
@@ -267,7 +302,7 @@ def walk(
                     shift = (x_offset + kx * lattice[0, 0], y_offset + ky * lattice[1, 1], kz * lattice[2, 2])
                     while j < stop:
                         n = min(stop - j, BATCH - size)
-                        _gather(table, j, n, shift, origin, work, size)
+                        gather(table, j, n, shift, origin, work, size)
                         j, size = j + n, size + n
                         if size == BATCH:
                             _flush(table, first, last, done, size, tally, work, sums)

@@ -9,7 +9,7 @@ import numpy as np
 from ...core import Array, Bins, Frame, InputError, Steps, between, in_threads, spans
 from ...core.bins import TIE
 from ...core.limits import MAX_IMAGES, MAX_PAIRS, nearest_fitting, require_table_size
-from ...core.vector_parts import FULL, Part
+from ...core.products import DOT, Product
 from . import histogram_kernels as kernels
 from .sorting import Region, sort
 
@@ -37,22 +37,25 @@ class Pairs:
         """Their number, if the particles were spread evenly."""
         return self._frame.count * self._own_neighbors / 2
 
-    def products(self, first: Array | None, second: Array | None, part: Part = FULL) -> Steps[tuple[Array, Array]]:
-        """Per bin, the number of ordered pairs and their sum of first_i·second_j, or of a part of it.
+    def products(self, first: Array | None, second: Array | None, rule: Product = DOT) -> Steps[tuple[Array, Array]]:
+        """Per bin, the number of ordered pairs and the sum of their products of first_i and second_j.
 
         The values have shape (N, components); None stands for the constant 1.
         """
         same = first is second
+        kind = kernels.PRODUCTS if not rule.is_directed else kernels.TENSORS if rule.tensor else kernels.PARTS
         columns: list[Array] = []
         for values in (first,) if same else (first, second):
-            if values is not None:
+            if values is None:
+                columns += [] if same else [np.ones(self._frame.count)]
+            elif kind == kernels.TENSORS:
+                columns.extend(rule.basis.reshape(-1, 9).T @ values.T)
+            else:
                 columns.extend(values.T)
-                if part.along and values.shape[1] == 2:
-                    columns.append(np.zeros(self._frame.count))
-            elif not same:
-                columns.append(np.ones(self._frame.count))
-        tally = self._tally(kernels.PARTS if part.along else kernels.PRODUCTS, 0 if same else len(columns) // 2)
-        sums = yield from self._walk(tally._replace(whole=part.whole, along=part.along), columns, 2)
+                columns += [np.zeros(self._frame.count)] if kind == kernels.PARTS and values.shape[1] == 2 else []
+        whole, contracted, along = rule.weights
+        tally = self._tally(kind, 0 if same else len(columns) // 2)
+        sums = yield from self._walk(tally._replace(whole=whole, contracted=contracted, along=along), columns, 2)
         counts, products = _counts_and_values(sums)
         return 2 * counts, (2 * products if same else products)
 
@@ -99,11 +102,16 @@ class Pairs:
         denser = self._bins.stop / cutoff if self._spaced_by_cutoff else 1.0
         return _is_affordable(self._frame.count, self._neighbors(cutoff) * denser, self._images(cutoff) * denser)
 
+    def _turned(self, columns: Sequence[Array]) -> list[Array]:
+        return [row for n in range(0, len(columns), 3) for row in self._region.turned(columns[n : n + 3])]
+
     def _walk(self, tally: kernels.Tally, columns: Sequence[Array], per_slot: int) -> Steps[Array]:
         bins, count, size = self._bins, self._frame.count, tally.slots * per_slot
         brick = self._region.brick(bins.width)
-        if tally.kind == kernels.PARTS:
-            columns = [row for n in range(0, len(columns), 3) for row in self._region.turned(columns[n : n + 3])]
+        if tally.kind in (kernels.PARTS, kernels.TENSORS):
+            columns = self._turned(columns)
+        if tally.kind == kernels.TENSORS:  # Those were their rows.
+            columns = _transposed(self._turned(_transposed(columns)))
         sorting = sort(self._frame.positions, brick, columns, kernels.LANES)
         table, keys, starts, crowding = yield from between(0, 0.1, sorting)
         if count * crowding / 2 > MAX_PAIRS:
@@ -122,6 +130,10 @@ class Pairs:
         # Enough tasks to keep threads busy and to cancel soon, but each worth its histogram.
         particles = max(min(_PAIRS_PER_TASK, max(count * cost / 8, 3e5)), 4 * size) / cost
         return (yield from between(0.1, 1, in_threads(walk, spans(count, particles), histograms_at_once(size))))
+
+
+def _transposed(columns: Sequence[Array]) -> list[Array]:
+    return [columns[n + 3 * b + a] for n in range(0, len(columns), 9) for a in range(3) for b in range(3)]
 
 
 def _is_affordable(count: int, neighbors: float, images: float) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core import Array, Bins, Cell, Frame, Steps, between, frozen, in_threads, spans
 from ..compiling import kernel
-from .histogram_kernels import CLASSES, PARTS, Tally
+from .histogram_kernels import CLASSES, PARTS, TENSORS, Tally, tensor_product
 from .histograms import Pairs, histograms_at_once
 
 _SMALL = 64  # Up to this size, trying every pair beats sorting.
@@ -113,6 +113,8 @@ def tally_within(
                         a, b = atoms[k, own:], atoms[n, (own + parameter if own == 3 else 3) :]
                         along += (a[0] * x + a[1] * y + a[2] * z) * (b[0] * x + b[1] * y + b[2] * z)
                     along = along / squared if squared > 0 else product / tally.dim
-                    product = tally.whole * product + tally.along * along
+                    product = tally.whole * product + tally.contracted * along
+                elif tally.kind == TENSORS:
+                    product = tensor_product(atoms[k, 3:], atoms[n, 3:], x, y, z, tally)
                 sums[2 * slot] += 1.0
                 sums[2 * slot + 1] += product

@@ -85,12 +85,12 @@ def publish_property(
 ) -> None:
     """`values` are those of the `kept` particles. The others get NaN, which every analysis here leaves out."""
     if kept is not None:
-        everyone = np.full((len(kept), len(components)), np.nan)
+        everyone = np.full((len(kept), *values.shape[1:]), np.nan)
         everyone[kept] = values
         values = everyone
     if name in data.particles:  # It may have another type or other components.
         del data.particles_[name]
-    data.particles_.create_property(name, data=values, components=list(components))
+    data.particles_.create_property(name, data=values, dtype=float, components=list(components) or None)
 
 
 def in_desktop() -> bool:

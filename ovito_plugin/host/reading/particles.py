@@ -112,21 +112,54 @@ def is_text(prop: Property) -> bool:
 
 def read_property(particles: Particles, reference: str) -> Array:
     """The values of `Charge`, `Velocity.X` or `Velocity`, with shape (N, components)."""
+    return read_components(particles, reference)[0]
+
+
+def read_components(particles: Particles, reference: str) -> tuple[Array, list[str]]:
+    """With their names. `Particle Type.Cu` is 1 for that type, and `c_s[*]` are the columns c_s[1], c_s[2], …"""
     name, _, component = reference.rpartition(".")
-    if (whole := _numbers(particles, reference)) is not None:
-        return frozen(whole.values)
+    if (whole := _numbers(particles, reference) or _columns(particles, reference)) is not None:
+        return frozen(whole.values), whole.components
+    if (members := _of_one_type(particles, reference)) is not None:
+        return frozen(members[:, None]), []
     if (vector := _numbers(particles, name)) is None:
         # A table's column may be stored under another spelling.
-        for spelling in stored_name(reference), stored_name(reference).lower():
+        for spelling in stored_name(reference), stored_name(reference).lower(), reference.replace("_", " "):
             if (whole := _numbers(particles, spelling)) is not None:
-                return frozen(whole.values)
+                return frozen(whole.values), whole.components
         known = list(particles.keys())
         raise MissingPropertyError(f"There is no particle property '{reference}'. {suggest(name or reference, known)}")
     for index, candidate in enumerate(vector.components):
         if candidate.lower() == component.lower():
-            return frozen(vector.values[:, index : index + 1])
+            return frozen(vector.values[:, index : index + 1]), []
     known = [name, *(f"{name}.{candidate}" for candidate in vector.components)]
     raise InputError(f"The property '{name}' has no component '{component}'. {suggest(reference, known)}")
+
+
+def _of_one_type(particles: Particles, reference: str) -> Array | None:
+    """None unless it names a property that has types. One that is defined need not occur in every frame."""
+    name, _, label = reference.partition(".")
+    prop = find_property(particles, name) if label else None
+    if prop is None or prop.component_count > 1 or not (is_text(prop) or name == TYPE_PROPERTY or len(prop.types)):
+        return None
+    is_defined = not is_text(prop) and any(label in (own, str(number)) for number, own in type_names(prop).items())
+    return members_of_types(particles, [label], f"'{reference}'", not is_defined, name)[0]
+
+
+def column_names(particles: Particles, stem: str) -> list[str]:
+    """Those that LAMMPS writes for a per-atom array, in their order."""
+    found = (re.fullmatch(rf"{re.escape(stem)}\[(\d+)\]", name) for name in particles.keys())  # noqa: SIM118
+    return [name for _, name in sorted((int(match[1]), match[0]) for match in found if match)]
+
+
+def _columns(particles: Particles, reference: str) -> "_Numbers | None":
+    stem = reference.removesuffix("[*]")
+    if stem == reference:
+        return None
+    if not (names := column_names(particles, stem)):
+        return _numbers(particles, stem)
+    values = np.hstack([read_property(particles, name) for name in names])
+    return _Numbers(values, [str(n + 1) for n in range(len(names))])
 
 
 class _Numbers(NamedTuple):
@@ -201,19 +234,6 @@ def read_scalar(particles: Particles, reference: str) -> Array:
         example = (_numbers(particles, reference) or _Numbers(values, ["1"])).components[0]
         raise InputError(f"'{reference}' is a vector. Name one component, such as '{reference}.{example}'.")
     return values[:, 0]
-
-
-def read_property_pair(particles: Particles, first: str, second: str) -> dict[str, Array]:
-    """The fields "first" and "second". One is absent if it is the constant 1, or repeats the first."""
-    references = {"first": first, "second": "" if second == first else second}
-    fields = {role: read_property(particles, name) for role, name in references.items() if name not in ("", "1")}
-    widths = [fields[role].shape[1] if role in fields else 1 for role in references]
-    if references["second"] and widths[0] != widths[1]:
-        raise InputError(
-            f"'{first or 1}' has {widths[0]} component(s) and '{second}' has {widths[1]}. Correlate two vectors "
-            "of the same length, or single components such as 'Velocity.X'."
-        )
-    return fields
 
 
 def read_types(
