@@ -1,11 +1,12 @@
 """Bond order and chemical order beside OVITO's built-in and mdapy. Each peer's answer is held against ours."""
 
+from timeit import timeit
 from unittest.mock import patch
 
 import mdapy
 import numpy as np
 import polars
-from common import compare, liquid, through_pipeline
+from common import compare, liquid, report, through_pipeline
 from ovito.modifiers import SteinhardtParametersModifier as BuiltIn
 
 from ovito_plugin import PairDistributionModifier, SteinhardtVectorsModifier, from_arrays
@@ -62,8 +63,10 @@ def chemical_order(data, cutoff=3.07):
             return through_pipeline(data, PairDistributionModifier(cutoff=cutoff))
 
     assert abs(ours() - by_mdapy()) < 1e-4, (ours(), by_mdapy())
-    peers = {"mdapy": by_mdapy, "our pdf without it": without_order}
-    compare(f"short-range order, {data.particles.count:,}", ours, peers)
+    compare(case := f"short-range order, {data.particles.count:,}", ours, {"mdapy": by_mdapy})
+    # These two differ by less than the machine's speed drifts, so they take turns.
+    own, plain = np.median([[timeit(each, number=1) for each in (ours, without_order)] for _ in range(40)], axis=0)
+    report(case, own, "our pdf without it", plain)
 
 
 bond_order("a liquid", liquid(7).compute())

@@ -120,7 +120,7 @@ def _without_noise(g: Array, neighbors: Array) -> tuple[Array, Array]:
         offsets = np.arange(0, lengths[rows].max(), reach)
         near = smooth[rows[:, None], np.minimum(starts[rows, None] + offsets, g.shape[1] - 1)]
         curvature = np.abs(np.diff(np.where(offsets < lengths[rows, None], near, np.nan), 2))
-        rows, reach = rows[np.nanmedian(curvature, axis=1) >= 0.1], 2 * reach
+        rows, reach = rows[_medians(curvature) >= 0.1], 2 * reach
         curves = g[rows]
         for _ in range(2):
             sums = np.cumsum(np.pad(curves, ((0, 0), (reach // 2 + 1, reach // 2)), mode="edge"), axis=1)
@@ -138,5 +138,11 @@ def _noise_of(roots: Array, is_used: Array) -> Array:
     noise, used = np.full(len(roots), np.inf), is_used.sum(axis=1)
     if (rows := (used > 2) & ((is_used & (roots > 0)).sum(axis=1) > 0.75 * used)).any():
         curvature = np.diff(np.where(is_used[rows], roots[rows], np.nan), 2)
-        noise[rows] = np.nanmedian(np.abs(curvature), axis=1) / 1.65
+        noise[rows] = _medians(np.abs(curvature)) / 1.65
     return noise
+
+
+def _medians(values: Array) -> Array:
+    """Of each row, without its NaNs. For short rows, `np.nanmedian` takes twenty times as long."""
+    ordered, counts = np.sort(values, axis=1), np.isfinite(values).sum(axis=1, keepdims=True)
+    return np.take_along_axis(ordered, np.hstack([(counts - 1) // 2, counts // 2]), 1).mean(axis=1)

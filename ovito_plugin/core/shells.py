@@ -24,7 +24,6 @@ _MOST_EDGES, _FINE = 32, 256
 
 class Shells(NamedTuple):
     ends: tuple[int, ...] = ()  # Each one's last bin, plus one.
-    is_crystal: bool = False
     overlap: float = 0.0  # If the first two of bcc cannot be told apart, the radius between their sites.
 
     def sums(self, rows: Array, centers: Array) -> Array:
@@ -56,16 +55,27 @@ def find_shells(bins: Bins, g: Array, pairs: Array, neighbors: Array, dim: int) 
     minima = _minima(smooth, expected, int(np.argmax(g[: peak + 1] > g[peak] / 2))) or [int(minimum)] * int(
         minimum >= 0
     )
-    ends = tuple(place + 1 for place in minima)
-    deep = next((n for n, place in enumerate(minima[:2]) if smooth[place] < EMPTY), None)
-    if deep is None:
+    deep = _end_of_bcc(smooth, minima, neighbors) if dim == 3 else -1
+    # One above 1 only dents a peak, as between two sizes of particles.
+    ends = tuple(place + 1 for n, place in enumerate(minima) if smooth[place] < 1 or n < deep)
+    if deep < 0 or (deep == 1 and smooth[minima[0]] < 0.4 * smooth[minima[0] : minima[1]].max()):
         return Shells(ends)
-    inside = slice(ends[deep])
-    is_bcc = dim == 3 and abs(neighbors[inside].sum() - _BCC) < 0.35
-    is_split = deep == 1 and smooth[minima[0]] < 0.4 * smooth[minima[0] : minima[1]].max()
     # With 8 at √3/2 of the lattice constant and 6 at 1, the mean is at 0.923, and the middle at 0.933.
-    middle = 1.01 * float(np.average(bins.centers[inside], weights=neighbors[inside]))
-    return Shells(ends, True, middle if is_bcc and not is_split else 0.0)
+    inside = slice(minima[deep] + 1)
+    return Shells(ends, 1.01 * float(np.average(bins.centers[inside], weights=neighbors[inside])))
+
+
+def _end_of_bcc(g: Array, minima: list[int], neighbors: Array) -> int:
+    """Which minimum ends the two shells of 14 neighbors; -1 if none. A glass may have as many.
+
+    But only the crystal has a third shell of 12, or gaps further out.
+    """
+    for n, place in enumerate(minima[:2]):
+        if g[place] < 2 * EMPTY and abs(neighbors[: place + 1].sum() - _BCC) < 0.35:
+            if not (later := minima[n + 1 :]):
+                return n if g[place] < EMPTY / 2 else -1
+            return n if g[later].min() < 0.6 or neighbors[place + 1 : later[0] + 1].sum() < _BCC + 1 else -1
+    return -1
 
 
 def _minima(g: Array, by_chance: Array, start: int) -> list[int]:

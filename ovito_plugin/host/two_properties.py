@@ -8,7 +8,7 @@ from ovito.data import DataCollection, Particles
 
 from ..analyses.factors import MEMBERS, Factors, Normalization, sizes
 from ..core import Array, Frame, InputError
-from ..core.dimensions import property_quantity
+from ..core.dimensions import Quantity, property_quantity
 from ..core.products import Product
 from . import parameters as p
 from .framewise import FramewiseModifier
@@ -92,7 +92,10 @@ class TwoPropertyModifier(FramewiseModifier):
         return members
 
     def _name(self, reference: str) -> str:
-        return reference if self.tensor_part == "full" else f"{reference} ({self.tensor_part})"
+        return reference if self.tensor_part == "full" or reference == "1" else f"{reference} ({self.tensor_part})"
+
+    def _quantity(self, reference: str) -> Quantity:
+        return Quantity(self._name(reference or "1"), property_quantity(reference).dimension)
 
     def _factors(self, first: Frame) -> Factors:
         own, second = p.factors(self)
@@ -101,8 +104,8 @@ class TwoPropertyModifier(FramewiseModifier):
             autocorrelation=second in ("", own),
             are_constant=not {"first", "second"} & first.fields.keys(),
             rule=Product(first.cell.dim, self.vector_part, first.tensor),
-            first=property_quantity(own),
-            second=property_quantity(second or own),
+            first=self._quantity(own),
+            second=self._quantity(second or own),
             sizes=sizes(first),
         )
 

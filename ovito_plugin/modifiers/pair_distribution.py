@@ -71,7 +71,7 @@ class PairDistributionModifier(FramewiseModifier):
     def _analysis(self, first: Frame) -> FramewiseAnalysis:
         from ..analyses.pair_distribution import PairDistribution
 
-        spacing = mean_spacing(first.cell, first.count)
+        spacing, species = mean_spacing(first.cell, first.count), Species.of(first)
         is_plain = self.depth_axis == "none" and self.pairs != "intramolecular" and not any(self.layers_hkl)
         remedy = (
             "The pair density and the coordination numbers do not depend on the empty volume. A slab's profile "
@@ -85,8 +85,8 @@ class PairDistributionModifier(FramewiseModifier):
             depth_axis=None if self.depth_axis == "none" else "abc".index(self.depth_axis),
             depth_bins=self.depth_bins,
             pairs=self.pairs,
-            first_labels=Species.of(first).labels,
-            first_counts=tuple(Species.of(first).counts.tolist()),
+            first_labels=species.labels,
+            first_counts=tuple(species.counts.tolist()),
             dim=first.cell.dim,
             advised_cutoff=3 * spacing * (self.cutoff < spacing / 2),
             shell_edges=parse_radii(self.shell_edges),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import slow
 from numpy.testing import assert_allclose
-from systems import LIQUID, WATER, System, codes, column, compute, fcc, gas, quietly, random_system
+from systems import LIQUID, WATER, System, codes, column, compute, fcc, gas, glass, quietly, random_system
 
 from ovito_plugin import PairDistributionModifier, StaticStructureFactorModifier, analyze, load
 
@@ -59,7 +59,7 @@ def test_the_errors_of_a_random_alloy_cover_zero(frames, is_frozen):
 @pytest.mark.parametrize("amplitude", [0.1, 0.13, 0.17])
 def test_a_hot_bcc_crystal_says_that_its_shells_overlap(amplitude):
     frames = [b2(8, amplitude, seed) for seed in range(4)]
-    result = quietly("pdf", frames, cutoff=5.4, bins=108)
+    result = quietly("pdf", frames, cutoff=6.5, bins=130)
     (warning,) = result.warnings
     assert warning.code == "shells-overlap"
     assert warning.facts["radius"] == pytest.approx(2.88 * (1 + 0.75**0.5) / 2, abs=0.04)
@@ -148,3 +148,13 @@ def test_a_cutoff_in_the_first_gap_is_enough():
     source = warm(fcc(12, 3.6), 0.08).data(Particle_Type=["Au", "Cu", "Cu", "Cu"] * 12**3)
     alpha = analyze("pdf", source, cutoff=3.07).values.loc["ShortRangeOrder.alpha.Au-Cu"]
     assert alpha.value == pytest.approx(-1 / 3, abs=1e-3)
+
+
+def test_a_glass_is_no_bcc_crystal_and_its_two_sizes_share_the_first_shell():
+    result = quietly("pdf", glass()[-8:], cutoff=3.5, bins=140)
+    assert "shells-overlap" not in codes(result)
+    around = [
+        result.tables["coordination-number"].query("1.39 < `Distance r` < 1.41")[name].item() for name in ("1-1", "1-2")
+    ]
+    alpha = result.values.loc["ShortRangeOrder.alpha.1-2"].value
+    assert alpha == pytest.approx(1 - around[1] / sum(around) / 0.2, abs=0.02)

@@ -176,7 +176,9 @@ def _correlate(surveyor: Surveyor, name: str, meaning: str, frames: range, own: 
     own = own | {"subtract_mean": True, "normalize_by_rdf": True}
     if trial := surveyor.attempt(f"Spatial correlation of {name}", "spatial", frames, **own):
         lengths = found(trial, {each: f"{each.words} of {name}" for each in correlation_length.NAMES})
-        surveyor.keep(trial, lengths, {"correlation-connected": f"Where it is above 0, {meaning}."}, name=name)
+        surveyor.keep(
+            trial, lengths, {"correlation-connected": f"Where it is above 0, {meaning}."}, name=name.removesuffix("[*]")
+        )
 
 
 def _species(data: SurveyedSystem) -> list[str]:
