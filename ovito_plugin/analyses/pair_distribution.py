@@ -97,7 +97,7 @@ class PairDistribution:
 
     def _in_shells(self, frame: Frame, species: Species) -> Steps[Sums]:
         def tally(bins: Bins) -> Steps[Array]:
-            around = Neighborhood(frame, bins, self.hkl, self.pairs)
+            around = Neighborhood(frame, bins, self.hkl, self.pairs, "shell_edges")
             pairs = (yield from around.pairs.by_class(species.classes, len(species.counts)))[..., 1:]
             by_pair = (pairs / species.counts[:, None, None]).reshape(-1, bins.count)
             return np.vstack([pairs.sum(axis=(0, 1)) / frame.count, by_pair])
@@ -161,6 +161,9 @@ class PairDistribution:
         if len(self.first_labels) > 1:
             curves = g[:, 0], pairs[:, 0], pairs[:, 0] / (frames_in(means) * centers[0])
             self._add_order(results, means, labels, curves)
+        elif self.shell_edges and self.first_labels:
+            reason = "short-range order needs two or more types"
+            results.warnings.append(diagnostic("unused-parameter", parameter="shell_edges", reason=reason))
         results.warnings += self.diagnostics if pairs.any() else ()
         if self.advised_cutoff and self.pairs == "all" and not np.nansum(coordination[-1, 0]):
             results.warnings.append(

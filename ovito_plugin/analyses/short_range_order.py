@@ -46,8 +46,9 @@ def add_short_range_order(
     names = pair_names(list(itertools.product(labels, repeat=2)))
     quantities = [ALPHA.of(name) for name in names]
     if not len(rows):
+        reason = "no pair lies within shell_edges" if run.sums.size else "g(r) shows no shell within the cutoff"
         for quantity in quantities:
-            results.add(quantity, np.nan, np.nan, "g(r) shows no shell of neighbors within the cutoff")
+            results.add(quantity, np.nan, np.nan, reason)
         results.minor |= set(quantities)
         return
     alpha, first = run.alpha().reshape(len(names), -1), rows[0]
@@ -59,8 +60,8 @@ def add_short_range_order(
     table.muted = tuple(sorted({*least_telling(weights * ~is_mirror), *np.flatnonzero(is_mirror).tolist()}))
     table.note = "Below 0: more such neighbors than by chance"
     results.tables.append(table)
-    errors = _least_errors(run, blocks, count, first).ravel()
-    for quantity, value, error in zip(quantities, alpha[:, first], errors, strict=True):
+    table.error = np.array([_least_errors(run, blocks, count, row).ravel() for row in rows])
+    for quantity, value, error in zip(quantities, alpha[:, first], table.error[0], strict=True):
         results.add(quantity, value, error, OVERLAP if shells.overlap else "")
     results.minor |= {quantities[n] for n in table.muted}
     if run.sums[1, first] < _BONDS:

@@ -1,7 +1,7 @@
 """C(r) = ⟨P1(0) P2(r)⟩ of one frame: on a grid, in reciprocal space, and by summing over neighbours."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from ..core.dimensions import DISTANCE, LENGTH, ONE, WAVE_NUMBER, Quantity
 from ..core.limits import three_digits
 from ..core.products import Values
 from ..core.results import Table, where_enough
-from ..core.shells import Shells, between_radii, find_shells, mean_distances
+from ..core.shells import Shells, between_radii, find_shells
 from ..core.sums import blocks_in, for_the_run, frames_in, frames_in_run, is_block
 from ..engines.fourier.fields import ByDistance, radial_correlation
 from ..engines.fourier.layout import Layout, layout
@@ -27,6 +27,7 @@ from ..engines.pairs.shells import shell_volumes
 from . import correlation_length as lengths
 from . import spatial_diagnostics, wave_vectors
 from .factors import Factors, Moments, Normalization, add_moments, sizes
+from .spatial_tables import by_shell, overview
 
 # The sums of a frame, row by row as checkpoints hold them. "real" and "neighbor" are `ByDistance`.
 
@@ -187,10 +188,7 @@ class SpatialCorrelation:
             sums = found.sums(np.array([pairs, pairs * ratio(own.correlation, own.rdf, 0.0)]), bins.centers)
         rows = for_the_run(means, "shells with pairs", lambda: sums[1] > 0)
         if rows.any():
-            c = self.factors.named("C", self.factors.product, "Mean product per pair", "⟨P1·P2⟩ per pair")
-            y = np.column_stack([ratio(sums[2], sums[1]), np.rint(frames_in_run(means) * sums[1])])[rows]
-            x, names = (DISTANCE, mean_distances(sums)[rows]), (c, Quantity("Pairs"))
-            results.tables.append(Table("correlation-shells", "Correlation by shell", *x, c, y, names, unlike=True))
+            results.tables.append(by_shell(sums[:, rows], frames_in_run(means), self.factors))
             remedy = "Give displacement_property, which puts the particles back on their sites"
             results.warnings += [] if self.factors.are_constant else found.warnings(remedy)
 
@@ -350,23 +348,3 @@ def _grid_distances(cell: Cell, spacing: float, bins: Bins) -> Array:
     steps = cell.vectors[: cell.dim] / np.maximum(1, cell.lengths // spacing)[:, None]
     distances = lattice_shells(steps, bins.edges)[1]
     return distances + (cell.dim - 1) * spacing**2 / (12 * np.maximum(distances, spacing))
-
-
-def overview(fft: Table, direct: Table) -> Table:
-    """A table has one x column, so each curve is drawn on through the other's bin centres."""
-    x = np.sort(np.concatenate([fft.x_values, direct.x_values]))
-    x = x[np.diff(x, prepend=-np.inf) > 1e-9 * x[-1]]
-    curves, is_sparse = [], np.zeros(len(x), bool)
-    for table in fft, direct:
-        centers = table.x_values
-        # Snapped, so that a centre shared with the other curve is not lost to rounding.
-        nearest = centers[np.searchsorted(centers, x - 1e-9 * x[-1]).clip(max=len(centers) - 1)]
-        points = np.where(np.abs(nearest - x) <= 1e-9 * x[-1], nearest, x)
-        curves.append(np.interp(points, centers, table.measured, left=np.nan, right=np.nan))
-        if table.drawn_x is not None:
-            is_sparse |= np.isnan(np.interp(points, centers, table.drawn_x, left=0, right=0)) & np.isfinite(curves[-1])
-    title = "Correlation by FFT and by direct summation"
-    table = Table(
-        "correlation-overview", title, fft.x_label, x, fft.y_label, np.column_stack(curves), ("FFT", "Direct")
-    )
-    return replace(table, drawn_x=np.where(is_sparse, np.nan, x) if is_sparse.any() else None, note=fft.note)

@@ -94,7 +94,7 @@ class Average:
         )
 
     def results(self, finish: Finish, with_errors: bool) -> Results:
-        """An error that `finish` gives is the least that its attribute has, such as that of the resolution."""
+        """An error that `finish` gives is the least that its attribute or table has, such as that of the resolution."""
         group = max(1, len(self.blocks) // BLOCKS)
         means = _means(merge(self.blocks), self.count)
         means.blocks, means.decided = self._grouped(group), {}
@@ -110,7 +110,8 @@ class Average:
             return results
         long, least = _Scatter(finish_block, results, means.blocks), results.errors
         for output in results.outputs:
-            output.error = np.sqrt(long.variances[output.identifier])
+            scatter = np.sqrt(long.variances[output.identifier])
+            output.error = scatter if output.error is None else np.fmax(scatter, output.error)
             output.error[np.isnan(long.values[output.identifier]) & (output.y == 0)] = 0  # Like the empty bin itself.
         floor = _numbers(least, long.widths)
         errors = iter(np.fmax(np.sqrt(long.variances[_ATTRIBUTES]), floor).tolist())

@@ -24,6 +24,7 @@ from .reading.seeking import forget_position, frame_of
 _Self = TypeVar("_Self", bound="Modifier")
 _OPTIONAL_HOOKS = ("input_caching_hints", "compute_trajectory_length")
 _MANY = 2**31 - 1
+_LISTS = ("ranks", "degrees", "types1", "types2", "shell_edges")  # Texts with commas, which a script may give as lists.
 
 # Each analysis of the command line, by the `_command` that its class sets.
 COMMANDS: dict[str, type["Modifier"]] = {}
@@ -74,6 +75,8 @@ class Stage(ModifierInterface):
         current = getattr(self, name) if name in self.__base_traits__ and not name.startswith(("_", "trait")) else None
         if isinstance(current, tuple) and np.shape(value) != (len(current),):
             raise InputError(f"{name} cannot be {value!r}. It takes {len(current)} numbers.")
+        if name in _LISTS and not isinstance(value, str):
+            return ",".join(map(str, np.atleast_1d(value)))
         return value
 
 

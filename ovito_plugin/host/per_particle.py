@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 from ovito.data import DataCollection
 
 from ..analyses.protocols import PerParticleAnalysis
@@ -22,11 +21,6 @@ class PerParticleModifier(FramewiseModifier):
 
     def _analysis(self, first: Frame) -> PerParticleAnalysis:
         raise NotImplementedError
-
-    def _convert(self, name: str, value: Any) -> Any:
-        if name == self._orders and not isinstance(value, str):
-            return ",".join(map(str, np.atleast_1d(value)))
-        return super()._convert(name, value)
 
     def _listed_orders(self) -> tuple[int, ...]:
         text = getattr(self, self._orders)

@@ -48,7 +48,9 @@ def test_the_errors_of_a_random_alloy_cover_zero(frames, is_frozen):
     for run in range(25):
         orders = [rng.permutation(500)] * frames if is_frozen else [rng.permutation(500) for _ in range(frames)]
         source = [warm(sites, 0.05, 8 * run + n).data(Particle_Type=labels[order]) for n, order in enumerate(orders)]
-        values = quietly("pdf", source, cutoff=3.3, bins=33).values
+        result = quietly("pdf", source, cutoff=3.3, bins=33)
+        values, table = result.values, result.tables["short-range-order"]
+        assert table["Error(A-B)"][0] == values.loc["ShortRangeOrder.alpha.A-B"].error
         for name, truth in ("A-B", -1 / 499), ("B-C", -1 / 499), ("C-C", 4 / 499):
             row = values.loc[f"ShortRangeOrder.alpha.{name}"]
             scores.append((row.value - truth) / row.error)

@@ -50,15 +50,15 @@ class Layers:
 class Neighborhood:
     """The pairs of a frame and the volumes of their bins: spherical shells, or with `hkl` rings in a layer."""
 
-    def __init__(self, frame: Frame, bins: Bins, hkl: Indices, kind: str = "all") -> None:
+    def __init__(self, frame: Frame, bins: Bins, hkl: Indices, kind: str = "all", cutoff_name: str = "cutoff") -> None:
         self._cell, self._bins = frame.cell, bins
         self._layers = Layers(frame, hkl) if any(hkl) else None
         if self._layers is None:
-            self.pairs = pairs_of(kind, frame, bins)
+            self.pairs = pairs_of(kind, frame, bins, cutoff_name)
         else:
             # Far below even an ideal gas's fluctuation, the phase of the layers is rounding noise.
             self._layers.warn_unless_layered(0.01 / np.sqrt(frame.count))
-            self.pairs = pairs_of(kind, self._layers.separated(2 * bins.stop), bins, spaced_by_cutoff=True)
+            self.pairs = pairs_of(kind, self._layers.separated(2 * bins.stop), bins, cutoff_name, spaced_by_cutoff=True)
 
     def volumes(self, corrected_axes: tuple[int, ...]) -> Array:
         if self._layers is None:
