@@ -18,7 +18,7 @@ PRINTS = {
     "glass_stress": "Pressure: S = 1.",
     "grains": "20 grains: length ",
     "hexatic": "g6(1.12) = 0.",
-    "liquid": "Wrote 20 tables",
+    "liquid": "Wrote 22 tables",
     "liquid_crystal": "Smectic.hkl = 1.0.-6",
     "liquid_shell": "First peak: 1.08",
     "points_2d": "4.75  1.00",

@@ -159,7 +159,7 @@ class PairDistribution:
             table.muted = least_telling(pairs.sum(axis=0)[columns])
         tables[0].gives, tables[0].style, tables[1].style = _ATTRIBUTES * (len(labels) < 2), "peaks", "peaks"
         if len(self.first_labels) > 1:
-            curves = g[:, 0], pairs[:, 0], pairs[:, 0] / (frames_in(means) * centers[0])
+            curves = g[:, 0], (in_a_frame := pairs[:, 0] / frames_in(means)), in_a_frame / centers[0]
             self._add_order(results, means, labels, curves)
         elif self.shell_edges and self.first_labels:
             reason = "short-range order needs two or more types"
@@ -172,11 +172,11 @@ class PairDistribution:
         return results
 
     def _add_order(self, results: Results, means: Sums, labels: list[str], total: tuple[Array, Array, Array]) -> None:
-        """`total` has g(r), the pairs and the neighbors by bin."""
+        """`total` has g(r), the pairs of one frame and the neighbors, by bin."""
         shells, ordered = Shells(), list(itertools.product(labels, repeat=2))
         # With an r_min that hides some pairs, the first shell would be another.
         if not (self.shell_edges or (self.bins.start and _Curves(*means["total"]).coordination[0])):
-            shells = for_the_run(means, "shells", lambda: find_shells(self.bins, *total, self.dim))
+            shells = for_the_run(means, "shells", lambda: find_shells(self.bins, *total, frames_in(means), self.dim))
 
         def neighbors(sums: Sums) -> Neighbors:
             """All that is wanted of them are ratios, so they may be sums or means."""

@@ -183,7 +183,7 @@ class SpatialCorrelation:
         if sums is None:
             own, pairs = ByDistance(*means["neighbor"]), self._pairs("neighbor", bins, means)
             neighbors = pairs / self.factors.sizes[0] if self.factors.sizes else 2 * pairs / self.first_count
-            curves = ratio(own.rdf, own.reached), frames_in(means) * pairs, neighbors
+            curves = ratio(own.rdf, own.reached), pairs, neighbors, frames_in(means)
             found = for_the_run(means, "shells", lambda: find_shells(bins, *curves, self.first_cell.dim))
             sums = found.sums(np.array([pairs, pairs * ratio(own.correlation, own.rdf, 0.0)]), bins.centers)
         rows = for_the_run(means, "shells with pairs", lambda: sums[1] > 0)

@@ -35,15 +35,18 @@ class Shells(NamedTuple):
         return [diagnostic("shells-overlap", radius=self.overlap, remedy=remedy)] if self.overlap else []
 
 
-def find_shells(bins: Bins, g: Array, pairs: Array, neighbors: Array, dim: int) -> Shells:
-    """By bin: g(r), the distinct pairs in all frames, and the neighbors of one particle."""
+def find_shells(bins: Bins, g: Array, pairs: Array, neighbors: Array, frames: int, dim: int) -> Shells:
+    """By bin: g(r), the distinct pairs in one frame, and the neighbors of one particle.
+
+    The first peak must be significant in one frame. Frames that resemble each other would make a gas's noise look so.
+    """
     g, volumes = np.nan_to_num(g), np.diff(bins.edges**dim)
     if not (pairs.any() and g.any()):
         return Shells()
     (peak,), (minimum,) = first_shells(g[None], neighbors.cumsum()[None], Counts(pairs[None], volumes))
     if peak < 0:
         return Shells()
-    by_chance = volumes * pairs.sum() / (g @ volumes)
+    by_chance = frames * volumes * pairs.sum() / (g @ volumes)
     width = (
         np.count_nonzero(g[: minimum + 1 or None] > g[peak] / 2) / 8
     )  # Smoothing that leaves the first peak as it is.

@@ -160,3 +160,9 @@ def test_a_glass_is_no_bcc_crystal_and_its_two_sizes_share_the_first_shell():
     ]
     alpha = result.values.loc["ShortRangeOrder.alpha.1-2"].value
     assert alpha == pytest.approx(1 - around[1] / sum(around) / 0.2, abs=0.02)
+
+
+def test_a_gas_that_hardly_moves_has_no_shells():
+    for seed in range(30):
+        frame = gas(seed, 100, (10, 10, 10)).data(Particle_Type=[1, 2] * 50)
+        assert "short-range-order" not in quietly("pdf", [frame] * 16, bins=(6, 12, 25)[seed % 3]).tables

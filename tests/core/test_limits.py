@@ -40,6 +40,7 @@ def settings_in(unit):
         "nematic": {"axis": "x"},
         "smectic": {},
         "bond-order": {},
+        "steinhardt": {},
         "density": {"tracker_wavenumbers": (1, 0, 0), "bins": (4, 4, 1)},
         "observables": {},
         "msd": {},
@@ -111,7 +112,7 @@ def test_uneven_systems_give_a_result_or_a_reason(name, kind):
     if kind in ("needle", "tilted"):
         settings["spatial"]["grid_spacing"], settings["map"] = 1e3, {"grid_spacing": 1e3}
     modifier = COMMANDS[name](**settings.get(name, {}))
-    if (name, kind) == ("bond-order", "one point"):
+    if name in ("bond-order", "steinhardt") and kind == "one point":
         with refused("same place"):
             compute(data, modifier)
         return
