@@ -75,11 +75,11 @@ def test_only_the_mobile_type_of_a_solid_has_a_diffusion_coefficient(tmp_path):
     assert reliable(result, "MSD.D") | reliable(result, OPTIMAL) == {"MSD.D.Li", f"{OPTIMAL}.Li"}
     assert covers(result, f"{OPTIMAL}.Li", 0.12**2)
     assert [warning.facts["type"] for warning in result.warnings] == ["S"]
-    values, stored = result.values, json.loads((tmp_path / "results.json").read_text())
+    values, stored = result.values, json.loads((tmp_path / "results.json").read_text("utf-8"))
     assert np.isnan(values.value[f"{OPTIMAL}.S"]) and np.isfinite(values.value["MSD.D.S"])
     assert stored["unreliable"] == values.reason[~values.reliable].to_dict()
     assert read_results(tmp_path).values.reason.equals(values.reason)
-    for text in repr(result), (tmp_path / "report.html").read_text().replace("</th><td>", ": "):
+    for text in repr(result), (tmp_path / "report.html").read_text("utf-8").replace("</th><td>", ": "):
         assert "Diffusion coefficient of S: not reliable (the particles do not move further than they rattle)" in text
     assert "of S" not in result.plot("msd").get_supxlabel()
 
