@@ -134,8 +134,10 @@ class Job:
 
     def outdates(self, release: str) -> bool:
         """Whether that release would have had other sums."""
-        if self.differs_from.get(release) or release not in self.differs_from:
-            return bool(self.differs_from.get(release))
+        if release not in self.differs_from:
+            return False
+        if self.differs_from[release]:
+            return True
         return isinstance(self.modifier, FramewiseModifier) and self.modifier._was_corrected(self.read(self.frames[0]))
 
     def _comparable(self, frames: Sequence[int]) -> Sequence[int]:

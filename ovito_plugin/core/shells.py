@@ -47,17 +47,16 @@ def find_shells(bins: Bins, g: Array, pairs: Array, neighbors: Array, frames: in
     if peak < 0:
         return Shells()
     by_chance = frames * volumes * pairs.sum() / (g @ volumes)
-    width = (
-        np.count_nonzero(g[: minimum + 1 or None] > g[peak] / 2) / 8
-    )  # Smoothing that leaves the first peak as it is.
+    in_first_peak = (g[: minimum + 1] if minimum >= 0 else g) > g[peak] / 2
+    width = np.count_nonzero(in_first_peak) / 8  # Smoothing that leaves the first peak as it is.
     offsets = np.arange(-int(3 * width), int(3 * width) + 1)
     kernel = np.exp(-((offsets / max(width, 0.1)) ** 2) / 2)
     kernel /= (kernel**2).sum() / kernel.sum()  # So that the sums have the variance of counts.
     found, expected = (np.convolve(each, kernel)[len(kernel) // 2 :][: len(g)] for each in (g * by_chance, by_chance))
     smooth = found / expected
-    minima = _minima(smooth, expected, int(np.argmax(g[: peak + 1] > g[peak] / 2))) or [int(minimum)] * int(
-        minimum >= 0
-    )
+    minima = _minima(smooth, expected, int(in_first_peak.argmax()))
+    if not minima and minimum >= 0:
+        minima = [int(minimum)]
     deep = _end_of_bcc(smooth, minima, neighbors) if dim == 3 else -1
     # One above 1 only dents a peak, as between two sizes of particles.
     ends = tuple(place + 1 for n, place in enumerate(minima) if smooth[place] < 1 or n < deep)

@@ -31,10 +31,10 @@ def time_series(frames: Sequence[int], rows: Sequence[Row], names: Iterable[str]
 
 def by_run(runs: Sequence[Results], frames: Sequence[int]) -> list[Table]:
     """Each one's attributes and its number of frames. Newer attributes have a second table."""
-    count, names = Quantity("Frames", ONE), dict.fromkeys(name for run in runs for name in run.attributes)
+    count, names = Quantity("Frames", ONE), {name for run in runs for name in run.attributes}
     newer = {name for name in names if name.startswith(_NEWER)}
     counts: list[Row] = [{count: float(n)} for n in frames]
-    tables = [_of_runs("runs", "Each run", runs, names.keys() - newer, counts)]
+    tables = [_of_runs("runs", "Each run", runs, names - newer, counts)]
     return tables + ([_of_runs("runs-more", "Each run, continued", runs, newer, [{}] * len(runs))] if newer else [])
 
 
