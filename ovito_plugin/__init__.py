@@ -35,11 +35,17 @@ from .modifiers.van_hove import VanHoveModifier
 
 if TYPE_CHECKING:
     from .batch.api import analyze
+    from .output.comparison import compare
     from .output.result import Result
     from .output.stored_results import read_results
 
 # Imported on first use: OVITO Pro imports every extension when it starts, and needs none of these.
-_ON_FIRST_USE = {"analyze": ".batch.api", "Result": ".output.result", "read_results": ".output.stored_results"}
+_ON_FIRST_USE = {
+    "analyze": ".batch.api",
+    "compare": ".output.comparison",
+    "Result": ".output.result",
+    "read_results": ".output.stored_results",
+}
 
 __all__ = [
     "CoordinateTableReader",
@@ -69,6 +75,7 @@ __all__ = [
     "VanHoveModifier",
     "analyze",
     "combine",
+    "compare",
     "from_arrays",
     "load",
     "plot",

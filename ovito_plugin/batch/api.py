@@ -5,20 +5,20 @@ import warnings
 from contextlib import closing, nullcontext
 from typing import Any
 
-from ..core import InputError, Warnings, collecting, did_you_mean, option, printable, suggest
+from ..core import InputError, Warnings, collecting, did_you_mean, printable, suggest
 from ..core.options import documented, options_of
 from ..files.in_memory import keeping_frames
 from ..files.options import InputOptions
 from ..host.base import COMMANDS, Modifier, chosen_by_the_user
 from ..output.folder import Folder
 from ..output.result import Result
+from .analysis import analyzed
 from .checkpoint import extent_of
-from .description import opening
-from .execution import run_job
 from .executor import Executor
-from .independent_runs import analyze_runs
-from .options import OWN_COMMANDS, RunOptions
-from .request import Request
+from .options import OWN_COMMANDS, RunOptions, SeriesOptions
+from .placeholders import require_values
+from .request import Request, are_portable, as_text
+from .series.running import Series
 
 
 def analyze(analysis: Any, source: Any, **options: Any) -> Result:
@@ -32,6 +32,8 @@ def analyze(analysis: Any, source: Any, **options: Any) -> Result:
         universe or atom group; or ASE atoms or a list of them. With `runs=True`, a list of any of these.
     options: the parameters of the analysis's modifier, which its docstring lists, and those below.
 
+    With `vary` or `every`, the result is a series: its table "series" has each point's values.
+
     Unlike a modifier, it averages over all frames unless `average_frames=False`. Warnings are both issued and kept in
     the result. Bad input raises an `InputError`.
     """
@@ -43,37 +45,27 @@ def analyze(analysis: Any, source: Any, **options: Any) -> Result:
 
 
 analyze.__doc__ = inspect.cleandoc(analyze.__doc__ or "")
-analyze.__doc__ += documented(options_of(InputOptions) | options_of(RunOptions))
+analyze.__doc__ += documented(options_of(InputOptions) | options_of(RunOptions) | options_of(SeriesOptions))
 
 
 def _analyzed(analysis: Any, given: Any, options: dict[str, Any], caught: Warnings) -> Result:
-    request = Request(*_command_of(analysis, options))
-    sources, modifier, run = request.sources(given), request.modifier(), request.run
-    source, *others = sources
-    is_portable = type(modifier) in COMMANDS.values() and all(each.is_portable for each in sources)
-    if run.resume and not is_portable:
-        raise InputError(f"{option('resume', True)} needs files, any modifiers as texts, and no subclass.")
-    if run.resume and run.output is None:
-        raise InputError(f"{option('resume', True)} needs the {option('output')} folder of the interrupted run.")
+    command, options, cls = _command_of(analysis, options)
+    series = SeriesOptions.among({name: value for name, value in options.items() if value is not None})
+    require_values(given, options, "" if series.vary is None else series.vary.name)
+    if series.vary is not None or series.every is not None:
+        return Result(*Series(command, options, cls, given).analyzed(caught))
+    request = Request(command, options, cls)
+    sources, run, is_portable = request.sources(given), request.run, are_portable(cls, given, request.given)
+    request.modifier(warns=False)  # A mistake in the settings is named before one in the folder.
+    run.require_resumable(is_portable)
     folder = None if run.output is None else Folder(run.output, run.overwrite, run.resume)
-    if not others and folder is not None and folder.resuming and (extent := extent_of(folder.checkpoint)) is not None:
-        source = source.within(extent)
-    executor = source.shared.executor if source.shared else Executor(run.scheduler or run.jobs, not is_portable)
-    with nullcontext() if source.shared else closing(executor), keeping_frames([each.data for each in sources]):
-        if not others:
-            executor.open_meanwhile(source)
-        about_options, for_checkpoints = len(caught), folder if is_portable else None
-        job = request.job(modifier, source)
-        if others:
-            description, job.warnings = opening(job, len(sources)), caught[about_options:]
-            del caught[about_options:]
-            results = analyze_runs(job, sources, run, for_checkpoints, executor)
-        else:
-            results = run_job(job, for_checkpoints, executor)
-            with collecting():  # It reads frames again.
-                description = opening(job)
-    results.warnings = list(dict.fromkeys([*caught, *results.warnings]))
-    record = job.record(results, others) | {"description": description, "command": request.as_text(given, sources)}
+    if len(sources) == 1 and folder is not None and folder.resuming and (extent := extent_of(folder.checkpoint)):
+        sources = [sources[0].within(extent)]
+    shared = sources[0].shared
+    executor = shared.executor if shared else Executor(run.scheduler or run.jobs, not is_portable)
+    with nullcontext() if shared else closing(executor), keeping_frames(given):
+        results, record, _ = analyzed(request, sources, folder if is_portable else None, executor, caught)
+    record["command"] = as_text(command, cls, given, request.given)
     if folder is not None:
         caught[:] = results.warnings  # They are issued even if the writing fails.
         folder.write(results, record, run.plot_format)
@@ -93,6 +85,8 @@ def _command_of(analysis: Any, options: dict[str, Any]) -> tuple[str, dict[str, 
             f"The analysis cannot be a {name}. {guess}Give a name such as 'msd', or an analysis modifier from "
             "ovito_plugin, and then the source. Other modifiers go into modifiers=[...]."
         )
+    if analysis == "compare":
+        raise InputError("compare is not an analysis. Import the function compare from ovito_plugin.")
     if analysis in OWN_COMMANDS:
         raise InputError(f"{analysis} is not one analysis. Run the command: ovito-correlate {analysis} FILE.")
     if analysis not in COMMANDS:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from ..core import InputError, did_you_mean
-from ..core.options import Option, numbers_in
+from ..core.options import PLACEHOLDER, Option, numbers_in
 from ..host.base import COMMANDS, outputs_of, summary_line
 from .options import OWN_COMMANDS, flag_of, options_for
 
@@ -21,6 +21,7 @@ _QUESTIONS = {
     "How do they move?": ("msd", "time", "van-hove", "fqt", "lifetime"),
     "How do they respond to an electric field?": ("conductivity", "dielectric"),
     "How are they oriented?": ("nematic", "smectic", "orientation", "bond-order", "steinhardt"),
+    "How does a result change? Give any analysis --vary or --every, or use:": ("compare",),
 }
 _SHORT_FLAGS = {"output": ["-o"], "jobs": ["-j"]}
 
@@ -66,7 +67,8 @@ def _listed(title: str, entries: dict[str, str], indent: int) -> str:
 
 def _add_options(command: argparse.ArgumentParser, analysis: str) -> None:
     text = "a trajectory, several files, a pattern with *, or an OVITO session"
-    command.add_argument("files", metavar="FILE", nargs="+", help=text)
+    metavar, text = ("DIR", "a folder of results") if analysis == "compare" else ("FILE", text)
+    command.add_argument("files", metavar=metavar, nargs="+", help=text)
     command.epilog = _listed("Outputs:", outputs_of(COMMANDS[analysis]), 30) if analysis in COMMANDS else None
     groups: dict[str, Any] = {}
     for name, own in options_for(analysis).items():
@@ -87,9 +89,9 @@ def _parsing(own: Option) -> dict[str, Any]:
     elif isinstance(default, tuple):
         kind, shown = {"type": _numbers, "nargs": "+", "metavar": "X"}, " ".join(f"{x:g}" for x in default)
     elif own.choices:
-        kind = {"choices": own.choices}
+        kind = {"choices": _Choices(own.choices)}
     elif isinstance(default, int):
-        kind = {"type": int, "metavar": "N"}
+        kind = {"type": _whole_number, "metavar": "N"}
     elif isinstance(default, float) or own.kind.convert is float:
         kind["type"] = _number
     remark = "" if default is None else f" (default: {shown})"
@@ -97,9 +99,21 @@ def _parsing(own: Option) -> dict[str, Any]:
     return kind | {"help": (own.help + remark).replace("%", "%%"), **own.kind.parser}
 
 
-def _number(text: str) -> float:
+class _Choices(tuple[Any, ...]):
+    def __contains__(self, text: object) -> bool:
+        return super().__contains__(text) or PLACEHOLDER.search(str(text)) is not None
+
+
+def _whole_number(text: str) -> int | str:
     try:
-        return float(text)
+        return text if PLACEHOLDER.search(text) else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"invalid int value: '{text}'") from None
+
+
+def _number(text: str) -> float | str:
+    try:
+        return text if PLACEHOLDER.search(text) else float(text)
     except ValueError:
         remedy = ". Decimals need a point" if re.fullmatch(r"[+-]?\d+,\d+", text) else ""
         raise argparse.ArgumentTypeError(f"invalid float value: '{text}'{remedy}") from None
@@ -108,7 +122,7 @@ def _number(text: str) -> float:
 def _numbers(text: str) -> str:
     """They are only checked here, where a file after them would be taken for one more."""
     try:
-        numbers_in([text])
+        numbers_in([PLACEHOLDER.sub("1", text)])
     except ValueError:
         raise argparse.ArgumentTypeError(f"'{text}' is not a number (files go before this option)") from None
     return text

@@ -147,13 +147,18 @@ def write(folder: Folder, header: dict[str, Any], arrays: dict[str, Any]) -> boo
     return folder.save_checkpoint(lambda file: np.savez(file, **arrays))
 
 
-def require_same(stored: Mapping[str, Any], present: Mapping[str, Any], unspeakable: Container[str] = ()) -> None:
+def require_same(
+    stored: Mapping[str, Any],
+    present: Mapping[str, Any],
+    unspeakable: Container[str] = (),
+    subject: str = "The checkpoint",
+) -> None:
     """Digests are `unspeakable`: their values would tell the user nothing."""
     for name, value in json.loads(json.dumps(present)).items():
         if stored.get(name) != value:
             difference = "" if name in unspeakable else f" ({stored.get(name)!r}, now {value!r})"
             raise InputError(
-                f"The checkpoint was made with other {name}{difference}. Repeat the original run, or start "
+                f"{subject} was made with other {name}{difference}. Repeat the original run, or start "
                 f"again with {_instead()}."
             )
 

@@ -17,12 +17,15 @@ from ..core import InputError, printable
 from ..core.diagnostics import CorrelationWarning
 from ..core.errors import IN_A_COMMAND
 from ..files.read_errors import listed
-from ..output.result import parts_of
+from ..output.comparison import compare
+from ..output.folder import Folder
+from ..output.result import Result, parts_of
 from ..output.text import print_results
 from .api import analyze
 from .arguments import parse
 from .description import describe
 from .interrupts import interruptibly
+from .options import RunOptions, command_line
 from .request import Request
 
 
@@ -79,9 +82,20 @@ def _run(command: str, files: list[str], options: dict[str, Any], has_stdout: bo
 
         survey(files, Request(command, options))
     else:
-        print_results(parts_of(analyze(command, files, **options))[0], with_tables=output is None)
+        result = _compared(files, options) if command == "compare" else analyze(command, files, **options)
+        print_results(*parts_of(result), with_tables=output is None)
         if output is not None:
             print(f"Tables and plots are in '{output}'. Open '{Path(output, 'report.html')}' to see them.", flush=True)
+
+
+def _compared(folders: list[str], options: dict[str, Any]) -> Result:
+    run = RunOptions.among(options)
+    folder = None if run.output is None else Folder(run.output, run.overwrite, resume=False)
+    results, record = parts_of(result := compare(folders, options.get("labels"), options.get("series_fit")))
+    record["command"] = command_line("compare", folders, options)
+    if folder is not None:
+        folder.write(results, record, run.plot_format)
+    return result
 
 
 def _crash(files: list[str]) -> str:

@@ -30,7 +30,9 @@ def progress_bar(total: int, unit: str, is_quiet: bool = False) -> tqdm:
     return tqdm(total=total, unit=unit, disable=is_quiet or (False if in_notebook else None), leave=False)
 
 
-def run_job(job: Job, folder: Folder | None, executor: Executor, part: OneOfSeveral | None = None) -> Results:
+def run_job(
+    job: Job, folder: Folder | None, executor: Executor, part: OneOfSeveral | None = None, is_quiet: bool = False
+) -> Results:
     run, checkpoint = Run(time_series=True, template=None if part is None else part.template), None
     is_begun = folder is not None and folder.resuming and (part is None or part.is_begun)
     if folder is not None and job.driver.resumable and (len(job.frames) > 1 or is_begun):
@@ -42,7 +44,7 @@ def run_job(job: Job, folder: Folder | None, executor: Executor, part: OneOfSeve
     can_share = not (executor.sends_frames and has_tracks)  # Frames that only give tracks need no work.
     if can_share and (isinstance(executor.where, str) or min(executor.where, remaining) > 1):
         run.workers = executor.working_on(job)
-    is_quiet = part is not None and part.write is None  # In a worker.
+    is_quiet |= part is not None and part.write is None  # In a worker.
     saving: Any = checkpoint.saved_on_failure if checkpoint else nullcontext
     with saving(), progress_bar(len(job.frames), "frame", is_quiet) as bar:
         measuring = job.driver.measure(job.read, job.frames, run)

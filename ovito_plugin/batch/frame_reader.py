@@ -4,6 +4,7 @@ That is the merge with a topology, the choice of atoms, the selection and the mo
 with the one from which it was done, and takes the long way if it differs.
 """
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -52,8 +53,24 @@ class FrameReader(Staged):
         super().__init__(self._raw.source, (*self._raw.stages, *self._stages, *last))
         self._rest = self.stages[len(self._raw.stages) :]
         self._seen = TopologyCache[list[_Steady | None]]()  # Empty until a second frame is like the first.
+        self._kept: dict[int, DataCollection | None] = {}
+
+    def keep(self, frames: Iterable[int]) -> None:
+        """These, once they are read, in place of any others. They will be asked for again."""
+        self._kept = dict.fromkeys(frames)
+
+    def has(self, frame: int) -> bool:
+        return self._kept.get(frame) is not None
+
+    def __call__(self, frame: int) -> DataCollection:
+        return self._kept[frame] if self.has(frame) else super().__call__(frame)
 
     def finished(self, found: dict[int, DataCollection]) -> dict[int, DataCollection]:
+        found = self._through_stages(found)
+        self._kept |= {frame: found[frame] for frame in self._kept if frame in found}
+        return found
+
+    def _through_stages(self, found: dict[int, DataCollection]) -> dict[int, DataCollection]:
         if len(found) == 1 or not self._rest or not self._is_possible:
             return super().finished(found)
         first = next(iter(found))

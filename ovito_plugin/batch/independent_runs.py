@@ -7,7 +7,7 @@ from typing import Any
 
 from ..analyses.combining import combined
 from ..core import InputError, Results, collecting
-from ..host.base import Modifier, chosen_late
+from ..host.base import Modifier, chosen_late, fixed_by
 from ..host.combining import kind_of
 from ..host.driving.driver import RunTemplate
 from ..output.folder import Folder
@@ -62,7 +62,12 @@ def _naming_run(index: int, source: Source) -> Iterator[None]:
 
 
 def analyze_runs(
-    first: Job, sources: Sequence[Source], options: RunOptions, folder: Folder | None, executor: Executor
+    first: Job,
+    sources: Sequence[Source],
+    options: RunOptions,
+    folder: Folder | None,
+    executor: Executor,
+    is_quiet: bool,
 ) -> Results:
     times = options.begin, options.end, options.md_step or 0.0
     settings = first.settings | ({"average_frames": True} if first.averages else {})
@@ -74,7 +79,7 @@ def analyze_runs(
     multi_run = MultiRunCheckpoint(folder, first, len(sources), {"--begin": times[0], "--end": times[1]})
     if folder is not None and folder.resuming:
         multi_run.resume(sources)
-    with multi_run.saved_on_failure(), progress_bar(len(sources), "run") as bar:
+    with multi_run.saved_on_failure(), progress_bar(len(sources), "run", is_quiet) as bar:
         bar.update(len(multi_run.outcomes))
         for outcome in _outcomes(recipe, first, sources, multi_run, executor):
             multi_run.add(outcome)
@@ -95,9 +100,8 @@ def _outcomes(
     late = chosen_late(first.modifier)
     while (index := len(multi_run.outcomes)) < len(sources):
         if index and late:
-            results = multi_run.outcomes[0].results
-            found = results.attributes | {str(name): value for name, value in results.chosen.items()}
-            recipe.settings |= {trait: found[name] for trait, name in late.items()}
+            fixed = fixed_by(first.modifier, multi_run.outcomes[0].results)
+            recipe.settings |= {trait: fixed[trait] for trait in late}
         is_begun, remaining = multi_run.half_done is not None and multi_run.half_done[0] == index, len(sources) - index
         can_send = executor.where != 1 and not executor.sends_frames
         if can_send and not is_begun and (index or not late) and 2 * remaining > executor.workers:

@@ -169,8 +169,15 @@ class Job:
 
     @cached_property
     def times(self) -> FrameTimes:
-        md_step = self.settings.get("md_step") or self._md_step
-        return FrameTimes(self._opened.plain or self.read, self.frame_count, self.settings.get("time_step", 1), md_step)
+        steps = self.settings.get("time_step", 1), self.settings.get("md_step") or self._md_step
+        known, plain, read = (
+            {} if self.source.shared is None else self.source.shared.times,
+            self._opened.plain,
+            self.read,
+        )
+        if steps not in known:
+            known[steps] = FrameTimes(lambda n: (read if read.has(n) else plain or read)(n), self.frame_count, *steps)
+        return known[steps]
 
     def record(self, results: Results, other_runs: Sequence[Source]) -> dict[str, Any]:
         """What was asked and what did it, for results.json."""

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analyses.series_fit import MODELS, SeriesFit
 from ..core import InputError, option
 from ..core.errors import flag
 from ..core.options import Declared, Kind, Option, any_text, declared, options_of, with_commas
@@ -19,16 +20,19 @@ from ..files.options import InputOptions
 from ..host.base import COMMANDS, Stage, trait_options
 from ..modifiers.molecule_centers import MoleculeCentersModifier
 from ..output.result import PLOT_FORMATS
+from .placeholders import Variable
 
 OWN_COMMANDS = {
     "survey": "Run every analysis that suits the data, and write one report.",
     "info": "List a file's frames, cell, types and properties.",
+    "compare": "Plot the results in several folders against their labels, and fit them.",
 }
 FRAME_OPTIONS = "first_frame", "last_frame", "frame_step"
 
 
 _SWITCH = Kind("", lambda value: bool([False, True].index(value)), "True or False", {"action": "store_true"})
 _TIME, _NUMBER = Kind("TIME", float, "a number"), Kind("VALUE", float, "a number")
+_COUNT = Kind("N", operator.index, "a whole number", {"type": int})
 _FOLDER = Kind("DIR", lambda name: Path(name).expanduser(), "a folder's name")
 
 
@@ -50,7 +54,7 @@ class RunOptions(Declared):
     overwrite: bool = _switch("replace earlier results in that folder", "Running")
     resume: bool = _switch("continue from the checkpoint in that folder", "Running")
     runs: bool = _switch("take each file or quoted pattern as an independent run, and give their mean", "Running")
-    jobs: int = declared("spread frames over N processes", Kind("N", operator.index, "a whole number"), "Running", 1)
+    jobs: int = declared("spread frames over N processes", _COUNT, "Running", 1)
     scheduler: str | None = declared("spread frames over a dask.distributed cluster", any_text("ADDRESS"), "Running")
     plot_format: str = declared("of the pictures in that folder", PLOT_FORMATS, "Plots", "png")
 
@@ -63,6 +67,44 @@ class RunOptions(Declared):
         if self.md_step is not None and not 0 <= self.md_step < math.inf:
             raise InputError(f"{option('md_step')} cannot be {self.md_step}. Give the time of one step.")
 
+    def require_resumable(self, is_portable: bool) -> None:
+        if self.resume and not is_portable:
+            raise InputError(f"{option('resume', True)} needs files, any modifiers as texts, and no subclass.")
+        if self.resume and self.output is None:
+            raise InputError(f"{option('resume', True)} needs the {option('output')} folder of the interrupted run.")
+
+
+_VARY = Kind("NAME=VALUES", Variable.of, "NAME=1,2,4 or NAME=START:STOP:STEP", {"action": "append"})
+_FIT = Kind("", SeriesFit.checked, "", {"nargs": 2, "metavar": ("MODEL", "ATTRIBUTE")})
+
+
+@dataclass(frozen=True)
+class SeriesOptions(Declared):
+    vary: Variable | None = declared(
+        "repeat it with {NAME} replaced in the files and options: T=1,2,4 or T=START:STOP:STEP", _VARY, "Series"
+    )
+    every: int | None = declared("repeat it on consecutive windows of N frames", _COUNT, "Series")
+    series_fit: SeriesFit | None = declared(f"fit an attribute along the series: {', '.join(MODELS)}", _FIT, "Series")
+    point_plots: bool = _switch("also draw the plots of each point", "Series")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        vary, every = option("vary"), option("every")
+        if self.every is not None and self.every < 1:
+            raise InputError(f"{every} cannot be {self.every}. Give the number of frames in a window.")
+        if self.vary is not None and self.every is not None:
+            raise InputError(f"Give {vary} or {every}, not both: a series has one x.")
+        if self.vary is None and self.every is None and (self.series_fit or self.point_plots):
+            name = option("series_fit" if self.series_fit else "point_plots")
+            raise InputError(f"{name} is for a series. Add {vary} or {every}, or leave it out.")
+
+    def as_given(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Those that Python may give in another form than the command line does."""
+        words: dict[str, Any] = {} if self.series_fit is None else {"series_fit": list(self.series_fit)}
+        if self.vary is not None and isinstance(given["vary"], Mapping):
+            return words | {"vary": f"{self.vary.name}={','.join(self.vary.values)}"}
+        return words
+
 
 def traits_of(cls: type[Stage]) -> dict[str, Option]:
     """With the command's defaults: unlike a modifier, it averages over the frames."""
@@ -73,10 +115,14 @@ def traits_of(cls: type[Stage]) -> dict[str, Option]:
 def options_for(command: str, cls: type[Stage] | None = None) -> dict[str, Option]:
     """`cls` is a subclass of the command's modifier."""
     run, own = options_of(RunOptions), {}
+    if command == "compare":
+        labels = Option(None, "one for each folder; numbers become x", "Series", Kind("LABEL", parser={"nargs": "+"}))
+        own = {"labels": labels, "series_fit": options_of(SeriesOptions)["series_fit"]}
+        return own | {name: run[name] for name in ("output", "overwrite", "plot_format")}
     special = {"info": run.keys() - {"molecules"}, "survey": {"resume", "runs", "dr"}, "pdf": set()}
     left_out = special.get(command, {"dr"})
     if cls := cls or COMMANDS.get(command):
-        own = traits_of(cls)
+        own, run = traits_of(cls), run | options_of(SeriesOptions)
     elif command == "survey":
         of_msd = traits_of(COMMANDS["msd"])
         own = {name: of_msd[name] for name in (*FRAME_OPTIONS, "time_step", "md_step")}

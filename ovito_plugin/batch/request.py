@@ -31,26 +31,32 @@ _Stage = TypeVar("_Stage", bound=Stage)
 class Request:
     def __init__(self, command: str, given: Mapping[str, Any], cls: type[Modifier] | None = None) -> None:
         """None stands for an option's default. `cls` is a subclass of the command's modifier."""
-        self.command, self._class, known = command, cls or COMMANDS.get(command), options_for(command, cls)
-        for name in (name for name in given if name not in known):
-            others = [each for each in COMMANDS if name in options_for(each)]
-            hint = did_you_mean(name, known) + (f"It belongs to {abridged(others)}. " if others else "")
-            raise InputError(f"{command} has no option '{name}'. {hint}Available: {', '.join(known)}.")
+        self.command, self._class = command, cls or COMMANDS.get(command)
+        require_known_options(command, given, cls)
         self.given = {name: value for name, value in given.items() if value is not None}
         self.input, self.run = InputOptions.among(self.given), RunOptions.among(self.given)
         # A molecule is in a region if its center is.
         self._selects_centers = bool(self.run.molecules and self.given.get("while_selected"))
 
-    def sources(self, source: Any) -> list[Source]:
-        """One for each run."""
-        if not self.run.runs:
-            return [self._source(_expanded(source))]
+    @property
+    def cls(self) -> type[Modifier]:
+        assert self._class is not None
+        return self._class
+
+    def runs_in(self, source: Any) -> list[Any]:
+        """Each with the topology, if that comes first."""
         runs = list(map(_expanded, _listed(source)))
         if len(runs) > 1 and all(map(_are_files, runs)) and self.input.topology is None:
             first, second = runs[0][0], runs[1][0]
             if len(runs[0]) == 1 and not is_session(first) and differ_in_format(*map(InputFile.sniff, (first, second))):
                 runs = [[first, *files] for files in runs[1:]]
-        if len(runs) < 2:
+        return runs
+
+    def sources(self, source: Any) -> list[Source]:
+        """One for each run."""
+        if not self.run.runs:
+            return [self._source(_expanded(source))]
+        if len(runs := self.runs_in(source)) < 2:
             raise InputError(
                 f"{option('runs', True)} needs two runs or more, and there is one. A quoted pattern is one run: leave "
                 "the quotes out, or name the runs' files."
@@ -100,9 +106,8 @@ class Request:
         result.only_selected |= self.input.select is not None
         return result
 
-    def modifier(self) -> Modifier:
-        cls, given, run = self._class, self.given, self.run
-        assert cls is not None
+    def modifier(self, warns: bool = True) -> Modifier:
+        cls, given, run = self.cls, self.given, self.run
         result = self._configured(cls, automatic_settings(cls) if run.auto else {})
         for one, other in ("begin", "first_frame"), ("end", "last_frame"), ("dr", "bins"):
             if one in given and other in given:
@@ -119,16 +124,21 @@ class Request:
                 raise InputError(
                     f"{option('pairs')} is for atoms, and {molecules} replaces them. Give only one of the two."
                 )
+        if warns:
+            self._warn_of_unused(result)
+        return result
+
+    def _warn_of_unused(self, modifier: Modifier) -> None:
+        run = self.run
         # Without an average, the first frame is the one that is taken. The centers use the molecules' traits too.
         in_use = {"first_frame", *(traits_of(MoleculeCentersModifier) if run.molecules else ())}
-        for warning in unused_parameter_warnings(result):
+        for warning in unused_parameter_warnings(modifier):
             if warning.facts["parameter"] not in in_use:
                 emit(warning)
         if run.output is None and (run.overwrite or run.plot_format != "png"):
             warn(
                 "needs-output", option=option("overwrite" if run.overwrite else "plot_format"), output=option("output")
             )
-        return result
 
     def job(self, modifier: Modifier, source: Source) -> Job:
         """With the options that depend on the input worked out."""
@@ -141,14 +151,33 @@ class Request:
             _set_bin_width(job, run.dr)
         return job
 
-    def as_text(self, source: Any, sources: list[Source]) -> str:
-        """The command that repeats it, or else the call."""
-        names = source.names if isinstance(source, SharedInput) else _listed(source)
-        is_plain = self._class is COMMANDS.get(self.command) and len(self.input.files.get("velocities", ())) < 2
-        if is_plain and _are_files(names) and all(each.is_portable for each in sources):
-            return command_line(self.command, names, self.given)
-        options = "".join(f", {name}={value!r}" for name, value in self.given.items())
-        return f"analyze({self.command!r}, {repr(source) if sources[0].files else 'source'}{options})"
+
+def require_known_options(command: str, given: Mapping[str, Any], cls: type[Modifier] | None) -> None:
+    known = options_for(command, cls)
+    for name in (name for name in given if name not in known):
+        others = [each for each in COMMANDS if name in options_for(each)]
+        hint = did_you_mean(name, known) + (f"It belongs to {abridged(others)}. " if others else "")
+        raise InputError(f"{command} has no option '{name}'. {hint}Available: {', '.join(known)}.")
+
+
+def are_portable(cls: type[Modifier] | None, source: Any, given: Mapping[str, Any]) -> bool:
+    """Whether a worker can make the modifier and open the input. `cls` is a subclass of the command's modifier."""
+    are_texts = all(isinstance(each, str) for each in _listed(given.get("modifiers", ())))
+    return cls in (None, *COMMANDS.values()) and are_texts and _are_runs(source)
+
+
+def as_text(command: str, cls: type[Modifier] | None, source: Any, given: Mapping[str, Any]) -> str:
+    """The command that repeats it, or else the call."""
+    source = source.names if isinstance(source, SharedInput) else source
+    if are_portable(cls, source, given) and _are_files(source) and len(_listed(given.get("velocities"))) < 2:
+        return command_line(command, _listed(source), given)
+    options = "".join(f", {name}={value!r}" for name, value in given.items())
+    return f"analyze({command!r}, {repr(source) if _are_runs(source) else 'source'}{options})"
+
+
+def _are_runs(source: Any) -> bool:
+    """Whether it is files, or lists of them."""
+    return all(map(_are_files, _listed(source.names if isinstance(source, SharedInput) else source)))
 
 
 def _listed(source: Any) -> Any:

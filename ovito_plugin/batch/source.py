@@ -37,6 +37,9 @@ class Source:
     data: Any = None  # In place of files.
     shared: "SharedInput | None" = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"shared": None}
+
     @property
     def is_portable(self) -> bool:
         """Whether a worker can open it, and a checkpoint can tell it from any other."""
@@ -99,8 +102,9 @@ class SharedInput:
     names: list[str]  # As the user gave them.
     source: Source
     opened: Opened
-    executor: Any
+    executor: Any = None
     readers: dict[bool, FrameReader] = field(default_factory=dict)  # By whether they give the molecules' centers.
+    times: dict[Any, Any] = field(default_factory=dict)  # The `FrameTimes`, by what the user says about the clock.
 
 
 def digest_of(paths: Sequence[Path], sizes: Sequence[int] = ()) -> str | None:

@@ -35,12 +35,12 @@ _MOST_CURVES = 4  # Of a table, that are checked for a drift.
 _ATTRIBUTES = "all attributes"
 
 Finish = Callable[[Sums], Results]
-# By the kind of warning: the first one, its frame or run, and how many gave such a one.
-WarningCounts = dict[str, tuple[CorrelationWarning, int, int]]
+# By the kind of warning: the first one, its frame, run or point, and how many gave such a one.
+WarningCounts = dict[str, tuple[CorrelationWarning, int | str, int]]
 
 
-def counted(counts: WarningCounts, found: Warnings, number: int) -> WarningCounts:
-    """With the warnings of one more frame or run."""
+def counted(counts: WarningCounts, found: Warnings, number: int | str) -> WarningCounts:
+    """With the warnings of one more frame, run or point."""
     counts = dict(counts)
     for kind, warning in {kind_of_warning(each): each for each in found}.items():
         warning, first, count = counts.get(kind, (warning, number, 0))

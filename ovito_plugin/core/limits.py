@@ -16,11 +16,17 @@ MAX_TYPES = 100
 MAX_COLUMNS = 1000
 MAX_TOP_MOLECULES = 10_000_000
 MAX_RANK = 64
+MAX_POINTS = 10_000
 MAX_TABLE_ENTRIES = 10_000_000
 MAX_GRID_POINTS = 2**30
 MAX_PAIRS = 1e12
 MAX_IMAGES = 1e9
 MAX_WAVE_VECTORS = 1e9
+
+
+def require_few_points(count: int) -> None:
+    if count > MAX_POINTS:
+        raise InputError(f"The series would have more than {MAX_POINTS:,} points. Take larger steps or longer windows.")
 
 
 @cache

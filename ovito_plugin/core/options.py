@@ -10,6 +10,7 @@ from .diagnostics import warn
 from .errors import InputError, option, printable, suggest
 
 _Self = TypeVar("_Self")
+PLACEHOLDER = re.compile(r"\{([^\W\d]\w*)\}")  # For the values of a series.
 
 
 class Kind(NamedTuple):

@@ -49,6 +49,17 @@ def fit_points(start: float, stop: float, count: int) -> Array:
     return np.geomspace(start, stop, count) if start > 0 else np.linspace(start, stop, count)
 
 
+class Points(NamedTuple):
+    """Those of a series."""
+
+    variable: Quantity
+    x: tuple[float, ...]  # Words are counted from 1.
+    labels: tuple[str, ...]
+    are_numbers: bool
+    rows: tuple[int, ...] = ()  # Of each point, in a table that has their curves one below the other.
+    reliable: Array | None = None  # In the shape of y, in a table that has a row for each point.
+
+
 @dataclass
 class Table:
     identifier: str
@@ -69,6 +80,7 @@ class Table:
     caption: tuple[str, ...] = ()  # and those in words.
     drawn_x: Array | None = None  # Where each row is drawn, if not at its x. NaN for one that rests on too few pairs.
     note: str = ""  # For the picture: how to read the curve.
+    points: Points | None = None  # If it is a table of a series.
 
     @property
     def quantities(self) -> tuple[str, ...]:

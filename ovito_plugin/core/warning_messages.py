@@ -311,9 +311,11 @@ MESSAGES = {
     "that do not turn within the run.",
     # Averages and independent runs
     "not-stationary/cell": "The run is not stationary: the cell's volume changes steadily, by {change:+.1%} in all. So "
-    "its means and fits are not reliable. Leave out the equilibration with first_frame, or analyse a shorter range.",
+    "its means and fits are not reliable. Leave out the equilibration with first_frame, or follow the change "
+    "in short windows of N frames (--every N).",
     "not-stationary/value": "The run is not stationary, or too short to average over: '{subject}' changes steadily, "
-    "from {first:g} to {last:g}. Leave out the equilibration with first_frame, or analyse single frames.",
+    "from {first:g} to {last:g}. Leave out the equilibration with first_frame, or follow the change in short "
+    "windows of N frames (--every N).",
     "correlated-frames": "The error bars are probably too small: the result drifts, or stays correlated for a large "
     "part of the frame range. Leave out the equilibration with first_frame, or use a longer trajectory.",
     "runs-differ/system": "The runs differ in kind: {differences}. Each counts the same in the mean. Check that they "
@@ -325,10 +327,19 @@ MESSAGES = {
     "biased.{others}",
     "runs-disagree/scatter": "The runs disagree in '{title}': they give {values}, and scatter {ratio:.0f} times as "
     "much as their own errors allow. So their mean is not reliable. Check that all are equilibrated and in the same "
-    "state. Runs in different states must be analysed one by one.",
+    "state. Runs in different states, such as at several temperatures, make a series (--vary).",
     "runs-disagree/outlier": "{subject} in '{title}', by {ratio:.0f} times what chance would give. Check that all are "
-    "equilibrated and in the same state, or leave that one out.",
+    "equilibrated and in the same state, or leave that one out. Runs in different states make a series (--vary).",
     "identical-runs": "The results of {runs} are identical, so those are not independent, and the errors are too "
     "small. Name each run once, and start each from its own random seed.",
+    "point-failed": "A point of the series has no result. {reason}",
+    "too-few-points/unreliable": "There is no {model} fit: '{title}' is reliable at {count} of the {total} points, "
+    "and it takes {needed}. The report says why the others are not.",
+    "too-few-points/range": "There is no {model} fit of '{title}': the model can take {count} of the {total} points, "
+    "and it needs {needed}. It leaves out points whose logarithm or inverse does not exist. Choose another model.",
+    "poor-fit": "The {model} model does not fit '{title}' within its errors: χ² is {chi_squared:.3g} per degree of "
+    "freedom. So its parameters are not reliable. Look at the plot, and narrow the range or choose another model.",
+    "temperature-unit": "The input does not state its units, so the activation energy is given as E/k, in the unit "
+    "of your temperatures. Give --unit-system or --length-unit to get it in eV, or in reduced units.",
     "analysis-failed": "{title} failed: {reason}",
 }

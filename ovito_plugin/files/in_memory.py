@@ -1,7 +1,7 @@
 """Sources that are no files: OVITO's own objects, and those of MDAnalysis and ASE."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -63,8 +63,9 @@ def require_known(source: Any) -> None:
 
 
 @contextmanager
-def keeping_frames(sources: Sequence[Any]) -> Iterator[None]:
-    """A universe is put back on the frame on which its owner left it."""
+def keeping_frames(given: Any) -> Iterator[None]:
+    """A universe is put back on the frame on which its owner left it. `given` is a source, or a list of them."""
+    sources = given if isinstance(given, list | tuple) else [given]
     trajectories = [getattr(source.universe, "trajectory", None) for source in sources if _is_group(source)]
     frames = [(trajectory, trajectory.frame) for trajectory in trajectories if trajectory is not None]
     try:

@@ -10,7 +10,7 @@ from ovito.data import DataCollection
 from ovito.pipeline import ModifierInterface
 from traits.api import Bool, Str
 
-from ..core import Array, Frame, InputError, Steps, Warnings, suggest
+from ..core import Array, Frame, InputError, Results, Steps, Warnings, suggest
 from ..core.averaging import frame_range
 from ..core.dimensions import LENGTH, Dimension, Quantity
 from ..core.input_file import version_of
@@ -183,6 +183,16 @@ def chosen_late(modifier: Modifier) -> dict[str, str]:
     return modifier._chosen_late()
 
 
+def has_open_settings(modifier: Modifier) -> bool:
+    return bool(modifier._open_settings() or modifier._chosen_late())
+
+
+def fixed_by(modifier: Modifier, results: Results) -> dict[str, Any]:
+    """The settings that these results took from the data, for other runs. A time step belongs to its own file."""
+    chosen = {str(name): value for name, value in results.chosen.items() if name != "time_step"}
+    return chosen | {trait: (results.attributes | chosen)[name] for trait, name in modifier._chosen_late().items()}
+
+
 def subject_of(modifier: Modifier) -> str:
     return modifier._subject()
 
@@ -197,7 +207,7 @@ def chosen_by_the_user(modifier: Stage) -> dict[str, Any]:
     return {name: now for name, now in settings_of(modifier).items() if name in assigned or now != own[name].default}
 
 
-def file_traits(modifier: Modifier) -> tuple[str, ...]:
+def file_traits(modifier: Modifier | type[Modifier]) -> tuple[str, ...]:
     return modifier._files
 
 

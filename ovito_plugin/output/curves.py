@@ -1,13 +1,14 @@
 """Tables as curves with error bands, and the axes that matplotlib lacks for them."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ..core import Array, Units, printable
 from ..core.dimensions import LENGTH, RADIAN, TIME, Quantity
@@ -27,7 +28,7 @@ def draw_curves(axes: Axes, table: Table, units: Units, log_y: bool = False) -> 
         _draw_comparison(axes, table, units)
         return
     x, names = table.x_values if table.drawn_x is None else table.drawn_x, table.components or (table.y_label,)
-    values, (shown, note) = table.measured.reshape(len(x), len(names)), _chosen(table)
+    values, (shown, note) = table.measured.reshape(len(x), len(names)), chosen_curves(table)
     # A logarithmic axis has no t = 0, so it would not show a decay that is over within the first lag.
     starts = np.nansum(np.abs(values[:2, shown]), axis=1)
     log_x = (log_y and table.style != "semi-log") or (table.style == "relaxation" and starts[-1] >= 0.5 * starts[0])
@@ -43,7 +44,7 @@ def draw_curves(axes: Axes, table: Table, units: Units, log_y: bool = False) -> 
         if table.error is not None:
             error = table.error.reshape(values.shape)[known, n]
             axes.fill_between(x[known], y - error, y + error, color=lines[-1].get_color(), alpha=0.3, linewidth=0)
-    labels = [_legend_name(names[n]) if table.components else "Data" for n in shown]
+    labels = [legend_name(names[n]) if table.components else "Data" for n in shown]
     note = ". ".join(filter(None, [table.note, note]))
     values = np.where(np.isnan(x)[:, None], np.nan, values)
     fits = _fits(axes, table, log_y)
@@ -83,6 +84,21 @@ def _draw_comparison(axes: Axes, table: Table, units: Units) -> None:
     axes.set(xlabel=units.label(table.x_label), ylabel=units.label(table.y_label))
 
 
+def focus(axes: Axes, curves: Sequence[Table]) -> None:
+    """For single curves on bins of their own: the limits that show what each would show alone."""
+    whole, limits = np.array([axes.get_xlim(), axes.get_ylim()]), []
+    for curve in (curve for curve in curves if np.isfinite(curve.y).any()):
+        axes.set(xlim=whole[0], ylim=whole[1])
+        if curve.style in ("decay", "spectrum"):
+            _focus(axes, curve.x_values, curve.y[:, None], curve.style)
+        elif curve.style == "peaks":
+            _cut_off_peaks(axes, curve.y[:, None])
+        limits.append([axes.get_xlim(), axes.get_ylim()])
+    if limits:
+        (left, bottom), (right, top) = np.min(limits, axis=0)[:, 0], np.max(limits, axis=0)[:, 1]
+        axes.set(xlim=(left, right), ylim=(bottom, top))
+
+
 def _focus(axes: Axes, x: Array, values: Array, style: str) -> None:
     """Show where the curves are more than noise. Among several spectra, an elastic line runs off the top."""
     sizes = np.abs(np.nan_to_num(values))
@@ -116,7 +132,7 @@ def _cut_off_peaks(axes: Axes, values: Array) -> float:
     return float(highest)
 
 
-def _chosen(table: Table) -> tuple[list[int], str]:
+def chosen_curves(table: Table, most: int = _MOST_CURVES) -> tuple[list[int], str]:
     """The curves to draw, and a note if others are left out. The only type's curve would hide under the total."""
     count = len(table.components) or 1
     has_total = table.components[:1] == ("Total",)
@@ -125,7 +141,9 @@ def _chosen(table: Table) -> tuple[list[int], str]:
     if table.components and SERIES.fullmatch(table.components[0]):
         first = int(table.identifier.startswith("van-hove-self"))  # At t = 0 it is a spike.
         usable = np.array([n for n in range(first, count) if n not in table.muted] or range(count))
-        shown = usable[np.unique(np.linspace(0, len(usable) - 1, _MOST_OF_A_SERIES).round()).astype(int)].tolist()
+        shown = usable[
+            np.unique(np.linspace(0, len(usable) - 1, min(most, _MOST_OF_A_SERIES)).round()).astype(int)
+        ].tolist()
         if (
             table.style == "relaxation" and np.isfinite(table.y[0, usable]).any()
         ):  # The curve at the peak of S(q) must be there.
@@ -133,7 +151,7 @@ def _chosen(table: Table) -> tuple[list[int], str]:
             shown[int(np.abs(np.subtract(shown, peak)).argmin())] = peak
         note = f"{len(shown)} of {count:,} curves{', without Bragg peaks' if table.muted else ''}"
         return shown, note if len(shown) < count else ""
-    shown = [n for n in range(count) if n not in table.muted][:_MOST_CURVES]
+    shown = [n for n in range(count) if n not in table.muted][:most]
     if table.identifier.startswith("short-range-order") and 2 * len(shown) > count:  # B-A would hide under A-B.
         return shown, ""
     if table.muted:
@@ -149,7 +167,7 @@ def _legend_title(table: Table, units: Units) -> str | None:
     return label if len(label) > 1 else None
 
 
-def _legend_name(name: str) -> str:
+def legend_name(name: str) -> str:
     return name.replace("_", ".").replace("=", " = ") if SERIES.fullmatch(name) else printable(name, _LONGEST_NAME)
 
 
@@ -205,6 +223,7 @@ def add_frequency_axes(axes: Axes, side: str, name: str, units: Units) -> bool:
 def label_decades(axis: Axis) -> None:
     """Matplotlib's own labels for a logarithmic scale are formulas, which these plots do not interpret."""
     low, high = sorted(axis.get_view_interval())
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if 0 < high < 50 * low else (1,)))
+    subs = (1, 1.5, 2, 3, 4, 6, 8) if 0 < high < 6 * low else (1, 2, 5) if 0 < high < 50 * low else (1,)
+    axis.set_major_locator(MaxNLocator(6) if 0 < high < 3 * low else LogLocator(subs=subs))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())

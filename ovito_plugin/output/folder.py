@@ -22,6 +22,7 @@ from .text import write_rows
 FORMAT_VERSION = 1
 _INDEX, _CHECKPOINT, _REPORT = "results.json", "checkpoint.npz", "report.html"
 SURVEY_INDEX = "survey.json"
+POINT = "point"  # The key of results.json that marks a point of a series.
 
 
 class Folder:
@@ -57,11 +58,10 @@ class Folder:
                     return True
         return False
 
-    def write(self, results: Results, record: dict[str, Any], plot_format: str) -> dict[str, bytes]:
-        """Returns the report's pictures."""
-        from . import plots
-
-        names = [f"{name}.{ending}" for name in results.named_outputs for ending in ("txt", plot_format)]
+    def write(self, results: Results, record: dict[str, Any], plot_format: str | None) -> dict[str, bytes]:
+        """Returns the report's pictures. Without a format, none are drawn."""
+        endings = ("txt",) if plot_format is None else ("txt", plot_format)
+        names = [f"{name}.{ending}" for name in results.named_outputs for ending in endings]
         names.append(_REPORT)
         index = {
             "format_version": FORMAT_VERSION,
@@ -76,19 +76,12 @@ class Folder:
         names = [*names, _INDEX]
         with parts_for(self._path, [*names, "preview"]) as parts:
             *files, page, _, preview = parts
-            pictures = dict.fromkeys(plotted(results), b"")
-            for (name, output), text, picture in zip(
-                results.named_outputs.items(), files[0::2], files[1::2], strict=True
-            ):
+            for output, text in zip(results.named_outputs.values(), files[:: len(endings)], strict=True):
                 with text.open("w", encoding="utf-8") as file:
                     write_rows(output, file)
-                plots.plot(output, picture, plot_format, results.units)
-                if name in pictures and plot_format != "png":
-                    plots.plot(output, preview, "png", results.units)
-                if name in pictures:
-                    pictures[name] = (picture if plot_format == "png" else preview).read_bytes()
+            pictures = {} if plot_format is None else _drawn(results, files[1::2], plot_format, preview)
             parts = parts[:-1]
-            page.write_text(report(results, index | {"files": names[:-2]}, pictures), encoding="utf-8")
+            page.write_text(report(results, index | {"files": names[:-2]}, pictures, self._path), encoding="utf-8")
             parts[-1].write_text(json_text(index), encoding="utf-8")
             flush(parts)
             with locked(self._path):
@@ -97,6 +90,8 @@ class Folder:
                 target = self._spare_folder() if taken else self._path
                 if self._overwrite:
                     remove_survey(self._path)
+                if self._overwrite and "series" not in record:
+                    remove_points(self._path)
                 put_in_place(parts, target, names)
                 if stamp(self.checkpoint) == self._own_checkpoint:
                     outdated.add(_CHECKPOINT)
@@ -123,6 +118,20 @@ class Folder:
         return spare
 
 
+def _drawn(results: Results, paths: list[Path], plot_format: str, preview: Path) -> dict[str, bytes]:
+    """Each output into its path. Returns those of the report as PNG."""
+    from . import plots
+
+    pictures = dict.fromkeys(plotted(results), b"")
+    for (name, output), path in zip(results.named_outputs.items(), paths, strict=True):
+        plots.plot(output, path, plot_format, results.units)
+        if name in pictures and plot_format != "png":
+            plots.plot(output, preview, "png", results.units)
+        if name in pictures:
+            pictures[name] = (path if plot_format == "png" else preview).read_bytes()
+    return pictures
+
+
 def require_writable(path: Path) -> None:
     nearest = next(p for p in (path, *path.absolute().parents) if p.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
@@ -147,14 +156,41 @@ def remove_survey(folder: Path) -> None:
     index.unlink()
 
 
+def point_folders(folder: Path) -> list[Path]:
+    """Those that a series has written into this one."""
+    found = []
+    for index in (*folder.glob(f"*=*/{_INDEX}"), *folder.glob(f"frame*-*/{_INDEX}")):
+        with contextlib.suppress(OSError, ValueError):
+            if not index.parent.is_symlink() and POINT in json.loads(index.read_text(encoding="utf-8")):
+                found.append(index.parent)
+    return sorted(found)
+
+
+def remove_points(folder: Path) -> None:
+    for path in point_folders(folder):
+        _remove_results(path)
+
+
+def remove_series(folder: Path) -> None:
+    """Or any other results, which would be taken for those of the points that follow."""
+    if folder.is_dir():
+        remove_survey(folder)
+        remove_points(folder)
+        _remove_files(folder)
+
+
 def _remove_results(folder: Path) -> None:
     """Any other files in it stay."""
+    _remove_files(folder)
+    with contextlib.suppress(OSError):
+        folder.rmdir()
+
+
+def _remove_files(folder: Path) -> None:
     listed = _listed_files(folder) | {_INDEX}
     for path in folder.iterdir():
         if path.name in listed:
             path.unlink()
-    with contextlib.suppress(OSError):
-        folder.rmdir()
 
 
 def _listed_files(folder: Path) -> set[str]:

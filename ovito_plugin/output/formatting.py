@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,9 +34,13 @@ class Statement(NamedTuple):
         return not self.reason
 
     @property
+    def verdict(self) -> str:
+        return "not reliable" if self.value == self.value else "none"
+
+    @property
     def text(self) -> str:
         if self.reason:
-            return f"{'not reliable' if self.value == self.value else 'none'} ({self.reason})"
+            return f"{self.verdict} ({self.reason})"
         if isinstance(self.value, str):
             return self.value
         number = with_error(self.value, self.error, "±", digits=4)
@@ -92,6 +97,32 @@ def headlines(results: Results) -> list[Statement]:
     """An incidental value is left out if it is unreliable: nobody has asked for it."""
     silent = results.minor | (results.incidental & results.unreliable.keys())
     return statements(results, results.attributes.keys() - silent)
+
+
+def rows_by_point(results: Results, record: Mapping[str, Any], most: int, is_brief: bool) -> list[list[str]]:
+    """Of a series: a header, and each point's label and main values. Of too many, those that failed come first."""
+    tables = [table for table in results.tables if table.identifier == "series"]
+    if "series" not in record or not tables:
+        return []
+    table, points = tables[0], record["series"]["points"]
+    names = [quantity_of(name) for name in table.components]
+    names = [name for wanted in record["series"]["main"] for name in names if name == wanted][: 3 if is_brief else None]
+    spread = set(np.linspace(0, len(points) - 1, most).round().tolist())
+    shown = sorted(sorted(range(len(points)), key=lambda n: (not points[n]["error"], n not in spread))[:most])
+    header = results.units.label(table.x_label) + (f", {most} of {len(points):,}" if len(points) > most else "")
+    rows = [[header, *(name.words for name in names)]]
+    for point in (points[n] for n in shown):
+        cells = (
+            [("failed", point["error"])] if point["error"] else [point["values"].get(n, ("none", "")) for n in names]
+        )
+        rows.append([point["label"], *(f"{text} ({why})" if why and not is_brief else text for text, why in cells)])
+    return rows
+
+
+def aligned_rows(rows: Sequence[Sequence[str]]) -> list[str]:
+    cells = [[printable(cell, 60) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip_longest(*cells, fillvalue="")]
+    return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
 def chosen_settings(results: Results) -> str:

@@ -18,6 +18,7 @@ from ..core.dimensions import RADIAN, TIME, Quantity
 from ..core.results import Grid, Map, Output, Table
 from .curves import LOGARITHMIC, add_frequency_axes, draw_curves, label_decades
 from .map_plots import draw_map, logarithmic_colors, passed_ends
+from .series_plots import draw_panel, draw_series
 
 # Names come from users' files: a $ in one is a dollar sign, not the start of a formula.
 _PLAIN_TEXT: Any = {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}
@@ -48,6 +49,8 @@ def figure_of(output: Output, units: Units = _NO_UNITS) -> Figure:
             draw_map(figure.subplots(), output, units)
         elif isinstance(output, Grid):
             _heat_maps(figure, output, units)
+        elif output.points is not None:
+            draw_series(figure, output, units)
         elif output.unlike:
             _panels(figure, output, units)
         elif output.style in LOGARITHMIC:
@@ -110,6 +113,8 @@ def _panel(axes: Axes, output: Output, units: Units) -> None:
             draw_map(axes, output, units)
         elif isinstance(output, Grid):
             _heat_map(axes, output, (0, 1), units)
+        elif output.points is not None:
+            draw_panel(axes, output, units)
         else:
             draw_curves(axes, output, units)
 

@@ -8,9 +8,9 @@ from typing import Any
 from urllib.parse import quote
 
 from ..core import Results, abridged
-from .formatting import chosen_settings, headlines, statements
+from .formatting import chosen_settings, headlines, rows_by_point, statements
 
-_MOST_PLOTS, _MOST_ROWS = 24, 60
+_MOST_PLOTS, _MOST_ROWS, _MOST_POINTS = 24, 60, 500
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c1e21; background: #fff; max-width: 72rem; margin: 2rem auto;
   padding: 0 1rem; overflow-wrap: anywhere }
@@ -21,6 +21,7 @@ th, figcaption, .input { color: #555b63 } td { font-variant-numeric: tabular-num
 .warning { background: #fff5dc; border-left: 4px solid #d99a00; padding: .5rem .8rem }
 .plots { display: flex; flex-wrap: wrap; gap: 1.2rem } figure { margin: 0; max-width: 100% }
 img { max-width: 100%; max-height: 22rem } figure:first-child img { max-height: 30rem }
+.points { font-size: .9rem; overflow-wrap: normal }
 pre { background: #f3f4f6; padding: .8rem; white-space: pre-wrap } summary { cursor: pointer; margin: .5rem 0 }
 """
 # Whatever slipped through unescaped could still load or run nothing.
@@ -30,12 +31,11 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 def plotted(results: Results) -> list[str]:
     """The outputs whose pictures the page shows, the most telling first."""
     names = [name for name in results.named_outputs if name not in results.minor]
-    return sorted(names, key=lambda name: (not name.endswith("-connected"), not name.endswith(("-overview", "-map"))))[
-        :_MOST_PLOTS
-    ]
+    ends = [("series-fit",), ("series",) * ("series" in names), ("-connected",), ("-overview", "-map")]
+    return sorted(names, key=lambda name: [not name.endswith(own) for own in ends])[:_MOST_PLOTS]
 
 
-def report(results: Results, record: Mapping[str, Any], pictures: Mapping[str, bytes]) -> str:
+def report(results: Results, record: Mapping[str, Any], pictures: Mapping[str, bytes], folder: Path) -> str:
     """`record` is what results.json holds, and `pictures` are PNG images by the name of their output."""
     headline = [(each.title, each.text) for each in headlines(results)[:_MOST_ROWS]]
     everything, given = [(f"{each.title} ({each.name})", each.text) for each in statements(results)], record["input"]
@@ -52,6 +52,7 @@ def report(results: Results, record: Mapping[str, Any], pictures: Mapping[str, b
         '<h2>Plots</h2><div class="plots">' if pictures else "",
         *(_figure(name, results.named_outputs[name].title, picture) for name, picture in pictures.items()),
         "</div>" if pictures else "",
+        _points(results, record, folder),
         f"<h2>Files</h2><p>{' · '.join(map(_link, ['results.json', *record['files']]))}</p>",
         f"<h2>To repeat this run</h2><p>In {text(Path.cwd())}:</p><pre>{text(record['command'])}</pre>",
         _folded("Input", [(name, value) for name, value in given.items() if value]),
@@ -59,6 +60,20 @@ def report(results: Results, record: Mapping[str, Any], pictures: Mapping[str, b
         _folded("Versions", list(record["versions"].items())),
     ]
     return page(f"{record['title']}: {files}", parts)
+
+
+def _points(results: Results, record: Mapping[str, Any], folder: Path) -> str:
+    """Of a series. A label leads to the point's own report."""
+    if not (rows := rows_by_point(results, record, _MOST_POINTS, is_brief=False)):
+        return ""
+    header, folders = rows[0], {point["label"]: point["folder"] for point in record["series"]["points"]}
+    lines = ["".join(f"<th>{text(title)}</th>" for title in header)]
+    for label, *values in rows[1:]:
+        has_own = folders[label] and (folder / folders[label] / "report.html").exists()
+        link = f'<a href="{quote(folders[label])}/report.html">{text(label)}</a>' if has_own else text(label)
+        span = f' colspan="{len(header) - 1}"' if len(values) < len(header) - 1 else ""
+        lines.append(f"<td>{link}</td>" + "".join(f"<td{span}>{text(value)}</td>" for value in values))
+    return f'<h2>Points</h2><table class="points">{"".join(f"<tr>{line}</tr>" for line in lines)}</table>'
 
 
 def page(title: str, parts: list[str], style: str = "") -> str:

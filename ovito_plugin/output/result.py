@@ -16,8 +16,8 @@ from ..core.dimensions import Quantity
 from ..core.results import Map, Table, attribute
 from . import report
 from .folder import Folder
-from .formatting import chosen_settings, headlines, stated, statements, values_frame
-from .text import columns_of
+from .formatting import aligned_rows, chosen_settings, headlines, rows_by_point, stated, statements, values_frame
+from .text import columns_of, word_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 PLOT_FORMATS = ("png", "svg", "pdf")
+_MOST_POINTS = 20
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Result:
         tables = self._by_identifier()
         for table in self._results.tables:
             names, rows = columns_of(table)
-            tables[table.identifier] = frame = pandas.DataFrame(rows, columns=list(map(str, names)))
+            tables[table.identifier] = frame = pandas.DataFrame(rows, word_labels(table), list(map(str, names)))
             frame.attrs = {"title": str(table.title), "units": self._units(names)}
         return tables
 
@@ -156,7 +157,9 @@ class Result:
 
     def __repr__(self) -> str:
         rows = [*self._contents(), *((f"Warning ({each.code})", each.message) for each in self.warnings)]
-        return "\n".join([self._record["description"], *(f"  {title}: {text}" for title, text in rows)])
+        points = aligned_rows(rows_by_point(self._results, self._record, _MOST_POINTS, is_brief=True))
+        lines = [*points, *(f"{title}: {text}" for title, text in rows)]
+        return "\n  ".join([self._record["description"], *lines])
 
     def _repr_html_(self) -> str:
         from . import plots

@@ -16,12 +16,12 @@ import numpy as np
 from ..core import Array, Bins, Cell, Results, Units
 from ..core.diagnostics import CorrelationWarning
 from ..core.dimensions import Dimension, Quantity
-from ..core.results import Fit, Grid, Map, Table
+from ..core.results import Fit, Grid, Map, Points, Table
 from ..core.units import Unit
 from ..core.voxels import Voxels
 
 _CLASSES: dict[str, Any] = {
-    cls.__name__: cls for cls in (Results, Table, Grid, Map, Fit, Bins, Voxels, Units, Unit, Dimension)
+    cls.__name__: cls for cls in (Results, Table, Grid, Map, Fit, Points, Bins, Voxels, Units, Unit, Dimension)
 }
 _COLLECTIONS: dict[str, Any] = {cls.__name__: cls for cls in (tuple, list, set, dict)}
 

@@ -82,7 +82,10 @@ def _warnings(index: dict[str, Any]) -> Warnings:
 
 
 def _refilled(empty: Any, rows: Array) -> Output:
-    first = 1 if isinstance(empty, Table) else len(empty.y) - isinstance(empty, Map)
+    if isinstance(empty, Table) and empty.points is not None and not empty.points.rows:
+        pairs = rows[:, 1 : 1 + 2 * len(empty.components)]
+        return refilled(empty, rows[:, 0], pairs[:, 0::2], pairs[:, 1::2])
+    first = 1 + (empty.points is not None) if isinstance(empty, Table) else len(empty.y) - isinstance(empty, Map)
     values, errors = np.split(rows[:, first:], [math.prod(empty.y) // len(rows)], axis=1)
     return refilled(empty, rows[:, 0], values, errors if errors.size or empty.error is not None else None)
 

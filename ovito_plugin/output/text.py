@@ -10,16 +10,21 @@ import numpy as np
 from ..core import Array, Results
 from ..core.dimensions import Quantity, quantity_of
 from ..core.results import Map, Output, Table
-from .formatting import chosen_settings, headlines, with_error
+from .formatting import aligned_rows, chosen_settings, headlines, rows_by_point, with_error
 
-_MOST_LINES = 40
+_MOST_LINES, _ROWS_AT_ONCE = 40, 1000
 _FORMULA = re.compile(r"\s*([=@]|[+-](?![\d-]*$))")  # What a spreadsheet would evaluate.
 
 
 def columns_of(output: Output) -> tuple[list[Quantity], Array]:
     """Coordinates, then values, then errors. A grid has a row for each bin; its last coordinate runs fastest."""
+    if isinstance(output, Table) and output.points is not None and output.points.reliable is not None:
+        return _columns_by_point(output, output.points.reliable)
     if isinstance(output, Table):
         labels, columns = [output.x_label], [output.x_values]
+        if output.points is not None:
+            labels.append(output.points.variable)
+            columns.append(np.repeat(output.points.x, output.points.rows))
         parts = [quantity_of(name if output.unlike else output.y_label).renamed(name) for name in output.components]
     elif isinstance(output, Map):
         columns, parts = list(output.voxels.centers().T), list(map(quantity_of, output.components))
@@ -34,11 +39,34 @@ def columns_of(output: Output) -> tuple[list[Quantity], Array]:
     return [*map(quantity_of, labels), *values, *errors], np.column_stack(columns)
 
 
+def _columns_by_point(table: Table, reliable: Array) -> tuple[list[Quantity], Array]:
+    """Each attribute is followed by its error. Columns of 1 and 0 at the end say whether it is reliable."""
+    assert table.error is not None
+    attributes = list(map(quantity_of, table.components))
+    names = [name for each in attributes for name in (each, each.renamed(f"{each}.Error"))]
+    pairs = np.stack([table.y, table.error], axis=2).reshape(len(table.y), len(names))
+    flags = [Quantity(f"{each}.Reliable") for each in attributes]
+    return [quantity_of(table.x_label), *names, *flags], np.column_stack([table.x_values, pairs, reliable])
+
+
+def word_labels(output: Output) -> list[str] | None:
+    """For each row of a series whose points are labelled with words, and counted in their place."""
+    if not isinstance(output, Table) or output.points is None or output.points.are_numbers:
+        return None
+    return np.repeat(output.points.labels, output.points.rows or 1).tolist()
+
+
 def write_rows(output: Output, file: TextIO) -> None:
     names, rows = columns_of(output)
     header = [f"'{name}" if _FORMULA.match(name) else name for name in names]
     quoted = (json.dumps(name, ensure_ascii=False) if re.search(r'[\s"]', name) else name for name in header)
-    np.savetxt(file, rows, fmt="%.15g", delimiter="\t", header="\t".join(quoted))
+    file.write("# " + "\t".join(quoted) + "\n")
+    line, labels = "\t".join(["%.15g"] * rows.shape[1]), word_labels(output)
+    if labels is not None:
+        file.writelines(f"{line % tuple(row)}\t# {label}\n" for row, label in zip(rows.tolist(), labels, strict=True))
+        return
+    for block in (rows[start : start + _ROWS_AT_ONCE] for start in range(0, len(rows), _ROWS_AT_ONCE)):
+        file.write(f"{line}\n" * len(block) % tuple(block.ravel().tolist()))
 
 
 def read_rows(file: TextIO) -> tuple[list[str], Array]:
@@ -50,7 +78,7 @@ def read_rows(file: TextIO) -> tuple[list[str], Array]:
     return names, np.loadtxt(file, ndmin=2)
 
 
-def print_results(results: Results, with_tables: bool) -> None:
+def print_results(results: Results, record: dict[str, Any], with_tables: bool) -> None:
     """The main values in words. With tables that is the only record, so all attributes follow, with their digits.
 
     All but the tables are then comments, and two blank lines part gnuplot's data sets. Without tables, a program
@@ -63,6 +91,7 @@ def print_results(results: Results, with_tables: bool) -> None:
     lines = list(map(str, headlines(results)))
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"... and {len(lines) - _MOST_LINES} more"]
+    lines[:0] = aligned_rows(rows_by_point(results, record, _MOST_LINES, is_brief=True))
     lines += [results.time_source] if results.time_source else []
     for line in lines + [f"Chosen from the data: {chosen_settings(results)}"] * bool(results.chosen):
         print(("# " if with_tables else "") + line)

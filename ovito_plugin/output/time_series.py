@@ -22,7 +22,7 @@ def time_series(frames: Sequence[int], rows: Sequence[Row], names: Iterable[str]
 
     `names` are the quantities of the average. Rows from a checkpoint have only plain names.
     """
-    if not (columns := _columns(rows, names)):
+    if not (columns := attribute_columns(rows, names)):
         return []
     columns = dict(sorted(columns.items(), key=lambda column: column[0].startswith(_NEWER)))
     x, values = (Quantity("Frame", ONE), np.array(frames)), np.column_stack(list(columns.values()))
@@ -45,8 +45,8 @@ def _of_runs(identifier: str, title: str, runs: Sequence[Results], names: set[st
         return {name: value for name, value in row.items() if name in names}
 
     rows = [taken(run.attributes) | own for run, own in zip(runs, more, strict=True)]
-    columns, errors = _columns(rows, ()), _columns([taken(run.errors) for run in runs], ())
-    shown = list(_columns([{name: value for name, value in rows[-1].items() if name not in runs[-1].minor}], ()))
+    columns, errors = attribute_columns(rows), attribute_columns([taken(run.errors) for run in runs])
+    shown = list(attribute_columns([{name: value for name, value in rows[-1].items() if name not in runs[-1].minor}]))
     x, values = (Quantity("Run", ONE), 1 + np.arange(len(runs))), np.column_stack(list(columns.values()))
     table = Table(identifier, title, *x, "Value", values, tuple(columns), unlike=True)
     table.muted = tuple(n for n, name in enumerate(columns) if name not in (shown or list(columns))[:_MOST_PANELS])
@@ -55,7 +55,7 @@ def _of_runs(identifier: str, title: str, runs: Sequence[Results], names: set[st
     return table
 
 
-def _columns(rows: Sequence[Row], names: Iterable[str]) -> dict[str, np.ndarray]:
+def attribute_columns(rows: Sequence[Row], names: Iterable[str] = ()) -> dict[str, np.ndarray]:
     """Each component takes one, and so does each layer index."""
     known, columns = {str(name): name for name in names}, dict[str, np.ndarray]()
     for index, row in enumerate(rows):

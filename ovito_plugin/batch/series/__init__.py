@@ -1,0 +1,1 @@
+"""`--vary` and `--every`: one analysis, repeated for each point of a series."""
