@@ -12,9 +12,9 @@ from ovito_plugin import analyze
 from ovito_plugin.output import plots
 
 CASES = {  # Atoms, frames in a window, and windows.
-    "pdf": ({"cutoff": 5, "bins": 100}, [(32_000, 10, 20), (4_000, 100, 20), (4_000, 10, 200), (4_000, 1, 200)]),
-    "spatial": ({"property1": "Charge", "auto": True}, [(32_000, 10, 20), (4_000, 10, 200)]),
-    "msd": ({}, [(32_000, 50, 4), (4_000, 100, 20)]),
+    "pdf": ({"cutoff": 5, "bins": 100}, [(32_000, 25, 4), (4_000, 200, 4), (4_000, 20, 40), (4_000, 1, 200)]),
+    "spatial": ({"property1": "Charge", "auto": True}, [(4_000, 20, 4), (4_000, 1, 80)]),
+    "msd": ({}, [(32_000, 25, 4), (4_000, 200, 4)]),
 }
 
 

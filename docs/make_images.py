@@ -36,7 +36,6 @@ SHOWN = {
 
 def photograph(line, folder):
     """The report shows its paths, so it is made in a folder that looks like the checkout."""
-    (folder / "examples").symlink_to(Path("examples").resolve())
     words = "-m", "ovito_plugin", *shlex.split(line), "--output", "results-survey"
     subprocess.run([sys.executable, *words], check=True, cwd=folder)
     flags = "--headless", "--no-sandbox", "--hide-scrollbars", "--window-size=1150,1135"
@@ -44,7 +43,17 @@ def photograph(line, folder):
     subprocess.run(["chromium", *flags, f"--screenshot={DOCS.resolve() / 'images' / 'survey.png'}", report], check=True)
 
 
+def draw_series(folder):
+    """LAMMPS makes their trajectories."""
+    script = "".join(re.findall("```sh\n(.*?)```", (DOCS / "series.md").read_text("utf-8"), re.S))
+    subprocess.run(["bash", "-ec", script], cwd=folder, check=True)
+    for name in "growth", "layers", "arrhenius", "heterogeneity":
+        fit, values = (folder / f"results-{name}" / f"{shown}.png" for shown in ("series-fit", "series"))
+        shutil.copy(fit if fit.exists() else values, DOCS / "images" / f"{name}.png")
+
+
 with tempfile.TemporaryDirectory() as folder:
+    (Path(folder) / "examples").symlink_to(Path("examples").resolve())
     for example in (
         "liquid",
         "shear_transformation",
@@ -57,7 +66,8 @@ with tempfile.TemporaryDirectory() as folder:
         subprocess.run([sys.executable, f"examples/{example}.py", folder], check=True)
     for name in "liquid", "shear", "bond-order", "nematic", "smectic", "alloy-order", "glass-stress", "grains":
         shutil.copy(Path(folder) / f"{name}.png", DOCS / "images")
-    for page in DOCS.parent / "README.md", *DOCS.glob("*.md"):
+    draw_series(Path(folder))
+    for page in {DOCS.parent / "README.md", *DOCS.glob("*.md")} - {DOCS / "series.md"}:
         text = page.read_text("utf-8").replace("\\\n", "")
         for line, name in re.findall(r"ovito-correlate (.*) --output \S+\n```\n\n!.*images/(.*)\.png", text):
             if name == "survey":

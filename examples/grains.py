@@ -7,11 +7,10 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from ovito_plugin import SteinhardtVectorsModifier, analyze, from_arrays
+from ovito_plugin import SteinhardtVectorsModifier, analyze, compare, from_arrays
 
 SIDE, LATTICE_CONSTANT = 32.0, 1.6
 SETTINGS = {
@@ -36,23 +35,16 @@ def polycrystal(grains, rng):
     return from_arrays(points + rng.normal(0, 0.04, points.shape), SIDE)
 
 
-rng = np.random.default_rng(0)
-samples = {f"{grains} grains": polycrystal(grains, rng) for grains in (20, 80)}
-samples["Liquid"] = Path(__file__).parent / "data" / "lj_liquid.dump.gz"
-figure = Figure(figsize=(6.4, 4.2), layout="constrained")
-axes = figure.subplots()
-for name, sample in samples.items():
-    bins = (
-        {"neighbor_cutoff": 4.8, "frame_step": 10, "grid_spacing": 0.3} if name == "Liquid" else {"neighbor_cutoff": 12}
-    )
-    result = analyze("spatial", sample, modifiers=[SteinhardtVectorsModifier()], **SETTINGS | bins)
-    r, g6 = result.tables["correlation-neighbor"].query("`Distance r` > 0.9").to_numpy().T[:2]
-    axes.plot(r, g6, marker=".", label=name)
-    length = result.values.loc["CorrelationFunction.length"]
-    print(f"{name}: " + (f"length {length.value:.1f} +- {length.error:.1f}" if length.reliable else "no length"))
-axes.axhline(0, color="grey", linewidth=0.6)
-axes.set(xlabel="Distance r (σ)", ylabel="G₆(r), per pair")
-axes.legend()
+def g6_of(sample, **bins):
+    return analyze("spatial", sample, modifiers=[SteinhardtVectorsModifier()], **SETTINGS | bins)
+
+
+rng, liquid = np.random.default_rng(0), Path(__file__).parent / "data" / "lj_liquid.dump.gz"
+results = {f"{grains} grains": g6_of(polycrystal(grains, rng), neighbor_cutoff=12) for grains in (20, 80)}
+series = compare(results | {"Liquid": g6_of(liquid, neighbor_cutoff=4.8, frame_step=10, grid_spacing=0.3)})
+print(series.tables["series"][["CorrelationFunction.length", "CorrelationFunction.length.Error"]])
+figure = series.plot("correlation-neighbor")
+figure.axes[0].set(xlabel="Distance r (σ)", ylabel="G₆(r), per pair")
 
 output = Path(sys.argv[1] if len(sys.argv) > 1 else "results")
 output.mkdir(exist_ok=True)

@@ -201,7 +201,7 @@ def assert_same_results(one, other, tolerance=1e-12, same_codes=True):
     def assert_close(found, expected):
         assert list(found) == list(expected)
         for name in expected:
-            scale = np.nanmax(np.abs(expected[name]), initial=0)
+            scale = np.nan_to_num(np.abs(expected[name])).max(initial=0)
             np.testing.assert_allclose(found[name], expected[name], tolerance, tolerance * scale, err_msg=name)
 
     assert (one.tables.keys(), one.grids.keys()) == (other.tables.keys(), other.grids.keys())

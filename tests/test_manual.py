@@ -13,10 +13,9 @@ from ovito_plugin.host.base import COMMANDS
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PRINTS = {
     "alloy_order": "alpha.Co-Cr = -0.1",
-    "arrhenius": "E = 0.299",
     "diffusion": "Einstein:   D = 0.034",
     "glass_stress": "Pressure: S = 1.",
-    "grains": "20 grains: length ",
+    "grains": "20 grains  ",
     "hexatic": "g6(1.12) = 0.",
     "liquid": "Wrote 22 tables",
     "liquid_crystal": "Smectic.hkl = 1.0.-6",
@@ -30,7 +29,9 @@ PRINTS = {
 
 
 def blocks(language):
-    return [block for page in PAGES for block in re.findall(f"```{language}\n(.*?)```", page.read_text("utf-8"), re.S)]
+    """The commands of the series need LAMMPS, and have a test of their own."""
+    pages = [page for page in PAGES if (language, page.name) != ("sh", "series.md")]
+    return [block for page in pages for block in re.findall(f"```{language}\n(.*?)```", page.read_text("utf-8"), re.S)]
 
 
 COMMAND_LINES = list(dict.fromkeys(re.findall(r"ovito-correlate (.*)", "".join(blocks("sh")).replace("\\\n", ""))))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from ..core import InputError
+from ..core.errors import WorkerError
 from . import child_process
 
 _CONNECT_SECONDS = 10
@@ -43,10 +44,10 @@ class Cluster:
                 self._client.status != "running" or isinstance(error, OSError) or "scheduler" in str(error).lower()
             )
             if is_lost:
-                raise RuntimeError(
+                raise WorkerError(
                     f"The connection to the scheduler at '{self._address}' was lost. Start it again, and use --resume."
                 ) from None
-            raise RuntimeError(f"The cluster failed: {error!r}. Repair it, and use --resume.") from None
+            raise WorkerError(f"The cluster failed: {error!r}. Repair it, and use --resume.") from None
 
     def workers(self) -> int:
         with self._reporting():
@@ -64,7 +65,7 @@ class Cluster:
                     return future.result(timeout=5)
                 if self.workers():
                     last_seen = time.monotonic()
-            raise RuntimeError("The cluster has no workers. Start some, and use --resume.")
+            raise WorkerError("The cluster has no workers. Start some, and use --resume.")
 
         return answer
 

@@ -11,6 +11,7 @@ from functools import cached_property, partial
 from typing import Any, Protocol
 
 from ..core import thread_count
+from ..core.errors import WorkerError
 from ..core.tasks import Answers, result_of
 from ..files.read_errors import listed
 from . import child_process
@@ -129,7 +130,7 @@ class Executor:
             return receive()
         except ChildProcessError as error:
             files = [] if self.source is None else list(map(str, self.source.files))
-            raise RuntimeError(f"At work on {listed(files)}: {error}" if files else error) from None
+            raise WorkerError(f"At work on {listed(files)}: {error}" if files else error) from None
 
     def close(self) -> None:
         if "_pool" in vars(self):

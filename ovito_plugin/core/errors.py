@@ -92,6 +92,10 @@ class naming_frame:
             raise InputError(f"Frame {self._frame}: {error}") from None
 
 
+class WorkerError(RuntimeError):
+    """A worker or the cluster has failed, and not the analysis."""
+
+
 class FullDiskError(OSError):
     """Its message names the folder."""
 

@@ -59,9 +59,10 @@ class Folder:
         return False
 
     def write(self, results: Results, record: dict[str, Any], plot_format: str | None) -> dict[str, bytes]:
-        """Returns the report's pictures. Without a format, none are drawn."""
-        endings = ("txt",) if plot_format is None else ("txt", plot_format)
-        names = [f"{name}.{ending}" for name in results.named_outputs for ending in endings]
+        """Returns the report's pictures. Without a format none are drawn, and of a series only those."""
+        outputs = results.named_outputs
+        drawn = [] if plot_format is None else plotted(results) if "series" in record else list(outputs)
+        names = [f"{name}.{ending}" for name in outputs for ending in ("txt", plot_format)[: 1 + (name in drawn)]]
         names.append(_REPORT)
         index = {
             "format_version": FORMAT_VERSION,
@@ -75,15 +76,19 @@ class Folder:
         }
         names = [*names, _INDEX]
         with parts_for(self._path, [*names, "preview"]) as parts:
-            *files, page, _, preview = parts
-            for output, text in zip(results.named_outputs.values(), files[:: len(endings)], strict=True):
-                with text.open("w", encoding="utf-8") as file:
+            *parts, preview = parts
+            paths = dict(zip(names, parts, strict=True))
+            for name, output in outputs.items():
+                with paths[f"{name}.txt"].open("w", encoding="utf-8") as file:
                     write_rows(output, file)
-            pictures = {} if plot_format is None else _drawn(results, files[1::2], plot_format, preview)
-            parts = parts[:-1]
+            wanted = {name: paths[f"{name}.{plot_format}"] for name in drawn}
+            pictures, page = (
+                {} if plot_format is None else _drawn(results, wanted, plot_format, preview),
+                paths[_REPORT],
+            )
             page.write_text(report(results, index | {"files": names[:-2]}, pictures, self._path), encoding="utf-8")
             parts[-1].write_text(json_text(index), encoding="utf-8")
-            flush(parts)
+            flush([] if POINT in record else parts)  # A point that a power cut has damaged is done again.
             with locked(self._path):
                 taken = [] if self._overwrite else [name for name in names if (self._path / name).exists()]
                 outdated = set() if taken else _listed_files(self._path) - set(names)
@@ -118,13 +123,13 @@ class Folder:
         return spare
 
 
-def _drawn(results: Results, paths: list[Path], plot_format: str, preview: Path) -> dict[str, bytes]:
-    """Each output into its path. Returns those of the report as PNG."""
+def _drawn(results: Results, paths: dict[str, Path], plot_format: str, preview: Path) -> dict[str, bytes]:
+    """These outputs into their paths. Returns those of the report as PNG."""
     from . import plots
 
     pictures = dict.fromkeys(plotted(results), b"")
-    for (name, output), path in zip(results.named_outputs.items(), paths, strict=True):
-        plots.plot(output, path, plot_format, results.units)
+    for name, path in paths.items():
+        plots.plot(output := results.named_outputs[name], path, plot_format, results.units)
         if name in pictures and plot_format != "png":
             plots.plot(output, preview, "png", results.units)
         if name in pictures:

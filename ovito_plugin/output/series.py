@@ -75,10 +75,12 @@ def series_of(
     if fit is not None:
         add_fit(results, series, fit, share_data)
     by_identifier = [{} if point.results is None else point.results.named_outputs for point in points]
-    for name in dict.fromkeys(name for _, own in done for name in plotted(own)):
+    main = dict.fromkeys(name for _, own in done for name in plotted(own))
+    for name in main | dict.fromkeys(name for outputs in by_identifier for name in outputs):
         tables = [table if isinstance(table := each.get(name), Table) else None for each in by_identifier]
         if any(table is not None and not table.unlike for table in tables):
             results.tables.append(_overlaid(tables, along))
+            results.minor |= {name} - main.keys()
     add_captions(results)
     files = list(dict.fromkeys(name for point, _ in done for name in point.record["input"]["files"]))
     span = f"{variable.words} = {points[0].label} to {points[-1].label}{results.units.suffix(variable.dimension)}"

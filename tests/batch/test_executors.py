@@ -150,6 +150,15 @@ def cluster(tmp_path):
             program.wait()
 
 
+def test_a_series_on_a_cluster_and_on_processes(command, cluster, tmp_path):
+    asked = "pdf", LIQUID, "--auto", "--every", 2, "--last-frame", 15
+    command(*asked, "-o", tmp_path / "here")
+    for name, where in ("cluster", ("--scheduler", cluster[0].scheduler.address)), ("processes", ("--jobs", 2)):
+        command(*asked, *where, "-o", tmp_path / name)
+        assert_same_folders(tmp_path / name, tmp_path / "here")
+        assert_same_folders(tmp_path / name / "frames-14-15", tmp_path / "here" / "frames-14-15")
+
+
 def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(command, serial, cluster, tmp_path, monkeypatch, samples):
     client, (scheduler, *workers) = cluster
     after_frames(monkeypatch, 12, workers[1].kill)

@@ -1,6 +1,7 @@
 """The folders of a series' points. Each says what it was made from, so a finished one can be kept."""
 
 import json
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -30,22 +31,21 @@ class SeriesFolder:
                 f"'{path}' already holds a series. Add {option('resume', True)} to keep its points, or "
                 f"{option('overwrite', True)}, or choose another {option('output')}."
             )
-        self._kept = {folder.name for folder in earlier} if run.resume else set()
-        self._whole = Folder(path, run.overwrite or bool(self._kept), resume=False)
+        self._whole = Folder(path, run.overwrite or bool(earlier), resume=False)
+        self._kept = {folder.name: found for folder in earlier if run.resume and (found := _intact(folder))}
         self._must_clear = run.overwrite and not self._kept
         self._digests: dict[str, dict[str, str | None]] = {}
         self.fixed: dict[str, Any] | None = None  # The settings that the first point took from the data.
-        if self._kept:
-            stored = parts_of(read_results(earlier[0]))[1][POINT]
-            require_same(stored["asked"], dict.fromkeys(stored["asked"]) | self._asked, subject=_SUBJECT)
-            self.fixed = stored["fixed"]
+        for _, record in self._kept.values():
+            stored, self.fixed = record[POINT]["asked"], record[POINT]["fixed"]
+            require_same(stored, self._asked | dict.fromkeys(stored.keys() - self._asked.keys()), subject=_SUBJECT)
 
     def has(self, point: Point) -> bool:
         return point.folder in self._kept
 
     def read(self, point: Point, request: Request | None, sources: list[Source]) -> Point:
         """It must be of the same input, if that is still there. A file may have grown since."""
-        results, record = parts_of(result := read_results(self.path / point.folder))
+        results, record = self._kept[point.folder]
         if request is not None:
             stored = record[POINT]["inputs"]
             require_same({"runs": len(stored)}, {"runs": len(sources)}, subject=_SUBJECT)
@@ -53,8 +53,8 @@ class SeriesFolder:
                 digests = self._digests_of(request, source.within(Extent(tuple(own["sizes"]))))
                 require_same(own["digests"], digests, digests, f"The point {point.label}")
         if self._plots and not any(name.endswith(self._run.plot_format) for name in record["files"]):
-            result.save(self.path / point.folder, overwrite=True, plot_format=self._run.plot_format)
-        return replace(point, x=record[POINT]["x"] if point.x != point.x else point.x, results=results, record=record)
+            read_results(self.path / point.folder).save(self.path / point.folder, True, self._run.plot_format)
+        return replace(point, x=math.nan if (x := record[POINT]["x"]) is None else x, results=results, record=record)
 
     def add(self, point: Point, request: Request, sources: list[Source], fixed: dict[str, Any]) -> None:
         """Earlier results go only once there is something to replace them."""
@@ -78,3 +78,13 @@ class SeriesFolder:
             others = {f"contents of {name}": digest_of([path] if path.is_file() else []) for name, path in own.items()}
             self._digests[key] = source.digests() | others
         return self._digests[key]
+
+
+def _intact(folder: Path) -> tuple[Results, dict[str, Any]] | None:
+    """Without the grids: those of many points would fill the memory."""
+    try:
+        results, record = parts_of(read_results(folder))
+    except InputError:
+        return None
+    is_whole = all((folder / name).exists() for name in record["files"])
+    return (replace(results, grids=[]), record) if is_whole else None

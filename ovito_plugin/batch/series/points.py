@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core import InputError, Warnings, collecting
+from ...core import Warnings, collecting
+from ...core.errors import FullDiskError, WorkerError
 from ...output.series import Point
 from ..analysis import analyzed
 from ..executor import Executor
@@ -50,7 +51,7 @@ class Task:
         return self.run(Executor(1), _in_this_worker.setdefault(series, OpenInput()))
 
     def run(self, executor: Executor, shared: OpenInput) -> Point:
-        """A failure is that of this point alone, unless it is the machine's or the workers'."""
+        """A failure is that of this point alone, unless it is the disk's or the workers'."""
         point, sources = self.point, self.sources
         with collecting() as caught:
             try:
@@ -59,12 +60,11 @@ class Task:
                     caught += shared.warnings
                     sources[0].open()[1].keep([*self.window[:2], self.window[-1]])
                 results, record, job = analyzed(self.request, sources, None, executor, caught, is_quiet=True)
-            except (InputError, MemoryError) as error:
-                return replace(point, error=str(error) or "Out of memory.")
-            except (OSError, RuntimeError):
+            except (FullDiskError, WorkerError):
                 raise
             except Exception as error:
-                return replace(point, error=f"{type(error).__name__}: {error}")
+                is_plain = isinstance(error, RuntimeError | OSError)  # Ours, OVITO's and the file system's.
+                return replace(point, error=str(error) if is_plain else f"{type(error).__name__}: {error}")
             if self.window:
                 point = replace(point, x=middle_of(self.window, job.times))
         return replace(point, results=results, record=record)
@@ -73,7 +73,7 @@ class Task:
 def middle_of(window: Sequence[int], times: FrameTimes) -> float:
     """Its mean time, or else its mean frame. The clocks of all its frames are read only if they are uneven."""
     at: Any = times.at if times.are_known and times.at is not None else float
-    with suppress(InputError, RuntimeError):  # A frame is damaged.
+    with suppress(RuntimeError):  # A frame is damaged.
         first, second, last = (at(frame) for frame in (window[0], window[:2][-1], window[-1]))
         is_even = math.isclose(last - first, (len(window) - 1) * (second - first), rel_tol=1e-3)
         return (first + last) / 2 if is_even else float(np.mean([at(frame) for frame in window]))
