@@ -95,7 +95,7 @@ def _parsing(own: Option) -> dict[str, Any]:
     elif isinstance(default, float) or own.kind.convert is float:
         kind["type"] = _number
     remark = "" if default is None else f" (default: {shown})"
-    remark += "; may be repeated" if own.kind.parser.get("action") == "append" else ""
+    remark += "; may be repeated" if own.kind.parser.get("action") == "append" and own.group != "Series" else ""
     return kind | {"help": (own.help + remark).replace("%", "%%"), **own.kind.parser}
 
 

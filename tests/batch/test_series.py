@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from ovito.pipeline import Pipeline
-from systems import System, assert_same_folders, assert_same_results, codes, dump_text, quietly, refused
+from systems import ROOT, System, assert_same_folders, assert_same_results, codes, dump_text, quietly, refused
 from test_independent_runs import OPTIONS, dump_of, record_of, table_of
 from walks import SIDE, walk
 
@@ -313,6 +313,13 @@ def test_compare_keeps_other_bins_and_takes_any_labels(path, tmp_path):
         assert_allclose(curves.loc[label].drop(columns="Point"), result.tables["pair-distribution"], rtol=1e-12)
     assert "<b>coarse" not in (tmp_path / "out" / "report.html").read_text("utf-8")
     assert np.loadtxt(tmp_path / "out" / "series.txt")[:, 0].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+def test_compare_takes_the_folders_of_earlier_releases(release):
+    folder = next((ROOT / "tests" / "stored" / release / "msd").rglob("results.json")).parent
+    d = compare({1: folder, 2: folder}).tables["series"]["MSD.D"]
+    assert d.tolist() == [read_results(folder).values.value["MSD.D"]] * 2
 
 
 def test_compare_refuses_what_does_not_belong_together(path, tmp_path):
