@@ -11,7 +11,8 @@ from ..core.dimensions import LENGTH, ONE, Dimension, Quantity
 from ..core.limits import MAX_WAVE_VECTORS
 from ..core.reliability import order_by_chance
 from ..core.results import attribute
-from ..engines.fourier.exact import Box, fourier_sums
+from ..engines.fourier.exact import fourier_sums
+from ..engines.fourier.transforms import Box
 from ..engines.pairs.layers import Indices
 
 _HKL = "hkl "

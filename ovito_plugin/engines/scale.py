@@ -10,6 +10,7 @@ from ..core import Array, Cell, Frame
 
 _NEIGHBORS = range(8, 25)  # Enough to reach beyond a small molecule, and to even out a crystal's shells.
 _CENTERS, _MOST_IMAGES = 5000, 3_000_000
+_FEW_DISTANCES = 2**22  # To take them all is quicker than to import a search tree.
 _PER_BOX, _EMPTY, _LEVEL = 40, 0.15, 1.2
 
 
@@ -38,8 +39,6 @@ class Scale:
 
         Numbers of neighbours that the frame does not have are left out.
         """
-        from scipy.spatial import KDTree
-
         own, points = self._with_images(3 * mean_spacing(self.cell, self.count))
         if points is None:  # The cell is a needle, and they may fill a small part of it.
             own, points = self._with_images(3 * float(self.cell.reduced.face_distances.min()))
@@ -47,7 +46,7 @@ class Scale:
             return None
         rows, dim = np.argsort(own[:, 0])[:: -(-len(own) // _CENTERS)], self.cell.dim
         ranks = np.array([k for k in neighbors if k < len(points) / 2] or [1])
-        radii = KDTree(points, balanced_tree=False, compact_nodes=False).query(own[rows], (ranks + 1).tolist())[0]
+        radii = _distances_by_rank(own[rows], points, ranks)
         return rows, (np.pi if dim == 2 else 4 / 3 * np.pi) * radii**dim / ranks
 
     def _with_images(self, margin: float) -> tuple[Array, Array | None]:
@@ -76,6 +75,16 @@ class Scale:
         multiples = gaps[gaps < 6.5 * gaps.min()] / gaps.min()
         is_rounded = len(multiples) > len(gaps) / 2 and np.abs(multiples - np.rint(multiples)).max() < 0.1
         return float(gaps.min() * self.spacing) if is_rounded else 0.0
+
+
+def _distances_by_rank(centers: Array, points: Array, ranks: Array) -> Array:
+    """From each centre to the points with these ranks, where the nearest has rank 0."""
+    if len(centers) * len(points) <= _FEW_DISTANCES:
+        squares = sum(np.subtract.outer(a, b) ** 2 for a, b in zip(centers.T, points.T, strict=True))
+        return np.sqrt(np.sort(np.partition(squares, ranks.max())[:, : ranks.max() + 1])[:, ranks])
+    from scipy.spatial import KDTree
+
+    return KDTree(points, balanced_tree=False, compact_nodes=False).query(centers, (ranks + 1).tolist())[0]
 
 
 def crowding(frame: Frame) -> float:

@@ -4,22 +4,17 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import finufft
 import numpy as np
 
-from ...core import Array, Bins, Cell, Frame, InputError, Steps, frozen, in_threads, ratio, run, spans, thread_count
+from ...core import Array, Bins, Cell, Frame, InputError, Steps, between, frozen, in_threads, ratio, run, spans
 from ...core.bins import TIE
 from ...core.limits import MAX_WAVE_VECTORS, nearest_fitting, usable_memory
 from ..compiling import kernel
 from .grid_kernels import share_along
+from .transforms import Box, modes_in
 from .window import remove_window, window_weights
 
-_TOLERANCE = 1e-9
 _MODES_PER_TILE = 2**24
-# Older versions, which macOS 13 is left with, know no factor between 1.25 and 2.
-_LEAST_UPSAMPLING = 1.5 if tuple(map(int, finufft.__version__.split(".")[:2])) >= (2, 5) else 2.0
-
-Box = list[range]  # Wave indices along the three directions.
 
 
 class Products(NamedTuple):
@@ -49,10 +44,7 @@ def fourier_sums(
     box = [range(0 if axis == 0 else -m, m + 1) for axis, m in enumerate([*highest, 0][:3])]
     tiles = _tiles(box, min(most, _MODES_PER_TILE, usable_memory() / 1024) / len(weights))
     for done, tile in enumerate(tiles):
-        modes = np.empty((len(weights), *map(len, tile)), complex)
-        for channel, values in enumerate(weights):
-            modes[channel] = _transform(phases, values, tile)
-            yield (done + (channel + 1) / len(weights)) / len(tiles)
+        modes = yield from between(done / len(tiles), (done + 1) / len(tiles), modes_in(tile, phases, weights))
         use(modes, tile)
 
 
@@ -63,31 +55,6 @@ def _tiles(box: Box, size: float) -> list[Box]:
     middle = len(box[axis]) // 2
     halves = box[axis][:middle], box[axis][middle:]
     return [tile for half in halves for tile in _tiles([*box[:axis], half, *box[axis + 1 :]], size)]
-
-
-def _transform(phases: list[Array], weights: Array, box: Box) -> Array:
-    if not weights.all():
-        present = np.flatnonzero(weights)
-        phases, weights = [phase[present] for phase in phases], weights[present]
-    shape = tuple(map(len, box))
-    # The library centres its modes on zero; a phase on each particle moves them to the box.
-    shift = sum((indices[len(indices) // 2] * phase for indices, phase in zip(box, phases, strict=False)), 0.0)
-    strengths = weights * np.exp(-1j * shift)
-    axes = [axis for axis in range(len(phases)) if shape[axis] > 1]
-    if not axes or not len(weights):
-        return np.full(shape, strengths.sum())
-    plan = finufft.Plan(
-        1,
-        tuple(shape[axis] for axis in axes),
-        eps=_TOLERANCE,
-        isign=-1,
-        # For the spreading or for the FFT, whichever costs more.
-        upsampfac=2.0 if len(weights) > math.prod(shape) else _LEAST_UPSAMPLING,
-        nthreads=thread_count() if len(weights) + math.prod(shape) > 20_000 else 1,
-        showwarn=0,
-    )
-    plan.setpts(*(phases[axis] for axis in axes))
-    return plan.execute(strengths).reshape(shape)
 
 
 def highest_indices(cell: Cell, q_max: float) -> list[int]:

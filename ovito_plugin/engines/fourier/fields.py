@@ -12,6 +12,7 @@ from ...core.bins import TIE
 from . import grid_kernels as kernels
 from .grid import Spectrum
 from .layout import Layout
+from .sparse import SparseSpectrum, is_sparse
 from .terms import ANY_DIRECTION, Field, Fields
 
 
@@ -48,7 +49,8 @@ def radial_correlation(
 
 
 def _on_grid(fields: Fields, layout: Layout, bins: Bins, waves: Bins | None) -> Steps[tuple[ByDistance, Power | None]]:
-    spectrum = TinySpectrum(fields.frame, layout) if is_tiny(fields.frame, layout) else Spectrum(fields.frame, layout)
+    dense = TinySpectrum if is_tiny(fields.frame, layout) else Spectrum
+    spectrum = (SparseSpectrum if waves is None and is_sparse(fields.frame, layout) else dense)(fields.frame, layout)
     stages = 1 + (not fields.are_constant) * len(fields.terms)
     yield from between(0, 0.6 / stages, spectrum.compute([fields.density]))
     pair_counts, uniform = yield from between(0.6 / stages, 0.9 / stages, spectrum.by_distance(bins))
@@ -61,7 +63,7 @@ def _on_grid(fields: Fields, layout: Layout, bins: Bins, waves: Bins | None) -> 
         if not fields.are_constant:
             yield from between(marks[0], marks[1], spectrum.compute(pairs))
             products += (yield from between(marks[1], marks[2], spectrum.by_distance(bins, form)))[0]
-        if waves is not None:
+        if waves is not None and not isinstance(spectrum, SparseSpectrum):
             power = _added(power, (yield from between(marks[2], marks[3], spectrum.by_wave_number(waves, form))))
     scale = has_pairs * ratio(1.0, fields.weight**2 * uniform, 0.0)
     return ByDistance(scale * products, scale * pair_counts, uniform > 0), power

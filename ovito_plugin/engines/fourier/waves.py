@@ -11,8 +11,9 @@ import numpy as np
 from ...core import Array, Bins, Cell, Frame, InputError, Steps
 from ...core.bins import TIE
 from ...core.limits import MAX_BINS
-from .exact import Box, fourier_sums, highest_indices, require_affordable
+from .exact import fourier_sums, highest_indices, require_affordable
 from .gridding import Gridding
+from .transforms import Box
 from .window import window_modes
 
 
