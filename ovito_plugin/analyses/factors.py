@@ -1,12 +1,14 @@
 """The two factors of a spatial correlation: their values, their moments, and what is divided by those."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core import Array, Frame, InputError, Results, Sums, ratio
+from ..core.arrays import by_columns, times_matrix
 from ..core.dimensions import ONE, Dimension, Quantity
 from ..core.products import Product, Values
 from ..core.results import attribute
@@ -59,6 +61,7 @@ class Factors:
 
     def _values(self, frame: Frame, name: str, members: Array | None) -> Array | None:
         values, rows = frame.fields.get(name), slice(None) if members is None else members
+        values = None if values is None else by_columns(values)
         if not self.subtract_mean or values is None:
             return values
         centered = values - values[rows].mean(axis=0)
@@ -74,12 +77,11 @@ class Factors:
             factors = [(_rows(a, own), _rows(b, own)) for (a, b), own in zip(factors, rows, strict=True)]
             shares = np.array([1, 1, rows[2].sum() / math.sqrt(float(one.sum()) * other.sum())])
         sums = {"mean1": _mean(factors[0][0]), "mean2": _mean(factors[1][0])}
-        sums["moments"] = shares * np.array([_product(*pair) for pair in factors])
+        sums["moments"] = shares * _for_each(factors, _product)
         if self.rule.is_directed and first is not None:
             matrix = self.rule.mean_matrix(first.shape[1])
-            sums["moments of the part"] = shares * np.array(
-                [_product(a @ matrix, b) for a, b in factors if a is not None]
-            )
+            parts = _for_each(factors, lambda a, b: _product(times_matrix(a, matrix), b))
+            sums["moments of the part"] = shares * parts
         return sums
 
     def moments(self, means: Sums) -> Moments:
@@ -120,6 +122,12 @@ def add_moments(results: Results, means: Sums, prefix: str, factors: Factors) ->
 
 def _rows(values: Array | None, rows: Array) -> Array | None:
     return None if values is None else values[rows]
+
+
+def _for_each(factors: Sequence[tuple[Array | None, Array | None]], product: Callable[..., float]) -> Array:
+    """In an autocorrelation, the three pairs are the same."""
+    is_one = all(values is factors[0][0] for pair in factors for values in pair)
+    return np.array([product(*factors[0])] * 3 if is_one else [product(*pair) for pair in factors])
 
 
 def _mean(values: Array | None) -> Array:

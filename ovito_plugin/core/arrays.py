@@ -30,6 +30,24 @@ def project(vectors: Array, direction: Array) -> Array:
     return np.einsum("ij,j->i", vectors, direction)
 
 
+def times_matrix(vectors: Array, matrix: Array) -> Array:
+    """vectors @ matrix, in parts so small that BLAS starts no threads."""
+    out, step = np.empty((matrix.shape[1], len(vectors))).T, max(1, 2**16 // matrix.size)
+    for start in range(0, len(vectors), step):
+        out[start : start + step] = vectors[start : start + step] @ matrix
+    return out
+
+
+def by_columns(values: Array) -> Array:
+    """The same, with each column in one piece of memory. Copying in parts keeps the rows in cache."""
+    if values.flags.f_contiguous:
+        return values
+    out = np.empty(values.shape[::-1], values.dtype).T
+    for start in range(0, len(values), 2048):
+        out[start : start + 2048] = values[start : start + 2048]
+    return out
+
+
 def grown(values: Array, rows: int, fill: ArrayLike = 0) -> Array:
     """With room for so many rows at least. It grows by half each time, so that adding few costs little."""
     if rows <= len(values):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, times_matrix
 
 SYMMETRIC = ("XX", "YY", "ZZ", "XY", "XZ", "YZ")
 GENERAL = tuple(a + b for a, b in itertools.product("XYZ", repeat=2))
@@ -74,7 +74,7 @@ class Product:
         units, identity = _units(names), np.diag(np.arange(3) < self.dim)
         if deviatoric:
             units = units - np.einsum("kab,ab,cd->kcd", units, identity, identity / self.dim)
-        return values @ np.einsum("kab,lab->kl", units, self.basis)
+        return times_matrix(values, np.einsum("kab,lab->kl", units, self.basis))
 
     def components(self, coefficients: Array) -> Array:
         """As a user knows them."""

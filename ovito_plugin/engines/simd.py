@@ -1,4 +1,4 @@
-"""Portable LLVM vector code, for the loops that no compiler vectorizes. Only `_packed` is tied to a kind of CPU."""
+"""Portable LLVM vector code for the pair loop. Only `_packed` is tied to a kind of CPU."""
 
 from typing import Any
 
@@ -8,24 +8,7 @@ from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-LANES = 8
-INT32, INT64 = ir.IntType(32), ir.IntType(64)
-
-
-def vector_at(context: Any, builder: Any, kind: Any, value: Any, index: Any, lanes: int = LANES) -> Any:
-    """A pointer to `lanes` elements of a contiguous array."""
-    array = context.make_array(kind)(context, builder, value)
-    if context.enable_boundscheck:
-        for end in index, builder.add(index, INT64(lanes - 1)):
-            cgutils.do_boundscheck(context, builder, end, array.nitems)
-    vector = ir.VectorType(context.get_data_type(kind.dtype), lanes)
-    return builder.bitcast(builder.gep(array.data, [index]), vector.as_pointer())
-
-
-def spread(builder: Any, value: Any, lanes: int = LANES) -> Any:
-    one = builder.insert_element(ir.VectorType(value.type, lanes)(ir.Undefined), value, INT32(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(INT32, lanes)(None))
-
+from .lanes import INT32, INT64, spread, vector_at
 
 # numba's cache tells CPUs apart, by the same features.
 _FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
@@ -46,12 +29,21 @@ def _packed(builder: Any, values: Any, flags: Any, suffix: str) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [values, values, flags])
 
 
+def _shuffled(builder: Any, values: Any, lanes: Any) -> Any:
+    """values[lanes], which LLVM makes one instruction where the CPU has it."""
+    result = values
+    for lane in map(INT32, range(WIDTH)):
+        value = builder.extract_element(values, builder.extract_element(lanes, lane))
+        result = builder.insert_element(result, value, lane)
+    return result
+
+
 @intrinsic
 def screen(_: Any, arrays: Any, numbers: Any, j: Any, count: Any) -> Any:
     """Square the distances of WIDTH candidates from `j` on, and append those in reach to hits[count:].
 
     arrays = (x, y, z, squares, hits, set_bits); numbers = (x, y, z, reach²). Returns the new count.
-    The squares are stored by hit if the CPU can pack them, else by candidate.
+    The squares are stored by hit too.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -70,8 +62,9 @@ def screen(_: Any, arrays: Any, numbers: Any, j: Any, count: Any) -> Any:
             indices = _packed(builder, builder.add(first, first.type(list(range(WIDTH)))), flags, "i32")
         else:
             place = vector_at(context, builder, *set_bits, builder.mul(mask, INT64(WIDTH)), WIDTH)
-            indices = builder.add(builder.load(place, align=4), first)
-        builder.store(total, vector_at(context, builder, *squares, found if CAN_PACK else index, WIDTH), align=4)
+            lanes = builder.load(place, align=4)
+            total, indices = _shuffled(builder, total, lanes), builder.add(lanes, first)
+        builder.store(total, vector_at(context, builder, *squares, found, WIDTH), align=4)
         builder.store(indices, vector_at(context, builder, *hits, found, WIDTH), align=4)
         return builder.add(found, builder.ctpop(mask))
 
@@ -82,23 +75,15 @@ def screen(_: Any, arrays: Any, numbers: Any, j: Any, count: Any) -> Any:
 def find_slots(_: Any, arrays: Any, numbers: Any, k: Any) -> Any:
     """slots[k : k + WIDTH] from the hits' squared distances.
 
-    arrays = (squares, hits, slots); numbers = (shift − margin, 2 margin, top slot).
+    arrays = (squares, slots); numbers = (shift − margin, 2 margin, top slot).
     Returns a bit for each that is in doubt, because it is within the margin of a bin edge.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        squares, hits, slots = zip(arrays, cgutils.unpack_tuple(builder, args[0]), strict=True)
+        squares, slots = zip(arrays, cgutils.unpack_tuple(builder, args[0]), strict=True)
         shift, margin, top = (spread(builder, number, WIDTH) for number in cgutils.unpack_tuple(builder, args[1]))
         floats, integers = top.type, ir.VectorType(INT32, WIDTH)
         values = builder.load(vector_at(context, builder, *squares, args[2], WIDTH), align=4)
-        for lane in range(0 if CAN_PACK else WIDTH):
-            hit = builder.load(vector_at(context, builder, *hits, builder.add(args[2], INT64(lane)), 1), align=4)
-            place = vector_at(
-                context, builder, *squares, builder.zext(builder.extract_element(hit, INT32(0)), INT64), 1
-            )
-            values = builder.insert_element(
-                values, builder.extract_element(builder.load(place, align=4), INT32(0)), INT32(lane)
-            )
         sqrt = cgutils.get_or_insert_function(
             builder.module, ir.FunctionType(floats, [floats]), f"llvm.sqrt.v{WIDTH}f32"
         )
@@ -122,18 +107,6 @@ def lowest_bit(_: Any, bits: Any) -> Any:
 
 
 @intrinsic
-def copy_lanes(_: Any, source: Any, start: Any, target: Any, place: Any, shift: Any) -> Any:
-    """target.flat[place : place + 8] = source.flat[start : start + 8] + shift"""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        values = builder.load(vector_at(context, builder, source, args[0], args[1]), align=8)
-        shifted = builder.fadd(values, spread(builder, args[4]))
-        builder.store(shifted, vector_at(context, builder, target, args[2], args[3]), align=8)
-
-    return types.void(source, types.int64, target, types.int64, types.float64), generate
-
-
-@intrinsic
 def count_and_add(_: Any, sums: Any, slot: Any, value: Any) -> Any:
     """sums[2 slot : 2 slot + 2] += 1, value"""
 
@@ -143,21 +116,3 @@ def count_and_add(_: Any, sums: Any, slot: Any, value: Any) -> Any:
         builder.store(builder.fadd(builder.load(both, align=8), step), both, align=8)
 
     return types.void(sums, types.int64, types.float64), generate
-
-
-@intrinsic
-def copy_coordinates(_: Any, source: Any, start: Any, targets: Any, place: Any, numbers: Any) -> Any:
-    """As `copy_lanes` into the first target, and less an origin, in single precision, into the second.
-
-    numbers = (shift, origin)
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        exact, rough = zip(targets, cgutils.unpack_tuple(builder, args[2]), strict=True)
-        shift, origin = (spread(builder, number) for number in cgutils.unpack_tuple(builder, args[4]))
-        values = builder.fadd(builder.load(vector_at(context, builder, source, *args[:2]), align=8), shift)
-        builder.store(values, vector_at(context, builder, *exact, args[3]), align=8)
-        single = builder.fptrunc(builder.fsub(values, origin), ir.VectorType(ir.FloatType(), LANES))
-        builder.store(single, vector_at(context, builder, *rough, args[3]), align=4)
-
-    return types.void(source, types.int64, targets, types.int64, numbers), generate

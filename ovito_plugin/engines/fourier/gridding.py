@@ -8,19 +8,15 @@ drops the unwanted modes axis by axis make this several times faster.
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from ...core import Array, Steps, frozen, in_threads, spans
 from ..compiling import helper, kernel
+from ..lanes import LANES, load, store
 from ..pairs.sorting_kernels import counting_sort
-from ..simd import INT64, LANES, spread, vector_at
 
 _CACHED_POINTS = 2**15  # So many are transformed at a time.
 _PARTICLES_PER_TASK = 2**19
@@ -130,37 +126,13 @@ class Mesh(NamedTuple):
     polynomials: Array  # (3, TERMS, WIDEST): the window at each point, in powers of the particle's place from −1 to 1.
 
 
-def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    name, kind = f"llvm.fmuladd.v{LANES}f64", ir.FunctionType(a.type, [a.type] * 3)
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b, c])
-
-
-@intrinsic
-def _evaluate(_: Any, polynomials: Any, start: Any, x: Any, out: Any, place: Any) -> Any:
+@helper
+def _evaluate(polynomials: Array, start: int, x: float, out: Array, place: int) -> None:
     """out.flat[place : place + 8] = the eight polynomials from polynomials.flat[start] on, at x."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        value, argument = None, spread(builder, args[2])
-        for term in reversed(range(TERMS)):
-            index = builder.add(args[1], INT64(term * WIDEST))
-            coefficients = builder.load(vector_at(context, builder, polynomials, args[0], index), align=8)
-            value = coefficients if value is None else _multiply_add(builder, value, argument, coefficients)
-        builder.store(value, vector_at(context, builder, out, *args[3:]), align=8)
-
-    return types.void(polynomials, types.int64, types.float64, out, types.int64), generate
-
-
-@intrinsic
-def _add_multiple(_: Any, grid: Any, place: Any, source: Any, start: Any, factor: Any) -> Any:
-    """grid.flat[place : place + 8] += factor × source.flat[start : start + 8]"""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        target = vector_at(context, builder, grid, *args[:2])
-        values = builder.load(vector_at(context, builder, source, *args[2:4]), align=8)
-        total = _multiply_add(builder, values, spread(builder, args[4]), builder.load(target, align=8))
-        builder.store(total, target, align=8)
-
-    return types.void(grid, types.int64, source, types.int64, types.float64), generate
+    values = load(polynomials, start + (TERMS - 1) * WIDEST)
+    for term in range(TERMS - 2, -1, -1):
+        values = values * x + load(polynomials, start + term * WIDEST)
+    store(out, place, values)
 
 
 @helper
@@ -195,15 +167,16 @@ def spread_over(positions: Array, weights: Array, mesh: "Mesh", window: Array, g
             _evaluate(mesh.polynomials, lane, x, window, lane)
         for lane in range(0, width1, LANES):
             _evaluate(mesh.polynomials, TERMS * WIDEST + lane, y, window, WIDEST + lane)
-        _evaluate(mesh.polynomials, 2 * TERMS * WIDEST, z, window, 2 * WIDEST)
+        _evaluate(mesh.polynomials, np.int64(2 * TERMS * WIDEST), z, window, np.int64(2 * WIDEST))
         unwrapped, weight = min(width1, n1 - b), weights[i]
         for j in range(width0):
             start = ((a + j if a + j < n0 else a + j - n0) * n1 + b) * row + c
-            factor = weight * window[0, np.uint64(j)]
+            line = weight * window[0, np.uint64(j)] * load(window, 2 * WIDEST)
             for k in range(unwrapped):
-                _add_multiple(grid, start + k * row, window, 2 * WIDEST, factor * window[1, np.uint64(k)])
+                store(grid, start + k * row, load(grid, start + k * row) + window[1, np.uint64(k)] * line)
+            start -= n1 * row
             for k in range(unwrapped, width1):
-                _add_multiple(grid, start + (k - n1) * row, window, 2 * WIDEST, factor * window[1, np.uint64(k)])
+                store(grid, start + k * row, load(grid, start + k * row) + window[1, np.uint64(k)] * line)
     for j in range(n0):
         for k in range(n1):
             for lane in range(LANES):

@@ -8,14 +8,17 @@ import numpy as np
 
 from ...core import Array
 from ..compiling import helper, kernel
-from ..simd import LANES, SET_BITS, WIDTH, copy_coordinates, copy_lanes, count_and_add, find_slots, lowest_bit, screen
+from ..lanes import LANES, load, store
+from ..simd import SET_BITS, WIDTH, count_and_add, find_slots, lowest_bit, screen
+from .product_kernels import TOGETHER, Weights, copy_own, directed_products, dot_products, mean_product
 from .sorting_kernels import Brick, covered, image_of, start_of
 
 # What to tally for each pair.
-PRODUCTS, CLASSES, AXES, PARTS, TENSORS = range(5)
+PRODUCTS, CLASSES, AXES = range(3)
 
 # Candidates are handled in batches of this many, which bounds the buffers and keeps them in cache.
 BATCH = 1024
+_SPARE = 16  # Room for the last vector.
 
 Vector = tuple[float, float, float]
 
@@ -25,203 +28,148 @@ class Tally(NamedTuple):
     reach: float
     shift: float  # A pair's slot is ⌊distance + shift⌋, or 0 if that is negative.
     slots: int
-    # PRODUCTS, PARTS, TENSORS: value column c is multiplied with column c + parameter of the partner, cyclically.
+    # PRODUCTS: value column c is multiplied with column c + parameter of the partner, cyclically.
     # CLASSES: the number of classes.
     # AXES: the function of two axes; 0 is their dot product, 1 its P2, 2 their angle in degrees.
     parameter: int
-    # AXES: a value's bin is ⌊value × scale + shift⌋; the last bin includes its upper edge.
-    value_scale: float = 0.0
-    value_shift: float = 0.0
-    value_bins: int = 0
-    # PARTS: the columns are vectors of three. TENSORS: they are nine, row by row. The weights are `Product`'s.
-    whole: float = 0.0
-    contracted: float = 0.0
-    along: float = 0.0
-    dim: int = 3  # Two particles in one place have no direction e, and take the mean over all.
     is_rough: bool = False  # Single precision decides every slot.
+    # What is None is not compiled. Kernels get these as arguments too, as numba sees it only there.
+    weights: Weights | None = None  # Of PRODUCTS that depend on the direction.
+    # AXES: scale, shift and number of the bins. A value's is ⌊value × scale + shift⌋; the last includes its upper edge.
+    value_bins: tuple[float, float, int] | None = None
 
 
 class Scratch(NamedTuple):
-    candidates: Array  # (3 + value columns, BATCH + WIDTH)
+    candidates: Array  # (3 + value columns, BATCH + _SPARE)
     nearby: Array  # Their coordinates in single precision, from the group's first particle.
-    squares: Array  # Their squared distances from one particle.
+    products: Array  # Theirs with a few particles,
+    own: Array  # which these are.
     hits: Array  # The candidates in reach.
+    squares: Array  # Their squared distances.
     slots: Array  # By hit.
-    products: Array  # By hit.
     set_bits: Array
 
 
 @lru_cache(maxsize=256)
-def scratch(columns: int, thread: int) -> Scratch:
+def scratch(rows: int, thread: int) -> Scratch:
     """Each thread keeps its own."""
-    return new_scratch(columns, BATCH)
+    return new_scratch(rows, BATCH)
 
 
-def new_scratch(columns: int, capacity: int) -> Scratch:
-    size = capacity + WIDTH
+def new_scratch(rows: int, capacity: int) -> Scratch:
+    size = capacity + _SPARE
     return Scratch(
-        np.zeros((columns, size)),
-        np.empty((3, size), np.float32),
-        np.zeros(size, np.float32),
+        _aligned((rows, size), np.float64),
+        _aligned((3, size), np.float32),
+        _aligned((TOGETHER, size), np.float64),
+        np.zeros((TOGETHER, rows)),
         np.zeros(size, np.uint32),
+        np.zeros(size, np.float32),
         np.empty(size, np.uint32),
-        np.empty(size),
         SET_BITS,
     )
 
 
-@helper
-def _tally_products(table: Array, i: int, count: int, tally: Tally, work: Scratch, sums: Array) -> None:
-    """sums[2 slot] counts pairs, sums[2 slot + 1] adds their products."""
-    columns = len(table) - 3
-    hits, slots, candidates = work.hits, work.slots, work.candidates
-    if columns == 0:
-        for k in range(count):
-            count_and_add(sums, slots[k], 1.0)
-    elif columns == 1:
-        own, other = table[3, i], candidates[3]
-        for k in range(count):
-            count_and_add(sums, slots[k], own * other[hits[k]])
-    elif columns == 2:
-        own, own2 = table[3 + tally.parameter, i], table[4 - tally.parameter, i]
-        other, other2 = candidates[3], candidates[4]
-        for k in range(count):
-            j = hits[k]
-            count_and_add(sums, slots[k], own * other[j] + own2 * other2[j])
-    else:
-        _dot_products(table, i, count, tally.parameter, work)
-        for k in range(count):
-            count_and_add(sums, slots[k], work.products[k])
+def _aligned(shape: tuple[int, ...], dtype: type) -> Array:
+    """Zeros that begin with a cache line. A vector that lies across two takes twice as long to read."""
+    memory: Array = np.zeros(math.prod(shape) + 16, dtype)
+    return memory[-memory.ctypes.data % 64 // memory.itemsize :][: math.prod(shape)].reshape(shape)
 
 
 @helper
-def _dot_products(table: Array, i: int, count: int, turn: int, work: Scratch) -> None:
-    columns, hits, products = len(table) - 3, work.hits, work.products
-    for k in range(count):
-        products[k] = 0.0
-    for column in range(columns):
-        partner = column + turn - columns * (column + turn >= columns)
-        own, other = table[3 + column, i], work.candidates[3 + partner]
-        for k in range(count):
-            products[k] += own * other[hits[k]]
-
-
-@helper
-def _tally_parts(table: Array, i: int, count: int, tally: Tally, work: Scratch, sums: Array) -> None:
-    """As for products, with the part of each that `tally` names."""
-    near = work.candidates
-    for k in range(count):
-        j, whole, along = work.hits[k], 0.0, 0.0
-        x, y, z = near[0, j] - table[0, i], near[1, j] - table[1, i], near[2, j] - table[2, i]
-        for own in range(3, len(table), 3):
-            other = own + tally.parameter if own == 3 else 3
-            a, b, c = table[own, i], table[own + 1, i], table[own + 2, i]
-            u, v, w = near[other, j], near[other + 1, j], near[other + 2, j]
-            whole, along = whole + a * u + b * v + c * w, along + (a * x + b * y + c * z) * (u * x + v * y + w * z)
-        squared = x * x + y * y + z * z
-        along = along / squared if squared > 0 else whole / tally.dim
-        count_and_add(sums, work.slots[k], tally.whole * whole + tally.contracted * along)
-
-
-@helper
-def tensor_product(one: Array, other: Array, x: float, y: float, z: float, tally: Tally) -> float:
-    """Of two particles' columns, for the separation (x, y, z)."""
-    squared, total = x * x + y * y + z * z, 0.0
-    for own in range(0, len(one), 9):
-        a, b = one[own:], other[(tally.parameter if own == 0 else 0) :]
-        if squared > 0:
-            p, q, r = a[0] * x + a[1] * y + a[2] * z, a[3] * x + a[4] * y + a[5] * z, a[6] * x + a[7] * y + a[8] * z
-            u, v, w = b[0] * x + b[1] * y + b[2] * z, b[3] * x + b[4] * y + b[5] * z, b[6] * x + b[7] * y + b[8] * z
-            along = (p * x + q * y + r * z) * (u * x + v * y + w * z) / squared
-            total += (tally.contracted * (p * u + q * v + r * w) + tally.along * along) / squared
-        else:
-            whole, along = 0.0, (a[0] + a[4] + a[8]) * (b[0] + b[4] + b[8])
-            for n in range(9):
-                whole, along = whole + a[n] * b[n], along + a[n] * (b[n] + b[n % 3 * 3 + n // 3])
-            total += (tally.contracted * whole + tally.along * along / (tally.dim + 2)) / tally.dim
-    return total
-
-
-@helper
-def _tally_tensors(table: Array, i: int, count: int, tally: Tally, work: Scratch, sums: Array) -> None:
-    near = work.candidates
-    for k in range(count):
-        j = work.hits[k]
-        x, y, z = near[0, j] - table[0, i], near[1, j] - table[1, i], near[2, j] - table[2, i]
-        count_and_add(sums, work.slots[k], tensor_product(table[3:, i], near[3:, j], x, y, z, tally))
-
-
-@helper
-def _tally_classes(table: Array, i: int, count: int, tally: Tally, work: Scratch, sums: Array) -> None:
-    """sums[class of i, class of j, slot] counts pairs. The value column holds class × slots."""
-    own, other = sums[int(table[3, i]) * tally.parameter :], work.candidates[3]
-    hits, slots = work.hits, work.slots
-    for k in range(count):
-        j = hits[k]
-        own[np.uint64(np.int64(other[j]) + slots[k])] += 1.0
-
-
-@helper
-def _tally_axes(table: Array, i: int, count: int, tally: Tally, work: Scratch, sums: Array) -> None:
-    """As for products, with the function's value; then counts of pairs by [slot, bin of the value]."""
-    values, slots, counts = work.products, work.slots, sums[2 * tally.slots :]
-    _dot_products(table, i, count, np.int64(0), work)
-    for k in range(count):
-        value = max(-1.0, min(values[k], 1.0))
-        if tally.parameter == 1:
-            value = 1.5 * value * value - 0.5
-        elif tally.parameter == 2:
-            value = math.degrees(math.acos(abs(value)))
-        count_and_add(sums, slots[k], value)
-        place = value * tally.value_scale + tally.value_shift
-        if 0 <= place <= tally.value_bins + 1e-8:
-            counts[np.uint64(slots[k] * tally.value_bins + min(int(place), tally.value_bins - 1))] += 1.0
-
-
-@helper
-def _flush(table: Array, first: int, last: int, done: int, size: int, tally: Tally, work: Scratch, sums: Array) -> None:
+def _flush(
+    table: Array,
+    first: int,
+    last: int,
+    done: int,
+    size: int,
+    tally: Tally,
+    weights: Weights | None,
+    value_bins: tuple[float, float, int] | None,
+    work: Scratch,
+    sums: Array,
+) -> None:
     """Pair the particles first..last with a batch of `size` candidates, after `done` earlier ones.
 
     The candidates begin with the particles themselves, and each takes only those after it. Single
     precision decides the slot where it safely can, and double precision near an edge, so the result is
     that of double precision throughout.
+
+    PRODUCTS: sums[2 slot] counts pairs, and sums[2 slot + 1] adds their products.
+    AXES: the same with the function's value; then counts of pairs by [slot, bin of the value].
+    CLASSES: sums[class of i, class of j, slot] counts pairs. The value column holds class × slots.
     """
-    candidates, nearby, slots, top = work.candidates, work.nearby, work.slots, tally.slots - 1
+    candidates, nearby, products, own, hits, squares, slots, set_bits = work
+    top, single, columns = tally.slots - 1, np.float32, len(table) - 3
     for axis in range(3):
         for j in range(WIDTH):
             nearby[axis, np.uint64(size + j)] = np.inf
-    s, h, single = work.squares, work.hits, np.float32
-    arrays = (nearby[0], nearby[1], nearby[2], s, h, work.set_bits)
+    arrays = (nearby[0], nearby[1], nearby[2], squares, hits, set_bits)
     for i in range(first, last):
         x, y, z = table[0, i] - table[0, first], table[1, i] - table[1, first], table[2, i] - table[2, first]
         # Nine roundings, each of 6e-8 times the largest length, bound the error of a distance.
         margin = 6e-7 * (tally.reach + 2 + max(abs(x), abs(y), abs(z)))
         sphere = (single(x), single(y), single(z), single((tally.reach + margin) ** 2))
-        count = np.int64(0)
-        for j in range(max(0, i - first + 1 - done), size, WIDTH):
+        count, start = np.int64(0), max(0, i - first + 1 - done)
+        for j in range(start, size, WIDTH):
             count = screen(arrays, sphere, j, count)
         margin *= not tally.is_rough
         numbers = (single(tally.shift - margin), single(min(2 * margin, 2.0)), single(top))
-        for start in range(0, count, WIDTH):
-            uncertain = find_slots((s, h, slots), numbers, start)
+        for begin in range(0, count, WIDTH):
+            uncertain = find_slots((squares, slots), numbers, begin)
             while uncertain:
-                k, squared = start + lowest_bit(uncertain), 0.0
+                k, squared = begin + lowest_bit(uncertain), 0.0
                 if k >= count:
                     break
                 uncertain &= uncertain - 1
                 for axis in range(3):
-                    squared += (candidates[axis, h[k]] - table[axis, i]) ** 2
+                    squared += (candidates[axis, hits[k]] - table[axis, i]) ** 2
                 slots[k] = int(max(0.0, min(math.sqrt(squared) + tally.shift, top)))
-        if tally.kind == PRODUCTS:
-            _tally_products(table, i, count, tally, work, sums)
+        factor, other = table[min(3, len(table) - 1), i], candidates[min(3, len(table) - 1)]
+        if weights is not None:
+            copy_own(table, i, tally.parameter, own[0])
+            directed_products(own[0], candidates, start, size, weights, products[0])
+            factor, other = 1.0, products[0]
+        elif columns > 1:
+            if (i - first) % TOGETHER == 0:
+                for n in range(TOGETHER):
+                    copy_own(table, i + n, tally.parameter * (tally.kind == PRODUCTS), own[n])
+                dot_products(own, candidates, start, size, products)
+            factor, other = 1.0, products[(i - first) % TOGETHER]
+        if weights is not None:
+            for k in range(count):
+                value = other[hits[k]]
+                value = value if math.isfinite(value) else mean_product(own[0], candidates, hits[k], weights)
+                count_and_add(sums, slots[k], value)
+        elif value_bins is not None:
+            _tally_axes(other, count, tally, value_bins, work, sums)
         elif tally.kind == CLASSES:
-            _tally_classes(table, i, count, tally, work, sums)
-        elif tally.kind == AXES:
-            _tally_axes(table, i, count, tally, work, sums)
-        elif tally.kind == PARTS:
-            _tally_parts(table, i, count, tally, work, sums)
+            row = sums[int(factor) * tally.parameter :]
+            for k in range(count):
+                row[np.uint64(np.int64(other[hits[k]]) + slots[k])] += 1.0
+        elif columns == 0:
+            for k in range(count):
+                count_and_add(sums, slots[k], 1.0)
         else:
-            _tally_tensors(table, i, count, tally, work, sums)
+            for k in range(count):
+                count_and_add(sums, slots[k], factor * other[hits[k]])
+
+
+@helper
+def _tally_axes(
+    cosines: Array, count: int, tally: Tally, value_bins: tuple[float, float, int], work: Scratch, sums: Array
+) -> None:
+    (scale, shift, bins), slots, counts = value_bins, work.slots, sums[2 * tally.slots :]
+    for k in range(count):
+        value = max(-1.0, min(cosines[work.hits[k]], 1.0))
+        if tally.parameter == 1:
+            value = 1.5 * value * value - 0.5
+        elif tally.parameter == 2:
+            value = math.degrees(math.acos(abs(value)))
+        count_and_add(sums, slots[k], value)
+        place = value * scale + shift
+        if 0 <= place <= bins + 1e-8:
+            counts[np.uint64(slots[k] * bins + min(int(place), bins - 1))] += 1.0
 
 
 @helper
@@ -238,11 +186,11 @@ def gather(table: Array, start: int, count: int, shift: Vector, origin: Vector, 
     candidates, source_row, target_row = work.candidates, table.shape[1], work.candidates.shape[1]
     for k in range(0, count, LANES):
         for axis in range(3):
-            source, target = axis * source_row + start + k, axis * target_row + place + k
-            copy_coordinates(table, source, (candidates, work.nearby), target, (shift[axis], origin[axis]))
-    for row in range(3, len(table)):
-        for k in range(0, count, LANES):
-            copy_lanes(table, row * source_row + start + k, candidates, row * target_row + place + k, 0.0)
+            values, target = load(table, axis * source_row + start + k) + shift[axis], axis * target_row + place + k
+            store(candidates, target, values)
+            store(work.nearby, target, values - origin[axis])
+        for row in range(3, len(table)):
+            store(candidates, row * target_row + place + k, load(table, row * source_row + start + k))
 
 
 @kernel
@@ -254,6 +202,8 @@ def walk(
     starts: Array,
     brick: Brick,
     tally: Tally,
+    weights: Weights | None,
+    value_bins: tuple[float, float, int] | None,
     work: Scratch,
     sums: Array,
 ) -> None:
@@ -305,6 +255,6 @@ def walk(
                         gather(table, j, n, shift, origin, work, size)
                         j, size = j + n, size + n
                         if size == BATCH:
-                            _flush(table, first, last, done, size, tally, work, sums)
+                            _flush(table, first, last, done, size, tally, weights, value_bins, work, sums)
                             done, size = done + size, np.int64(0)
-        _flush(table, first, last, done, size, tally, work, sums)
+        _flush(table, first, last, done, size, tally, weights, value_bins, work, sums)

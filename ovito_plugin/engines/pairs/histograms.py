@@ -7,10 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core import Array, Bins, Frame, InputError, Steps, between, in_threads, spans
+from ...core.arrays import times_matrix
 from ...core.bins import TIE
 from ...core.limits import MAX_IMAGES, MAX_PAIRS, nearest_fitting, require_table_size
 from ...core.products import DOT, Product
 from . import histogram_kernels as kernels
+from .product_kernels import Weights
 from .sorting import Region, sort
 
 _PAIRS_PER_TASK = 4e6
@@ -43,19 +45,18 @@ class Pairs:
         The values have shape (N, components); None stands for the constant 1.
         """
         same = first is second
-        kind = kernels.PRODUCTS if not rule.is_directed else kernels.TENSORS if rule.tensor else kernels.PARTS
+        weights = Weights(*rule.weights, self._frame.cell.dim, bool(rule.tensor)) if rule.is_directed else None
         columns: list[Array] = []
         for values in (first,) if same else (first, second):
             if values is None:
                 columns += [] if same else [np.ones(self._frame.count)]
-            elif kind == kernels.TENSORS:
-                columns.extend(rule.basis.reshape(-1, 9).T @ values.T)
+            elif weights and weights.of_tensors:
+                columns.extend(times_matrix(values, rule.basis.reshape(-1, 9)).T)
             else:
                 columns.extend(values.T)
-                columns += [np.zeros(self._frame.count)] if kind == kernels.PARTS and values.shape[1] == 2 else []
-        whole, contracted, along = rule.weights
-        tally = self._tally(kind, 0 if same else len(columns) // 2)
-        sums = yield from self._walk(tally._replace(whole=whole, contracted=contracted, along=along), columns, 2)
+                columns += [np.zeros(self._frame.count)] if weights and values.shape[1] == 2 else []
+        tally = self._tally(kernels.PRODUCTS, 0 if same else len(columns) // 2)._replace(weights=weights)
+        sums = yield from self._walk(tally, columns, 2)
         counts, products = _counts_and_values(sums)
         return 2 * counts, (2 * products if same else products)
 
@@ -76,9 +77,8 @@ class Pairs:
     def of_axes(self, axes: Array, function: int, values: Bins) -> Steps[tuple[Array, Array, Array]]:
         """For unordered pairs: their number and their function's sum per bin, and counts by [bin, value bin]."""
         require_table_size(values.count, self._bins.count)
-        tally = self._tally(kernels.AXES, function)._replace(
-            value_scale=1 / values.width, value_shift=TIE - values.start / values.width, value_bins=values.count
-        )
+        value_bins = 1 / values.width, TIE - values.start / values.width, values.count
+        tally = self._tally(kernels.AXES, function)._replace(value_bins=value_bins)
         sums = yield from self._walk(tally, list(axes.T), 2 + values.count)
         totals, counts = np.split(sums, [2 * tally.slots])
         return *_counts_and_values(totals), counts.reshape(-1, values.count)[1:-1]
@@ -87,7 +87,7 @@ class Pairs:
         """With one slot below the bins, and one above for pairs that tie with the cutoff."""
         bins = self._bins
         reach, shift = bins.stop / bins.width, 1 + TIE - bins.start / bins.width
-        return kernels.Tally(kind, reach, shift, bins.count + 2, parameter, dim=self._frame.cell.dim)
+        return kernels.Tally(kind, reach, shift, bins.count + 2, parameter)
 
     def _neighbors(self, cutoff: float) -> float:
         """Around one particle, if they were spread evenly."""
@@ -108,9 +108,9 @@ class Pairs:
     def _walk(self, tally: kernels.Tally, columns: Sequence[Array], per_slot: int) -> Steps[Array]:
         bins, count, size = self._bins, self._frame.count, tally.slots * per_slot
         brick = self._region.brick(bins.width)
-        if tally.kind in (kernels.PARTS, kernels.TENSORS):
+        if tally.weights:
             columns = self._turned(columns)
-        if tally.kind == kernels.TENSORS:  # Those were their rows.
+        if tally.weights and tally.weights.of_tensors:  # Those were their rows.
             columns = _transposed(self._turned(_transposed(columns)))
         sorting = sort(self._frame.positions, brick, columns, kernels.LANES)
         table, keys, starts, crowding = yield from between(0, 0.1, sorting)
@@ -123,7 +123,8 @@ class Pairs:
         def walk(part: slice) -> Array:
             sums = np.zeros(size)
             work = kernels.scratch(len(table), threading.get_ident())
-            kernels.walk(part.start, part.stop, table, keys, starts, brick, tally, work, sums)
+            optional = tally.weights, tally.value_bins
+            kernels.walk(part.start, part.stop, table, keys, starts, brick, tally, *optional, work, sums)
             return sums
 
         cost = max(self._own_neighbors / 2, self._own_images, crowding) + 50

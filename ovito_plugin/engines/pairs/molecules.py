@@ -7,8 +7,10 @@ import numpy as np
 
 from ...core import Array, Bins, Cell, Frame, Steps, between, frozen, in_threads, spans
 from ..compiling import kernel
-from .histogram_kernels import CLASSES, PARTS, TENSORS, Tally, tensor_product
+from ..lanes import LANES
+from .histogram_kernels import CLASSES, Tally
 from .histograms import Pairs, histograms_at_once
+from .product_kernels import Weights, copy_own, directed_products, mean_product
 
 _SMALL = 64  # Up to this size, trying every pair beats sorting.
 _MOLECULES_PER_TASK = 2**16
@@ -31,7 +33,8 @@ class _Within(Pairs):
 
         def small_ones(part: slice) -> Array:
             sums, own = np.zeros(size), starts[part.start : part.stop + 1]
-            tally_within(*geometry, order, own, values, tally, bins.width, np.empty((_SMALL, 3 + len(values))), sums)
+            work = np.zeros((3 + len(values), _SMALL + LANES)), np.zeros(3 + len(values)), np.zeros(_SMALL + LANES)
+            tally_within(*geometry, order, own, values, tally, tally.weights, bins.width, *work, sums)
             return sums
 
         tasks = spans(len(starts) - 1, max(_MOLECULES_PER_TASK, size))
@@ -73,17 +76,20 @@ def tally_within(
     starts: Array,
     values: Array,
     tally: Tally,
+    weights: Weights | None,
     bin_width: float,
     atoms: Array,
+    own: Array,
+    products: Array,
     sums: Array,
 ) -> None:
-    """The buffer `atoms` takes a molecule's positions and values, or skips it."""
+    """Of the small molecules. `atoms`, `own` and `products` are buffers for `product_kernels`."""
     per_length, shift, top, columns = 1 / bin_width, tally.shift, tally.slots - 1.0, values.shape[0]
     by_class, parameter = tally.kind == CLASSES, tally.parameter
     is_3d = vectors[2, 0] != 0 or vectors[2, 1] != 0 or vectors[2, 2] != 0
     for m in range(len(starts) - 1):
         start, size = starts[m], starts[m + 1] - starts[m]
-        if size > len(atoms):
+        if size > _SMALL:
             continue
         # Gathering comes first, so that the reads from all over memory overlap.
         for k in range(size):
@@ -93,28 +99,25 @@ def tally_within(
                 for axis in range(3):
                     turns = shifts[i, axis]
                     x, y, z = x + turns * vectors[axis, 0], y + turns * vectors[axis, 1], z + turns * vectors[axis, 2]
-            atoms[k, 0], atoms[k, 1], atoms[k, 2] = x, y, z * is_3d
+            atoms[0, k], atoms[1, k], atoms[2, k] = x, y, z * is_3d
             for column in range(columns):
-                atoms[k, 3 + column] = values[column, i]
+                atoms[3 + column, k] = values[column, i]
         for k in range(1, size):
+            if weights is not None:
+                copy_own(atoms, k, parameter, own)
+                directed_products(own, atoms, np.int64(0), k, weights, products)
             for n in range(k):
-                x, y, z = atoms[k, 0] - atoms[n, 0], atoms[k, 1] - atoms[n, 1], atoms[k, 2] - atoms[n, 2]
+                x, y, z = atoms[0, k] - atoms[0, n], atoms[1, k] - atoms[1, n], atoms[2, k] - atoms[2, n]
                 slot = int(max(0.0, min(math.sqrt(x * x + y * y + z * z) * per_length + shift, top)))
                 if by_class:
-                    sums[np.uint64(int(atoms[k, 3] * parameter + atoms[n, 3]) + slot)] += 1.0
+                    sums[np.uint64(int(atoms[3, k] * parameter + atoms[3, n]) + slot)] += 1.0
                     continue
-                product = 0.0 if columns else 1.0
-                for column in range(columns):
-                    partner = column + parameter - columns * (column + parameter >= columns)
-                    product += atoms[k, 3 + column] * atoms[n, 3 + partner]
-                if tally.kind == PARTS:
-                    along, squared = 0.0, x * x + y * y + z * z
-                    for own in range(3, 3 + columns, 3):
-                        a, b = atoms[k, own:], atoms[n, (own + parameter if own == 3 else 3) :]
-                        along += (a[0] * x + a[1] * y + a[2] * z) * (b[0] * x + b[1] * y + b[2] * z)
-                    along = along / squared if squared > 0 else product / tally.dim
-                    product = tally.whole * product + tally.contracted * along
-                elif tally.kind == TENSORS:
-                    product = tensor_product(atoms[k, 3:], atoms[n, 3:], x, y, z, tally)
+                if weights is not None:
+                    product = products[n] if math.isfinite(products[n]) else mean_product(own, atoms, n, weights)
+                else:
+                    product = 0.0 if columns else 1.0
+                    for column in range(columns):
+                        partner = column + parameter - columns * (column + parameter >= columns)
+                        product += atoms[3 + column, k] * atoms[3 + partner, n]
                 sums[2 * slot] += 1.0
                 sums[2 * slot + 1] += product

@@ -91,7 +91,7 @@ def sort(positions: Array, brick: kernels.Brick, columns: Sequence[Array], paddi
         kernels.arrange(positions, brick, order, part.start, part.stop, table)
         sorted_keys[part] = keys[order[part]]
         for row, column in zip(table[3:], columns, strict=True):
-            row[part] = column[order[part]]
+            row[part] = column.take(order[part])
 
     yield from between(0.5, 1, in_threads(arrange, parts))
     return Sorted(table, sorted_keys, starts, kernels.crowding(sorted_keys))
