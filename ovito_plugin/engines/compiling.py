@@ -10,10 +10,12 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 # Without the numba runtime, threads that share an array do not fight over its reference count.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_KNOWN_VERSIONS = [(0, 68)]  # Those whose internals `_QuickCache` was tried with.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_KNOWN_VERSIONS = [(0, 68)]  # Those whose internals `_QuickCache` and `_QuickCompiler` were tried with.
 
 
 class _SafeCache(FunctionCache):
@@ -43,6 +45,28 @@ class _QuickCache(_SafeCache):
 
     def _load(self, sig: Any, target_context: Any) -> Any:
         return self._load_overload(sig, target_context)
+
+
+class _Library(JITCodeLibrary):
+    """Optimised once. Numba does so three times, to get rid of reference counts, which ours do not have."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class _QuickCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+if numba.version_info.short in _KNOWN_VERSIONS:
+    _OPTIONS["pipeline_class"] = _QuickCompiler
 
 
 @cache

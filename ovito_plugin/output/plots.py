@@ -35,7 +35,25 @@ class _Figure(Figure):
 
 def plot(output: Output, path: Path | BinaryIO, file_format: str = "png", units: Units = _NO_UNITS) -> None:
     with matplotlib.rc_context(_PLAIN_TEXT):
-        figure_of(output, units).savefig(path, format=file_format, dpi=120)
+        figure = figure_of(output, units)
+        is_plain = isinstance(output, Table) and output.points is None and not output.unlike
+        if is_plain and len(figure.axes) == 1 and not figure.axes[0].child_axes:
+            _fix_margins(figure, len(output.caption))
+        quickly: Any = {"pil_kwargs": {"compress_level": 2}} if file_format == "png" else {}
+        figure.savefig(path, format=file_format, dpi=120, **quickly)
+
+
+def _fix_margins(figure: Figure, caption_lines: int) -> None:
+    """Around one panel, in inches. To measure its labels would take half as long as drawing it."""
+    (width, height), (axes,) = figure.get_size_inches(), figure.axes
+    note = axes.get_title()
+    below, above = 0.5 + 0.19 * caption_lines, 0.38 + 0.17 * len(note.splitlines())
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(bottom=below / height, top=1 - above / height)
+    letters = max((len(label.get_text()) for label in axes.get_yticklabels()), default=0)
+    figure.subplots_adjust(left=(0.42 + 0.095 * letters) / width, right=1 - 0.3 / width)
+    axes.set_title(note, fontsize="small", y=1)
+    axes.xaxis.set_label_coords(0.5, -0.27 / (height - below - above))
 
 
 def figure_of(output: Output, units: Units = _NO_UNITS) -> Figure:

@@ -91,8 +91,8 @@ def binned_products(
     cell = frame.cell.reduced  # The same wave vectors, in a smaller box of indices.
     basis = cell.reciprocal * (2 * np.pi / bins.width)
     pair_table = np.array(pairs, np.int64).reshape(-1, 2)
-    factor_table = np.zeros((0, len(weights))) if factors is None else np.ascontiguousarray(factors)
-    form_table = np.array(forms, float) if np.size(forms) else np.zeros((0, 3, 3))
+    factor_table = None if factors is None else np.ascontiguousarray(factors)
+    form_table = np.array(forms, float) if len(forms) else None
     shift = TIE - bins.start / bins.width
     total = np.zeros((bins.count, len(pairs) + 3))
 
@@ -116,17 +116,23 @@ def binned_products(
 
 @kernel
 def bin_products(
-    modes: Array, corner: Array, basis: Array, shift: float, pairs: Array, forms: Array, factors: Array, sums: Array
+    modes: Array,
+    corner: Array,
+    basis: Array,
+    shift: float,
+    pairs: Array,
+    forms: Array | None,
+    factors: Array | None,
+    sums: Array,
 ) -> None:
     """Add to sums[bin]: the number of wave vectors, their lengths, Re(F_a F_b*) for each pair, and |Σ f F|².
 
     `modes` is (channels, n0, n1, n2) from the indices `corner` on, and stands for its mirror image too where
     the first index is positive. A vector's bin is ⌊|indices·basis| + shift⌋. `factors` is (nodes, channels):
-    f at equal steps from the first edge to the last, or no rows for no such sum. If there are `forms`, a pair's
+    f at equal steps from the first edge to the last, or None for no such sum. If there are `forms`, a pair's
     product counts with its form's share in the direction of q.
     """
     bins = len(sums)
-    nodes_per_bin = (len(factors) - 1) / bins
     for i in range(modes.shape[1]):
         h = corner[0] + i
         weight = 2.0 if h > 0 else 1.0
@@ -147,9 +153,10 @@ def bin_products(
                 row[1] += weight * (place - shift)
                 for p in range(len(pairs)):
                     a, b = modes[pairs[p, 0], i, j, n], modes[pairs[p, 1], i, j, n]
-                    share = share_along(forms[p], q[0], q[1], q[2], squared) if len(forms) else 1.0
+                    share = 1.0 if forms is None else share_along(forms[p], q[0], q[1], q[2], squared)
                     row[2 + p] += weight * share * (a.real * b.real + a.imag * b.imag)
-                if len(factors):
+                if factors is not None:
+                    nodes_per_bin = (len(factors) - 1) / bins
                     node = min(int(place * nodes_per_bin), len(factors) - 2)
                     beyond = place * nodes_per_bin - node
                     total = 0j

@@ -13,7 +13,7 @@ from . import grid_kernels as kernels
 from .grid import Spectrum
 from .layout import Layout
 from .sparse import SparseSpectrum, is_sparse
-from .terms import ANY_DIRECTION, Field, Fields
+from .terms import Field, Fields, Form
 
 
 class ByDistance(NamedTuple):
@@ -114,7 +114,7 @@ class TinySpectrum:
         lines = np.bincount(self._places, values, n0 * n1 * n2).reshape(-1, n2).dot(third).view(complex)
         return first.dot((second @ lines.reshape(n0, n1, -1)).reshape(n0, -1)).reshape(n0, n1, -1)
 
-    def by_distance(self, bins: Bins, form: Array = ANY_DIRECTION) -> Steps[Array]:
+    def by_distance(self, bins: Bins, form: Form = None) -> Steps[Array]:
         (n0, n1, n2), (first, second, third) = self._grid.shape, self._backward
         lines = second @ first.dot(self._power.reshape(n0, -1)).reshape(len(first), n1, -1)
         values = lines.view(float).reshape(-1, len(third)).dot(third).reshape(-1, n1, n2)
@@ -123,7 +123,7 @@ class TinySpectrum:
         yield from ()
         return sums.T
 
-    def by_wave_number(self, bins: Bins, form: Array = ANY_DIRECTION) -> Steps[Array]:
+    def by_wave_number(self, bins: Bins, form: Form = None) -> Steps[Array]:
         basis, sums = self._grid.in_bins_of_wave_number(bins), np.zeros((bins.count, 3))
         kernels.bin_radially(self._power, *self._grid.mesh.wave_tables, basis, form, float(bins.count), TIE, sums)
         yield from ()

@@ -11,7 +11,7 @@ from ...core import Array, Bins, Frame, Steps, between, frozen, in_threads, span
 from ...core.bins import TIE
 from . import grid_kernels as kernels
 from .layout import Layout
-from .terms import ANY_DIRECTION, Field
+from .terms import Field, Form
 from .window import window_modes
 
 # Transforms go slab by slab: a slab stays in cache, and threads and cancelling come for free.
@@ -97,12 +97,12 @@ class Spectrum:
         yield from between(0.1, 0.7, in_threads(transform_planes, spans(grid.shape[0], self._x_slab)))
         yield from between(0.7, 1, in_threads(multiply, self._y_slabs))
 
-    def by_wave_number(self, bins: Bins, form: Array = ANY_DIRECTION) -> Steps[Array]:
+    def by_wave_number(self, bins: Bins, form: Form = None) -> Steps[Array]:
         """Per bin, the spectrum's sum, the number of wave vectors, and their Σ |q| in bins; shape (3, bins)."""
         grid = self._grid
         basis = grid.in_bins_of_wave_number(bins)
         power, (first, second, third) = self._power, grid.mesh.wave_tables
-        if self._folds and not len(form):
+        if self._folds and form is None:
             power = yield from between(0, 0, self._folded())
             first, second, third = (
                 np.column_stack([table[:, :3], np.ones(len(table))]) for table in grid.mesh.octant_tables
@@ -115,7 +115,7 @@ class Spectrum:
 
         return (yield from in_threads(gather, spans(len(first), 2 * self._x_slab))).T
 
-    def by_distance(self, bins: Bins, form: Array = ANY_DIRECTION) -> Steps[Array]:
+    def by_distance(self, bins: Bins, form: Form = None) -> Steps[Array]:
         """Per bin, Σ_m Σ_x G1(x+m) G2(x), and the same for a uniform density of unit weight; shape (2, bins).
 
         A bin holds −m along with m, so only the even part of the correlation counts. Its spectrum is real,
@@ -123,7 +123,7 @@ class Spectrum:
         """
         (basis, limit), mesh = self._grid.in_bins_of_distance(bins), self._grid.mesh
         first, second, third = mesh.shift_tables
-        if is_folded := self._folds and not len(form):
+        if is_folded := self._folds and form is None:
             (first, third, second), basis = mesh.octant_tables, basis[[0, 2, 1]]  # Its planes come transposed.
 
         def gather(part: slice, planes: Array) -> Array:

@@ -77,7 +77,7 @@ def bin_radially(
     second: Array,
     third: Array,
     basis: Array,
-    form: Array,
+    form: Array | None,
     limit: float,
     tie: float,
     sums: Array,
@@ -88,10 +88,10 @@ def bin_radially(
     Each axis has a table with a row per index: signed index, its alias, multiplicity, reference weight.
     A point lies at indices·basis, in bins. One whose aliases differ from its indices (at the Nyquist
     index) counts half at either place. The origin and points from `limit` on are left out.
-    Unless `form` is empty, a value counts with the form's share in the direction of its point.
+    With a `form`, a value counts with the form's share in the direction of its point.
     """
     sx, sy, sz = basis[2, 0], basis[2, 1], basis[2, 2]
-    limit_squared, top, directed = (limit - tie) ** 2, len(sums) - 1, len(form) > 0
+    limit_squared, top = (limit - tie) ** 2, len(sums) - 1
     has_distances = sums.shape[1] > 2
     for i in range(values.shape[0]):
         for j in range(values.shape[1]):
@@ -108,7 +108,7 @@ def bin_radially(
                         weight = multiplicity * third[k, 2] * (0.5 if row_aliased or k == len(row) - 1 else 1.0)
                         distance = math.sqrt(squared)
                         slot = np.uint64(min(int(distance + tie), top))
-                        share = share_along(form, x + m * sx, y + m * sy, z + m * sz, squared) if directed else 1.0
+                        share = 1.0 if form is None else share_along(form, x + m * sx, y + m * sy, z + m * sz, squared)
                         sums[slot, 0] += weight * share * row[k]
                         sums[slot, 1] += weight * reference * third[k, 3]
                         if has_distances:

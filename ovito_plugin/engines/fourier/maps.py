@@ -17,7 +17,7 @@ from . import grid_kernels as kernels
 from .grid import Spectrum
 from .gridding import Gridding
 from .layout import Layout
-from .terms import Field, Fields
+from .terms import Field, Fields, Form
 from .window import remove_window
 
 
@@ -64,9 +64,9 @@ class _Displacements:
         # Rounding leaves 1e-17 where there is no pair, which a division by g would blow up.
         self._write(own, part, planes, mirrored, self._maps[1], self._maps[1, :0], self._noise)
 
-    def _add(self, own: float, form: Array, part: slice, planes: Array, mirrored: bool) -> None:
+    def _add(self, own: float, form: Form, part: slice, planes: Array, mirrored: bool) -> None:
         correlation, rdf = self._maps
-        if not len(form):
+        if form is None:
             self._write(own, part, planes, mirrored, correlation, rdf, 0.0)
             return
         cell, term = self._layout.cell, np.empty_like(rdf[part])
@@ -106,10 +106,10 @@ def by_wave_vector(fields: Fields, reach: Sequence[int]) -> Steps[Array]:
     if fields.subtract_window:
         remove_window(modes, box, cell.open_axes, weights)
     power = np.zeros((2 * reach[0] + 1, *modes[0].shape[1:]), order="F")
-    for (a, b), form in zip(pairs, forms, strict=True):
+    for n, (a, b) in enumerate(pairs):
         product = modes[a].real * modes[b].real + modes[a].imag * modes[b].imag
-        if len(form):
-            product *= _shares(form, cell.reciprocal, [np.array(span) for span in box], cell.dim)
+        if forms:
+            product *= _shares(forms[n], cell.reciprocal, [np.array(span) for span in box], cell.dim)
         power[reach[0] :] += product
     power[: reach[0]] = power[: reach[0] : -1, ::-1, ::-1]
     return power if cell.dim == 3 else power[..., 0]

@@ -12,7 +12,7 @@ from ..compiling import kernel
 from . import grid_kernels
 from .grid_kernels import share_along
 from .layout import Layout
-from .terms import ANY_DIRECTION, Field
+from .terms import Field, Form
 
 _PAIRS_PER_POINT = 3  # So many pairs take as long as the transforms take for one grid point.
 _PAIRS_PER_TASK = 2**21
@@ -42,7 +42,7 @@ class SparseSpectrum:
             self._second = np.array([each for a, b in own for each in (b, a)])
         yield from ()
 
-    def by_distance(self, bins: Bins, form: Array = ANY_DIRECTION) -> Steps[Array]:
+    def by_distance(self, bins: Bins, form: Form = None) -> Steps[Array]:
         (basis, limit), count = self._grid.in_bins_of_distance(bins), self._indices.shape[1]
         geometry = self._indices, np.array(self._grid.padded, float), basis, form, limit, TIE
 
@@ -64,7 +64,7 @@ def _uniform(grid: Layout, bins: Bins) -> Array:
     (basis, limit), sums = grid.in_bins_of_distance(bins), np.zeros((bins.count, 2))
     first, second, third = grid.mesh.octant_tables if grid.is_rectangular else grid.mesh.shift_tables
     values = np.zeros((len(first), len(second), len(third)))
-    grid_kernels.bin_radially(values, first, second, third, basis, ANY_DIRECTION, limit, TIE, sums)
+    grid_kernels.bin_radially(values, first, second, third, basis, None, limit, TIE, sums)
     return sums[:, 1]
 
 
@@ -77,7 +77,7 @@ def bin_pairs(
     indices: Array,
     periods: Array,
     basis: Array,
-    form: Array,
+    form: Form,
     limit: float,
     tie: float,
     work: Array,
@@ -107,7 +107,8 @@ def bin_pairs(
             own, other = first[row, i], second[row]
             for j in range(i):
                 products[j] += own * other[j]
-        for j in range(i if len(form) else 0):
-            products[j] *= share_along(form, xs[j], ys[j], zs[j], xs[j] * xs[j] + ys[j] * ys[j] + zs[j] * zs[j])
+        if form is not None:
+            for j in range(i):
+                products[j] *= share_along(form, xs[j], ys[j], zs[j], xs[j] * xs[j] + ys[j] * ys[j] + zs[j] * zs[j])
         for j in range(i):
             sums[slots[j]] += products[j]

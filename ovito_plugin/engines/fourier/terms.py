@@ -12,14 +12,14 @@ from ...core.products import Product, Values
 from .window import window_weights
 
 Field = Array | None  # One value per particle; None is the constant 1.
-ANY_DIRECTION = frozen(np.zeros((0, 3)))
+Form = Array | None  # See `core.products.share`. None counts all directions alike.
 
 
 class Term(NamedTuple):
     """The pairs' correlations count as often as the form's `share` in a direction says."""
 
     pairs: list[tuple[Field, Field]]
-    form: Array = ANY_DIRECTION
+    form: Form = None
 
 
 class Fields:
@@ -60,12 +60,12 @@ class Fields:
         return math.sqrt(first.sum() * second.sum())
 
     def channels(self) -> tuple[list[Array], list[tuple[int, int]], list[Array]]:
-        """The distinct fields; which two make each product; and its form."""
+        """The distinct fields; which two make each product; and its form, if they have any."""
         step = 1 if self._pairs[0][0] is self._pairs[0][1] else 2
         fields = [np.ones(self.frame.count) if each is None else each for pair in self._pairs for each in pair[:step]]
         count, forms = len(self._pairs), self._forms
         if forms is None:
-            return fields, [(step * k, step * k + step - 1) for k in range(count)], [ANY_DIRECTION] * count
+            return fields, [(step * k, step * k + step - 1) for k in range(count)], []
         used = [(k, n) for k in range(count) for n in range(k * (step == 1), count) if forms[k, n].any()]
         pairs = [(step * k, step * n + step - 1) for k, n in used]
         return fields, pairs, [forms[k, n] * (2 if step == 1 and k != n else 1) for k, n in used]

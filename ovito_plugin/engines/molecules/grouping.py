@@ -75,10 +75,8 @@ def groups(keys: Array) -> tuple[Array, Array]:
     if high - low > 4 * len(keys) + 4096:
         order = np.argsort(keys, kind="stable")
         return order, np.flatnonzero(np.r_[True, keys[order[1:]] != keys[order[:-1]], True])
-    if 0 <= low <= 4096:
-        low = 0  # Spares a copy.
     starts, order = np.zeros(high - low + 3, np.int64), np.empty(len(keys), np.int64)
-    counting_sort(np.asarray(keys - low if low else keys, np.int64), starts, order)
+    counting_sort(np.subtract(keys, low, dtype=np.int64), starts, order)
     return order, np.append(starts[:-2][starts[1:-1] > starts[:-2]], len(keys))
 
 

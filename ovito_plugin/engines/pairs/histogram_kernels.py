@@ -33,7 +33,7 @@ class Tally(NamedTuple):
     # AXES: the function of two axes; 0 is their dot product, 1 its P2, 2 their angle in degrees.
     parameter: int
     is_rough: bool = False  # Single precision decides every slot.
-    # What is None is not compiled. Kernels get these as arguments too, as numba sees it only there.
+    # Kernels get the last two as arguments too. Only there does numba see a None, and leave out the code for it.
     weights: Weights | None = None  # Of PRODUCTS that depend on the direction.
     # AXES: scale, shift and number of the bins. A value's is ⌊value × scale + shift⌋; the last includes its upper edge.
     value_bins: tuple[float, float, int] | None = None
@@ -42,8 +42,7 @@ class Tally(NamedTuple):
 class Scratch(NamedTuple):
     candidates: Array  # (3 + value columns, BATCH + _SPARE)
     nearby: Array  # Their coordinates in single precision, from the group's first particle.
-    products: Array  # Theirs with a few particles,
-    own: Array  # which these are.
+    products: Array  # Theirs with a few particles.
     hits: Array  # The candidates in reach.
     squares: Array  # Their squared distances.
     slots: Array  # By hit.
@@ -62,7 +61,6 @@ def new_scratch(rows: int, capacity: int) -> Scratch:
         _aligned((rows, size), np.float64),
         _aligned((3, size), np.float32),
         _aligned((TOGETHER, size), np.float64),
-        np.zeros((TOGETHER, rows)),
         np.zeros(size, np.uint32),
         np.zeros(size, np.float32),
         np.empty(size, np.uint32),
@@ -84,8 +82,10 @@ def _flush(
     done: int,
     size: int,
     tally: Tally,
+    few: int | None,
     weights: Weights | None,
     value_bins: tuple[float, float, int] | None,
+    own: Array | None,
     work: Scratch,
     sums: Array,
 ) -> None:
@@ -94,13 +94,9 @@ def _flush(
     The candidates begin with the particles themselves, and each takes only those after it. Single
     precision decides the slot where it safely can, and double precision near an edge, so the result is
     that of double precision throughout.
-
-    PRODUCTS: sums[2 slot] counts pairs, and sums[2 slot + 1] adds their products.
-    AXES: the same with the function's value; then counts of pairs by [slot, bin of the value].
-    CLASSES: sums[class of i, class of j, slot] counts pairs. The value column holds class × slots.
     """
-    candidates, nearby, products, own, hits, squares, slots, set_bits = work
-    top, single, columns = tally.slots - 1, np.float32, len(table) - 3
+    candidates, nearby, products, hits, squares, slots, set_bits = work
+    top, single = tally.slots - 1, np.float32
     for axis in range(3):
         for j in range(WIDTH):
             nearby[axis, np.uint64(size + j)] = np.inf
@@ -125,34 +121,50 @@ def _flush(
                 for axis in range(3):
                     squared += (candidates[axis, hits[k]] - table[axis, i]) ** 2
                 slots[k] = int(max(0.0, min(math.sqrt(squared) + tally.shift, top)))
-        factor, other = table[min(3, len(table) - 1), i], candidates[min(3, len(table) - 1)]
+        if few is not None:
+            _tally_few(table, few, i, count, tally, work, sums)
+        if own is None:
+            continue
         if weights is not None:
             copy_own(table, i, tally.parameter, own[0])
             directed_products(own[0], candidates, start, size, weights, products[0])
-            factor, other = 1.0, products[0]
-        elif columns > 1:
-            if (i - first) % TOGETHER == 0:
+            for k in range(count):
+                value = products[0, hits[k]]
+                value = value if math.isfinite(value) else mean_product(own[0], candidates, hits[k], weights)
+                count_and_add(sums, slots[k], value)
+        else:
+            row = (i - first) % TOGETHER
+            if row == 0:
                 for n in range(TOGETHER):
                     copy_own(table, i + n, tally.parameter * (tally.kind == PRODUCTS), own[n])
                 dot_products(own, candidates, start, size, products)
-            factor, other = 1.0, products[(i - first) % TOGETHER]
-        if weights is not None:
-            for k in range(count):
-                value = other[hits[k]]
-                value = value if math.isfinite(value) else mean_product(own[0], candidates, hits[k], weights)
-                count_and_add(sums, slots[k], value)
-        elif value_bins is not None:
-            _tally_axes(other, count, tally, value_bins, work, sums)
-        elif tally.kind == CLASSES:
-            row = sums[int(factor) * tally.parameter :]
-            for k in range(count):
-                row[np.uint64(np.int64(other[hits[k]]) + slots[k])] += 1.0
-        elif columns == 0:
-            for k in range(count):
-                count_and_add(sums, slots[k], 1.0)
-        else:
-            for k in range(count):
-                count_and_add(sums, slots[k], factor * other[hits[k]])
+            if value_bins is not None:
+                _tally_axes(products[row], count, tally, value_bins, work, sums)
+            else:
+                for k in range(count):
+                    count_and_add(sums, slots[k], products[np.uint64(row), hits[k]])
+
+
+@helper
+def _tally_few(table: Array, columns: int, i: int, count: int, tally: Tally, work: Scratch, sums: Array) -> None:
+    """With up to two value columns."""
+    hits, slots = work.hits, work.slots
+    if columns == 0:
+        for k in range(count):
+            count_and_add(sums, slots[k], 1.0)
+        return
+    own, other = table[3, i], work.candidates[3]
+    if tally.kind == CLASSES:
+        row = sums[int(own) * tally.parameter :]
+        for k in range(count):
+            row[np.uint64(np.int64(other[hits[k]]) + slots[k])] += 1.0
+    elif columns == 1:
+        for k in range(count):
+            count_and_add(sums, slots[k], own * other[hits[k]])
+    else:
+        own, own2, other2 = table[3 + tally.parameter, i], table[4 - tally.parameter, i], work.candidates[4]
+        for k in range(count):
+            count_and_add(sums, slots[k], own * other[hits[k]] + own2 * other2[hits[k]])
 
 
 @helper
@@ -202,14 +214,21 @@ def walk(
     starts: Array,
     brick: Brick,
     tally: Tally,
+    few: int | None,
     weights: Weights | None,
     value_bins: tuple[float, float, int] | None,
+    own: Array | None,
     work: Scratch,
     sums: Array,
 ) -> None:
     """Tally each pair of a sorted particle in begin..end with a later particle or image, once.
 
-    "Later" is a higher layer of rows, else a higher row, else further along the same row.
+    "Later" is a higher layer of rows, else a higher row, else further along the same row. Up to two value columns
+    are `few`. With more, `own` is a buffer of the shape (TOGETHER, rows of the table). What is None is not compiled.
+
+    PRODUCTS: sums[2 slot] counts pairs, and sums[2 slot + 1] adds their products.
+    AXES: the same with the function's value; then counts of pairs by [slot, bin of the value].
+    CLASSES: sums[class of i, class of j, slot] counts pairs. The value column holds class × slots.
     """
     lattice, periodic, reach = brick.lattice, brick.periodic, tally.reach
     nx, ny, nz = brick.shape[0], brick.shape[1], brick.shape[2]
@@ -255,6 +274,6 @@ def walk(
                         gather(table, j, n, shift, origin, work, size)
                         j, size = j + n, size + n
                         if size == BATCH:
-                            _flush(table, first, last, done, size, tally, weights, value_bins, work, sums)
+                            _flush(table, first, last, done, size, tally, few, weights, value_bins, own, work, sums)
                             done, size = done + size, np.int64(0)
-        _flush(table, first, last, done, size, tally, weights, value_bins, work, sums)
+        _flush(table, first, last, done, size, tally, few, weights, value_bins, own, work, sums)

@@ -12,7 +12,7 @@ from ...core.bins import TIE
 from ...core.limits import MAX_IMAGES, MAX_PAIRS, nearest_fitting, require_table_size
 from ...core.products import DOT, Product
 from . import histogram_kernels as kernels
-from .product_kernels import Weights
+from .product_kernels import TOGETHER, Weights
 from .sorting import Region, sort
 
 _PAIRS_PER_TASK = 4e6
@@ -123,7 +123,8 @@ class Pairs:
         def walk(part: slice) -> Array:
             sums = np.zeros(size)
             work = kernels.scratch(len(table), threading.get_ident())
-            optional = tally.weights, tally.value_bins
+            few, own = (len(columns), None) if len(columns) <= 2 else (None, np.zeros((TOGETHER, len(table))))
+            optional = few, tally.weights, tally.value_bins, own
             kernels.walk(part.start, part.stop, table, keys, starts, brick, tally, *optional, work, sums)
             return sums
 

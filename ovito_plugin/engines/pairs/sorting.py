@@ -14,11 +14,10 @@ import numpy as np
 
 from ...core import Array, Cell, Frame, Steps, between, in_threads, project, spans
 from ...core.cell import cross, dot
-from ..simd import WIDTH
 from . import sorting_kernels as kernels
 
 # Tuned on liquids: larger groups share the cost of gathering candidates, smaller ones test fewer.
-_GROUP_SIZE = 16 if WIDTH > 8 else 10
+_GROUP_SIZE = 16
 _STRETCHES_PER_GROUP = 4
 _PARTICLES_PER_TASK = 2**16
 
@@ -72,26 +71,19 @@ def sort(positions: Array, brick: kernels.Brick, columns: Sequence[Array], paddi
     """Each row of the table ends in `padding` zeros, so that it can be read in whole vectors."""
     count = len(positions)
     stretches, table = math.prod(brick.shape.tolist()), np.zeros((3 + len(columns), count + padding))
-    is_dense = stretches <= 4 * count + 4096
-    if is_dense and count <= _PARTICLES_PER_TASK:
-        indices, starts = np.empty((3, count), np.int64), np.zeros(stretches + 2, np.int64)
-        values = np.array(columns, float).reshape(-1, count)
-        return Sorted(table, indices[0], starts, kernels.sort_at_once(positions, values, brick, indices, starts, table))
     parts = spans(count, _PARTICLES_PER_TASK)
     keys = np.empty(count, np.int64)
     yield from between(0, 0.3, in_threads(lambda p: kernels.find_keys(positions[p], brick, keys[p]), parts))
-    if is_dense:
+    if stretches <= 4 * count + 4096:
         starts, order = np.zeros(stretches + 2, np.int64), np.empty(count, np.int64)
         kernels.counting_sort(keys, starts, order)
     else:
         starts, order = np.zeros(0, np.int64), np.argsort(keys, kind="stable")
-    sorted_keys = np.empty_like(keys)
+    sorted_keys, values = np.empty_like(keys), np.array(columns, float).reshape(-1, count)
 
     def arrange(part: slice) -> None:
-        kernels.arrange(positions, brick, order, part.start, part.stop, table)
-        sorted_keys[part] = keys[order[part]]
-        for row, column in zip(table[3:], columns, strict=True):
-            row[part] = column.take(order[part])
+        kernels.arrange(positions, values, brick, order, part.start, part.stop, table)
+        sorted_keys[part] = keys.take(order[part])
 
     yield from between(0.5, 1, in_threads(arrange, parts))
     return Sorted(table, sorted_keys, starts, kernels.crowding(sorted_keys))

@@ -61,10 +61,13 @@ def counting_sort(keys: Array, starts: Array, order: Array) -> None:
 
 
 @kernel
-def arrange(positions: Array, brick: Brick, order: Array, first: int, last: int, table: Array) -> None:
-    """Write the sorted brick coordinates to the first three rows of `table`."""
+def arrange(positions: Array, values: Array, brick: Brick, order: Array, first: int, last: int, table: Array) -> None:
+    """Write the sorted brick coordinates to the first three rows of `table`, and the rows of `values` below."""
     for i in range(first, last):
         table[0, i], table[1, i], table[2, i] = _in_brick(positions[order[i]], brick)
+    for row in range(len(values)):
+        for i in range(first, last):
+            table[3 + row, i] = values[row, order[i]]
 
 
 @kernel
@@ -75,20 +78,6 @@ def crowding(keys: Array) -> float:
         run = run + 1 if i and keys[i] == keys[i - 1] else 1
         total += 2 * run - 1
     return total / len(keys)
-
-
-@kernel
-def sort_at_once(positions: Array, columns: Array, brick: Brick, indices: Array, starts: Array, table: Array) -> float:
-    """All of the above, for few particles. `indices` gets the sorted keys, and has two more rows to work in."""
-    sorted_keys, keys, order = indices[0], indices[1], indices[2]
-    find_keys(positions, brick, keys)
-    counting_sort(keys, starts, order)
-    arrange(positions, brick, order, 0, len(order), table)
-    for i in range(len(order)):
-        sorted_keys[i] = keys[order[i]]
-        for row in range(len(columns)):
-            table[3 + row, i] = columns[row, order[i]]
-    return crowding(sorted_keys)
 
 
 @helper
