@@ -2,12 +2,12 @@
 
 import re
 
-from ovito.data import DataCollection, Particles
+from ovito.data import DataCollection, Particles, Property
 from ovito.modifiers import ExpressionSelectionModifier
 
 from ..core import Array, InputError, did_you_mean, printable, warn
 from ..host.reading.attributes import Constants
-from ..host.reading.particles import component_names, type_names, values_of
+from ..host.reading.particles import component_names, is_text, type_names, values_of
 from ..host.reading.topology_cache import TopologyCache
 
 _COUNT = "ExpressionSelection.count"
@@ -101,12 +101,16 @@ def check(expression: str) -> None:
 
 
 def _variables(data: DataCollection) -> dict[str, list[str]]:
-    """The properties as an expression spells them, each with the names of its types."""
+    """The properties as an expression spells them, each with the names of its types, or its texts."""
     return {
-        ".".join(filter(None, [re.sub(r"[^\w@]", "", prop.name), component])): list(type_names(prop).values())
+        ".".join(filter(None, [re.sub(r"[^\w@]", "", prop.name), component])): _names(prop)
         for prop in ([] if data.particles is None else data.particles.properties)
         for component in component_names(prop) or [""]
     }
+
+
+def _names(prop: Property) -> list[str]:
+    return list(dict.fromkeys(prop[...]) if is_text(prop) else type_names(prop).values())
 
 
 def explained(expression: str, data: DataCollection, error: Exception) -> InputError:

@@ -245,6 +245,7 @@ def _add_property(particles: Particles, name: str, values: Array, types: dict[in
             f"The property '{name}' has the shape {values.shape}. Give one value or one row of numbers for each of the "
             f"{particles.count} particles."
         )
+    values = values[:, 0] if values.shape[1:] == (1,) else values
     if values.dtype.kind == "c":
         if values.ndim != 1:
             raise InputError(f"'{name}' is a complex vector. Give its real and imaginary parts as columns.")
