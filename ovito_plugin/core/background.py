@@ -1,5 +1,6 @@
 """Working on some frames while the next ones are read."""
 
+import math
 import time
 from collections.abc import Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
@@ -24,8 +25,9 @@ class _Trial:
             known, latest = self._seconds[self._is_threaded], (self._began - before) / self._items
             self._seconds[self._is_threaded] = min(latest, (3 * known + latest) / 4) if known else latest
         self._batches, self._items = self._batches + (items > 1), items
-        is_better = self._seconds[True] < self._seconds[False]
-        self._is_threaded = items == 1 or is_better != (self._batches % 12 == 5)
+        # It mostly pays, so a difference that may be noise does not count against it.
+        is_better = self._seconds[True] < 1.1 * (self._seconds[False] or math.inf)
+        self._is_threaded = items == 1 or is_better != (self._batches % 24 == 15)
         return self._is_threaded
 
 
