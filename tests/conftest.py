@@ -89,6 +89,7 @@ def requests(monkeypatch):
         return lambda: answer
 
     monkeypatch.setattr(executor._Processes, "submit", submit)
+    monkeypatch.setattr(executor._Processes, "share", lambda _, index: worker._answer(pickle.loads(index), {}))
     return seen
 
 

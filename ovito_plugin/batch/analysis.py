@@ -22,6 +22,7 @@ def analyzed(
     is_quiet: bool = False,
 ) -> tuple[Results, dict[str, Any], Job]:
     """Also what results.json says of it but for the command, and the first run's job. `folder` is for checkpoints."""
+    sources = executor.indexed(sources)
     modifier, (source, *others) = request.modifier(), sources
     if not others and source.shared is None:
         executor.open_meanwhile(source)

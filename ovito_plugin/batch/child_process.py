@@ -29,30 +29,42 @@ serve(incoming, outgoing)
 """
 
 
-def ask(request: bytes, threads: int | None = None, children: list[Any] | None = None, folder: str = "") -> bytes:
-    """The worker's answer. New processes are listed in `children`, and keep their temporary files in `folder`."""
+def ask(
+    request: bytes, index: bytes = b"", threads: int | None = None, children: list[Any] | None = None, folder: str = ""
+) -> bytes:
+    """The worker's answer. New processes are listed in `children`, and keep their temporary files in `folder`.
+
+    `index` is a request that a process needs once, before the other.
+    """
     state = vars(threading.current_thread())  # Module globals do not last from one dask task to the next.
     status = None
     for _ in range(2):  # The process may have left for lack of work, or been killed.
         if "ovito_worker" not in state:
             if children and children[0] is None:
                 break
-            state["ovito_worker"] = _start(threads, folder)
+            state["ovito_worker"], state["ovito_index"] = _start(threads, folder), b""
             if children is not None:
                 children.append(state["ovito_worker"])
                 if children[0] is None:  # The others were dismissed while it started.
                     state["ovito_worker"].terminate()
         child = state["ovito_worker"]
         try:
-            pickle.dump(request, child.stdin)
-            child.stdin.flush()
-            return pickle.load(child.stdout)
+            if index and index != state["ovito_index"]:
+                _exchange(child, index)
+                state["ovito_index"] = index
+            return _exchange(child, request)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             status = _end(state.pop("ovito_worker"))
     raise ChildProcessError(
         f"A worker process ended with status {status}. Check that it has enough memory, that "
         "ovito-correlation is installed for it, and that the input is not damaged. Then use --resume."
     )
+
+
+def _exchange(child: Any, request: bytes) -> bytes:
+    pickle.dump(request, child.stdin)
+    child.stdin.flush()
+    return pickle.load(child.stdout)
 
 
 def _start(threads: int | None, folder: str) -> Any:

@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from ..core import InputError
 from ..core.errors import WorkerError
@@ -28,6 +29,7 @@ class Cluster:
         for name in "distributed", "tornado", "asyncio":  # They would log the tracebacks of what we report.
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)
         self._address, self._timeout = address, distributed.TimeoutError
+        self._index: Any = b""
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except Exception as error:  # dask's failures share no base class.
@@ -53,10 +55,18 @@ class Cluster:
         with self._reporting():
             return sum(self._client.nthreads().values())
 
+    def share(self, index: bytes) -> None:
+        """As a task's result, which dask copies to each worker once, and can make again if one is lost."""
+        with self._reporting(), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About its size.
+            self._index = self._client.submit(bytes, index, pure=False)
+
     def submit(self, request: bytes) -> Callable[[], bytes]:
         with self._reporting():
             # dask sends a module's function by its name in any case, but a lambda as code, defaults included.
-            future = self._client.submit(lambda request, ask=child_process.ask: ask(request), request, pure=False)
+            future = self._client.submit(
+                lambda *given, ask=child_process.ask: ask(*given), request, self._index, pure=False
+            )
 
         def answer() -> bytes:
             last_seen = time.monotonic()

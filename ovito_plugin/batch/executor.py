@@ -7,17 +7,20 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Protocol
 
-from ..core import thread_count
+from ..core import InputFile, thread_count
 from ..core.errors import WorkerError
 from ..core.tasks import Answers, result_of
-from ..files.read_errors import listed
+from ..files.byte_ranges import has_ranges
+from ..files.format_protocol import FileIndex
+from ..files.read_errors import blaming, listed
 from . import child_process
 from .job import Job, versions
 from .source import Source
-from .worker import MapRequest, OpenRequest, ReadRequest
+from .worker import IndexRequest, MapRequest, OpenRequest, ReadRequest
 
 # A chunk should outweigh its messages, yet lose little to an interrupt and keep its answer small.
 _CHUNK_SECONDS = 0.5
@@ -29,6 +32,8 @@ _LEAD = 1000  # The frames before a chunk that a worker may look back on.
 class _Pool(Protocol):
     def workers(self) -> int: ...
 
+    def share(self, index: bytes) -> None: ...
+
     def submit(self, request: bytes) -> Callable[[], bytes]: ...
 
     def close(self) -> None: ...
@@ -37,17 +42,20 @@ class _Pool(Protocol):
 class _Processes:
     def __init__(self, jobs: int) -> None:
         self._jobs, self._threads, self._children = jobs, ThreadPoolExecutor(jobs), list[Any]()
+        self._index = b""
         # The workers' temporary files are ours to remove: on Windows, a process that is ended gets no last word.
         self._folder = tempfile.TemporaryDirectory(prefix="ovito-correlation-", ignore_cleanup_errors=True)
 
     def workers(self) -> int:
         return self._jobs
 
+    def share(self, index: bytes) -> None:
+        self._index = index
+
     def submit(self, request: bytes) -> Callable[[], bytes]:
         threads = max(1, thread_count() // self._jobs)
-        return partial(
-            result_of, self._threads.submit(child_process.ask, request, threads, self._children, self._folder.name)
-        )
+        arguments = request, self._index, threads, self._children, self._folder.name
+        return partial(result_of, self._threads.submit(child_process.ask, *arguments))
 
     def close(self) -> None:
         with self._folder:
@@ -64,11 +72,21 @@ class Executor:
         self._job: Job | None = None
         self.source: Source | None = None  # That of the next answer.
         self._openings: list[Callable[[], bytes]] = []  # A cluster drops a request that nobody holds.
+        self._index, self._shared = FileIndex(), 0  # So many of its entries have been given to the workers.
+
+    def _is_large(self, source: Source) -> bool:
+        """And the workers are to read it."""
+        return self.where != 1 and not self.sends_frames and sum(source.extent.sizes) >= _LARGE_INPUT
+
+    def indexed(self, sources: list[Source]) -> list[Source]:
+        """What is found when these are opened here goes to the workers, which then read only their own frames."""
+        return [replace(each, index=self._index) if self._is_large(each) else each for each in sources]
 
     def open_meanwhile(self, source: Source) -> None:
-        """Each process has to look through a large input for its frames, so they all do that at the same time."""
-        if self.where != 1 and not self.sends_frames and sum(source.extent.sizes) >= _LARGE_INPUT:
-            request = pickle.dumps(OpenRequest(self._run, source))
+        """Each process has to look through a format that has no index, so they all do that at the same time."""
+        if self._is_large(source):
+            with blaming(last := InputFile.sniff(source.files[-1])):
+                request = pickle.dumps(OpenRequest(self._run, None if has_ranges(last) else source))
             self._openings = [self._pool.submit(request) for _ in range(self._pool.workers())]
 
     def working_on(self, job: Job) -> "Executor":
@@ -108,6 +126,9 @@ class Executor:
         """Keep a few chunks per worker under way. They grow to suit the cost of an item."""
         pending: deque[tuple[int, Callable[[], bytes]]] = deque()
         size, start = 1, 0
+        if len(self._index) > self._shared:
+            self._pool.share(pickle.dumps(IndexRequest(self._index), pickle.HIGHEST_PROTOCOL))
+            self._shared = len(self._index)
         while start < count or pending:
             slots = 3 * max(1, self._pool.workers())
             while start < count and len(pending) < slots:

@@ -19,7 +19,7 @@ from .executor import Executor
 from .job import Job, versions
 from .options import RunOptions
 from .source import Source
-from .worker import require_visible
+from .worker import received
 
 
 @dataclass
@@ -34,8 +34,8 @@ class _Recipe:
     version: str
 
     def in_a_worker(self, numbered: tuple[int, Source]) -> Outcome:
-        require_visible(numbered[1], self.version)
-        return self.outcome(*numbered, None, Executor(1), OneOfSeveral(self.template), None)
+        index, source = numbered[0], received(numbered[1], self.version)
+        return self.outcome(index, source, None, Executor(1), OneOfSeveral(self.template), None)
 
     def outcome(
         self, index: int, source: Source, folder: Folder | None, executor: Executor, part: OneOfSeveral, job: Job | None

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..core import InputError, InputFile
+from ..files.format_protocol import FileIndex
 from ..files.in_memory import imported_from
 from ..files.options import DIFFERENCES, InputOptions
 from ..files.pipeline import Opened, open_files
@@ -36,9 +37,10 @@ class Source:
     selects_centers: bool = False  # In place of their atoms.
     data: Any = None  # In place of files.
     shared: "SharedInput | None" = None
+    index: FileIndex | None = field(default=None, compare=False)  # Each worker gets its entries once, on their own.
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"shared": None}
+        return vars(self) | {"shared": None, "index": None if self.index is None else {}}
 
     @property
     def is_portable(self) -> bool:
@@ -60,7 +62,8 @@ class Source:
         elif self.data is not None:
             data, comparing = without_comparisons(self.data)
             imported, modifiers = imported_from(data), comparing + modifiers
-        opened = open_files(self.files, self.options, dict(zip(self.files, self.extent.sizes, strict=True)), imported)
+        sizes = dict(zip(self.files, self.extent.sizes, strict=True))
+        opened = open_files(self.files, self.options, sizes, imported, self.index)
         if modifiers or session is not None:
             opened = with_modifiers(opened, session, modifiers)
         return opened, self._reader(opened)

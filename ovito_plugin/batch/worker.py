@@ -9,17 +9,19 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
 
 from ..core import InputError
 from ..core.diagnostics import CorrelationWarning
+from ..files.format_protocol import FileIndex
 from ..files.temporary_copies import remove_copies
 from ..host.base import Modifier
 from .job import Job, versions
 from .source import Source
 
 _IDLE_SECONDS = 60  # A cluster outlives the run; this process and its memory should not.
+_index: FileIndex = {}
 _DIFFERENT = (
     "A worker sees different files, or has another version of ovito-correlation. Give all machines the same version "
     "and input. During a run, the input may grow but not change."
@@ -31,7 +33,14 @@ class OpenRequest:
     """A request to open the input ahead of the first `ReadRequest`. Any fault in it comes up again with those."""
 
     run: str
-    source: Source
+    source: Source | None  # None if the worker is only to start.
+
+
+@dataclass
+class IndexRequest:
+    """What the command's scan has found. It goes ahead of the next request to each worker that lacks it."""
+
+    index: FileIndex
 
 
 @dataclass
@@ -89,14 +98,18 @@ def _leave(status: int) -> None:
     os._exit(status)
 
 
-def _answer(request: OpenRequest | ReadRequest | MapRequest, jobs: dict[str, Any]) -> Answer:
+def _answer(request: OpenRequest | IndexRequest | ReadRequest | MapRequest, jobs: dict[str, Any]) -> Answer:
     """`jobs` has the present run's `Job`, or just its open source."""
     answer = Answer([])
     try:
+        if isinstance(request, IndexRequest):
+            _index.clear()
+            _index.update(request.index)
+            return answer
         if not isinstance(request, MapRequest) and request.run not in jobs:
             jobs.clear()
         if isinstance(request, OpenRequest):
-            jobs[request.run] = jobs.get(request.run) or request.source.open()
+            jobs[request.run] = jobs.get(request.run) or (request.source and request.source.open())
             return answer
         if isinstance(request, ReadRequest) and not isinstance(jobs.get(request.run), Job):
             jobs[request.run] = _open(request, jobs.get(request.run))
@@ -113,18 +126,18 @@ def _answer(request: OpenRequest | ReadRequest | MapRequest, jobs: dict[str, Any
 
 
 def _open(request: ReadRequest, ready: Any) -> Job:
-    require_visible(request.source, request.version)
-    job = Job(request.modifier(**request.settings), request.source, ready=ready)
+    job = Job(request.modifier(**request.settings), received(request.source, request.version), ready=ready)
     if job.extent != request.source.extent:
         raise InputError(_DIFFERENT)
     return job
 
 
-def require_visible(source: Source, version: str) -> None:
-    """That this worker has the command's input and its version."""
+def received(source: Source, version: str) -> Source:
+    """With its index. This worker must have the command's input and its version."""
     for path in itertools.chain(source.files, *source.options.files.values()):
         if not path.exists():
             raise InputError(f"A worker cannot see '{path}'. Put the input on a file system that all workers share.")
     is_shorter = any(path.stat().st_size < size for path, size in zip(source.files, source.extent.sizes, strict=True))
     if is_shorter or versions()["ovito-correlation"] != version:
         raise InputError(_DIFFERENT)
+    return source if source.index is None else replace(source, index=dict(_index))

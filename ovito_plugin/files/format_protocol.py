@@ -24,6 +24,7 @@ class Prepared:
     path: Path
     frames: int | None = None  # The complete ones, if they were counted.
     is_exact: bool = True  # False if the file goes on after those.
+    ranges: Any = None  # Each frame's first byte and end, in an array. Only if it is to be read by those.
     options: dict[str, Any] = field(default_factory=dict)  # For `import_file`.
     fixups: list[Fixup] = field(default_factory=list)
     has_cell: list[bool] = field(default_factory=list)  # By frame, in formats where that can vary.
@@ -56,6 +57,9 @@ class Prepared:
         self.warnings.append(diagnostic("cut-off", case="frames", file=name, frames=self.frames))
 
 
+FileIndex = dict[tuple[Path, int], Prepared]  # All that a scan has found in the files of these paths and sizes.
+
+
 @dataclass(frozen=True)
 class Hints:
     """What the caller knows."""
@@ -65,6 +69,7 @@ class Hints:
     # Gives the topology's number of atoms, and its cell's angles: None if it has a tilted cell, but not all of them.
     topology: Callable[[], tuple[int, tuple[float, ...] | None]] | None = None
     copy: bool = False  # OVITO miscounted the frames of the file itself.
+    index: FileIndex | None = None  # If frames are to be read by their byte ranges. New files are entered in it.
 
 
 def as_it_is(file: InputFile, hints: Hints) -> Prepared:

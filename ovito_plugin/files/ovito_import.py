@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -17,6 +18,7 @@ from ovito.pipeline import Pipeline
 from ..core import InputError, InputFile, emit, printable, warn
 from ..host.reading.particles import values_of
 from ..host.reading.seeking import frame_of
+from .byte_ranges import by_ranges, has_ranges
 from .cells import has_cell
 from .format_protocol import Format, Hints, Prepared
 from .formats import OTHER, TABLE, format_of
@@ -64,6 +66,8 @@ def import_files(files: list[InputFile], hints: Hints, as_topology: bool = False
                     f"'{files[0].name}' ({formats[0].name}) and '{file.name}' ({kind.name}) are in different formats. "
                     "Name one topology at most, and then files of one format."
                 )
+        if hints.index is not None and not all(map(has_ranges, files)):
+            hints = replace(hints, index=None)
         if (imported := _by_ovito(files, formats, hints)) is not None:
             imported.had_odd_spaces = files != given
             imported.notes += ["replaced no-break spaces with plain ones"] * imported.had_odd_spaces
@@ -111,6 +115,10 @@ def _by_ovito(files: list[InputFile], formats: list[Format], hints: Hints) -> Im
         _warn_of(everything)
         raise InputError(f"'{files[0].path}' is cut off within its first frame. Use a complete copy.")
     prepared = [part for _, part in parts]
+    if hints.index is not None:
+        if any(part.ranges is None for part in prepared):
+            return _by_ovito(files, formats, replace(hints, index=None))
+        pipeline = by_ranges(prepared)
     if pipeline is None and (pipeline := _import(files[0], prepared, formats[0])) is None:
         return None
     imported = Imported(pipeline, formats[0], prepared[0].units or formats[0].units)
@@ -135,11 +143,14 @@ def _by_ovito(files: list[InputFile], formats: list[Format], hints: Hints) -> Im
             )
         for (file, part), end in zip(parts, itertools.accumulate(counts), strict=True):
             first = end - (part.frames or 0)
-            if formats[0].review is not None:
+            if formats[0].review is not None and (file.path, file.size) not in (hints.index or {}):
                 formats[0].review(file, frame_of(pipeline.compute, first), part)
             imported.fixups += [[*fixup, first, end] for fixup in part.fixups]
         _lend_cells(imported, [flag for part in prepared for flag in part.has_cell])
     imported.notes += dict.fromkeys(note for part in everything for note in part.notes)
+    if hints.index is not None:
+        imported.guesses = deepcopy(imported.guesses)  # The options will change them.
+        hints.index.update({(file.path, file.size): part for file, part in zip(files, everything, strict=True)})
     _warn_of(everything)
     return imported
 
@@ -148,7 +159,10 @@ def _prepared(files: list[InputFile], formats: list[Format], hints: Hints) -> tu
     """Unpacking is most of the cost of checking a large gzip file. So OVITO has a first try meanwhile."""
 
     def prepare() -> list[Prepared]:
-        return [_blamed(kind.prepare, file, hints) for file, kind in zip(files, formats, strict=True)]
+        return [
+            (hints.index or {}).get((file.path, file.size)) or _blamed(kind.prepare, file, hints)
+            for file, kind in zip(files, formats, strict=True)
+        ]
 
     is_packed = all(
         file.compression and not file.needs_copy and file.head.replace("\n", "").isprintable() for file in files

@@ -18,7 +18,7 @@ from .builder import PipelineBuilder, Reader
 from .cell_file import add_cells
 from .cells import overlap_across_faces
 from .fixup_modifiers import _Differences, _Mending, _MendingWithVelocities
-from .format_protocol import Hints
+from .format_protocol import FileIndex, Hints
 from .formats import OTHER, TABLE, format_of
 from .formats.lammps import DATA
 from .formats.xyz import velocity_factor
@@ -60,16 +60,22 @@ def open_files(
     options: InputOptions,
     sizes: Mapping[Path, int] | None = None,
     imported: Imported | None = None,
+    index: FileIndex | None = None,
 ) -> Opened:
-    """`sizes`: how much of each file to read, if it may have grown since. `imported`: their frames, if they are."""
+    """`sizes`: how much of each file to read, if it may have grown since. `imported`: their frames, if they are.
+
+    With an `index`, a dump or XYZ file is read by byte ranges. It is scanned only if the index lacks it.
+    """
     if not paths and imported is None:
         raise InputError("The list of files is empty. Name at least one.")
     files = [InputFile.sniff(path, (sizes or {}).get(path)) for path in paths]
     with blaming(*files):
-        return _opened(files, options, imported)
+        return _opened(files, options, imported, index)
 
 
-def _opened(files: list[InputFile], options: InputOptions, imported: Imported | None) -> Opened:
+def _opened(
+    files: list[InputFile], options: InputOptions, imported: Imported | None, index: FileIndex | None
+) -> Opened:
     topology_file = None if options.topology is None else InputFile.sniff(options.topology)
     is_implied = topology_file is None and len(files) > 1 and differ_in_format(files[0], files[1])
     if is_implied:
@@ -85,7 +91,7 @@ def _opened(files: list[InputFile], options: InputOptions, imported: Imported | 
             return open_topology(topology_file, options.atom_style)
 
     of_topology = None if topology_file is None else lambda: opened_topology().size_and_angles()
-    hints = Hints(options.atom_style, options.length_unit, of_topology)
+    hints = Hints(options.atom_style, options.length_unit, of_topology, index=index)
     with importing_meanwhile(files), blaming(*files):
         imported = imported or import_files(files, hints)
         stage = PipelineBuilder(imported, _MendingWithVelocities if velocity_files else _Mending)

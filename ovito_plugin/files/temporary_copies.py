@@ -21,12 +21,12 @@ Chunk = range | bytes  # Bytes of the file by their offsets, or new ones.
 
 def copy_of(file: InputFile, chunks: Iterable[bytes]) -> InputFile:
     """Under the same name, by which OVITO recognises some formats."""
-    with naming_full_disk(), (path := _new_path(file.plain_name)).open("wb") as copy:
+    with naming_full_disk(), (path := new_path(file.plain_name)).open("wb") as copy:
         copy.writelines(chunks)
     return replace(file, path=path, size=path.stat().st_size, compression=None, encoding=None)
 
 
-def _new_path(name: str) -> Path:
+def new_path(name: str) -> Path:
     return Path(tempfile.mkdtemp(dir=_folder())) / _UNREADABLE.sub("_", name)
 
 
@@ -35,7 +35,7 @@ def plainly_named(file: InputFile) -> InputFile:
     if not _UNREADABLE.search(str(file.path)):
         return file
     with naming_full_disk():
-        link = _new_path(file.name)
+        link = new_path(file.name)
         try:
             link.symlink_to(file.path)
         except OSError:  # As on Windows.

@@ -5,7 +5,10 @@ reads as a shorter one. So these files are walked through first.
 """
 
 import re
+from array import array
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from ..core import InputError, InputFile, diagnostic
 from .format_protocol import Hints, Prepared
@@ -38,6 +41,7 @@ class Framer:
 @dataclass
 class _Survey:
     frames: int = 0
+    ends: array = field(default_factory=lambda: array("q"))  # Two offsets for each frame.
     pieces: list[Chunk] = field(default_factory=list)  # The complete frames.
     stray_lines: bool = False
     cut_off: bool = False  # The rest, after the complete frames.
@@ -62,7 +66,9 @@ def complete_frames(file: InputFile, framer: Framer, hints: Hints) -> tuple[Inpu
     elif found.may_be_cut_off:
         prepared.warnings.append(diagnostic("no-final-line-break", file=file.name))
     shortened = found.cut_off and file.size < _TOO_LARGE_TO_COPY
-    if hints.copy or file.needs_copy or found.stray_lines or shortened or not framer.is_regular:
+    if hints.index is not None and framer.is_regular:
+        prepared.ranges = np.reshape(found.ends, (-1, 2))
+    elif hints.copy or file.needs_copy or found.stray_lines or shortened or not framer.is_regular:
         file = copy_of(file, assembled(file, found.pieces))
         prepared.path, prepared.is_exact = file.path, True
     return file, prepared
@@ -103,6 +109,7 @@ def _survey(file: InputFile, framer: Framer) -> _Survey:
         if framer.replacement is not None:
             found.add(framer.replacement)
         found.add(range(start if framer.replacement is None else body, lines.offset))
+        found.ends.extend((start, lines.offset))
         found.frames += 1
     found.cut_off |= file.cut_off
     return found

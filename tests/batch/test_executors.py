@@ -1,5 +1,6 @@
 """Processes, a real dask cluster and checkpoints all give the serial result."""
 
+import gzip
 import json
 import os
 import pickle
@@ -42,7 +43,6 @@ RUN = (
 )
 
 
-MOTION = ("msd", LIQUID, "--remove-drift")
 WAVES = ("fqt", LIQUID, "--currents", "--q-max", "3", "--last-frame", "19")
 
 
@@ -90,19 +90,35 @@ def when_asked(monkeypatch, pool, kind, count, action):
     monkeypatch.setattr(pool, "submit", watched)
 
 
-def test_an_analysis_in_time_loses_nothing_with_its_workers(command, tmp_path, monkeypatch):
+@pytest.fixture
+def motion(tmp_path, monkeypatch):
+    """On a plain dump. Once the command has its index, a frame that is not asked for would stop any other scan."""
+    text, path, read = gzip.decompress(Path(LIQUID).read_bytes()), tmp_path / "a.dump", executor.Executor.read
+
+    def damaging(*arguments, **options):
+        with path.open("r+b") as file:
+            file.seek(text.index(b"ITEM: TIMESTEP", int(0.9 * len(text))))
+            file.write(b"?")
+        return read(*arguments, **options)
+
+    path.write_bytes(text)
+    monkeypatch.setattr(executor, "_LARGE_INPUT", 0)
+    monkeypatch.setattr(executor.Executor, "read", damaging)
+    return "msd", path, "--remove-drift", "--last-frame", 170
+
+
+def test_an_analysis_in_time_loses_nothing_with_its_workers(command, motion, tmp_path, monkeypatch):
     killed = []
 
     def kill(pool):
         killed.append(next(child for child in pool._children if child.poll() is None))
         killed[-1].kill()
 
-    command(*MOTION, "-o", tmp_path / "serial")
-    monkeypatch.setattr(executor, "_LARGE_INPUT", 0)
+    command(*motion, "-o", tmp_path / "serial")
     when_asked(monkeypatch, executor._Processes, worker.ReadRequest, 12, kill)
     when_asked(monkeypatch, executor._Processes, worker.MapRequest, 9, kill)
     monkeypatch.delattr(SquaredDisplacements, "_sums")
-    command(*MOTION, "--jobs", 2, "-o", tmp_path / "jobs")
+    command(*motion, "--jobs", 2, "-o", tmp_path / "jobs")
     assert [child.returncode for child in killed] == [-signal.SIGKILL] * 2
     assert_same_folders(tmp_path / "jobs", tmp_path / "serial")
 
@@ -183,13 +199,12 @@ def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(command, serial, c
 
 
 @pytest.mark.parametrize("kind", [worker.ReadRequest, worker.MapRequest])
-def test_an_analysis_in_time_on_a_cluster_that_loses_a_worker(kind, command, cluster, tmp_path, monkeypatch):
+def test_an_analysis_in_time_on_a_cluster_that_loses_a_worker(kind, command, motion, cluster, tmp_path, monkeypatch):
     client, (_, *workers) = cluster
-    command(*MOTION, "-o", tmp_path / "serial")
-    monkeypatch.setattr(executor, "_LARGE_INPUT", 0)
+    command(*motion, "-o", tmp_path / "serial")
     when_asked(monkeypatch, dask_cluster.Cluster, kind, 12, lambda _: workers[1].kill())
     monkeypatch.delattr(SquaredDisplacements, "_sums")
-    command(*MOTION, "--scheduler", client.scheduler.address, "-o", tmp_path / "there")
+    command(*motion, "--scheduler", client.scheduler.address, "-o", tmp_path / "there")
     assert workers[1].wait(5) == -signal.SIGKILL
     assert_same_folders(tmp_path / "there", tmp_path / "serial")
 

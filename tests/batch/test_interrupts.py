@@ -249,7 +249,7 @@ def ended(*_):
     signal.raise_signal(signal.SIGTERM)
 
 def answer(*_):
-    temporary_copies._new_path("copy").touch()
+    temporary_copies.new_path("copy").touch()
     builtins.__import__ = ended
     return worker.Answer([])
 

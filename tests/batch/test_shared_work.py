@@ -3,6 +3,7 @@
 These workers answer in this process, through the same messages. `test_executors.py` has real ones.
 """
 
+import gzip
 import json
 import tracemalloc
 from pathlib import Path
@@ -15,6 +16,7 @@ from walks import SIDE, walk
 from ovito_plugin import MoleculeCentersModifier, load
 from ovito_plugin.batch import executor
 from ovito_plugin.batch.source import Source
+from ovito_plugin.files import text_frames
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")
 ANALYSES = {
@@ -99,13 +101,29 @@ def test_only_the_followed_rows_are_sent_back(command, requests):
     assert sum(size for name, _, size in requests if name == "ReadRequest") < 201 * 864 * 24 / 4
 
 
-def test_workers_open_a_large_input_once_and_early(command, requests, saved, tmp_path, monkeypatch):
+def test_workers_open_a_large_packed_input_once_and_early(command, requests, tmp_path, saved, monkeypatch):
     opened, open_source = [], Source.open
     monkeypatch.setattr(executor, "_LARGE_INPUT", 0)
     monkeypatch.setattr(Source, "open", lambda source: opened.append(len(requests)) or open_source(source))
-    assert_same_runs(command, ("msd", saved("a.dump", run_of("plain"))), tmp_path)
+    assert_same_runs(command, ("msd", saved("a.dump.gz", gzip.compress(run_of("plain").encode()))), tmp_path)
     assert opened == [0, 0, 1, 2]  # The serial run, the two workers, and the command.
     assert "cut off" in command("msd", saved("b.dump", run_of("plain")[:300]), "--jobs", 2, status=2).err
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [
+        ("msd",),
+        ("pdf", "--cutoff", 4, "--every", 10),
+        ("pdf", "--cutoff", 4, "--modifier", "AtomicStrain(cutoff=4, reference_frame=7)"),
+    ],
+)
+def test_a_large_dump_is_scanned_once(asked, command, requests, saved, tmp_path, monkeypatch):
+    scans, survey = [], text_frames._survey
+    monkeypatch.setattr(executor, "_LARGE_INPUT", 0)
+    monkeypatch.setattr(text_frames, "_survey", lambda *given: scans.append(len(requests)) or survey(*given))
+    assert_same_runs(command, (asked[0], saved("a.dump", run_of("plain")), *asked[1:]), tmp_path)
+    assert len(scans) == 2 and len(requests) > max(scans) + 2  # The serial run, and the command.
 
 
 @pytest.mark.parametrize("kind", ["restart", "gaps"])

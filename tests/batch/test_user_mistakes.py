@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from ovito.io import import_file
 from systems import DATA, ROOT, System, compute, dump_text, gas, printed_table
 from walks import SIDE, walk
 
@@ -79,6 +80,14 @@ def test_a_name_that_no_particle_has(run):
         "names 'NA', which is no ParticleType here. It has Cl, Na"
         in run("info", "--select", 'ParticleType != "NA"').err
     )
+
+
+def test_a_selection_by_a_text_that_particles_have(command, saved):
+    rows = [f"{1:5}SOL  {name:>5}{n:5}{n / 10:8.3f}{0:8.3f}{0:8.3f}" for n, name in enumerate(["OW", "HW1", "HW2"], 1)]
+    path = saved("a.gro", "\n".join(["water", "3", *rows, "2 2 2", ""]))
+    name = "AtomName" if "Atom Name" in import_file(path).compute().particles else "ParticleType"
+    printed = command("info", path, "--select", f'{name} == "OW"')
+    assert "Selected: 1\n" in printed.out and not printed.err
 
 
 def test_decimal_commas(run):

@@ -172,3 +172,8 @@ def test_from_arrays():
 def test_from_arrays_refuses(arguments, properties, message):
     with pytest.raises(InputError, match=message):
         from_arrays(*arguments, **properties)
+
+
+def test_a_single_column_is_a_scalar_property():
+    data = from_arrays(POINTS, 8, height=POINTS[:, 2:])
+    np.testing.assert_array_equal(data.particles["height"], POINTS[:, 2])

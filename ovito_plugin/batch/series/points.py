@@ -16,7 +16,7 @@ from ..executor import Executor
 from ..job import FrameTimes
 from ..request import Request
 from ..source import SharedInput, Source
-from ..worker import require_visible
+from ..worker import received
 
 
 @dataclass
@@ -44,8 +44,7 @@ class Task:
     window: Sequence[int] = ()
 
     def in_a_worker(self, series: str, version: str) -> Point:
-        for source in self.sources:
-            require_visible(source, version)
+        self.sources = [received(source, version) for source in self.sources]
         if series not in _in_this_worker:
             _in_this_worker.clear()
         return self.run(Executor(1), _in_this_worker.setdefault(series, OpenInput()))

@@ -61,7 +61,7 @@ class Series:
             self._folder = SeriesFolder(run.output, run, self._fingerprint(), self._own.point_plots)
             self._fixed = self._folder.fixed
         with closing(Executor(run.scheduler or run.jobs, not is_portable)) as executor, keeping_frames(self._source):
-            plans, left_over = (self._values(self._own.vary), 0) if self._own.vary else self._windows()
+            plans, left_over = (self._values(self._own.vary), 0) if self._own.vary else self._windows(executor)
             if fit is not None:
                 fit.require_points(len(plans), not self._own.vary or all(math.isfinite(p.point.x) for p in plans))
             found = self._points(plans, executor)
@@ -105,13 +105,13 @@ class Series:
             for value in variable.values
         ]
 
-    def _windows(self) -> tuple[list[_Planned], int]:
+    def _windows(self, executor: Executor) -> tuple[list[_Planned], int]:
         """Also the number of frames that are left over."""
         request, size = Request(self._command, self._options, self._class), self._own.every
         assert size is not None
         if not self._options.get("average_frames", True):
             raise InputError(f"{option('every')} averages over each window. For single frames, give it the value 1.")
-        modifier, sources = request.modifier(), self._input.opened(request.sources(self._source))
+        modifier, sources = request.modifier(), self._input.opened(executor.indexed(request.sources(self._source)))
         jobs = [request.job(modifier if source is sources[0] else request.modifier(), source) for source in sources]
         frames, self._times = min((job.frames for job in jobs), key=len), [jobs[0].times]
         if size > len(frames):
