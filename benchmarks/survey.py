@@ -3,6 +3,7 @@
 python benchmarks/survey.py [ARGUMENTS OF A SURVEY]
 
 Without arguments it takes the examples. With `million FOLDER`, it writes a dump of a million atoms there first.
+With `empty`, it compares 27 water molecules in a cell of 100 Å with the same in one of 14 Å.
 """
 
 import json
@@ -83,7 +84,35 @@ def million(folder):
     return [path, "--md-step", "0.005"]
 
 
-if sys.argv[1:2] == ["million"]:
+def cluster(path, side):
+    """The molecules nearest to the middle of the example, shaken."""
+    from ovito_plugin import load
+
+    data, rng = load([DATA / "spce.tpr", DATA / "spce.xtc"]).compute(), np.random.default_rng(0)
+    atoms, own = np.reshape(data.particles.positions, (-1, 3, 3)) - data.cell[0, 0] / 2, data.cell[0, 0]
+    atoms -= own * np.rint((atoms - atoms[:, :1]) / own)
+    atoms = atoms[np.argsort(np.linalg.norm(atoms[:, 0], axis=1))[:27]] + side / 2
+    with path.open("w") as file:
+        for _ in range(200):
+            file.write(f'81\nLattice="{side} 0 0 0 {side} 0 0 0 {side}" Properties=species:S:1:pos:R:3\n')
+            rows = (atoms + rng.normal(0, 0.15, (27, 1, 3))).reshape(-1, 3)
+            file.writelines(f"{'OHH'[n % 3]} {x:.4f} {y:.4f} {z:.4f}\n" for n, (x, y, z) in enumerate(rows))
+    return path
+
+
+def empty_cell():
+    with tempfile.TemporaryDirectory() as name:
+        paths = [cluster(Path(name) / f"{side}.xyz", side) for side in (100, 14)]
+        turns = [
+            [seconds(["survey", path, "--overwrite", "-o", path.with_suffix("")]) for path in paths] for _ in range(4)
+        ]
+    wide, tight = np.median(turns[1:], axis=0)
+    print(f"81 atoms in 100 Å {wide:.1f} s   in 14 Å {tight:.1f} s   {wide / tight:.2f} times that")
+
+
+if sys.argv[1:] == ["empty"]:
+    empty_cell()
+elif sys.argv[1:2] == ["million"]:
     warm_up(EXAMPLES[0])
     compare(million(sys.argv[2]))
 else:

@@ -81,8 +81,8 @@ MESSAGES = {
     "happens when frames are turned onto a reference (gmx trjconv -fit), or get another cell. Distances across the "
     "faces are then wrong. Use the trajectory as it was before the fit, and its own cell.",
     "partly-empty-cell/pdf": "{share} of the cell is empty of these particles, as around a slab, a droplet or a pore: "
-    "where they are, they are about {ratio:.2g} times as dense as in the whole cell. g(r) is divided by the whole "
-    "cell's density, so it does not level at 1. {remedy}",
+    "where they are, they are at least {ratio:.2g} times as dense as in the whole cell. g(r) is divided by the "
+    "whole cell's density, so it does not level at 1. {remedy}",
     "partly-empty-cell/scattering": "The particles do not fill the cell as a bulk sample does, yet its mean density is "
     "subtracted. For a nanoparticle or a molecule, {remedy}: that gives the Debye equation.",
     "partly-empty-cell/dielectric": "{cause}, and the formula is for a uniform, periodic liquid. It divides by the "

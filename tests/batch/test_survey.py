@@ -214,6 +214,12 @@ def test_the_frames_taken_are_among_those_asked_for_and_bounded(frames, count):
             assert min(2, len(frames)) <= len(taken) <= max(20, 3e7 / count)
 
 
+def test_an_empty_cell_adds_no_work(survey, dump):
+    paths = walk(4, 0.01)
+    assert "sq" in survey(dump(paths, 6), name="tight").analyses
+    assert "fill less than 2% of the cell" in survey(dump(paths + 10, 60)).left_out["Structure factor"]
+
+
 def test_an_earlier_survey_is_replaced_only_on_request_and_leaves_nothing_behind(survey, dump, command, tmp_path):
     path = dump(walk(1, 0), 6, c_pe=np.arange(108.0))
     assert "spatial" in survey(path).analyses

@@ -22,6 +22,7 @@ _MOST_PROPERTIES = 4
 _DENSE_LATTICES = 8, 12, 14  # Nearest neighbors.
 _FEWEST_MEMBERS = 30  # With fewer, the correlation of charges or species has a pair in only a few bins.
 _LARGEST_CLUSTER = 300_000
+_EMPTY_CELL = 50  # Times the volume that the particles take.
 
 
 def state(surveyor: Surveyor, data: SurveyedSystem) -> None:
@@ -92,7 +93,10 @@ def _shells(trial: Trial, atoms: ParticleSummary, between_molecules: bool) -> di
 
 
 def structure_factor(surveyor: Surveyor, data: SurveyedSystem) -> None:
-    frames = data.cost_model.for_average("sq", data.atoms.count, len(data.atoms.species.counts))
+    if data.atoms.capacity > _EMPTY_CELL * data.atoms.count:
+        reason = f"The particles fill less than {1 / _EMPTY_CELL:.0%} of the cell, so S(q) would show their outline."
+        return surveyor.leave_out("Structure factor", f"{reason} Run sq if that is wanted.")
+    frames = data.cost_model.for_average("sq", data.atoms.capacity, len(data.atoms.species.counts))
     if trial := surveyor.attempt("Structure factor", "sq", frames):
         sentence = "Order by length scale: a peak at q is a spacing of 2π/q, broad in a liquid and sharp in a crystal."
         surveyor.keep(trial, plots={"static-structure-factor": sentence})
@@ -163,11 +167,14 @@ def properties(surveyor: Surveyor, data: SurveyedSystem) -> None:
         surveyor.leave_out(f"Spatial correlation of {', '.join(others)}", reason)
     for name, whose, own in wanted[:_MOST_PROPERTIES]:
         own = own | ({"property_kind": "tensor"} if name in whose.tensors else {})
-        frames = data.cost_model.for_average("spatial", whose.count, read_property(whose.particles, name).shape[1])
+        frames = data.cost_model.for_average("spatial", whose.capacity, read_property(whose.particles, name).shape[1])
         meaning = f"two {data.noun} at distance r tend to be alike in {name}; below 0, opposite"
         _correlate(surveyor, name, meaning, frames, own | {"property1": name})
     for label in species:
-        name, frames = of_type(label).removeprefix(" of "), data.cost_model.for_average("spatial", data.movers.count, 1)
+        name, frames = (
+            of_type(label).removeprefix(" of "),
+            data.cost_model.for_average("spatial", data.movers.capacity, 1),
+        )
         meaning = f"the {data.noun} of {name} gather at distance r; below 0, they mix with the others"
         _correlate(surveyor, name, meaning, frames, data.of_movers | {"property1": f"{TYPE_PROPERTY}.{label}"})
 

@@ -105,6 +105,11 @@ class ParticleSummary:
     def spacing(self) -> float:
         return Scale(self.frame).spacing
 
+    @property
+    def capacity(self) -> int:
+        """So many would fill the cell at their spacing. The number of wave vectors follows that."""
+        return round(self.cell.volume / self.spacing**self.cell.dim)
+
     @cached_property
     def elements(self) -> set[str] | None:
         """None unless all types name one."""
