@@ -3,6 +3,7 @@
 import io
 import itertools
 import math
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, cast
@@ -23,6 +24,7 @@ from .series_plots import draw_panel, draw_series
 # Names come from users' files: a $ in one is a dollar sign, not the start of a formula.
 _PLAIN_TEXT: Any = {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}
 _NO_UNITS = Units()
+_LETTERS_PER_INCH = 14
 
 
 class _Figure(Figure):
@@ -51,7 +53,8 @@ def _fix_margins(figure: Figure, caption_lines: int) -> None:
     figure.set_layout_engine(None)
     figure.subplots_adjust(bottom=below / height, top=1 - above / height)
     letters = max((len(label.get_text()) for label in axes.get_yticklabels()), default=0)
-    figure.subplots_adjust(left=(0.42 + 0.095 * letters) / width, right=1 - 0.3 / width)
+    left = 0.42 + 0.095 * letters + 0.17 * axes.get_ylabel().count("\n")
+    figure.subplots_adjust(left=left / width, right=1 - 0.3 / width)
     axes.set_title(note, fontsize="small", y=1)
     axes.xaxis.set_label_coords(0.5, -0.27 / (height - below - above))
 
@@ -81,6 +84,10 @@ def figure_of(output: Output, units: Units = _NO_UNITS) -> Figure:
             [0.5, 0] if isinstance(output, Grid) else [0, 0.4]
         )
         figure.set_size_inches(figure.get_size_inches() + further + [0, 0.2 * len(output.caption)])
+        for axes in figure.axes if isinstance(output, Table) else ():
+            rows = getattr(axes.get_gridspec(), "nrows", 1)
+            room = figure.get_figheight() / rows - 0.2 * len(output.caption) - 0.7
+            axes.set_ylabel(textwrap.fill(axes.get_ylabel(), max(20, int(_LETTERS_PER_INCH * room))))
     return figure
 
 

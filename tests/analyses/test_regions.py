@@ -244,7 +244,7 @@ def test_a_slab_in_a_mostly_empty_cell():
     slab = gas(0, 2000, (10, 10, 20))
     slab.vectors[2, 2] = 50
     for modifier in Pdf(cutoff=2.0), Spatial(grid_spacing=0.2):
-        with pytest.warns(CorrelationWarning, match=r"Most of the cell is empty.* about 2\.[345] times"):
+        with pytest.warns(CorrelationWarning, match=r"Most of the cell is empty.* at least 2\.[345] times"):
             compute(slab.data(), modifier)
     profile = column(compute(slab.data(), Density(bins=(1, 1, 5))), "density-histogram")
     assert profile.max() == pytest.approx(1, rel=0.05)

@@ -3,12 +3,15 @@
 import bz2
 import codecs
 import gzip
+import io
 import json
 import lzma
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 from numpy.testing import assert_allclose
 from systems import DATA, LIQUID, assert_same_contents, column, contents, dump_text, gas, refused
 
@@ -261,3 +264,13 @@ def test_a_file_in_meters(saved):
 def test_a_large_gzip_file_with_a_flaw_that_ovito_meets_first(saved):
     packed = Path(LIQUID).read_bytes()
     assert load(saved("a.dump.gz", packed + gzip.compress(b"\n") + packed)).num_frames == 402
+
+
+@pytest.mark.drawn
+@pytest.mark.parametrize("size", [1e-4, 1e5])
+@pytest.mark.parametrize("label", ["C", "Mean product per pair of Dipole Orientation and of Angular Momentum (e² Å²)"])
+def test_no_label_reaches_the_edge_of_its_picture(size, label):
+    table = Table("t", "Title", "Distance r", np.arange(3.0), label, size * np.array([[-3.0], [1], [2]]), note="A note")
+    plots.plot(replace(table, caption=["one", "two"]), picture := io.BytesIO())
+    pixels = imread(io.BytesIO(picture.getvalue()))
+    assert pixels[[0, -1]].min() == pixels[:, [0, -1]].min() == 1
