@@ -87,7 +87,7 @@ def measure(name, arguments, kind, folder, turns):
 
 
 def main(root, pattern=""):
-    for atoms, frames in (3000, 5000), (24_000, 1000):
+    for atoms, frames in (3000, 3000), (24_000, 1000):
         folder = water_run(Path(root), atoms, frames)
         for kind in "xtc", "dump":
             for case, arguments in cases(kind).items():

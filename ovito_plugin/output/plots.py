@@ -87,7 +87,9 @@ def figure_of(output: Output, units: Units = _NO_UNITS) -> Figure:
         for axes in figure.axes if isinstance(output, Table) else ():
             rows = getattr(axes.get_gridspec(), "nrows", 1)
             room = figure.get_figheight() / rows - 0.2 * len(output.caption) - 0.7
-            axes.set_ylabel(textwrap.fill(axes.get_ylabel(), max(20, int(_LETTERS_PER_INCH * room))))
+            lines = math.ceil(len(label := axes.get_ylabel()) / max(20, _LETTERS_PER_INCH * room))
+            if lines > 1:
+                axes.set_ylabel(textwrap.fill(label, len(label) // lines + 8))
     return figure
 
 

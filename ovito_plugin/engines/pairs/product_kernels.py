@@ -50,24 +50,44 @@ def dot_products(own: Array, table: Array, start: int, stop: int, out: Array) ->
 @helper
 def directed_products(own: Array, table: Array, start: int, stop: int, weights: Weights, out: Array) -> None:
     """A particle in the same place gets no finite number. It needs `mean_product`."""
+    if weights.of_tensors:
+        for row in range(3, len(table), 9):
+            _of_tensors(own, table, row, start, stop, weights, out)
+    else:
+        for row in range(3, len(table), 3):
+            _of_vectors(own, table, row, start, stop, weights, out)
+
+
+@helper
+def _of_vectors(own: Array, table: Array, row: int, start: int, stop: int, weights: Weights, out: Array) -> None:
     n, own_x, own_y, own_z = table.shape[1], own[0], own[1], own[2]
-    for row in range(3, len(table), 9 if weights.of_tensors else 3):
-        a, b, c = own[row], own[row + 1], own[row + 2]
-        for j in range(start & -LANES, stop, LANES):
-            x, y, z = load(table, j) - own_x, load(table, n + j) - own_y, load(table, 2 * n + j) - own_z
-            inverse, at = 1.0 / (x * x + y * y + z * z), row * n + j
-            u, v, w = load(table, at), load(table, at + n), load(table, at + 2 * n)
-            p, s = a * x + b * y + c * z, u * x + v * y + w * z
-            if weights.of_tensors:
-                q = own[row + 3] * x + own[row + 4] * y + own[row + 5] * z
-                r = own[row + 6] * x + own[row + 7] * y + own[row + 8] * z
-                t = load(table, at + 3 * n) * x + load(table, at + 4 * n) * y + load(table, at + 5 * n) * z
-                u = load(table, at + 6 * n) * x + load(table, at + 7 * n) * y + load(table, at + 8 * n) * z
-                along = weights.along * (p * x + q * y + r * z) * (s * x + t * y + u * z) * inverse
-                product = (weights.contracted * (p * s + q * t + r * u) + along) * inverse
-            else:
-                product = weights.whole * (a * u + b * v + c * w) + weights.contracted * p * s * inverse
-            store(out, j, product if row == 3 else product + load(out, j))
+    a, b, c = weights.contracted * own[row], weights.contracted * own[row + 1], weights.contracted * own[row + 2]
+    share = weights.whole / weights.contracted
+    for j in range(start & -LANES, stop, LANES):
+        x, y, z = load(table, j) - own_x, load(table, n + j) - own_y, load(table, 2 * n + j) - own_z
+        at, along = row * n + j, (a * x + b * y + c * z) / (x * x + y * y + z * z)
+        u, v, w = load(table, at), load(table, at + n), load(table, at + 2 * n)
+        product = along * (u * x + v * y + w * z)
+        if share:
+            product = product + share * (a * u + b * v + c * w)
+        store(out, j, product if row == 3 else product + load(out, j))
+
+
+@helper
+def _of_tensors(own: Array, table: Array, row: int, start: int, stop: int, weights: Weights, out: Array) -> None:
+    n, own_x, own_y, own_z = table.shape[1], own[0], own[1], own[2]
+    for j in range(start & -LANES, stop, LANES):
+        x, y, z = load(table, j) - own_x, load(table, n + j) - own_y, load(table, 2 * n + j) - own_z
+        inverse, at = 1.0 / (x * x + y * y + z * z), row * n + j
+        p = own[row] * x + own[row + 1] * y + own[row + 2] * z
+        q = own[row + 3] * x + own[row + 4] * y + own[row + 5] * z
+        r = own[row + 6] * x + own[row + 7] * y + own[row + 8] * z
+        s = load(table, at) * x + load(table, at + n) * y + load(table, at + 2 * n) * z
+        t = load(table, at + 3 * n) * x + load(table, at + 4 * n) * y + load(table, at + 5 * n) * z
+        u = load(table, at + 6 * n) * x + load(table, at + 7 * n) * y + load(table, at + 8 * n) * z
+        along = weights.along * (p * x + q * y + r * z) * (s * x + t * y + u * z) * inverse
+        product = (weights.contracted * (p * s + q * t + r * u) + along) * inverse
+        store(out, j, product if row == 3 else product + load(out, j))
 
 
 @helper

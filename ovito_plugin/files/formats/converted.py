@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
@@ -31,6 +30,7 @@ _Structure = tuple[
 
 def _in_vasprun(path: Path, is_whole: bool) -> Iterator[_Structure]:
     """ASE's reader holds the whole file in memory, and refuses one without k-points."""
+    from xml.etree import ElementTree
 
     def rows(element: Any) -> Array:
         return np.array([row.text.split() for row in element], float)
