@@ -64,11 +64,19 @@ def _analyzed(analysis: Any, given: Any, options: dict[str, Any], caught: Warnin
     shared = sources[0].shared
     executor = shared.executor if shared else Executor(run.scheduler or run.jobs, not is_portable)
     with nullcontext() if shared else closing(executor), keeping_frames(given):
-        results, record, _ = analyzed(request, sources, folder if is_portable else None, executor, caught)
+        results, record, job = analyzed(request, sources, folder if is_portable else None, executor, caught)
     record["command"] = as_text(command, cls, given, request.given)
     if folder is not None:
         caught[:] = results.warnings  # They are issued even if the writing fails.
-        folder.write(results, record, run.plot_format)
+        more = {}
+        try:
+            if run.session:
+                from .session import session_files
+
+                with keeping_frames(given):
+                    more = session_files(job, results)
+        finally:
+            folder.write(results, record, run.plot_format, more)
     return Result(results, record)
 
 

@@ -10,6 +10,7 @@ from ..host.base import subject_of
 from ..host.reading.molecules import molecule_numbers
 from ..host.reading.particles import component_names, particles_of, read_types, type_names, values_of
 from ..host.reading.read_ahead import Trajectory
+from ..output.record import frames_in_words
 from .job import Job
 
 
@@ -56,8 +57,7 @@ def opening(job: Job, runs: int = 1) -> str:
 
 def when(job: Job) -> str:
     frames, span = job.frames, job.times.span(job.frames[0], job.frames[-1])
-    which = f"frame {frames[0]}" if len(frames) == 1 else f"{len(frames):,} frames from {frames[0]} to {frames[-1]}"
-    return which + (f" ({span})" if span else "")
+    return frames_in_words(frames) + (f" ({span})" if span else "")
 
 
 def particles_in(job: Job) -> str:

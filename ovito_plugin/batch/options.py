@@ -57,6 +57,7 @@ class RunOptions(Declared):
     jobs: int = declared("spread frames over N processes", _COUNT, "Running", 1)
     scheduler: str | None = declared("spread frames over a dask.distributed cluster", any_text("ADDRESS"), "Running")
     plot_format: str = declared("of the pictures in that folder", PLOT_FORMATS, "Plots", "png")
+    session: bool = _switch("also write results.ovito, and each grid as a LAMMPS grid dump, for OVITO Basic", "Plots")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -64,6 +65,8 @@ class RunOptions(Declared):
             raise InputError(f"{option('jobs')} cannot be {self.jobs}. Give 1 or more.")
         if self.jobs > 1 and self.scheduler is not None:
             raise InputError(f"Give {option('jobs')} or {option('scheduler')}, not both.")
+        if self.session and self.output is None:
+            raise InputError(f"{option('session', True)} writes into a folder. Name one with {option('output')}.")
         if self.md_step is not None and not 0 <= self.md_step < math.inf:
             raise InputError(f"{option('md_step')} cannot be {self.md_step}. Give the time of one step.")
 
@@ -119,7 +122,7 @@ def options_for(command: str, cls: type[Stage] | None = None) -> dict[str, Optio
         labels = Option(None, "one for each folder; numbers become x", "Series", Kind("LABEL", parser={"nargs": "+"}))
         own = {"labels": labels, "series_fit": options_of(SeriesOptions)["series_fit"]}
         return own | {name: run[name] for name in ("output", "overwrite", "plot_format")}
-    special = {"info": run.keys() - {"molecules"}, "survey": {"resume", "runs", "dr"}, "pdf": set()}
+    special = {"info": run.keys() - {"molecules"}, "survey": {"resume", "runs", "dr", "session"}, "pdf": set()}
     left_out = special.get(command, {"dr"})
     if cls := cls or COMMANDS.get(command):
         own, run = traits_of(cls), run | options_of(SeriesOptions)

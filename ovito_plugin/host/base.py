@@ -1,14 +1,18 @@
 """What all our modifiers share: strict names, a lasting stored path, caching and publishing."""
 
 import inspect
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from pathlib import Path
 from typing import Any, ClassVar, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from ovito.data import DataCollection
 from ovito.pipeline import ModifierInterface
-from traits.api import Bool, Str
+from ovito.traits import action_handler
+from traits.api import Bool, Button, Str
 
 from ..core import Array, Frame, InputError, Results, Steps, Warnings, suggest
 from ..core.averaging import frame_range
@@ -16,9 +20,11 @@ from ..core.dimensions import LENGTH, Dimension, Quantity
 from ..core.input_file import version_of
 from ..core.options import Option, documented
 from ..engines.scale import Scale
+from . import panel
 from .driving.driver import Chosen, Driver, Run
-from .parameters import integer, of_unused, require_usable, switch
-from .publishing.results import publish
+from .parameters import PRESENTATION, integer, of_unused, require_usable, switch
+from .publishing.results import in_desktop, publish
+from .reading.attributes import attribute_of
 from .reading.seeking import forget_position, frame_of
 
 _Self = TypeVar("_Self", bound="Modifier")
@@ -28,6 +34,9 @@ _LISTS = ("ranks", "degrees", "types1", "types2", "shell_edges")  # Texts with c
 
 # Each analysis of the command line, by the `_command` that its class sets.
 COMMANDS: dict[str, type["Modifier"]] = {}
+_has_run: set[type] = set()  # In this process.
+# Results, settings, input file and frames. They are kept apart from the modifier, so that no copy of it holds them.
+_latest = WeakKeyDictionary[Any, tuple[Results, dict[str, Any], str, Sequence[int]]]()
 
 
 class Stage(ModifierInterface):
@@ -48,6 +57,9 @@ class Stage(ModifierInterface):
         # So the stored module is the public one, and these files are free to move.
         if cls.__module__.startswith("ovito_plugin."):
             cls.__module__ = "ovito_plugin"
+            if "_command" in vars(cls) and not (cls._from_data or "time_step" in cls.__base_traits__):
+                del cls.__base_traits__["auto_button"], cls.__class_traits__["auto_button"]
+            panel.put_in_order(cls)
             if "_command" in vars(cls) and issubclass(cls, Modifier):
                 COMMANDS[cls._command] = cls
             if "_outputs" in vars(cls):
@@ -72,7 +84,9 @@ class Stage(ModifierInterface):
 
     def _convert(self, name: str, value: Any) -> Any:
         """Other spellings of a value. This is not left to trait subclasses: the panel may not know them."""
-        current = getattr(self, name) if name in self.__base_traits__ and not name.startswith(("_", "trait")) else None
+        current = (
+            getattr(self, name, None) if name in self.__base_traits__ and not name.startswith(("_", "trait")) else None
+        )
         if isinstance(current, tuple) and np.shape(value) != (len(current),):
             raise InputError(f"{name} cannot be {value!r}. It takes {len(current)} numbers.")
         if name in _LISTS and not isinstance(value, str):
@@ -89,8 +103,12 @@ class Modifier(Stage):
     _unbounded: tuple[str, ...] = ()  # The traits that may be infinite.
 
     first_frame = integer(0, "First frame", "Frames", "start of the frame range", -_MANY, _MANY)
-    last_frame = integer(-1, "Last frame", "Frames", "end of the frame range, included; -1 is the last", -_MANY, _MANY)
-    frame_step = integer(1, "Step", "Frames", "use every n-th frame of the range", 1, _MANY)
+    last_frame = integer(
+        -1, "Last frame (-1 = end)", "Frames", "end of the frame range, included; -1 is the last", -_MANY, _MANY
+    )
+    frame_step = integer(1, "Every n-th frame", "Frames", "use every n-th frame of the range", 1, _MANY)
+    auto_button = Button(ovito_label="Settings from the data", ovito_group="Actions", **PRESENTATION)
+    report_button = Button(ovito_label="Save report…", ovito_group="Actions", **PRESENTATION)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in self._files and value == getattr(self, name):  # The file may be new. OVITO sees only a new name.
@@ -99,9 +117,10 @@ class Modifier(Stage):
 
     def modify(
         self, data: DataCollection, *, frame: int, input_slots: Any, data_cache: DataCollection, **kwargs: Any
-    ) -> Iterator[float]:
+    ) -> Iterator[float | str]:
         if not self.enabled:
             return
+        _latest.pop(self, None)
         upstream, driver = input_slots["upstream"], driver_of(self)
         # OVITO empties the cache when the input or a trait changes, but not when the frame does.
         frames = driver.scope(frame, upstream.num_frames)
@@ -110,12 +129,44 @@ class Modifier(Stage):
             cache = data_cache.attributes["cache"] = _Cache(versions)
         measured = cache.measured
         if cache.frames != frames:
+            yield self._status(len(frames))
             run = Run(states=cache.states, deciding=(self.first_frame % upstream.num_frames, cache.chosen))
             forget_position(data)
             measuring = driver.measure(lambda n: data if n == frame else frame_of(upstream.compute, n), frames, run)
             measured = yield from cache.filled(frames, measuring)
         results = driver.present(measured)
         results.warnings += unused_parameter_warnings(self)
+        self._publish(data, results, frames)
+
+    @action_handler("auto_button")
+    def use_settings_from_data(self) -> None:
+        """Set what `--auto` sets. The time step becomes the file's own, if the pipeline is in the scene and has one."""
+        takes_times = "time_step" in self.__base_traits__ and not self.md_step and panel.has_own_times(self)
+        for name, value in (automatic_settings(type(self)) | ({"time_step": 0} if takes_times else {})).items():
+            setattr(self, name, value)
+
+    @action_handler("report_button")
+    def save_report(self, folder: str | os.PathLike[str] = "") -> None:
+        """Write the latest results into an empty folder, as the command does. The desktop program asks for one."""
+        if self not in _latest:
+            raise InputError("There are no results to save. Let the modifier finish first, without an error.")
+        if not (folder or in_desktop()):
+            raise InputError("save_report needs the name of a folder.")
+        results, settings, file, frames = _latest[self]
+        own = trait_options(type(self))
+        changed = ", ".join(f"{name}={value!r}" for name, value in settings.items() if value != own[name].default)
+        record = {"analysis": self._command, "title": panel.title_of(self), "settings": settings | results.chosen}
+        record |= {"description": type(self)(**settings)._subject(), "command": f"{type(self).__name__}({changed})"}
+        if folder := folder or panel.ask_for_folder():
+            panel.write_report(Path(folder).expanduser(), results, record, file, frames)
+
+    def _status(self, frames: int) -> str:
+        compiling = "" if type(self) in _has_run else ". The first run after installing compiles, for about 10 s"
+        return f"{panel.title_of(self)}, {frames:,} frame{'s' * (frames > 1)}{compiling}"
+
+    def _publish(self, data: DataCollection, results: Results, frames: Sequence[int]) -> None:
+        _latest[self] = results, settings_of(self), str(attribute_of(data, "SourceFile") or ""), frames
+        _has_run.add(type(self))
         publish(data, results, [getattr(self, name) for name in self.__base_traits__ if name.endswith("_vis")])
 
     def _unused_parameters(self) -> dict[str, str]:

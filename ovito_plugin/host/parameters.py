@@ -4,16 +4,18 @@ import math
 from functools import cache
 from typing import Any
 
-from ovito.traits import OvitoObject, PropertyReference, Vector3
+from ovito.traits import FilePath, OvitoObject, PropertyReference, Vector3
 from ovito.vis import VoxelGridVis
 from traits.api import Bool, Enum, Range, Str
 
 from ..core import InputError, Warnings, diagnostic
 from ..core.limits import LARGEST, MAX_BINS
 from ..core.species import TYPE_PROPERTY
+from .publishing.results import in_desktop
 
 # For a trait that only changes how finished sums are presented: changing it keeps the cached sums.
 PRESENTATION = {"ovito_invalidate_cache": False}
+AUTOMATIC = " (0 = automatic)"  # The end of a label.
 
 
 def switch(default: bool, label: str, group: str, desc: str, **more: Any) -> Any:
@@ -36,11 +38,11 @@ def number(default: float, label: str, group: str, desc: str, high: float | None
 
 def from_data(default: float, label: str, group: str, desc: str) -> Any:
     """A length or a wave number. The modifier lists it in `_from_data`."""
-    return number(default, label, group, f"{desc}; 0 takes it from the data", exclude_low=False)
+    return number(default, label + AUTOMATIC, group, f"{desc}; 0 takes it from the data", exclude_low=False)
 
 
 def count_from_data(default: int, label: str, group: str, desc: str) -> Any:
-    return integer(default, label, group, f"{desc}; 0 takes it from the data", low=0)
+    return integer(default, label + AUTOMATIC, group, f"{desc}; 0 takes it from the data", low=0)
 
 
 def particle_property(default: str, label: str, group: str, desc: str, mode: str = "PropertiesAndComponents") -> Any:
@@ -66,26 +68,29 @@ def whole_numbers(modifier: Any, name: str, low: int = -MAX_BINS) -> tuple[int, 
 
 
 # Traits that several modifiers have.
-PARTIAL = switch(True, "Partial results", "Input", "also give results by type")
+PARTIAL = switch(True, "Also by particle type", "Input", "also give results by type")
 TYPES_FROM = particle_property(
     TYPE_PROPERTY, "Type property", "Input", "the property that holds the types", "Properties"
 )
 CUTOFF = from_data(5.0, "Cutoff", "Bins", "end of the last bin")
-BIN_COUNT = count_from_data(100, "Bins", "Bins", "number of bins")
+BIN_COUNT = count_from_data(100, "Number of bins", "Bins", "number of bins")
 LAYERS_FOR_PAIRS = triple(
-    (0, 0, 0), "Layers (h k l)", "Layers", "count only pairs within these layers; 0 0 0 counts all"
+    (0, 0, 0), "Layers h k l (0 = all pairs)", "Layers", "count only pairs within these layers; 0 0 0 counts all"
 )
 _INTERVAL = "time between two stored frames, or the shortest if they vary; 0 takes the file's own, and 1 counts frames"
-TIME_STEP = number(1.0, "Time step", "Time", _INTERVAL, exclude_low=False, **PRESENTATION)
+TIME_STEP = number(1.0, "Time between frames (0 = from the file)", "Time", _INTERVAL, exclude_low=False, **PRESENTATION)
 _STEP = "time of one integration step, for a file that counts steps; if not 0, it replaces the time step"
-MD_STEP = number(0.0, "Integration step", "Time", _STEP, **PRESENTATION)
+MD_STEP = number(0.0, "Or time of one MD step", "Time", _STEP, **PRESENTATION)
 MAX_LAG_FRACTION = number(0.5, "Longest lag", "Time", "as a fraction of the frame range", 1.0, ovito_unit="percent")
 MEMORY_BUDGET = number(
     1000.0, "Memory budget (MB)", "Time", "megabytes beyond which a temporary file is used", **PRESENTATION
 )
 TEMPERATURE = number(0.0, "Temperature", "Units", "in kelvin, or kT in reduced units; required", **PRESENTATION)
 M_SITE = number(
-    0.0, "M-site distance", "Molecules", "for TIP4P water with three atoms: from the oxygen to its charge; 0 is none"
+    0.0,
+    "M-site distance (0 = none)",
+    "Molecules",
+    "for TIP4P water with three atoms: from the oxygen to its charge; 0 is none",
 )
 WHILE_SELECTED = switch(False, "Only while selected", "Input", "count a particle only as long as it stays selected")
 WEIGHTING = choice(("none", "xray", "neutron"), "Weighting", "Input", "weights of the total, by each type's element")
@@ -93,11 +98,11 @@ ISOTOPES = text("Isotopes", "Input", "for neutrons, by type or element: H=D, H=0
 WAVELENGTH = number(
     0.0, "Wavelength (Å)", "Input", "of the beam, for nuclei that depend on it and for a measured curve against 2θ"
 )
-COORDINATES = choice(("auto", "wrapped", "unwrapped"), "Coordinates", "Input", "how the positions are stored")
+COORDINATES = choice(("auto", "wrapped", "unwrapped"), "Stored positions are", "Input", "how the positions are stored")
 # The panel's property picker loses its empty entry after the first choice. These two take that entry's place.
-FIRST_FACTOR = choice(("property", "constant"), "P1 is", "Input", "the first property, or the constant 1")
+FIRST_FACTOR = choice(("property", "constant"), "First factor", "Input", "the first property, or the constant 1")
 SECOND_FACTOR = choice(
-    ("property", "same", "constant"), "P2 is", "Input", "the second property, the same as P1, or the constant 1"
+    ("property", "same", "constant"), "Second factor", "Input", "the second property, the same as P1, or the constant 1"
 )
 PROPERTY_KIND = choice(
     ("auto", "vector", "tensor"), "Kind of property", "Input", "auto knows a tensor by the names of its components"
@@ -138,12 +143,21 @@ def unused_isotopes(modifier: Any, neutrons: tuple[str, ...] = ("neutron",)) -> 
     return unused_if(modifier.weighting not in neutrons, "weighting is not 'neutron'", *names)
 
 
-def grid_vis() -> Any:
+def input_file(label: str, group: str, desc: str, kinds: str) -> Any:
+    filters = [kinds, "All files (*)"]
+    return FilePath(label=label, ovito_group=group, desc=desc, ovito_file_exists=True, ovito_file_filter=filters)
+
+
+def grid_vis(is_all: bool = False) -> Any:
     """One for each of a modifier's grids, in their order, and with a name that ends in "_vis".
 
-    It starts switched off, because an opaque block would hide the particles.
+    It starts switched off, because it would hide the particles; but not in the desktop program if it `is_all` to see.
     """
-    trait = OvitoObject(VoxelGridVis, enabled=False)
+
+    def new(**settings: Any) -> VoxelGridVis:
+        return VoxelGridVis(enabled=is_all and in_desktop(), **settings)
+
+    trait = OvitoObject(VoxelGridVis, factory=new)
     trait._metadata |= {"visible": False, **PRESENTATION}  # It has its own place in the pipeline editor.
     return trait
 

@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from ovito.data import DataCollection
+from ovito.data import DataCollection, DataTable
+from ovito.traits import DataObjectReference, Vector2
 from ovito.vis import ViewportOverlayInterface
 
 from ..core import InputError
@@ -58,19 +59,37 @@ _CORNERS = {"top right": (1, 1), "top left": (0, 1), "bottom right": (1, 0), "bo
 
 
 class PlotOverlay(ViewportOverlayInterface):
-    """A viewport layer that shows what `plot` draws, with error bands."""
+    """A viewport layer that shows what `plot` draws, with error bands and fits."""
 
     __module__ = "ovito_plugin"  # The path that a .ovito file stores.
 
-    identifier = p.text("Table or grid", "Plot", "which one to draw; empty draws all", "all")
-    corner = p.choice(tuple(_CORNERS), "Corner", "Plot", "where in the viewport it stands")
-    size = p.number(0.5, "Width", "Plot", "as a fraction of the viewport's", 1.0, ovito_unit="percent")
-    opacity = p.number(0.9, "Background", "Plot", "its opacity", 1.0, exclude_low=False, ovito_unit="percent")
+    table = DataObjectReference(DataTable, label="Table", ovito_group="Plot", desc="which one to draw")
+    identifier = p.text("Or by name", "Plot", "a table or grid, or all; if empty, the picked table or else all", "all")
+    log_x = p.switch(False, "Logarithmic x", "Axes", "values of 0 and below are left out")
+    log_y = p.switch(False, "Logarithmic y", "Axes", "values of 0 and below are left out")
+    x_range = Vector2(label="Range of x" + p.AUTOMATIC, ovito_group="Axes", desc="its two ends")
+    y_range = Vector2(label="Range of y" + p.AUTOMATIC, ovito_group="Axes", desc="its two ends")
+    corner = p.choice(tuple(_CORNERS), "Corner", "Place", "where in the viewport it stands")
+    size = p.number(0.5, "Width", "Place", "as a fraction of the viewport's", 1.0, ovito_unit="percent")
+    opacity = p.number(0.9, "Background", "Place", "its opacity", 1.0, exclude_low=False, ovito_unit="percent")
 
     def __init__(self, identifier: str | None = None, **settings: Any) -> None:
         if unknown := settings.keys() - set(self.class_visible_traits()):
             raise AttributeError(f"PlotOverlay has no parameter '{min(unknown)}'.")
         super().__init__(identifier=identifier or "", **settings)
+
+    def _figure(self, data: DataCollection) -> "Figure":
+        from ..output.curves import set_axis
+
+        picked = data.get(self.table, require=False) if self.table and not self.identifier else None
+        if self.table and picked is None and not self.identifier:
+            raise InputError(f"There is no table '{self.table.path}'. Pick another.")
+        name = picked.identifier if picked is not None else "" if self.identifier == "all" else self.identifier
+        figure = plot_or_values(data, name)
+        for axes in (axes for axes in figure.axes if axes.lines or axes.images):
+            set_axis(axes, "x", self.log_x and not axes.images, self.x_range)
+            set_axis(axes, "y", self.log_y and not axes.images, self.y_range)
+        return figure
 
     def render(self, canvas: Any, *, data: DataCollection | None, **kwargs: Any) -> None:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -78,7 +97,7 @@ class PlotOverlay(ViewportOverlayInterface):
 
         if data is None:
             raise InputError("The plot has no pipeline. Add one to the scene, or choose it as this layer's source.")
-        figure, (width, height) = plot_or_values(data, self.identifier), canvas.physical_size
+        figure, (width, height) = self._figure(data), canvas.physical_size
         inches, room = figure.get_size_inches(), np.array([width, height]) - 2 * _MARGIN * height
         figure.set_dpi(max(10.0, min(self.size * width / inches[0], *(room / inches))))
         figure.patch.set_alpha(self.opacity)

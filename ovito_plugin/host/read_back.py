@@ -11,6 +11,7 @@ from ovito.data import DataCollection, DataTable, VoxelGrid
 from ..core import Array, Bins, InputError, Results, Units
 from ..core.results import Grid, Map, Output, Table, filled_rows, grid_name
 from ..output.serialization import refilled, unpacked
+from .publishing.grids import PLANE
 from .publishing.results import outlines_in
 from .reading.particles import values_of
 
@@ -54,7 +55,9 @@ def _voxels(grid: VoxelGrid, *names: str) -> Array:
 
 
 def output_names(data: DataCollection) -> list[str]:
-    return [*data.tables, *(grid_name(name, data.tables) for name in data.grids)]
+    """The picture of a map is already that of its plane."""
+    grids = [name for name in data.grids if PLANE not in name or name.replace(PLANE, "") not in data.grids]
+    return [*data.tables, *(grid_name(name, data.tables) for name in grids)]
 
 
 def read_outputs(data: DataCollection, names: list[str]) -> list[tuple[Output, Units]]:

@@ -40,7 +40,7 @@ class TwoPropertyModifier(FramewiseModifier):
     types1 = p.text("First types", "Input", "the types that carry P1, with commas", "all")
     types2 = p.text("Second types", "Input", "the types that carry P2, with commas", "all")
     displacement_property = p.particle_property(
-        "", "Displacements", "Input", "a vector that is subtracted from the positions first", "Properties"
+        "", "Subtract displacements", "Input", "a vector that is subtracted from the positions first", "Properties"
     )
     grid_spacing = p.from_data(3.0, "Grid spacing", "FFT", "approximate size of a grid cell")
 
@@ -136,7 +136,11 @@ class TwoPropertyModifier(FramewiseModifier):
 
 
 CORRELATION_TYPE = p.choice(
-    ("value", "difference"), "Type", "Normalization", "C(r), or (<P1^2> + <P2^2>)/2 - C(r)", **p.PRESENTATION
+    ("value", "difference"),
+    "Correlation or difference",
+    "Normalization",
+    "C(r), or (<P1^2> + <P2^2>)/2 - C(r)",
+    **p.PRESENTATION,
 )
 BY_RDF = p.switch(False, "Divide by RDF", "Normalization", "divide C(r) by g(r)", **p.PRESENTATION)
 BY_COVARIANCE = p.switch(

@@ -18,7 +18,9 @@ class LayerBondOrderModifier(PerParticleModifier):
         "Psi": "in a pipeline, a particle property such as Psi6",
     }
 
-    ranks = p.text("Ranks", "Input", "the symmetries to measure, such as 6 or 4,6", "6", default="6")
+    ranks = p.text(
+        "Symmetries (6 is hexatic)", "Input", "the symmetries to measure, such as 6 or 4,6", "6", default="6"
+    )
     layers_hkl = p.triple((0, 0, 1), "Layers (h k l)", "Layers", "the indices of the layers; ignored in 2D")
     layering_point = p.triple(
         (0, 0, 0), "Layering point", "Layers", "a body-frame offset that decides a particle's layer"

@@ -16,15 +16,19 @@ class CorrelationMapModifier(two_properties.TwoPropertyModifier):
     _outputs: ClassVar = {
         "correlation-map": "C and g over the displacements (a grid)",
         "structure-map": "S over the wave vectors (a grid)",
+        "correlation-map-plane": "in a pipeline, the chosen plane of a 3D map (a flat grid)",
+        "structure-map-plane": "the same of S",
         "correlation-by-axis": "C along each of the cell's vectors",
         "correlation-harmonics": "the angular harmonics of C; with -signed, their cosines and sines",
         "CorrelationMap": "mean1, mean2, variance1, variance2 and covariance",
     }
     _from_data: ClassVar = {"grid_spacing": LENGTH}
 
-    extent = p.number(0.0, "Extent", "Maps", "the distance to cover; 0 is half the cell")
-    q_max = p.number(0.0, "Maximum q", "Maps", "the wave number to cover; 0 chooses one")
-    plane = p.choice(("ab", "bc", "ac"), "Plane", "Maps", "the one that plots and harmonics show", **p.PRESENTATION)
+    extent = p.number(0.0, "Largest distance" + p.AUTOMATIC, "Maps", "the distance to cover; 0 is half the cell")
+    q_max = p.number(0.0, "Maximum q" + p.AUTOMATIC, "Maps", "the wave number to cover; 0 chooses one")
+    plane = p.choice(
+        ("ab", "bc", "ac"), "Plane to show", "Maps", "the one that plots and harmonics show", **p.PRESENTATION
+    )
     apply_window = p.window_switch("Open boundaries")
     edge_correction = p.edge_switch("Open boundaries")
     correlation_type = two_properties.CORRELATION_TYPE
@@ -33,6 +37,8 @@ class CorrelationMapModifier(two_properties.TwoPropertyModifier):
     normalize_reciprocal = two_properties.RECIPROCAL_BY_COVARIANCE
     grid_vis = p.grid_vis()
     structure_vis = p.grid_vis()
+    plane_vis = p.grid_vis()
+    structure_plane_vis = p.grid_vis()
 
     def _choices(self, scale: Scale, frames: int) -> dict[str, Any]:
 

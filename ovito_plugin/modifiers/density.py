@@ -31,16 +31,19 @@ class DensityHistogramModifier(FramewiseModifier):
     _from_data: ClassVar = {"bins": ONE}
 
     density_of = p.text("Density of", "Input", "a scalar property to sum per volume, such as Mass or Charge", "number")
-    partial = p.switch(False, "Partial results", "Input", "also give results by type")
+    partial = p.switch(False, "Also by particle type", "Input", "also give results by type")
     bins = p.triple(
         (50, 50, 1),
-        "Bins",
+        "Bins along a, b, c" + p.AUTOMATIC,
         "Bins",
         "bins along the three cell vectors; 1 turns a direction off, and 0 0 0 takes them from the data",
     )
     real_lengths = p.switch(False, "Axes in lengths", "Bins", "give positions in place of fractional coordinates")
     tracker_wavenumbers = p.triple(
-        (0, 0, 0), "Wavenumbers", "Tracker", "periods of the wave to follow along each cell vector; 0 0 0 is off"
+        (0, 0, 0),
+        "Periods along a, b, c (0 = off)",
+        "Tracker",
+        "periods of the wave to follow along each cell vector; 0 0 0 is off",
     )
     weight = particle_axes.weight("Tracker")
     axis = particle_axes.AXIS
@@ -48,7 +51,7 @@ class DensityHistogramModifier(FramewiseModifier):
     use_direction_property = particle_axes.USE_DIRECTION_PROPERTY
     focal_point = particle_axes.FOCAL_POINT
 
-    grid_vis = p.grid_vis()
+    grid_vis = p.grid_vis(is_all=True)
 
     def _unused_parameters(self) -> dict[str, str]:
         weight = unused_if(not any(self.tracker_wavenumbers), _ONLY_TRACKED, "weight")

@@ -39,12 +39,17 @@ class DynamicStructureFactorModifier(Modifier):
     weighting = p.WEIGHTING
     isotopes = p.ISOTOPES
     wavelength = p.WAVELENGTH
-    currents = p.switch(False, "Currents", "Input", "also correlate the longitudinal and the transverse current")
+    currents = p.switch(
+        False, "Also correlate currents", "Input", "also correlate the longitudinal and the transverse current"
+    )
     q_min = p.number(0.0, "Minimum q", "Wave vectors", "start of the first shell, in 1/length")
     q_max = p.from_data(8.0, "Maximum q", "Wave vectors", "end of the last shell, in 1/length")
-    q_bins = p.count_from_data(8, "Shells", "Wave vectors", "number of shells")
+    q_bins = p.count_from_data(8, "Number of shells", "Wave vectors", "number of shells")
     direction_hkl = p.triple(
-        (0, 0, 0), "Direction (h k l)", "Wave vectors", "take each multiple of this lattice vector; 0 0 0 takes shells"
+        (0, 0, 0),
+        "Direction h k l (0 = shells)",
+        "Wave vectors",
+        "take each multiple of this lattice vector; 0 0 0 takes shells",
     )
     time_step = p.TIME_STEP
     md_step = p.MD_STEP

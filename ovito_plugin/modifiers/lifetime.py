@@ -36,7 +36,9 @@ class PairLifetimeModifier(Modifier):
     types2 = p.text("Second types", "Input", "their partners; for hydrogen bonds, the acceptors", "all")
     type_property = p.TYPES_FROM
 
-    cutoff = p.number(0.0, "Cutoff", "Pairs", "0 takes the first minimum of g(r), or 3.5 angstrom for hydrogen bonds")
+    cutoff = p.number(
+        0.0, "Cutoff" + p.AUTOMATIC, "Pairs", "0 takes the first minimum of g(r), or 3.5 angstrom for hydrogen bonds"
+    )
     hydrogen_bonds = p.switch(
         False, "Hydrogen bonds", "Pairs", "pair hydrogens with acceptors; empty types are N, O and F"
     )

@@ -18,8 +18,12 @@ class MeanSquareDisplacementModifier(MotionModifier):
         "survival": "with while_selected, the share that stays selected",
     }
 
-    fit_start = p.number(0.2, "Start", "Fit", "start of the fit, as a fraction of the longest lag", **_FRACTION)
-    fit_end = p.number(0.8, "End", "Fit", "end of the fit, as a fraction of the longest lag", **_FRACTION)
+    fit_start = p.number(
+        0.2, "Fit from (share of longest lag)", "Fit", "start of the fit, as a fraction of the longest lag", **_FRACTION
+    )
+    fit_end = p.number(
+        0.8, "Fit to (share of longest lag)", "Fit", "end of the fit, as a fraction of the longest lag", **_FRACTION
+    )
 
     def _analysis(self, context: TimeContext) -> TemporalAnalysis[Any]:
         from ..analyses.msd import MeanSquareDisplacement

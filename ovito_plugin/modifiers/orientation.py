@@ -26,7 +26,7 @@ class OrientationCorrelationModifier(FramewiseModifier):
 
     function = p.choice(
         ("s110", "p2", "axes_angle"),
-        "Function",
+        "Function of two axes",
         "Input",
         "a.b, its second Legendre polynomial, or acos|a.b| in degrees",
     )
@@ -40,9 +40,12 @@ class OrientationCorrelationModifier(FramewiseModifier):
     layers_hkl = p.LAYERS_FOR_PAIRS
 
     value_range = Vector2(
-        (0, 0), label="Range", ovito_group="Distribution", desc="range of values; 0 0 is the function's full range"
+        (0, 0),
+        label="Range of values" + p.AUTOMATIC,
+        ovito_group="Distribution",
+        desc="range of values; 0 0 is the function's full range",
     )
-    value_bins = p.integer(50, "Bins", "Distribution", "number of bins of the value")
+    value_bins = p.integer(50, "Number of value bins", "Distribution", "number of bins of the value")
     probability_normalization = p.choice(
         ("pdf", "counts", "unit"),
         "Normalization",

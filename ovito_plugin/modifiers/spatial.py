@@ -45,7 +45,7 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
 
     direct_summation = p.switch(False, "Direct summation", "Neighbors", "also sum over neighbors")
     neighbor_cutoff = p.from_data(5.0, "Cutoff", "Neighbors", "range of the direct sum")
-    neighbor_bins = p.count_from_data(50, "Bins", "Neighbors", "number of bins of the direct sum")
+    neighbor_bins = p.count_from_data(50, "Number of bins", "Neighbors", "number of bins of the direct sum")
     shell_edges = p.shell_edges("Neighbors")
 
     pairs = molecules.PAIRS
@@ -53,10 +53,18 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
     molecules_by = molecules.MOLECULES_BY
 
     fit_min = p.number(
-        0.0, "Start", "Fit", "distance at which the decay's fit starts; 0 takes it from the data", **p.PRESENTATION
+        0.0,
+        "Fit from r" + p.AUTOMATIC,
+        "Fit",
+        "distance at which the decay's fit starts; 0 takes it from the data",
+        **p.PRESENTATION,
     )
     fit_max = p.number(
-        0.0, "End", "Fit", "distance at which the decay's fit ends; 0 takes it from the data", **p.PRESENTATION
+        0.0,
+        "Fit to r" + p.AUTOMATIC,
+        "Fit",
+        "distance at which the decay's fit ends; 0 takes it from the data",
+        **p.PRESENTATION,
     )
 
     correlation_type = two_properties.CORRELATION_TYPE

@@ -18,9 +18,9 @@ class SteinhardtVectorsModifier(PerParticleModifier):
         "Particles": "in a pipeline, properties such as q6 and q6m",
     }
 
-    degrees = p.text("Degrees", "Input", "the degrees l, such as 6 or 4,6", "6", default="6")
-    neighbors = p.integer(12, "Neighbors", "Input", "the number of nearest neighbors", high=1000)
-    cutoff = p.number(0.0, "Cutoff", "Input", "above 0, all neighbors within it count")
+    degrees = p.text("Degrees l", "Input", "the degrees l, such as 6 or 4,6", "6", default="6")
+    neighbors = p.integer(12, "Number of neighbors", "Input", "the number of nearest neighbors", high=1000)
+    cutoff = p.number(0.0, "Or cutoff (0 = off)", "Input", "above 0, all neighbors within it count")
 
     def _unused_parameters(self) -> dict[str, str]:
         return super()._unused_parameters() | p.unused_if(self.cutoff, "cutoff replaces it", "neighbors")

@@ -41,12 +41,12 @@ class TimeCorrelationModifier(TemporalModifier):
     )
     while_selected = p.WHILE_SELECTED
     mass_weighted = p.switch(False, "Weight by mass", "Input", "weight each particle with its mass")
-    collective = p.switch(False, "Collective", "Input", "correlate the sums over the particles")
+    collective = p.switch(False, "Sum over particles first", "Input", "correlate the sums over the particles")
     legendre = p.integer(
-        0, "Legendre order", "Input", "1 or 2 correlates P_l of the directions; 0 the values themselves", 0, 2
+        0, "Legendre order (0 = off)", "Input", "1 or 2 correlates P_l of the directions; 0 the values themselves", 0, 2
     )
     axis = particle_axes.AXIS
-    normalize = p.switch(False, "Normalize", "Time", "divide C(t) by C(0)", **p.PRESENTATION)
+    normalize = p.switch(False, "Divide by C(0)", "Time", "divide C(t) by C(0)", **p.PRESENTATION)
 
     def _unused_parameters(self) -> dict[str, str]:
         turns = self.legendre and "Orientation" in p.factors(self)

@@ -53,14 +53,24 @@ class TotalScatteringModifier(FramewiseModifier):
     q_min = p.from_data(0.0, "Minimum Q", "Instrument", "start of S(Q) and of its transform, in 1/length")
     q_max = p.from_data(0.0, "Maximum Q", "Instrument", "their end, in 1/length")
     window = p.choice(("none", "lorch"), "Window", "Instrument", "damps the ripples of G(r)", **p.PRESENTATION)
-    q_damp = p.number(0.0, "Q damp", "Instrument", "the resolution in Q, by which G(r) fades", **p.PRESENTATION)
+    q_damp = p.number(
+        0.0, "Resolution in Q (Qdamp)", "Instrument", "the resolution in Q, by which G(r) fades", **p.PRESENTATION
+    )
 
-    measured_file = p.text("Measured file", "Measurement", "a .gr, .sq, .fq or .mint01 file, or plain columns", "none")
+    measured_file = p.input_file(
+        "Measured file",
+        "Measurement",
+        "a .gr, .sq, .fq or .mint01 file, or plain columns",
+        "Measured curves (*.gr *.sq *.fq *.mint01 *.dat *.txt *.csv)",
+    )
     measured_kind = p.choice(
-        ("auto", *_KINDS, "reduced-structure-factor"), "Its curve", "Measurement", "the last one is Q (S - 1)"
+        ("auto", *_KINDS, "reduced-structure-factor"),
+        "Quantity in the file",
+        "Measurement",
+        "the last one is Q (S - 1)",
     )
     compare_min = p.number(0.0, "Compare from", "Measurement", "lowest r or Q of the comparison")
-    compare_max = p.number(0.0, "Compare to", "Measurement", "the highest; 0 takes all")
+    compare_max = p.number(0.0, "Compare to (0 = end)", "Measurement", "the highest; 0 takes all")
 
     def _unused_parameters(self) -> dict[str, str]:
         unmeasured = unused_if(

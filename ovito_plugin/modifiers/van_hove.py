@@ -25,8 +25,8 @@ class VanHoveModifier(MotionModifier):
     }
     _from_data: ClassVar = {"overlap_distance": LENGTH, "r_max": LENGTH, "bins": ONE}
 
-    lag_count = p.integer(40, "Lags", "Time", "the most lags after zero; they are spaced logarithmically")
-    q = p.number(0.0, "Wave number q", "Lengths", "of F_s; 0 takes the main peak of S(q)")
+    lag_count = p.integer(40, "Number of lags", "Time", "the most lags after zero; they are spaced logarithmically")
+    q = p.number(0.0, "Wave number q" + p.AUTOMATIC, "Lengths", "of F_s; 0 takes the main peak of S(q)")
     overlap_distance = p.from_data(0.3, "Overlap distance", "Lengths", "a particle that moved less has stayed in place")
     r_max = p.from_data(5.0, "Maximum r", "Bins", "end of the last bin")
     bins = p.BIN_COUNT

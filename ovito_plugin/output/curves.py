@@ -10,16 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from ..core import Array, Units, printable
-from ..core.dimensions import LENGTH, RADIAN, TIME, Quantity
+from ..core import Array, InputError, Units
+from ..core.dimensions import RADIAN, TIME, Quantity
 from ..core.results import SERIES, Fit, Table, fit_points
 from ..core.units import LIGHT_SPEED
+from .curve_choice import chosen_curves, legend_name, series_quantity
 
 _COLORS = {"Direct": "red", "Total": "black"}
 LOGARITHMIC = ("growth", "semi-log", "log-log")  # The styles that get a second panel.
-_MOST_CURVES = 21  # The total, and two rounds of the ten colours.
-_MOST_OF_A_SERIES = 8
-_LONGEST_NAME = 40
 
 
 def draw_curves(axes: Axes, table: Table, units: Units, log_y: bool = False) -> None:
@@ -132,43 +130,12 @@ def _cut_off_peaks(axes: Axes, values: Array) -> float:
     return float(highest)
 
 
-def chosen_curves(table: Table, most: int = _MOST_CURVES) -> tuple[list[int], str]:
-    """The curves to draw, and a note if others are left out. The only type's curve would hide under the total."""
-    count = len(table.components) or 1
-    has_total = table.components[:1] == ("Total",)
-    if count == 2 and has_total and np.allclose(table.y[:, 0], table.y[:, 1], atol=0, equal_nan=True):
-        return [0], ""
-    if table.components and SERIES.fullmatch(table.components[0]):
-        first = int(table.identifier.startswith("van-hove-self"))  # At t = 0 it is a spike.
-        usable = np.array([n for n in range(first, count) if n not in table.muted] or range(count))
-        shown = usable[
-            np.unique(np.linspace(0, len(usable) - 1, min(most, _MOST_OF_A_SERIES)).round()).astype(int)
-        ].tolist()
-        if (
-            table.style == "relaxation" and np.isfinite(table.y[0, usable]).any()
-        ):  # The curve at the peak of S(q) must be there.
-            peak = int(usable[np.nanargmax(table.y[0, usable])])
-            shown[int(np.abs(np.subtract(shown, peak)).argmin())] = peak
-        note = f"{len(shown)} of {count:,} curves{', without Bragg peaks' if table.muted else ''}"
-        return shown, note if len(shown) < count else ""
-    shown = [n for n in range(count) if n not in table.muted][:most]
-    if table.identifier.startswith("short-range-order") and 2 * len(shown) > count:  # B-A would hide under A-B.
-        return shown, ""
-    if table.muted:
-        return shown, f"The {len(shown)} of {count:,} curves with the most particles"
-    return shown, f"The first {len(shown)} of {count:,} curves" if len(shown) < count else ""
-
-
 def _legend_title(table: Table, units: Units) -> str | None:
     """The unit of a series of curves."""
     if not (table.components and SERIES.fullmatch(first := table.components[0])):
         return None
-    label = units.label(Quantity("q", LENGTH**-1) if first[0] == "q" else Quantity("t", TIME))
+    label = units.label(series_quantity(first))
     return label if len(label) > 1 else None
-
-
-def legend_name(name: str) -> str:
-    return name.replace("_", ".").replace("=", " = ") if SERIES.fullmatch(name) else printable(name, _LONGEST_NAME)
 
 
 def _fits(axes: Axes, table: Table, log_y: bool) -> dict[str, Any]:
@@ -218,6 +185,23 @@ def add_frequency_axes(axes: Axes, side: str, name: str, units: Units) -> bool:
         other.tick_params(labelsize="small")
         (other.set_xlabel if side == "x" else other.set_ylabel)(label, fontsize="small", labelpad=2)
     return True
+
+
+def set_axis(axes: Axes, side: str, is_logarithmic: bool, ends: tuple[float, float]) -> None:
+    """The user's choice for the side "x" or "y". With `ends` of (0, 0), its range follows the curves."""
+    axis, is_fixed = getattr(axes, f"{side}axis"), any(ends)
+    if is_logarithmic and axis.get_scale() != "log":
+        values = np.hstack([getattr(line, f"get_{side}data")() for line in axes.lines])
+        if not len(positive := values[values > 0]):
+            raise InputError(f"No value of {side} is above 0. Turn log_{side} off, or choose another table.")
+        getattr(axes, f"set_{side}lim")(positive.min() / 1.1, positive.max() * 1.1)
+        getattr(axes, f"set_{side}scale")("log", nonpositive="mask")
+    if is_fixed and not (-math.inf < ends[0] < ends[1] < math.inf):
+        raise InputError(f"{side}_range is {ends}. Give the lower end first, or 0 and 0.")
+    if is_fixed:  # A logarithmic axis cannot begin at 0.
+        getattr(axes, f"set_{side}lim")(*(end if end > 0 or axis.get_scale() != "log" else None for end in ends))
+    if axis.get_scale() == "log":
+        label_decades(axis)
 
 
 def label_decades(axis: Axis) -> None:

@@ -5,7 +5,7 @@ import itertools
 import json
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -58,12 +58,21 @@ class Folder:
                     return True
         return False
 
-    def write(self, results: Results, record: dict[str, Any], plot_format: str | None) -> dict[str, bytes]:
-        """Returns the report's pictures. Without a format none are drawn, and of a series only those."""
-        outputs = results.named_outputs
+    def write(
+        self,
+        results: Results,
+        record: dict[str, Any],
+        plot_format: str | None,
+        more: Mapping[str, Callable[[Path], object]] | None = None,
+    ) -> dict[str, bytes]:
+        """Returns the report's pictures. Without a format none are drawn, and of a series only those.
+
+        `more` has what writes further files, by their names.
+        """
+        outputs, more = results.named_outputs, more or {}
         drawn = [] if plot_format is None else plotted(results) if "series" in record else list(outputs)
         names = [f"{name}.{ending}" for name in outputs for ending in ("txt", plot_format)[: 1 + (name in drawn)]]
-        names.append(_REPORT)
+        names += [*more, _REPORT]
         index = {
             "format_version": FORMAT_VERSION,
             **record,
@@ -81,6 +90,8 @@ class Folder:
             for name, output in outputs.items():
                 with paths[f"{name}.txt"].open("w", encoding="utf-8") as file:
                     write_rows(output, file)
+            for name, write in more.items():
+                write(paths[name])
             wanted = {name: paths[f"{name}.{plot_format}"] for name in drawn}
             pictures, page = (
                 {} if plot_format is None else _drawn(results, wanted, plot_format, preview),

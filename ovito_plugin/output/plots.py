@@ -14,9 +14,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..core import Array, InputError, Units, suggest
-from ..core.dimensions import RADIAN, TIME, Quantity
+from ..core import InputError, Units, suggest
+from ..core.dimensions import RADIAN, TIME
 from ..core.results import Grid, Map, Output, Table
+from .curve_choice import quantities_in
 from .curves import LOGARITHMIC, add_frequency_axes, draw_curves, label_decades
 from .map_plots import draw_map, logarithmic_colors, passed_ends
 from .series_plots import draw_panel, draw_series
@@ -178,27 +179,14 @@ def _heat_map(axes: Axes, grid: Grid, view: tuple[int, int], units: Units) -> No
 
 def _panels(figure: Figure, table: Table, units: Units) -> None:
     """A panel for each quantity. The components of a vector or a tensor share one."""
-    quantities, labels = dict[str, dict[str, int]](), dict[str, str]()
-    for n, name in enumerate(table.components):
-        quantity, _, component = getattr(name, "words", name).partition(", ")
-        labels[quantity] = Quantity(quantity, name.dimension) if isinstance(name, Quantity) else quantity
-        if component[::-1] >= component and n not in table.muted:  # The tensor is symmetric.
-            quantities.setdefault(quantity, {})[component] = n
-    varying = {name: parts for name, parts in quantities.items() if _varies(table.y[:, list(parts.values())])}
-    if varying and len(varying) < len(quantities):
-        figure.supxlabel("Constant: " + ", ".join(name for name in quantities if name not in varying), fontsize="small")
-        quantities = varying
+    quantities, constant = quantities_in(table)
+    if constant:
+        figure.supxlabel("Constant: " + ", ".join(constant), fontsize="small")
     columns = min(len(quantities), 3 if len(quantities) != 4 else 2)
     rows = -(-len(quantities) // columns)
     figure.set_size_inches(max(6.4, 3.7 * columns), 0.6 + 2.7 * rows)
     for n, (quantity, parts) in enumerate(quantities.items(), start=1):
         axes, values = figure.add_subplot(rows, columns, n), table.y[:, list(parts.values())]
         errors = None if table.error is None else table.error[:, list(parts.values())]
-        draw_curves(
-            axes, Table("", "", table.x_label, table.x, labels[quantity], values, tuple(parts), error=errors), units
-        )
+        draw_curves(axes, Table("", "", table.x_label, table.x, quantity, values, tuple(parts), error=errors), units)
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
-
-
-def _varies(values: Array) -> bool:
-    return bool((np.fmax.reduce(values) - np.fmin.reduce(values) > 1e-12 * np.fmax.reduce(np.abs(values))).any())

@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 from ..core import Array, Units, printable
 from ..core.dimensions import quantity_of
 from ..core.results import Points, Table, fit_points
-from .curves import add_frequency_axes, chosen_curves, focus, label_decades, legend_name
+from .curve_choice import chosen_curves, legend_name
+from .curves import add_frequency_axes, focus, label_decades
 
 _MOST_PANELS, _MOST_CURVES, _MOST_IN_A_LEGEND = 4, 40, 10
 _COLORS = ListedColormap(matplotlib.colormaps["viridis"](np.linspace(0, 0.9, 256)))

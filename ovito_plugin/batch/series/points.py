@@ -10,10 +10,10 @@ import numpy as np
 
 from ...core import Warnings, collecting
 from ...core.errors import FullDiskError, WorkerError
+from ...host.driving.frame_times import FrameTimes
 from ...output.series import Point
 from ..analysis import analyzed
 from ..executor import Executor
-from ..job import FrameTimes
 from ..request import Request
 from ..source import SharedInput, Source
 from ..worker import received

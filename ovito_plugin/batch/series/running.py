@@ -14,10 +14,11 @@ from ...core.limits import require_few_points
 from ...core.options import options_of
 from ...files.in_memory import keeping_frames
 from ...host.base import Modifier, file_traits, fixed_by, has_open_settings
+from ...host.driving.frame_times import FrameTimes
 from ...output.series import Point, number_in, require_comparable, series_of
 from ..execution import progress_bar
 from ..executor import Executor
-from ..job import FrameTimes, versions
+from ..job import versions
 from ..options import RunOptions, SeriesOptions, options_for
 from ..placeholders import Variable, names_in
 from ..request import Request, are_portable, as_text, require_known_options
@@ -47,6 +48,10 @@ class Series:
             raise InputError(
                 f"{option('vary')} cannot change how a series runs, or where it goes. Each point gets a folder of "
                 f"its own inside {option('output')}."
+            )
+        if self._options.get("session"):
+            raise InputError(
+                f"{option('session')} shows one analysis, and this is a series. Add it to a point's own command."
             )
         self._run = RunOptions.among({name: self._options[name] for name in _RUNNING if name in self._options})
         self._input, self._times = OpenInput(), list[FrameTimes]()

@@ -19,7 +19,9 @@ AXIS = p.choice(("z", "x", "y"), "Body axis", "Particle axis", "the body axis th
 _DESC = "a vector property, such as a dipole, to use in place of the body axis"
 DIRECTION_PROPERTY = p.particle_property("", "Direction property", "Particle axis", _DESC, "Properties")
 USE_DIRECTION_PROPERTY = p.switch(True, "Use direction property", "Particle axis", "off goes back to the body axis")
-FOCAL_POINT = p.triple(_CENTER, "Focal point", "Particle axis", "a body-frame offset that stands in for the position")
+FOCAL_POINT = p.triple(
+    _CENTER, "Offset from center", "Particle axis", "a body-frame offset that stands in for the position"
+)
 
 
 def weight(group: str) -> Any:
