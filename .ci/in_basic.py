@@ -30,7 +30,7 @@ SALT = {"types": {1: "Na", 2: "Cl"}, "unit_system": "metal"}
 CASES = {  # An analysis's name, then any word.
     "spatial": (WATER, {"molecules": True, "property1": "Dipole Orientation", "normalize_by_rdf": True}),
     "spatial energy": (LIQUID, {"property1": "c_pe", "subtract_mean": True, "frame_step": 10, "unit_system": "lj"}),
-    "map": (WATER, {"molecules": True, "frame_step": 10}),
+    "map": (WATER, {"molecules": True}),
     "pdf": (WATER, {}),
     "sq": (LIQUID, {"frame_step": 10}),
     "total-scattering": (DATA / "salt.dump.xz", SALT),

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -64,13 +63,17 @@ def _session(given: tuple[StoredFrame | None, Results]) -> bytes:
 
 
 def write_dump(grid: Grid | Map, path: Path) -> None:
-    """As LAMMPS's `dump grid` does."""
+    """As LAMMPS's `dump grid` does. That turns a cell so that a lies along x, and b in the xy plane."""
     matrix, shape, periodic, columns = layout_of(grid)
+    if np.linalg.det(matrix[:, :3]) < 0:  # It must be right-handed too, so a runs the other way.
+        matrix[:, 3], matrix[:, 0] = matrix[:, 3] + matrix[:, 0], -matrix[:, 0]
+        columns = {name: values.reshape(-1, shape[0])[:, ::-1].ravel() for name, values in columns.items()}
+    turn, upper = np.linalg.qr(matrix[:, :3])
+    (lx, xy, xz, x), (_, ly, yz, y), (_, _, lz, z) = ((turn * np.sign(upper.diagonal())).T @ matrix).tolist()
+    xs = 0, xy, xz, xy + xz
+    box = (x + min(xs), x + lx + max(xs), xy), (y + min(0, yz), y + ly + max(0, yz), xz), (z, z + lz, yz)
     flags = " ".join("pp" if flag else "ff" for flag in (*periodic, False)[:3])
-    box: Any = np.column_stack([matrix[:, 3], matrix[:, 3] + matrix.diagonal()])
-    if not np.array_equal(matrix[:, :3], np.abs(np.diag(matrix.diagonal()))):
-        flags, box = f"abc origin {flags}", np.column_stack([matrix[:, :3].T, matrix[:, 3]])
-    lines = ["ITEM: TIMESTEP", "0", f"ITEM: BOX BOUNDS {flags}", *(" ".join(map(repr, row)) for row in box.tolist())]
+    lines = ["ITEM: TIMESTEP", "0", f"ITEM: BOX BOUNDS xy xz yz {flags}", *(" ".join(map(str, row)) for row in box)]
     lines += ["ITEM: DIMENSION", str(len(periodic)), "ITEM: GRID SIZE nx ny nz", " ".join(map(str, shape))]
     names = [re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_") for name in columns]
     header = "\n".join([*lines, f"ITEM: GRID CELLS {' '.join(names)}"])

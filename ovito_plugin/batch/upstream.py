@@ -42,8 +42,13 @@ class Session:
     """Its pipeline is cut after the part that reads, so that the input options act before its other modifiers."""
 
     def __init__(self, path: Path) -> None:
+        if _is_from_basic(path):
+            raise InputError(
+                f"'{path}' was saved by OVITO Basic, and the ovito package opens no such session. Give the trajectory "
+                'itself, and each modifier as in --modifier "AtomicStrain(cutoff=3)" (modifiers in analyze).'
+            )
         with as_input_error(
-            f"The session '{path}' cannot be opened", "Open it in OVITO, locate its files, and save it."
+            f"The session '{path}' cannot be opened", "Open it in OVITO Pro, locate its files, and save it."
         ):
             ovito.scene.load(str(path))
             self._whole = _chosen_pipeline(path)
@@ -64,6 +69,14 @@ class Session:
             return reading
         self._first_own.input = reading.head
         return self._whole
+
+
+def _is_from_basic(path: Path) -> bool:
+    """After a mark and two versions, a session names its program. The ovito package calls itself "OVITO Pro"."""
+    with path.open("rb") as file:
+        head = file.read(64)
+    name = head[20 : 20 + int.from_bytes(head[16:20], "big")].decode("utf-16-be", "replace")
+    return name in ("Ovito", "OVITO Basic")
 
 
 def _own(modifier: Any) -> Any:
@@ -99,7 +112,7 @@ def _found(name: str, session: Path) -> list[Path]:
     try:
         return expand([name])
     except InputError:
-        remedy = "Open the session in OVITO, locate its files, and save it."
+        remedy = "Open the session in OVITO Pro, locate its files, and save it."
         if Path(name).parent.parent.name.startswith(PREFIX):
             remedy = "That was a temporary copy which load made. Give the original file, with --modifier."
         raise InputError(f"The session '{session}' reads '{name}', which does not exist. {remedy}") from None

@@ -120,7 +120,7 @@ class Modifier(Stage):
     ) -> Iterator[float | str]:
         if not self.enabled:
             return
-        _latest.pop(self, None)
+        self._forget_results()
         upstream, driver = input_slots["upstream"], driver_of(self)
         # OVITO empties the cache when the input or a trait changes, but not when the frame does.
         frames = driver.scope(frame, upstream.num_frames)
@@ -159,6 +159,10 @@ class Modifier(Stage):
         record |= {"description": type(self)(**settings)._subject(), "command": f"{type(self).__name__}({changed})"}
         if folder := folder or panel.ask_for_folder():
             panel.write_report(Path(folder).expanduser(), results, record, file, frames)
+
+    def _forget_results(self) -> None:
+        """If the next run fails, the last one's must not be saved in its place."""
+        _latest.pop(self, None)
 
     def _status(self, frames: int) -> str:
         compiling = "" if type(self) in _has_run else ". The first run after installing compiles, for about 10 s"

@@ -33,6 +33,7 @@ class PerParticleModifier(FramewiseModifier):
         """The particles get the current frame's values, also when the attributes are averages."""
         if not self.enabled:
             return
+        self._forget_results()
         require_usable(self)
         if self.average_frames:
             yield from super().modify(data, frame=frame, **kwargs)

@@ -81,11 +81,8 @@ class PlotOverlay(ViewportOverlayInterface):
     def _figure(self, data: DataCollection) -> "Figure":
         from ..output.curves import set_axis
 
-        picked = data.get(self.table, require=False) if self.table and not self.identifier else None
-        if self.table and picked is None and not self.identifier:
-            raise InputError(f"There is no table '{self.table.path}'. Pick another.")
-        name = picked.identifier if picked is not None else "" if self.identifier == "all" else self.identifier
-        figure = plot_or_values(data, name)
+        name = self.identifier or self.table.path
+        figure = plot_or_values(data, "" if name == "all" else name)
         for axes in (axes for axes in figure.axes if axes.lines or axes.images):
             set_axis(axes, "x", self.log_x and not axes.images, self.x_range)
             set_axis(axes, "y", self.log_y and not axes.images, self.y_range)

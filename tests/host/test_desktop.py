@@ -32,12 +32,10 @@ from systems import (
 import ovito_plugin
 from ovito_plugin import CoordinateTableReader, DensityHistogramModifier, PlotOverlay, load, plot
 from ovito_plugin import SpatialCorrelationFunctionModifier as Spatial
-from ovito_plugin.core.bins import Bins
-from ovito_plugin.core.results import Table
 from ovito_plugin.core.tasks import run
 from ovito_plugin.host.base import COMMANDS, driver_of, is_our_output, settings_of
 from ovito_plugin.host.driving.driver import Run
-from ovito_plugin.host.publishing.results import without_gaps
+from ovito_plugin.host.publishing.tables import without_gaps
 from ovito_plugin.output.plots import figure_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")
@@ -108,23 +106,59 @@ def test_in_the_desktop_every_table_plots_and_no_value_is_made_up(name, settings
         for identifier, table in shown.tables.items():
             whole, found = scripted.tables[identifier], table.xy()
             assert np.isfinite(found).all()
-            assert len(found) >= max(1, np.isfinite(whole.xy()).all(axis=1).sum())
+            assert len(found) >= min(2, np.isfinite(whole.xy()[:, 1:]).any(axis=1).sum())
             rows = np.abs(whole.xy()[:, :1] - found[:, 0]).argmin(axis=0)
-            columns = [1 + list(whole.y.component_names).index(n) for n in table.y.component_names] or [1]
-            assert_allclose(found, whole.xy()[np.ix_(rows, [0, *columns])], rtol=1e-12)
+            assert_allclose(found[:, 0], whole.xy()[rows, 0], rtol=1e-12)
+            curves = np.column_stack([table.y, table["Not plotted"]] if "Not plotted" in table else [table.y])
+            assert_allclose(np.sort(curves), np.sort(whole.xy()[rows, 1:]), rtol=1e-12)
             assert ("Error" in table) == ("Error" in whole)
 
 
 def test_scripts_keep_their_rows_and_sparse_curves_give_way(film):
     assert np.isnan(column(compute(film, COMMANDS["sq"]()), "static-structure-factor")).all(axis=1).any()
     y = np.array([[1, np.nan, 5, np.nan], [2, np.nan, 6, np.nan], [np.nan, np.nan, 7, 8], [3, np.nan, 9, np.nan]])
-    table = without_gaps(Table("t", "", "", Bins(0, 4, 4), "", y, tuple("abcd"), error=2 * y))
-    assert (table.components, table.x.tolist(), table.y.tolist()) == (
-        ("a", "c"),
-        [0.5, 1.5, 3.5],
-        [[1, 5], [2, 6], [3, 9]],
-    )
-    assert_array_equal(table.error, 2 * table.y)
+    assert [each.tolist() for each in without_gaps(y)] == [[True, True, False, True], [0, 2]]
+
+
+def test_the_inspector_gets_units_legends_and_the_main_table_first(film, monkeypatch):
+    monkeypatch.setattr(ovito, "gui_mode", True)
+
+    def tables(name, source=film, **settings):
+        pipeline = load(source, unit_system="metal")
+        pipeline.modifiers.append(COMMANDS[name](**settings))
+        return pipeline.compute().tables
+
+    msd = tables("msd", LIQUID, last_frame=9)["msd"]
+    assert (msd.axis_label_x, msd.axis_label_y, list(msd.y.component_names)) == ("Time (frames)", "MSD (Å²)", ["Total"])
+    own = tables("van-hove", LIQUID, time_step=0.05, last_frame=60)["van-hove-self"].y.component_names
+    assert len(own) == 8 and own[0] == "t = 0\N{ONE DOT LEADER}05 ps"
+    assert list(tables("pdf", LIQUID)["pair-distribution"]["Not plotted"].component_names) == ["Types 1-1"]
+    assert tables("map", q_max=2)["correlation-harmonics"].y.component_names[1] == "Order 2"
+    assert next(iter(tables("fqt", q_max=2))) == "intermediate-scattering"
+    assert next(iter(tables("spatial", direct_summation=True))) == "correlation-overview"
+
+
+@pytest.mark.parametrize("plane, axes", [("ab", (0, 1)), ("ac", (0, 2)), ("bc", (1, 2))])
+def test_a_map_has_its_plane_as_a_flat_grid_and_all_have_colors(plane, axes):
+    data = compute(gas(0, 200, (9, 11, 13)).data(), COMMANDS["map"](grid_spacing=1, q_max=2, plane=plane))
+    for name in "correlation-map", "structure-map":
+        whole, flat = data.grids[name], data.grids[f"{name}-plane"]
+        key = whole.vis.color_mapping_property
+        middle = tuple(slice(None) if axis in axes else n // 2 for axis, n in enumerate(whole.shape))
+        assert_array_equal(flat[key], np.reshape(whole[key], whole.shape, order="F")[middle].ravel("F"))
+        assert flat.domain.is2D
+        assert_allclose(flat.domain[...].diagonal()[:2], whole.domain[...].diagonal()[list(axes)])
+        assert flat.vis.color_mapping_interval[1] > 0.5
+    assert len({grid.vis.title for grid in data.grids.values()}) == 4
+
+
+def test_the_density_shows_in_the_desktop_and_the_users_colors_stay(film, monkeypatch):
+    monkeypatch.setattr(ovito, "gui_mode", True)
+    pipeline = pipeline_of(film, modifier := DensityHistogramModifier())
+    vis = pipeline.compute().grids["density-histogram"].vis
+    assert vis.enabled and vis.color_mapping_property == "Density"
+    vis.color_mapping_interval, modifier.bins = (1, 2), (5, 5, 1)
+    assert pipeline.compute(1).grids["density-histogram"].vis.color_mapping_interval == (1, 2)
 
 
 def numbers_of(data):
@@ -294,6 +328,15 @@ ovito.scene.load("liquid.ovito")
 renderer = ovito.vis.TachyonRenderer() if ovito.version < (3, 17) else None  # Before, the default needed a display.
 viewport = ovito.scene.viewports.active_vp
 viewport.render_image(size=(600, 400), filename="with.png", renderer=renderer)
+layer = viewport.overlays[0].delegate
+layer.table = ovito.data.DataObject.Ref(ovito.data.DataTable, "correlation-neighbor")
+layer.identifier, layer.x_range = "", (1, 2)
+ovito.scene.save("again.ovito")
+ovito.scene.load("again.ovito")
+viewport = ovito.scene.viewports.active_vp
+viewport.render_image(size=(60, 40), renderer=renderer)  # That restores the layer.
+layer = viewport.overlays[0].delegate
+assert (layer.table.path, layer.x_range) == ("correlation-neighbor", (1, 2))
 viewport.overlays[0].enabled = False
 viewport.render_image(size=(600, 400), filename="without.png", renderer=renderer)
 """

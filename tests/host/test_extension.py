@@ -136,12 +136,13 @@ def test_progress_and_canceling():
     data, cache = gas(0, 100_000, (50, 50, 50)).data(), DataCollection()
     modifier = Spatial(direct_summation=True, grid_spacing=0.5)
     work = evaluation(modifier, data, cache)
+    assert next(work).startswith("Spatial Correlation Function, 1 frame")
     while next(work) < 0.5:
         pass
     work.close()
     assert not data.tables
     assert cache.attributes["cache"].measured is None
-    fractions = list(evaluation(modifier, data, cache))
+    _, *fractions = evaluation(modifier, data, cache)
     assert len(fractions) > 20
     assert 0 <= fractions[0] <= fractions[-1] <= 1
     assert np.diff(fractions).min() > -1e-12

@@ -31,7 +31,7 @@ REQUIRED = {"IonicConductivityModifier": {"temperature": 1.0}, "DielectricConsta
 REQUIRED["PairLifetimeModifier"] = {"cutoff": 2.0}  # A gas has no shell of neighbours.
 # The plain trait types for which OVITO Pro builds a widget. Subclasses, tuples and unions are avoided.
 WIDGETS = {getattr(traits.api, name) for name in ("Bool", "Int", "Float", "Range", "Str", "Enum")} | {
-    getattr(ovito.traits, name) for name in ("PropertyReference", "Vector2", "Vector3")
+    getattr(ovito.traits, name) for name in ("PropertyReference", "Vector2", "Vector3", "FilePath")
 }
 
 

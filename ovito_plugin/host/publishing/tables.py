@@ -26,9 +26,10 @@ def for_scripts(table: Table) -> DataTable:
 
 def for_inspector(table: Table, units: Units) -> DataTable:
     """It plots the curves that our own picture shows. The others are further columns."""
-    y, names = table.measured.reshape(len(table.y), -1), _legend(table, units)
+    has_line = table.filled is None or np.count_nonzero(table.filled) > 1
+    y, names = (table.measured if has_line else table.y).reshape(len(table.y), -1), _legend(table, units)
     if table.unlike:
-        label, parts = next(iter(quantities_in(table)[0].items()))
+        label, parts = list(quantities_in(table)[0].items())[-1 if "vectors" in table.identifier else 0]
         wanted = list(parts.values())
     else:
         label, wanted = table.y_label, chosen_curves(table)[0]
