@@ -13,6 +13,8 @@ from contextvars import copy_context
 from pathlib import Path
 from typing import Any
 
+import ovito
+
 from ..core import InputError, printable
 from ..core.diagnostics import CorrelationWarning
 from ..core.errors import IN_A_COMMAND
@@ -86,6 +88,8 @@ def _run(command: str, files: list[str], options: dict[str, Any], has_stdout: bo
         print_results(*parts_of(result), with_tables=output is None)
         if output is not None:
             print(f"Tables and plots are in '{output}'. Open '{Path(output, 'report.html')}' to see them.", flush=True)
+        if options.get("session"):
+            print(f"'{Path(str(output), 'results.ovito')}' opens in OVITO {ovito.version_string} or later.", flush=True)
 
 
 def _compared(folders: list[str], options: dict[str, Any]) -> Result:

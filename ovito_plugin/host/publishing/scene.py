@@ -101,6 +101,8 @@ def fill_scene(frame: StoredFrame | None, results: Results) -> None:
         legends.append(_picture(grid, results, center, size))
         lines.append(f"Picture {n + 1}: {grid.title}; {_ranges(grid, results.units)}")
     ovito.scene.selected_pipeline = main
+    if flat or (data.cell is not None and data.cell.is2D):
+        ovito.scene.viewports.active_vp.type = Viewport.Type.Top
     _set_up_views(legends, lines, len(flat))
 
 
@@ -151,8 +153,6 @@ def _set_up_views(legends: list[ColorLegendOverlay], lines: list[str], pictures:
 
     view, flags = ovito.scene.viewports.active_vp, QtCore.Qt.AlignmentFlag
     ovito.scene.viewports.maximized_vp, ovito.scene.render_settings.size, view.preview_mode = view, _IMAGE, True
-    if pictures:
-        view.type = Viewport.Type.Top
     for n, legend in enumerate(legends):
         legend.alignment, legend.offset_y = flags.AlignBottom | flags.AlignHCenter, 0.03
         legend.offset_x = (n - len(legends) + pictures + 1.5) / (pictures + 1) - 0.5 if pictures else 0.35

@@ -50,6 +50,8 @@ def for_inspector(table: Table, units: Units) -> DataTable:
                 part = values.reshape(y.shape)[rows][:, columns]
                 output.create_property(name, data=part if components else part[:, 0], components=components)
     output.y = output[table.y_label]
+    if output.count == 1 and output.x is not None:  # One point makes no line.
+        output.plot_mode = DataTable.PlotMode.Scatter
     return output
 
 
