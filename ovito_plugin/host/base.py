@@ -22,8 +22,8 @@ from ..core.options import Option, documented
 from ..engines.scale import Scale
 from . import panel
 from .driving.driver import Chosen, Driver, Run
-from .parameters import PRESENTATION, integer, of_unused, require_usable, switch
-from .publishing.results import in_desktop, publish
+from .parameters import PRESENTATION, in_desktop, integer, of_unused, require_usable, switch
+from .publishing.results import publish
 from .reading.attributes import attribute_of
 from .reading.seeking import forget_position, frame_of
 

@@ -4,6 +4,7 @@ import math
 from functools import cache
 from typing import Any
 
+import ovito
 from ovito.traits import FilePath, OvitoObject, PropertyReference, Vector3
 from ovito.vis import VoxelGridVis
 from traits.api import Bool, Enum, Range, Str
@@ -11,11 +12,14 @@ from traits.api import Bool, Enum, Range, Str
 from ..core import InputError, Warnings, diagnostic
 from ..core.limits import LARGEST, MAX_BINS
 from ..core.species import TYPE_PROPERTY
-from .publishing.results import in_desktop
 
 # For a trait that only changes how finished sums are presented: changing it keeps the cached sums.
 PRESENTATION = {"ovito_invalidate_cache": False}
 AUTOMATIC = " (0 = automatic)"  # The end of a label.
+
+
+def in_desktop() -> bool:
+    return bool(getattr(ovito, "gui_mode", False))
 
 
 def switch(default: bool, label: str, group: str, desc: str, **more: Any) -> Any:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import ovito
 from ovito.data import DataCollection, ElementType
 from ovito.vis import VoxelGridVis
 
@@ -16,6 +15,7 @@ from ...core.dimensions import quantity_of
 from ...core.results import Table
 from ...output.formatting import chosen_settings, headlines
 from ...output.serialization import outline
+from ..parameters import in_desktop
 from .grids import voxel_grid, with_planes
 from .tables import for_inspector, for_scripts
 
@@ -99,10 +99,6 @@ def publish_property(
     if name in data.particles:  # It may have another type or other components.
         del data.particles_[name]
     data.particles_.create_property(name, data=values, dtype=float, components=list(components) or None)
-
-
-def in_desktop() -> bool:
-    return bool(getattr(ovito, "gui_mode", False))
 
 
 def publish_warning(message: CorrelationWarning) -> None:
