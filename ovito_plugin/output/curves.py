@@ -192,10 +192,9 @@ def set_axis(axes: Axes, side: str, is_logarithmic: bool, ends: tuple[float, flo
     axis, is_fixed = getattr(axes, f"{side}axis"), any(ends)
     if is_logarithmic and axis.get_scale() != "log":
         values = np.hstack([getattr(line, f"get_{side}data")() for line in axes.lines])
-        if not len(positive := values[values > 0]):
-            raise InputError(f"No value of {side} is above 0. Turn log_{side} off, or choose another table.")
-        getattr(axes, f"set_{side}lim")(positive.min() / 1.1, positive.max() * 1.1)
-        getattr(axes, f"set_{side}scale")("log", nonpositive="mask")
+        if len(positive := values[values > 0]):  # Otherwise it stays linear, as nothing would show.
+            getattr(axes, f"set_{side}lim")(positive.min() / 1.1, positive.max() * 1.1)
+            getattr(axes, f"set_{side}scale")("log", nonpositive="mask")
     if is_fixed and not (-math.inf < ends[0] < ends[1] < math.inf):
         raise InputError(f"{side}_range is {ends}. Give the lower end first, or 0 and 0.")
     if is_fixed:  # A logarithmic axis cannot begin at 0.

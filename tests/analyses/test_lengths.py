@@ -34,6 +34,7 @@ def reliable_in(result, names=LENGTHS):
     return {name for name, row in lengths_in(result).items() if row.reliable and name in names}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case, others",
     [

@@ -234,6 +234,7 @@ def test_a_crystal_is_no_molecule_but_a_ring_across_the_cell_is():
     assert_same_places(centers_of(data)["Position"], np.zeros((1, 3)), ring)
 
 
+@pytest.mark.slow
 @unsettled
 def test_water_in_time():
     turning = (Time(property1="Dipole Orientation", legendre=order, time_step=0.2) for order in (1, 2))

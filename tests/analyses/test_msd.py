@@ -73,6 +73,7 @@ def test_far_from_the_origin(wrap):
     assert_msd_of(paths, compute(trajectory((paths % SIDE if wrap else paths) + 1e9), Msd()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_random_walks_d_lies_inside_the_stated_error(dim):
     deviations = []

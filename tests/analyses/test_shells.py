@@ -41,6 +41,7 @@ def test_l12(amplitude):
         assert_allclose(table[name], [odd, even, odd, even], atol=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frames, is_frozen", [(1, True), (8, True), (8, False)])
 def test_the_errors_of_a_random_alloy_cover_zero(frames, is_frozen):
     rng, sites, scores = np.random.default_rng(0), fcc(5, 3.6), []

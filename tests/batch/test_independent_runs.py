@@ -163,6 +163,7 @@ def test_a_run_in_time_that_fails_loses_no_other(files, command, tmp_path):
     assert_same_folders(tmp_path / "parts", tmp_path / "whole")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")
 @pytest.mark.parametrize("count", [2, 4])
 def test_combine_gives_what_the_command_gives(count, saved, command, tmp_path):

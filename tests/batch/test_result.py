@@ -71,6 +71,7 @@ def assert_matches_its_files(result, folder):
         assert_allclose(np.transpose([np.ravel(found[column]) for column in found]), expected, rtol=1e-12, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("analysis", COMMANDS)
 def test_a_result_is_its_files_and_comes_back_from_them(analysis, tmp_path):
     result = analyze(analysis, source(analysis), unit_system="metal", **SETTINGS.get(analysis, {}))

@@ -49,6 +49,7 @@ def assert_same_runs(command, arguments, tmp_path):
     assert shared["warnings"] == serial["warnings"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("analysis", ANALYSES)
 @pytest.mark.parametrize("kind", ["plain", "restart", "holes", "gaps"])
 def test_the_serial_result(analysis, kind, command, requests, saved, tmp_path):
@@ -60,6 +61,7 @@ def test_the_serial_result(analysis, kind, command, requests, saved, tmp_path):
     assert {name for name, *_ in requests} == {"ReadRequest", "MapRequest"}
 
 
+@pytest.mark.slow
 def test_a_step_over_a_restart(command, requests, saved, tmp_path):
     assert_same_runs(command, ("msd", saved("a.dump", run_of("restart")), "--frame-step", 4), tmp_path)
 

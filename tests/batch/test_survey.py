@@ -162,6 +162,7 @@ def test_a_slab_gets_a_profile_and_a_property_its_correlation(survey, dump):
     assert "--property1 c_pe" in found.analyses["spatial"]["command"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget, jobs", [(1e9, []), (2e4, []), (2e4, ["--jobs", 2])])
 def test_each_frame_is_read_once(budget, jobs, survey, dump, command, requests, monkeypatch):
     """The small budget sends most frames to the temporary file. A worker that read would open the input again."""
@@ -251,6 +252,7 @@ def test_mistakes(options, message, command, tmp_path, monkeypatch):
     assert not list(tmp_path.rglob("*.json"))
 
 
+@pytest.mark.slow
 def test_the_help_lists_every_command_under_a_question(capsys):
     with pytest.raises(SystemExit):
         parse(["--help"])

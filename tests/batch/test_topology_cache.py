@@ -64,6 +64,7 @@ def test_every_analysis_reads_the_shortcut_as_it_does_a_whole_frame(analysis, bo
     assert both_ways(analysis, *WATER, *options, "--atoms", "resid 20:150") > 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments, is_fixed",
     [

@@ -125,6 +125,7 @@ def options_for(name, folder, truth):
     return options
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_a_file_gives_its_run_or_says_what_it_lacks(name, written):
     path, known = written / name, entry(name, KNOWN)

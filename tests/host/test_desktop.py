@@ -93,6 +93,7 @@ def variants(name, settings):
         yield COMMANDS[name](**settings, average_frames=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name, settings", CASES)
 def test_in_the_desktop_every_table_plots_and_no_value_is_made_up(name, settings, film, monkeypatch):
     for modifier in variants(name, settings):

@@ -131,6 +131,7 @@ def test_every_output_has_a_dimension_and_a_title(name):
         assert [name for name in results.attributes if name.words == name] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("name", COMMANDS)
 def test_each_dimension_says_how_its_number_scales(name, dim):
