@@ -61,6 +61,7 @@ def test_commands(line, command, tmp_path):
     assert list(tmp_path.glob("results*/**/*.png"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", blocks("python"), ids=lambda code: "snippet")
 def test_snippets(code):
     names = {}

@@ -88,6 +88,7 @@ def on_a_grid(seed, dim):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pbc", CELLS)
 @pytest.mark.parametrize("part", PARTS)
 @pytest.mark.parametrize("tensor_part", ["full", "deviatoric"])
@@ -109,6 +110,7 @@ def test_tensors_against_the_plain_sum(pbc, part, tensor_part, second):
         assert_allclose(column(data, "correlation-structure-factor"), spectrum(system, data, part, a, b, 40), atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("part", PARTS)
 @pytest.mark.parametrize("second", ["A", "G"])
@@ -161,6 +163,7 @@ def test_turning_the_cell_with_its_tensors_changes_nothing(seed, pbc):
     assert_same_tables(one, other, 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("part", PARTS[1:])
 @pytest.mark.parametrize("pairs", ["all", "intramolecular"])
@@ -259,6 +262,7 @@ def test_types_on_the_grid_and_in_the_map(dim, name):
     assert_allclose(found[tuple(places.T)], expected[tuple(places.T)], atol=1e-8)
 
 
+@pytest.mark.slow
 def test_types_in_an_open_cell_have_a_partial_g_of_one():
     system = gas(0, 30_000, (20, 20, 20), (True, False, False))
     source = system.data(Particle_Type=np.arange(30_000) % 5 == 0)

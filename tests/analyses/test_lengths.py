@@ -136,6 +136,7 @@ def test_lengths_follow_the_unit_and_ignore_order_shift_rotation_and_the_scale_o
     assert_allclose(*found, rtol=0.02)
 
 
+@pytest.mark.slow
 @quiet
 @settings(max_examples=60)
 @given(seeds, boundaries, st.sampled_from([2, 9, 60, 700]), st.sampled_from([1, 3, 9]), st.data())

@@ -43,6 +43,7 @@ def products(system, degree, neighbors=12, cutoff=0.0, reach=7.0):
     return own.T @ values @ own / np.outer(own.sum(axis=0), own.sum(axis=0)), values.mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pbc", [(True, True, True), (True, False, True), (False, False, False)])
 @pytest.mark.parametrize("options", [{}, {"neighbors": 3}, {"cutoff": 3.6}])
 def test_against_the_addition_theorem(pbc, options):

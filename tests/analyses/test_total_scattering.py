@@ -105,6 +105,7 @@ def test_a_cluster_that_grows_and_changes_its_types():
     assert_allclose(column(result, F, name="Error"), abs(one - other) / 2, atol=0.5)
 
 
+@pytest.mark.slow
 def test_a_molecule_without_a_cell(saved, command):
     path = saved("n2.xyz", "2\n\nN 0 0 0\nN 0.6 0.8 0.0\n")
     assert not command("total-scattering", path, "--no-edge-correction").err

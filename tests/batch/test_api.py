@@ -189,6 +189,7 @@ def test_arrays_that_could_be_misread_are_refused(shape, cell, properties, messa
         from_arrays(np.ones(shape), cell, **properties)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "analysis, options, words",
     [

@@ -146,6 +146,7 @@ def old(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OLD)
 def test_the_folders_of_earlier_releases_read_back(name, old, tmp_path):
     result = read_results(old / name)

@@ -131,6 +131,7 @@ def test_values_stay_as_they_are_written(vary, labels, path, tmp_path):
     assert [point["label"] for point in record_of(tmp_path / "out")["series"]["points"]] == labels
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("analysis", "words", "values"),
     [

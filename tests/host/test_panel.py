@@ -44,6 +44,7 @@ def test_each_button_has_a_handler(name):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name, files", [("spatial", LIQUID), ("van-hove", LIQUID), ("van-hove", list(SPCE))])
 def test_the_buttons_give_what_the_command_gives_with_auto(name, files, tmp_path, monkeypatch):
     settings = {"last_frame": 11} | ({"average_frames": True, "property1": "c_pe"} if name == "spatial" else {})

@@ -89,6 +89,7 @@ def forget_newer_outputs(*folders):
                 path.unlink()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "folder", sorted(p.parent for p in STORED.glob("*/*/results.json")), ids=lambda p: f"{p.parent.name}-{p.name}"
 )
