@@ -16,7 +16,7 @@ from ovito_plugin import CorrelationWarning, analyze, compare, from_arrays, read
 from ovito_plugin.batch.series import points
 from ovito_plugin.host.base import COMMANDS
 
-pytestmark = pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")]
 FEW_BINS = "--bins", 6
 
 
@@ -49,7 +49,6 @@ def assert_row_of(series, row, single):
             assert table[f"{name}.Reliable"] == own.reliable
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("analysis", COMMANDS)
 @pytest.mark.parametrize("kind", ["vary", "every"])
 def test_each_point_equals_its_single_command(analysis, kind, pattern, path, command, requests, tmp_path):
@@ -131,7 +130,6 @@ def test_values_stay_as_they_are_written(vary, labels, path, tmp_path):
     assert [point["label"] for point in record_of(tmp_path / "out")["series"]["points"]] == labels
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("analysis", "words", "values"),
     [

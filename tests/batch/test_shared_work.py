@@ -18,7 +18,7 @@ from ovito_plugin.batch import executor
 from ovito_plugin.batch.source import Source
 from ovito_plugin.files import text_frames
 
-pytestmark = pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::ovito_plugin.CorrelationWarning")]
 ANALYSES = {
     "msd": ("--remove-drift", "--drift-types", 2, "--select", "ParticleType == 1"),
     "time": ("--property1", "Velocity", "--mass-weighted"),
@@ -49,7 +49,6 @@ def assert_same_runs(command, arguments, tmp_path):
     assert shared["warnings"] == serial["warnings"]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("analysis", ANALYSES)
 @pytest.mark.parametrize("kind", ["plain", "restart", "holes", "gaps"])
 def test_the_serial_result(analysis, kind, command, requests, saved, tmp_path):
@@ -61,7 +60,6 @@ def test_the_serial_result(analysis, kind, command, requests, saved, tmp_path):
     assert {name for name, *_ in requests} == {"ReadRequest", "MapRequest"}
 
 
-@pytest.mark.slow
 def test_a_step_over_a_restart(command, requests, saved, tmp_path):
     assert_same_runs(command, ("msd", saved("a.dump", run_of("restart")), "--frame-step", 4), tmp_path)
 
@@ -81,7 +79,6 @@ def test_rows_that_trade_places_are_noticed_wherever_a_chunk_begins(mixed, comma
     assert f"Frame {mixed}: The particles change order" in command("msd", path, "--jobs", 2, status=2).err
 
 
-@pytest.mark.slow
 def test_no_process_holds_the_whole_series(command, requests, monkeypatch):
     series = 201 * 864 * 24
     monkeypatch.setattr(executor, "_CHUNK_BYTES", 2**16)

@@ -20,6 +20,7 @@ from ovito_plugin.batch.survey.frame_cache import FrameCache
 from ovito_plugin.files.pipeline import open_files
 from ovito_plugin.host.base import COMMANDS
 
+pytestmark = pytest.mark.slow
 SALT = DATA / "salt.dump.xz", "--types", "1=Na,2=Cl", "--unit-system", "metal", "--time-step", 1
 
 
@@ -75,7 +76,6 @@ def assert_commands_agree(found, command):
         assert_same_folders(found.folder / name, again, 1e-10)
 
 
-@pytest.mark.slow
 def test_water(survey, command):
     """GROMACS gives 0.25 Å²/ps, and 388 hydrogen bonds. So few frames leave the errors large."""
     found = survey(*SPCE, "--temperature", 300, "--begin", 10, "--end", 20, "--frame-step", 2)
@@ -162,7 +162,6 @@ def test_a_slab_gets_a_profile_and_a_property_its_correlation(survey, dump):
     assert "--property1 c_pe" in found.analyses["spatial"]["command"]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("budget, jobs", [(1e9, []), (2e4, []), (2e4, ["--jobs", 2])])
 def test_each_frame_is_read_once(budget, jobs, survey, dump, command, requests, monkeypatch):
     """The small budget sends most frames to the temporary file. A worker that read would open the input again."""
@@ -252,7 +251,6 @@ def test_mistakes(options, message, command, tmp_path, monkeypatch):
     assert not list(tmp_path.rglob("*.json"))
 
 
-@pytest.mark.slow
 def test_the_help_lists_every_command_under_a_question(capsys):
     with pytest.raises(SystemExit):
         parse(["--help"])
@@ -291,7 +289,6 @@ def test_the_partial_charges_of_one_molecule_are_no_ions(survey, dump):
     assert "no ions" in found.left_out["Ionic conductivity"] and not found.failed
 
 
-@pytest.mark.slow
 def test_a_few_frames_of_water_give_no_diffusion_coefficient(survey):
     """Within half a picosecond, its MSD still rises much faster than later on."""
     found = survey(*SPCE, "--atoms", "name OW", "--last-frame", 10)
