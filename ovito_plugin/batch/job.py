@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import ovito
+from ovito.data import DataCollection
 
 from ..core import InputError, Results, Warnings
 from ..files.pipeline import Opened
@@ -18,6 +19,8 @@ from ..host.panel import title_of
 from ..output.record import frames_record, package_versions
 from .frame_reader import FrameReader
 from .source import Extent, Source, digest_of
+
+_PROBED = 20  # Frames. GROMACS and HOOMD may write positions into only some.
 
 
 class Job:
@@ -65,6 +68,11 @@ class Job:
                 "partner. Widen the range, or lower its frame_offset."
             )
         return kept
+
+    def first_with_positions(self) -> DataCollection:
+        """Or else the first frame, if none of the early ones has any."""
+        early = (n for n in self.frames[:_PROBED] if self.read(n).particles.positions is not None)
+        return self.read(next(early, self.frames[0]))
 
     def narrow(self, begin: float | None, end: float | None) -> None:
         """To these times."""

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import ovito
 
 from ..core import InputError, Results, collecting
 from ..core.results import Grid, Map, grid_name
@@ -18,8 +19,6 @@ from ..host.publishing.scene import StoredFrame, fill_scene
 from ..host.reading.particles import component_names, read_scalar
 from .executor import Executor
 from .job import Job
-
-_PROBED = 20  # Frames, of which the first may have no positions.
 
 
 def session_files(job: Job, results: Results) -> dict[str, Callable[[Path], object]]:
@@ -35,8 +34,7 @@ def session_files(job: Job, results: Results) -> dict[str, Callable[[Path], obje
 
 def _frame(job: Job) -> StoredFrame | None:
     """The first one, with the analysis's values for each particle."""
-    frames = (job.read(number).clone() for number in job.frames[:_PROBED])
-    if (data := next((each for each in frames if each.particles.positions is not None), None)) is None:
+    if (data := job.first_with_positions().clone()).particles.positions is None:
         return None
     colored_by = ""
     if isinstance(job.modifier, PerParticleModifier):
@@ -54,8 +52,6 @@ def _frame(job: Job) -> StoredFrame | None:
 
 
 def _session(given: tuple[StoredFrame | None, Results]) -> bytes:
-    import ovito
-
     fill_scene(*given)
     with tempfile.TemporaryDirectory() as folder:
         ovito.scene.save(str(path := Path(folder) / "results.ovito"))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import ovito
 from ovito.pipeline import ModificationNode
 
 from ..core import InputError, Results
+from .driving.frame_times import FrameTimes
 from .reading.seeking import frame_of
 
 # Any other group is an analysis's own, and stands in the place of None.
@@ -36,14 +38,11 @@ def put_in_order(cls: Any) -> None:
 
 def has_own_times(modifier: Any) -> bool:
     """Whether the frames that it gets in the scene state their times."""
-    from .driving.frame_times import FrameTimes
-
     for pipeline in ovito.scene.pipelines:
         node = pipeline.head
         while isinstance(node, ModificationNode):
             if modifier is getattr(node.modifier, "delegate", node.modifier):
-                upstream = node.input
-                return FrameTimes(lambda n: frame_of(upstream.compute, n), upstream.num_frames, 0, 0).has_own  # noqa: B023
+                return FrameTimes(partial(frame_of, node.input.compute), node.input.num_frames, 0, 0).has_own
             node = node.input
     return False
 

@@ -53,9 +53,8 @@ def quantities_in(table: Table) -> tuple[dict[str, dict[str, int]], list[str]]:
     for n, name in enumerate(table.components):
         words, _, component = getattr(name, "words", name).partition(", ")
         if component[::-1] >= component and n not in table.muted:  # The tensor is symmetric.
-            found.setdefault(Quantity(words, name.dimension) if isinstance(name, Quantity) else words, {})[
-                component
-            ] = n
+            label = Quantity(words, name.dimension) if isinstance(name, Quantity) else words
+            found.setdefault(label, {})[component] = n
     varying = {name: parts for name, parts in found.items() if _varies(table.y[:, list(parts.values())])} or found
     return varying, [name for name in found if name not in varying]
 

@@ -171,10 +171,8 @@ def properties(surveyor: Surveyor, data: SurveyedSystem) -> None:
         meaning = f"two {data.noun} at distance r tend to be alike in {name}; below 0, opposite"
         _correlate(surveyor, name, meaning, frames, own | {"property1": name})
     for label in species:
-        name, frames = (
-            of_type(label).removeprefix(" of "),
-            data.cost_model.for_average("spatial", data.movers.capacity, 1),
-        )
+        name = of_type(label).removeprefix(" of ")
+        frames = data.cost_model.for_average("spatial", data.movers.capacity, 1)
         meaning = f"the {data.noun} of {name} gather at distance r; below 0, they mix with the others"
         _correlate(surveyor, name, meaning, frames, data.of_movers | {"property1": f"{TYPE_PROPERTY}.{label}"})
 

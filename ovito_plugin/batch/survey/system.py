@@ -27,16 +27,13 @@ from .surveyor import Surveyor
 
 _FEWEST_MOLECULES = 8
 _NEUTRAL = 0.05
-_PROBED = 20  # Frames. GROMACS and HOOMD may write velocities into only some.
 
 
 class SurveyedSystem:
     def __init__(self, surveyor: Surveyor) -> None:
         whole, frames = surveyor.whole, surveyor.whole.frames
         assert isinstance(frames, range)
-        first = whole.read(
-            next((n for n in frames[:_PROBED] if whole.read(n).particles.positions is not None), frames[0])
-        )
+        first = whole.first_with_positions()
         self.options, self.units, self.frames = surveyor.request.given, whole.times.units, frames
         self.atoms = self.movers = ParticleSummary(first, whole.modifier.only_selected)
         self.cost_model = CostModel(frames, max(first.particles.count, surveyor.particles_read))

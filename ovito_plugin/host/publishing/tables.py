@@ -33,8 +33,10 @@ def for_inspector(table: Table, units: Units) -> DataTable:
         wanted = list(parts.values())
     else:
         label, wanted = table.y_label, chosen_curves(table)[0]
-    # Rows that rest on a few pairs would flatten all others.
-    rows, kept = without_gaps(y[:, wanted] + (0 if table.drawn_x is None else 0 * table.drawn_x[:, None]))
+    curves = y[:, wanted]
+    if table.drawn_x is not None:  # Rows that rest on a few pairs would flatten all others.
+        curves = np.where(np.isfinite(table.drawn_x)[:, None], curves, np.nan)
+    rows, kept = without_gaps(curves)
     shown = np.array(wanted)[kept].tolist()
     x = table.x if rows.all() else table.x_values[rows]
     output = _empty(table, x, units.label(table.x_label), units.label(label))
