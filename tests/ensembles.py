@@ -8,10 +8,13 @@ from contextlib import closing
 import numpy as np
 from scipy.signal import lfilter
 
+from ovito_plugin.analyses.conductivity import Conductivity
 from ovito_plugin.analyses.dielectric import Dielectric, Moments
 from ovito_plugin.analyses.msd import MeanSquareDisplacement
 from ovito_plugin.analyses.time_correlation import TimeCorrelation
+from ovito_plugin.core import Cell
 from ovito_plugin.core.dimensions import Quantity
+from ovito_plugin.core.reliability import check_precision
 from ovito_plugin.core.tasks import run
 from ovito_plugin.engines.time.lifetimes import lifetimes
 from ovito_plugin.engines.time.relaxation import relaxation_time_and_error
@@ -19,7 +22,7 @@ from ovito_plugin.engines.time.slopes import Evidence, Slopes
 from ovito_plugin.engines.tracks.contact_intervals import ContactIntervals, keys_of
 from ovito_plugin.engines.tracks.lags import Lags
 from ovito_plugin.engines.tracks.loader import TrajectoryLoader
-from ovito_plugin.engines.tracks.snapshot import Snapshot
+from ovito_plugin.engines.tracks.snapshot import ParticleInfo, Snapshot
 from ovito_plugin.engines.tracks.stores import Chunk
 
 
@@ -178,3 +181,27 @@ def fluctuating(rng, frames, time):
 def dielectric(dipoles):
     """Its Kirkwood factor is their variance."""
     return Dielectric(()).finish(Moments(dipoles, np.ones(len(dipoles)), np.ones(len(dipoles))), 1.0, None)
+
+
+# Ions. The first half have the type A, and the others B.
+
+
+def coupled(rng, frames, count, coupling, noise=0.0):
+    """The steps of each A have this correlation with those of one B. D is 1 for A, and 1/4 for B."""
+    own, other = plain(rng, frames, count // 2), plain(rng, frames, count // 2)
+    paths = np.concatenate([own, (coupling * own + np.sqrt(1 - coupling**2) * other) / 2], axis=1)
+    return paths + noise * rattling(rng, frames, count, 1.0)
+
+
+def ion_transport(paths, charges):
+    """With one more particle at rest, which is the reference. The volume is 1000, and kT is 1/1000."""
+    count, cell = paths.shape[1], Cell.of(10 * np.eye(3), np.zeros(3), (True,) * 3)
+    types, rest = np.repeat([1, 2, 3], [count // 2, count - count // 2, 1]), np.arange(count + 1) == count
+    info = ParticleInfo(~rest, types, {1: "A", 2: "B"}, None, rest)
+    values = np.zeros((len(paths), count + 1, 4))
+    values[:, :count, :3], values[:, :, 3] = paths, [*charges, -np.sum(charges)]
+    loader = TrajectoryLoader(range(len(paths)), lambda t: Snapshot(values[t], cell=cell, info=lambda: info), 1e9, 0.5)
+    analysis = Conductivity(1e-3, None, "unwrapped")
+    results = analysis.finish(run(analysis.correlate(loader)), 1.0)
+    check_precision(results)
+    return results

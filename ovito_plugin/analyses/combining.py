@@ -51,7 +51,7 @@ def combined(runs: Sequence[Results], kinds: Sequence[Kind]) -> Results:
             compared[output.title], others = stack, others | set(np.flatnonzero(differing).tolist())
     if others:
         results.warnings.append(diagnostic("runs-interpolated", runs=_runs(sorted(others))))
-    results.warnings += (_outliers(compared) or scattered[:1]) + _repeats(compared) + _own_warnings(runs)
+    results.warnings += (_outliers(compared) or scattered[:1]) + _repeats(compared) + _own_warnings(runs, results)
     return results
 
 
@@ -121,13 +121,14 @@ def _judge(results: Results, name: str, runs: Sequence[Results], stack: Array | 
 
 
 def _fits(tables: Sequence[Table | None]) -> tuple[Fit, ...]:
-    by_label: dict[tuple[str, str], list[Fit]] = {}
+    by_label: dict[tuple[str, str, int], list[Fit]] = {}
     for fit in (fit for table in tables if table is not None for fit in table.fits):
-        by_label.setdefault((fit.label, fit.gives), []).append(fit)
+        by_label.setdefault((fit.label, fit.gives, fit.column), []).append(fit)
 
     def mean(fits: list[Fit]) -> Fit:
         start, stop, slope, *values = np.mean([(*fit[1:4], *fit.values) for fit in fits], axis=0).tolist()
-        return fits[0]._replace(start=start, stop=stop, slope=slope, values=tuple(values))
+        error = float(np.linalg.norm([fit.error for fit in fits])) / len(fits)
+        return fits[0]._replace(start=start, stop=stop, slope=slope, values=tuple(values), error=error)
 
     return tuple(map(mean, by_label.values()))
 
@@ -195,10 +196,12 @@ def _repeats(compared: Mapping[str, Array]) -> Warnings:
     return [diagnostic("identical-runs", runs=_runs(same)) for same in seen.values() if len(same) > 1][:1]
 
 
-def _own_warnings(runs: Sequence[Results]) -> Warnings:
+def _own_warnings(runs: Sequence[Results], mean: Results) -> Warnings:
+    """A warning that names an attribute is about its noise. It is left out if the mean is reliable."""
+    reliable = {name for name in mean.attributes if not mean.reason(name)}
     counts: WarningCounts = {}
     for number, run in enumerate(runs, start=1):
-        counts = counted(counts, run.warnings, number)
+        counts = counted(counts, [each for each in run.warnings if each.facts.get("attribute") not in reliable], number)
     return with_counts(counts, len(runs), "run")
 
 

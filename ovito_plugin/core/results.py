@@ -35,6 +35,7 @@ class Fit(NamedTuple):
     values: tuple[float, ...] = ()  # At `fit_points`. A single one marks a point.
     gives: str = ""  # It is drawn only if this attribute is reliable.
     column: int = 0  # Of the curve.
+    error: float = 0.0  # Of the slope. It is drawn as a band.
 
     @classmethod
     def curve(cls, label: str, start: float, stop: float, model: Callable[[Array], Array], gives: str) -> "Fit":
@@ -74,13 +75,14 @@ class Table:
     unlike: bool = False  # The components are different quantities, each with a scale of its own.
     fits: tuple[Fit, ...] = ()
     style: str = ""  # To draw it as: "relaxation", "growth", "decay", "spectrum", "peaks", "amount", "comparison".
-    # "semi-log" and "log-log" add a panel with such axes, as "growth" does.
+    # "semi-log" and "log-log" add a panel with such axes, as "growth" does. "slopes" ends where its fits do.
     muted: tuple[int, ...] = ()  # Curves that would dwarf the others, and are not drawn.
     gives: tuple[str, ...] = ()  # The attributes that are read from it,
     caption: tuple[str, ...] = ()  # and those in words.
     drawn_x: Array | None = None  # Where each row is drawn, if not at its x. NaN for one that rests on too few pairs.
     note: str = ""  # For the picture: how to read the curve.
     points: Points | None = None  # If it is a table of a series.
+    band: Array | None = None  # Errors that are only drawn. A few rows, of x and the errors of the first curves.
 
     @property
     def quantities(self) -> tuple[str, ...]:

@@ -288,18 +288,23 @@ MESSAGES = {
     "off there, and its time is too long. Use a larger system, or a shorter cutoff.",
     "short-run/lifetime": "The run is only {count:.1f} lifetimes long, so its own errors are likely too small. Use a "
     "run of ten lifetimes, or the errors between several runs (--runs).",
+    "short-run/conductivity": "The run is too short for the conductivity: its error is at least {share:.0%} of it. An "
+    "error of 10% needs a run about {factor:.0f} times as long, or that many independent runs (--runs).",
     "short-run/dielectric": "The run is too short for the dielectric constant: the total dipole takes only about "
     "{count} independent values, so the result is likely too low, and its error too small. An error of 5% needs about "
     "200 of them, so a run at least {factor:.0f} times as long.",
     # Charges and dipoles
     "changing-charges": "The charges change from frame to frame, and each particle's mean was used. Charge that passes "
     "between atoms is not counted; formal charges, given by type in charges, are usually right.",
-    "net-charge": "The charges add up to {charge:.4g}, so the result depends on the frame of reference, which is these "
-    "particles' centre of mass. Include the counter-ions, or check the charges.",
+    "net-charge/own": "The charges add up to {charge:.4g}, so the result depends on the frame of reference, which is "
+    "these particles' centre of mass. Include the counter-ions, or check the charges. In a solid, name the types of "
+    "the framework in reference_types.",
+    "net-charge/liquid": "The charges add up to {charge:.4g}, and the reference is not a solid. So the current of the "
+    "counter-ions is missing from the conductivity. Include them, or check the charges.",
     "bound-charges": "Charged atoms are bound in molecules, whose rotation looks like conduction and raises the "
     "Nernst-Einstein value. Analyse the molecules' centres (--molecules), which carry the net charges.",
-    "zero-conductivity": "The conductivity cannot be told from zero, so the Haven ratio is NaN. Either the ions move "
-    "in neutral groups, or the run is too short.",
+    "zero-conductivity": "The conductivity cannot be told from zero, so the Haven ratio is NaN. It is less than a "
+    "tenth of the Nernst-Einstein value, as when the ions move in neutral groups. Only a longer run can resolve it.",
     "charged-molecules": "Left out {count} charged molecule(s) or ion(s), whose dipole depends on the origin. The "
     "dielectric constant is that of the neutral ones.",
     "m-site": "The dipoles are too large: {reason}, but the file has that site's charge on the oxygen. Give the "

@@ -30,7 +30,15 @@ from .reading.seeking import forget_position, frame_of
 _Self = TypeVar("_Self", bound="Modifier")
 _OPTIONAL_HOOKS = ("input_caching_hints", "compute_trajectory_length")
 _MANY = 2**31 - 1
-_LISTS = ("ranks", "degrees", "types1", "types2", "shell_edges")  # Texts with commas, which a script may give as lists.
+_LISTS = (
+    "ranks",
+    "degrees",
+    "types1",
+    "types2",
+    "shell_edges",
+    "drift_types",
+    "reference_types",
+)  # Texts with commas, which a script may give as lists.
 
 # Each analysis of the command line, by the `_command` that its class sets.
 COMMANDS: dict[str, type["Modifier"]] = {}

@@ -22,16 +22,24 @@ _NEEDED = CHARGE * LENGTH * TIME
 
 
 class IonicConductivityModifier(TemporalModifier):
-    """The ionic conductivity from the motion of all charge, its Nernst-Einstein estimate, and the Haven ratio."""
+    """The ionic conductivity, its Nernst-Einstein estimate, Onsager coefficients and transference numbers."""
 
     _command = "conductivity"
     _outputs: ClassVar = {
         "charge-msd": "the mean square displacement of all charge, and its parts",
-        "Conductivity": "sigma, nernst_einstein, haven_ratio, and the start of the fit",
+        "onsager-msd": "the mean product of the summed displacements, for each pair of types",
+        "Conductivity": "sigma, nernst_einstein, haven_ratio, each type's transference, and the start of the fit",
+        "Onsager": "L for each pair of types",
     }
     _automatic: ClassVar = {"units": "auto"}
 
     charges = p.text("Charges", "Input", "by type, as in Na=1,Cl=-1; empty takes the property Charge", "property")
+    reference_types = p.text(
+        "Reference types",
+        "Input",
+        "measure from the center of mass of these types, such as the solvent",
+        "all followed",
+    )
     coordinates = p.COORDINATES
     temperature = p.TEMPERATURE
     units = p.choice(
@@ -52,7 +60,8 @@ class IonicConductivityModifier(TemporalModifier):
         return np.column_stack([values_of(particles.positions), charges])
 
     def _loader(self) -> TrackLoader:
-        return replace(super()._loader(), review=self._charges_in_molecules)
+        types = p.listed_names(self.reference_types)
+        return replace(super()._loader(), review=self._review, reference_types=types, reference_trait="reference_types")
 
     def _driver(self) -> TemporalDriver:
         return replace(super()._driver(), adjust=self._in_units)
@@ -74,20 +83,19 @@ class IonicConductivityModifier(TemporalModifier):
             cause, remedy = "the time between frames is not known", "Set time_step and its unit (--time-unit)"
         return clock, [diagnostic("reduced-units", unit=own.text(LENGTH), cause=cause, remedy=remedy)]
 
-    def _charges_in_molecules(self, data: DataCollection) -> Warnings:
-        """Until a molecule's direction is forgotten, its turning moves charge just as diffusion does."""
-        particles, charged = particles_of(data), self._values(data)[:, 3] != 0
-        if self.only_selected:
-            charged &= read_selection(particles)
-        numbers, bonds = molecule_numbers(data), particles.bonds
-        members = np.zeros(0) if numbers is None else numbers[charged]
-        is_bonded = (
-            bonds is not None and bonds.topology is not None and charged[values_of(bonds.topology)].all(axis=1).any()
-        )
-        # Some writers put all atoms into one molecule, or into none.
-        if not (is_bonded or 1 < len(np.unique(members[members != 0])) < np.count_nonzero(members)):
-            return []
-        return [diagnostic("bound-charges")]
+    def _review(self, data: DataCollection) -> Warnings:
+        particles, charges = particles_of(data), self._values(data)[:, 3]
+        followed = read_selection(particles) if self.only_selected else np.ones(particles.count, bool)
+        charged, reference = followed & (charges != 0), followed
+        if types := p.listed_names(self.reference_types):
+            reference = np.any(members_of_types(particles, types, "reference_types"), axis=0)
+        if np.array_equal(charged, reference) and abs(np.sign(charges[charged]).mean()) == 1:
+            raise InputError(
+                "The ions all have charges of one sign, and are measured from their own centre of mass, so they "
+                "carry no current. Name the types of the framework or the solvent in reference_types "
+                "(--reference-types). They need not be selected."
+            )
+        return [diagnostic("bound-charges")] if _are_bound(data, charged) else []
 
     def _by_type(self, particles: Particles) -> Array:
         given, charges = _parsed(self.charges), np.full(particles.count, np.nan)
@@ -108,6 +116,16 @@ class IonicConductivityModifier(TemporalModifier):
             unit = "as kT" if self.units == "reduced" else "in kelvin"
             raise InputError(f"The conductivity needs the temperature, which is {self.temperature:g}. Set it, {unit}.")
         return Conductivity(self.temperature, electric_units(self.units, context.units, _NEEDED), self.coordinates)
+
+
+def _are_bound(data: DataCollection, charged: Array) -> bool:
+    """Until a molecule's direction is forgotten, its turning moves charge just as diffusion does."""
+    numbers, bonds = molecule_numbers(data), particles_of(data).bonds
+    if bonds is not None and bonds.topology is not None and charged[values_of(bonds.topology)].all(axis=1).any():
+        return True
+    # Some writers put all atoms into one molecule, or into none.
+    members = np.zeros(0) if numbers is None else numbers[charged]
+    return bool(1 < len(np.unique(members[members != 0])) < np.count_nonzero(members))
 
 
 def _parsed(text: str) -> dict[str, float]:

@@ -39,13 +39,13 @@ def draw_curves(axes: Axes, table: Table, units: Units, log_y: bool = False) -> 
         if SERIES.fullmatch(names[n]):
             color = matplotlib.colormaps["viridis"](0.9 * place / max(1, len(shown) - 1))
         lines += axes.plot(x[known], y, color=color, zorder=2 + (names[n] == "Total"), linewidth=1.2, **style)
-        if table.error is not None:
-            error = table.error.reshape(values.shape)[known, n]
+        if (error := _errors(table, n)) is not None:
+            error = error[known]
             axes.fill_between(x[known], y - error, y + error, color=lines[-1].get_color(), alpha=0.3, linewidth=0)
     labels = [legend_name(names[n]) if table.components else "Data" for n in shown]
     note = ". ".join(filter(None, [table.note, note]))
     values = np.where(np.isnan(x)[:, None], np.nan, values)
-    fits = _fits(axes, table, log_y)
+    fits = _fits(axes, table, log_y, shown)
     lines, labels = [*lines, *fits.values()], [*labels, *fits]
     axes.set(xlabel=units.label(table.x_label), ylabel=units.label(table.y_label))
     if log_y and (models := [fit for fit in table.fits if len(fit.values) > 1]):
@@ -54,6 +54,8 @@ def draw_curves(axes: Axes, table: Table, units: Units, log_y: bool = False) -> 
         _focus(axes, table.x_values, values[:, shown], "spectrum" if table.style == "spectrum" else "decay")
     elif table.style == "peaks" and (highest := _cut_off_peaks(axes, values[:, shown])):
         note = ". ".join(filter(None, [note, f"The highest peak reaches {highest:.3g}"]))
+    elif table.style == "slopes" and table.fits:
+        _end_at(axes, x, values[:, shown], table.fits[0].stop)
     elif table.style == "amount":
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     add_frequency_axes(axes, "x", table.x_label, units)
@@ -66,6 +68,20 @@ def draw_curves(axes: Axes, table: Table, units: Units, log_y: bool = False) -> 
         axes.legend(lines, labels, title=_legend_title(table, units), ncols=1 + len(lines) // 12, fontsize="small")
     if note and not log_y:
         axes.set_title(note, fontsize="small")
+
+
+def _errors(table: Table, column: int) -> Array | None:
+    if table.error is not None:
+        return table.error.reshape(len(table.y), -1)[:, column]
+    if table.band is None or column + 1 >= table.band.shape[1]:
+        return None
+    return np.interp(table.x_values, *np.insert(table.band[:, [0, column + 1]], 0, 0, axis=0).T)
+
+
+def _end_at(axes: Axes, x: Array, values: Array, end: float) -> None:
+    early = np.nan_to_num(values[x <= end])
+    if room := 0.15 * np.ptp(early):
+        axes.set(xlim=(-0.02 * end, end), ylim=(early.min() - room, early.max() + room))
 
 
 def _draw_comparison(axes: Axes, table: Table, units: Units) -> None:
@@ -138,10 +154,10 @@ def _legend_title(table: Table, units: Units) -> str | None:
     return label if len(label) > 1 else None
 
 
-def _fits(axes: Axes, table: Table, log_y: bool) -> dict[str, Any]:
+def _fits(axes: Axes, table: Table, log_y: bool, columns: list[int]) -> dict[str, Any]:
     """By label. Each is drawn over its range. A range that the user can choose is shaded too."""
     x, lines = table.x_values, {}
-    for fit in table.fits:
+    for fit in (fit for fit in table.fits if fit.column in columns or fit.values):
         y = table.y.reshape(len(table.y), -1)[:, fit.column]
         is_main = fit.from_start or len(fit.values) > 1
         style: dict[str, Any] = {"color": "crimson" if is_main else "darkcyan", "linestyle": "--" if is_main else ":"}
@@ -162,6 +178,9 @@ def _fits(axes: Axes, table: Table, log_y: bool) -> dict[str, Any]:
             line = y[anchor].mean() + fit.slope * (points - x[anchor].mean()) if len(rows) else y[rows]
         shown = (line > 0) | (not log_y)
         (lines[fit.label],) = axes.plot(points[shown], line[shown], linewidth=1.8, zorder=4, **style)
+        if fit.error and len(points):
+            spread = fit.error * (points - points[0])
+            axes.fill_between(points, line - spread, line + spread, color=style["color"], alpha=0.15, linewidth=0)
         if not fit.from_start and fit.start < fit.stop:
             axes.axvspan(fit.start, fit.stop, color=style["color"], alpha=0.07, linewidth=0)
     return lines

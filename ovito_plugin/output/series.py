@@ -173,7 +173,7 @@ def _overlaid(tables: Sequence[Table | None], along: Points) -> Table:
     x = np.concatenate([table.x_values for table in present])
     y = np.concatenate([columns(table, table.measured) for table in present])
     rows = tuple(0 if table is None else len(table.y) for table in tables)
-    overlay = replace(first, x=x, y=y, components=tuple(names), filled=None, fits=(), gives=(), caption=())
+    overlay = replace(first, x=x, y=y, components=tuple(names), filled=None, fits=(), gives=(), caption=(), band=None)
     overlay.points, overlay.error = along._replace(rows=rows), None
     if any(table.error is not None for table in present):
         overlay.error = np.concatenate([columns(table, table.error) for table in present])

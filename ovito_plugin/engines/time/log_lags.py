@@ -57,6 +57,18 @@ class LogLags:
         walk, mixed, noise = self._moments
         return 2 * (slope**2 * walk + slope * intercept * mixed + intercept**2 / 4 * noise)
 
+    def variance(self, weights: Array, first: Array, second: Array) -> Array:
+        """Half of weights·covariance·weights, with the product of two (slope, intercept) in place of one's square."""
+        walk, mixed, noise = weights @ self._moments @ weights
+        both = first[0] * second[1] + first[1] * second[0]
+        return first[0] * second[0] * walk + both / 2 * mixed + first[1] * second[1] / 4 * noise
+
+    def band(self, variances: Array) -> Array:
+        """`Table.band` for a random walk. `variances` are by [curve, lag], as a single origin would have them."""
+        lags, shares = self._lags, self._moments[0].diagonal() / self.fit_lags**2
+        places = np.searchsorted(lags.values, self.fit_lags).clip(max=variances.shape[1] - 1)
+        return np.column_stack([lags.unit * self.fit_lags, np.sqrt(shares * variances[:, places]).T])
+
     @cached_property
     def _moments(self) -> Array:
         lags, count = self._lags, len(self.fit_lags)

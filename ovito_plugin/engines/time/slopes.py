@@ -54,6 +54,20 @@ class Evidence(NamedTuple):
         return cls(pairs.sum(axis=(0, 1, 2)), squares.sum(axis=(0, 1, 2)), residuals)
 
 
+class Weights(NamedTuple):
+    """Those of one fit, for use on other curves."""
+
+    values: Array  # By fit lag.
+    start: float
+    blocks: int  # Of time, that are long enough to be independent.
+
+    def between_blocks(self, residuals: Array) -> Array:
+        """The variance of the sums of residuals[block, sum]. It is 0 if the run has too few independent blocks."""
+        if self.blocks < _LEAST_BLOCKS:
+            return np.zeros(residuals.shape[1])
+        return (_joined(residuals, self.blocks, axis=0) ** 2).sum(axis=0) * self.blocks / (self.blocks - 1)
+
+
 class _Line(NamedTuple):
     weights: Array  # The slope is weights·MSD.
     covariance: Array
@@ -101,6 +115,35 @@ class Slopes:
     def at(self, n: int) -> Slope:
         return Slope(float(self.values[n]), self._error(self._lines[n].weights, n, n), float(self.lags[n]))
 
+    def like(self, other: "Slopes", slope: Slope) -> Slope:
+        """With the weights that gave another curve this slope. Both curves have the same fit lags."""
+        if math.isnan(slope.value):
+            return slope
+        weights = other._lines[n := other._index(slope)].weights
+        return Slope(float(weights @ self._msd), self._error(weights, n, n), slope.start)
+
+    def weights_from(self, slope: Slope) -> list[Weights]:
+        """Those that gave this slope, and those of the fits that start one and two octaves later."""
+        first = self._index(slope)
+        found = []
+        for n in dict.fromkeys([first, *self._later_octaves(first)[:2]]):
+            values = np.zeros(len(self._known))
+            values[self._known] = self._lines[n].weights
+            found.append(Weights(values, float(self.lags[n]), self._scatter.block_count(n)))
+        return found
+
+    def correlation(self, slope: Slope, other: "Slopes", other_slope: Slope) -> float:
+        """That of the errors of two curves' slopes, from blocks of time."""
+        if math.isnan(slope.value + other_slope.value):
+            return math.nan
+        fits = (self, self._index(slope)), (other, other._index(other_slope))
+        count = max(_LEAST_BLOCKS, min(each._scatter.block_count(n) for each, n in fits))
+        a, b = (each._scatter.by_block(each._lines[n].weights, count).sum(axis=0) for each, n in fits)
+        return float(ratio(a @ b, math.sqrt((a @ a) * (b @ b)), 0.0))
+
+    def _index(self, slope: Slope) -> int:
+        return int(np.searchsorted(self.lags, slope.start))
+
     def widened(self, slope: Slope) -> Slope:
         """If the groups share motion, its error is no less than that between them, with all that they share.
 
@@ -109,7 +152,7 @@ class Slopes:
         """
         if math.isnan(slope.value) or self.variance_inflation[-1] == 1:
             return slope
-        n = int(np.searchsorted(self.lags, slope.start))
+        n = self._index(slope)
         variance = self._scatter.between_groups(self._lines[n].weights) * self.variance_inflation[self._after(n)]
         change = self.values[n] - self.values[self._octave_before(n)]
         return slope._replace(error=math.hypot(max(slope.error, math.sqrt(variance)), change))
@@ -183,7 +226,7 @@ class Slopes:
         For t^a, the intercept makes up 1 − a of the MSD wherever a fit starts. In diffusion that share falls as 1/t.
         """
         scales = ratio(self.lags, self._msd, 0.0)[:-1]
-        shares, start = 1 - self.values * scales, int(np.searchsorted(self.lags, slope.start))
+        shares, start = 1 - self.values * scales, self._index(slope)
         stretches = [
             shares[n : later + 1] for n in range(start) if n + 1 < (later := self._after(self._after(n))) <= start
         ]
@@ -238,8 +281,8 @@ class _Scatter:
         self._residuals, self._span, self._lags = residuals, span, lags
         self._together = 1.0
         for least in _LEAST_BLOCKS, 2 * _LEAST_BLOCKS:  # The later fit is nearer to the truth, the earlier less noisy.
-            n = max((n for n in range(len(lines)) if self._block_count(n) >= least), default=0)
-            parts = self._by_block(lines[n].weights, max(self._block_count(n), _LEAST_BLOCKS))
+            n = max((n for n in range(len(lines)) if self.block_count(n) >= least), default=0)
+            parts = self.by_block(lines[n].weights, max(self.block_count(n), _LEAST_BLOCKS))
             self._together = max(self._together, float(ratio((parts.sum(axis=0) ** 2).sum(), (parts**2).sum(), 1.0)))
 
     def between_groups(self, weights: Array) -> float:
@@ -248,15 +291,20 @@ class _Scatter:
     def variance(self, weights: Array, expected: float, latest: int) -> float:
         """`latest` is the fit lag at which the weights are largest."""
         between_groups = max(expected, self.between_groups(weights))
-        if (blocks := self._block_count(latest)) < _LEAST_BLOCKS:
+        if (blocks := self.block_count(latest)) < _LEAST_BLOCKS:
             return between_groups * self._together
-        return max(between_groups, _of_sum(self._by_block(weights, blocks).sum(axis=0)))
+        return max(between_groups, _of_sum(self.by_block(weights, blocks).sum(axis=0)))
 
-    def _block_count(self, n: int) -> int:
+    def block_count(self, n: int) -> int:
         return int(min(BLOCKS, self._span / (_LAGS_PER_BLOCK * self._lags[n])))
 
-    def _by_block(self, weights: Array, count: int) -> Array:
-        return np.add.reduceat(self._residuals @ weights, BLOCKS * np.arange(count) // count, axis=1)
+    def by_block(self, weights: Array, count: int) -> Array:
+        return _joined(self._residuals @ weights, count, axis=1)
+
+
+def _joined(by_block: Array, count: int, axis: int) -> Array:
+    """Into so many longer blocks."""
+    return np.add.reduceat(by_block, BLOCKS * np.arange(count) // count, axis=axis)
 
 
 def _of_sum(residuals: Array) -> float:

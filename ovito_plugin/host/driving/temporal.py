@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from ...engines.tracks.survival import Survival
 
 _MISLED = ("not-diffusive", "fits-disagree", "not-stationary")  # Warnings that a wrong clock causes.
+# Warnings about the input that leave no value reliable.
+_BIASED = {"m-site": "the dipoles lack the M site", "bound-charges": "the rotation of molecules counts as conduction"}
 
 
 @dataclass
@@ -71,8 +73,8 @@ class TemporalDriver(Driver[Correlated]):
             results.tables.append(Table("survival", share.words, *curves, error=errors.T, style="decay"))
         results.warnings += [*measured.warnings, *diagnostics, *timing.warnings]
         codes = {warning.code for warning in results.warnings}
-        if "m-site" in codes:
-            results.reject(results.errors, "the dipoles lack the M site")
+        for code in codes & _BIASED.keys():
+            results.reject(results.errors, _BIASED[code])
         if "clock-jump" in codes:
             results.warnings = [warning for warning in results.warnings if warning.code not in _MISLED]
             results.unreliable = {}

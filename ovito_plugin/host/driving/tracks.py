@@ -52,7 +52,8 @@ class TrackLoader:
     max_lag_fraction: float
     memory_budget: float  # Megabytes.
     while_selected: bool | None = None  # None if the analysis does not offer it.
-    reference_types: tuple[str, ...] = ()  # Those whose centre is at rest.
+    reference_types: tuple[str, ...] = ()  # Those whose centre is at rest,
+    reference_trait: str = "drift_types"  # and the trait that names them.
     review: Callable[[DataCollection], Warnings] | None = None  # Warnings about the first frame.
 
     def correlate(self, trajectory: Trajectory, frames: range, run: Run) -> Steps[Correlated]:
@@ -105,7 +106,7 @@ class TrackLoader:
         types, names = read_types(particles, TYPE_PROPERTY if self.by_type else None)
         info = ParticleInfo(selected, types, names, read_masses(particles))
         if self.reference_types:
-            members = members_of_types(particles, self.reference_types, "drift_types", required=is_first)
+            members = members_of_types(particles, self.reference_types, self.reference_trait, required=is_first)
             info.in_reference = np.any(members, axis=0)
         return info
 
