@@ -205,3 +205,18 @@ def ion_transport(paths, charges):
     results = analysis.finish(run(analysis.correlate(loader)), 1.0)
     check_precision(results)
     return results
+
+
+def transport_of_coupled(count, coupling):
+    """The true attributes, for the charges 1 and −1."""
+    aa, ab, bb = count / 2 * np.array([1, coupling / 2, 1 / 4])
+    sigma = aa - 2 * ab + bb
+    own = {
+        "sigma": sigma,
+        "haven_ratio": (aa + bb) / sigma,
+        "transference.A": (aa - ab) / sigma,
+        "nernst_einstein.B": bb,
+    }
+    return {"Onsager.L.A-A": aa, "Onsager.L.A-B": ab, "Onsager.L.B-B": bb} | {
+        f"Conductivity.{name}": value for name, value in own.items()
+    }

@@ -170,7 +170,10 @@ def test_runs_that_are_each_too_noisy_give_a_reliable_mean():
     assert (
         np.mean([analyze("conductivity", run, **options).values.reliable["Conductivity.sigma"] for run in runs]) < 0.3
     )
-    assert covers(analyze("conductivity", runs, runs=True, **options), "Conductivity.sigma", 8 * 0.3**2 / 8**3)
+    mean = analyze("conductivity", runs, runs=True, **options)
+    assert covers(mean, "Conductivity.sigma", 8 * 0.3**2 / 8**3)
+    assert "short-run" not in [warning.code for warning in mean.warnings]
+    assert not mean.values.reliable["Conductivity.haven_ratio"]  # Each run's is biased.
 
 
 def test_no_peak_is_more_precise_than_its_bins():

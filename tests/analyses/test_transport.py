@@ -1,4 +1,4 @@
-"""The optimal fit, the diffusion tensor, collective correlations and the conductivity."""
+"""The optimal fit, the diffusion tensor and collective correlations."""
 
 import ensembles
 import numpy as np
@@ -8,12 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from systems import (
-    DATA,
     LIQUID,
-    WATER,
     column,
     compute,
-    pipeline_of,
     refused,
     rotation,
     seeds,
@@ -23,8 +20,7 @@ from systems import (
 )
 from walks import assert_msd_of, short, walk
 
-from ovito_plugin import CorrelationWarning, load, plot
-from ovito_plugin import IonicConductivityModifier as Conductivity
+from ovito_plugin import CorrelationWarning, plot
 from ovito_plugin import MeanSquareDisplacementModifier as Msd
 from ovito_plugin import TimeCorrelationModifier as Time
 from ovito_plugin.engines.time.log_lags import LogLags
@@ -258,119 +254,8 @@ def test_collective_correlations_against_the_plain_sum(seed, centered, weighted)
         assert_allclose(column(result, "time-correlation", name), expected, atol=1e-12)
 
 
-def ions(paths, cell=10.0, **properties):
-    count = paths.shape[1]
-    return trajectory(paths % cell, (cell,) * paths.shape[2], Particle_Type=["Na", "Cl"] * (count // 2), **properties)
-
-
-@short
-@pytest.mark.filterwarnings("ignore:The conductivity cannot", "ignore:The charges add up")
-@given(seeds, st.sampled_from([2, 3]))
-def test_the_charge_msd_against_the_plain_sum(seed, dim):
-    rng, paths = np.random.default_rng(seed), walk(seed, 11, 8, dim=dim)
-    charges, masses = rng.normal(size=8), rng.uniform(1, 9, 8)
-    result = compute(ions(paths, Charge=charges, Mass=masses), Conductivity(temperature=1.0))
-    paths = (paths - np.average(paths, axis=1, weights=masses)[:, None]) * charges[:, None]
-    for lag in range(6):
-        moves = paths[lag:] - paths[: 11 - lag]
-        sodium, chlorine = moves[:, ::2].sum(axis=1), moves[:, 1::2].sum(axis=1)
-        expected = {"Total": (sodium + chlorine) ** 2, "Self": moves**2, "Na-Na": sodium**2, "Cl-Cl": chlorine**2}
-        expected[({"Na-Cl", "Cl-Na"} & set(result.tables["charge-msd"].y.component_names)).pop()] = (
-            2 * sodium * chlorine
-        )
-        for name, products in expected.items():
-            assert column(result, "charge-msd", name)[lag] == pytest.approx(products.sum() / (11 - lag), abs=1e-9)
-
-
-def test_free_ions_in_2d():
-    """σ = N q² D / (A kT), with D = 0.405 per frame."""
-    modifier = Conductivity(charges="Na=1,Cl=-1", temperature=2.0)
-    found, expected = compute(ions(walk(0, 600, 100, dim=2) * 3, 30.0), modifier).attributes, 100 * 0.405 / 900 / 2
-    assert abs(found["Conductivity.sigma"] - expected) < 2.5 * found["Conductivity.sigma.Error"] < 0.3 * expected
-    assert found["Conductivity.nernst_einstein"] == pytest.approx(0.99 * expected, rel=0.03)  # The centre takes 1/N.
-
-
-def test_free_ions_and_the_closed_form():
-    """σ = N e² D / (V kT), with D = 0.405 Å² per frame of 0.5 ps."""
-    modifier = Conductivity(charges="Na=1,Cl=-1", temperature=1000.0, time_step=0.5, units="angstrom-ps")
-    pipeline = pipeline_of(ions(walk(0, 600, 100) * 3, 30.0), modifier)
-    found = pipeline.compute().attributes
-    expected = 100 * 1.602176634e-19**2 * (0.405e-20 / 0.5e-12) / (27e-27 * 1.380649e-23 * 1000)
-    assert abs(found["Conductivity.sigma"] - expected) < 2.5 * found["Conductivity.sigma.Error"] < 0.25 * expected
-    assert found["Conductivity.nernst_einstein"] == pytest.approx(0.99 * expected, rel=0.02)  # The centre takes 1/N.
-    assert abs(found["Conductivity.haven_ratio"] - 1) < 2.5 * found["Conductivity.haven_ratio.Error"] < 0.25
-    for modifier.units, value in ("reduced", 100 * 0.81 / 27e3 / 1000), ("angstrom-fs", 1000 * expected):
-        assert pipeline.compute().attributes["Conductivity.nernst_einstein"] == pytest.approx(0.99 * value, rel=0.02)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("kind, frames", [("plain", 1000), ("langevin", 2000), ("caged", 5000)])
 def test_the_error_of_a_single_path_comes_from_time(kind, frames):
     log_lags, make = LogLags(Lags(np.arange(frames), 1.0, 0.5)), ensembles.KINDS[kind]
     assert_honest(np.array([fitted(make(np.random.default_rng(seed), frames, 1), log_lags) for seed in range(40)]))
-
-
-@pytest.mark.parametrize("rattle", [0, 0.2])
-def test_bound_pairs_do_not_conduct(rattle):
-    paths = np.repeat(walk(0, 200, 20), 2, axis=1) + rattle * ensembles.rattling(np.random.default_rng(0), 200, 40, 1.0)
-    with pytest.warns(CorrelationWarning, match="cannot be told from zero"):
-        found = compute(ions(paths), Conductivity(charges="Na=1,Cl=-1", temperature=1.0)).attributes
-    assert abs(found["Conductivity.sigma"]) < 0.03 * found["Conductivity.nernst_einstein"]
-    assert np.isnan(found["Conductivity.haven_ratio"])
-
-
-def test_molten_salt():
-    """The file holds every fifth frame of a run. For all of them, NumPy gives a self part of 2261.9 at 2 ps, and
-    straight lines from 1 to 5 ps give 449 and 397 S/m.
-    """
-    pipeline = load(DATA / "salt.dump.xz")
-    positions = np.array([pipeline.compute(t).particles.positions[...] for t in range(201)])
-    dipole = np.array(pipeline.compute().particles["Charge"]) @ positions
-    pipeline.modifiers.append(Conductivity(temperature=1200.0, units="angstrom-ps"))
-    result = pipeline.compute()
-    assert column(result, "charge-msd", "Total")[2] == pytest.approx(3 * np.mean((dipole[2:] - dipole[:-2]) ** 2))
-    assert column(result, "charge-msd", "Self")[2] == pytest.approx(2261.9, rel=1e-3)
-    assert abs(result.attributes["Conductivity.sigma"] - 449) < result.attributes["Conductivity.sigma.Error"] < 70
-    assert result.attributes["Conductivity.nernst_einstein"] == pytest.approx(397, rel=0.02)
-
-
-@pytest.mark.parametrize(
-    "settings, message",
-    [
-        ({"temperature": 0.0, "charges": "Na=1,Cl=-1"}, "needs the temperature"),
-        ({}, "no property 'Charge'"),
-        ({"charges": "Na=1"}, "no entry for the type 'Cl'"),
-        ({"charges": "Na=1,CL=-1"}, "Did you mean 'Cl'"),
-        ({"charges": "Na=1,Cl"}, "one number"),
-        ({"charges": "Na=1,Cl=-1,Na=2"}, "one number"),
-        ({"charges": "Na=0,Cl=0"}, "All charges are zero"),
-    ],
-)
-def test_mistakes_with_the_conductivity(settings, message):
-    with refused(message):
-        compute(ions(walk(0, 4, 10)), Conductivity(**{"temperature": 1.0} | settings))
-
-
-@short
-@pytest.mark.filterwarnings("ignore:The conductivity cannot")
-def test_doubtful_charges_and_missing_ions():
-    paths, signs = walk(0, 9, 10), (-1.0) ** np.arange(10)
-    with pytest.warns(CorrelationWarning, match="add up to 5"):
-        compute(ions(paths, Charge=signs + 0.5), Conductivity(temperature=1.0))
-    with pytest.warns(CorrelationWarning, match="change from frame to frame"):
-        compute(ions(paths, Charge=np.outer(np.linspace(0.8, 1, 9), signs)), Conductivity(temperature=1.0))
-    frames = ions(paths, Charge=signs)
-    frames[4].particles_.delete_indices([0])
-    with refused("Frame 4: Particles are missing"):
-        compute(frames, Conductivity(temperature=1.0))
-
-
-@short
-def test_partial_charges_within_molecules_are_not_taken_for_ions_silently():
-    pipeline = load(WATER[1], topology=WATER[0])
-    pipeline.modifiers.append(Conductivity(temperature=300.0, time_step=0.2, last_frame=40))
-    with pytest.warns(CorrelationWarning) as caught:
-        pipeline.compute()
-    assert any("bound in molecules" in str(each.message) for each in caught)
-    frames = ions(walk(0, 200, 20), Molecule_Identifier=1 + np.arange(20))
-    assert compute(frames, Conductivity(charges="Na=1,Cl=-1", temperature=1.0)).attributes["Conductivity.sigma"] > 0
