@@ -220,3 +220,17 @@ def transport_of_coupled(count, coupling):
     return {"Onsager.L.A-A": aa, "Onsager.L.A-B": ab, "Onsager.L.B-B": bb} | {
         f"Conductivity.{name}": value for name, value in own.items()
     }
+
+
+def subdiffusing(rng, frames, count, power=0.6):
+    """Fractional Brownian motion, whose MSD is 6 t^power. Its steps are made from their spectrum."""
+    lags = np.abs(np.fft.fftfreq(2 * frames, 1 / (2 * frames)))
+    covariance = (lags + 1) ** power - 2 * lags**power + np.abs(lags - 1) ** power
+    spectrum = np.sqrt(np.fft.rfft(covariance).real.clip(0))[:, None, None]
+    steps = np.fft.irfft(spectrum * np.fft.rfft(rng.normal(size=(2 * frames, count, 3)), axis=0), axis=0)
+    return np.cumsum(steps[:frames], axis=0)
+
+
+def slowly_parting(rng, frames, count):
+    """Each A hops together with one B, and their distance grows as a power law. They do not conduct."""
+    return np.tile(caged(rng, frames, count // 2, 0.1), (1, 2, 1)) + 1.5 * subdiffusing(rng, frames, count)

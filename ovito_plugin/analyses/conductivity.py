@@ -185,12 +185,14 @@ def _slopes(total: Slopes, own: Slopes) -> tuple[Slope, Slope]:
     apart = own.best()
     if not own.grows(apart):
         return Slope(), Slope()
+    earliest = 0
     for n, value in enumerate(own.values):
         candidate = total.at(n)
-        is_settled = abs(value / apart.value - 1) * abs(candidate.value) <= candidate.error / 3
-        if is_settled or own.lags[n] >= apart.start:
-            return total.best(earliest=n), apart
-    return total.best(), apart
+        if abs(value / apart.value - 1) * abs(candidate.value) <= candidate.error / 3 or own.lags[n] >= apart.start:
+            earliest = n
+            break
+    together = total.best(earliest)
+    return total.settled_with(own, apart) if math.isnan(together.value) else together, apart
 
 
 def _conducts(total: Slope, own: Slope) -> bool:
@@ -225,6 +227,7 @@ def _judge(
 ) -> None:
     """`shares` are the transference numbers."""
     total, own, of_sigma = found.total, found.own, [sigma, _HAVEN, *shares]
+    results.minor |= {*shares, *coefficients} if math.isnan(total.value) else set()
     if math.isnan(own.value):
         results.reject(results.attributes, "the ions are not seen to diffuse")
         results.warnings.append(diagnostic("not-diffusive", case="ions"))

@@ -16,7 +16,7 @@ from ..engines.time.cross_slopes import CrossSlopes
 from ..engines.time.slopes import Weights
 
 TRANSFERENCE = Quantity("Conductivity.transference", ONE, "Transference number")
-_ENOUGH = 0.1  # A transference number may be zero, so an error up to this size is always small enough.
+_ENOUGH = 0.1  # The largest error of a transference number, which may be zero. Beyond ±1 it is a share of the value.
 _SHOWN = 8  # The plot ends at this many times the start of the fit. Later lags have hardly any weight.
 _UNSETTLED = "its slope still changes where the fit of the conductivity starts"
 
@@ -104,7 +104,7 @@ class TypeMotion(NamedTuple):
         carriers = self.is_charged & ~np.array(self.flaws, bool)
         for name, carries, value, error, settled in zip(names, carriers, *self.transference, strict=True):
             results.add(name, value, error)
-            if error > max(_ENOUGH, PRECISE * abs(value)):
+            if error > _ENOUGH * max(1, abs(value)):
                 results.reject([name], f"its error is more than {_ENOUGH}", is_noise=True)
             elif not settled:
                 results.reject([name], _UNSETTLED)

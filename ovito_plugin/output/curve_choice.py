@@ -30,6 +30,9 @@ def chosen_curves(table: Table, most: int = _MOST_CURVES) -> tuple[list[int], st
             shown[int(np.abs(np.subtract(shown, peak)).argmin())] = peak
         note = f"{len(shown)} of {count:,} curves{', without Bragg peaks' if table.muted else ''}"
         return shown, note if len(shown) < count else ""
+    if table.identifier.startswith(("charge-msd", "onsager-msd")):  # Neutral types and the reference give zeros.
+        moving = np.flatnonzero(np.nan_to_num(table.y.reshape(-1, count)).any(axis=0)).tolist() or [0]
+        return moving[:most], f"The first {most} of {count:,} curves" if len(moving) > most else ""
     shown = [n for n in range(count) if n not in table.muted][:most]
     if table.identifier.startswith("short-range-order") and 2 * len(shown) > count:  # B-A would hide under A-B.
         return shown, ""

@@ -200,6 +200,21 @@ def test_walks_with_a_known_cross_correlation(count, coupling):
         assert 0.8 < errors.mean() / values.std() < 1.3, name
 
 
+@pytest.mark.slow
+def test_ions_that_hop_conduct_and_pairs_that_part_as_a_power_law_do_not():
+    """The one path of the total charge often cannot show that its slope has settled. The ions' own motion can."""
+
+    def reliable(make):
+        runs = (
+            ensembles.ion_transport(make(np.random.default_rng(seed)), np.repeat([1.0, -1], 8)) for seed in range(40)
+        )
+        return [(run.attributes[SIGMA], run.errors[SIGMA]) for run in runs if not run.reason(SIGMA)]
+
+    hopping = reliable(lambda rng: ensembles.caged(rng, 1500, 16, 0.1))
+    assert sum(abs(value - 16) < 2 * error for value, error in hopping) >= 35
+    assert len(reliable(lambda rng: ensembles.slowly_parting(rng, 1500, 16))) <= 1
+
+
 def test_one_ion_has_a_haven_ratio_of_exactly_one():
     results = ensembles.ion_transport(ensembles.plain(np.random.default_rng(0), 400, 1), [1.0])
     assert results.attributes[HAVEN] == pytest.approx(1) and results.errors[HAVEN] < 1e-6 < results.errors[SIGMA]

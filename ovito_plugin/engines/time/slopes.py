@@ -22,6 +22,7 @@ _LEAST_BLOCKS, _LAGS_PER_BLOCK = 8, 4
 _SMALL_INTERCEPT = 0.2
 _WEAK_TREND = 0.17  # A slope that goes as so low a power of the lag counts as diffusion.
 _PRECISE = 0.05  # A slope that is known this well to stay the same has levelled off, whatever it did before.
+_SAME_SHAPE = 0.15  # The share by which two slopes may part, if their curves count as alike.
 _POWER_LAW = (0.2, 0.7)  # 1 − a, for the powers t^a that count as subdiffusion.
 _NEARLY_LEVEL = 0.03  # If very good data show a change to the end, the last one may be this large.
 
@@ -83,6 +84,8 @@ class Slopes:
         self.can_tell = len(self.lags) > 2
         self.variance_inflation = variance_inflation(evidence.residuals[..., known], self.lags, log_lags.span)
         if self.can_tell:
+            self._particles = (self._pairs / log_lags.origins[known]).max()
+            self._missing = 1 / self._pairs - 1 / (self._particles * log_lags.origins[known])
             self._lines = [self._line(n) for n in range(len(self.lags) - 1)]
             self.values = np.array([line.weights @ self._msd for line in self._lines])
             self._scatter = _Scatter(
@@ -93,18 +96,35 @@ class Slopes:
         found = self._first_straight(earliest) if self.can_tell else Slope()
         return self._after_power_law(found) if self.can_tell and self.grows(found) else found
 
-    def _first_straight(self, earliest: int) -> Slope:
-        """It starts an octave after the first fit lag that agrees with the later ones, or a little more."""
-        last = len(self.values) - 1
+    def settled_with(self, other: "Slopes", known: Slope) -> Slope:
+        """For a curve too noisy to show that it has levelled off, if a related one has shown that, with a `known` fit.
+
+        This one's slope must have stopped changing within an octave of that fit's start, with an intercept that is too
+        small for a power law. Since the first fit, both slopes must have changed by nearly the same factor.
+        """
+        if (agreeing := self._first_agreeing()) is None or self.lags[agreeing[1]] > 2.2 * known.start:
+            return Slope()
+        found = self.at(n := min(max(agreeing[1], self._index(known)), len(self.values) - 1))
+        difference = found.value - self.values[0] * other.values[n] / other.values[0]
+        if abs(difference) >= _SAME_SHAPE * found.value or self._intercept_share(found) > 1.5 * _SMALL_INTERCEPT:
+            return Slope()
+        return found._replace(error=math.hypot(found.error, difference))
+
+    def _first_agreeing(self) -> tuple[int, int] | None:
+        """The first fit that agrees with the later ones; and the one to use, an octave later or a little more."""
         is_plain = self._passes_through_zero()
-        for n in range(last):
+        for n in range(len(self.values) - 1):
             limits = _CHANCE_IF_PLAIN if is_plain and not n else _CHANCE
             if all(self._is_chance(n, *test) for test in zip(self._later_octaves(n), limits, strict=False)):
-                margin = _OCTAVE if is_plain and not n else self._margin(n)
-                found = self.at(min(max(self._after(n, margin), earliest), last))
-                return (
-                    found if not self.grows(found) or self._is_proportional(found) or self._has_leveled(n) else Slope()
-                )
+                return n, self._after(n, _OCTAVE if is_plain and not n else self._margin(n))
+        return None
+
+    def _first_straight(self, earliest: int) -> Slope:
+        last = len(self.values) - 1
+        if agreeing := self._first_agreeing():
+            found = self.at(min(max(agreeing[1], earliest), last))
+            is_straight = not self.grows(found) or self._is_proportional(found) or self._has_leveled(agreeing[0])
+            return found if is_straight else Slope()
         before = self._octave_before(last)
         change = abs(self.values[last] - self.values[before])
         found = self.at(last)
@@ -185,10 +205,12 @@ class Slopes:
 
     def _covariance(self, slope: float, intercept: float) -> Array:
         """For independent particles. Where some are missing, the lags rest on different ones, which adds noise."""
-        origins, known = self._log_lags.origins[self._known], np.ix_(self._known, self._known)
-        particles = (self._pairs / origins).max()
-        missing = 2 * (slope * self.lags + intercept) ** 2 * (1 / self._pairs - 1 / (particles * origins))
-        return (self._log_lags.covariance(slope, intercept)[known] / particles + np.diag(missing)) / self._dim
+        covariance = self._log_lags.covariance(slope, intercept)
+        if not self._known.all():
+            covariance = covariance[np.ix_(self._known, self._known)]
+        covariance /= self._particles
+        covariance.flat[:: len(self.lags) + 1] += 2 * (slope * self.lags + intercept) ** 2 * self._missing
+        return covariance / self._dim
 
     def _after(self, n: int, factor: float = _OCTAVE) -> int:
         return min(int(np.searchsorted(self.lags, factor * self.lags[n])), len(self.lags) - 2)
@@ -217,8 +239,11 @@ class Slopes:
 
     def _is_proportional(self, slope: Slope) -> bool:
         """Whether the intercept is small where the fit starts. That of a power law never is."""
-        share = abs(slope.value * slope.start / float(np.interp(slope.start, self.lags, self._msd)) - 1)
+        share = self._intercept_share(slope)
         return share < _SMALL_INTERCEPT and share + slope.error / slope.value < 1.5 * _SMALL_INTERCEPT
+
+    def _intercept_share(self, slope: Slope) -> float:
+        return abs(slope.value * slope.start / float(np.interp(slope.start, self.lags, self._msd)) - 1)
 
     def _after_power_law(self, slope: Slope) -> Slope:
         """Subdiffusion, as of a chain's beads, fades too slowly to be told from noise. It must be seen to have ended.
@@ -264,9 +289,12 @@ def _slope_weights(lags: Array, covariance: Array) -> Array:
     if not covariance.diagonal().all():  # Nothing moves.
         covariance = np.eye(len(lags))
     scale = np.sqrt(covariance.diagonal())
-    design = np.column_stack([lags / lags[0], np.ones(len(lags))]) * (scale[0] / scale[:, None])
-    whitened = np.linalg.solve(covariance / np.outer(scale, scale) + 1e-9 * np.eye(len(lags)), design)
-    return np.linalg.solve(design.T @ whitened, whitened.T)[0] * scale[0] / scale / lags[0]
+    design = np.array([lags / lags[0], np.ones(len(lags))]) * (scale[0] / scale)
+    correlation = covariance / scale / scale[:, None]
+    correlation.flat[:: len(lags) + 1] += 1e-9
+    whitened = np.linalg.solve(correlation, design.T)
+    (a, b), (c, d) = (design @ whitened).tolist()  # The slope takes the first row of this matrix's inverse.
+    return whitened @ [d, -b] / scale * (scale[0] / (a * d - b * c) / lags[0])
 
 
 class _Scatter:
