@@ -1,6 +1,7 @@
 """Systems and timing for the benchmarks. Every figure is a ratio to a peer in the same run."""
 
 import statistics
+import subprocess
 import time
 from pathlib import Path
 
@@ -9,7 +10,8 @@ from ovito.io import import_file
 from ovito.modifiers import ReplicateModifier
 from ovito.pipeline import Pipeline, StaticSource
 
-LIQUID = Path(__file__).parents[1] / "examples" / "data" / "lj_liquid.dump.gz"
+ROOT = Path(__file__).resolve().parents[1]
+LIQUID = ROOT / "examples" / "data" / "lj_liquid.dump.gz"
 
 
 def liquid(copies):
@@ -55,3 +57,10 @@ def freud_system(data):
 
     box = freud.Box(*np.diag(data.cell[...])[: 2 if data.cell.is2D else 3])
     return box, box.wrap(np.array(data.particles.positions))
+
+
+def released(folder):
+    """Unpack release 0.3.0 into this folder."""
+    archive = subprocess.run(["git", "archive", "396f719"], cwd=ROOT, check=True, capture_output=True).stdout
+    subprocess.run(["tar", "-x"], cwd=folder, input=archive, check=True)
+    return folder

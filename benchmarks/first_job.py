@@ -10,12 +10,11 @@ import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
+from common import ROOT, released
 from jobs import BARE, ours
 
-ROOT, RELEASE = Path(__file__).resolve().parents[1], "396f719"
 FILES = [ROOT / "examples" / "data" / name for name in ("water.data.gz", "water.dcd")]
 JOB = ours(["spatial", *FILES, "--molecules", "--property1", "Dipole Orientation", "--auto"])
 
@@ -38,10 +37,8 @@ def turn(code):
 
 
 with tempfile.TemporaryDirectory() as folder:
-    if len(sys.argv) < 2:
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True).stdout
-        subprocess.run(["tar", "-x"], cwd=folder, input=archive, check=True)
-    own, old = np.median([[turn(ROOT), turn([*sys.argv[1:], folder][0])] for _ in range(3)], axis=0)
+    other = sys.argv[1] if sys.argv[1:] else released(folder)
+    own, old = np.median([[turn(ROOT), turn(other)] for _ in range(3)], axis=0)
 print(f"bare reading {own[3]:.2f} s   ours {own[0] / own[3]:.1f} times that   0.3.0 {old[0] / old[3]:.1f} times")
 for name, now, then in zip(("the job", "compiling", "--output"), own, old, strict=False):
     print(f"{name:10} ours {now:5.2f} s   0.3.0 {then:5.2f} s   {now / then:.2f} times that")
