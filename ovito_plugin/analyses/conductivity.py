@@ -39,6 +39,7 @@ class ChargeMotion(NamedTuple):
     own_by_type: list[Slope]  # and for its shares.
     correlation: float  # Of the errors of `total` and `own`.
     types: TypeMotion | None
+    has_reference: bool  # False if it should be the centre of mass, and the masses are unknown.
     steps: Array  # The squares of the shortest steps and their number, by block of time.
     dim: int
     volume: float
@@ -150,13 +151,14 @@ def _fitted(
     return ChargeMotion(
         lags=unit * motion.lags.values[:count],
         names=tuple(names),
-        curves=np.array(curves),
+        curves=np.array(curves) + 0.0,  # A text file would show -0.
         band=band,
         total=together.in_units(unit),
         own=apart.in_units(unit, counts.sum()),
         own_by_type=shares,
         correlation=of_total.correlation(together, of_own, apart),
         types=types,
+        has_reference=motion.buffer.reference is not None or motion.buffer.masses is not None,
         steps=by_block[..., 0].sum(axis=(0, 1)),
         dim=dim,
         volume=float(np.mean(motion.buffer.recorder.volumes)),
@@ -233,6 +235,9 @@ def _judge(
         results.warnings.append(diagnostic("not-diffusive", case="ions"))
         return
     check_rate(results, list(results.errors), STEP, *found.steps)
+    if not found.has_reference:
+        reason = "it depends on the masses, which are unknown; name the elements in types, or give reference_types"
+        results.reject([*shares, *coefficients], reason)
     if any(warning.code == "net-charge" for warning in results.warnings):
         results.reject(of_sigma, "the charges do not add up to zero")
     if math.isnan(total.value):

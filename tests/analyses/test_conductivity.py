@@ -117,6 +117,13 @@ def test_a_binary_molten_salt_in_the_frame_of_its_centre_of_mass():
     assert other.value[SIGMA] == pytest.approx(values.value[SIGMA], rel=0.1)
 
 
+def test_without_masses_there_is_no_centre_of_mass_to_measure_from():
+    """Equal masses would give t = 0.5."""
+    result = analyze("conductivity", DATA / "salt.dump.xz", temperature=1200.0, units="angstrom-ps")
+    assert result.values.reason[["Conductivity.transference.1", "Onsager.L.1-2"]].str.contains("masses").all()
+    assert result.values.reliable[SIGMA] and not result.warnings
+
+
 def solution(seed, frames=400, dim=3):
     """Four Ca, eight Cl and twelve neutral molecules. The Cl go along with the Ca in part, and all drift."""
     paths = walk(seed, frames, 24, 0.5, dim) + 0.05 * np.arange(frames)[:, None, None]

@@ -125,6 +125,8 @@ def test_results_and_checkpoints(folder, command, tmp_path, monkeypatch):
         name for name in stored["attributes"] if name.startswith("PairDistribution.") and name.endswith(".Error")
     ]:
         assert fresh["attributes"][name] >= (stored["attributes"].pop(name) or 0)  # It was below the resolution.
+    if old := stored["attributes"].pop(name := "Conductivity.haven_ratio.Error", None):
+        assert fresh["attributes"][name] == pytest.approx(old, rel=0.1)  # It took its two parts as independent.
     assert_has_attributes(fresh, stored, 1e-8)
 
 
