@@ -15,7 +15,7 @@ from ..output.result import Result
 from .analysis import analyzed
 from .checkpoint import extent_of
 from .executor import Executor
-from .options import OWN_COMMANDS, RunOptions, SeriesOptions
+from .options import ALIASES, OWN_COMMANDS, RunOptions, SeriesOptions
 from .placeholders import require_values
 from .request import Request, are_portable, as_text
 from .series.running import Series
@@ -97,6 +97,7 @@ def _command_of(analysis: Any, options: dict[str, Any]) -> tuple[str, dict[str, 
         raise InputError("compare is not an analysis. Import the function compare from ovito_plugin.")
     if analysis in OWN_COMMANDS:
         raise InputError(f"{analysis} is not one analysis. Run the command: ovito-correlate {analysis} FILE.")
-    if analysis not in COMMANDS:
-        raise InputError(f"There is no analysis '{printable(analysis, 80)}'. {suggest(analysis, COMMANDS)}")
+    if (analysis := ALIASES.get(analysis, analysis)) not in COMMANDS:
+        known = suggest(analysis, [*COMMANDS, *ALIASES])
+        raise InputError(f"There is no analysis '{printable(analysis, 80)}'. {known}")
     return analysis, options, None

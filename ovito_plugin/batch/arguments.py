@@ -12,12 +12,12 @@ from typing import Any, NoReturn
 from ..core import InputError, did_you_mean
 from ..core.options import PLACEHOLDER, Option, numbers_in
 from ..host.base import COMMANDS, outputs_of, summary_line
-from .options import OWN_COMMANDS, flag_of, options_for
+from .options import ALIASES, OWN_COMMANDS, flag_of, options_for
 
 _QUESTIONS = {
     "What is in this file?": ("survey", "info"),
     "How does a property here relate to one at distance r?": ("spatial", "map"),
-    "How are the particles arranged?": ("pdf", "sq", "total-scattering", "density", "observables"),
+    "How are the particles arranged?": ("pdf", "rdf", "sq", "total-scattering", "density", "observables"),
     "How do they move?": ("msd", "time", "van-hove", "fqt", "lifetime"),
     "How do they respond to an electric field?": ("conductivity", "dielectric"),
     "How are they oriented?": ("nematic", "smectic", "orientation", "bond-order", "steinhardt"),
@@ -37,16 +37,18 @@ class _Parser(argparse.ArgumentParser):
 def parse(argv: Sequence[str] | None) -> tuple[str, list[str], dict[str, Any]]:
     """The command, its files, and the options that were given."""
     summaries = {name: summary_line(cls) for name, cls in COMMANDS.items()} | OWN_COMMANDS
+    summaries |= {alias: f"Another name of {name}." for alias, name in ALIASES.items()}
     questions = (_listed(title, {name: summaries[name] for name in own}, 18) for title, own in _QUESTIONS.items())
     description = "\n\n".join(["Correlation functions of particle trajectories.", *questions])
     parser = _Parser(prog="ovito-correlate", description=description)
     parser.add_argument("--version", action="version", version=importlib.metadata.version("ovito-correlation"))
     text = "one of the above; ANALYSIS --help lists its options"
     commands = parser.add_subparsers(dest="analysis", metavar="ANALYSIS", required=True, help=text)
-    for name, summary in summaries.items():
+    for name in summaries:
+        summary = summaries[ALIASES.get(name, name)]
         command = commands.add_parser(name, description=summary, allow_abbrev=False, argument_default=argparse.SUPPRESS)
         if name in (sys.argv[1:] if argv is None else argv):
-            _add_options(command, name)
+            _add_options(command, ALIASES.get(name, name))
     arguments, unknown = parser.parse_known_args(argv)
     if unknown:
         command = commands.choices[arguments.analysis]

@@ -27,6 +27,7 @@ OWN_COMMANDS = {
     "info": "List a file's frames, cell, types and properties.",
     "compare": "Plot the results in several folders against their labels, and fit them.",
 }
+ALIASES = {"rdf": "pdf"}  # Results always record the second name.
 FRAME_OPTIONS = "first_frame", "last_frame", "frame_step"
 
 
@@ -56,7 +57,7 @@ class RunOptions(Declared):
     runs: bool = _switch("take each file or quoted pattern as an independent run, and give their mean", "Running")
     jobs: int = declared("spread frames over N processes", _COUNT, "Running", 1)
     scheduler: str | None = declared("spread frames over a dask.distributed cluster", any_text("ADDRESS"), "Running")
-    plot_format: str = declared("of the pictures in that folder", PLOT_FORMATS, "Plots", "png")
+    plot_format: str = declared("the file format of the plots", PLOT_FORMATS, "Plots", "png")
     session: bool = _switch("also write results.ovito, and each grid as a LAMMPS grid dump, for OVITO Basic", "Plots")
 
     def __post_init__(self) -> None:

@@ -377,6 +377,14 @@ def test_the_docstring_and_the_help_list_the_same_parameters_and_outputs(name, c
     assert all(f"\n    {option}" in cls.__doc__ + analyze.__doc__ + of_centers for option in options_for(name))
 
 
+def test_rdf_is_another_name_of_pdf(command, tmp_path):
+    command("rdf", LIQUID, "--last-frame", 1, "--dr", 0.25, "-o", tmp_path)
+    expected = analyze("pdf", LIQUID, last_frame=1, dr=0.25).tables["pair-distribution"]
+    for result in ovito_plugin.read_results(tmp_path), analyze("rdf", LIQUID, last_frame=1, dr=0.25):
+        np.testing.assert_allclose(result.tables["pair-distribution"], expected)
+    assert '"analysis": "pdf"' in (tmp_path / "results.json").read_text("utf-8")
+
+
 def test_a_subclass_of_a_modifier_runs_as_itself():
     class Doubled(MeanSquareDisplacementModifier):
         def _values(self, data):
@@ -384,4 +392,4 @@ def test_a_subclass_of_a_modifier_runs_as_itself():
 
     found, plain = (analyze(analysis, from_arrays(walk(), None)).tables["msd"].Total for analysis in (Doubled(), "msd"))
     assert_allclose(found, 4 * plain)
-    assert repr(analyze(Doubled(), LIQUID, last_frame=9, jobs=2)).startswith("The mean square displacement")
+    assert repr(analyze(Doubled(), LIQUID, last_frame=9, jobs=2)).startswith("The mean squared displacement")
