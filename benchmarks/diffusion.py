@@ -1,4 +1,4 @@
-"""The mean square displacement beside freud's (from memory) and OVITO's DiffusionModifier (from a file)."""
+"""The mean squared displacement beside freud's (from memory) and OVITO's DiffusionModifier (from a file)."""
 
 import tempfile
 import warnings

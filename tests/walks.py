@@ -1,4 +1,4 @@
-"""Random walks, and their mean square displacement by the slow obvious sum."""
+"""Random walks, and their mean squared displacement by the slow obvious sum."""
 
 import numpy as np
 import pytest

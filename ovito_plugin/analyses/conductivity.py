@@ -212,7 +212,7 @@ def _haven_ratio(found: ChargeMotion) -> tuple[float, float]:
 
 def _table(found: ChargeMotion, time_step: float, gives: tuple[str, ...]) -> Table:
     """Its fits are drawn even if they are unreliable, because their error bands show why."""
-    title = "Mean square displacement of charge"
+    title = "Mean squared displacement of charge"
     curves = Quantity("Charge MSD", (CHARGE * LENGTH) ** 2, title), found.curves.T, found.names
     table = Table("charge-msd", title, LAG_TIME, time_step * found.lags, *curves, style="growth", gives=gives)
     table.band = found.band * [time_step, 1]

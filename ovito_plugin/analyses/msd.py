@@ -1,4 +1,4 @@
-"""The mean square displacement over all time origins, and the diffusion coefficient from its slope."""
+"""The mean squared displacement over all time origins, and the diffusion coefficient from its slope."""
 
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -25,7 +25,7 @@ from .msd_verdicts import OPTIMAL_D, UNCONFINED_D, D, judge
 
 _FLAT = 0.15  # The largest exponent of a plateau.
 
-_MSD = Quantity("MSD", LENGTH**2, "Mean square displacement")
+_MSD = Quantity("MSD", LENGTH**2, "Mean squared displacement")
 _PLATEAU = Quantity("MSD.plateau", LENGTH**2, "Plateau of the MSD")
 
 

@@ -1,4 +1,4 @@
-"""Why a slope of the mean square displacement may be no diffusion coefficient."""
+"""Why a slope of the mean squared displacement may be no diffusion coefficient."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple

@@ -19,11 +19,11 @@ ENOUGH_BLOCKS = 8  # For a trend to be told from the scatter alone.
 _TREND, _TREND_WITH_ERRORS = 8.0, 5.0  # Student's t. The first is for a scatter with only six degrees of freedom.
 _FEWEST_BINS, _FEW_LAGS = 10, 8
 _SCATTERED = 3.0  # The scatter between runs, over their own errors. Those may be too small by half.
-_CAGE = 0.3  # A mean square displacement, in squared spacings, that does not take a particle past its neighbors.
+_CAGE = 0.3  # A mean squared displacement, in squared spacings, that does not take a particle past its neighbors.
 
 NOT_STATIONARY = "the run is not stationary"
 CORRELATED = "the frames stay correlated for much of the run, so the error is too small"
-STEP = "Mean square displacement at the shortest lag"
+STEP = "Mean squared displacement at the shortest lag"
 CAGED = "the particles do not move further than they rattle"
 
 
@@ -61,7 +61,7 @@ def stays_in_cage(mean_square: float, spacing: float) -> bool:
 
 
 def not_diffusive(growth: float, rattle: float, spacing: float, is_long: bool, lags: int) -> str:
-    """For a mean square displacement whose straight line grows by this much, from an intercept of `rattle`.
+    """For a mean squared displacement whose straight line grows by this much, from an intercept of `rattle`.
 
     Vibrations can look straight for a while. So a line within the cage counts only if it `is_long`. A few `lags`
     cannot show that, and must go twice as far.

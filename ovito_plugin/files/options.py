@@ -81,21 +81,25 @@ _FILE, _VELOCITIES = Kind("FILE", one_file), Kind("FILE", _velocities, "a file's
 @dataclass(frozen=True)
 class InputOptions(Declared):
     select: str | None = declared("use only the particles for which this OVITO expression is true", any_text("EXPR"))
-    modifiers: Any = declared("OVITO's, to apply first, such as 'AtomicStrainModifier(cutoff=2.5)'", _MODIFIERS)
+    modifiers: Any = declared("OVITO modifiers to apply first, such as 'AtomicStrainModifier(cutoff=2.5)'", _MODIFIERS)
     cell: Any = declared("replace the cell: edge lengths, vector after vector, or CP2K's .cell file", _CELL)
     pbc: tuple[bool, ...] | None = declared("the periodic directions: xyz, xy, none, or a flag for each", _FLAGS)
-    topology: Path | None = declared("gives types, masses, charges, molecules and bonds to a bare trajectory", _FILE)
-    atoms: str | None = declared("keep only these, in MDAnalysis's language: 'name OW'", any_text("SELECTION"))
+    topology: Path | None = declared(
+        "a file that gives types, masses, charges, molecules and bonds to the trajectory", _FILE
+    )
+    atoms: str | None = declared(
+        "keep only these atoms, in MDAnalysis's selection language: 'name OW'", any_text("SELECTION")
+    )
     index: Path | None = declared("a GROMACS index file, for the group", _FILE)
     group: str | None = declared("keep only the atoms of this index group", Kind("NAME", str))
-    velocities: Any = declared(f"a file that holds them, or '{DIFFERENCES}' of positions", _VELOCITIES)
+    velocities: Any = declared(f"a file of velocities, or '{DIFFERENCES}' to take them from positions", _VELOCITIES)
     types: dict[str, str] | None = declared("rename types, by id or by present name", _NAMES)
-    atom_style: str | None = declared("of a LAMMPS data file that does not name it", any_text("STYLE"))
+    atom_style: str | None = declared("the atom style of a LAMMPS data file that does not name it", any_text("STYLE"))
     dimensions: int | None = declared("treat it as 2D, ignoring z, or as 3D, even if it is flat", (2, 3))
     unit_system: str | None = declared("LAMMPS's name for the units of a file that does not state them", LAMMPS_SYSTEMS)
     clock: str | None = declared("ignore the file's steps and times: the frames are evenly spaced", ("frames",))
-    length_unit: str | None = declared("names that of the lengths, if not the input's", any_text("TEXT"), "Plots")
-    time_unit: str | None = declared("names that of the time step, if not the input's", any_text("TEXT"), "Plots")
+    length_unit: str | None = declared("names the unit of the lengths; nothing is converted", any_text("TEXT"), "Plots")
+    time_unit: str | None = declared("names the unit of the time step; nothing is converted", any_text("TEXT"), "Plots")
 
     @property
     def cell_array(self) -> Array | None:

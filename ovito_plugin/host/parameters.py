@@ -85,39 +85,72 @@ _INTERVAL = "time between two stored frames, or the shortest if they vary; 0 tak
 TIME_STEP = number(1.0, "Time between frames (0 = from the file)", "Time", _INTERVAL, exclude_low=False, **PRESENTATION)
 _STEP = "time of one integration step, for a file that counts steps; if not 0, it replaces the time step"
 MD_STEP = number(0.0, "Or time of one MD step", "Time", _STEP, **PRESENTATION)
-MAX_LAG_FRACTION = number(0.5, "Longest lag", "Time", "as a fraction of the frame range", 1.0, ovito_unit="percent")
+MAX_LAG_FRACTION = number(
+    0.5, "Longest lag", "Time", "the longest lag, as a fraction of the frame range", 1.0, ovito_unit="percent"
+)
 MEMORY_BUDGET = number(
     1000.0, "Memory budget (MB)", "Time", "megabytes beyond which a temporary file is used", **PRESENTATION
 )
-TEMPERATURE = number(0.0, "Temperature", "Units", "in kelvin, or kT in reduced units; required", **PRESENTATION)
+TEMPERATURE = number(
+    0.0, "Temperature", "Units", "the temperature in kelvin, or kT in reduced units; required", **PRESENTATION
+)
 M_SITE = number(
     0.0,
     "M-site distance (0 = none)",
     "Molecules",
-    "for TIP4P water with three atoms: from the oxygen to its charge; 0 is none",
+    "for TIP4P water with three atoms, the distance from the oxygen to its charge; 0 turns it off",
 )
 WHILE_SELECTED = switch(False, "Only while selected", "Input", "count a particle only as long as it stays selected")
-WEIGHTING = choice(("none", "xray", "neutron"), "Weighting", "Input", "weights of the total, by each type's element")
-ISOTOPES = text("Isotopes", "Input", "for neutrons, by type or element: H=D, H=0.5D, Li=Li-7", "natural")
-WAVELENGTH = number(
-    0.0, "Wavelength (Å)", "Input", "of the beam, for nuclei that depend on it and for a measured curve against 2θ"
+WEIGHTING = choice(
+    ("none", "xray", "neutron"),
+    "Weighting",
+    "Input",
+    "the scattering weights of the total, which follow from each type's element",
 )
-COORDINATES = choice(("auto", "wrapped", "unwrapped"), "Stored positions are", "Input", "how the positions are stored")
+ISOTOPES = text(
+    "Isotopes", "Input", "the isotopes for neutrons, by type or element, such as H=D, H=0.5D or Li=Li-7", "natural"
+)
+WAVELENGTH = number(
+    0.0,
+    "Wavelength (Å)",
+    "Input",
+    "the beam's wavelength in Å, for nuclei that depend on it and for a measured curve against 2θ",
+)
+COORDINATES = choice(
+    ("auto", "wrapped", "unwrapped"),
+    "Stored positions are",
+    "Input",
+    "how the positions are stored; any choice but auto also ignores image flags",
+)
 # The panel's property picker loses its empty entry after the first choice. These two take that entry's place.
-FIRST_FACTOR = choice(("property", "constant"), "First factor", "Input", "the first property, or the constant 1")
+FIRST_FACTOR = choice(("property", "constant"), "First factor", "Input", "what P1 is: property1, or the constant 1")
 SECOND_FACTOR = choice(
-    ("property", "same", "constant"), "Second factor", "Input", "the second property, the same as P1, or the constant 1"
+    ("property", "same", "constant"),
+    "Second factor",
+    "Input",
+    "what P2 is: property2, the same as P1, or the constant 1",
 )
 PROPERTY_KIND = choice(
-    ("auto", "vector", "tensor"), "Kind of property", "Input", "auto knows a tensor by the names of its components"
+    ("auto", "vector", "tensor"),
+    "Kind of property",
+    "Input",
+    "whether the property is a vector or a tensor; auto decides by the names of its components",
 )
 TENSOR_PART = choice(
-    ("full", "isotropic", "deviatoric"), "Tensor part", "Input", "the tensor itself, its mean diagonal, or the rest"
+    ("full", "isotropic", "deviatoric"),
+    "Tensor part",
+    "Input",
+    "the part of a tensor A to correlate: all of it, tr A/d, or A - I tr A/d",
 )
 
 
 def shell_edges(group: str) -> Any:
-    return text("Shell edges", group, "the radii at which the shells of neighbors end, with commas", "minima of g(r)")
+    return text(
+        "Shell edges",
+        group,
+        "the radii at which the neighbor shells end, separated by commas; empty takes the minima of g(r)",
+        "minima of g(r)",
+    )
 
 
 def window_switch(group: str) -> Any:

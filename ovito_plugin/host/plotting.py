@@ -63,15 +63,23 @@ class PlotOverlay(ViewportOverlayInterface):
 
     __module__ = "ovito_plugin"  # The path that a .ovito file stores.
 
-    table = DataObjectReference(DataTable, label="Table", ovito_group="Plot", desc="which one to draw")
-    identifier = p.text("Or by name", "Plot", "a table or grid, or all; if empty, the picked table or else all", "all")
-    log_x = p.switch(False, "Logarithmic x", "Axes", "values of 0 and below are left out")
-    log_y = p.switch(False, "Logarithmic y", "Axes", "values of 0 and below are left out")
-    x_range = Vector2(label="Range of x" + p.AUTOMATIC, ovito_group="Axes", desc="its two ends")
-    y_range = Vector2(label="Range of y" + p.AUTOMATIC, ovito_group="Axes", desc="its two ends")
-    corner = p.choice(tuple(_CORNERS), "Corner", "Place", "where in the viewport it stands")
-    size = p.number(0.5, "Width", "Place", "as a fraction of the viewport's", 1.0, ovito_unit="percent")
-    opacity = p.number(0.9, "Background", "Place", "its opacity", 1.0, exclude_low=False, ovito_unit="percent")
+    table = DataObjectReference(DataTable, label="Table", ovito_group="Plot", desc="the table to draw")
+    identifier = p.text(
+        "Or by name", "Plot", "the name of a table or grid, or all; empty takes the table above, or else all", "all"
+    )
+    log_x = p.switch(False, "Logarithmic x", "Axes", "make this axis logarithmic; values of 0 and below are left out")
+    log_y = p.switch(False, "Logarithmic y", "Axes", "make this axis logarithmic; values of 0 and below are left out")
+    x_range = Vector2(
+        label="Range of x" + p.AUTOMATIC, ovito_group="Axes", desc="the two ends of this axis; 0 0 follows the curves"
+    )
+    y_range = Vector2(
+        label="Range of y" + p.AUTOMATIC, ovito_group="Axes", desc="the two ends of this axis; 0 0 follows the curves"
+    )
+    corner = p.choice(tuple(_CORNERS), "Corner", "Place", "the corner of the viewport that holds the plot")
+    size = p.number(0.5, "Width", "Place", "the width, as a fraction of the viewport's", 1.0, ovito_unit="percent")
+    opacity = p.number(
+        0.9, "Background", "Place", "the opacity of the background", 1.0, exclude_low=False, ovito_unit="percent"
+    )
 
     def __init__(self, identifier: str | None = None, **settings: Any) -> None:
         if unknown := settings.keys() - set(self.class_visible_traits()):

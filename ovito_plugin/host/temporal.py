@@ -70,7 +70,10 @@ class MotionModifier(TemporalModifier):
     remove_flow = p.switch(False, "Remove flow", "Input", "leave out the motion with a deforming cell, as under shear")
     remove_drift = p.switch(False, "Remove drift", "Input", "measure from the followed particles' center of mass")
     drift_types = p.text(
-        "Drift types", "Input", "measure from the center of these types instead, as in Zr,O", "followed"
+        "Drift types",
+        "Input",
+        "with remove_drift, measure from the center of these types, as in Zr,O; they need not be selected",
+        "followed",
     )
 
     def _values(self, data: DataCollection) -> Array:

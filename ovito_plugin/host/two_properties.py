@@ -29,16 +29,26 @@ class TwoPropertyModifier(FramewiseModifier):
         "P1: a scalar, a vector, a tensor, Velocity.X, Particle Type.Cu or c_s[*]; empty or 1 is the constant 1",
     )
     factor1 = p.FIRST_FACTOR
-    property2 = p.particle_property("", "Second property", "Input", "P2; empty is the same as P1, 1 is the constant 1")
+    property2 = p.particle_property(
+        "",
+        "Second property",
+        "Input",
+        "P2, with as many components as P1; empty is the same as P1, and 1 is the constant 1",
+    )
     factor2 = p.SECOND_FACTOR
     property_kind = p.PROPERTY_KIND
     tensor_part = p.TENSOR_PART
     vector_part = p.choice(
-        ("full", "longitudinal", "transverse"), "Vector part", "Input", "all, or that along or across the separation"
+        ("full", "longitudinal", "transverse"),
+        "Vector part",
+        "Input",
+        "correlate the whole vectors or tensors, or their parts along or across the separation",
     )
-    subtract_mean = p.switch(False, "Subtract mean", "Input", "correlate P - <P>")
-    types1 = p.text("First types", "Input", "the types that carry P1, with commas", "all")
-    types2 = p.text("Second types", "Input", "the types that carry P2, with commas", "all")
+    subtract_mean = p.switch(
+        False, "Subtract mean", "Input", "correlate P - <P>, with each frame's own mean; the constant 1 stays as it is"
+    )
+    types1 = p.text("First types", "Input", "the types that carry P1, separated by commas; empty is all", "all")
+    types2 = p.text("Second types", "Input", "the types that carry P2, separated by commas; empty is all", "all")
     displacement_property = p.particle_property(
         "", "Subtract displacements", "Input", "a vector that is subtracted from the positions first", "Properties"
     )
@@ -139,10 +149,16 @@ CORRELATION_TYPE = p.choice(
     ("value", "difference"),
     "Correlation or difference",
     "Normalization",
-    "C(r), or (<P1^2> + <P2^2>)/2 - C(r)",
+    "value gives C(r), and difference gives (<P1^2> + <P2^2>)/2 - C(r)",
     **p.PRESENTATION,
 )
-BY_RDF = p.switch(False, "Divide by RDF", "Normalization", "divide C(r) by g(r)", **p.PRESENTATION)
+BY_RDF = p.switch(
+    False,
+    "Divide by RDF",
+    "Normalization",
+    "divide C(r) by g(r), which gives the mean product per pair",
+    **p.PRESENTATION,
+)
 BY_COVARIANCE = p.switch(
     False, "Divide C(r) by covariance", "Normalization", "divide C(r) by <P1 P2>", **p.PRESENTATION
 )

@@ -14,16 +14,25 @@ class LayerBondOrderModifier(PerParticleModifier):
 
     _command, _orders = "bond-order", "ranks"
     _outputs: ClassVar = {
-        "BondOrder": "the local and the global order, such as psi6 and psi6_global",
-        "Psi": "in a pipeline, a particle property such as Psi6",
+        "BondOrder.psi": "psi6 is the mean of |psi|; psi6_global is the size of each layer's mean psi, averaged over "
+        "the layers",
+        "Psi": "in a pipeline, a particle property such as Psi6, with the components Re and Im",
     }
 
     ranks = p.text(
-        "Symmetries (6 is hexatic)", "Input", "the symmetries to measure, such as 6 or 4,6", "6", default="6"
+        "Symmetries (6 is hexatic)", "Input", "the rotational symmetries to measure, such as 6 or 4,6", "6", default="6"
     )
-    layers_hkl = p.triple((0, 0, 1), "Layers (h k l)", "Layers", "the indices of the layers; ignored in 2D")
+    layers_hkl = p.triple(
+        (0, 0, 1),
+        "Layers (h k l)",
+        "Layers",
+        "the indices of the layers, such as 0 0 4 for four layers along c; ignored in 2D",
+    )
     layering_point = p.triple(
-        (0, 0, 0), "Layering point", "Layers", "a body-frame offset that decides a particle's layer"
+        (0, 0, 0),
+        "Layering point",
+        "Layers",
+        "an offset in the particle's own frame; the point that it leads to decides the layer",
     )
     focal_point = particle_axes.FOCAL_POINT
 

@@ -26,18 +26,24 @@ class IonicConductivityModifier(TemporalModifier):
 
     _command = "conductivity"
     _outputs: ClassVar = {
-        "charge-msd": "the mean square displacement of all charge, and its parts",
+        "charge-msd": "the mean squared displacement of all charge: Total, Self, and the pairs that add up to Total",
         "onsager-msd": "the mean product of the summed displacements, for each pair of types",
-        "Conductivity": "sigma, nernst_einstein, haven_ratio, each type's transference, and the start of the fit",
-        "Onsager": "L for each pair of types",
+        "Conductivity.sigma": "the ionic conductivity",
+        "Conductivity.nernst_einstein": "the conductivity that independent ions would have; also each type's share",
+        "Conductivity.haven_ratio": "the Nernst-Einstein value divided by the conductivity",
+        "Conductivity.transference": "the transference number of each type",
+        "Conductivity.start": "the time at which the fit starts",
+        "Onsager.L": "the Onsager coefficient of each pair of types",
     }
     _automatic: ClassVar = {"units": "auto"}
 
-    charges = p.text("Charges", "Input", "by type, as in Na=1,Cl=-1; empty takes the property Charge", "property")
+    charges = p.text(
+        "Charges", "Input", "the charge of every type, as in Na=1,Cl=-1; empty takes the property Charge", "property"
+    )
     reference_types = p.text(
         "Reference types",
         "Input",
-        "measure from the center of mass of these types, such as the solvent",
+        "measure from the center of mass of these types, such as the solvent; empty takes all followed particles",
         "all followed",
     )
     coordinates = p.COORDINATES
@@ -46,7 +52,7 @@ class IonicConductivityModifier(TemporalModifier):
         ("reduced", "angstrom-ps", "angstrom-fs", "auto"),
         "Units",
         "Units",
-        "of length and time_step; auto takes those of the data. All but reduced ones take K, and give S/m",
+        "the units of length and time_step; auto takes those of the data. Real units need kelvin, and give S/m",
         **p.PRESENTATION,
     )
 

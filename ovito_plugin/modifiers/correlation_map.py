@@ -14,20 +14,38 @@ class CorrelationMapModifier(two_properties.TwoPropertyModifier):
 
     _command = "map"
     _outputs: ClassVar = {
-        "correlation-map": "C and g over the displacements (a grid)",
-        "structure-map": "S over the wave vectors (a grid)",
-        "correlation-map-plane": "in a pipeline, the chosen plane of a 3D map (a flat grid)",
-        "structure-map-plane": "the same of S",
-        "correlation-by-axis": "C along each of the cell's vectors",
-        "correlation-harmonics": "the angular harmonics of C; with -signed, their cosines and sines",
-        "CorrelationMap": "mean1, mean2, variance1, variance2 and covariance",
+        "correlation-map": "a grid of C and g over the displacements, which lead from P1 to P2",
+        "structure-map": "a grid of S, with one voxel per reciprocal-lattice vector; it is 0 at q = 0",
+        "correlation-map-plane": "in a pipeline, the chosen plane of a 3D map of C, as a flat grid",
+        "structure-map-plane": "the same plane of S",
+        "correlation-by-axis": "C along each cell vector, interpolated to multiples of the shortest voxel edge",
+        "correlation-harmonics": "the amplitudes of the angular harmonics 0, 2 and 4 of C in the plane, by r",
+        "correlation-harmonics-signed": "the factors of their cosines and sines; angles count from the plane's first "
+        "axis",
+        "CorrelationMap.mean": "mean1 and mean2 are <P1> and <P2>",
+        "CorrelationMap.variance": "variance1 and variance2 are the raw moments <P1^2> and <P2^2>",
+        "CorrelationMap.covariance": "the raw moment <P1 P2>",
     }
     _from_data: ClassVar = {"grid_spacing": LENGTH}
 
-    extent = p.number(0.0, "Largest distance" + p.AUTOMATIC, "Maps", "the distance to cover; 0 is half the cell")
-    q_max = p.number(0.0, "Maximum q" + p.AUTOMATIC, "Maps", "the wave number to cover; 0 chooses one")
+    extent = p.number(
+        0.0,
+        "Largest distance" + p.AUTOMATIC,
+        "Maps",
+        "the distance that the map covers in each direction; 0 is half the cell",
+    )
+    q_max = p.number(
+        0.0,
+        "Maximum q" + p.AUTOMATIC,
+        "Maps",
+        "the wave number that the structure map covers; 0 is three times 2 pi / spacing, at most 262,144 voxels",
+    )
     plane = p.choice(
-        ("ab", "bc", "ac"), "Plane to show", "Maps", "the one that plots and harmonics show", **p.PRESENTATION
+        ("ab", "bc", "ac"),
+        "Plane to show",
+        "Maps",
+        "the plane through zero that the plots and the harmonics show",
+        **p.PRESENTATION,
     )
     apply_window = p.window_switch("Open boundaries")
     edge_correction = p.edge_switch("Open boundaries")

@@ -25,12 +25,17 @@ class DensityHistogramModifier(FramewiseModifier):
 
     _command, _time_series = "density", True
     _outputs: ClassVar = {
-        "density-histogram": "the profile (a table) or the map (a grid)",
-        "Tracker.Origin": "the fractional origin of the tracked wave",
+        "density-histogram": "the profile (a table) or the map (a grid); with partial, also for each type",
+        "Tracker.Origin": "the origin of the tracked wave, in fractional coordinates that are not wrapped",
     }
     _from_data: ClassVar = {"bins": ONE}
 
-    density_of = p.text("Density of", "Input", "a scalar property to sum per volume, such as Mass or Charge", "number")
+    density_of = p.text(
+        "Density of",
+        "Input",
+        "a scalar property to sum per volume, such as Mass or Charge; empty counts the particles",
+        "number",
+    )
     partial = p.switch(False, "Also by particle type", "Input", "also give results by type")
     bins = p.triple(
         (50, 50, 1),
@@ -38,7 +43,12 @@ class DensityHistogramModifier(FramewiseModifier):
         "Bins",
         "bins along the three cell vectors; 1 turns a direction off, and 0 0 0 takes them from the data",
     )
-    real_lengths = p.switch(False, "Axes in lengths", "Bins", "give positions in place of fractional coordinates")
+    real_lengths = p.switch(
+        False,
+        "Axes in lengths",
+        "Bins",
+        "give positions along the normals of the mean cell's faces, in place of fractional coordinates",
+    )
     tracker_wavenumbers = p.triple(
         (0, 0, 0),
         "Periods along a, b, c (0 = off)",

@@ -23,8 +23,10 @@ class DielectricConstantModifier(Modifier):
 
     _command = "dielectric"
     _outputs: ClassVar = {
-        "dielectric-convergence": "the estimate as frames are added",
-        "Dielectric": "epsilon, and the kirkwood factor",
+        "dielectric-convergence": "the dielectric constant against the number of frames used",
+        "Dielectric.epsilon": "the static dielectric constant",
+        "Dielectric.kirkwood": "the cell's Kirkwood factor: the variance of the total dipole over the sum of the "
+        "squared dipoles",
     }
 
     temperature = p.TEMPERATURE
@@ -32,7 +34,7 @@ class DielectricConstantModifier(Modifier):
         ("auto", "angstrom", "reduced"),
         "Units",
         "Units",
-        "auto takes the data's, or reduced ones if those are not known; angstrom goes with charges in e",
+        "auto takes the data's units, or reduced ones if they are unknown; angstrom needs charges in e",
         **p.PRESENTATION,
     )
     molecule_property = molecules.MOLECULE_PROPERTY

@@ -27,10 +27,11 @@ class DynamicStructureFactorModifier(Modifier):
 
     _command = "fqt"
     _outputs: ClassVar = {
-        "q-values": "the wave number of each shell, and its number of vectors",
-        "intermediate-scattering": "F(q,t), also by pair of types",
+        "q-values": "the mean wave number of each shell, and its number of vectors",
+        "intermediate-scattering": "F(q,t); also for each pair of types, divided by the root of N_A N_B",
         "dynamic-structure-factor": "S(q,omega), as a table and as a grid",
-        "current": "with -longitudinal and -transverse, the current correlations and their spectra",
+        "current-longitudinal": "the correlation of the current along q; with -spectrum, its spectrum",
+        "current-transverse": "the same across q, divided by the number of transverse directions",
     }
     _unbounded = ("memory_budget",)
     _from_data: ClassVar = {"q_max": LENGTH**-1, "q_bins": ONE}
@@ -49,7 +50,7 @@ class DynamicStructureFactorModifier(Modifier):
         (0, 0, 0),
         "Direction h k l (0 = shells)",
         "Wave vectors",
-        "take each multiple of this lattice vector; 0 0 0 takes shells",
+        "use the multiples of this reciprocal-lattice vector in place of shells; 0 0 0 uses shells",
     )
     time_step = p.TIME_STEP
     md_step = p.MD_STEP

@@ -28,21 +28,40 @@ class PairLifetimeModifier(Modifier):
     _command = "lifetime"
     _outputs: ClassVar = {
         "pair-lifetime": "the intermittent and the continuous correlation",
-        "Lifetime": "intermittent, continuous, count and cutoff",
+        "Lifetime.intermittent": "the time at which the intermittent correlation falls to 1/e",
+        "Lifetime.continuous": "the time at which the continuous correlation falls to 1/e",
+        "Lifetime.count": "the number of pairs per frame",
+        "Lifetime.cutoff": "the cutoff that was used",
     }
     _from_data: ClassVar = {"cutoff": LENGTH}
 
-    types1 = p.text("First types", "Input", "names with commas, as in Na,K; for hydrogen bonds, the donors", "all")
-    types2 = p.text("Second types", "Input", "their partners; for hydrogen bonds, the acceptors", "all")
+    types1 = p.text(
+        "First types",
+        "Input",
+        "the first types of the pairs, as in Na,K; for hydrogen bonds, the donors; empty is all",
+        "all",
+    )
+    types2 = p.text(
+        "Second types", "Input", "the second types of the pairs; for hydrogen bonds, the acceptors; empty is all", "all"
+    )
     type_property = p.TYPES_FROM
 
     cutoff = p.number(
-        0.0, "Cutoff" + p.AUTOMATIC, "Pairs", "0 takes the first minimum of g(r), or 3.5 angstrom for hydrogen bonds"
+        0.0,
+        "Cutoff" + p.AUTOMATIC,
+        "Pairs",
+        "a closer pair is together; 0 takes the first minimum of g(r), or 3.5 angstrom for hydrogen bonds",
     )
     hydrogen_bonds = p.switch(
         False, "Hydrogen bonds", "Pairs", "pair hydrogens with acceptors; empty types are N, O and F"
     )
-    max_angle = p.number(30.0, "Largest angle", "Pairs", "of hydrogen, donor and acceptor, in degrees", 180.0)
+    max_angle = p.number(
+        30.0,
+        "Largest angle",
+        "Pairs",
+        "the largest angle hydrogen-donor-acceptor of a hydrogen bond, in degrees",
+        180.0,
+    )
 
     pairs = molecules.PAIRS
     molecule_property = molecules.MOLECULE_PROPERTY

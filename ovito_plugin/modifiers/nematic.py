@@ -12,7 +12,11 @@ class NematicOrderModifier(FramewiseModifier):
     """The nematic order parameter, the director and the order tensor."""
 
     _command, _time_series = "nematic", True
-    _outputs: ClassVar = {"Nematic": "the order parameter P2, the Director, and the tensor Q11 to Q33"}
+    _outputs: ClassVar = {
+        "Nematic.P2": "the nematic order parameter",
+        "Nematic.Director": "the director, with its largest component positive",
+        "Nematic.Q": "the elements Q11 to Q33 of the order tensor",
+    }
 
     axis = particle_axes.AXIS
     direction_property = particle_axes.DIRECTION_PROPERTY

@@ -35,16 +35,27 @@ class SystemObservablesModifier(FramewiseModifier):
 
     _command, _time_series = "observables", True
     _outputs: ClassVar = {
-        "System": "rho, mass_density, the cell's widths, packing_fraction, and what else the input gives"
+        "System.rho": "the number density N/V, without virtual sites",
+        "System.mass_density": "the density in g/cm^3, if all masses and the units are known",
+        "System.L_": "L_X, L_Y and L_Z are the distances between opposite faces of the cell",
+        "System.packing_fraction": "the particles' volume over that of the cell; overlaps count twice",
+        "System.E": "the mean energy per particle",
+        "System.varE": "the variance of the energy over the particles",
+        "System.T": "the temperature",
+        "System.p": "the pressure",
+        "System.Z": "the compressibility factor pV/NkT",
+        "System.orientation_drift": "the mean of 3 (|q|^4 - 1)^2 over the quaternions q, with its min and max",
     }
 
     energy_property = p.particle_property(
         _ENERGY, "Energy property", "Input", "the energy of each particle", "Components"
     )
-    use_energy_property = p.switch(True, "Use energy property", "Input", "off leaves the energy out")
-    temperature = p.text("Temperature", "State", "a number, or the name of an attribute", "none")
-    pressure = p.text("Pressure", "State", "a number, or the name of an attribute", "none")
-    boltzmann_constant = p.number(1.0, "Boltzmann constant", "State", "in the units of pressure x volume / temperature")
+    use_energy_property = p.switch(True, "Use energy property", "Input", "turn this off to leave the energy out")
+    temperature = p.text("Temperature", "State", "the temperature: a number, or the name of an attribute", "none")
+    pressure = p.text("Pressure", "State", "the pressure: a number, or the name of an attribute", "none")
+    boltzmann_constant = p.number(
+        1.0, "Boltzmann constant", "State", "Boltzmann's constant, in your units of pressure x volume / temperature"
+    )
 
     def _convert(self, name: str, value: Any) -> Any:
         if name in ("temperature", "pressure") and not isinstance(value, str):

@@ -19,8 +19,8 @@ class OrientationCorrelationModifier(FramewiseModifier):
 
     _command = "orientation"
     _outputs: ClassVar = {
-        "pair-average": "the mean of the function by distance",
-        "pair-probability": "its distribution by distance (a grid)",
+        "pair-average": "the mean of the function over all pairs at distance r",
+        "pair-probability": "a grid of its distribution; r runs along the first axis",
     }
     _from_data: ClassVar = {"cutoff": LENGTH, "bins": ONE}
 
@@ -28,7 +28,7 @@ class OrientationCorrelationModifier(FramewiseModifier):
         ("s110", "p2", "axes_angle"),
         "Function of two axes",
         "Input",
-        "a.b, its second Legendre polynomial, or acos|a.b| in degrees",
+        "the function of the two axes a and b: a.b, its second Legendre polynomial, or acos|a.b| in degrees",
     )
     axis = particle_axes.AXIS
     direction_property = particle_axes.DIRECTION_PROPERTY
@@ -43,14 +43,14 @@ class OrientationCorrelationModifier(FramewiseModifier):
         (0, 0),
         label="Range of values" + p.AUTOMATIC,
         ovito_group="Distribution",
-        desc="range of values; 0 0 is the function's full range",
+        desc="the range of the distribution, with its upper end; 0 0 is the function's full range",
     )
     value_bins = p.integer(50, "Number of value bins", "Distribution", "number of bins of the value")
     probability_normalization = p.choice(
         ("pdf", "counts", "unit"),
         "Normalization",
         "Distribution",
-        "at each r: integral 1, pair counts, or mean 1",
+        "at each r, pdf has the integral 1, counts are unordered pairs per frame, and unit has the mean 1",
         **p.PRESENTATION,
     )
 

@@ -17,16 +17,18 @@ from ..host.reading.particles import read_typed_frame
 
 
 class PairDistributionModifier(FramewiseModifier):
-    """Pair distributions g(r), pair densities and coordination numbers, in total and by type."""
+    """The radial distribution function (RDF) g(r), coordination numbers and Warren-Cowley parameters."""
 
     _command = "pdf"
     _outputs: ClassVar = {
-        "pair-distribution": "the radial distribution function g(r)",
-        "pair-density": "the density of neighbors; with -by-depth, by their distance from a surface",
-        "coordination-number": "the number of neighbors within r",
+        "pair-distribution": "the radial distribution function g(r), in total and by pair of types",
+        "pair-density": "the density of B around an A; with -by-depth, the total for each slab",
+        "coordination-number": "the number of B around an A, from 0 to the bin's upper edge, without edge correction",
         "short-range-order": "the Warren-Cowley parameters of a mixture, by shell",
-        "ShortRangeOrder": "alpha: those of the first shell, by pair of types",
-        "PairDistribution": "first_peak, first_minimum and coordination, also by pair of types",
+        "ShortRangeOrder.alpha": "the Warren-Cowley parameter of the first shell, by ordered pair of types",
+        "PairDistribution.first_peak": "the center of the first peak's highest bin; also by pair of types",
+        "PairDistribution.first_minimum": "the center of the lowest bin after it; in a crystal, the middle of the gap",
+        "PairDistribution.coordination": "the coordination number at the upper edge of that bin",
     }
     _from_data: ClassVar = {"cutoff": LENGTH, "bins": ONE}
 
@@ -43,13 +45,16 @@ class PairDistributionModifier(FramewiseModifier):
     molecules_by = molecules.MOLECULES_BY
 
     finite_size_correction = p.switch(
-        False, "Finite-size correction", "Corrections", "divide like pairs by N(N - 1) instead of N^2"
+        False,
+        "Finite-size correction",
+        "Corrections",
+        "divide like pairs and the total by N(N - 1) instead of N^2, as LAMMPS does",
     )
     edge_correction = p.edge_switch("Corrections")
 
     layers_hkl = p.LAYERS_FOR_PAIRS
     depth_axis = p.choice(
-        ("none", "a", "b", "c"), "Depth axis", "Layers", "also give the pair density by depth along it"
+        ("none", "a", "b", "c"), "Depth axis", "Layers", "also give the pair density by depth along this cell vector"
     )
     depth_bins = p.integer(4, "Depth bins", "Layers", "number of slabs along the depth axis", high=MAX_TYPES)
 

@@ -15,7 +15,11 @@ class SmecticOrderModifier(FramewiseModifier):
     """The smectic order parameter, and the indices of the layers."""
 
     _command, _time_series = "smectic", True
-    _outputs: ClassVar = {"Smectic": "the order parameter tau, the indices hkl, and the wave vector k"}
+    _outputs: ClassVar = {
+        "Smectic.tau": "the smectic order parameter",
+        "Smectic.hkl": "the indices of the layers as text, such as 1.0.-6; in an average, the most frequent ones",
+        "Smectic.k": "their wave vector",
+    }
 
     max_hkl = p.triple((6, 6, 6), "Highest (h k l)", "Layers", "highest indices to try; one number sets all three")
     weight = particle_axes.weight("Layers")

@@ -20,30 +20,45 @@ class SpatialCorrelationFunctionModifier(two_properties.TwoPropertyModifier):
 
     _command = "spatial"
     _outputs: ClassVar = {
-        "correlation-real-space": "C(r) by FFT; with -rdf, g(r)",
+        "correlation-real-space": "C(r) by FFT, up to half the cell; with -rdf, g(r)",
         "correlation-neighbor": "C(r) by direct summation; with -rdf, g(r)",
-        "correlation-reciprocal-space": "C(q) on the grid",
-        "correlation-structure-factor": "the exact C(q)",
-        "correlation-overview": "both C(r) in one table",
-        "correlation-connected": "C(r)/g(r) less the product of the means, from which the lengths come",
-        "correlation-shells": "the mean product per pair in each shell of neighbors",
-        "correlation-neighbor-pairs": "the number of pairs in each bin",
-        "correlation-reciprocal-vectors": "each bin's mean |q| and number of wave vectors",
-        "CorrelationFunction": "the means and moments; length, decay_length, decay_exponent, first_zero and oz_length",
+        "correlation-reciprocal-space": "C(q) = V Re(F1 F2*)/N^2, where F(q) is the sum of P exp(-i q r)",
+        "correlation-structure-factor": "S(q) = C(q) N/V; without a property it is the structure factor",
+        "correlation-overview": "both C(r) curves, interpolated onto the same bins for viewing",
+        "correlation-connected": "c(r) = C(r)/g(r) - <P1><P2>, from which the lengths come",
+        "correlation-shells": "the mean product per pair in each neighbor shell, and the number of pairs",
+        "correlation-neighbor-pairs": "the number of pairs in each bin, over all frames; each pair counts once",
+        "correlation-reciprocal-vectors": "each bin's mean |q| and number of wave vectors; q and -q both count",
+        "CorrelationFunction.mean": "mean1 and mean2 are <P1> and <P2>",
+        "CorrelationFunction.variance": "variance1 and variance2 are the raw moments <P1^2> and <P2^2>",
+        "CorrelationFunction.covariance": "the raw moment <P1 P2>",
+        "CorrelationFunction.length": "the distance at which c(r) falls to 1/e of its start",
+        "CorrelationFunction.decay_length": "the length of an exponential fit to c(r)",
+        "CorrelationFunction.decay_exponent": "the exponent of a power-law fit to c(r)",
+        "CorrelationFunction.oz_length": "the length of an Ornstein-Zernike fit to S(q)",
+        "CorrelationFunction.first_zero": "the distance at which c(r) first changes its sign",
     }
     _from_data: ClassVar = {"grid_spacing": LENGTH, "neighbor_cutoff": LENGTH, "neighbor_bins": ONE}
     _automatic: ClassVar = {"direct_summation": True, "reciprocal_method": "exact", "reciprocal_bins": "data"}
 
     reciprocal_method = p.choice(
-        ("grid", "exact"), "Reciprocal method", "FFT", "take C(q) from the grid or from the true positions"
+        ("grid", "exact"),
+        "Reciprocal method",
+        "FFT",
+        "take C(q) from the grid, or exactly (to 1e-6) from the true positions",
     )
     reciprocal_bins = p.choice(
-        ("grid", "data"), "Reciprocal bins", "FFT", "as many as the grid gives C(r), or bins that suit the data's peaks"
+        ("grid", "data"),
+        "Reciprocal bins",
+        "FFT",
+        "the bins of C(q): as many as the grid gives C(r), or bins that resolve the data's peaks",
     )
     apply_window = p.window_switch("Open boundaries")
     edge_correction = p.edge_switch("Open boundaries")
 
-    direct_summation = p.switch(False, "Direct summation", "Neighbors", "also sum over neighbors")
+    direct_summation = p.switch(
+        False, "Direct summation", "Neighbors", "also compute C(r) exactly, as a sum over pairs of neighbors"
+    )
     neighbor_cutoff = p.from_data(5.0, "Cutoff", "Neighbors", "range of the direct sum")
     neighbor_bins = p.count_from_data(50, "Number of bins", "Neighbors", "number of bins of the direct sum")
     shell_edges = p.shell_edges("Neighbors")

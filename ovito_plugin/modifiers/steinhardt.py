@@ -14,13 +14,17 @@ class SteinhardtVectorsModifier(PerParticleModifier):
 
     _command, _orders = "steinhardt", "degrees"
     _outputs: ClassVar = {
-        "Steinhardt": "the local and the global order, such as q6 and Q6",
-        "Particles": "in a pipeline, properties such as q6 and q6m",
+        "Steinhardt.q": "the mean of the local order, such as q6, over the particles",
+        "Steinhardt.Q": "the global order of all bonds together, such as Q6",
+        "Particles": "in a pipeline, the properties q6 and q6m; q6m has the 13 components sin6 to sin1 and cos0 to "
+        "cos6",
     }
 
     degrees = p.text("Degrees l", "Input", "the degrees l, such as 6 or 4,6", "6", default="6")
     neighbors = p.integer(12, "Number of neighbors", "Input", "the number of nearest neighbors", high=1000)
-    cutoff = p.number(0.0, "Or cutoff (0 = off)", "Input", "above 0, all neighbors within it count")
+    cutoff = p.number(
+        0.0, "Or cutoff (0 = off)", "Input", "if this is above 0, all neighbors within this distance count instead"
+    )
 
     def _unused_parameters(self) -> dict[str, str]:
         return super()._unused_parameters() | p.unused_if(self.cutoff, "cutoff replaces it", "neighbors")

@@ -19,10 +19,10 @@ class StaticStructureFactorModifier(FramewiseModifier):
 
     _command = "sq"
     _outputs: ClassVar = {
-        "static-structure-factor": "S(q), in total and by pair of types",
-        "static-structure-factor-vectors": "each bin's mean |q| and number of wave vectors",
+        "static-structure-factor": "S(q): the total, and the Ashcroft-Langreth partials",
+        "static-structure-factor-vectors": "each bin's mean |q| and number of wave vectors; q and -q both count",
         "faber-ziman": "the Faber-Ziman partial structure factors",
-        "bhatia-thornton": "for two types, those of the number and the concentration",
+        "bhatia-thornton": "for two types, the Bhatia-Thornton structure factors NN, NC and CC",
     }
     _from_data: ClassVar = {"q_max": LENGTH**-1, "bins": ONE}
 

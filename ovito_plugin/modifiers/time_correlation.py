@@ -19,15 +19,17 @@ from ..host.temporal import TemporalModifier
 
 
 class TimeCorrelationModifier(TemporalModifier):
-    """The time correlation <P1(0) P2(t)>, its Green-Kubo integral and its power spectrum."""
+    """The velocity autocorrelation function, or any <P1(0) P2(t)>, with its Green-Kubo integral and spectrum."""
 
     _command = "time"
     _outputs: ClassVar = {
-        "time-correlation": "C(t)",
-        "green-kubo": "its running integral",
-        "power-spectrum": "its Fourier transform",
-        "TimeCorrelation": "the integral at the longest lag, and at its plateau",
-        "survival": "with while_selected, the share that stays selected",
+        "time-correlation": "C(t), in total and by type",
+        "green-kubo": "its running integral, divided by the number of components; for velocities it tends to D",
+        "power-spectrum": "its cosine transform under a Hann window, over ordinary frequency and with unit area",
+        "TimeCorrelation.plateau": "the integral where it has settled, also by type; plateau.time says where",
+        "TimeCorrelation.integral": "the integral at the longest lag, which is the noisiest",
+        "TimeCorrelation.normalized": "with normalize, the plateau and the integral of C(t)/C(0), which are times",
+        "survival": "with while_selected, the share of the selected particles that are still selected at each lag",
     }
 
     property1 = p.particle_property("Velocity", "First property", "Input", "P1: a scalar, a vector or a tensor")
@@ -41,12 +43,24 @@ class TimeCorrelationModifier(TemporalModifier):
     )
     while_selected = p.WHILE_SELECTED
     mass_weighted = p.switch(False, "Weight by mass", "Input", "weight each particle with its mass")
-    collective = p.switch(False, "Sum over particles first", "Input", "correlate the sums over the particles")
+    collective = p.switch(
+        False,
+        "Sum over particles first",
+        "Input",
+        "correlate the sums over all particles, and divide by N; this needs a much longer run",
+    )
     legendre = p.integer(
-        0, "Legendre order (0 = off)", "Input", "1 or 2 correlates P_l of the directions; 0 the values themselves", 0, 2
+        0,
+        "Legendre order (0 = off)",
+        "Input",
+        "1 or 2 correlates this Legendre polynomial of the directions; 0 correlates the values",
+        0,
+        2,
     )
     axis = particle_axes.AXIS
-    normalize = p.switch(False, "Divide by C(0)", "Time", "divide C(t) by C(0)", **p.PRESENTATION)
+    normalize = p.switch(
+        False, "Divide by C(0)", "Time", "divide C(t) by C(0); the Green-Kubo integral stays as it is", **p.PRESENTATION
+    )
 
     def _unused_parameters(self) -> dict[str, str]:
         turns = self.legendre and "Orientation" in p.factors(self)
@@ -74,7 +88,7 @@ class TimeCorrelationModifier(TemporalModifier):
         particles = particles_of(data, placed=False)
         if p.factors(self)[0] == "Velocity":
             remedy = (
-                "Write them to the trajectory, choose another property1, or take D from the mean square displacement."
+                "Write them to the trajectory, choose another property1, or take D from the mean squared displacement."
             )
             require_velocities(particles, remedy)
         pair = PropertyPair.read(particles, self)

@@ -26,11 +26,12 @@ class TotalScatteringModifier(FramewiseModifier):
 
     _command = "total-scattering"
     _outputs: ClassVar = {
-        "total-structure-factor": "S(Q)",
-        "interference-function": "the interference function",
-        "reduced-pdf": "G(r)",
-        "comparison": "the measurement, the model and their difference",
-        "Comparison": "the scale of the model, and the residual Rw",
+        "total-structure-factor": "the total structure factor S(Q)",
+        "interference-function": "the interference function, in barn or squared electrons",
+        "reduced-pdf": "G(r): the total, and each pair's share of it",
+        "comparison": "the measurement, the scaled model and their difference, at the file's points",
+        "Comparison.scale": "the least-squares factor on the model; error bars in the file are not used",
+        "Comparison.Rw": "the root of the summed squared differences over the summed squared measurement",
     }
     _files = ("measured_file",)
     _from_data: ClassVar = {"cutoff": LENGTH, "q_min": LENGTH**-1, "q_max": LENGTH**-1}
@@ -39,7 +40,7 @@ class TotalScatteringModifier(FramewiseModifier):
         ("auto", "xray", "neutron"),
         "Radiation",
         "Input",
-        "auto takes that of the measured file; or else neutrons if there are isotopes, and X-rays if not",
+        "the radiation; auto takes that of the measured file, or else neutrons with isotopes and X-rays without",
     )
     isotopes = p.ISOTOPES
     wavelength = p.WAVELENGTH
@@ -51,26 +52,41 @@ class TotalScatteringModifier(FramewiseModifier):
     )
 
     q_min = p.from_data(0.0, "Minimum Q", "Instrument", "start of S(Q) and of its transform, in 1/length")
-    q_max = p.from_data(0.0, "Maximum Q", "Instrument", "their end, in 1/length")
-    window = p.choice(("none", "lorch"), "Window", "Instrument", "damps the ripples of G(r)", **p.PRESENTATION)
+    q_max = p.from_data(0.0, "Maximum Q", "Instrument", "end of S(Q) and of its transform, in 1/length")
+    window = p.choice(
+        ("none", "lorch"),
+        "Window",
+        "Instrument",
+        "lorch damps the ripples of G(r), and widens its peaks",
+        **p.PRESENTATION,
+    )
     q_damp = p.number(
-        0.0, "Resolution in Q (Qdamp)", "Instrument", "the resolution in Q, by which G(r) fades", **p.PRESENTATION
+        0.0,
+        "Resolution in Q (Qdamp)",
+        "Instrument",
+        "the instrument's resolution in Q, which damps G(r); 0 takes that of the measured file",
+        **p.PRESENTATION,
     )
 
     measured_file = p.input_file(
         "Measured file",
         "Measurement",
-        "a .gr, .sq, .fq or .mint01 file, or plain columns",
+        "a measured curve: a .gr, .sq, .fq or .mint01 file, or plain columns",
         "Measured curves (*.gr *.sq *.fq *.mint01 *.dat *.txt *.csv)",
     )
     measured_kind = p.choice(
         ("auto", *_KINDS, "reduced-structure-factor"),
         "Quantity in the file",
         "Measurement",
-        "the last one is Q (S - 1)",
+        "the function that the measured file holds; the reduced structure factor is Q (S - 1)",
     )
     compare_min = p.number(0.0, "Compare from", "Measurement", "lowest r or Q of the comparison")
-    compare_max = p.number(0.0, "Compare to (0 = end)", "Measurement", "the highest; 0 takes all")
+    compare_max = p.number(
+        0.0,
+        "Compare to (0 = end)",
+        "Measurement",
+        "highest r or Q of the comparison; 0 takes all that both curves cover",
+    )
 
     def _unused_parameters(self) -> dict[str, str]:
         unmeasured = unused_if(

@@ -15,22 +15,30 @@ class VanHoveModifier(MotionModifier):
 
     _command = "van-hove"
     _outputs: ClassVar = {
-        "self-scattering": "F_s(q,t)",
+        "self-scattering": "the self-intermediate scattering function F_s(q,t)",
         "non-gaussian": "the non-Gaussian parameter",
-        "overlap": "the share that has stayed in place",
-        "four-point-susceptibility": "the variance of the overlap",
-        "van-hove": "G(r,t): with -self and -distinct, its two parts",
-        "VanHove": "the wave number q, and the relaxation time tau",
-        "survival": "with while_selected, the share that stays selected",
+        "overlap": "the share of the particles that have stayed in place",
+        "four-point-susceptibility": "N times the variance of the overlap over the time origins",
+        "van-hove-self": "the probability density of the displacement r, with one curve for each lag",
+        "van-hove-distinct": "G_d(r,t) divided by the density, which is g(r) at t = 0",
+        "VanHove.q": "the wave number that was used",
+        "VanHove.tau": "the relaxation time, at which F_s falls to 1/e; also by type",
+        "survival": "with while_selected, the share of the selected particles that are still selected at each lag",
     }
     _from_data: ClassVar = {"overlap_distance": LENGTH, "r_max": LENGTH, "bins": ONE}
 
-    lag_count = p.integer(40, "Number of lags", "Time", "the most lags after zero; they are spaced logarithmically")
-    q = p.number(0.0, "Wave number q" + p.AUTOMATIC, "Lengths", "of F_s; 0 takes the main peak of S(q)")
-    overlap_distance = p.from_data(0.3, "Overlap distance", "Lengths", "a particle that moved less has stayed in place")
+    lag_count = p.integer(
+        40, "Number of lags", "Time", "the largest number of lags after zero; they are spaced logarithmically"
+    )
+    q = p.number(0.0, "Wave number q" + p.AUTOMATIC, "Lengths", "the wave number of F_s; 0 takes the main peak of S(q)")
+    overlap_distance = p.from_data(
+        0.3, "Overlap distance", "Lengths", "a particle that moved less than this has stayed in place"
+    )
     r_max = p.from_data(5.0, "Maximum r", "Bins", "end of the last bin")
     bins = p.BIN_COUNT
-    distinct = p.switch(False, "Distinct part", "Bins", "also sum over other particles, which takes much longer")
+    distinct = p.switch(
+        False, "Distinct part", "Bins", "also give the distinct part, which takes much longer and twice the memory"
+    )
 
     def _choices(self, scale: Scale, frames: int) -> dict[str, Any]:
 

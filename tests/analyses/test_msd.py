@@ -1,4 +1,4 @@
-"""The mean square displacement, and the many ways to get a wrong D."""
+"""The mean squared displacement, and the many ways to get a wrong D."""
 
 import os
 import tempfile

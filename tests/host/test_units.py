@@ -178,7 +178,7 @@ def test_the_terminal_the_record_and_the_report(command, tmp_path):
     assert record["units"].keys() == record["si"].keys() == record["attributes"].keys()
     assert (record["units"]["MSD.D.O"], record["settings"]["time_step"]) == ("Å²/ps", 0.1)
     assert record["si"]["MSD.D.O.Error"] == pytest.approx(1e-8 * record["attributes"]["MSD.D.O.Error"], abs=0)
-    assert record["columns"]["msd"]["MSD"] == {"title": "Mean square displacement", "unit": "Å²"}
+    assert record["columns"]["msd"]["MSD"] == {"title": "Mean squared displacement", "unit": "Å²"}
     page = (tmp_path / "report.html").read_text("utf-8")
     opening = re.search('class="opening">(.*?)<', page)[1]
     assert re.match(r"The mean square .* 432 of 648 particles \(216 H, 216 O\).* 401 frames .*t = 0 to 40 ps", opening)

@@ -24,7 +24,7 @@ _REMEDIES = {
 
 
 def motion(surveyor: Surveyor, data: SurveyedSystem) -> None:
-    """The mean square displacement tells what else can be seen."""
+    """The mean squared displacement tells what else can be seen."""
     title, frames = "Diffusion, relaxation and lifetimes", data.cost_model.spread
     too_few = f"They need {FEWEST_FRAMES} frames or more, and there {'are' if len(frames) > 1 else 'is'} {len(frames)}."
     if not surveyor.is_stationary:
@@ -43,7 +43,7 @@ def motion(surveyor: Surveyor, data: SurveyedSystem) -> None:
     msd = trial.results.tables[0].y
     if data.is_solid:
         level = data.units.amount(float(f"{np.nanmean(msd[len(msd) // 2 :, 0]):.2g}"), LENGTH**2)
-        reason = f"This is a solid that does not diffuse: the mean square displacement stays near {level}."
+        reason = f"This is a solid that does not diffuse: the mean squared displacement stays near {level}."
         return surveyor.leave_out(title, " ".join([reason, *notes]))
     if trial.warns("confined/everywhere"):
         return surveyor.leave_out(title, "The particles stay together, as in one molecule, a droplet or a cavity.")

@@ -1,4 +1,4 @@
-"""The few lags on which a slope is fitted, and how the mean square displacements at those vary together."""
+"""The few lags on which a slope is fitted, and how the mean squared displacements at those vary together."""
 
 import itertools
 import math

@@ -1,4 +1,4 @@
-"""Mean square displacements by type, with their scatter between groups of particles."""
+"""Mean squared displacements by type, with their scatter between groups of particles."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple

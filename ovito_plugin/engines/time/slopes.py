@@ -1,4 +1,4 @@
-"""The slope of a mean square displacement by generalised least squares, from where it has become a straight line.
+"""The slope of a mean squared displacement by generalised least squares, from where it has become a straight line.
 
 The weights come from the covariance of a random walk with noise. They make the slope precise, but any weights
 would leave it unbiased. The error does not rest on that model alone: see `_Scatter`.

@@ -90,7 +90,7 @@ class Motion(Generic[U]):
         return [diagnostic("flow", share=min(share, 1))]
 
     def drift_share(self, of_center: Array, of_particles: Array) -> Array:
-        """The ratio of their mean square displacements, or 0 if it is small. Independent particles give 1/N."""
+        """The ratio of their mean squared displacements, or 0 if it is small. Independent particles give 1/N."""
         rounding = 1e-24 * np.square(self.buffer.first.values[:100]).max()
         share = ratio(of_center, np.where(of_particles > rounding, of_particles, 0), 0.0)
         return np.where(share > max(_WANDERING if self._region_wanders else _DRIFT, 10 / self.particles), share, 0.0)

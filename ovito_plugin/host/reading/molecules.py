@@ -34,10 +34,20 @@ _SITE = 0.5  # u. A lighter particle is a virtual site or a Drude particle.
 _LACKS = {"identifier": f"no '{IDENTIFIER}'", "residues": f"no '{RESIDUE}'", "bonds": "no bonds"}
 
 
-PAIRS = p.choice(("all", "intermolecular", "intramolecular"), "Pairs to count", "Molecules", "which pairs to count")
+PAIRS = p.choice(
+    ("all", "intermolecular", "intramolecular"),
+    "Pairs to count",
+    "Molecules",
+    "count all pairs, or only those between or within molecules",
+)
 _DESC = "a number per atom that names its molecule; empty takes the molecule identifier, else residues, else bonds"
 MOLECULE_PROPERTY = p.particle_property("", "Molecule property", "Molecules", _DESC, "Properties")
-MOLECULES_BY = p.choice(("auto", *_LACKS), "Find molecules by", "Molecules", "auto follows the molecule property")
+MOLECULES_BY = p.choice(
+    ("auto", *_LACKS),
+    "Find molecules by",
+    "Molecules",
+    "what makes a molecule; any choice but auto overrules molecule_property",
+)
 
 
 def unused_parameters(modifier: Any) -> dict[str, str]:

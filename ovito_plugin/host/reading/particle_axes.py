@@ -18,14 +18,27 @@ _AXIS_WEIGHTS = ("axis.x", "axis.y", "axis.z")
 AXIS = p.choice(("z", "x", "y"), "Body axis", "Particle axis", "the body axis that the Orientation quaternion turns")
 _DESC = "a vector property, such as a dipole, to use in place of the body axis"
 DIRECTION_PROPERTY = p.particle_property("", "Direction property", "Particle axis", _DESC, "Properties")
-USE_DIRECTION_PROPERTY = p.switch(True, "Use direction property", "Particle axis", "off goes back to the body axis")
+USE_DIRECTION_PROPERTY = p.switch(
+    True,
+    "Use direction property",
+    "Particle axis",
+    "use direction_property if it is set; turn this off to use the body axis",
+)
 FOCAL_POINT = p.triple(
-    _CENTER, "Offset from center", "Particle axis", "a body-frame offset that stands in for the position"
+    _CENTER,
+    "Offset from center",
+    "Particle axis",
+    "an offset in the particle's own frame; the point that it leads to is used as the position",
 )
 
 
 def weight(group: str) -> Any:
-    return p.text("Weight", group, "empty for 1, a property component, or Axis.X, Axis.Y, Axis.Z", "1")
+    return p.text(
+        "Weight",
+        group,
+        "each particle's weight in the wave: a property component, Axis.X, Axis.Y or Axis.Z; empty is 1",
+        "1",
+    )
 
 
 def unused_parameters(modifier: Any, uses_axes: bool = True) -> dict[str, str]:
