@@ -28,7 +28,7 @@ left, middle, right = Figure(figsize=(11, 3.3), layout="constrained").subplots(1
 structure.plot("correlation-overview", left)
 structure.plot("correlation-structure-factor", middle)
 figure = energy.plot("correlation-overview", right)
-left.set(ylabel="g(r)", title="Pair distribution")
+left.set(ylabel="g(r)", title="Radial distribution function")
 middle.set(xlim=(0, 25), title="Structure factor")
 right.set(ylabel="C(r)/g(r) (ε²)", title="Potential energy, mean subtracted")
 figure.savefig(output / "liquid.png", dpi=110)

@@ -114,7 +114,7 @@ class CorrelationMap:
             real = real.copy(order="F")
             real[..., 0] = correlation
         structure = self.normalization.reciprocal(means["structure"], moments)
-        c, g = self._correlation("C"), Quantity("g", ONE, "Pair distribution")
+        c, g = self._correlation("C"), Quantity("g", ONE, "Radial distribution function")
         s = self.factors.named(
             "S",
             self.normalization.reciprocal_dimension(self.factors),

@@ -317,7 +317,7 @@ class SpatialCorrelation:
             table.drawn_x = where_enough(bins.centers, frames_in(means) * self._pairs(name, bins, means))
         elif not self.factors.are_constant:
             table.note = "Not divided by g(r): its peaks are those of the packing"
-        g = Quantity(f"{prefix}g(r)", ONE, "Pair distribution")
+        g = Quantity(f"{prefix}g(r)", ONE, "Radial distribution function")
         return [table, Table(f"{identifier}-rdf", f"{title} RDF", DISTANCE, bins, g, rdf, filled=reached)]
 
     def _wave_tables(self, sums: _ByWaveNumber, moments: Moments) -> list[Table]:

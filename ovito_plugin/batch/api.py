@@ -27,10 +27,12 @@ def analyze(analysis: Any, source: Any, **options: Any) -> Result:
         result = analyze("spatial", "glass.dump", property1="c_pe", auto=True, jobs=2)
         result.tables["correlation-neighbor"]
 
-    analysis: a command's name, such as "msd", or one of this package's modifiers, whose settings then count as options.
-    source: a path or a list of paths; an OVITO pipeline or data collection, such as `from_arrays` gives; an MDAnalysis
-        universe or atom group; or ASE atoms or a list of them. With `runs=True`, a list of any of these.
-    options: the parameters of the analysis's modifier, which its docstring lists, and those below.
+    `analysis` is a command's name, such as "msd", or one of this package's modifiers, whose settings count as options.
+
+    `source` is a path or a list of paths; an OVITO pipeline or data collection, such as `from_arrays` gives; an
+    MDAnalysis universe or atom group; or ASE atoms or a list of them. With `runs=True`, it is a list of any of these.
+
+    The options are the parameters of the analysis's modifier, and those that all analyses share.
 
     With `vary` or `every`, the result is a series: its table "series" has each point's values.
 

@@ -13,8 +13,8 @@ AKMA = 0.04888821  # CHARMM's unit of time, in ps.
 
 
 class Times(Enum):
-    MEANT = "believed"
-    COPIED = "believed, unless they are a placeholder"
+    MEANT = "used"
+    COPIED = "used, unless they are a placeholder"
     NONE = "ignored, and so are the steps"
 
 

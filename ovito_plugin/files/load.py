@@ -29,7 +29,7 @@ def load(
 ) -> Pipeline:
     """Open a trajectory as `ovito.io.import_file` does, but repair what that refuses or misreads, and read tables.
 
-    path: a file, a pattern with `*`, or a list of them. A one-frame file before those of another format is a topology.
+    `path` is a file, a pattern with `*`, or a list. A one-frame file before those of another format is a topology.
     `atoms` are chosen in the first frame. `cell` and `pbc` have the forms that `from_arrays` takes. `unit_system` only
     names the units, and converts nothing.
     """

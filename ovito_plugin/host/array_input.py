@@ -52,13 +52,14 @@ def from_arrays(
 ) -> Any:
     """A data collection of one frame, or a pipeline of several. `analyze` takes both, and so do the modifiers.
 
-    positions: shape (N, 3), or (N, 2) for a 2D system. With (frames, N, 3) or (frames, N, 2) it returns a pipeline,
-        which reads these arrays without copying them. The cell and each property are then given once, or per frame.
-    cell: the edge lengths, or a square matrix whose *rows* are the cell vectors, both with the origin at
-        zero; or OVITO's own 3 × 4 matrix (vectors in *columns*, then the origin); or None for no cell.
-    pbc: one flag for all directions, or one for each.
-    properties: one value or row per particle, by name. `Particle_Type` stands for "Particle Type", and so
-        on for OVITO's other standard names. Strings become named types.
+    Parameters:
+        positions: shape (N, 3), or (N, 2) for a 2D system. With a first axis for the frames you get a pipeline, which
+            reads these arrays without copying them. The cell and each property are then given once, or per frame.
+        cell: the edge lengths, or a square matrix whose *rows* are the cell vectors, both with the origin at
+            zero; or OVITO's own 3 × 4 matrix (vectors in *columns*, then the origin); or None for no cell.
+        pbc: one flag for all directions, or one for each.
+        **properties: one value or row per particle, by name. `Particle_Type` stands for "Particle Type", and so on
+            for OVITO's other standard names. Strings become named types, and complex numbers two components.
     """
     points = _array("positions", positions)
     if points.ndim != 3 or not len(points):

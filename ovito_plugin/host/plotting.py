@@ -33,7 +33,7 @@ def summary(data: DataCollection) -> "DataFrame":
 def plot(data: DataCollection, identifier: str | None = None, ax: "Axes | None" = None) -> "Figure":
     """A matplotlib figure of one table or grid, with its error bands, or of all of this package's in `data`.
 
-    ax: draw the one table or grid into these axes, and return their figure.
+    With `ax`, one table or grid is drawn into these axes, and their figure is returned.
     """
     from ..output.plots import chosen_outputs, summary_of
 

@@ -26,10 +26,11 @@ def compare(
 
         series = compare({300: cold, 400: warm, 500: hot}, series_fit=("arrhenius", "MSD.D"))
 
-    results: `Result`s or their folders, by label, or as a list.
-    labels: one for each result of a list. Without them, the folders' names are taken. If all labels are numbers, or
-        like "T=300", the values are plotted against those numbers.
-    series_fit: a model ("arrhenius", "power", "linear" or "inverse"), and the attribute that it is fitted to.
+    Parameters:
+        results: `Result`s or their folders, by label, or as a list.
+        labels: one for each result of a list. Without them, the folders' names are taken. If all labels are numbers,
+            or like "T=300", the values are plotted against those numbers.
+        series_fit: a model ("arrhenius", "power", "linear" or "inverse"), and the attribute that it is fitted to.
     """
     fit = None if series_fit is None else SeriesFit.checked(series_fit)
     labels = list(results) if labels is None and isinstance(results, Mapping) else labels

@@ -61,12 +61,12 @@ class Result:
     __module__ = "ovito_plugin"
 
     def __init__(self, results: Results, record: dict[str, Any], lost: Sequence[str] = ()) -> None:
-        """`lost` are the files that its folder should have held."""
+        # `lost` are the files that its folder should have held.
         self._results, self._record, self._lost = results, record, lost
 
     @cached_property
     def tables(self) -> "dict[str, DataFrame]":
-        """By identifier, with the columns of the text file: x, the values, and their standard errors.
+        """A pandas DataFrame for each table, by identifier. Its columns are x, the values, and their errors.
 
         `attrs["units"]` has each column's unit, and `attrs["title"]` says what the table is.
         """
@@ -81,8 +81,10 @@ class Result:
 
     @cached_property
     def grids(self) -> dict[str, GridValues]:
-        """By identifier. A grid that has the identifier of a table gets "-grid" after it, as its file does.
+        """The grids, by identifier. One that has the identifier of a table gets "-grid" after it, as its file does.
 
+        Each has the arrays `values` and `errors`, and the bin centers by name in `axes`. `columns` has every column
+        of the text file in the shape of `values`, and `units` has their units.
         In a tilted cell, the axes of a map run along the cell's vectors, or along the reciprocal ones.
         """
         grids = self._by_identifier()
@@ -104,7 +106,7 @@ class Result:
 
     @cached_property
     def values(self) -> "DataFrame":
-        """The table of `summary`: a row for each attribute. Quote a value only if its column `reliable` is true."""
+        """A DataFrame of the attributes, as from `summary`. Quote a value only if its column `reliable` is true."""
         in_si = {  # Of a folder from release 0.3.0, whose units are only texts.
             each.name: {"si": each.value, "si_unit": self._record["si_units"][name]}
             for name, value in self._record.get("si", {}).items()
@@ -120,7 +122,7 @@ class Result:
     def plot(self, identifier: str | None = None, ax: "Axes | None" = None) -> "Figure":
         """A matplotlib figure of one table or grid, with its error bands, or of all that the report shows.
 
-        ax: draw the one table or grid into these axes, and return their figure.
+        With `ax`, one table or grid is drawn into these axes, and their figure is returned.
         """
         from .plots import chosen_outputs, summary_of, values_figure
 

@@ -321,7 +321,7 @@ def test_a_warning_before_an_error_is_not_lost_and_does_not_hide_it():
 @pytest.mark.parametrize(
     "analysis, source, options, message",
     [
-        ("rdf", LIQUID, {}, "no analysis 'rdf'. Did you mean 'pdf'"),
+        ("pfd", LIQUID, {}, "no analysis 'pfd'. Did you mean 'pdf'"),
         ("van_hove", LIQUID, {}, "Did you mean 'van-hove'"),
         ("survey", LIQUID, {}, "ovito-correlate survey"),
         (ovito.modifiers.SpatialCorrelationFunctionModifier(), LIQUID, {}, "from ovito_plugin"),

@@ -189,8 +189,8 @@ def test_real_workers(survey):
 def test_one_failure_does_not_stop_the_others(survey, dump, monkeypatch):
     monkeypatch.setattr("ovito_plugin.analyses.pair_distribution.PairDistribution.sample", lambda *given: 1 / 0)
     found = survey(dump(walk(1, 0), 6))
-    assert found.failed == ["Pair distribution"] and "sq" in found.analyses and "pdf" not in found.analyses
-    assert "Pair distribution failed: ZeroDivisionError" in found.printed.err
+    assert found.failed == ["Radial distribution function"] and "sq" in found.analyses and "pdf" not in found.analyses
+    assert "Radial distribution function failed: ZeroDivisionError" in found.printed.err
     assert "It failed. ZeroDivisionError" in Page((found.folder / "report.html").read_text("utf-8")).text
 
 
@@ -198,7 +198,7 @@ def test_a_costly_analysis_takes_fewer_frames_and_says_so(survey, dump, monkeypa
     monkeypatch.setattr("ovito_plugin.batch.survey.dynamics._MOST_PAIRS", 500)
     monkeypatch.setitem(cost_model._COSTS, "pdf", (0.25, 0))
     found = survey(dump(walk(33, 0.01), 6), "--first-frame", 1, "--frame-step", 2)
-    assert "Pair distribution: To save time, it took 8 of the 16 frames (one in 2)." in found.printed.out
+    assert "Radial distribution function: To save time, it took 8 of the 16 frames (one in 2)." in found.printed.out
     assert "--first-frame 1 --frame-step 4" in found.analyses["pdf"]["command"]
     assert found.printed.out.count("To save time") == 1
     assert "--memory-budget" in found.left_out["Lifetime of neighbours"] and not found.failed
@@ -311,7 +311,7 @@ def test_a_folder_never_holds_two_inputs_unmarked(survey, dump, command, tmp_pat
     assert "msd" in survey(moving).analyses
     for path, left in (still, {"observables"}), (moving, {"observables", "msd"}):
         with monkeypatch.context() as patch:
-            patch.setitem(course._PARTS, "Pair distribution", interrupt)
+            patch.setitem(course._PARTS, "Radial distribution function", interrupt)
             command("survey", path, "-o", folder, "--overwrite", status=130)
         index = json.loads((folder / "survey.json").read_text())
         assert not index["complete"] and not (folder / "report.html").exists()

@@ -24,7 +24,7 @@ _PARTS = {
     "Rotation": dynamics.rotation,
     "Ionic conductivity": dynamics.conductivity,
     "Dielectric constant": dynamics.dielectric,
-    "Pair distribution": structure.pairs,
+    "Radial distribution function": structure.pairs,
     "Structure factor": structure.structure_factor,
     "X-ray scattering": structure.total_scattering,
     "Density profile": structure.profile,

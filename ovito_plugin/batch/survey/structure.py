@@ -43,7 +43,7 @@ def state(surveyor: Surveyor, data: SurveyedSystem) -> None:
 def pairs(surveyor: Surveyor, data: SurveyedSystem) -> None:
     atoms, between = data.atoms, {"pairs": "intermolecular"} if data.of_movers else {}
     frames = data.cost_model.for_average("pdf", atoms.count)
-    if not (trial := surveyor.attempt("Pair distribution", "pdf", frames, **between)):
+    if not (trial := surveyor.attempt("Radial distribution function", "pdf", frames, **between)):
         return
     order = [] if between else _chemical_order(trial)
     values = found(trial, dict.fromkeys(order, "") | _shells(trial, atoms, bool(between)))
