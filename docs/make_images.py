@@ -52,10 +52,15 @@ def draw_series(folder):
         shutil.copy(fit if fit.exists() else values, DOCS / "images" / f"{name}.png")
 
 
+def draw_tutorial(folder):
+    (code,) = re.findall("```python\n(.*?)```", (DOCS / "tutorial.md").read_text("utf-8"), re.S)
+    saving = f"figure.savefig({str(DOCS.resolve() / 'images' / 'tutorial.png')!r}, dpi=130)"
+    subprocess.run([sys.executable, "-c", code + saving], cwd=folder, check=True)
+
+
 with tempfile.TemporaryDirectory() as folder:
     (Path(folder) / "examples").symlink_to(Path("examples").resolve())
     for example in (
-        "liquid",
         "shear_transformation",
         "hexatic",
         "liquid_crystal",
@@ -64,10 +69,11 @@ with tempfile.TemporaryDirectory() as folder:
         "grains",
     ):
         subprocess.run([sys.executable, f"examples/{example}.py", folder], check=True)
-    for name in "liquid", "shear", "bond-order", "nematic", "smectic", "alloy-order", "glass-stress", "grains":
+    for name in "shear", "bond-order", "nematic", "smectic", "alloy-order", "glass-stress", "grains":
         shutil.copy(Path(folder) / f"{name}.png", DOCS / "images")
     draw_series(Path(folder))
-    for page in {DOCS.parent / "README.md", *DOCS.glob("*.md")} - {DOCS / "series.md"}:
+    draw_tutorial(folder)
+    for page in set(DOCS.glob("*.md")) - {DOCS / "series.md"}:
         text = page.read_text("utf-8").replace("\\\n", "")
         for line, name in re.findall(r"ovito-correlate (.*) --output \S+\n```\n\n!.*images/(.*)\.png", text):
             if name == "survey":

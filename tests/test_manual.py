@@ -8,9 +8,10 @@ import sys
 import pytest
 from systems import ROOT
 
+import ovito_plugin
 from ovito_plugin.host.base import COMMANDS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 PRINTS = {
     "alloy_order": "alpha.Co-Cr = -0.1",
     "diffusion": "Einstein:   D = 0.034",
@@ -58,7 +59,7 @@ def test_commands(line, command, tmp_path):
     smaller = ["--last-frame", 9] * (line == COMMAND_LINES[0]) + ["--q-max", 4] * line.startswith("fqt")
     smaller += ["--frame-step", 4] * line.startswith("survey")
     assert not command(*shlex.split(line), *smaller).err
-    assert list(tmp_path.glob("results*/**/*.png"))
+    assert line.startswith("info") or list(tmp_path.glob("results*/**/*.png"))
 
 
 @pytest.mark.slow
@@ -69,19 +70,36 @@ def test_snippets(code):
     assert len(names) > 1
 
 
+@pytest.mark.slow
+def test_the_tutorial_gives_what_it_shows(command, tmp_path):
+    text = (ROOT / "docs" / "tutorial.md").read_text("utf-8").replace("\\\n", "")
+    printed = command(*shlex.split(re.findall("ovito-correlate (spatial .*)", text)[0])).out
+    shown, code = (re.findall(f"```{language}\n(.*?)```", text, re.S)[0] for language in ("text", "python"))
+    assert set(shown.splitlines()) <= set(printed.splitlines())
+    exec(code, names := {})
+    assert f"{names['xi'].value:.2f} ± {names['xi'].error:.2f} σ" in shown
+    assert (tmp_path / "correlation-length.pdf").read_bytes().startswith(b"%PDF")
+
+
 @pytest.mark.parametrize("name", COMMANDS)
-def test_each_analysis_has_a_page_with_all_its_traits(name):
-    cls = COMMANDS[name]
-    text = next(
-        t
-        for t in (page.read_text("utf-8") for page in PAGES[1:])
-        if f"`{cls.__name__}`, or `ovito-correlate {name}`" in t
-    )
-    assert text.split("\n\n")[1].partition(".")[0].count("?"), "It opens with its question."
-    for page in "common.md", "averaging.md", "trajectories.md":
-        if f"]({page})" in text:
-            text += "".join(re.findall(r"(?m)^\| `.*?\|", (ROOT / "docs" / page).read_text("utf-8")))
-    assert [trait for trait in cls.class_visible_traits() if f"`{trait}`" not in text] == []
+def test_each_analysis_has_a_page_and_a_place_in_the_reference(name):
+    (text,) = (text for page in PAGES if f"(reference.md#{name})" in (text := page.read_text("utf-8")))
+    opening = text.partition("\n## ")[0]
+    question, command, picture, formula = r"# .*\n\n.*\?\n\n", "```sh\novito-correlate ", r"\n!\[", r"\n\n    \S"
+    assert re.match(f"{question}{command}(?s:.*){picture}(?s:.*){formula}", opening)
+    assert re.search(r"## Literature\n\n- .*\d{4}\)", text)
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    assert f"## {name}\n\n::: ovito_plugin.{COMMANDS[name].__name__}\n" in reference
+
+
+def test_the_references_have_every_public_name():
+    text = "".join((ROOT / "docs" / page).read_text("utf-8") for page in ("reference.md", "api.md"))
+    assert sorted(re.findall(r"::: ovito_plugin\.(\w+)", text)) == sorted(ovito_plugin.__all__)
+
+
+def test_the_citation_has_the_version():
+    (version,) = re.findall('(?m)^version = "(.*)"', (ROOT / "pyproject.toml").read_text("utf-8"))
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 def test_the_architecture_names_what_exists():

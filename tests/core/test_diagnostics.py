@@ -50,22 +50,23 @@ def test_each_code_is_used():
     assert all(re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", code) for code in CODES)
 
 
-def test_the_manual_lists_every_code():
+def test_the_manual_lists_every_code_with_a_remedy():
     table = (ROOT / "docs" / "warnings.md").read_text("utf-8").partition("## Codes")[2]
-    assert set(re.findall("`(.*?)`", table)) == CODES | {"unspecified"}
+    rows = "".join(re.findall(r"(?m)^\| (`.*`) \| .+ \|$", table))
+    assert sorted(re.findall("`(.*?)`", rows)) == sorted(CODES | {"unspecified"})
 
 
 def test_code_and_facts_survive_the_way_to_another_process():
-    warning = pickle.loads(pickle.dumps(diagnostic("net-charge", charge=2.0)))
-    assert (warning.code, warning.facts) == ("net-charge", {"charge": 2.0})
-    assert str(warning) == warning.message == diagnostic("net-charge", charge=2.0).message
+    warning = pickle.loads(pickle.dumps(diagnostic("net-charge", case="own", charge=2.0)))
+    assert (warning.code, warning.facts) == ("net-charge", {"case": "own", "charge": 2.0})
+    assert str(warning) == warning.message == diagnostic("net-charge", case="own", charge=2.0).message
     assert CorrelationWarning("from a script").code == "unspecified"
 
 
 def test_warnings_are_joined_by_their_code_whatever_the_types_are_called():
     names = "vapour", "1.5", "of type 'x'"
     found = [diagnostic("not-diffusive", case="slope", type=name) for name in names]
-    other = diagnostic("net-charge", charge=2.0)
+    other = diagnostic("net-charge", case="own", charge=2.0)
     first, second = joined([*found, other])
     assert (first.code, first.facts["type"], first.facts["other_types"]) == ("not-diffusive", "vapour", [*names[1:]])
     assert second == other
@@ -73,6 +74,6 @@ def test_warnings_are_joined_by_their_code_whatever_the_types_are_called():
 
 def test_collecting_takes_ours_whatever_the_filters_say_and_leaves_others():
     with pytest.warns(UserWarning, match="foreign") as shown, collecting() as ours:
-        emit(diagnostic("net-charge", charge=2.0))
+        emit(diagnostic("net-charge", case="own", charge=2.0))
         warnings.warn("foreign", stacklevel=1)
     assert [each.code for each in ours] == ["net-charge"] and len(shown) == 1
