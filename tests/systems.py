@@ -1,10 +1,15 @@
 """Small systems to test on, and short ways to run a modifier."""
 
+import atexit
+import functools
 import io
 import itertools
 import json
 import lzma
 import re
+import shutil
+import tarfile
+import tempfile
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -311,3 +316,18 @@ def quietly(analysis, source, **options):
 
 def codes(result):
     return {warning.code for warning in result.warnings}
+
+
+@functools.cache
+def _unpacked_releases():
+    folder = Path(tempfile.mkdtemp())
+    atexit.register(shutil.rmtree, folder)
+    for archive in ROOT.glob("tests/stored/*/results.tar.xz"):
+        with tarfile.open(archive) as packed:
+            packed.extractall(folder / archive.parent.name, filter="data")
+    return folder
+
+
+def stored_files(pattern):
+    """What the releases stored, whether it is packed or not."""
+    return [path for root in (ROOT / "tests" / "stored", _unpacked_releases()) for path in sorted(root.glob(pattern))]

@@ -13,7 +13,18 @@ import pandas
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from systems import LIQUID, ROOT, assert_same_results, compute, elements_for, gas, pipeline_of, quaternions, refused
+from systems import (
+    LIQUID,
+    ROOT,
+    assert_same_results,
+    compute,
+    elements_for,
+    gas,
+    pipeline_of,
+    quaternions,
+    refused,
+    stored_files,
+)
 
 from ovito_plugin import PairDistributionModifier, analyze, from_arrays, plot, read_results, summary
 from ovito_plugin.host.base import COMMANDS, outputs_of
@@ -183,14 +194,15 @@ def test_finished_results_keep_their_meaning_in_a_session(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "path", sorted(ROOT.glob("tests/stored/*/*/*.json")), ids=lambda path: "-".join(path.parts[-3:-1])
+    "path",
+    [p for p in stored_files("*/*/*.json") if p.parent.name != "series"],
+    ids=lambda path: "-".join(path.parts[-3:-1]),
 )
 def test_the_stored_folders_read_back(path):
     """They keep no text files."""
     stored, result = json.loads(path.read_text()), read_results(path.parent)
-    assert [(each.code, each.message) for each in result.warnings] == [
-        ("unspecified", each) for each in stored["warnings"]
-    ]
+    codes = stored.get("warning_codes", ["unspecified"] * len(stored["warnings"]))
+    assert [(each.code, each.message) for each in result.warnings] == list(zip(codes, stored["warnings"], strict=True))
     for name, value in stored.get("attributes", {}).items():
         own, column = name.removesuffix(".Error"), "error" if name.endswith(".Error") else "value"
         rows = result.values.loc[[f"{own}.{axis}" for axis in "XYZ"] if isinstance(value, list) else [own]]

@@ -19,13 +19,13 @@ from systems import (
     gas,
     quaternions,
     refused,
+    stored_files,
     trajectory,
 )
 
 import ovito_plugin
 from ovito_plugin.host.base import COMMANDS
 
-STORED = ROOT / "tests" / "stored"
 ENTRY_POINTS = importlib.metadata.distribution("ovito-correlation").entry_points.select(group="OVITO.Modifier")
 REQUIRED = {"IonicConductivityModifier": {"temperature": 1.0}, "DielectricConstantModifier": {"temperature": 1.0}}
 REQUIRED["PairLifetimeModifier"] = {"cutoff": 2.0}  # A gas has no shell of neighbours.
@@ -60,7 +60,7 @@ def test_each_trait_has_a_widget_and_the_defaults_give_a_result(point):
     assert len(result.tables) + len(result.grids) + len(result.attributes) > 0 or result.particles.count == 30
 
 
-@pytest.mark.parametrize("path", sorted(STORED.glob("*/modifiers.ovito")), ids=lambda path: path.parent.name)
+@pytest.mark.parametrize("path", stored_files("*/modifiers.ovito"), ids=lambda path: path.parent.name)
 def test_session_files(path):
     ovito.scene.load(str(path))
     pipeline = ovito.scene.pipelines[0]
@@ -91,7 +91,9 @@ def forget_newer_outputs(*folders):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "folder", sorted(p.parent for p in STORED.glob("*/*/results.json")), ids=lambda p: f"{p.parent.name}-{p.name}"
+    "folder",
+    [p.parent for p in stored_files("*/*/results.json") if p.parent.name != "series"],
+    ids=lambda p: f"{p.parent.name}-{p.name}",
 )
 def test_results_and_checkpoints(folder, command, tmp_path, monkeypatch):
     """The stored record is enough to repeat its run, and the stored checkpoint resumes to the same result."""
@@ -112,7 +114,8 @@ def test_results_and_checkpoints(folder, command, tmp_path, monkeypatch):
         values = slice(1 + tables[0].shape[1] // 2)
         np.testing.assert_allclose(tables[0][:, values], tables[1][:, values])
         each_run.unlink()
-        forget_newer_outputs(tmp_path / "fresh", tmp_path / "resumed")
+        if "runs-more.txt" not in stored["files"]:
+            forget_newer_outputs(tmp_path / "fresh", tmp_path / "resumed")
     assert_same_folders(tmp_path / "resumed", tmp_path / "fresh", 1e-8)
 
     fresh = json.loads((tmp_path / "fresh" / "results.json").read_text())
@@ -130,7 +133,7 @@ def test_results_and_checkpoints(folder, command, tmp_path, monkeypatch):
     assert_has_attributes(fresh, stored, 1e-8)
 
 
-@pytest.mark.parametrize("path", sorted(STORED.glob("*/survey/survey.json")), ids=lambda path: path.parts[-3])
+@pytest.mark.parametrize("path", stored_files("*/survey/survey.json"), ids=lambda path: path.parts[-3])
 def test_surveys(path, command, tmp_path, monkeypatch):
     """A stored survey's commands still run, and a new one in its folder has all its keys."""
     monkeypatch.chdir(ROOT)
@@ -145,3 +148,20 @@ def test_surveys(path, command, tmp_path, monkeypatch):
     fresh = json.loads((tmp_path / path.name).read_text())
     assert stored.keys() <= fresh.keys() and stored["left_out"][0].keys() <= fresh["left_out"][0].keys()
     assert stored["analyses"]["pdf"].keys() <= fresh["analyses"]["pdf"].keys()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("folder", stored_files("*/series"), ids=lambda path: path.parent.name)
+def test_series(folder, command, tmp_path, monkeypatch):
+    """A stored series reads back, and goes on from its points when frames are added."""
+    monkeypatch.chdir(ROOT)
+    stored = ovito_plugin.read_results(folder).tables["series"]
+    words = shlex.split(json.loads((folder / "results.json").read_text("utf-8"))["command"])[1:]
+    shutil.copytree(folder, tmp_path / "resumed")
+    command(*words, "--last-frame", 7, "-o", tmp_path / "resumed", "--resume")
+    command(*words, "--last-frame", 7, "-o", tmp_path / "fresh")
+    resumed, fresh = (ovito_plugin.read_results(tmp_path / name).tables["series"] for name in ("resumed", "fresh"))
+    np.testing.assert_allclose(resumed, fresh, atol=1e-12)
+    np.testing.assert_allclose(fresh[stored.columns][:-1], stored, atol=1e-12)
+    for path in folder.glob("*/results.json"):  # These points were kept, and not made again.
+        assert (tmp_path / "resumed" / path.relative_to(folder)).read_bytes() == path.read_bytes()

@@ -33,18 +33,21 @@ RUNS = {
     "observables": "observables rods.dump.gz",
     "map": "map lj_liquid.dump.gz --property1 Velocity --vector-part transverse --q-max 1 --last-frame 4",
     "total-scattering": "total-scattering spce.tpr spce.xtc --isotopes H=D --measured-file heavy_water.gr "
-    "--cutoff 5 --q-max 8 --last-frame 4",
+    "--cutoff 2 --q-max 6 --last-frame 4",
+    "steinhardt": "steinhardt lj_liquid.dump.gz --degrees 4,6 --last-frame 4",
     "runs": "pdf spce.tpr spce.xtc spce_long.xtc --runs --cutoff 0 --bins 20 --last-frame 2",
     # These keep no checkpoint.
     "msd": "msd salt.dump.xz --last-frame 39 --remove-drift --drift-types 2",
     "time": "time lj_liquid.dump.gz --last-frame 9 --property1 c_pe --collective",
     "van-hove": "van-hove lj_liquid.dump.gz --last-frame 9 --q 15",
     "fqt": "fqt lj_liquid.dump.gz --last-frame 9 --q-max 2 --currents",
-    "conductivity": "conductivity salt.dump.xz --last-frame 79 --temperature 1200 --units angstrom-ps",
+    "conductivity": "conductivity salt.dump.xz --last-frame 79 --temperature 1200 --units angstrom-ps "
+    "--reference-types 2",
     "lifetime": "lifetime spce.tpr spce.xtc --hydrogen-bonds --last-frame 39 --time-step 0",
     "dielectric": "dielectric spce.tpr spce_long.xtc --temperature 300 --last-frame 39",
     "survey": "survey rods.dump.gz",
 }
+SERIES = "observables lj_liquid.dump.gz --energy-property c_pe --last-frame 5 --every 2 --series-fit linear System.E"
 
 
 def another(value, trait):
@@ -79,7 +82,7 @@ def write_run(folder, name, added=Average.added):
         return added(average, sample)
 
     with tempfile.TemporaryDirectory() as output:
-        words = [f"{DATA}/{word}" if Path(DATA, word).is_file() else word for word in RUNS[name].split()]
+        words = words_of(RUNS[name])
         with mock.patch.object(Average, "added", interrupted):
             status = main([*words, "-o", output])
         (folder / name).mkdir()
@@ -87,12 +90,33 @@ def write_run(folder, name, added=Average.added):
             shutil.copy(Path(output) / "checkpoint.npz", folder / name)
             assert main([*words, "-o", output, "--resume"]) == 0
         record = Path(output) / ("survey.json" if name == "survey" else "results.json")
-        (folder / name / record.name).write_text(record.read_text().replace(f"{ROOT}/", "").replace(output, "results"))
+        copy_without_paths(record, folder / name / record.name, output)
+
+
+def write_series(folder):
+    """All but the pictures and their report. A point can be resumed only if it has all its files."""
+    with tempfile.TemporaryDirectory() as output:
+        assert main([*words_of(SERIES), "-o", output]) == 0
+        for path in [*Path(output).glob("*/*"), *Path(output).glob("series*.txt"), Path(output, "results.json")]:
+            copy_without_paths(path, folder / "series" / path.relative_to(output), output)
+
+
+def words_of(line):
+    return [f"{DATA}/{word}" if Path(DATA, word).is_file() else word for word in line.split()]
+
+
+def copy_without_paths(source, target, output):
+    target.parent.mkdir(parents=True, exist_ok=True)
+    text = source.read_text("utf-8").replace(f"{ROOT}/", "").replace(str(ROOT), ".").replace(output, "results")
+    target.write_text(text, "utf-8")
 
 
 os.chdir(ROOT)
 target = ROOT / "tests" / "stored" / sys.argv[1]
 target.mkdir()
-for analysis in RUNS:
-    write_run(target, analysis)
+with tempfile.TemporaryDirectory() as results:
+    for analysis in RUNS:
+        write_run(Path(results), analysis)
+    write_series(Path(results))
+    shutil.make_archive(target / "results", "xztar", results)
 write_state(target)
