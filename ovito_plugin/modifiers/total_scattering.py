@@ -62,7 +62,7 @@ class TotalScatteringModifier(FramewiseModifier):
     )
     q_damp = p.number(
         0.0,
-        "Resolution in Q (Qdamp)",
+        "Resolution Qdamp (0 = from the file)",
         "Instrument",
         "the instrument's resolution in Q, which damps G(r); 0 takes that of the measured file",
         **p.PRESENTATION,

@@ -206,8 +206,8 @@ def test_arrays_that_could_be_misread_are_refused(shape, cell, properties, messa
         ),
         (
             "conductivity",
-            {"charges": {1: 1}, "temperature": 1, "last_frame": 9},
-            "--charges 1=1 --temperature 1 --last-frame 9",
+            {"charges": {1: 1}, "temperature": 1, "last_frame": 9, "select": "Position.Z<5", "reference_types": [1]},
+            "--charges 1=1 --temperature 1 --last-frame 9 --select Position.Z<5 --reference-types 1",
         ),
         ("msd", {"md_step": 0.005, "end": 0.6, "types": {1: "Ar"}}, "--md-step 0.005 --end 0.6 --types 1=Ar"),
         (

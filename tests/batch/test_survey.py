@@ -256,7 +256,7 @@ def test_the_help_lists_every_command_under_a_question(capsys):
         parse(["--help"])
     groups = [group.splitlines() for group in capsys.readouterr().out.split("\n\n")]
     listed = [line.split()[0] for group in groups if group[0].endswith("?") for line in group[1:] if line[2] != " "]
-    assert sorted(listed) == sorted([*COMMANDS, "survey", "info"])
+    assert sorted(listed) == sorted([*COMMANDS, "rdf", "survey", "info"])
 
 
 def test_the_report_leads_with_the_numbers_and_has_each_command(survey):

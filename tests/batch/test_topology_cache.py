@@ -24,7 +24,7 @@ DIPOLE = "--direction-property", "Dipole Orientation"
 OPTIONS = {
     "spatial": ("--property1", "Charge", "--direct-summation"),
     "time": ("--property1", "Position.X"),
-    "conductivity": ("--temperature", 300, "--charges", "SOL=1"),
+    "conductivity": ("--temperature", 300, "--select", "(ResidueIdentifier < 80) == (Charge > 0)"),  # Makes ions.
     "dielectric": ("--temperature", 300),
     "fqt": ("--q-max", 1),
     "sq": ("--q-max", 2),

@@ -181,7 +181,7 @@ def test_the_terminal_the_record_and_the_report(command, tmp_path):
     assert record["columns"]["msd"]["MSD"] == {"title": "Mean squared displacement", "unit": "Å²"}
     page = (tmp_path / "report.html").read_text("utf-8")
     opening = re.search('class="opening">(.*?)<', page)[1]
-    assert re.match(r"The mean square .* 432 of 648 particles \(216 H, 216 O\).* 401 frames .*t = 0 to 40 ps", opening)
+    assert re.match(r"The mean squared .* 432 of 648 particles \(216 H, 216 O\).* 401 frames .*t = 0 to 40 ps", opening)
     assert sentence in page
 
 
