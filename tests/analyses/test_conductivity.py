@@ -3,7 +3,7 @@
 import ensembles
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from systems import (
@@ -160,6 +160,7 @@ def test_the_parts_add_up(dim, reference, partial_charges):
 @noisy
 @short
 @given(seeds)
+@example(665568)  # Here the reference's zeros are at risk from rounding.
 def test_the_order_the_axes_and_a_common_motion_do_not_matter(seed):
     (paths, properties), order = solution(seed, 120), np.random.default_rng(seed).permutation(24)
     moved = (paths + walk(seed + 1, 120, 1))[:, order] @ rotation(seed, 3)

@@ -74,6 +74,7 @@ def _between(u: Array, matrices: Array, v: Array) -> Array:
 
 
 def _nearest_covariance(matrix: Array) -> Array:
-    """A fitted matrix may have negative eigenvalues, which no covariance has."""
+    """A fitted matrix may have negative eigenvalues, which no covariance has. A path at rest keeps exact zeros."""
     values, vectors = np.linalg.eigh(matrix)
-    return vectors * values.clip(0) @ vectors.T
+    moves = matrix.any(axis=0)
+    return vectors * values.clip(0) @ vectors.T * np.outer(moves, moves)
