@@ -13,14 +13,14 @@ from ovito_plugin.files.options import InputOptions
 from ovito_plugin.host.base import Stage, outputs_of, summary_line, trait_options
 
 ROOT = Path(__file__).resolve().parents[1]
-LINKED = "CONTRIBUTING.md", "CITATION.cff", "LICENSE", "examples/*.py", "examples/*.ovito", "*/*/README.md"
+LINKED = "CONTRIBUTING.md", "CITATION.cff", "LICENSE", "examples/*.py", "examples/*.ovito"
+LINKED += "examples/data/README.md", "tests/stored/README.md"
 
 
 def on_files(files, config):
     files.append(File.generated(config, "index.md", abs_src_path=str(ROOT / "README.md")))
     for path in (path.relative_to(ROOT) for pattern in LINKED for path in ROOT.glob(pattern)):
-        if len(path.parts) == 1 or path.parts[0] in ("examples", "tests"):
-            files.append(File.generated(config, path.as_posix(), abs_src_path=str(ROOT / path)))
+        files.append(File.generated(config, path.as_posix(), abs_src_path=str(ROOT / path)))
     return files
 
 

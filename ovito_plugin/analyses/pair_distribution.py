@@ -137,19 +137,10 @@ class PairDistribution:
         once = [0, *(n for n, (a, b) in enumerate(ordered, start=1) if labels.index(a) <= labels.index(b))]
         r, upper_edges = (DISTANCE, self.bins), (DISTANCE, self.bins.edges[1:])
         running = ("coordination-number", "Running coordination number")
-        g_of_r, per_volume = (
-            Quantity("g(r)", ONE, "Radial distribution function"),
-            Quantity("Pair density", LENGTH**-self.dim),
-        )
+        title = "Radial distribution function"
+        g_of_r, per_volume = Quantity("g(r)", ONE, title), Quantity("Pair density", LENGTH**-self.dim)
         tables = [
-            Table(
-                "pair-distribution",
-                "Radial distribution function",
-                *r,
-                g_of_r,
-                g[:, once],
-                tuple(names[n] for n in once),
-            ),
+            Table("pair-distribution", title, *r, g_of_r, g[:, once], tuple(names[n] for n in once)),
             Table("pair-density", "Pair density", *r, per_volume, density, names),
             Table(*running, *upper_edges, Quantity("Coordination number"), coordination, names),
         ]

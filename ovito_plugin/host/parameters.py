@@ -101,6 +101,7 @@ M_SITE = number(
     "for TIP4P water with three atoms, the distance from the oxygen to its charge; 0 turns it off",
 )
 WHILE_SELECTED = switch(False, "Only while selected", "Input", "count a particle only as long as it stays selected")
+SURVIVAL = "with while_selected, the share of the selected particles that are still selected at each lag"
 WEIGHTING = choice(
     ("none", "xray", "neutron"),
     "Weighting",

@@ -23,7 +23,7 @@ class MeanSquareDisplacementModifier(MotionModifier):
         "MSD.exponent": "the slope on logarithmic axes in that range; it is 1 for diffusion",
         "MSD.unconfined.D": "if a direction is confined, D along the other directions",
         "MSD.plateau": "for a solid, the level of the flat MSD, which is twice the <u^2> of its vibrations",
-        "survival": "with while_selected, the share of the selected particles that are still selected at each lag",
+        "survival": p.SURVIVAL,
     }
 
     fit_start = p.number(

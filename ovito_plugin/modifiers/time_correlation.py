@@ -29,7 +29,7 @@ class TimeCorrelationModifier(TemporalModifier):
         "TimeCorrelation.plateau": "the integral where it has settled, also by type; plateau.time says where",
         "TimeCorrelation.integral": "the integral at the longest lag, which is the noisiest",
         "TimeCorrelation.normalized": "with normalize, the plateau and the integral of C(t)/C(0), which are times",
-        "survival": "with while_selected, the share of the selected particles that are still selected at each lag",
+        "survival": p.SURVIVAL,
     }
 
     property1 = p.particle_property("Velocity", "First property", "Input", "P1: a scalar, a vector or a tensor")

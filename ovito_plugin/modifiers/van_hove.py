@@ -23,7 +23,7 @@ class VanHoveModifier(MotionModifier):
         "van-hove-distinct": "G_d(r,t) divided by the density, which is g(r) at t = 0",
         "VanHove.q": "the wave number that was used",
         "VanHove.tau": "the relaxation time, at which F_s falls to 1/e; also by type",
-        "survival": "with while_selected, the share of the selected particles that are still selected at each lag",
+        "survival": p.SURVIVAL,
     }
     _from_data: ClassVar = {"overlap_distance": LENGTH, "r_max": LENGTH, "bins": ONE}
 
