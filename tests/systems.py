@@ -318,13 +318,18 @@ def codes(result):
     return {warning.code for warning in result.warnings}
 
 
+def unpacked(archive, folder):
+    with tarfile.open(archive) as packed:
+        packed.extractall(folder, **{"filter": "data"} if hasattr(tarfile, "data_filter") else {})
+    return folder
+
+
 @functools.cache
 def _unpacked_releases():
     folder = Path(tempfile.mkdtemp())
     atexit.register(shutil.rmtree, folder)
     for archive in ROOT.glob("tests/stored/*/results.tar.xz"):
-        with tarfile.open(archive) as packed:
-            packed.extractall(folder / archive.parent.name, filter="data")
+        unpacked(archive, folder / archive.parent.name)
     return folder
 
 

@@ -5,7 +5,6 @@ import json
 import pickle
 import re
 import shlex
-import tarfile
 
 import numpy as np
 import ovito
@@ -24,6 +23,7 @@ from systems import (
     quaternions,
     refused,
     stored_files,
+    unpacked,
 )
 
 from ovito_plugin import PairDistributionModifier, analyze, from_arrays, plot, read_results, summary
@@ -151,10 +151,7 @@ def test_a_notebook_shows_values_warnings_and_a_picture():
 
 @pytest.fixture(scope="module")
 def old(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("old")
-    with tarfile.open(ROOT / "tests" / "data" / "old_results.tar.xz") as archive:
-        archive.extractall(folder, **{"filter": "data"} if hasattr(tarfile, "data_filter") else {})
-    return folder
+    return unpacked(ROOT / "tests" / "data" / "old_results.tar.xz", tmp_path_factory.mktemp("old"))
 
 
 @pytest.mark.slow

@@ -5,7 +5,6 @@ plain NumPy on the TRR, as MDAnalysis reads it. A new format needs a case, or th
 """
 
 import itertools
-import tarfile
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +16,7 @@ import numpy as np
 import ovito
 import pytest
 from numpy.testing import assert_allclose
-from systems import ROOT, column
+from systems import ROOT, column, unpacked
 
 from ovito_plugin import MeanSquareDisplacementModifier as Msd
 from ovito_plugin import MoleculeCentersModifier, PairDistributionModifier, TimeCorrelationModifier, load
@@ -86,10 +85,7 @@ def msd_of(paths):
 def runs(tmp_path_factory):
     found = {}
     for shape in "cube", "dodecahedron":
-        folder = tmp_path_factory.mktemp(shape)
-        with tarfile.open(ROOT / "tests" / "data" / "truth" / f"{shape}.tar.xz") as archive:
-            for member in archive:
-                (folder / member.name).write_bytes(archive.extractfile(member).read())
+        folder = unpacked(ROOT / "tests" / "data" / "truth" / f"{shape}.tar.xz", tmp_path_factory.mktemp(shape))
         found |= {(shape, name): Run(folder, name) for name in INTERVALS}
     return found
 

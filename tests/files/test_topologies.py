@@ -4,7 +4,6 @@ import gzip
 import json
 import re
 import shutil
-import tarfile
 import warnings
 
 import numpy as np
@@ -12,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from systems import DATA, ROOT, WATER, column, printed_table, printed_value, refused
+from systems import DATA, ROOT, WATER, column, printed_table, printed_value, refused, unpacked
 
 from ovito_plugin import CorrelationWarning, MoleculeCentersModifier, PairDistributionModifier, load
 from ovito_plugin.core.input_file import InputFile
@@ -25,11 +24,7 @@ SPCE = [DATA / "spce.tpr", DATA / "spce.xtc"]
 @pytest.fixture(scope="module")
 def mixture(tmp_path_factory):
     """Ten methanols, then TIP4P water."""
-    folder = tmp_path_factory.mktemp("mixture")
-    with tarfile.open(ROOT / "tests" / "data" / "truth" / "cube.tar.xz") as archive:
-        for member in archive:
-            (folder / member.name).write_bytes(archive.extractfile(member).read())
-    return folder
+    return unpacked(ROOT / "tests" / "data" / "truth" / "cube.tar.xz", tmp_path_factory.mktemp("mixture"))
 
 
 def labels(particles):

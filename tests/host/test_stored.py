@@ -76,6 +76,19 @@ def test_session_files(path):
             assert getattr(loaded[name], trait) == value != getattr(type(loaded[name])(), trait)
 
 
+def allow_for_corrected_errors(stored, fresh):
+    """Checks the errors that release 0.4.0 corrected, and takes them out of `stored`."""
+    for name in [name for name in stored["attributes"] if name.startswith("MSD.") and name.endswith(".Error")]:
+        old = stored["attributes"].pop(name)  # It did not allow for motion that the particles share.
+        assert old is None or old * (1 - 1e-8) <= fresh["attributes"][name] < 3 * old
+    for name in [
+        name for name in stored["attributes"] if name.startswith("PairDistribution.") and name.endswith(".Error")
+    ]:
+        assert fresh["attributes"][name] >= (stored["attributes"].pop(name) or 0)  # It was below the resolution.
+    if old := stored["attributes"].pop(name := "Conductivity.haven_ratio.Error", None):
+        assert fresh["attributes"][name] == pytest.approx(old, rel=0.1)  # It took its two parts as independent.
+
+
 def forget_newer_outputs(*folders):
     """A run that was finished before there was a short-range order has none."""
     for folder in folders:
@@ -121,15 +134,8 @@ def test_results_and_checkpoints(folder, command, tmp_path, monkeypatch):
     fresh = json.loads((tmp_path / "fresh" / "results.json").read_text())
     assert stored.keys() <= fresh.keys()
     assert set(stored["files"]) <= set(fresh["files"])
-    for name in [name for name in stored["attributes"] if name.startswith("MSD.") and name.endswith(".Error")]:
-        old = stored["attributes"].pop(name)  # It did not allow for motion that the particles share.
-        assert old is None or old * (1 - 1e-8) <= fresh["attributes"][name] < 3 * old
-    for name in [
-        name for name in stored["attributes"] if name.startswith("PairDistribution.") and name.endswith(".Error")
-    ]:
-        assert fresh["attributes"][name] >= (stored["attributes"].pop(name) or 0)  # It was below the resolution.
-    if old := stored["attributes"].pop(name := "Conductivity.haven_ratio.Error", None):
-        assert fresh["attributes"][name] == pytest.approx(old, rel=0.1)  # It took its two parts as independent.
+    if folder.parent.name in ("0.1.0", "0.2.0", "0.3.0"):
+        allow_for_corrected_errors(stored, fresh)
     assert_has_attributes(fresh, stored, 1e-8)
 
 
